@@ -1,0 +1,55 @@
+import js from '@eslint/js'
+import { defineConfig } from 'eslint/config'
+import globals from 'globals'
+import { readdirSync } from 'node:fs'
+import tseslint from 'typescript-eslint'
+
+const plugins = readdirSync(new URL('plugins', import.meta.url))
+
+const forbidImports = (regex, message) => ({
+  'no-restricted-imports': ['error', { patterns: [{ regex, message }] }],
+})
+
+export default defineConfig(
+  { ignores: ['**/dist', '**/build', '.tap', '**/fixtures'] },
+  js.configs.recommended,
+  { languageOptions: { globals: globals.node } },
+  { files: ['examples/**/public/**/*.js'], languageOptions: { globals: globals.browser } },
+  {
+    files: ['**/*.ts'],
+    ignores: ['test/**', 'bench/**'],
+    extends: [tseslint.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/no-floating-promises': [
+        'error',
+        // Fastify's instance and reply are thenables that most calls return for chaining.
+        { allowForKnownSafePromises: ['FastifyInstance', 'FastifyReply', 'SafePromiseLike'] },
+      ],
+      // Fastify tells async plugins and hooks from callback ones by their being async.
+      '@typescript-eslint/require-await': 'off',
+    },
+  },
+  { files: ['test/**/*.ts', 'bench/**/*.ts'], extends: [tseslint.configs.recommended] },
+  {
+    files: ['**/*.ts'],
+    rules: {
+      '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }],
+    },
+  },
+  {
+    files: ['lib/**'],
+    rules: forbidImports(
+      '/plugins/|^(\\.\\./)+index\\.js$',
+      'lib/ imports nothing from plugins/ or the root.',
+    ),
+  },
+  {
+    files: ['plugins/**'],
+    rules: forbidImports(
+      `^(\\.\\./)+((${plugins.join('|')})/(?!index\\.js$)|\\.\\./index\\.js$)`,
+      'A plugin reaches another only through its index, and never imports the root.',
+    ),
+  },
+)
