@@ -1,0 +1,49 @@
+import { STATUS_CODES } from 'node:http'
+import { IrisError } from './iris-error.js'
+
+/** Response headers by name. */
+export type Headers = Readonly<Record<string, string | number | string[]>>
+
+export interface HttpErrorOptions extends ErrorOptions {
+  /** Headers for the response, such as `Retry-After`. */
+  headers?: Headers
+  /** More members for the problem document, such as `type`, `title` or your own. */
+  problem?: Readonly<Record<string, unknown>>
+}
+
+/**
+ * An error whose status and message are meant for the client.
+ *
+ * @example
+ * throw new HttpError(409, 'That title is taken', { problem: { type: '/problems/duplicate' } })
+ */
+export class HttpError extends Error {
+  override readonly name: string = 'HttpError'
+  readonly statusCode: number
+  readonly headers: Headers | undefined
+  readonly problem: Readonly<Record<string, unknown>> | undefined
+
+  constructor(statusCode: number, message?: string, options: HttpErrorOptions = {}) {
+    super(message ?? statusText(statusCode), options)
+    if (!isErrorStatus(statusCode)) {
+      throw new IrisError(
+        'IRIS_STATUS',
+        `HttpError needs a status from 400 to 599, not ${String(statusCode)}.`,
+      )
+    }
+    this.statusCode = statusCode
+    this.headers = options.headers
+    this.problem = options.problem
+  }
+}
+
+/** A status with no body, such as a returned `null`, on its way to the error handlers. */
+export class BareStatus extends HttpError {}
+
+export function isErrorStatus(status: unknown): status is number {
+  return Number.isInteger(status) && (status as number) >= 400 && (status as number) <= 599
+}
+
+export function statusText(status: number): string {
+  return STATUS_CODES[status] ?? `Status ${status}`
+}

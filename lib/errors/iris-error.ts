@@ -1,0 +1,27 @@
+/**
+ * A mistake in the program or its configuration, as opposed to a bad request. The message names the
+ * place and the fix; `docs/errors.md` lists every code.
+ */
+export class IrisError extends Error {
+  override readonly name = 'IrisError'
+
+  constructor(
+    readonly code: `IRIS_${string}`,
+    message: string,
+    options?: ErrorOptions,
+  ) {
+    super(message, options)
+  }
+}
+
+/** JavaScript can throw anything, and `reply.send` would answer 200 with whatever is not an `Error`. */
+export function toError(thrown: unknown): Error {
+  return thrown instanceof Error
+    ? thrown
+    : new Error('A value that is not an Error was thrown', { cause: thrown })
+}
+
+/** The message of whatever was thrown. */
+export function messageOf(thrown: unknown): string {
+  return thrown instanceof Error ? thrown.message : String(thrown)
+}

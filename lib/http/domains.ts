@@ -1,0 +1,30 @@
+import type { IncomingHttpHeaders } from 'node:http'
+import { isIP } from 'node:net'
+import { lazily } from '../plugin/peers.js'
+import { perApp } from '../plugin/state.js'
+
+const suffixList = lazily<typeof import('tldts')>('tldts')
+
+export interface Site {
+  /** The root domain, where the public suffix list would find another. */
+  domain?: string
+  /** A subdomain, such as `www`, that is served as the root. */
+  primarySubdomain?: string
+}
+
+export const siteOf = perApp((): Site => ({}))
+
+/** The name in the `Host` header: lower case, without port or final dot. */
+export function hostnameOf(headers: IncomingHttpHeaders): string {
+  const host = headers.host ?? (headers[':authority'] as string | undefined) ?? ''
+  return host.toLowerCase().replace(/\.?(?::\d*)?$/, '')
+}
+
+/** The labels before the root domain, or `''`. An IP address has none. */
+export function subdomainOf(hostname: string, { domain }: Site): string {
+  if (hostname === domain || !/^[\w.-]+$/.test(hostname) || isIP(hostname) !== 0) return ''
+  for (const root of [domain, 'localhost']) {
+    if (root !== undefined && hostname.endsWith(`.${root}`)) return hostname.slice(0, -root.length - 1)
+  }
+  return suffixList().getSubdomain(hostname, { allowPrivateDomains: true }) ?? ''
+}

@@ -1,0 +1,34 @@
+import type { FastifyInstance, FastifyRequest } from 'fastify'
+
+/** A request target as its raw path and its query, the `?` included. The absolute form loses its origin. */
+export function splitUrl(url: string): [path: string, search: string] {
+  const target = originForm(url)
+  const end = target.search(/[?#]/)
+  return end === -1 ? [target, ''] : [target.slice(0, end), `?${target.slice(end + 1)}`]
+}
+
+function originForm(url: string): string {
+  return url.charCodeAt(0) === 0x2f ? url : url.replace(/^https?:\/\/[^/?#]*\/?/i, '/')
+}
+
+/** Reads the raw path out of a request target as this app's router does. */
+export function pathReader(app: FastifyInstance): (url: string) => string {
+  const config = app.initialConfig as Record<string, unknown> & { routerOptions?: Record<string, unknown> }
+  const isOn = (name: string): boolean => config.routerOptions?.[name] === true || config[name] === true
+  const delimiter = isOn('useSemicolonDelimiter') ? /[?#;]/ : /[?#]/
+  const [collapse, trim] = [isOn('ignoreDuplicateSlashes'), isOn('ignoreTrailingSlash')]
+  return (url) => {
+    let path = originForm(url)
+    if (delimiter.test(path)) path = path.slice(0, path.search(delimiter))
+    if (collapse) path = path.replace(/\/{2,}/g, '/')
+    return trim && path.length > 1 && path.endsWith('/') ? path.slice(0, -1) : path
+  }
+}
+
+/** What a mount took off the front of each raw request's URL. */
+export const strippedPrefixes = new WeakMap<object, string>()
+
+/** The part of the client's path that this app does not see because it is mounted. Put it before a `Location`. */
+export function basePath(request: FastifyRequest): string {
+  return strippedPrefixes.get(request.raw) ?? ''
+}

@@ -1,0 +1,123 @@
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { Headers } from '../errors/http-error.js'
+import { IrisError } from '../errors/iris-error.js'
+import { sendProblem, type Problem } from '../errors/problem.js'
+import { encodeLocation } from '../http/location.js'
+import { dispatch, JSON_TYPE, sendJson, sendResult, sendStatus, type Result } from './send.js'
+
+export interface ResultOptions {
+  /** Default: 200, or the status of the method's `@Returns`. */
+  status?: number
+  headers?: Headers
+}
+
+export interface ResponseOptions extends ResultOptions {
+  /** The content type. Default: that of the body's kind. */
+  type?: string
+  /** Text, bytes, a stream, or data to send as a returned value would be. */
+  body?: unknown
+}
+
+class FunctionResult implements Result {
+  readonly [dispatch]: Result[typeof dispatch]
+
+  constructor(send: Result[typeof dispatch]) {
+    this[dispatch] = send
+  }
+
+  /** Without this, a plain route that returned a result would answer 200 with `{}`. */
+  toJSON(): never {
+    throw new IrisError(
+      'IRIS_RESULT_MISPLACED',
+      'A result such as status() was sent as data. Return it alone from a controller method, or in a plain ' +
+        'route call result[dispatch](request, reply).',
+    )
+  }
+}
+
+/** Makes a result of a function. Every kind of result is built on this. */
+export function defineResult(send: (request: FastifyRequest, reply: FastifyReply) => unknown): Result {
+  return new FunctionResult(send)
+}
+
+function checkStatus(kind: string, code: number | undefined, min = 200, max = 599): void {
+  if (code === undefined || (Number.isInteger(code) && code >= min && code <= max)) return
+  throw new IrisError('IRIS_STATUS', `${kind}() needs a status from ${min} to ${max}, not ${String(code)}.`)
+}
+
+/** Applies the options that results have in common. */
+export function applyOptions(reply: FastifyReply, { status, headers }: ResultOptions): FastifyReply {
+  if (status !== undefined) reply.code(status)
+  if (headers !== undefined) reply.headers(headers)
+  return reply
+}
+
+/**
+ * A status with no body. From 400 up it goes to `onErrorCode`, and becomes a problem document.
+ *
+ * @example
+ * DeleteBy(id: number) { return this.movies.remove(id) ? status(204) : status(409) }
+ */
+export function status(code: number): Result {
+  checkStatus('status', code)
+  return defineResult((_request, reply) => sendStatus(reply, code))
+}
+
+/**
+ * JSON, whatever the value: a string, `null` and `false` included.
+ *
+ * @example
+ * Post() { return json(movie, { status: 201, headers: { location: `/movies/${movie.id}` } }) }
+ */
+export function json(value: unknown, options: ResultOptions = {}): Result {
+  checkStatus('json', options.status)
+  return defineResult((_request, reply) => {
+    applyOptions(reply.type(JSON_TYPE), options)
+    if (typeof value === 'string' || value === undefined) reply.send(JSON.stringify(value ?? null))
+    else sendJson(reply, value)
+  })
+}
+
+/** A page of HTML. The markup is sent as it is, so escape what users wrote, or render a view. */
+export function html(markup: string, options: ResultOptions = {}): Result {
+  return response({ ...options, type: 'text/html; charset=utf-8', body: markup })
+}
+
+/**
+ * A redirect, 302 unless told otherwise. Characters that a header cannot hold are percent-encoded.
+ *
+ * @example
+ * Post() { return redirect('/movies', 303) }
+ */
+export function redirect(url: string, code = 302): Result {
+  checkStatus('redirect', code, 300, 399)
+  return defineResult((_request, reply) => reply.redirect(encodeLocation(url), code))
+}
+
+/**
+ * An RFC 9457 problem document.
+ *
+ * @example
+ * return problem({ status: 409, detail: 'That title is taken' })
+ */
+export function problem(document: Problem): Result {
+  return defineResult((_request, reply) => sendProblem(reply, document))
+}
+
+/**
+ * A response spelled out in full.
+ *
+ * @example
+ * return response({ status: 202, type: 'text/csv', headers: { 'x-rows': 2 }, body: 'a\nb' })
+ */
+export function response(options: ResponseOptions): Result {
+  checkStatus('response', options.status)
+  return defineResult((_request, reply) => {
+    const { type, body } = options
+    if (type !== undefined) reply.type(type)
+    applyOptions(reply, options)
+    if (body === undefined) sendStatus(reply, reply.statusCode)
+    else if (body === null || typeof body === 'boolean') sendJson(reply, body)
+    else sendResult(reply, body)
+  })
+}

@@ -1,0 +1,163 @@
+import type {
+  FastifyReply,
+  FastifyRequest,
+  FastifySchema,
+  preSerializationHookHandler,
+  RouteOptions,
+} from 'fastify'
+import { isBigIntRefusal, stringifyJson } from '../codecs/json.js'
+import { BareStatus, HttpError, isErrorStatus } from '../errors/http-error.js'
+import { toError } from '../errors/iris-error.js'
+import { addRouteHooks, isThenable } from '../http/hooks.js'
+import { isRecord } from '../plugin/options.js'
+
+/**
+ * The key of the method by which a result answers for itself. It is a symbol so that request data
+ * cannot pose as a result.
+ *
+ * @example
+ * class Csv implements Result {
+ *   constructor(private readonly rows: string[][]) {}
+ *   [dispatch](request: FastifyRequest, reply: FastifyReply) {
+ *     reply.type('text/csv').send(this.rows.join('\n'))
+ *   }
+ * }
+ */
+export const dispatch: unique symbol = Symbol.for('fastify-iris.dispatch')
+
+/** A value that sends its own response, at once or later. If it throws or rejects, the error is handled as usual. */
+export interface Result {
+  [dispatch](request: FastifyRequest, reply: FastifyReply): unknown
+}
+
+/** Sends a result that is data: an object, a list or a number. */
+export type DataWriter = (reply: FastifyReply, data: unknown) => void
+
+/** Answers with what a method returned, by the table in `docs/controllers.md`. It never throws. */
+export function sendResult(reply: FastifyReply, result: unknown, writeData: DataWriter = sendJson): void {
+  try {
+    if (typeof result === 'object' && result !== null) sendObject(reply, result, writeData)
+    else if (typeof result === 'string') reply.send(result)
+    else if (typeof result === 'number' || typeof result === 'bigint') writeData(reply, result)
+    else if (result === null || result === false) sendStatus(reply, 404)
+    else if (result === true || result === undefined) sendStatus(reply, emptyStatus(reply, result))
+    else throw new TypeError(`A ${typeof result} cannot be sent as a response`)
+  } catch (error) {
+    sendFailure(reply, error)
+  }
+}
+
+function sendObject(reply: FastifyReply, result: object, writeData: DataWriter): void {
+  if (dispatch in result) {
+    const outcome = (result as Result)[dispatch](reply.request, reply)
+    if (outcome !== reply && isThenable(outcome))
+      outcome.then(undefined, (error) => sendFailure(reply, error))
+  } else if (result.constructor === Object || Array.isArray(result)) {
+    writeData(reply, result)
+  } else if (result instanceof Error) {
+    reply.send(returnedError(result))
+  } else if (result === reply) {
+    // The method has replied, or will.
+  } else if (isBinary(result)) {
+    if (!reply.hasHeader('content-type')) reply.type('application/octet-stream')
+    reply.send(result instanceof ArrayBuffer ? Buffer.from(result) : result)
+  } else if (Object.prototype.toString.call(result) === '[object Response]') {
+    reply.send(result)
+  } else {
+    writeData(reply, result)
+  }
+}
+
+export function isBinary(value: object): boolean {
+  const { pipe, getReader } = value as { pipe?: unknown; getReader?: unknown }
+  return (
+    ArrayBuffer.isView(value) ||
+    value instanceof ArrayBuffer ||
+    typeof pipe === 'function' ||
+    typeof getReader === 'function'
+  )
+}
+
+/** Returning an error, unlike throwing one, says that its message is for the client. */
+function returnedError(error: Error & { statusCode?: unknown }): HttpError {
+  if (error instanceof HttpError) return error
+  return new HttpError(isErrorStatus(error.statusCode) ? error.statusCode : 400, error.message, {
+    cause: error,
+  })
+}
+
+function emptyStatus(reply: FastifyReply, result: true | undefined): number {
+  if (reply.statusCode !== 200) return reply.statusCode
+  const { method } = reply.request
+  return result === undefined && (method === 'GET' || method === 'HEAD') ? 404 : 204
+}
+
+/** Sends a status with no body. From 400 up, the error handlers give it one. */
+export function sendStatus(reply: FastifyReply, status: number): void {
+  if (status >= 400) reply.send(new BareStatus(status))
+  else reply.code(status).send()
+}
+
+/** Hands what was thrown to the error handlers, or to the log when it is too late for them. */
+export function sendFailure(reply: FastifyReply, thrown: unknown): void {
+  if (!reply.sent && !reply.raw.headersSent) {
+    reply.send(toError(thrown))
+    return
+  }
+  reply.log.error({ err: thrown }, 'The handler failed after its response had begun')
+  if (!reply.sent) reply.raw.destroy()
+}
+
+export const JSON_TYPE = 'application/json; charset=utf-8'
+
+/** Sends data as JSON the way Fastify does, so that its hooks and response schemas apply. */
+export function sendJson(reply: FastifyReply, data: unknown): void {
+  jsonWriterFor(reply.request.routeOptions.schema)(reply, data)
+}
+
+/** `sendJson` for a route whose schema is known beforehand. */
+export function jsonWriterFor(schema: FastifySchema | undefined): DataWriter {
+  return hasSchemaPerMediaType(schema) ? writeByFastify : writeWithBigInts
+}
+
+/** `reply.serialize` cannot choose among such schemas, so `allowBigInts` must stay out of the way. */
+function hasSchemaPerMediaType(schema: FastifySchema | undefined): boolean {
+  return Object.values(schema?.response ?? {}).some(
+    (response) => isRecord(response) && isRecord(response.content),
+  )
+}
+
+function writeByFastify(reply: FastifyReply, data: unknown): void {
+  reply.send(data)
+}
+
+function writeWithBigInts(reply: FastifyReply, data: unknown): void {
+  if (reply.getHeader('content-type') === undefined) reply.type(JSON_TYPE)
+  allowBigInts(reply)
+  reply.send(data)
+}
+
+/** Lets the next payload of this reply hold a `bigint`. The route's own serializer still comes first. */
+function allowBigInts(reply: FastifyReply): void {
+  reply.serializer((payload: unknown) => {
+    reply.serializer(null as never)
+    // A hook failed before the data got here, and this is the error's document.
+    if (typeof payload === 'string') return payload
+    try {
+      return reply.serialize(payload) as string
+    } catch (error) {
+      if (!isBigIntRefusal(error)) throw error
+      return stringifyJson(payload)
+    }
+  })
+}
+
+/** For a plain route that is handed a `bigint`, and so may send one. */
+export function allowBigIntsOn(route: RouteOptions): void {
+  if (!hasSchemaPerMediaType(route.schema)) addRouteHooks(route, 'preSerialization', 'first', bigIntHook)
+}
+
+const bigIntHook: preSerializationHookHandler = (_request, reply, payload, done) => {
+  allowBigInts(reply)
+  done(null, payload)
+}

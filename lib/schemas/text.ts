@@ -1,0 +1,29 @@
+// Strict readers for values written as text. Each gives `undefined` for text that it refuses.
+
+const BOOLEANS = new Map([
+  ...['1', 't', 'T', 'true', 'True', 'TRUE'].map((text) => [text, true] as const),
+  ...['0', 'f', 'F', 'false', 'False', 'FALSE'].map((text) => [text, false] as const),
+])
+
+export function parseBoolean(text: string): boolean | undefined {
+  return BOOLEANS.get(text)
+}
+
+/** `2020-02-29`, at midnight UTC. */
+export function parsePlainDate(text: string): Date | undefined {
+  if (!/^\d{4}-\d\d-\d\d$/.test(text)) return undefined
+  const date = new Date(text)
+  // `Date` rolls 30 February over into March.
+  return date.getUTCDate() === Number(text.slice(8)) ? date : undefined
+}
+
+const TIME = /^[Tt ](?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:\.\d+)?(?:[Zz]|[+-](?:[01]\d|2[0-3]):[0-5]\d)$/
+
+/** RFC 3339, or a plain date. A time without a zone is refused, since we would have to guess it. */
+export function parseDate(text: string): Date | undefined {
+  const day = parsePlainDate(text.slice(0, 10))
+  if (day === undefined || text.length === 10) return day
+  return TIME.test(text.slice(10))
+    ? new Date(`${text.slice(0, 10)}T${text.slice(11).toUpperCase()}`)
+    : undefined
+}
