@@ -1,0 +1,159 @@
+import { IrisError } from '../errors/iris-error.js'
+
+/** `{name:type fn(args) else status}` */
+export interface Parameter {
+  name: string
+  /** An alias is replaced by the type's own name. */
+  type: string
+  /** Whether the type was written, or is `string` for want of one. */
+  typed: boolean
+  calls: { name: string; args: string }[]
+  status: number | undefined
+}
+
+/** A parameter, or text in Fastify's own syntax, which may hold `:name` and `*`. */
+export type Segment = Parameter | string
+
+const ALIASES = new Map([
+  ['number', 'int'],
+  ['long', 'int64'],
+  ['boolean', 'bool'],
+  ['uuidv4', 'uuid'],
+])
+
+export function canonicalType(name: string): string {
+  return ALIASES.get(name) ?? name
+}
+
+export function isParameter(segment: Segment): segment is Parameter {
+  return typeof segment !== 'string'
+}
+
+/** Splits a path at its slashes. The text before the first slash is segment 0. */
+export function parseTemplate(path: string): Segment[] {
+  const reader = new TemplateReader(path)
+  const segments = [reader.segment()]
+  while (reader.take(/\//y) !== undefined) segments.push(reader.segment())
+
+  const names = new Set<string>()
+  segments.forEach((segment, index) => {
+    if (!isParameter(segment)) return
+    if (names.has(segment.name)) reader.fail(`two parameters are named '${segment.name}'`)
+    names.add(segment.name)
+    if ((segment.type === 'path' || segment.type === 'date') && index < segments.length - 1) {
+      reader.fail(`a ${segment.type} parameter must come last`)
+    }
+  })
+  for (const name of segments.flatMap((segment) => (isParameter(segment) ? [] : nativeNames(segment)))) {
+    if (names.has(name)) reader.fail(`two parameters are named '${name}'`)
+  }
+  return segments
+}
+
+/** A doubled colon, which is a literal one; or `:name` with its pattern and `?`; or `*`. */
+export const NATIVE_PARAMETER = /::|:([^-.(?:]+)(?:\((.*?)\)(?=$|[-.?]))?(\?$)?|\*$/g
+
+/** The parameters of a segment in Fastify's own syntax. */
+export function nativeNames(segment: string): string[] {
+  if (!/[:*]/.test(segment)) return []
+  return [...segment.matchAll(NATIVE_PARAMETER)]
+    .filter(([text]) => text !== '::')
+    .map(([, name]) => name ?? '*')
+}
+
+/** Every parameter's name, in order, in either syntax. */
+export function parameterNames(segments: readonly Segment[]): string[] {
+  return segments.flatMap((segment) => (isParameter(segment) ? [segment.name] : nativeNames(segment)))
+}
+
+/** A parameter without its name: the same for two that accept the same text. */
+export function conditionOf({ type, calls }: Parameter): string {
+  return [type, ...calls.map(({ name, args }) => `${name}(${args})`)].join(' ')
+}
+
+/** The same for two paths that would answer the same requests. */
+export function shapeOf(segments: readonly Segment[]): string {
+  return segments
+    .map((segment) => {
+      if (isParameter(segment)) return `{${conditionOf(segment)}}`
+      return segment === '*' ? '{path}' : /^:\w+$/.test(segment) ? '{string}' : segment
+    })
+    .join('/')
+}
+
+/** Joins as Fastify does, with one slash between the parts. */
+export function joinPaths(prefix: string, path: string): string {
+  if (path === '' || prefix === '') return prefix + path
+  return `${prefix.replace(/\/$/, '')}/${path.replace(/^\//, '')}`
+}
+
+class TemplateReader {
+  #index = 0
+
+  constructor(private readonly path: string) {}
+
+  fail(problem: string): never {
+    throw new IrisError(
+      'IRIS_PATH_SYNTAX',
+      `Path '${this.path}': ${problem}. A parameter fills a whole segment: {name:type fn(args) else status}.`,
+    )
+  }
+
+  take(pattern: RegExp): string | undefined {
+    pattern.lastIndex = this.#index
+    const match = pattern.exec(this.path)
+    if (match === null) return undefined
+    this.#index = pattern.lastIndex
+    return match[1] ?? match[0]
+  }
+
+  segment(): Segment {
+    return this.take(/\{/y) === undefined ? this.#nativeSegment() : this.#parameter()
+  }
+
+  #nativeSegment(): string {
+    const start = this.#index
+    while (this.take(/::|[^/{}:]+|:[^/{}:(]*/y) !== undefined) {
+      const isNamed = /(?<!:):[^:]*$/.test(this.path.slice(start, this.#index))
+      if (isNamed && this.take(/\(/y) !== undefined) this.#arguments(true)
+    }
+    if (this.take(/[{}]/y) !== undefined)
+      this.fail(`a brace stands inside a segment, at character ${this.#index}`)
+    return this.path.slice(start, this.#index)
+  }
+
+  #parameter(): Parameter {
+    const name =
+      this.take(/\s*([A-Za-z_]\w*)/y) ?? this.fail('a parameter needs a name of letters, digits and _')
+    if (name === '__proto__') this.fail("'__proto__' cannot name a parameter")
+    const type = this.take(/\s*:\s*([A-Za-z_]\w*)/y)
+    const calls: Parameter['calls'] = []
+    for (let call; (call = this.take(/\s+([A-Za-z_]\w*)\(/y)) !== undefined;) {
+      calls.push({ name: call, args: this.#arguments(call === 'regexp') })
+    }
+    const status = this.take(/\s+else\s+(\d+)/y)
+    if (status !== undefined && !/^[45]\d\d$/.test(status)) this.fail("'else' needs a status from 400 to 599")
+    if (this.take(/\s*\}(?=\/|$)/y) === undefined) {
+      this.fail(`cannot read parameter '${name}' from character ${this.#index + 1}`)
+    }
+    return {
+      name,
+      type: canonicalType(type ?? 'string'),
+      typed: type !== undefined,
+      calls,
+      status: status === undefined ? undefined : Number(status),
+    }
+  }
+
+  /** Reads up to the closing parenthesis. In a pattern, escaped ones and those in a class do not count. */
+  #arguments(isPattern: boolean): string {
+    const start = this.#index
+    const token = isPattern ? /\\.|\[\^?\]?(?:\\.|\[:\w+:\]|[^\]\\])*\]|[^]/y : /[^]/y
+    for (let depth = 1; depth > 0;) {
+      const text = this.take(token) ?? this.fail(`the parenthesis at character ${start} is not closed`)
+      if (text === '(') depth++
+      else if (text === ')') depth--
+    }
+    return this.path.slice(start, this.#index - 1)
+  }
+}

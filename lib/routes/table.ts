@@ -1,0 +1,65 @@
+import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
+import type { Segment } from '../paths/template.js'
+import { perApp } from '../plugin/state.js'
+
+/** Where a controller's route comes from. */
+export interface RouteOrigin {
+  controller: string
+  method: string
+}
+
+/** One declared route. Automatic HEAD routes share the record of their GET. */
+export interface RouteRecord {
+  methods: readonly string[]
+  /** As written, under the prefixes of this app. */
+  path: string
+  segments: readonly Segment[]
+  /** After the names of its groups. */
+  name: string | undefined
+  subdomain: string | undefined
+  origin: RouteOrigin | undefined
+  scope: FastifyInstance
+  /** Fastify's own object, so it shows what later `onRoute` hooks did. */
+  options: RouteOptions
+}
+
+/** Keys in a route's `config`. A controller sets the origin, and `routing` the record. */
+export const kOrigin = Symbol('origin')
+export const kRecord = Symbol('record')
+/** For a plugin's own plumbing, which is not to appear in listings and lifecycle hooks. */
+export const kUnlisted = Symbol('unlisted')
+
+export interface RouteConfig {
+  [kOrigin]?: RouteOrigin
+  [kRecord]?: RouteRecord
+  [kUnlisted]?: boolean
+}
+
+/** Every route declared since `routing` was registered, in order. */
+export const routesOf = perApp((): RouteRecord[] => [])
+
+export function recordOf(request: FastifyRequest): RouteRecord | undefined {
+  return (request.routeOptions.config as RouteConfig | undefined)?.[kRecord]
+}
+
+/** `MovieController.GetBy`, or the method and path of a plain route. */
+export function describeRoute({
+  origin,
+  methods,
+  path,
+}: Pick<RouteRecord, 'origin' | 'methods' | 'path'>): string {
+  return origin === undefined ? `${methods.join(',')} ${path}` : `${origin.controller}.${origin.method}`
+}
+
+/** What `Any` and `All` answer. */
+export const ALL_METHODS = [
+  'GET',
+  'HEAD',
+  'POST',
+  'PUT',
+  'PATCH',
+  'DELETE',
+  'CONNECT',
+  'OPTIONS',
+  'TRACE',
+] as const

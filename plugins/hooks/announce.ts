@@ -1,0 +1,40 @@
+import type { FastifyInstance } from 'fastify'
+import { subscribers, type LifecycleEvents } from '../../lib/lifecycle/events.js'
+import { appMountOf, groupsOf, isWithin, pluginMountOf, publicPath } from '../../lib/routes/scopes.js'
+import { routesOf } from '../../lib/routes/table.js'
+
+/**
+ * Reports mounts, groups and routes. It waits until the app is ready, when every prefix is known and
+ * handlers added after the routes are in place too.
+ */
+export async function announce(app: FastifyInstance): Promise<void> {
+  /** A handler hears of what was declared in its own scope or below. */
+  async function tell<Name extends keyof LifecycleEvents>(
+    source: FastifyInstance,
+    name: Name,
+    ...data: LifecycleEvents[Name]
+  ): Promise<void> {
+    for (const { scope, handler } of subscribers(app, name))
+      if (isWithin(source, scope)) await handler(...data)
+  }
+
+  for (const { scope, handler } of subscribers(app, 'onMount')) {
+    const mount = pluginMountOf.nearest(scope) ?? appMountOf(scope).mount
+    if (mount !== undefined) await handler(mount.parent)
+  }
+
+  for (const { scope, name, hasOwnName, subdomain } of groupsOf(app)) {
+    const prefix = publicPath(app, scope.prefix || '/')
+    await tell(scope, 'onGroup', { prefix, name: hasOwnName ? name : undefined, subdomain })
+    if (hasOwnName) await tell(scope, 'onGroupName', { prefix, name, subdomain })
+  }
+
+  if (subscribers(app, 'onRoute').length + subscribers(app, 'onName').length === 0) return
+  for (const { scope, methods, path: ownPath, name } of routesOf(app)) {
+    const path = publicPath(app, ownPath)
+    for (const method of methods) {
+      await tell(scope, 'onRoute', { method, path, name })
+      if (name !== undefined) await tell(scope, 'onName', { method, path, name })
+    }
+  }
+}

@@ -1,0 +1,90 @@
+import type { FastifyInstance } from 'fastify'
+import { IrisError } from '../../lib/errors/iris-error.js'
+import { subscribers, type LifecycleEvents, type LifecycleHandler } from '../../lib/lifecycle/events.js'
+import { definePlugin } from '../../lib/plugin/define.js'
+import { checkOptions } from '../../lib/plugin/options.js'
+import { perApp } from '../../lib/plugin/state.js'
+import routing from '../routing/index.js'
+import { announce } from './announce.js'
+import { rules, type HooksOptions } from './options.js'
+
+export type { GroupEvent, ListenEvent, RouteEvent } from '../../lib/lifecycle/events.js'
+export type { HooksOptions }
+
+type Subscribe<Name extends keyof LifecycleEvents> = (...handlers: LifecycleHandler<Name>[]) => Hooks
+
+/** Each takes any number of handlers, which run in the order added and may be async. */
+export interface Hooks {
+  /** Once per method of each route in this scope, when the app becomes ready. */
+  onRoute: Subscribe<'onRoute'>
+  /** The same, for routes that have a name. */
+  onName: Subscribe<'onName'>
+  /** Once per group in this scope, when the app becomes ready. */
+  onGroup: Subscribe<'onGroup'>
+  /** The same, for groups that have a name. */
+  onGroupName: Subscribe<'onGroupName'>
+  /** On a mounted app or plugin, given its parent. */
+  onMount: Subscribe<'onMount'>
+  /** Once per address that the app listens on. */
+  onListen: Subscribe<'onListen'>
+  /** In the primary process, for each worker that it starts. */
+  onFork: Subscribe<'onFork'>
+  /** When shutdown begins, while the app still accepts requests. */
+  onPreShutdown: Subscribe<'onPreShutdown'>
+  /** When shutdown has ended, given an error if its deadline passed. */
+  onPostShutdown: Subscribe<'onPostShutdown'>
+}
+
+declare module 'fastify' {
+  interface FastifyInstance {
+    /**
+     * Lifecycle hooks.
+     *
+     * @example
+     * app.hooks.onRoute(({ method, path }) => console.log(method, path))
+     */
+    readonly hooks: Hooks
+  }
+}
+
+const NAMES = [
+  'onRoute',
+  'onName',
+  'onGroup',
+  'onGroupName',
+  'onMount',
+  'onListen',
+  'onFork',
+  'onPreShutdown',
+  'onPostShutdown',
+] as const satisfies readonly (keyof Hooks)[]
+
+function hooksFor(scope: FastifyInstance): Hooks {
+  const hooks = {} as Hooks
+  for (const name of NAMES) {
+    hooks[name] = (...handlers: readonly unknown[]) => {
+      for (const handler of handlers) {
+        if (typeof handler !== 'function') throw new IrisError('IRIS_HOOK', `hooks.${name} takes functions.`)
+        subscribers(scope, name).push({ scope, handler: handler as () => unknown })
+      }
+      return hooks
+    }
+  }
+  return hooks
+}
+
+/** Sibling scopes may each register the plugin, and the app still reports everything once. */
+const wire = perApp((app): void => {
+  app.addHook('onReady', async () => announce(app))
+})
+
+/** Fiber's lifecycle hooks, as `app.hooks`. */
+export default definePlugin<HooksOptions>('hooks', { once: true, needs: [routing] }, (app, options) => {
+  checkOptions('hooks', options, rules)
+  app.decorate('hooks', {
+    getter(this: FastifyInstance) {
+      return hooksFor(this)
+    },
+  })
+  wire(app)
+})

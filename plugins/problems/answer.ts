@@ -1,0 +1,58 @@
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import { BareStatus, type HttpError } from '../../lib/errors/http-error.js'
+import { problemOf, sendProblem, toHttpError } from '../../lib/errors/problem.js'
+import { sendResult } from '../../lib/results/send.js'
+import { watchReply } from '../../lib/results/watch.js'
+import type { ErrorCodeHandler, ErrorCodes } from './error-codes.js'
+
+/** Headers that described the response which the error replaced. */
+const STALE_HEADERS = ['content-encoding', 'content-disposition', 'etag', 'last-modified']
+
+/** Sends any error to its `onErrorCode` handler, or else as a problem document. */
+export function answerError(
+  codes: ErrorCodes,
+  thrown: unknown,
+  request: FastifyRequest,
+  reply: FastifyReply,
+): void {
+  const error = prepare(thrown, reply)
+  const handler = codes.take(reply, error.statusCode)
+  if (handler === undefined) sendProblem(reply, problemOf(error))
+  else void runHandler(handler, error, request, reply)
+}
+
+function prepare(thrown: unknown, reply: FastifyReply): HttpError {
+  const error = toHttpError(thrown)
+  if (!(error instanceof BareStatus)) {
+    if (error.statusCode >= 500) reply.log.error({ err: thrown }, 'The request failed')
+    else reply.log.info({ statusCode: error.statusCode, reason: error.message }, 'The request was refused')
+    for (const name of STALE_HEADERS) reply.removeHeader(name)
+  }
+  reply.code(error.statusCode)
+  if (error.headers !== undefined) reply.headers(error.headers)
+  return error
+}
+
+async function runHandler(
+  handler: ErrorCodeHandler,
+  error: HttpError,
+  request: FastifyRequest,
+  reply: FastifyReply,
+): Promise<void> {
+  const hasReplied = watchReply(reply)
+  // An error sent from here would reach Fastify's own handler, which shows its message. So whatever
+  // the handler fails with, by any way, is answered here.
+  const send = reply.send.bind(reply)
+  reply.send = (payload?: unknown) =>
+    payload instanceof Error ? sendProblem(reply, problemOf(prepare(payload, reply))) : send(payload)
+  try {
+    const returned = handler(error, request, reply)
+    const result = returned === reply ? reply : await returned
+    if (hasReplied() || returned === reply) return
+    if (result === undefined) sendProblem(reply, problemOf(error))
+    else sendResult(reply, result)
+  } catch (thrown) {
+    if (hasReplied()) reply.log.error({ err: thrown }, 'An onErrorCode handler failed after it had replied')
+    else sendProblem(reply, problemOf(prepare(thrown, reply)))
+  }
+}

@@ -1,0 +1,19 @@
+import type { FastifyInstance, onRequestHookHandler } from 'fastify'
+import { BareStatus } from '../../lib/errors/http-error.js'
+import { missHandlerOf } from '../../lib/routes/misses.js'
+
+/**
+ * Answers requests that match no route. It does so from hooks of the not-found context and sets no
+ * handler, which leaves `setNotFoundHandler` free for the user, and the body unread.
+ */
+export function handleMisses(app: FastifyInstance): void {
+  const answer: onRequestHookHandler = (request, reply, done) => {
+    if (missHandlerOf.nearest(app)?.(request, reply) !== true) done(new BareStatus(404))
+  }
+  try {
+    // `reply.callNotFound()` enters at `preHandler`.
+    app.setNotFoundHandler({ onRequest: answer, preHandler: answer } as never)
+  } catch (error) {
+    if (!(error as Error).message.startsWith('Not found handler already set')) throw error
+  }
+}

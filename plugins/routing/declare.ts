@@ -1,0 +1,148 @@
+import type { FastifyInstance, onRequestHookHandler, RouteOptions } from 'fastify'
+import { BareStatus } from '../../lib/errors/http-error.js'
+import { IrisError } from '../../lib/errors/iris-error.js'
+import { addRouteHooks, toList } from '../../lib/http/hooks.js'
+import { macrosOf } from '../../lib/paths/macros.js'
+import { MATCH, Matcher, routerPath } from '../../lib/paths/matcher.js'
+import { conditionOf, isParameter, parseTemplate, shapeOf, type Segment } from '../../lib/paths/template.js'
+import { valueClassOf } from '../../lib/paths/types.js'
+import { allowBigIntsOn } from '../../lib/results/send.js'
+import { groupOf } from '../../lib/routes/scopes.js'
+import {
+  describeRoute,
+  kOrigin,
+  kRecord,
+  kUnlisted,
+  routesOf,
+  type RouteConfig,
+  type RouteRecord,
+} from '../../lib/routes/table.js'
+import { acceptConnect } from './connect.js'
+import { PATH, SUBDOMAIN, variantsOf } from './constraints.js'
+import { afterHandler } from './groups.js'
+import { claimName } from './names.js'
+
+/** Takes each route as it is declared: records it, and gives it its template's and its group's parts. */
+export class Declarations {
+  readonly #claims = new Map<string, RouteRecord>()
+  readonly #matchers = new Map<string, Matcher>()
+  #latest: RouteRecord | undefined
+
+  add(scope: FastifyInstance, route: RouteOptions & { routePath: string }): void {
+    const segments = parseTemplate(route.url)
+    const group = groupOf.nearest(scope)
+    if (group?.subdomain !== undefined)
+      route.constraints = { ...route.constraints, [SUBDOMAIN]: group.subdomain }
+    const rivals = JSON.stringify(route.constraints ?? {}, (_key, value: unknown) =>
+      value instanceof RegExp ? String(value) : value,
+    )
+
+    // An automatic HEAD route comes straight after its GET.
+    if (!(route as { isGeneratedHeadRoute?: boolean }).isGeneratedHeadRoute) {
+      this.#latest = this.#record(scope, route, segments, rivals)
+    }
+    route.config = { ...route.config, [kRecord]: this.#latest }
+
+    if (group !== undefined) {
+      if (group.use.length > 0)
+        addRouteHooks(route, 'onRequest', 'first', [...group.use] as onRequestHookHandler[])
+      if (group.done.length > 0) addRouteHooks(route, 'onSend', 'last', group.done.map(afterHandler))
+    }
+    if (segments.some(isParameter)) this.#applyTemplate(scope, route, segments, rivals)
+  }
+
+  /** Stops the start on an unknown type or function. */
+  compile(app: FastifyInstance): void {
+    for (const matcher of this.#matchers.values()) matcher.compile(macrosOf(app))
+  }
+
+  #record(scope: FastifyInstance, options: RouteOptions, segments: Segment[], rivals: string): RouteRecord {
+    const group = groupOf.nearest(scope)
+    const config = options.config
+    const record: RouteRecord = {
+      methods: toList<string>(options.method),
+      path: options.url,
+      segments,
+      name: options.name === undefined ? undefined : `${group?.name ?? ''}${options.name}`,
+      subdomain: group?.subdomain,
+      origin: config?.[kOrigin],
+      scope,
+      options,
+    }
+    for (const method of record.methods) {
+      const claim = `${method} ${shapeOf(segments)} ${rivals}`
+      const earlier = this.#claims.get(claim)
+      // Between routes that are wholly Fastify's, the error is Fastify's too.
+      if (
+        earlier !== undefined &&
+        [earlier, record].some((route) => route.origin ?? route.segments.some(isParameter))
+      ) {
+        throw new IrisError(
+          'IRIS_ROUTE_DUPLICATE',
+          `${describeRoute(earlier)} and ${describeRoute(record)} both claim ${method} ${record.path}. ` +
+            'Remove one, or change its path or parameter types.',
+        )
+      }
+      this.#claims.set(claim, record)
+    }
+    claimName(record)
+    if (record.methods.includes('CONNECT')) acceptConnect(scope)
+    if (config?.[kUnlisted] !== true) routesOf(scope).push(record)
+    return record
+  }
+
+  #applyTemplate(
+    scope: FastifyInstance,
+    route: RouteOptions & { routePath: string },
+    segments: Segment[],
+    rivals: string,
+  ): void {
+    const matcher = this.#matchers.get(route.url) ?? new Matcher(segments, route.url)
+    this.#matchers.set(route.url, matcher)
+
+    const methods = toList<string>(route.method).map((method) => (method === 'HEAD' ? 'GET' : method))
+    const key = `${segments.map(describeSegment).join('/')}${rivals === '{}' ? '' : ` ${rivals}`}`
+    const plainShape = shapeOf(routerPath(segments).split('/'))
+    const hasFallback = (): boolean =>
+      methods.some(
+        (method) =>
+          this.#claims.get(`${method} ${plainShape} ${rivals}`)?.segments.some(isParameter) === false,
+      )
+    if (!variantsOf(scope).has(key)) variantsOf(scope).set(key, { matcher, rivals, hasFallback })
+    route.constraints = { ...route.constraints, [PATH]: key }
+
+    addRouteHooks(route, 'onRequest', 'first', convertParams(matcher))
+    const givesBigInt = segments.some(
+      (segment) => isParameter(segment) && valueClassOf(segment.type) === BigInt,
+    )
+    if (givesBigInt) allowBigIntsOn(route)
+    setUrl(route, routerPath(segments))
+  }
+}
+
+function describeSegment(segment: Segment): string {
+  if (!isParameter(segment)) return segment
+  return `{${conditionOf(segment)}${segment.status === undefined ? '' : ` else ${segment.status}`}}`
+}
+
+function convertParams(matcher: Matcher): onRequestHookHandler {
+  return function convertPathParams(request, _reply, done) {
+    const status = matcher.convert(request.params as Record<string, unknown>)
+    done(status === MATCH ? undefined : new BareStatus(status))
+  }
+}
+
+function setUrl(route: RouteOptions & { routePath: string }, translated: string): void {
+  route.url = translated
+  if (route.routePath !== '') return
+  // For '/' under a prefix, Fastify adds a second route with a final slash. It sets that URL on
+  // this same object and runs no hook, so the template in the prefix is translated as it is set.
+  let url = translated
+  Object.defineProperty(route, 'url', {
+    enumerable: true,
+    get: () => url,
+    set: (next: string) => {
+      url = routerPath(parseTemplate(next))
+    },
+  })
+}

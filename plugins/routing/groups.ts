@@ -1,0 +1,106 @@
+import type { FastifyInstance, FastifyReply, onSendHookHandler } from 'fastify'
+import { IrisError, toError } from '../../lib/errors/iris-error.js'
+import { isThenable, toList, type Hook } from '../../lib/http/hooks.js'
+import { parseTemplate } from '../../lib/paths/template.js'
+import { checkOptions, is, rule, type Rules } from '../../lib/plugin/options.js'
+import { groupOf, groupsOf, subdomainsOf, type Group } from '../../lib/routes/scopes.js'
+
+export interface GroupOptions {
+  /** Goes before the name of each route inside, as it is: `'admin.'` and `'users'` give `admin.users`. */
+  name?: string
+  /** `onRequest` hooks for each route inside, such as guards. Those of outer groups run first. */
+  use?: Hook | readonly Hook[]
+  /** Hooks that run after the handler, while headers can still be set. Those of inner groups run first. */
+  done?: Hook | readonly Hook[]
+  /** `'admin'`, or `'*'` for any. Inside a group that has one, it goes before that one. */
+  subdomain?: string
+}
+
+export type GroupBody = (group: FastifyInstance) => unknown
+
+const hooks = is.either(is.function, is.listOf(is.function))
+
+const rules: Rules<GroupOptions> = {
+  name: is.string,
+  use: hooks,
+  done: hooks,
+  subdomain: rule(
+    "labels such as 'admin' or 'api.eu', of which the first may be '*'",
+    (value) => typeof value === 'string' && /^(?:\*|[\w-]+)(?:\.[\w-]+)*\.?$/.test(value),
+  ),
+}
+
+export function checkPrefix(owner: string, prefix: string): void {
+  if (typeof prefix !== 'string' || (prefix !== '' && !prefix.startsWith('/'))) {
+    throw new IrisError('IRIS_PATH_SYNTAX', `${owner}: the prefix must be empty or start with '/'.`)
+  }
+  parseTemplate(prefix)
+}
+
+export function addGroup(
+  parent: FastifyInstance,
+  prefix: string,
+  options: GroupOptions,
+  body: GroupBody,
+): void {
+  const owner = `group('${prefix}')`
+  checkPrefix(owner, prefix)
+  checkOptions(owner, options, rules)
+  if (typeof body !== 'function') {
+    throw new IrisError(
+      'IRIS_OPTION_INVALID',
+      `${owner}: the last argument must be a function that adds the routes.`,
+    )
+  }
+  const outer = groupOf.nearest(parent)
+  const subdomain = joinSubdomains(owner, options.subdomain, outer?.subdomain)
+  if (subdomain !== undefined) subdomainsOf(parent).add(subdomain)
+
+  async function group(scope: FastifyInstance): Promise<void> {
+    const made: Group = {
+      scope,
+      name: `${outer?.name ?? ''}${options.name ?? ''}`,
+      hasOwnName: options.name !== undefined,
+      subdomain,
+      use: [...(outer?.use ?? []), ...toList(options.use)],
+      done: [...toList(options.done), ...(outer?.done ?? [])],
+    }
+    groupOf.set(scope, made)
+    groupsOf(scope).push(made)
+    await body(scope)
+  }
+  parent.register(group, { prefix: prefix.replace(/\/$/, '') })
+}
+
+function joinSubdomains(
+  owner: string,
+  own: string | undefined,
+  outer: string | undefined,
+): string | undefined {
+  if (own === undefined) return outer
+  if (outer?.startsWith('*')) {
+    throw new IrisError(
+      'IRIS_OPTION_INVALID',
+      `${owner}: a subdomain cannot stand inside the wildcard '${outer}'.`,
+    )
+  }
+  const labels = own.toLowerCase().replace(/\.$/, '')
+  return outer === undefined ? labels : `${labels}.${outer}`
+}
+
+/** Runs a request hook at the `onSend` stage, once even if the response is then replaced by an error. */
+export function afterHandler(hook: Hook): onSendHookHandler {
+  const ran = new WeakSet<FastifyReply>()
+  return function (request, reply, payload, done) {
+    const next = (error?: Error): void => (error ? done(error) : done(null, payload))
+    if (ran.has(reply)) return next()
+    ran.add(reply)
+    const outcome = hook.call(this, request, reply, next)
+    if (hook.length === 3) return
+    if (outcome === reply || !isThenable(outcome)) return next()
+    outcome.then(
+      () => next(),
+      (error: unknown) => next(toError(error)),
+    )
+  }
+}

@@ -1,0 +1,133 @@
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import { IrisError } from '../../lib/errors/iris-error.js'
+import { hostnameOf, siteOf, subdomainOf } from '../../lib/http/domains.js'
+import type { UrlParams, UrlQuery } from '../../lib/paths/build-url.js'
+import { definePlugin } from '../../lib/plugin/define.js'
+import { checkOptions, withDefaults } from '../../lib/plugin/options.js'
+import { missHandlerOf } from '../../lib/routes/misses.js'
+import { recordOf } from '../../lib/routes/table.js'
+import problems from '../problems/index.js'
+import { variantsOf } from './constraints.js'
+import { Declarations } from './declare.js'
+import { forward, type ForwardOptions } from './forward.js'
+import { addGroup, type GroupBody, type GroupOptions } from './groups.js'
+import { macrosFor, type Macros } from './macros.js'
+import { missHandler } from './misses.js'
+import { mount, type Mountable } from './mount.js'
+import { listRoutes, urlFor, type ListedRoute } from './names.js'
+import { defaults, rules, type RoutingOptions } from './options.js'
+
+export type { GroupOptions, ListedRoute, RoutingOptions }
+
+declare module 'fastify' {
+  interface RouteShorthandOptions {
+    /** A name for `app.urlFor`. The names of the groups around the route go before it. */
+    name?: string
+  }
+  interface FastifyInstance {
+    /** Path types and functions of your own. */
+    readonly macros: Macros
+    /**
+     * Adds routes under a prefix, in a scope of their own. Like a plugin, the function runs when the
+     * app loads.
+     *
+     * @example
+     * app.group('/admin', { name: 'admin.', use: guard }, (admin) => {
+     *   admin.get('/users', { name: 'users' }, listUsers)
+     * })
+     */
+    group(prefix: string, body: GroupBody): this
+    group(prefix: string, options: GroupOptions, body: GroupBody): this
+    /**
+     * Serves another Fastify instance, or a plugin, under a prefix and behind this scope's guards.
+     * The child starts and closes with this app.
+     */
+    mount(prefix: string, child: Mountable): this
+    /**
+     * The path of a named route, with its values encoded. It throws for an unknown name, or a value
+     * that the template would refuse.
+     *
+     * @example
+     * app.urlFor('movie', { id: 7 }, { tab: 'cast' }) // '/movies/7?tab=cast'
+     */
+    urlFor(name: string, params?: UrlParams, query?: UrlQuery): string
+    /** Every route, once per method and in the order declared. Automatic HEAD routes are left out. */
+    listRoutes(): ListedRoute[]
+  }
+  interface FastifyRequest {
+    /** The full name of the matched route, if it has one. */
+    readonly routeName: string | undefined
+    /** The labels of the `Host` header before the root domain, in lower case; or `''`. */
+    readonly subdomain: string
+  }
+  interface FastifyReply {
+    /**
+     * Answers with another route of this app, without a round trip. The target's guards run.
+     *
+     * @example
+     * return reply.forward('/movies/7', { method: 'GET' })
+     */
+    forward(url: string, options?: ForwardOptions): this
+  }
+}
+
+/** Typed path templates, groups, subdomains, mounting, route names and path correction. */
+export default definePlugin<RoutingOptions>('routing', { once: true, needs: [problems] }, (app, options) => {
+  checkOptions('routing', options, rules)
+  const settings = withDefaults(defaults, options)
+  refuseEarlierTemplates(app)
+  if (options.domain !== undefined) siteOf(app).domain = options.domain.toLowerCase()
+  if (!app.supportedMethods.includes('CONNECT')) app.addHttpMethod('CONNECT')
+  variantsOf(app)
+
+  const declarations = new Declarations()
+  app.addHook('onRoute', function (route) {
+    declarations.add(this, route)
+  })
+  app.addHook('onReady', async () => declarations.compile(app))
+  missHandlerOf.set(app, missHandler(app, settings))
+
+  app.decorate('macros', macrosFor(app))
+  app.decorate('urlFor', (name, params, query) => urlFor(app, name, params, query))
+  app.decorate('listRoutes', () => listRoutes(app))
+  app.decorate(
+    'group',
+    function (this: FastifyInstance, prefix: string, ...rest: [GroupBody] | [GroupOptions, GroupBody]) {
+      const [groupOptions, body] = rest.length === 1 ? [{}, rest[0]] : rest
+      addGroup(this, prefix, groupOptions, body)
+      return this
+    },
+  )
+  app.decorate('mount', function (this: FastifyInstance, prefix: string, child: Mountable) {
+    mount(this, prefix, child)
+    return this
+  })
+  app.decorateRequest('routeName', {
+    getter(this: FastifyRequest) {
+      return recordOf(this)?.name
+    },
+  })
+  app.decorateRequest('subdomain', {
+    getter(this: FastifyRequest) {
+      return subdomainOf(hostnameOf(this.headers), siteOf(app))
+    },
+  })
+  app.decorateReply(
+    'forward',
+    function (this: FastifyReply, url: string, forwardOptions: ForwardOptions = {}) {
+      forward(this, url, forwardOptions, settings.maxForwards)
+      return this
+    },
+  )
+})
+
+/** A template that reached the router as it was written would never match. */
+function refuseEarlierTemplates(app: FastifyInstance): void {
+  const [template] =
+    /(?<=\/|── )\{[A-Za-z_][^\n]*?(?= \([A-Z]|$)/m.exec(app.printRoutes({ commonPrefix: false })) ?? []
+  if (template === undefined) return
+  throw new IrisError(
+    'IRIS_PLUGIN_ORDER',
+    `A route with '${template}' was declared before the plugin had loaded. Write 'await app.register(...)' above it.`,
+  )
+}

@@ -1,0 +1,89 @@
+import type {
+  FastifyInstance,
+  FastifyPluginAsync,
+  FastifyPluginCallback,
+  FastifyReply,
+  FastifyRequest,
+} from 'fastify'
+import { IrisError } from '../../lib/errors/iris-error.js'
+import { basePath, pathReader, splitUrl, strippedPrefixes } from '../../lib/http/url.js'
+import { closing } from '../../lib/lifecycle/closing.js'
+import { parseTemplate } from '../../lib/paths/template.js'
+import { appMountOf, pluginMountOf } from '../../lib/routes/scopes.js'
+import { kUnlisted } from '../../lib/routes/table.js'
+import { checkPrefix } from './groups.js'
+import { handOver } from './hand-over.js'
+
+export type Mountable =
+  Pick<FastifyInstance, 'ready' | 'printRoutes'> | FastifyPluginAsync | FastifyPluginCallback
+
+export function mount(parent: FastifyInstance, prefix: string, child: Mountable): void {
+  const owner = `mount('${prefix}')`
+  checkPrefix(owner, prefix)
+  if (
+    typeof child !== 'function' &&
+    typeof (child as Partial<FastifyInstance> | undefined)?.routing !== 'function'
+  ) {
+    throw new IrisError('IRIS_MOUNT', `${owner}: the child must be a Fastify instance or a plugin.`)
+  }
+  async function mounted(scope: FastifyInstance): Promise<void> {
+    if (typeof child !== 'function') return mountApp(scope, parent, child as FastifyInstance, owner)
+    pluginMountOf.set(scope, { parent, prefix: scope.prefix })
+    await scope.register(child)
+  }
+  parent.register(mounted, { prefix: prefix.replace(/\/$/, '') })
+}
+
+/** The child is reached through routes of the parent, so the parent's hooks run first, up to `preHandler`. */
+function mountApp(
+  scope: FastifyInstance,
+  parent: FastifyInstance,
+  child: FastifyInstance,
+  owner: string,
+): void {
+  adopt(scope, parent, child, owner)
+  const depth = parseTemplate(scope.prefix).length
+  const readPath = pathReader(scope)
+
+  function enterChild(request: FastifyRequest, reply: FastifyReply): void {
+    const parts = readPath(request.url).split('/')
+    const { raw, originalUrl } = request
+    strippedPrefixes.set(raw, basePath(request) + parts.slice(0, depth).join('/'))
+    Object.assign(raw, { originalUrl, url: `/${parts.slice(depth).join('/')}${splitUrl(request.url)[1]}` })
+    handOver(reply, child, raw)
+  }
+
+  // The body stays in its stream for the child.
+  scope.removeAllContentTypeParsers()
+  scope.addContentTypeParser('*', (_request, _payload, done) => done(null))
+  const options = { config: { [kUnlisted]: true }, schema: { hide: true } as object }
+  if (scope.prefix !== '') scope.all('', options, enterChild)
+  scope.all('/*', options, enterChild)
+}
+
+function adopt(scope: FastifyInstance, parent: FastifyInstance, child: FastifyInstance, owner: string): void {
+  const fail = (problem: string): never => {
+    throw new IrisError('IRIS_MOUNT', `${owner}: ${problem}`)
+  }
+  if (appMountOf(child).mount !== undefined)
+    fail('the child is mounted already. Make one instance for each mount.')
+  for (
+    let above: FastifyInstance | undefined = parent;
+    above !== undefined;
+    above = appMountOf(above).mount?.parent
+  ) {
+    if (above.server === child.server) fail('an app cannot be mounted inside itself.')
+  }
+  try {
+    child.addHook('preClose', async () => closing(child).abort())
+  } catch {
+    fail('the child has started already. Mount it before calling its ready(), inject() or listen().')
+  }
+  appMountOf(child).mount = { parent, prefix: scope.prefix }
+  appMountOf(scope).children.push(child)
+
+  closing(scope).signal.addEventListener('abort', () => closing(child).abort())
+  scope.addHook('preClose', async () => closing(child).abort())
+  scope.addHook('onReady', async () => void (await child.ready()))
+  scope.addHook('onClose', async () => child.close())
+}

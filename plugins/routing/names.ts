@@ -1,0 +1,80 @@
+import type { FastifyInstance } from 'fastify'
+import { IrisError } from '../../lib/errors/iris-error.js'
+import { buildQuery, pathBuilder, type UrlParams, type UrlQuery } from '../../lib/paths/build-url.js'
+import { macrosOf } from '../../lib/paths/macros.js'
+import { perApp } from '../../lib/plugin/state.js'
+import { appMountOf, publicPath } from '../../lib/routes/scopes.js'
+import { describeRoute, routesOf, type RouteRecord } from '../../lib/routes/table.js'
+
+/** A row of `app.listRoutes()`. */
+export interface ListedRoute {
+  method: string
+  /** The path as it was written, under every prefix. */
+  template: string
+  name: string | undefined
+  /** Such as `MovieController.GetBy`; `undefined` for a plain route. */
+  controller: string | undefined
+  subdomain: string | undefined
+}
+
+const namesOf = perApp(
+  () => new Map<string, { record: RouteRecord; build?: (params: UrlParams) => string }>(),
+)
+
+/** Routes with one path may share a name, as the GET and POST of a form do. */
+export function claimName(record: RouteRecord): void {
+  const { name, options, scope } = record
+  if (name === undefined) return
+  if (typeof options.name !== 'string' || options.name === '') {
+    throw new IrisError(
+      'IRIS_ROUTE_NAME',
+      `${describeRoute(record)}: 'name' must be a string that is not empty.`,
+    )
+  }
+  const earlier = namesOf(scope).get(name)?.record
+  if (earlier !== undefined && earlier.path !== record.path) {
+    throw new IrisError(
+      'IRIS_ROUTE_NAME',
+      `${describeRoute(earlier)} and ${describeRoute(record)} are both named '${name}'. Rename one.`,
+    )
+  }
+  namesOf(scope).set(name, { record })
+}
+
+/** The app and those mounted on it, at any depth. */
+function withMounted(app: FastifyInstance): FastifyInstance[] {
+  return [app, ...appMountOf(app).children.flatMap(withMounted)]
+}
+
+export function urlFor(
+  app: FastifyInstance,
+  name: string,
+  params: UrlParams = {},
+  query: UrlQuery = {},
+): string {
+  const entry = withMounted(app)
+    .map((owner) => namesOf(owner).get(name))
+    .find((found) => found !== undefined)
+  if (entry === undefined) {
+    throw new IrisError('IRIS_URL_NAME', `No route is named '${name}'. app.listRoutes() shows the names.`)
+  }
+  const { scope, path } = entry.record
+  const { routerOptions, maxParamLength = 100 } = scope.initialConfig
+  const maxLength = Math.max(routerOptions?.maxParamLength ?? 0, maxParamLength)
+  entry.build ??= pathBuilder(publicPath(scope, path), macrosOf(scope), maxLength)
+  return entry.build(params) + buildQuery(query)
+}
+
+export function listRoutes(app: FastifyInstance): ListedRoute[] {
+  return withMounted(app)
+    .flatMap(routesOf)
+    .flatMap((record) =>
+      record.methods.map((method) => ({
+        method,
+        template: publicPath(record.scope, record.path),
+        name: record.name,
+        controller: record.origin && describeRoute(record),
+        subdomain: record.subdomain,
+      })),
+    )
+}
