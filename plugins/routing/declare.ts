@@ -58,7 +58,7 @@ export class Declarations {
 
   #record(scope: FastifyInstance, options: RouteOptions, segments: Segment[], rivals: string): RouteRecord {
     const group = groupOf.nearest(scope)
-    const config = options.config
+    const config: RouteConfig | undefined = options.config
     const record: RouteRecord = {
       methods: toList<string>(options.method),
       path: options.url,
