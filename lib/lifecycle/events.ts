@@ -65,3 +65,18 @@ export async function emit<Name extends keyof LifecycleEvents>(
 ): Promise<void> {
   for (const { handler } of subscribers(app, name)) await handler(...data)
 }
+
+/** Runs every handler, for events that cannot be called off. One that throws is logged. */
+export async function emitAll<Name extends keyof LifecycleEvents>(
+  app: FastifyInstance,
+  name: Name,
+  ...data: LifecycleEvents[Name]
+): Promise<void> {
+  for (const { handler } of subscribers(app, name)) {
+    try {
+      await handler(...data)
+    } catch (err) {
+      app.log.error({ err }, `An ${name} hook failed`)
+    }
+  }
+}

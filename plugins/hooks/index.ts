@@ -1,6 +1,8 @@
 import type { FastifyInstance } from 'fastify'
 import { IrisError } from '../../lib/errors/iris-error.js'
 import { subscribers, type LifecycleEvents, type LifecycleHandler } from '../../lib/lifecycle/events.js'
+import { listenHook } from '../../lib/lifecycle/listen.js'
+import { shutdownOf } from '../../lib/lifecycle/shutdown.js'
 import { definePlugin } from '../../lib/plugin/define.js'
 import { checkOptions } from '../../lib/plugin/options.js'
 import { perApp } from '../../lib/plugin/state.js'
@@ -25,7 +27,7 @@ export interface Hooks {
   onGroupName: Subscribe<'onGroupName'>
   /** On a mounted app or plugin, given its parent. */
   onMount: Subscribe<'onMount'>
-  /** Once per address that the app listens on. */
+  /** Once per host of `app.run`, and for `app.listen`. One that throws closes the app and fails the start. */
   onListen: Subscribe<'onListen'>
   /** In the primary process, for each worker that it starts. */
   onFork: Subscribe<'onFork'>
@@ -76,6 +78,8 @@ function hooksFor(scope: FastifyInstance): Hooks {
 /** Sibling scopes may each register the plugin, and the app still reports everything once. */
 const wire = perApp((app): void => {
   app.addHook('onReady', async () => announce(app))
+  listenHook(app)
+  shutdownOf(app)
 })
 
 /** Fiber's lifecycle hooks, as `app.hooks`. */
