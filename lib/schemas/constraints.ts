@@ -1,0 +1,188 @@
+import { Kind, Type, type TSchema } from '@sinclair/typebox'
+import { TypeCompiler, ValueErrorType, type TypeCheck } from '@sinclair/typebox/compiler'
+import { isDeepStrictEqual } from 'node:util'
+import { lazily } from '../plugin/peers.js'
+import { findFormat, type Formats } from './formats.js'
+import { FAIL, ownMessage, type Run } from './run.js'
+import { once, type Keywords, type Shape } from './shape.js'
+
+/** Tests a value that already has the right type. It gives `FAIL`, or anything else. */
+export type Constraint = (value: unknown, run: Run) => unknown
+
+const BOUNDS = ['minimum', 'maximum', 'exclusiveMinimum', 'exclusiveMaximum']
+
+/** The keywords that TypeBox's compiler tests, for each kind. */
+const COMPILED: Partial<Record<Shape['kind'], [kind: string, keywords: string[]]>> = {
+  string: ['String', ['minLength', 'maxLength']],
+  number: ['Number', BOUNDS],
+  integer: ['Integer', BOUNDS],
+  date: ['Date', [...BOUNDS.map((bound) => `${bound}Timestamp`), 'multipleOfTimestamp']],
+  bytes: ['Uint8Array', ['minByteLength', 'maxByteLength']],
+  array: ['Array', ['minItems', 'maxItems', 'uniqueItems']],
+  object: ['Object', ['minProperties', 'maxProperties']],
+}
+
+/** Keywords that TypeBox would pass over in silence. Ajv tests them. */
+const FOREIGN = [
+  ...['not', 'oneOf', 'if', 'then', 'else', 'contains', 'minContains', 'maxContains', 'propertyNames'],
+  ...['dependencies', 'dependentRequired', 'dependentSchemas'],
+]
+
+function pick(schema: Keywords, keywords: readonly string[]): Record<string, unknown> | undefined {
+  const present = keywords.filter((keyword) => schema[keyword] !== undefined)
+  return present.length === 0
+    ? undefined
+    : Object.fromEntries(present.map((keyword) => [keyword, schema[keyword]]))
+}
+
+/** A shape's own bounds as a TypeBox schema, with nothing said of what it contains. */
+export function boundsOf(shape: Shape): TSchema | undefined {
+  const [kind, keywords] = COMPILED[shape.kind] ?? []
+  if (keywords === undefined) return undefined
+  const options = pick(shape.schema, keywords)
+  for (const [keyword, value] of Object.entries(options ?? {})) {
+    const isValid = keyword === 'uniqueItems' ? typeof value === 'boolean' : Number.isFinite(value)
+    if (!isValid)
+      throw new Error(`'${keyword}' must be ${keyword === 'uniqueItems' ? 'true or false' : 'a number'}`)
+  }
+  if (kind === 'Array') return Type.Array(Type.Unknown(), options)
+  if (kind === 'Object') return Type.Object({}, options)
+  const type = kind === 'Date' || kind === 'Uint8Array' ? kind : shape.kind
+  return { ...options, [Kind]: kind, type } as unknown as TSchema
+}
+
+/** Whether anything must be tested that `boundsOf`, a plain `pattern` and a registered `format` do not say. */
+export function hasOtherConstraints(shape: Shape, formats: Formats): boolean {
+  const { pattern, format, source } = shape.schema
+  const isUnicode = typeof pattern === 'string' && UNICODE_ESCAPE.test(pattern)
+  const isOwnFormat = typeof format === 'string' && Object.hasOwn(formats, format)
+  return (
+    isUnicode ||
+    isOwnFormat ||
+    source !== undefined ||
+    !!pick(shape.schema, ['enum', 'multipleOf', ...foreignTo(shape)])
+  )
+}
+
+export function constraintsOf(shape: Shape, formats: Formats): Constraint[] {
+  return [
+    ...compiled(shape),
+    ...ofString(shape, formats),
+    ...ofNumber(shape),
+    ...ofEnum(shape),
+    ...foreign(shape),
+  ]
+}
+
+const checks = new Map<string, TypeCheck<TSchema>>()
+
+function compiled(shape: Shape): Constraint[] {
+  const isCustom = shape.kind === 'custom'
+  const bounds = isCustom ? (shape.schema as object as TSchema) : boundsOf(shape)
+  if (bounds === undefined || (!isCustom && pick(shape.schema, COMPILED[shape.kind]![1]) === undefined))
+    return []
+  const check = once(() => {
+    if (isCustom) return TypeCompiler.Compile(bounds)
+    const key = JSON.stringify(bounds)
+    if (!checks.has(key)) checks.set(key, TypeCompiler.Compile(bounds))
+    return checks.get(key)!
+  })
+  return [
+    (value, run) => {
+      if (check().Check(value)) return true
+      const { type, message } = check().Errors(value).First()!
+      const keyword = ValueErrorType[type].replace(
+        /^(?:String|Number|Integer|Date|Uint8Array|Array|Object)/,
+        '',
+      )
+      return run.fail(shape, keyword.charAt(0).toLowerCase() + keyword.slice(1), message)
+    },
+  ]
+}
+
+/** TypeBox compiles patterns without the `u` flag, under which these would match other text. */
+const UNICODE_ESCAPE = /\\[pPu]\{/
+
+function ofString(shape: Shape, formats: Formats): Constraint[] {
+  if (shape.kind !== 'string') return []
+  const { pattern, source = pattern, flags, format } = shape.schema as Record<string, string | undefined>
+  const constraints: Constraint[] = []
+  if (source !== undefined) {
+    const regexp = new RegExp(source, flags?.replace(/[gy]/g, '') ?? (UNICODE_ESCAPE.test(source) ? 'u' : ''))
+    const message = `Expected string to match '${source}'`
+    constraints.push((value, run) => regexp.test(value as string) || run.fail(shape, 'pattern', message))
+  }
+  if (format !== undefined) {
+    const test = findFormat(format, formats)
+    const message = `Expected string to match '${format}' format`
+    constraints.push((value, run) => test(value as string) === true || run.fail(shape, 'format', message))
+  }
+  return constraints
+}
+
+const COMPARISONS: Record<string, [words: string, holds: (value: bigint, bound: bigint) => boolean]> = {
+  minimum: ['greater or equal to', (value, bound) => value >= bound],
+  maximum: ['less or equal to', (value, bound) => value <= bound],
+  exclusiveMinimum: ['greater than', (value, bound) => value > bound],
+  exclusiveMaximum: ['less than', (value, bound) => value < bound],
+  multipleOf: ['a multiple of', (value, bound) => value % bound === 0n],
+}
+
+/** TypeBox's compiler rounds a `bigint` bound to a `number`, and finds 19.99 no multiple of 0.01. */
+function ofNumber(shape: Shape): Constraint[] {
+  if (shape.kind === 'bigint') {
+    return Object.entries(pick(shape.schema, Object.keys(COMPARISONS)) ?? {}).map(([keyword, given]) => {
+      const [words, holds] = COMPARISONS[keyword]!
+      const bound = BigInt(given as bigint)
+      return (value, run) =>
+        holds(value as bigint, bound) || run.fail(shape, keyword, `Expected integer to be ${words} ${bound}`)
+    })
+  }
+  const step = shape.schema.multipleOf
+  if (step === undefined || (shape.kind !== 'number' && shape.kind !== 'integer')) return []
+  if (typeof step !== 'number' || !(step > 0)) throw new Error("'multipleOf' must be a number above 0")
+  const isMultiple = (value: number): boolean =>
+    value % step === 0 ||
+    (!Number.isInteger(step) && Number((Math.round(value / step) * step).toPrecision(15)) === value)
+  return [
+    (value, run) =>
+      isMultiple(value as number) || run.fail(shape, 'multipleOf', `Expected a multiple of ${step}`),
+  ]
+}
+
+function ofEnum(shape: Shape): Constraint[] {
+  const allowed = shape.schema.enum
+  if (!Array.isArray(allowed)) return []
+  const message = `Expected ${allowed.map((value) => JSON.stringify(value)).join(' or ')}`
+  return [
+    (value, run) =>
+      allowed.some((each) => isDeepStrictEqual(each, value)) || run.fail(shape, 'enum', message),
+  ]
+}
+
+const ajvModule = lazily<typeof import('ajv/dist/2019.js')>('ajv/dist/2019.js')
+const formatsModule = lazily<typeof import('ajv-formats/dist/formats.js')>('ajv-formats/dist/formats.js')
+
+/** Fastify's validator library, for plain JSON Schema. It changes nothing in what it tests. */
+export const ajv = once(
+  () =>
+    new (ajvModule().Ajv2019)({ strict: false, addUsedSchema: false, formats: formatsModule().fullFormats }),
+)
+
+function foreignTo({ kind }: Shape): string[] {
+  return kind === 'never' ? [] : kind === 'object' ? [...FOREIGN, 'anyOf'] : FOREIGN
+}
+
+function foreign(shape: Shape): Constraint[] {
+  const keywords = pick(shape.schema, foreignTo(shape))
+  if (keywords === undefined) return []
+  const validate = ajv().compile(keywords)
+  return [
+    (value, run) => {
+      if (validate(value)) return true
+      const { instancePath: pointer, keyword, message = 'Refused' } = validate.errors!.at(-1)!
+      run.issues.push({ pointer, keyword, message: ownMessage(shape, keyword) ?? message })
+      return FAIL
+    },
+  ]
+}

@@ -1,0 +1,15 @@
+/** Bounds on the structure of what a request holds. `binding` sets them. */
+export interface Limits {
+  /** How deep objects and lists may nest. Default: 64. */
+  depth: number
+  /** How many keys a query or form may have. Default: 1,000. */
+  keys: number
+  /** The greatest list index in a key such as `a[7]`. Default: 1,000. */
+  index: number
+  /** How many digits an integer may have. Default: 100. */
+  digits: number
+  /** How many errors a problem document lists. Default: 20. */
+  errors: number
+}
+
+export const DEFAULT_LIMITS: Limits = { depth: 64, keys: 1000, index: 1000, digits: 100, errors: 20 }

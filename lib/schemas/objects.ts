@@ -1,0 +1,116 @@
+import { isRecord } from '../plugin/options.js'
+import { isFields } from './dialect.js'
+import type { StepFor } from './lists.js'
+import { FAIL, Run, type Step } from './run.js'
+import { alternatives, defaultOf, once, type Field, type Shape, type ShapeOf } from './shape.js'
+
+export type Direction = 'in' | 'out'
+
+interface FieldPlan extends Field {
+  step: Step
+  /** Facts that need links to be resolved, and so are found at first use. */
+  traits: () => {
+    fallback: (() => unknown) | undefined
+    takesBlank: boolean
+    takesNull: boolean
+    takesNothing: boolean
+  }
+}
+
+/** Whether an empty string is a value for this shape. For any other, text sources mean it as absent. */
+export function takesBlank(shape: Shape): boolean {
+  return alternatives(shape).some(
+    ({ kind, schema }) => kind === 'string' || kind === 'any' || schema.const === '',
+  )
+}
+
+export function isBlank(value: unknown): boolean {
+  return typeof value === 'string' && value.trim() === ''
+}
+
+function planField(field: Field, stepFor: StepFor): FieldPlan {
+  const { shape } = field
+  const has = (...kinds: Shape['kind'][]): boolean =>
+    alternatives(shape).some(({ kind }) => kinds.includes(kind))
+  const traits = once(() => ({
+    fallback: defaultOf(shape),
+    takesBlank: takesBlank(shape),
+    takesNull: has('null', 'any'),
+    takesNothing: has('undefined'),
+  }))
+  return { ...field, step: stepFor(shape), traits }
+}
+
+/**
+ * Copies the declared fields, with their defaults. On the way out it also takes class instances,
+ * leaves out an optional field that is `null`, and never refuses an unknown key.
+ */
+export function objectStep(shape: ShapeOf<'object'>, stepFor: StepFor, direction: Direction): Step {
+  const isOut = direction === 'out'
+  const fields = shape.fields.map((field) => planField(field, stepFor))
+  const copyOthers = othersCopier(shape, stepFor, isOut)
+
+  return (value, run) => {
+    if (!(isOut ? isRecord(value) : isFields(value))) return run.fail(shape, 'type', 'Expected object')
+    const source = value as Record<string, unknown>
+    const copy: Record<string, unknown> = {}
+    let failed = false
+    for (const field of fields) {
+      const { key } = field
+      const isPresent = Object.hasOwn(source, key) || (isOut && !(key in Object.prototype))
+      const item = readField(field, isPresent ? source[key] : undefined, run, isOut)
+      if (item === FAIL) {
+        failed = true
+        if (run.isFull) return FAIL
+      } else if (item !== undefined) copy[key] = item
+    }
+    return copyOthers(source, copy, run) && !failed ? copy : FAIL
+  }
+}
+
+function readField(field: FieldPlan, value: unknown, run: Run, isOut: boolean): unknown {
+  const traits = field.traits()
+  const isAbsent =
+    value === undefined ||
+    (run.isText && !traits.takesBlank && isBlank(value)) ||
+    (isOut && value === null && !field.required && !traits.takesNull)
+  if (!isAbsent) return run.member(field.step, value, field.key)
+  if (traits.fallback !== undefined)
+    return isOut ? traits.fallback() : field.step(traits.fallback(), new Run(false, run.limits))
+  return field.required && !traits.takesNothing
+    ? run.fail(field.shape, 'required', 'Required', field.key)
+    : undefined
+}
+
+type Copier = (source: Record<string, unknown>, copy: Record<string, unknown>, run: Run) => boolean
+
+/** Deals with the keys that are not declared fields. */
+function othersCopier(
+  { fields, patterns, rest }: ShapeOf<'object'>,
+  stepFor: StepFor,
+  isOut: boolean,
+): Copier {
+  const declared = new Set(fields.map(({ key }) => key))
+  const plan = (shape: Shape): FieldPlan => planField({ key: '', shape, required: false }, stepFor)
+  const patternPlans = patterns.map(([pattern, shape]) => ({ pattern, plan: plan(shape) }))
+  const restPlan = typeof rest === 'string' ? undefined : plan(rest)
+
+  return (source, copy, run) => {
+    let passed = true
+    for (const key of Object.keys(source)) {
+      if (declared.has(key) || source[key] === undefined) continue
+      const field = patternPlans.find(({ pattern }) => pattern.test(key))?.plan ?? restPlan
+      let item: unknown
+      if (field !== undefined && key !== '__proto__')
+        item = readField({ ...field, key }, source[key], run, isOut)
+      else if (isOut || (field === undefined && rest === 'drop')) run.dropped++
+      else item = run.fail(undefined, 'additionalProperties', 'Unexpected property', key)
+
+      if (item === FAIL) {
+        passed = false
+        if (run.isFull) break
+      } else if (item !== undefined) copy[key] = item
+    }
+    return passed
+  }
+}

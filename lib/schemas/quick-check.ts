@@ -1,0 +1,73 @@
+import { TransformKind, Type, type TSchema } from '@sinclair/typebox'
+import { TypeCompiler } from '@sinclair/typebox/compiler'
+import { boundsOf, hasOtherConstraints } from './constraints.js'
+import type { Formats } from './formats.js'
+import { rulesOf } from './refine.js'
+import { defaultOf, type Shape } from './shape.js'
+
+/**
+ * Compiles a test for JSON that needs nothing done to it: valid, with no key to drop, no default to
+ * add and nothing to decode. Most bodies are like that. The test may refuse a good value, which then
+ * takes the full walk, but never passes one that the walk would change or refuse.
+ */
+export function quickCheck(shape: Shape, formats: Formats): (value: unknown) => boolean {
+  const check = TypeCompiler.Compile(exact(shape, formats))
+  return (value) => check.Check(value)
+}
+
+function exact(shape: Shape, formats: Formats): TSchema {
+  const { schema } = shape
+  if (TransformKind in schema || rulesOf(schema).length > 0 || hasOtherConstraints(shape, formats))
+    return Type.Never()
+  const bounds = boundsOf(shape)
+  switch (shape.kind) {
+    case 'any':
+      return Type.Unknown()
+    case 'null':
+      return Type.Null()
+    case 'boolean':
+      return Type.Boolean()
+    case 'literal':
+      return typeof schema.const === 'object' ? Type.Never() : Type.Literal(schema.const as string)
+    case 'number':
+      return bounds!
+    case 'integer': {
+      const { minimum = -Infinity, maximum = Infinity } = bounds as { minimum?: number; maximum?: number }
+      const safe = Number.MAX_SAFE_INTEGER
+      return { ...bounds!, minimum: Math.max(minimum, -safe), maximum: Math.min(maximum, safe) }
+    }
+    case 'string':
+      return { ...bounds!, pattern: schema.pattern, format: schema.format }
+    case 'array':
+      return { ...bounds!, items: exact(shape.item, formats) }
+    case 'union':
+      // Where a branch changes its value, which branch comes first matters.
+      return shape.branches.every((branch) => isInertLeaf(branch, formats))
+        ? Type.Union(shape.branches.map((branch) => exact(branch, formats)))
+        : nullOnly(shape.branches)
+    case 'object': {
+      const fields = shape.fields.map(({ key, shape: field, required }): [string, TSchema] => {
+        const value = key in Object.prototype ? Type.Never() : exact(field, formats)
+        return [key, required || defaultOf(field) !== undefined ? value : Type.Optional(value)]
+      })
+      const { minProperties, maxProperties } = bounds as { minProperties?: number; maxProperties?: number }
+      return Type.Object(Object.fromEntries(fields), {
+        minProperties,
+        maxProperties,
+        additionalProperties: false,
+      })
+    }
+    default:
+      return Type.Never()
+  }
+}
+
+function isInertLeaf(shape: Shape, formats: Formats): boolean {
+  const isLeaf = ['null', 'boolean', 'literal', 'number', 'integer', 'string'].includes(shape.kind)
+  return isLeaf && exact(shape, formats).not === undefined
+}
+
+function nullOnly(branches: readonly Shape[]): TSchema {
+  const isPlain = branches.every(({ schema }) => !(TransformKind in schema) && rulesOf(schema).length === 0)
+  return isPlain && branches.some(({ kind }) => kind === 'null') ? Type.Null() : Type.Never()
+}

@@ -1,0 +1,164 @@
+import { Kind, TypeRegistry } from '@sinclair/typebox'
+import { isRecord } from '../plugin/options.js'
+import { intersect } from './intersect.js'
+import { descendants, once, type Keywords, type LeafKind, type Rest, type Shape } from './shape.js'
+
+/** Finds a schema that was added with `app.addSchema`. */
+export type SharedSchemas = (id: string) => unknown
+
+const LEAVES = new Map<unknown, LeafKind>([
+  ['null', 'null'],
+  ['undefined', 'undefined'],
+  ['void', 'undefined'],
+  ['boolean', 'boolean'],
+  ['number', 'number'],
+  ['integer', 'integer'],
+  ['bigint', 'bigint'],
+  ['string', 'string'],
+  ['RegExp', 'string'],
+  ['Date', 'date'],
+  ['Uint8Array', 'bytes'],
+])
+
+/** Reduces a schema to its shape. It throws a plain `Error` for a schema that cannot work. */
+export function readSchema(root: Keywords, shared: SharedSchemas): Shape {
+  const shape = new SchemaReader(root, shared).read(root)
+  // This follows every link, so a reference that leads nowhere fails here and not in a request.
+  for (const each of descendants(shape)) refuseEmptyCycle(each, [])
+  return shape
+}
+
+function refuseEmptyCycle(shape: Shape, trail: readonly Shape[]): void {
+  if (trail.includes(shape)) throw new Error('it refers to itself with no object or list in between')
+  const next = shape.kind === 'link' ? [shape.target()] : shape.kind === 'union' ? shape.branches : []
+  for (const each of next) refuseEmptyCycle(each, [...trail, shape])
+}
+
+class SchemaReader {
+  readonly #shapes = new Map<Keywords, Shape>()
+  /** The schemas around the one being read, innermost last. */
+  #around: Keywords[] = []
+
+  constructor(
+    private readonly root: Keywords,
+    private readonly shared: SharedSchemas,
+  ) {}
+
+  read(schema: unknown): Shape {
+    if (typeof schema === 'boolean') return { kind: schema ? 'any' : 'never', schema: {} }
+    if (!isRecord(schema))
+      throw new Error(`it holds ${String(schema)} where a schema belongs. Is an import circular?`)
+    let shape = this.#shapes.get(schema)
+    if (shape === undefined) {
+      this.#around.push(schema)
+      shape = this.#withNull(schema)
+      this.#around.pop()
+      this.#shapes.set(schema, shape)
+    }
+    return shape
+  }
+
+  /** OpenAPI 3.0's `nullable`, and JSON Schema's list of types. */
+  #withNull(schema: Keywords): Shape {
+    const { type, nullable } = schema
+    if (nullable !== true && !Array.isArray(type)) return this.#build(schema)
+    const types = [...[type].flat(), ...(nullable === true ? ['null'] : [])]
+    const branches = types.map((each) =>
+      this.#build(each === 'null' ? { type: each } : { ...schema, type: each }),
+    )
+    return { kind: 'union', branches, schema: { default: schema.default, errorMessage: schema.errorMessage } }
+  }
+
+  #build(schema: Keywords): Shape {
+    const { type, $ref, allOf, anyOf = schema.oneOf } = schema
+    const kind = schema[Kind] as string | undefined
+    if (kind === 'Never') return { kind: 'never', schema }
+    if (kind !== undefined && kind !== 'Unsafe' && TypeRegistry.Has(kind)) return { kind: 'custom', schema }
+    if (typeof $ref === 'string') {
+      const around = [...this.#around]
+      return { kind: 'link', schema, target: once(() => this.#follow($ref, around)) }
+    }
+
+    const isObject = type === 'object' || (type === undefined && schema.properties !== undefined)
+    if (Array.isArray(allOf)) {
+      const parts = [
+        ...(schema.properties ? [this.#object(schema, {})] : []),
+        ...allOf.map((part) => this.read(part)),
+      ]
+      const rest = this.#rest(schema.unevaluatedProperties)
+      return { kind: 'link', schema, target: once(() => intersect(parts, rest)) }
+    }
+    if (Array.isArray(anyOf) && !isObject)
+      return { kind: 'union', schema, branches: anyOf.map((each) => this.read(each)) }
+    if (schema.const !== undefined) return { kind: 'literal', schema }
+    if (isObject) return this.#object(schema, schema)
+    if (type === 'array') {
+      const { items = schema.maxItems === 0 ? [] : true } = schema
+      if (Array.isArray(items)) return { kind: 'tuple', schema, items: items.map((item) => this.read(item)) }
+      return { kind: 'array', schema, item: this.read(items) }
+    }
+    if (type === undefined) return { kind: 'any', schema }
+    const leaf = LEAVES.get(type)
+    if (leaf === undefined)
+      throw new Error(`a value of type ${JSON.stringify(type)} cannot be sent over HTTP`)
+    return { kind: leaf, schema }
+  }
+
+  #object(source: Keywords, schema: Keywords): Shape {
+    const { properties, patternProperties, additionalProperties } = source
+    const required = (source.required ?? []) as string[]
+    const declared = Object.entries((properties ?? {}) as Keywords)
+    const undeclared = required
+      .filter((key) => !Object.hasOwn(properties ?? {}, key))
+      .map((key) => [key, true] as const)
+    const fields = [...declared, ...undeclared].map(([key, value]) => {
+      if (key === '__proto__') throw new Error("a field cannot be named '__proto__'")
+      return { key, shape: this.read(value), required: required.includes(key) }
+    })
+    const patterns = Object.entries((patternProperties ?? {}) as Keywords).map(
+      // TypeBox writes "any key" as `^(.*)$`, which a key with a line break would miss.
+      ([pattern, value]): [RegExp, Shape] => [new RegExp(pattern, 's'), this.read(value)],
+    )
+    // A bare `{ type: 'object' }` means any object, and dropping its keys would leave nothing.
+    const isOpen = properties === undefined && patternProperties === undefined
+    return {
+      kind: 'object',
+      schema,
+      fields,
+      patterns,
+      rest: this.#rest(additionalProperties ?? (isOpen || undefined)),
+    }
+  }
+
+  #rest(schema: unknown): Rest {
+    return schema === undefined ? 'drop' : schema === false ? 'refuse' : this.read(schema)
+  }
+
+  #follow(reference: string, around: Keywords[]): Shape {
+    const [id = '', pointer = ''] = reference.split('#')
+    const document =
+      id === ''
+        ? (around.findLast((schema) => schema.$id !== undefined) ?? this.root)
+        : (around.findLast((schema) => schema.$id === id) ?? findById(this.root, id) ?? this.shared(id))
+    const steps = pointer.split('/').slice(1)
+    const target = steps.reduce<unknown>(
+      (parent, step) => (parent as Keywords | undefined)?.[step.replaceAll('~1', '/').replaceAll('~0', '~')],
+      document,
+    )
+    if (target === undefined || (pointer !== '' && steps.length === 0)) {
+      throw new Error(`the reference '${reference}' leads nowhere. Add its schema with app.addSchema()`)
+    }
+    this.#around = [...around, document as Keywords]
+    return this.read(target)
+  }
+}
+
+function findById(schema: unknown, id: string): Keywords | undefined {
+  if (typeof schema !== 'object' || schema === null) return undefined
+  if ((schema as Keywords).$id === id) return schema as Keywords
+  for (const child of Object.values(schema)) {
+    const found = findById(child, id)
+    if (found !== undefined) return found
+  }
+  return undefined
+}
