@@ -1,0 +1,21 @@
+import { definePlugin } from '../../lib/plugin/define.js'
+import { noteScopeGuard } from '../../lib/routes/security.js'
+import { basicAuth } from './guard.js'
+import type { BasicAuthOptions, BasicUser, VerifyUser } from './options.js'
+
+export { basicAuth, type BasicAuthOptions, type BasicUser, type VerifyUser }
+
+declare module 'fastify' {
+  interface FastifyRequest {
+    /** Who signed in, on a route behind basic authentication. */
+    basicUser?: BasicUser
+  }
+}
+
+/** Puts every route of the scope behind basic authentication. */
+export default definePlugin<BasicAuthOptions>('basic-auth', {}, (app, options) => {
+  const guard = basicAuth(options)
+  if (!app.hasRequestDecorator('basicUser')) app.decorateRequest('basicUser', undefined)
+  app.addHook('onRequest', guard)
+  noteScopeGuard(app, guard)
+})

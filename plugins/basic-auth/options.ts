@@ -1,0 +1,61 @@
+import type { FastifyRequest } from 'fastify'
+import { isFilePath } from '../../lib/files/text.js'
+import { is, rule, type Rules } from '../../lib/plugin/options.js'
+
+/** Who signed in: the name, and the other fields of the user's entry but for its password. */
+export interface BasicUser {
+  readonly username: string
+  readonly [field: string]: unknown
+}
+
+/** Accepts credentials with `true` or an object of the user's fields, and refuses them with `false`, `null` or nothing. */
+export type VerifyUser = (
+  username: string,
+  password: string,
+  request: FastifyRequest,
+) => boolean | object | null | undefined | PromiseLike<boolean | object | null | undefined>
+
+interface Entry {
+  username: string
+  password: string
+}
+
+export interface BasicAuthOptions {
+  /**
+   * Passwords by name, a list of entries, the path of a JSON or YAML file with either, or a function.
+   * A password may be a bcrypt hash.
+   */
+  users:
+    | Readonly<Record<string, string>>
+    | ReadonlyMap<string, string>
+    | readonly (Entry | (Entry & Record<string, unknown>))[]
+    | string
+    | URL
+    | VerifyUser
+  /** Names the protected area in the challenge. Default: `'Authorization Required'`. */
+  realm?: string
+  /** The failed tries after which a client is locked out, or 0 for no limit. Default: 0. */
+  maxTries?: number
+  /** Milliseconds from a client's last failed try until its count is dropped. Default: 15 minutes. */
+  lockout?: number
+  /** How many clients' failures are remembered. The least recently seen go first. Default: 10,000. */
+  maxClients?: number
+  /** Tells clients apart for `maxTries`. Default: `request.ip`, or its /64 for IPv6. */
+  clientKey?: (request: FastifyRequest) => string
+}
+
+export const defaults = {
+  realm: 'Authorization Required',
+  maxTries: 0,
+  lockout: 15 * 60_000,
+  maxClients: 10_000,
+}
+
+export const rules: Rules<BasicAuthOptions> = {
+  users: is.either(is.object, is.array, isFilePath, is.function),
+  realm: rule('printable ASCII text', (value) => typeof value === 'string' && /^[ -~]+$/.test(value)),
+  maxTries: is.integer(0, 1000),
+  lockout: is.integer(1),
+  maxClients: is.integer(1, 10_000_000),
+  clientKey: is.function,
+}

@@ -1,0 +1,95 @@
+import type { FastifyRequest } from 'fastify'
+import { hash } from 'node:crypto'
+import { isIPv6 } from 'node:net'
+import { HttpError } from '../../lib/errors/http-error.js'
+import { lazily } from '../../lib/plugin/peers.js'
+import type { BasicAuthOptions } from './options.js'
+import type { Verdict, Verify } from './verify.js'
+
+const lruCache = lazily<typeof import('lru-cache')>('lru-cache')
+
+type Limits = Required<Pick<BasicAuthOptions, 'maxTries' | 'lockout' | 'maxClients'>> &
+  Pick<BasicAuthOptions, 'clientKey'>
+
+interface Failures {
+  /** The name of each failed try. Signing in clears only one's own, so one account cannot cover guesses at another. */
+  names: string[]
+  until: number
+}
+
+/** The checks of one client that have not ended, and the requests that wait for them. */
+interface Running {
+  count: number
+  waiting: (() => void)[]
+}
+
+/** What is kept is a digest, so its size does not depend on what a client sends. */
+const shorten = (text: string): string => hash('sha1', text, 'base64')
+
+/** Throws a 429 in place of checking the credentials of a client that has used up its tries. */
+export function limitTries(
+  verify: Verify,
+  { maxTries, lockout, maxClients, clientKey = networkOf }: Limits,
+): Verify {
+  const failures = new (lruCache().LRUCache)<string, Failures>({ max: maxClients })
+  const running = new Map<string, Running>()
+
+  const failuresOf = (client: string): Failures | undefined => {
+    const known = failures.get(client)
+    return known !== undefined && known.until > Date.now() ? known : undefined
+  }
+
+  const record = (client: string, username: string, verdict: Verdict): Verdict => {
+    const known = failuresOf(client)
+    if (verdict === undefined) {
+      failures.set(client, {
+        names: [...(known?.names ?? []), shorten(username)],
+        until: Date.now() + lockout,
+      })
+    } else if (known !== undefined) {
+      const own = shorten(username)
+      known.names = known.names.filter((name) => name !== own)
+    }
+    return verdict
+  }
+
+  const attempt = (client: string, ...[credentials, request]: Parameters<Verify>): ReturnType<Verify> => {
+    const known = failuresOf(client)
+    const left = maxTries - (known?.names.length ?? 0)
+    if (known !== undefined && left <= 0) {
+      const headers = { 'retry-after': Math.ceil((known.until - Date.now()) / 1000) }
+      throw new HttpError(429, 'Too many failed tries to sign in', { headers })
+    }
+    // Each running check may yet fail, so guesses sent at once get no more tries than guesses sent in turn.
+    const checks = running.get(client) ?? { count: 0, waiting: [] }
+    if (checks.count >= left) {
+      return new Promise<void>((resume) => checks.waiting.push(resume)).then(() =>
+        attempt(client, credentials, request),
+      )
+    }
+
+    const verdict = verify(credentials, request)
+    if (!(verdict instanceof Promise)) return record(client, credentials.username, verdict)
+    checks.count++
+    running.set(client, checks)
+    return verdict
+      .then((awaited) => record(client, credentials.username, awaited))
+      .finally(() => {
+        if (--checks.count === 0) running.delete(client)
+        for (const resume of checks.waiting.splice(0)) resume()
+      })
+  }
+
+  return (credentials, request) => attempt(shorten(clientKey(request)), credentials, request)
+}
+
+/** One IPv6 subscriber holds a whole /64. A Unix socket, or one that has closed, gives no address. */
+function networkOf({ ip = '' }: FastifyRequest): string {
+  if (!isIPv6(ip) || ip.includes('.')) return ip
+  const [head = [], tail = []] = ip.split('::').map((half) => half.split(':').filter(Boolean))
+  const groups = [...head, ...Array<string>(8 - head.length - tail.length).fill('0'), ...tail]
+  return groups
+    .slice(0, 4)
+    .map((group) => parseInt(group, 16))
+    .join(':')
+}

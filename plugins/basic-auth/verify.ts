@@ -1,0 +1,79 @@
+import type { FastifyRequest } from 'fastify'
+import { hash, randomUUID, timingSafeEqual } from 'node:crypto'
+import { IrisError } from '../../lib/errors/iris-error.js'
+import { isThenable } from '../../lib/http/hooks.js'
+import { isRecord } from '../../lib/plugin/options.js'
+import { lazily } from '../../lib/plugin/peers.js'
+import type { Credentials } from './credentials.js'
+import type { BasicUser, VerifyUser } from './options.js'
+import type { Account } from './users.js'
+
+const bcrypt = lazily<typeof import('bcryptjs')>('bcryptjs')
+
+/** The user, or `undefined` for wrong credentials. */
+export type Verdict = BasicUser | undefined
+
+export type Verify = (credentials: Credentials, request: FastifyRequest) => Verdict | Promise<Verdict>
+
+export function verifyByAccounts(accounts: ReadonlyMap<string, Account>): Verify {
+  // Digests have one length, so that a comparison shows neither a password's text nor its size.
+  const salt = randomUUID()
+  const digestOf = (password: string): Buffer => hash('sha256', salt + password.normalize(), 'buffer')
+  const nobody = digestOf(randomUUID())
+  const digests = new Map<Account | undefined, Buffer>()
+  let decoy: string | undefined
+  for (const account of accounts.values()) {
+    if (!account.isHash) digests.set(account, digestOf(account.password))
+    else if (decoy === undefined || costOf(account.password) > costOf(decoy)) decoy = account.password
+  }
+
+  return ({ username, password }) => {
+    const account = accounts.get(username.normalize())
+    const digest = digestOf(password)
+    if (timingSafeEqual(digest, digests.get(account) ?? nobody)) return account?.user
+    if (decoy === undefined) return undefined
+    // Any other name costs a bcrypt run too, so the delay does not show who has an account.
+    if (!account?.isHash) return matchesHash(password, decoy).then(() => undefined)
+    return matchesHash(password, account.password).then((matches) => {
+      if (!matches) return undefined
+      // Clients send the password with every request, and only the first should pay for bcrypt.
+      digests.set(account, digest)
+      return account.user
+    })
+  }
+}
+
+function costOf(bcryptHash: string): number {
+  return Number(bcryptHash.slice(4, 6))
+}
+
+async function matchesHash(password: string, bcryptHash: string): Promise<boolean> {
+  for (const spelling of new Set([password, password.normalize()])) {
+    if (await bcrypt().compare(spelling, bcryptHash)) return true
+  }
+  return false
+}
+
+export function verifyByFunction(verifyUser: VerifyUser): Verify {
+  return ({ username, password }, request) => {
+    const answer = verifyUser(username, password, request)
+    return isThenable(answer)
+      ? Promise.resolve(answer).then((awaited) => toVerdict(awaited, username))
+      : toVerdict(answer, username)
+  }
+}
+
+function toVerdict(answer: unknown, username: string): Verdict {
+  if (answer === false || answer === null || answer === undefined) return undefined
+  if (answer === true) return { username }
+  // An empty list of rows and a returned error are truthy, and must let nobody in.
+  if (!isRecord(answer) || answer instanceof Error) {
+    throw new IrisError(
+      'IRIS_BASIC_AUTH_USERS',
+      "basicAuth: the 'users' function must give true or the user's object, or else false, null or undefined.",
+      { cause: answer instanceof Error ? answer : undefined },
+    )
+  }
+  const { password: _password, ...fields } = answer
+  return { username, ...fields }
+}
