@@ -1,16 +1,13 @@
-import type { FastifyRequest } from 'fastify'
 import type { IncomingHttpHeaders } from 'node:http'
 import { siteOf } from '../../lib/http/domains.js'
 import { pathReader } from '../../lib/http/url.js'
 import { MATCH, MISS, type Matcher } from '../../lib/paths/matcher.js'
 import { perApp } from '../../lib/plugin/state.js'
+import { PATH, SUBDOMAIN } from '../../lib/routes/look-up.js'
 import { matchSubdomain, subdomainsOf } from '../../lib/routes/scopes.js'
 
 // Parameter types and subdomains are router constraints. A route whose type refuses the text is then
 // never entered: no hook of it runs, and the router goes on to its other candidates.
-
-export const PATH = 'irisPath'
-export const SUBDOMAIN = 'irisSubdomain'
 
 /** One template at a place in the router where others may stand too. */
 export interface Variant {
@@ -46,22 +43,6 @@ export const variantsOf = perApp((app) => {
   } as never)
   return variants
 })
-
-/** Looks up a path as the router would for this request. Gives its raw parameters, or `undefined`. */
-export function lookUp(
-  request: FastifyRequest,
-  method: string,
-  path: string,
-): Record<string, unknown> | undefined {
-  const { server, headers } = request
-  const constraints = {
-    [PATH]: { url: path },
-    [SUBDOMAIN]: matchSubdomain(headers, subdomainsOf(server), siteOf(server)),
-    host: headers.host ?? headers[':authority'],
-    version: server.hasConstraintStrategy('version') ? headers['accept-version'] : undefined,
-  }
-  return server.findRoute({ method, url: path, constraints: constraints as never })?.params
-}
 
 /** What the router keeps for each of its leaves: from a constraint to a bit mask of the leaf's routes. */
 class VariantStore {

@@ -7,6 +7,7 @@ import { MATCH, Matcher, routerPath } from '../../lib/paths/matcher.js'
 import { conditionOf, isParameter, parseTemplate, shapeOf, type Segment } from '../../lib/paths/template.js'
 import { valueClassOf } from '../../lib/paths/types.js'
 import { allowBigIntsOn } from '../../lib/results/send.js'
+import { PATH, SUBDOMAIN } from '../../lib/routes/look-up.js'
 import { groupOf } from '../../lib/routes/scopes.js'
 import {
   describeRoute,
@@ -18,7 +19,7 @@ import {
   type RouteRecord,
 } from '../../lib/routes/table.js'
 import { acceptConnect } from './connect.js'
-import { PATH, SUBDOMAIN, variantsOf } from './constraints.js'
+import { variantsOf } from './constraints.js'
 import { afterHandler } from './groups.js'
 import { claimName } from './names.js'
 

@@ -4,10 +4,10 @@ import { BareStatus } from '../../lib/errors/http-error.js'
 import { localLocation } from '../../lib/http/location.js'
 import { basePath, splitUrl } from '../../lib/http/url.js'
 import { isParameter, nativeNames } from '../../lib/paths/template.js'
+import { lookUp } from '../../lib/routes/look-up.js'
 import type { MissHandler } from '../../lib/routes/misses.js'
 import { decoded } from '../../lib/routes/scopes.js'
 import { ALL_METHODS, routesOf } from '../../lib/routes/table.js'
-import { lookUp } from './constraints.js'
 import type { Settings } from './options.js'
 
 /** Path correction, 405 and automatic OPTIONS. All of it costs only requests that match no route. */
