@@ -10,9 +10,9 @@ import type { Formats } from './formats.js'
 import type { Limits } from './limits.js'
 import { quickCheck } from './quick-check.js'
 import { rulesOf, type Rule } from './refine.js'
-import { FAIL, Run, type Step } from './run.js'
+import { FAIL, ownMessage, Run, type Step } from './run.js'
 import { scalarReader } from './scalars.js'
-import { alternatives, defaultOf, descendants, once, type Shape } from './shape.js'
+import { alternatives, defaultOf, descendants, once, type Shape, type ShapeOf } from './shape.js'
 import { stepBuilder } from './steps.js'
 
 /** What `bind` gives for a value that does not fit. */
@@ -25,6 +25,16 @@ export class Binder {
   readonly #step: Step
   readonly #isFinished: () => (value: unknown) => boolean
   readonly #isWhole: () => (key: string, head: string) => boolean
+
+  /** The fields that the schema declares at its top. */
+  readonly keys = once(() => [...new Set(objectsOf(this.shape).flatMap(keysOf))])
+  readonly lowerCaseKeys = once(() => this.keys().map((key) => key.toLowerCase()))
+  /** Whether it has a place for keys that it does not name. */
+  readonly takesOthers = once(() =>
+    alternatives(this.shape).some(
+      (each) => each.kind !== 'object' || each.patterns.length > 0 || typeof each.rest !== 'string',
+    ),
+  )
 
   /** It throws a plain `Error` for a schema that cannot work. */
   constructor(
@@ -49,6 +59,11 @@ export class Binder {
       const fallback = defaultOf(this.shape)
       if (fallback !== undefined) return this.bind(fallback(), 'typed')
       if (OptionalKind in this.shape.schema) return undefined
+      const run = new Run(false, this.limits)
+      if (this.#step(undefined, run) !== FAIL) return undefined
+      return new Refusal([
+        { pointer: '', keyword: 'required', message: ownMessage(this.shape, 'required') ?? 'Required' },
+      ])
     } else if (dialect === 'json' && this.#isFinished()(source)) {
       return source
     }
@@ -60,10 +75,18 @@ export class Binder {
   }
 }
 
+function objectsOf(shape: Shape): ShapeOf<'object'>[] {
+  return alternatives(shape).filter((each) => each.kind === 'object')
+}
+
+function keysOf({ fields }: ShapeOf<'object'>): string[] {
+  return fields.map(({ key }) => key)
+}
+
 /** A key such as `a.b` stays whole if it is declared so, or if nothing could hold its parts. */
 function wholeKeyTest(shape: Shape): (key: string, head: string) => boolean {
-  const objects = alternatives(shape).filter((each) => each.kind === 'object')
-  const declared = new Set(objects.flatMap(({ fields }) => fields.map(({ key }) => key)))
+  const objects = objectsOf(shape)
+  const declared = new Set(objects.flatMap(keysOf))
   const others = objects.flatMap(({ patterns, rest }) => [...patterns.map(([, value]) => value), rest])
   const canNest = (each: Shape | string): boolean =>
     typeof each !== 'string' &&

@@ -1,0 +1,82 @@
+import type { FastifyRequest } from 'fastify'
+import { parsedBodyOf } from '../../lib/codecs/body.js'
+import { ValidationError, type Location } from '../../lib/errors/validation-error.js'
+import { lazily } from '../../lib/plugin/peers.js'
+import { Refusal, type Binder } from '../../lib/schemas/binder.js'
+import { boundOf } from '../../lib/schemas/bound.js'
+import { isFields, type Dialect } from '../../lib/schemas/dialect.js'
+
+const cookie = lazily<typeof import('cookie')>('cookie')
+
+/** The keys of a route's `schema` that describe the request, in the order in which Fastify validates. */
+export const PARTS = ['params', 'body', 'querystring', 'headers', 'cookies'] as const
+
+export type Part = (typeof PARTS)[number]
+
+export function bindOrThrow(binder: Binder, source: unknown, dialect: Dialect, location: Location): unknown {
+  const value = binder.bind(source, dialect)
+  if (value instanceof Refusal) throw new ValidationError(location, value.issues)
+  return value
+}
+
+/** For a body that another parser has read, only its media type tells whether its values are all text. */
+export function dialectOfBody(request: FastifyRequest): Dialect {
+  const parsed = parsedBodyOf(request)
+  if (parsed !== undefined) return parsed.decoded.dialect
+  const { mediaType } = request
+  return mediaType === 'application/x-www-form-urlencoded' || mediaType === 'multipart/form-data'
+    ? 'form'
+    : 'typed'
+}
+
+export function readQuery(request: FastifyRequest, binder: Binder): unknown {
+  return bindOrThrow(binder, boundOf(request).rawQuery ?? request.query, 'form', 'query')
+}
+
+export function readParams(request: FastifyRequest, binder: Binder): unknown {
+  const params = (boundOf(request).rawParams ?? request.params) as Record<string, unknown>
+  return bindOrThrow(binder, declaredOf(params, binder, binder.keys()), 'text', 'path')
+}
+
+export function readHeaders(request: FastifyRequest, binder: Binder): unknown {
+  return bindOrThrow(binder, declaredOf(request.headers, binder, binder.lowerCaseKeys()), 'text', 'header')
+}
+
+export function readCookies(request: FastifyRequest, binder: Binder): unknown {
+  const cookies = (request as { cookies?: unknown }).cookies ?? cookie().parse(request.headers.cookie ?? '')
+  return bindOrThrow(binder, cookies, 'text', 'cookie')
+}
+
+/** A schema describes some headers or parameters, and the others are no mistake of the client's. */
+function declaredOf(all: Record<string, unknown>, binder: Binder, names: readonly string[]): unknown {
+  const picked: Record<string, unknown> = binder.takesOthers() ? { ...all } : {}
+  binder.keys().forEach((key, index) => {
+    const name = names[index]!
+    if (!Object.hasOwn(all, name)) return
+    if (name !== key && name in picked) picked[name] = undefined
+    picked[key] = all[name]
+  })
+  return picked
+}
+
+/** Binds one part of a request, and puts the value where handlers find it. */
+export const BIND: Record<Part, (request: FastifyRequest, binder: Binder) => void> = {
+  params(request, binder) {
+    const value = readParams(request, binder)
+    const params = (boundOf(request).rawParams ??= request.params) as object
+    request.params = isFields(value) ? { ...params, ...value } : value
+  },
+  body(request, binder) {
+    request.body = bindOrThrow(binder, request.body, dialectOfBody(request), 'body')
+  },
+  querystring(request, binder) {
+    boundOf(request).rawQuery ??= request.query
+    request.query = readQuery(request, binder)
+  },
+  headers(request, binder) {
+    boundOf(request).headers = readHeaders(request, binder)
+  },
+  cookies(request, binder) {
+    boundOf(request).cookies = readCookies(request, binder)
+  },
+}

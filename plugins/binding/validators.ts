@@ -1,0 +1,59 @@
+import type { FastifyRequest, preValidationHookHandler } from 'fastify'
+import { HttpError } from '../../lib/errors/http-error.js'
+import { toError } from '../../lib/errors/iris-error.js'
+import { Refusal, type Binder } from '../../lib/schemas/binder.js'
+import { BIND, type Part } from './sources.js'
+
+export interface Validator {
+  (value: unknown, context?: { parentData: FastifyRequest }): boolean | { error: Error }
+  errors?: { instancePath: string; schemaPath: string; keyword: string; message: string; params: never }[]
+}
+
+/**
+ * A validator in Ajv's calling convention. Fastify hands the request to one that has a `schemaEnv`,
+ * which spares each route a hook. `request.validateInput` hands none, and gets a plain verdict.
+ */
+export function validatorFor(part: Part | undefined, binder: () => Binder): Validator {
+  const bind = part && BIND[part]
+  const validate: Validator = (value, context) => {
+    if (context === undefined || bind === undefined) return verdict(validate, binder(), part, value)
+    try {
+      bind(context.parentData, binder())
+      return true
+    } catch (error) {
+      // Fastify makes a 500 of whatever a validator throws.
+      if (error instanceof HttpError) return { error }
+      throw toError(error)
+    }
+  }
+  return Object.assign(validate, { schemaEnv: true })
+}
+
+function verdict(validate: Validator, binder: Binder, part: Part | undefined, value: unknown): boolean {
+  const outcome = binder.bind(value, part === undefined || part === 'body' ? 'typed' : 'form')
+  const issues = outcome instanceof Refusal ? outcome.issues : undefined
+  validate.errors = issues?.map(({ pointer, keyword, message }) => ({
+    instancePath: pointer,
+    schemaPath: '',
+    keyword,
+    message,
+    params: {} as never,
+  }))
+  return issues === undefined
+}
+
+/** For the parts that cannot be bound from Fastify's validation step. */
+export function bindingHook(
+  steps: readonly ((request: FastifyRequest) => void)[],
+  attachValidation: boolean,
+): preValidationHookHandler {
+  return function bindRequest(request, _reply, done) {
+    try {
+      for (const step of steps) step(request)
+    } catch (error) {
+      if (!attachValidation || !(error instanceof HttpError)) return done(toError(error))
+      Object.assign(request, { validationError: error })
+    }
+    done()
+  }
+}
