@@ -79,7 +79,7 @@ t.test('a response schema filters and encodes', async (t) => {
 
 t.test("plain JSON Schema keeps Fastify's validator, with the app's settings", async (t) => {
   const app = await appWith(t, binding, {}, { ajv: { customOptions: { keywords: ['mine'] } } })
-  const seen: any[] = []
+  const seen: { schema: { body: unknown } }[] = []
   app.addHook('onRoute', (route) => void seen.push(route))
   app.addSchema({ $id: 'page', type: 'object', properties: { page: { type: 'integer', mine: 1 } } })
   const schema = {
