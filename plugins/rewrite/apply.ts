@@ -1,0 +1,109 @@
+import { unescape } from 'node:querystring'
+import type { Matcher } from 're2js'
+import { encodeLocation, localLocation } from '../../lib/http/location.js'
+import { decodeForMatching, type Decoded } from './escapes.js'
+import type { Rule } from './rule.js'
+import { expand } from './target.js'
+
+/** A request's URL, in raw parts that add up to what the client asked for. */
+export interface Address {
+  /** `scheme://host`, if it is known and well-formed. */
+  origin: string | undefined
+  /** The prefixes of the mounts and the scope that the rules stand under. */
+  base: string
+  path: string
+  /** With its `?`, or empty. */
+  search: string
+}
+
+/** Each search is linear, and so a bounded number of them is. */
+const MAX_REPLACEMENTS = 32
+
+/** Tries rules on one address, and gives the encoded URL that a rule leads to if it matches. */
+export function applier(address: Address): (rule: Rule) => string | undefined {
+  const { origin, base, path, search } = address
+  const subjects: Partial<Record<Rule['subject'], Decoded>> = {}
+  return (rule) => {
+    const { subject } = rule
+    if (subject !== 'path' && origin === undefined) return undefined
+    const raw = subject === 'path' ? path : origin + base + path + (subject === 'url' ? '' : search)
+    const decoded = (subjects[subject] ??= decodeForMatching(raw))
+    if (!rule.mayMatch.test(decoded.text)) return undefined
+    const matcher = rule.pattern.matcher(decoded.text)
+    const cut: Cut = (start, end) => raw.slice(decoded.rawIndex(start), end && decoded.rawIndex(end))
+    return subject === 'path'
+      ? applyToPath(rule, matcher, cut, address)
+      : applyToUrl(rule, matcher, cut, address)
+  }
+}
+
+/** The raw text between two places in the decoded one. */
+type Cut = (start: number, end?: number) => string
+
+function captures(matcher: Matcher, cut: Cut): (group: number) => string {
+  return (group) => (matcher.start(group) === -1 ? '' : cut(matcher.start(group), matcher.end(group)))
+}
+
+/** These are plain text in a path, and delimiters in a query. */
+function asQueryValue(text: string): string {
+  return text.replace(/[&=+;#]/g, encodeURIComponent)
+}
+
+function applyToPath(
+  { target }: Rule,
+  matcher: Matcher,
+  cut: Cut,
+  { base, search }: Address,
+): string | undefined {
+  if (!matcher.matches()) return undefined
+  const capture = captures(matcher, cut)
+  if (target.origin.some((part) => typeof part === 'number' && !/^[\w.-]+$/.test(capture(part))))
+    return undefined
+  const origin = encodeLocation(expand(target.origin, capture))
+  const path = localLocation(expand(target.path, capture))
+  const rest = encodeLocation(
+    mergeQuery(
+      expand(target.rest, (group) => asQueryValue(capture(group))),
+      search,
+    ),
+  )
+  return origin === '' ? localLocation(base + path) + rest : origin + path + rest
+}
+
+/** As in Iris, each match is replaced and the text around it stays. */
+function applyToUrl(rule: Rule, matcher: Matcher, cut: Cut, { search }: Address): string | undefined {
+  const capture = captures(matcher, cut)
+  let url = ''
+  let copied = 0
+  let count = 0
+  for (; count < MAX_REPLACEMENTS && matcher.find(); count++) {
+    // Go takes no empty match straight after another.
+    if (count > 0 && matcher.end() === copied) continue
+    const isFromQuery = (group: number): boolean => cut(0, Math.max(matcher.start(group), 0)).includes('?')
+    url += cut(copied, matcher.start()) + expand(rule.target.path, capture)
+    url += expand(rule.target.rest, (group) =>
+      isFromQuery(group) ? capture(group) : asQueryValue(capture(group)),
+    )
+    copied = matcher.end()
+  }
+  if (count === 0) return undefined
+  url += cut(copied)
+  if (rule.subject === 'url') url = mergeQuery(url, search)
+  const isAbsolute =
+    /^[a-z][a-z\d+.-]*:\/\//i.test(url) || (url.startsWith('//') && rule.targetText.startsWith('//'))
+  return isAbsolute ? encodeLocation(url) : localLocation(url)
+}
+
+/** Adds the request's query to a URL. A key that the URL has is the rule's, and the client cannot override it. */
+function mergeQuery(url: string, search: string): string {
+  if (search.length <= 1) return url
+  const [, head, own = '', fragment] = /^([^?#]*)(?:\?([^#]*))?(.*)$/s.exec(url)!
+  const keyOf = (pair: string): string => unescape(pair.split('=', 1)[0]!.replaceAll('+', ' '))
+  const pairs = own.split('&').filter(Boolean)
+  const taken = new Set(pairs.map(keyOf))
+  const kept = search
+    .slice(1)
+    .split('&')
+    .filter((pair) => !taken.has(keyOf(pair)))
+  return `${head}?${[...pairs, ...kept].join('&')}${fragment}`
+}

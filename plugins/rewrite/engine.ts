@@ -1,0 +1,123 @@
+import type {
+  FastifyInstance,
+  FastifyReply,
+  FastifyRequest,
+  RawRequestDefaultExpression as RawRequest,
+} from 'fastify'
+import type { TLSSocket } from 'node:tls'
+import { rootOf } from '../../lib/plugin/scopes.js'
+import { perApp } from '../../lib/plugin/state.js'
+import { refuseLoops } from './loops.js'
+import { primaryRedirect, type ToPrimary } from './primary.js'
+import { UrlReader } from './reader.js'
+import { RuleList, type Match } from './rule-list.js'
+import { INTERNAL, parseRule } from './rule.js'
+import type { Settings } from './settings.js'
+
+/**
+ * All the rules of one app. Internal ones apply before the router looks a request up, so the request
+ * enters one route and passes its hooks once. Redirects go out from a hook, where logs, other plugins'
+ * headers and `trustProxy` apply.
+ */
+class Engine {
+  readonly #internals: RuleList[] = []
+  readonly #redirects: RuleList[] = []
+  readonly #rewritten = new WeakMap<RawRequest, Match & { from: string }>()
+  #primary: { locate: ToPrimary; debug: boolean } | undefined
+  #count = 0
+  #isHooked = false
+
+  constructor(private readonly root: FastifyInstance) {}
+
+  add(scope: FastifyInstance, { lines, primarySubdomain, debug }: Settings): void {
+    const reader = new UrlReader(scope)
+    const rules = lines.map((line) => parseRule(line, this.#count++, reader))
+    refuseLoops(rules)
+    const internals = rules.filter(({ code }) => code === INTERNAL)
+    const redirects = rules.filter(({ code }) => code !== INTERNAL)
+    if (primarySubdomain !== undefined)
+      this.#primary = { locate: primaryRedirect(scope, primarySubdomain), debug }
+    if (redirects.length > 0) this.#redirects.push(new RuleList(redirects, reader, debug))
+    if (internals.length > 0 && this.#internals.push(new RuleList(internals, reader, debug)) === 1) {
+      this.#enterRouter()
+    }
+    if (!this.#isHooked && (redirects.length > 0 || primarySubdomain !== undefined || debug)) {
+      this.#isHooked = true
+      this.root.addHook('onRequest', (request, reply, done) => {
+        if (!this.#redirect(request, reply)) done()
+      })
+    }
+  }
+
+  /** The router derives its constraints before it reads the URL. This one constrains nothing. */
+  #enterRouter(): void {
+    this.root.addConstraintStrategy({
+      name: 'irisRewrite',
+      // Or else it is derived only once a route uses it.
+      mustMatchWhenDerived: true,
+      storage: () => new Map<string, number>(),
+      deriveConstraint: (raw: RawRequest) => void this.#rewrite(raw),
+    } as never)
+  }
+
+  #rewrite(raw: RawRequest & { originalUrl?: string }): void {
+    const from = raw.url!
+    const match = firstMatch(this.#internals, raw, from, raw, directOrigin, Infinity)
+    if (match === undefined) return
+    const earlier = firstMatch(this.#redirects, raw, from, raw, () => undefined, match.rule.order)
+    if (earlier !== undefined) return
+    this.#rewritten.set(raw, { ...match, from })
+    raw.originalUrl ??= from
+    raw.url = match.url ?? from
+  }
+
+  #redirect(request: FastifyRequest, reply: FastifyReply): boolean {
+    const { raw } = request
+    const rewritten = this.#internals.length === 0 ? undefined : this.#rewritten.get(raw)
+    const from = rewritten?.from ?? raw.url!
+
+    const primary = this.#primary?.locate(request, from)
+    if (primary !== undefined) {
+      if (this.#primary?.debug) request.log.info({ from, to: primary }, 'Redirected to the primary subdomain')
+      reply.redirect(primary, request.method === 'GET' || request.method === 'HEAD' ? 301 : 308)
+      return true
+    }
+    const before = rewritten?.rule.order ?? Infinity
+    const match = firstMatch(this.#redirects, raw, from, request, trustedOrigin, before) ?? rewritten
+    if (match === undefined) return false
+    const { rule, url, debug } = match
+    if (debug) request.log.info({ rule: rule.text, from, to: url ?? from }, 'A rewrite rule matched')
+    if (rule.code === INTERNAL || url === undefined) return false
+    reply.redirect(url, rule.code)
+    return true
+  }
+}
+
+export const engineOf = perApp((app) => new Engine(rootOf(app)))
+
+/** The origin is read only when it is needed, since it makes Node parse the headers. */
+function firstMatch<Source>(
+  lists: readonly RuleList[],
+  raw: RawRequest,
+  url: string,
+  source: Source,
+  originOf: (source: Source) => string | undefined,
+  before: number,
+): Match | undefined {
+  for (const list of lists) {
+    if (!list.mayMatch(raw, url, list.hasUrlRules ? originOf(source) : undefined)) continue
+    const match = list.match(raw, url, originOf(source), before)
+    if (match !== undefined) return match
+  }
+  return undefined
+}
+
+function trustedOrigin({ protocol, host }: FastifyRequest): string {
+  return `${protocol}://${host}`
+}
+
+/** Before routing there is no Fastify request, which alone knows the trusted proxies. */
+function directOrigin({ socket, headers }: RawRequest): string {
+  const host = headers.host ?? (headers[':authority'] as string | undefined) ?? ''
+  return `${(socket as TLSSocket | undefined)?.encrypted ? 'https' : 'http'}://${host}`
+}

@@ -1,0 +1,28 @@
+import { isFilePath } from '../../lib/files/text.js'
+import { is, rule, type Rules } from '../../lib/plugin/options.js'
+
+export interface RewriteOptions {
+  /**
+   * Rules of the form `code pattern target`, such as `'301 /seo/(.*) /$1'`. The first that matches
+   * wins. Code 0 rewrites inside the server. Default: none.
+   */
+  redirectMatch?: readonly string[]
+  /** Redirects the root domain to this subdomain, such as `'www'`. Default: none. */
+  primarySubdomain?: string
+  /** Logs each match, at the level `info`. Default: false. */
+  debug?: boolean
+  /** A YAML or JSON file with the options above. Its rules follow those given here, and its other options yield. */
+  file?: string | URL
+}
+
+export const defaults = { debug: false }
+
+export const rules: Rules<RewriteOptions> = {
+  redirectMatch: is.listOf(is.string),
+  primarySubdomain: rule(
+    "a subdomain such as 'www'",
+    (value) => typeof value === 'string' && /^([\w-]+(\.[\w-]+)*\.?)?$/.test(value),
+  ),
+  debug: is.boolean,
+  file: isFilePath,
+}

@@ -1,0 +1,43 @@
+import type { FastifyInstance, FastifyRequest } from 'fastify'
+import { isIP } from 'node:net'
+import { IrisError } from '../../lib/errors/iris-error.js'
+import { hostnameOf, siteOf, subdomainOf } from '../../lib/http/domains.js'
+import { localLocation } from '../../lib/http/location.js'
+import { basePath, splitUrl } from '../../lib/http/url.js'
+
+/** Where to send a request for the root domain, or `undefined` for any other host. */
+export type ToPrimary = (request: FastifyRequest, url: string) => string | undefined
+
+export function primaryRedirect(app: FastifyInstance, subdomain: string): ToPrimary {
+  const site = siteOf(app)
+  if (app.prefix !== '' || site.primarySubdomain !== undefined) {
+    throw new IrisError(
+      'IRIS_OPTION_INVALID',
+      "rewrite: option 'primarySubdomain' holds for the whole app. Set it once, outside any prefix.",
+    )
+  }
+  site.primarySubdomain = subdomain
+  const label = `${subdomain}.`
+
+  const isRoot = (host: string): boolean => {
+    // A name with no dot, such as localhost, is a machine and not a domain.
+    if (!/^[\w-]+(?:\.[\w-]+)+\.?(?::\d+)?$/.test(host)) return false
+    const hostname = hostnameOf({ host })
+    if (isIP(hostname) !== 0) return false
+    return site.domain === undefined ? subdomainOf(hostname, site) === '' : hostname === site.domain
+  }
+  let lastOther: string | undefined
+
+  return (request, url) => {
+    const { host } = request
+    if (host === lastOther || host.toLowerCase().startsWith(label) || !isRoot(host)) {
+      lastOther = host
+      return undefined
+    }
+    const [path, search] = splitUrl(url)
+    // With no scheme, the client keeps its own, whatever a proxy in between does.
+    return path.startsWith('/')
+      ? `//${label}${host}${localLocation(basePath(request) + path + search)}`
+      : undefined
+  }
+}

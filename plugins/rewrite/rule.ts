@@ -1,0 +1,90 @@
+import type { RE2JS } from 're2js'
+import { IrisError, messageOf } from '../../lib/errors/iris-error.js'
+import { lazily } from '../../lib/plugin/peers.js'
+import { decodeCharacter, ESCAPED_CHARACTER } from './escapes.js'
+import type { Line } from './settings.js'
+import { anyOf, sieveOf, type Sieve } from './sieve.js'
+import { parseTarget, type Refuse, type Target } from './target.js'
+
+const re2 = lazily<typeof import('re2js')>('re2js')
+
+export const INTERNAL = 0
+const CODES = ['0', '301', '302', '303', '307', '308']
+
+/** The router's settings that make several spellings one path, so that a rule takes them all. */
+export interface Spelling {
+  ignoreCase: boolean
+  ignoreTrailingSlash: boolean
+}
+
+export interface Rule {
+  text: string
+  /** Its place among all the rules of the app. */
+  order: number
+  code: number
+  /** What the pattern is matched against. A full URL has its query only if the pattern speaks of one. */
+  subject: 'path' | 'url' | 'url with query'
+  pattern: RE2JS
+  sieve: Sieve
+  mayMatch: RegExp
+  target: Target
+  targetText: string
+  refuse: Refuse
+}
+
+export function parseRule({ text, place }: Line, order: number, spelling: Spelling): Rule {
+  const refuse: Refuse = (cause) => {
+    const quoted = typeof text === 'string' ? ` '${text.trim()}'` : ''
+    throw new IrisError('IRIS_REWRITE_RULE', `rewrite: ${place()}${quoted}: ${cause}.`)
+  }
+  if (typeof text !== 'string') return refuse("a rule is one line of text, such as '301 /old/(.*) /new/$1'")
+  const fields = text.split(/\s+/).filter(Boolean)
+  if (fields.length !== 3) {
+    refuse(
+      `a rule has three fields (code, pattern and target), not ${fields.length}. Write a space in one as %20`,
+    )
+  }
+  const [code, written, targetText] = fields as [string, string, string]
+  if (!CODES.includes(code)) refuse(`the code must be one of ${CODES.join(', ')}`)
+  if (code === '0' && /^\/\/|^[^?]*:\/\/|#/.test(targetText)) {
+    refuse("code 0 stays on this host, so its target has no scheme, host or '#'. Use a redirect code")
+  }
+
+  const isPathRule = /^\^?\//.test(written)
+  const speaksOfQuery = /\\\?|\[\?\]|[=&]/.test(written)
+  if (isPathRule && /\\\?(?![^[]*\])/.test(written)) {
+    refuse("a pattern that starts with '/' never sees the query. Match the full URL: ^https?://[^/]+/...")
+  }
+  const source = written.replace(ESCAPED_CHARACTER, (escapes) => re2().RE2JS.quote(decodeCharacter(escapes)))
+  let pattern = compile(source, spelling, refuse)
+  let sieve = sieveOf(source, isPathRule)
+  if (isPathRule && spelling.ignoreTrailingSlash) {
+    const bare = source.replace(/(?<=.)\\?\/\$?$|(?<!\\)\$$/, '')
+    pattern = compile(`(?:${bare})/?`, spelling, refuse)
+    sieve = sieveOf(bare, true)
+  }
+  return {
+    text: fields.join(' '),
+    order,
+    code: Number(code),
+    subject: isPathRule ? 'path' : speaksOfQuery ? 'url with query' : 'url',
+    pattern,
+    sieve,
+    mayMatch: anyOf([sieve], spelling.ignoreCase),
+    target: parseTarget(targetText, pattern, isPathRule, refuse),
+    targetText,
+    refuse,
+  }
+}
+
+function compile(source: string, { ignoreCase }: Spelling, refuse: Refuse): RE2JS {
+  const { RE2JS } = re2()
+  try {
+    // Without DOTALL, an encoded line end would take a path past `(.*)`.
+    return RE2JS.compile(source, RE2JS.DOTALL | (ignoreCase ? RE2JS.CASE_INSENSITIVE : 0))
+  } catch (error) {
+    return refuse(
+      `the pattern is not valid in Go's syntax: ${messageOf(error).replace('error parsing regexp: ', '')}`,
+    )
+  }
+}

@@ -1,0 +1,57 @@
+import { IrisError } from '../../lib/errors/iris-error.js'
+import { readData } from '../../lib/files/data.js'
+import type { FilePath } from '../../lib/files/text.js'
+import { isRecord, withDefaults } from '../../lib/plugin/options.js'
+import { defaults, rules, type RewriteOptions } from './options.js'
+
+/** A rule as it was written, and where. */
+export interface Line {
+  text: unknown
+  place: () => string
+}
+
+export interface Settings {
+  lines: Line[]
+  primarySubdomain: string | undefined
+  debug: boolean
+}
+
+const FILE_KEYS = ['redirectMatch', 'primarySubdomain', 'debug'] as const
+
+export function settingsOf({ file, redirectMatch = [], ...options }: RewriteOptions): Settings {
+  const { lines = [], ...stored } = file === undefined ? {} : readFile(file)
+  const { primarySubdomain, debug } = withDefaults(withDefaults(defaults, stored), options) as RewriteOptions
+  return {
+    lines: [...redirectMatch.map((text, index) => ({ text, place: () => `rule ${index + 1}` })), ...lines],
+    primarySubdomain: primarySubdomain?.toLowerCase().replace(/\.$/, '') || undefined,
+    debug: debug === true,
+  }
+}
+
+/** Keys may have any letter case: Iris's YAML files spell them `RedirectMatch`, and its JSON files `redirectMatch`. */
+function readFile(file: FilePath): Partial<Settings> {
+  const { value = {}, placeOf } = readData(file)
+  const refuse = (place: string, cause: string): never => {
+    throw new IrisError('IRIS_REWRITE_FILE', `rewrite: ${place}: ${cause}.`)
+  }
+  if (!isRecord(value)) return refuse(placeOf(), "the rules must be a list under the key 'RedirectMatch'")
+
+  const stored: Record<string, unknown> = {}
+  const seen = new Set<string>()
+  for (const [key, item] of Object.entries(value)) {
+    const name =
+      FILE_KEYS.find((known) => known.toLowerCase() === key.toLowerCase()) ??
+      refuse(placeOf(key), `unknown key '${key}'. The keys are: ${FILE_KEYS.join(', ')}`)
+    if (seen.has(name)) refuse(placeOf(key), `'${key}' is given twice`)
+    seen.add(name)
+    if (item === null) continue
+    if (name === 'redirectMatch' && Array.isArray(item)) {
+      stored.lines = item.map((text, index): Line => ({
+        text,
+        place: () => `${placeOf(key, index)}: rule ${index + 1}`,
+      }))
+    } else if (rules[name].test(item)) stored[name] = item
+    else refuse(placeOf(key), `'${key}' must be ${rules[name].expected}`)
+  }
+  return stored
+}

@@ -1,0 +1,66 @@
+import type { RE2JS } from 're2js'
+
+/** Literal text, or the number of a group. */
+export type Template = (string | number)[]
+
+export interface Target {
+  /** `scheme://host` or `//host`, where a path rule leads off the site. */
+  origin: Template
+  path: Template
+  /** From the `?` or `#` on. */
+  rest: Template
+}
+
+export type Refuse = (cause: string) => never
+
+const REFERENCE = /\$(?:\$|\{\w+\}|\w+)/g
+const ORIGIN = /^(?:[a-z][a-z\d+.-]*:)?\/\/[^/?#]*/i
+
+/** Go's syntax: `$1`, `${1}`, `$name`, `${name}` and `$$`. */
+export function parseTarget(text: string, pattern: RE2JS, isPathRule: boolean, refuse: Refuse): Target {
+  const origin = isPathRule ? originOf(text, refuse) : ''
+  const end = text.search(/[?#]|$/)
+  const parse = (part: string): Template => {
+    const references = part.match(REFERENCE) ?? []
+    return part.split(REFERENCE).flatMap((literal, index) => {
+      const reference = references[index]
+      return reference === undefined ? [literal] : [literal, groupOf(reference, pattern, refuse)]
+    })
+  }
+  return { origin: parse(origin), path: parse(text.slice(origin.length, end)), rest: parse(text.slice(end)) }
+}
+
+/** The site is the rule's choice and never the client's, who at most fills in a subdomain. */
+function originOf(text: string, refuse: Refuse): string {
+  const written = ORIGIN.exec(text)?.[0]
+  if (written === undefined) {
+    if (!/^[/$]/.test(text) || /^[^/?#]*:\/\//.test(text)) {
+      refuse("the target must start with '/', or with a scheme and host such as https://example.com")
+    }
+    return ''
+  }
+  // In `https://example.com$1` the capture starts the path.
+  const origin = written.replace(/(?:\$(?:\{\w+\}|\w+))+$/, '')
+  const fixed = origin.split(REFERENCE).at(-1)!
+  const isSound = origin === fixed ? /\/\/.*[\p{L}\p{N}\]]$/u : /\.[\w-]+\.[\w-]+(?::\d+)?$/
+  if (!isSound.test(fixed)) {
+    refuse(
+      "the target's domain must be written out, or a client could choose it. Only a subdomain may be captured",
+    )
+  }
+  return origin
+}
+
+function groupOf(reference: string, pattern: RE2JS, refuse: Refuse): string | number {
+  if (reference === '$$') return '$'
+  const name = reference.replace(/[${}]/g, '')
+  const named = pattern.namedGroups()
+  const group = /^\d+$/.test(name) ? Number(name) : Object.hasOwn(named, name) ? named[name]! : Infinity
+  if (group <= pattern.groupCount()) return group
+  const hint = /^\d+[^\d]/.test(name) ? `Write ${name.replace(/^\d+/, '$${$&}')}` : "Write $$ for a '$'"
+  return refuse(`the pattern has no group for ${reference}. ${hint}`)
+}
+
+export function expand(template: Template, capture: (group: number) => string): string {
+  return template.map((part) => (typeof part === 'string' ? part : capture(part))).join('')
+}
