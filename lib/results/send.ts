@@ -79,9 +79,11 @@ export function isBinary(value: object): boolean {
 }
 
 /** Returning an error, unlike throwing one, says that its message is for the client. */
+export class ReturnedError extends HttpError {}
+
 function returnedError(error: Error & { statusCode?: unknown }): HttpError {
   if (error instanceof HttpError) return error
-  return new HttpError(isErrorStatus(error.statusCode) ? error.statusCode : 400, error.message, {
+  return new ReturnedError(isErrorStatus(error.statusCode) ? error.statusCode : 400, error.message, {
     cause: error,
   })
 }

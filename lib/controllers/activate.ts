@@ -1,0 +1,91 @@
+import type { FastifyInstance, RouteShorthandOptions } from 'fastify'
+import { IrisError } from '../errors/iris-error.js'
+import { toList, type Hook } from '../http/hooks.js'
+import type { Injector } from '../injection/injector.js'
+import type { Class } from '../injection/token.js'
+import { parseTemplate } from '../paths/template.js'
+import { controllers } from './controller.js'
+import { endpointsOf, type Endpoint } from './endpoints.js'
+import { routeOfName } from './method-names.js'
+import { normalPath, routeFor } from './route-options.js'
+import { failIn } from './signature.js'
+
+/** What a controller's `afterActivation` is given. */
+export interface AfterActivation {
+  /** The controller's own Fastify scope, for `onErrorCode`, hooks and plain routes. */
+  app: FastifyInstance
+  /** Each route that a method became, with its whole path. */
+  routes: readonly { methods: readonly string[]; path: string; member: string }[]
+}
+
+/** What a controller's `beforeActivation` is given. */
+export interface BeforeActivation extends Pick<AfterActivation, 'app'> {
+  /** Routes a method by hand. Its name then spells no route. */
+  handle(this: void, method: string | readonly string[], path: string, member: string, options?: RouteShorthandOptions): void
+  /** Adds `onRequest` hooks to each of the controller's routes, as `@Use` on the class does. */
+  use(this: void, ...hooks: Hook[]): void
+}
+
+/** Checks a controller and its dependencies. Gives the function that adds its routes, once the singletons are made. */
+export function prepareController(type: Class, place: string, injector: Injector): (app: FastifyInstance, prefix: string) => Promise<void> {
+  const declared = typeof type === 'function' ? controllers.all(type) : []
+  if (declared.length === 0) {
+    const what = typeof type === 'function' ? `(${type.name}) needs @Controller('/path').` : 'is not a class. Is an import circular?'
+    throw new IrisError('IRIS_CONTROLLER', `${place} ${what}`)
+  }
+  const ownPrefix = normalPath(declared.at(-1)!.prefix).replace(/\/$/, '')
+  const by = declared.findLast((each) => each.by !== undefined)?.by ?? []
+  parseTemplate(ownPrefix)
+  const binding = injector.plan(type)
+  const fail = failIn(type.name)
+
+  /** An activation member is static, or else belongs to the one instance. */
+  async function tell(name: string, instance: object | undefined, activation: object): Promise<void> {
+    const owner = [type, instance].find((each) => each !== undefined && name in each)
+    if (owner === undefined && name in type.prototype) {
+      fail('IRIS_CONTROLLER', `it is made for each request, so there is no instance to call ${name} on. Make that static.`)
+    }
+    if (owner !== undefined) await Reflect.apply(Reflect.get(owner, name) as () => unknown, owner, [activation])
+  }
+
+  async function controller(scope: FastifyInstance): Promise<void> {
+    const instance = binding.isSingleton ? (binding.get(injector.lifetime) as object) : undefined
+    const property = Object.entries(instance ?? {}).find(
+      ([key, value]) => typeof value === 'function' && !(key in type.prototype) && routeOfName(key) !== undefined,
+    )
+    if (property !== undefined) fail('IRIS_CONTROLLER', `'${property[0]}' is a property. Only methods are routes: write ${property[0]}() {}.`)
+
+    const byHand: Endpoint[] = []
+    const hooks: Hook[] = []
+    const before: BeforeActivation = {
+      app: scope,
+      use: (...added) => void hooks.push(...added),
+      handle(method, route, member, options) {
+        if (typeof Reflect.get(type.prototype as object, member) !== 'function') {
+          fail('IRIS_CONTROLLER', `handle() names '${member}', which is not one of its methods.`)
+        }
+        byHand.push({ member, methods: toList(method).map((each) => each.toUpperCase()), route, options })
+      },
+    }
+    await tell('beforeActivation', instance, before)
+
+    const endpoints = endpointsOf(type, byHand)
+    if (endpoints.length === 0 && !('beforeActivation' in type || 'beforeActivation' in type.prototype)) {
+      fail('IRIS_CONTROLLER', "it has no routes. A route's name starts with a capitalised verb, as in Get or PostLogin.")
+    }
+    const placement = { type, scope, injector, binding, hooks, by, ownPrefix, prefix: scope.prefix }
+    const planned = endpoints.map((endpoint) => ({ endpoint, route: routeFor(endpoint, placement) }))
+    const routes = planned.map(({ endpoint: { methods, member }, route }) => ({
+      methods,
+      path: scope.prefix + route.url,
+      member: String(member),
+    }))
+    await injector.start()
+    for (const { route } of planned) scope.route(route)
+    await tell('afterActivation', instance, { app: scope, routes } satisfies AfterActivation)
+  }
+
+  return async (app, prefix) => {
+    await app.register(controller, { prefix: prefix + ownPrefix })
+  }
+}

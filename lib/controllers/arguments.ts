@@ -1,0 +1,158 @@
+import { Type, type StaticDecode, type TObject, type TOptional, type TSchema } from '@sinclair/typebox'
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import { IrisError } from '../errors/iris-error.js'
+import { siteOf } from '../injection/annotations.js'
+import { injectionPoints } from '../injection/injectable.js'
+import { isKey, type Key } from '../injection/token.js'
+import type { TemplateValue } from '../paths/value-types.js'
+import type { Require, Stated } from './checks.js'
+import { argumentSources, defineArgument, type Argument, type Part } from './sources.js'
+
+type Bound<Schema extends TSchema> = StaticDecode<Schema> | (Schema extends TOptional<TSchema> ? undefined : never)
+
+/** A part of the request as a whole, or one field of it. With no schema, the field is optional text. */
+export interface FieldSource {
+  <Schema extends TSchema>(schema: Schema): Argument<StaticDecode<Schema>>
+  (name: string): Argument<string | undefined>
+  <Schema extends TSchema>(name: string, schema: Schema): Argument<Bound<Schema>>
+}
+
+function fieldSource(decorator: string, part: Part): FieldSource {
+  return (first: string | TSchema, schema: TSchema = Type.Optional(Type.String())) =>
+    defineArgument<never>(
+      decorator,
+      typeof first === 'string'
+        ? { kind: 'part', part, name: first, schema }
+        : { kind: 'part', part, name: undefined, schema: first },
+    )
+}
+
+/**
+ * The body, in any format that the route accepts. Under `Type.Optional` it may be absent.
+ *
+ * @example
+ * Post(@Body(NewMovie) movie: Static<typeof NewMovie>) { ... }
+ */
+export function Body<Schema extends TSchema>(schema: Schema): Argument<Bound<Schema>> {
+  return defineArgument('Body', { kind: 'part', part: 'body', name: undefined, schema })
+}
+
+/**
+ * The query, or one key of it.
+ *
+ * @example
+ * Get(@Query('page', Type.Integer({ default: 1 })) page: number) { ... }
+ */
+export const Query: FieldSource = fieldSource('Query', 'querystring')
+
+/** The headers that a schema names, or one header. Letter case does not matter. */
+export const Header: FieldSource = fieldSource('Header', 'headers')
+
+/** The cookies that a schema names, or one cookie. */
+export const Cookie: FieldSource = fieldSource('Cookie', 'cookies')
+
+/** The path's parameters as one object. */
+export function Params<Schema extends TSchema>(schema: Schema): Argument<StaticDecode<Schema>> {
+  return defineArgument('Params', { kind: 'part', part: 'params', name: undefined, schema })
+}
+
+/**
+ * One object from several parts of the request. Each field says where it is from with `in`: `'path'`,
+ * `'query'`, `'header'`, `'cookie'` or `'body'`. With `name`, it has another name there.
+ *
+ * @example
+ * const Search = Type.Object({
+ *   text: Type.String({ in: 'query' }),
+ *   tenant: Type.String({ in: 'header', name: 'x-tenant' }),
+ * })
+ */
+export function Input<Schema extends TSchema & Pick<TObject, 'properties'>>(schema: Schema): Argument<StaticDecode<Schema>> {
+  return defineArgument('Input', { kind: 'input', schema })
+}
+
+/**
+ * A path parameter: a template for a `By`, such as `'{id:int min(1)}'`, or a name.
+ *
+ * @example
+ * GetBy(@Param('{id:int}') id: number) { ... }
+ */
+export function Param<const Text extends string>(text: Text): Argument<TemplateValue<Text>> {
+  return defineArgument('Param', { kind: 'param', text })
+}
+
+/**
+ * The type for an argument whose own `@Param` differs from the controller's `by`. It is `Value` in
+ * every other way.
+ *
+ * @example
+ * GetNamedBy(@Param('{name}') name: Param<string>) { ... }
+ */
+export type Param<Value> = Stated<Value>
+
+/** Fastify's request. */
+export function Req(): Argument<FastifyRequest> {
+  return defineArgument('Req', { kind: 'request' })
+}
+
+/** Fastify's reply. A method that will send it later, from a callback, must return it. */
+export function Res(): Argument<FastifyReply> {
+  return defineArgument('Res', { kind: 'reply' })
+}
+
+type Fits<Value, Field> = Require<[Value] extends [Field] ? true : false, "The type does not fit the token's">
+
+/** The places where a service can be injected. */
+export interface Injection<Value> extends Argument<Value> {
+  <Target extends abstract new (...args: never[]) => unknown, Index extends number>(
+    target: Target & Fits<Value, ConstructorParameters<Target>[Index]>,
+    method: undefined,
+    index: Index,
+  ): void
+  <Target extends object, Name extends string | symbol>(
+    target: Target & (Name extends keyof Target ? Fits<Value, Target[Name]> : unknown),
+    field: Name,
+  ): void
+  <This, Field>(
+    target: unknown,
+    context: (ClassFieldDecoratorContext<This, Field> | ClassAccessorDecoratorContext<This, Field>) & Fits<Value, Field>,
+  ): void
+}
+
+/**
+ * A service, for an argument of a constructor or a route, or for a field. A field is set after the
+ * constructor and before `onInit`.
+ *
+ * @example
+ * constructor(@Inject(DATABASE_URL) private readonly url: string) {}
+ */
+export function Inject<Value>(key: Key<Value>): Injection<Value> {
+  if (!isKey(key)) {
+    throw new IrisError('IRIS_INJECT_UNKNOWN', '@Inject takes a class or a token. If it is undefined, an import may be circular.')
+  }
+  const source = { kind: 'inject', key } as const
+  const argument = defineArgument<Value>('Inject', source, (...args) => {
+    const site = siteOf('Inject', args, ['argument', 'constructor argument', 'field'])
+    if (site.kind === 'argument') argumentSources.add(site, [source])
+    else injectionPoints.add(site, key)
+  })
+  return argument as Injection<Value>
+}
+
+/**
+ * Makes a source of your own. `read` runs after validation and may be async; what the source is called
+ * with follows `request` and `reply`. If it throws or replies, the method does not run.
+ *
+ * @example
+ * const Address = createArgument((request) => request.ip)
+ * // Get(@Address() address: string) { ... }
+ */
+export function createArgument<Value, Options extends unknown[] = []>(
+  read: (request: FastifyRequest, reply: FastifyReply, ...options: Options) => Value,
+): (...options: Options) => Argument<Awaited<Value>> {
+  if (typeof read !== 'function') throw new IrisError('IRIS_ARGUMENT', 'createArgument takes a function.')
+  return (...options) =>
+    defineArgument('createArgument', {
+      kind: 'custom',
+      read: options.length === 0 ? (read as never) : (request, reply) => read(request, reply, ...options),
+    })
+}

@@ -1,0 +1,127 @@
+// What the compiler checks of a controller. Each check is `unknown` where all is well. Otherwise it is
+// a type that the decorator's target cannot have, whose key the compiler prints as the reason.
+
+import type { Result } from '../results/send.js'
+import type { PathValues, TemplateValue, Unchecked } from '../paths/value-types.js'
+
+export type AnyMethod = (...args: Unchecked[]) => unknown
+
+export type Require<Holds, Reason extends string> = Holds extends true ? unknown : Record<Reason, never>
+
+declare const stated: unique symbol
+
+/** The type of an argument whose own `@Param` says what it is, whatever `by` or the path's order say. */
+export type Stated<Value> = Value & { readonly [stated]?: true }
+
+type IsAny<Type> = 0 extends 1 & Type ? true : false
+type IsStated<Type> = IsAny<Type> extends true ? false : typeof stated extends keyof Type ? true : false
+type IsScalar<Type> = [NonNullable<Type>] extends [string | number | boolean | bigint | Date] ? true : false
+
+/**
+ * Whether the path's values find arguments that accept them, in order. Types do not show which
+ * arguments are decorated, so one that does not fit is passed over. That is a mistake only if it is
+ * a scalar and the value finds no other.
+ */
+type TakesPath<Values, Args extends unknown[], PassedScalar = false> = Values extends [infer Value, ...infer Later]
+  ? Args extends [infer Arg, ...infer Rest]
+    ? IsStated<Arg> extends true
+      ? true
+      : [Value] extends [Arg]
+        ? TakesPath<Later, Rest>
+        : TakesPath<Values, Rest, PassedScalar extends true ? true : IsScalar<Arg>>
+    : PassedScalar extends true
+      ? false
+      : true
+  : true
+
+export type PathCheck<Path extends string, Method extends AnyMethod> = Require<
+  TakesPath<PathValues<Path>, Required<Parameters<Method>>>,
+  `The arguments do not fit the parameters of ${Path}`
+>
+
+type Verb = 'Get' | 'Post' | 'Put' | 'Patch' | 'Delete' | 'Head' | 'Options' | 'Trace' | 'Connect' | 'Any' | 'All'
+
+type StartsWord<Text> = Text extends `${infer First}${string}` ? (First extends Lowercase<First> ? false : true) : true
+
+type Shift<List> = List extends readonly [unknown, ...infer Rest] ? Rest : []
+
+/** A value for each `By` of a name. */
+type ByValues<Name, By extends readonly unknown[]> = Name extends `${string}By${infer Rest}`
+  ? StartsWord<Rest> extends true
+    ? [Rest extends `Wildcard${string}` ? string : TemplateValue<By[0]>, ...ByValues<Rest, Shift<By>>]
+    : ByValues<Rest, By>
+  : []
+
+type Misfits<Instance, Prefix extends string, By extends readonly unknown[]> = {
+  [Name in keyof Instance & `${Verb}${string}`]: Name extends `${Verb}${infer Rest}`
+    ? [StartsWord<Rest>, Instance[Name]] extends [true, (...args: infer Args) => unknown]
+      ? TakesPath<[...PathValues<Prefix>, ...ByValues<Rest, By>], Required<Args>> extends true
+        ? never
+        : Name
+      : never
+    : never
+}[keyof Instance & `${Verb}${string}`]
+
+export type ByCheck<Instance, Prefix extends string, By> = Record<
+  `The arguments of ${Misfits<Instance, Prefix, By extends readonly unknown[] ? By : [By]>} do not fit the path. If its own @Param differs from 'by', give it the type Param<T>`,
+  never
+>
+
+export type ArgumentCheck<Target, Name, Index, Value> = Name extends keyof Target
+  ? Target[Name] extends (...args: infer Args) => unknown
+    ? Require<[Value] extends [Args[Index & keyof Args]] ? true : false, "The argument's type does not fit its source">
+    : unknown
+  : unknown
+
+/** The last `Count` arguments, or all if there are fewer. */
+type LastArgs<Args extends unknown[], Count, Rest extends unknown[] = Args> = Required<Rest>['length'] extends Count
+  ? Rest
+  : number extends Rest['length']
+    ? Unchecked[]
+    : Rest extends []
+      ? [...Args, ...unknown[]]
+      : Rest extends [unknown?, ...infer Later]
+        ? LastArgs<Args, Count, Later>
+        : never
+
+type TakesList<Values extends unknown[], Args extends unknown[]> = Values extends LastArgs<Args, Values['length']> ? true : false
+
+export type ListCheck<Values extends unknown[], Method extends AnyMethod> = Require<
+  TakesList<Values, Parameters<Method>>,
+  'The last arguments do not fit the listed sources'
+>
+
+type ListMisfits<Instance, Lists> = {
+  [Name in keyof Lists & string]: Name extends keyof Instance
+    ? [Instance[Name], Lists[Name]] extends [(...args: infer Args) => unknown, infer Values extends unknown[]]
+      ? TakesList<Values, Args> extends true
+        ? never
+        : Name
+      : Name
+    : Name
+}[keyof Lists & string]
+
+export type ListsCheck<Instance, Lists> = string extends keyof Lists
+  ? unknown
+  : Record<`${ListMisfits<Instance, Lists>} is no method whose last arguments fit its 'args'`, never>
+
+/** What the response writer takes for a value of this type. */
+type Writable<Value> = Value extends string
+  ? string extends Value
+    ? string | { toJSON(): string }
+    : Value
+  : Value extends Date | Uint8Array | number | bigint | boolean | null
+    ? Value
+    : Value extends undefined
+      ? undefined | null
+      : Value extends object
+        ? { readonly [Key in keyof Value]: Writable<Value[Key]> } | { toJSON(): unknown }
+        : Value
+
+type Answer<Value> = Writable<Value> | Result | Error | boolean | null | undefined | void
+
+export type ReturnsCheck<Value, Status extends number, Method extends AnyMethod> = `${Status}` extends `2${string}`
+  ? unknown extends Awaited<ReturnType<Method>>
+    ? unknown
+    : Require<Awaited<ReturnType<Method>> extends Answer<Value> ? true : false, 'The result does not fit the schema'>
+  : unknown

@@ -1,0 +1,177 @@
+import type { StaticDecode, TSchema } from '@sinclair/typebox'
+import type { RouteShorthandOptions } from 'fastify'
+import { IrisError } from '../errors/iris-error.js'
+import type { Hook } from '../http/hooks.js'
+import { Annotations, siteOf, type SiteKind } from '../injection/annotations.js'
+import type { Class } from '../injection/token.js'
+import { checkOptions, is, isRecord } from '../plugin/options.js'
+import type { AnyMethod, ListCheck, PathCheck, ReturnsCheck } from './checks.js'
+import { methodsOfVerb } from './method-names.js'
+import { argumentSources, sourcesIn, type AnyArgument, type ValuesOf } from './sources.js'
+
+export interface ExplicitRoute {
+  methods: readonly string[]
+  path: string
+}
+
+export interface DeclaredResponse {
+  schema: TSchema
+  status: number
+}
+
+export const explicitRoutes = new Annotations<ExplicitRoute>()
+export const guards = new Annotations<readonly Hook[]>()
+export const routeOptions = new Annotations<RouteShorthandOptions>()
+export const responses = new Annotations<DeclaredResponse>()
+export const producedFormats = new Annotations<readonly string[]>()
+
+/** A decorator for a class or a method, in either dialect. Called on a class, it returns the class. */
+export interface ClassOrMethodDecorator {
+  <Target extends Class>(target: Target, context?: ClassDecoratorContext): Target
+  (method: AnyMethod, context: ClassMethodDecoratorContext): void
+  (prototype: object, name: string | symbol, descriptor?: PropertyDescriptor): void
+}
+
+export interface RouteDecorator<Path extends string> {
+  <Method extends AnyMethod>(method: Method & PathCheck<Path, Method>, context: ClassMethodDecoratorContext): void
+  <Method extends AnyMethod>(
+    prototype: object,
+    name: string | symbol,
+    descriptor: TypedPropertyDescriptor<Method> & PathCheck<Path, Method>,
+  ): void
+}
+
+export interface ArgsDecorator<Values extends unknown[]> {
+  <Method extends AnyMethod>(method: Method & ListCheck<Values, Method>, context: ClassMethodDecoratorContext): void
+  <Method extends AnyMethod>(
+    prototype: object,
+    name: string | symbol,
+    descriptor: TypedPropertyDescriptor<Method> & ListCheck<Values, Method>,
+  ): void
+}
+
+export interface ReturnsDecorator<Value, Status extends number> {
+  <Method extends AnyMethod>(method: Method & ReturnsCheck<Value, Status, Method>, context: ClassMethodDecoratorContext): void
+  <Method extends AnyMethod>(
+    prototype: object,
+    name: string | symbol,
+    descriptor: TypedPropertyDescriptor<Method> & ReturnsCheck<Value, Status, Method>,
+  ): void
+}
+
+export function recorder<Data>(
+  name: string,
+  annotations: Annotations<Data>,
+  data: Data,
+  allowed: readonly SiteKind[] = ['method'],
+): ClassOrMethodDecorator {
+  return ((...args: unknown[]) => {
+    const site = siteOf(name, args, allowed)
+    annotations.add(site, data)
+    return site.kind === 'class' ? args[0] : undefined
+  }) as ClassOrMethodDecorator
+}
+
+function insist(holds: boolean, message: string): void {
+  if (!holds) throw new IrisError('IRIS_DECORATOR', message)
+}
+
+/** Routes a method of any name, at a path under the controller's. Its name then spells no route. */
+export type Verb = <const Path extends string = ''>(path?: Path) => RouteDecorator<Path>
+
+function verb(name: string): Verb {
+  return (path) => {
+    insist(path === undefined || typeof path === 'string', `@${name} takes a path, and needs its parentheses: @${name}().`)
+    return recorder(name, explicitRoutes, { methods: methodsOfVerb(name), path: path ?? '' })
+  }
+}
+
+/**
+ * Routes GET, and HEAD with it, to a method of any name.
+ *
+ * @example
+ * class Pages { @Get('/{slug}/raw') raw(slug: string) { ... } }
+ */
+export const Get: Verb = verb('Get')
+/** Routes POST to a method of any name. */
+export const Post: Verb = verb('Post')
+/** Routes PUT to a method of any name. */
+export const Put: Verb = verb('Put')
+/** Routes PATCH to a method of any name. */
+export const Patch: Verb = verb('Patch')
+/** Routes DELETE to a method of any name. */
+export const Delete: Verb = verb('Delete')
+/** Routes HEAD to a method of any name. */
+export const Head: Verb = verb('Head')
+/** Routes OPTIONS to a method of any name. */
+export const Options: Verb = verb('Options')
+/** Routes TRACE to a method of any name. */
+export const Trace: Verb = verb('Trace')
+/** Routes CONNECT to a method of any name. */
+export const Connect: Verb = verb('Connect')
+/** Routes all nine HTTP methods to a method of any name. */
+export const Any: Verb = verb('Any')
+/** The same as `Any`. */
+export const All: Verb = verb('All')
+
+/**
+ * The sources of the arguments that follow the path's parameters. It is for standard decorators,
+ * which cannot stand on an argument.
+ *
+ * @example
+ * class Movies { @Args(Body(Edit)) PutBy(id: number, edit: Static<typeof Edit>) { ... } }
+ */
+export function Args<const List extends readonly AnyArgument[]>(...list: List): ArgsDecorator<Extract<ValuesOf<List>, unknown[]>> {
+  return recorder('Args', argumentSources, sourcesIn(list, '@Args'))
+}
+
+/**
+ * Adds `onRequest` hooks, which run before any body is read: the class's first, each in the order
+ * written. A hook that throws or replies ends the request.
+ *
+ * @example
+ * class Movies { @Use(basicAuth({ users })) DeleteBy(id: number) { ... } }
+ */
+export function Use(...hooks: readonly Hook[]): ClassOrMethodDecorator {
+  insist(hooks.every(is.function.test), '@Use takes functions. If one is undefined, an import may be circular.')
+  return recorder('Use', guards, hooks, ['class', 'method'])
+}
+
+/**
+ * Fastify's route options, and `name`. Those on a class serve each of its routes.
+ *
+ * @example
+ * class Movies { @Route({ name: 'movie', schema: { summary: 'One film' } }) GetBy(id: number) { ... } }
+ */
+export function Route(options: RouteShorthandOptions): ClassOrMethodDecorator {
+  insist(isRecord(options), '@Route takes an object of route options.')
+  const fixed = ['method', 'url', 'path', 'handler'].find((key) => key in options)
+  insist(fixed === undefined, `@Route cannot set '${fixed}'. The method's name or @Get and its kin do.`)
+  return recorder('Route', routeOptions, options, ['class', 'method'])
+}
+
+/**
+ * The schema of the result. Only its fields are sent, in every format. The first with a status
+ * under 300 sets the method's status; more of them describe other answers.
+ *
+ * @example
+ * class Movies { @Returns(Movie, { status: 201 }) Post() { ... } }
+ */
+export function Returns<Schema extends TSchema, const Status extends number = 200>(
+  schema: Schema,
+  options: { status?: Status } = {},
+): ReturnsDecorator<StaticDecode<Schema>, Status> {
+  checkOptions('@Returns', options, { status: is.integer(200, 599) })
+  return recorder('Returns', responses, { schema, status: options.status ?? 200 })
+}
+
+/**
+ * The formats that data may be sent in, chosen by `Accept`. The first is the default.
+ *
+ * @example
+ * class Movies { @Produces('json', 'xml') Get() { ... } }
+ */
+export function Produces(...formats: readonly [string, ...string[]]): ClassOrMethodDecorator {
+  insist(formats.length > 0 && formats.every(is.string.test), "@Produces takes formats, such as 'json' and 'xml'.")
+  return recorder('Produces', producedFormats, formats, ['class', 'method'])
+}

@@ -1,0 +1,47 @@
+import type { RouteShorthandOptions } from 'fastify'
+import { lineageOf } from '../injection/annotations.js'
+import type { Class } from '../injection/token.js'
+import { explicitRoutes, guards, producedFormats, responses, routeOptions } from './decorators.js'
+import { routeOfName, type NamedSegment } from './method-names.js'
+import { failIn } from './signature.js'
+import { argumentSources } from './sources.js'
+
+/** A method's claim to a route. */
+export interface Endpoint {
+  member: string | symbol
+  methods: readonly string[]
+  /** A path as it was written, or the segments that the method's name spells. */
+  route: string | readonly NamedSegment[]
+  options?: RouteShorthandOptions
+}
+
+/** The names of a class's methods, inherited ones first. */
+function membersOf(type: Class): (string | symbol)[] {
+  const prototypes = lineageOf(type).map((each) => each.prototype as object)
+  const isMethod = (member: string | symbol): boolean => {
+    const nearest = prototypes.find((prototype) => Object.hasOwn(prototype, member))!
+    return member !== 'constructor' && typeof Object.getOwnPropertyDescriptor(nearest, member)!.value === 'function'
+  }
+  return [...new Set(prototypes.toReversed().flatMap((prototype) => Reflect.ownKeys(prototype)))].filter(isMethod)
+}
+
+/** Every route of a controller. A method that is routed by hand or by decorator is not routed by its name. */
+export function endpointsOf(type: Class, byHand: readonly Endpoint[]): Endpoint[] {
+  const found = membersOf(type).flatMap((member): Endpoint[] => {
+    const explicit = explicitRoutes.nearest(type, member).map(({ data }) => ({ member, methods: data.methods, route: data.path }))
+    if (explicit.length > 0 || byHand.some((endpoint) => endpoint.member === member)) return explicit
+    const named = typeof member === 'string' ? routeOfName(member) : undefined
+    if (named !== undefined) return [{ member, methods: named.methods, route: named.segments }]
+
+    if ([argumentSources, guards, routeOptions, responses, producedFormats].some((each) => each.all(type, member).length > 0)) {
+      failIn(`${type.name}.${String(member)}`)(
+        'IRIS_CONTROLLER',
+        "it is decorated as a route, but its name spells none. Start it with a verb such as 'Get', or add @Get(path).",
+      )
+    }
+    return []
+  })
+  // Fastify gives each GET a HEAD route unless it has one by then.
+  const isHead = ({ methods }: Endpoint): number => Number(methods.length === 1 && methods[0] === 'HEAD')
+  return [...byHand, ...found].sort((a, b) => isHead(b) - isHead(a))
+}

@@ -1,0 +1,45 @@
+import type { FastifyReply, FastifyRequest, preParsingHookHandler, RouteOptions } from 'fastify'
+import { BareStatus } from '../errors/http-error.js'
+import { toHttpError } from '../errors/problem.js'
+import { addRouteHooks } from '../http/hooks.js'
+import { RequestLifetime } from '../injection/lifetimes.js'
+import { after, box } from '../injection/pending.js'
+import { ReturnedError, sendFailure, sendResult } from '../results/send.js'
+import { watchReply } from '../results/watch.js'
+import { awaitedUnless, type Call, type Instance } from './handler.js'
+
+/** Requests that have passed their guards. No controller is made or told of one that has not. */
+const admitted = new WeakSet<FastifyRequest>()
+
+const admit: preParsingHookHandler = (request, _reply, _payload, done) => {
+  admitted.add(request)
+  done()
+}
+
+/** Sends the route's errors to the controller's `handleError`. What that leaves goes on to `onErrorCode`. */
+export function useHandleError(route: RouteOptions, { controller, app }: Call): void {
+  async function handle(error: Error, reply: FastifyReply, lifetime: RequestLifetime): Promise<void> {
+    const { statusCode, headers = {} } = toHttpError(error)
+    const hasReplied = watchReply(reply.code(statusCode).headers(headers))
+    const original = error instanceof ReturnedError ? error.cause : error
+    try {
+      const [result] = await box(
+        after(controller.get(lifetime), (instance: Instance) =>
+          awaitedUnless(reply, instance.handleError!(original, reply.request, reply)),
+        ),
+      )
+      if (hasReplied()) return
+      if (result === undefined) reply.send(error)
+      else sendResult(reply, result)
+    } catch (thrown) {
+      sendFailure(reply, thrown === original ? error : thrown)
+    }
+  }
+
+  addRouteHooks(route, 'preParsing', 'first', admit)
+  route.errorHandler = (error, request, reply) => {
+    if (error instanceof BareStatus || !admitted.has(request)) return void reply.send(error)
+    const lifetime = RequestLifetime.of(reply, app)
+    lifetime.holdUntil(handle(error, reply, lifetime))
+  }
+}

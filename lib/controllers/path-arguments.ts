@@ -1,0 +1,149 @@
+import type { Class } from '../injection/token.js'
+import { isParameter, parameterNames, parseTemplate, type Parameter } from '../paths/template.js'
+import { valueClassOf } from '../paths/types.js'
+import { BY, BY_WILDCARD, type NamedSegment } from './method-names.js'
+import { slotsOf, type Fail, type Slot } from './signature.js'
+import type { Source } from './sources.js'
+
+/** Where a method stands. */
+export interface Surroundings {
+  /** The whole prefix, those of groups included. Its parameters can be asked for by name. */
+  prefix: string
+  /** The controller's own part of it. Its parameters go to undecorated arguments too. */
+  ownPrefix: string
+  by: readonly string[]
+}
+
+/** A source for every argument; that of a path parameter is its name. */
+export interface BoundPath {
+  path: string
+  sources: Source[]
+}
+
+const TYPE_OF_CLASS = new Map<unknown, string>([
+  [Number, 'int'],
+  [String, 'string'],
+  [Boolean, 'bool'],
+  [BigInt, 'int64'],
+  [Date, 'date'],
+])
+
+/** Works out a method's path, and which argument takes which of its parameters. */
+export function bindPath(
+  type: Class,
+  member: string | symbol,
+  route: string | readonly NamedSegment[],
+  { prefix, ownPrefix, by }: Surroundings,
+  fail: Fail,
+): BoundPath {
+  const [written, segments] = typeof route === 'string' ? [route, []] : ['', [...route]]
+  const known = parameterNames(parseTemplate(prefix + written))
+  const positional = parameterNames(parseTemplate(ownPrefix + written))
+  const namesIn = (sources: readonly (Source | undefined)[]): string[] =>
+    sources.flatMap((source) => (source?.kind === 'param' ? [nameIn(source.text, fail)] : []))
+  const byCount = (): number => segments.filter((segment) => typeof segment !== 'string').length
+
+  const slots = slotsOf(
+    type,
+    member,
+    (list) => {
+      const names = namesIn(list)
+      const statedBys = names.filter((name) => !known.includes(name)).length
+      return positional.filter((name) => !names.includes(name)).length + Math.max(byCount() - statedBys, 0)
+    },
+    fail,
+  )
+
+  const claimed = namesIn(slots.map(({ source }) => source))
+  const free = positional.filter((name) => !claimed.includes(name))
+  const names = new Map<Slot, string>()
+  const forBy: Slot[] = []
+  for (const slot of slots) {
+    const [name] = slot.source === undefined ? [free.shift()] : namesIn([slot.source])
+    if (name !== undefined && known.includes(name)) names.set(slot, name)
+    else if (slot.source === undefined || slot.source.kind === 'param') forBy.push(slot)
+  }
+
+  while (segments.at(-1) === BY && byCount() < forBy.length) segments.push(BY)
+  const extra = forBy[byCount()]
+  if (extra !== undefined) {
+    const what = extra.source?.kind === 'param' ? `asks for '${extra.source.text}'` : 'has no source'
+    fail(
+      'IRIS_ARGUMENT',
+      `argument ${slots.indexOf(extra) + 1} ${what}, and the path has no parameter left for it. Add one to the path, ` +
+        'or give a source such as Body(schema) or Query(name).',
+    )
+  }
+
+  let position = 0
+  const spelled = segments.map((segment) => {
+    if (typeof segment === 'string') return `/${segment}`
+    const slot = forBy[position]
+    const template = templateOf(segment, slot, by, position++, fail)
+    if (slot !== undefined) names.set(slot, nameIn(template, fail))
+    return `/${template}`
+  })
+  const path = written + spelled.join('')
+
+  const parameters = parseTemplate(prefix + path).filter(isParameter)
+  const sources = slots.map((slot, index): Source => {
+    const name = names.get(slot)
+    if (name === undefined) return slot.source!
+    checkType(slot, index, name, parameters.find((each) => each.name === name), fail)
+    return { kind: 'param', text: name }
+  })
+  return { path, sources }
+}
+
+function parameterIn(template: string, fail: Fail): Parameter {
+  const [, parameter = '', ...more] = typeof template === 'string' ? parseTemplate(`/${template}`) : []
+  if (isParameter(parameter) && more.length === 0) return parameter
+  return fail('IRIS_PATH_SYNTAX', `'${template}' is not the template of one parameter, such as '{id:int}'.`)
+}
+
+function nameIn(text: string, fail: Fail): string {
+  return typeof text === 'string' && /^(?:\w+|\*)$/.test(text) ? text : parameterIn(text, fail).name
+}
+
+/** The first that says what a `By` is: the argument's template, its name with its emitted type, or `by`. */
+function templateOf(segment: symbol, slot: Slot | undefined, by: readonly string[], position: number, fail: Fail): string {
+  const stated = slot?.source?.kind === 'param' ? slot.source.text : undefined
+  if (segment === BY_WILDCARD) {
+    const given = stated ?? by[position]
+    const parameter = given?.startsWith('{') ? parameterIn(given, fail) : undefined
+    if (parameter?.type === 'path') return given!
+    if (stated !== undefined && parameter?.typed) fail('IRIS_ARGUMENT', `ByWildcard is of type 'path', but '${stated}' is not.`)
+    return `{${stated === undefined ? 'path' : nameIn(stated, fail)}:path}`
+  }
+  if (stated?.startsWith('{')) return stated
+  const emitted = TYPE_OF_CLASS.get(slot?.emitted)
+  if (stated !== undefined && emitted !== undefined) return `{${stated}:${emitted}}`
+  const fallback = stated === undefined ? by[position] : by.find((each) => parameterIn(each, fail).name === stated)
+  if (fallback !== undefined) return parameterIn(fallback, fail) && fallback
+
+  const example = `'{${stated ?? `id${position === 0 ? '' : position + 1}`}:${emitted ?? 'int'}}'`
+  const list = by.length === 0 ? example : `[${[...by.map((each) => `'${each}'`), example].join(', ')}]`
+  return fail(
+    'IRIS_BY_UNKNOWN',
+    `nothing gives the name and type of By number ${position + 1}. Add { by: ${list} } to @Controller, ` +
+      `or @Param(${example}) to the argument.`,
+  )
+}
+
+/** Fastify's own `:name` has no `parameter`, and is text. */
+function checkType(slot: Slot, index: number, name: string, parameter: Parameter | undefined, fail: Fail): void {
+  const type = parameter?.type ?? 'string'
+  const stated = slot.source?.kind === 'param' && slot.source.text.startsWith('{') && parameterIn(slot.source.text, fail)
+  const differs = stated && stated.typed && stated.type !== type
+  if (differs || (stated && stated.calls.length > 0 && JSON.stringify(stated.calls) !== JSON.stringify(parameter?.calls))) {
+    fail('IRIS_ARGUMENT', `@Param differs from the path's own '${name}'. Put the template in the path, and write @Param('${name}').`)
+  }
+  const given = valueClassOf(type)
+  if (given !== undefined && TYPE_OF_CLASS.has(slot.emitted) && slot.emitted !== given) {
+    fail(
+      'IRIS_ARGUMENT',
+      `argument ${index + 1} is a ${(slot.emitted as Class).name}, but the path gives '${name}' as ${type}. ` +
+        `Change the argument, or write '{${name}:${TYPE_OF_CLASS.get(slot.emitted)}}'.`,
+    )
+  }
+}

@@ -1,0 +1,46 @@
+import type { Injector } from '../injection/injector.js'
+import { RequestLifetime } from '../injection/lifetimes.js'
+import type { SchemaCompiler } from '../schemas/compiler.js'
+import { awaitedUnless, type Reader } from './handler.js'
+import type { RequestParts } from './request-parts.js'
+import type { Source } from './sources.js'
+
+/** A reader for each source. What they want validated is added to `parts`. */
+export function readersFor(
+  sources: readonly Source[],
+  parts: RequestParts,
+  { injector, compiler, place }: { injector: Injector; compiler: SchemaCompiler; place: string },
+): Reader[] {
+  const partReaders = sources.map((source) => {
+    if (source.kind === 'input') return parts.addInput(source.schema, compiler)
+    return source.kind === 'part' ? parts.add(source) : undefined
+  })
+
+  return sources.map((source, index): Reader => {
+    switch (source.kind) {
+      case 'part':
+      case 'input': {
+        const read = partReaders[index]!()
+        return { read: (reply) => read(reply.request) }
+      }
+      case 'param': {
+        const name = source.text
+        return { read: (reply) => (reply.request.params as Record<string, unknown>)[name] }
+      }
+      case 'request':
+        return { read: (reply) => reply.request }
+      case 'reply':
+        return { read: (reply) => reply, givesReply: true }
+      case 'custom': {
+        const { read } = source
+        return { read: (reply) => awaitedUnless(reply, read(reply.request, reply)), mayWait: true, givesReply: true }
+      }
+      case 'inject': {
+        const { get, isSingleton, holdsReply } = injector.plan(source.key, [{ name: place }])
+        const app = injector.lifetime
+        if (isSingleton) return { read: () => get(app) }
+        return { read: (reply) => get(RequestLifetime.of(reply, app)), mayWait: true, givesReply: holdsReply }
+      }
+    }
+  })
+}

@@ -1,0 +1,124 @@
+import { TransformKind, Type, type TObject, type TSchema } from '@sinclair/typebox'
+import type { FastifyRequest } from 'fastify'
+import { ValidationError, type Location } from '../errors/validation-error.js'
+import { Refusal } from '../schemas/binder.js'
+import { boundCookies, boundHeaders } from '../schemas/bound.js'
+import type { SchemaCompiler } from '../schemas/compiler.js'
+import { kRules } from '../schemas/refine.js'
+import { isTypeBox, keywordsOf } from '../schemas/shape.js'
+import type { Fail } from './signature.js'
+import type { Part, PartSource } from './sources.js'
+
+type Fields = Record<string, unknown>
+type Read = (request: FastifyRequest) => unknown
+
+const READ: Record<Part, Read> = {
+  body: (request) => request.body,
+  querystring: (request) => request.query,
+  params: (request) => request.params,
+  headers: boundHeaders,
+  cookies: boundCookies,
+}
+
+const PARTS: Record<Location, Part> = {
+  path: 'params',
+  query: 'querystring',
+  header: 'headers',
+  cookie: 'cookies',
+  body: 'body',
+}
+
+/** Gathers what a method's arguments want of the request into one schema for each part. */
+export class RequestParts {
+  readonly #wanted: PartSource[] = []
+
+  constructor(private readonly fail: Fail) {}
+
+  /** Gives a function that makes the reader, once every source has been added. */
+  add(source: PartSource): () => Read {
+    const { part, name, schema } = source
+    if (!isTypeBox(schema)) {
+      this.fail('IRIS_SCHEMA', `its ${part} needs a TypeBox schema. If that is undefined, an import may be circular.`)
+    }
+    const rivals = this.#wanted.filter((other) => other.part === part)
+    if (rivals.some((other) => (name === undefined ? part === 'body' && other.name === undefined : other.name === name))) {
+      this.fail('IRIS_ARGUMENT', `two arguments take ${name === undefined ? 'the body' : `'${name}' of the ${part}`}. Keep one.`)
+    }
+    this.#wanted.push(source)
+    const read = READ[part]
+    return () => {
+      if (name !== undefined) return (request) => ownField(read(request), name)
+      const own = keysOf(source)
+      const others = this.#wanted.filter((other) => other.part === part).flatMap(keysOf)
+      const foreign = others.filter((key) => !own.includes(key))
+      return own.length === 0 || foreign.length === 0 ? read : (request) => without(read(request) as Fields, foreign)
+    }
+  }
+
+  /** The same for `Input`, whose fields come from several parts. */
+  addInput(schema: TSchema, compiler: SchemaCompiler): () => Read {
+    if (!isTypeBox(schema) || schema.properties === undefined) this.fail('IRIS_SCHEMA', 'Input needs a Type.Object.')
+    const locations = new Map<string, Location>()
+    const fields = Object.entries((schema as TObject).properties).map(([key, field]) => {
+      const { in: location, name = key, ...rest } = field as TSchema & { in?: Location; name?: string }
+      if (location === undefined || !Object.hasOwn(PARTS, location)) {
+        this.fail('IRIS_SCHEMA', `Input field '${key}' needs { in: ... }, one of: ${Object.keys(PARTS).join(', ')}.`)
+      }
+      locations.set(`/${key}`, location)
+      return [key, this.add({ kind: 'part', part: PARTS[location], name, schema: rest })()] as const
+    })
+    const gather: Read = (request) => {
+      const values = fields.map(([key, read]) => [key, read(request)])
+      return Object.fromEntries(values.filter(([, value]) => value !== undefined)) as Fields
+    }
+
+    const { [kRules]: rules, [TransformKind]: transform } = keywordsOf(schema)
+    if (rules === undefined && transform === undefined) return () => gather
+    const whole = { ...Type.Unknown(), [kRules]: rules, ...(transform === undefined ? {} : { [TransformKind]: transform }) }
+    const binder = compiler.binder(whole, 'Input')
+    return () => (request) => {
+      const value = binder.bind(gather(request), 'typed')
+      if (!(value instanceof Refusal)) return value
+      throw new ValidationError(locations.get(value.issues[0]!.pointer) ?? [...locations.values()][0]!, value.issues)
+    }
+  }
+
+  /** The route's schema for each part that is wanted. */
+  schemas(): Partial<Record<Part, TSchema>> {
+    const parts = [...new Set(this.#wanted.map(({ part }) => part))]
+    return Object.fromEntries(parts.map((part) => [part, this.#schemaOf(part)]))
+  }
+
+  /** The path parameters that schemas name. */
+  pathKeys(): string[] {
+    return this.#wanted.filter(({ part }) => part === 'params').flatMap(keysOf)
+  }
+
+  #schemaOf(part: Part): TSchema {
+    const wanted = this.#wanted.filter((source) => source.part === part)
+    const named = wanted.flatMap(({ name, schema }) => (name === undefined ? [] : [[name, schema] as const]))
+    const schemas = wanted.flatMap(({ name, schema }) => (name === undefined ? [schema] : []))
+    if (named.length > 0) {
+      const fields = Type.Object(Object.fromEntries(named))
+      // A request may lack a body none of whose fields is required.
+      schemas.push(part === 'body' && fields.required === undefined ? { ...fields, default: {} } : fields)
+    }
+    if (schemas.length === 1) return schemas[0]!
+    if (schemas.some((schema) => TransformKind in schema)) {
+      this.fail('IRIS_SCHEMA', `a schema with a Transform must be the only source of the ${part}.`)
+    }
+    return Type.Intersect(schemas)
+  }
+}
+
+function keysOf({ name, schema }: PartSource): string[] {
+  return name === undefined ? Object.keys((schema.properties as Fields | undefined) ?? {}) : [name]
+}
+
+function ownField(fields: unknown, name: string): unknown {
+  return Object.hasOwn(fields as Fields, name) ? (fields as Fields)[name] : undefined
+}
+
+function without(fields: Fields, keys: readonly string[]): Fields {
+  return Object.fromEntries(Object.entries(fields).filter(([key]) => !keys.includes(key)))
+}

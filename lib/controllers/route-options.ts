@@ -1,0 +1,113 @@
+import type { FastifyInstance, RouteOptions, RouteShorthandOptions } from 'fastify'
+import { addRouteHooks, toList, type Hook } from '../http/hooks.js'
+import type { Binding } from '../injection/bindings.js'
+import type { Injector } from '../injection/injector.js'
+import type { Class } from '../injection/token.js'
+import { parameterNames, parseTemplate } from '../paths/template.js'
+import { asGuard } from '../results/guard.js'
+import { kOrigin } from '../routes/table.js'
+import { compilerOf } from '../schemas/compiler.js'
+import { answerFor, responseSchemas, successOf } from './answers.js'
+import { guards, producedFormats, responses, routeOptions } from './decorators.js'
+import type { Endpoint } from './endpoints.js'
+import { useHandleError } from './handle-error.js'
+import { handlerFor, type Call } from './handler.js'
+import { bindPath, type Surroundings } from './path-arguments.js'
+import { readersFor } from './readers.js'
+import { RequestParts } from './request-parts.js'
+import { failIn, type Fail } from './signature.js'
+
+/** A controller in its place in the app. */
+export interface Placement extends Surroundings {
+  type: Class
+  scope: FastifyInstance
+  injector: Injector
+  binding: Binding
+  /** Added by `beforeActivation`. */
+  hooks: readonly Hook[]
+}
+
+const BODILESS = ['GET', 'HEAD', 'TRACE', 'CONNECT']
+
+/** Turns one method into the options of an ordinary Fastify route. */
+export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions {
+  const { type, scope, injector, binding } = placement
+  const { member, methods } = endpoint
+  const origin = { controller: type.name, method: String(member) }
+  const place = `${origin.controller}.${origin.method}`
+  const fail = failIn(place)
+
+  const written = typeof endpoint.route === 'string' ? normalPath(endpoint.route) : endpoint.route
+  const { path, sources } = bindPath(type, member, written, placement, fail)
+  const parts = new RequestParts(fail)
+  const readers = readersFor(sources, parts, { injector, compiler: compilerOf.nearest(scope)!, place })
+  checkParts(parts, methods, scope.prefix + path, fail)
+
+  const declared = responses.nearest(type, member).map(({ data }) => data)
+  const [produces] = [...producedFormats.nearest(type, member), ...producedFormats.nearest(type)]
+  const given = mergeOptions([...routeOptions.all(type), ...routeOptions.all(type, member), endpoint.options ?? {}])
+  const schema: Record<string, unknown> = { ...given.schema }
+  for (const [part, wanted] of Object.entries(parts.schemas())) {
+    if (schema[part] !== undefined) fail('IRIS_ARGUMENT', `both @Route and an argument give a schema for the ${part}. Keep one.`)
+    schema[part] = wanted
+  }
+  if (declared.length > 0) schema.response = { ...(schema.response as object), ...responseSchemas(declared) }
+
+  const route = {
+    ...given,
+    method: methods.length === 1 ? methods[0] : [...methods],
+    url: scope.prefix + path === '' ? '/' : path,
+    ...(Object.keys(schema).length > 0 && { schema }),
+    config: { ...given.config, ...(produces && { produces: produces.data }), [kOrigin]: origin },
+  } as RouteOptions
+  const hooks = [...guards.all(type).flat(), ...placement.hooks, ...guards.all(type, member).flat()]
+  if (hooks.length > 0) addRouteHooks(route, 'onRequest', 'first', hooks.map(asGuard))
+
+  const has = (name: string): boolean => typeof Reflect.get(type.prototype as object, name) === 'function'
+  const success = successOf(declared)
+  const call: Call = {
+    controller: binding,
+    app: injector.lifetime,
+    member,
+    readers,
+    hasBegin: has('beginRequest'),
+    hasEnd: has('endRequest'),
+    status: success?.status ?? 200,
+    answer: answerFor(scope, route, success, place),
+  }
+  if (has('handleError') && given.errorHandler === undefined) useHandleError(route, call)
+  route.handler = handlerFor(call)
+  return route
+}
+
+/** With its first slash; a lone slash is the prefix itself. */
+export function normalPath(path: string): string {
+  return path === '' || path === '/' ? '' : path.replace(/^\/?/, '/')
+}
+
+function checkParts(parts: RequestParts, methods: readonly string[], path: string, fail: Fail): void {
+  const bodiless = methods.find((method) => BODILESS.includes(method))
+  if (bodiless !== undefined && parts.schemas().body !== undefined) {
+    fail('IRIS_ARGUMENT', `it answers ${bodiless}, which has no body. Use Query(schema), or route it to POST, PUT or PATCH only.`)
+  }
+  const names = parameterNames(parseTemplate(path))
+  const unknown = parts.pathKeys().find((key) => !names.includes(key))
+  if (unknown !== undefined) fail('IRIS_ARGUMENT', `its schema names the path parameter '${unknown}', which '${path}' does not have.`)
+}
+
+const HOOKS = [
+  ...['onRequest', 'preParsing', 'preValidation', 'preHandler', 'preSerialization'],
+  ...['onSend', 'onResponse', 'onTimeout', 'onError', 'onRequestAbort'],
+]
+
+/** Later options win, but hooks add up, and `schema`, `config` and `constraints` merge by key. */
+function mergeOptions(list: readonly RouteShorthandOptions[]): RouteShorthandOptions {
+  const merged: Record<string, unknown> = {}
+  for (const [key, value] of list.flatMap((options): [string, unknown][] => Object.entries(options))) {
+    if (value === undefined) continue
+    if (HOOKS.includes(key)) merged[key] = [...toList(merged[key]), ...toList(value)]
+    else if (['schema', 'config', 'constraints'].includes(key)) merged[key] = { ...(merged[key] as object), ...value }
+    else merged[key] = value
+  }
+  return merged
+}

@@ -1,0 +1,63 @@
+import type { TSchema } from '@sinclair/typebox'
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import { IrisError } from '../errors/iris-error.js'
+import { Annotations, siteOf } from '../injection/annotations.js'
+import type { Key } from '../injection/token.js'
+import type { ArgumentCheck } from './checks.js'
+
+/** The keys of a route's schema that arguments come from. */
+export type Part = 'body' | 'querystring' | 'headers' | 'cookies' | 'params'
+
+export interface PartSource {
+  kind: 'part'
+  part: Part
+  /** One field of the part, or `undefined` for the whole. */
+  name: string | undefined
+  schema: TSchema
+}
+
+/** Where an argument's value comes from. */
+export type Source =
+  | PartSource
+  | { kind: 'input'; schema: TSchema }
+  | { kind: 'param'; text: string }
+  | { kind: 'request' | 'reply' }
+  | { kind: 'inject'; key: Key }
+  | { kind: 'custom'; read: (request: FastifyRequest, reply: FastifyReply) => unknown }
+
+declare const valueType: unique symbol
+
+/** A source of an argument. It is a parameter decorator, and a value for `@Args` and `args`. */
+export interface Argument<Value = unknown> {
+  <Target extends object, Name extends string | symbol, Index extends number>(
+    target: Target & ArgumentCheck<Target, Name, Index, Value>,
+    method: Name,
+    index: Index,
+  ): void
+  /** For the compiler only. */
+  readonly [valueType]: Value
+}
+
+export type AnyArgument = Pick<Argument, typeof valueType>
+
+export type ValuesOf<List> = { -readonly [Index in keyof List]: (List[Index] & AnyArgument)[typeof valueType] }
+
+/** On an argument, that one's source. On a method, the list that follows the path's parameters. */
+export const argumentSources = new Annotations<readonly Source[]>()
+
+const sources = new WeakMap<object, Source>()
+
+export function defineArgument<Value>(
+  name: string,
+  source: Source,
+  decorate = (...args: unknown[]): void => argumentSources.add(siteOf(name, args, ['argument']), [source]),
+): Argument<Value> {
+  sources.set(decorate, source)
+  return decorate as Argument<Value>
+}
+
+export function sourcesIn(list: unknown, place: string): Source[] {
+  const found = Array.isArray(list) ? list.map((item) => sources.get(item as object)) : [undefined]
+  if (found.every((source) => source !== undefined)) return found
+  throw new IrisError('IRIS_ARGUMENT', `${place} must list sources, such as Body(schema) or Req(), with their parentheses.`)
+}

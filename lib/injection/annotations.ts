@@ -1,0 +1,107 @@
+import 'reflect-metadata'
+import { IrisError } from '../errors/iris-error.js'
+import type { Class } from './token.js'
+
+// Standard decorators of members are not given their class. They share `context.metadata` with it,
+// which compilers create only where this symbol exists.
+const kMetadata = ((Symbol as { metadata?: symbol }).metadata ??= Symbol.for('Symbol.metadata'))
+
+export type SiteKind = 'class' | 'method' | 'field' | 'argument' | 'constructor argument'
+
+/** The place of a decorator, in either dialect. */
+export interface Site {
+  kind: SiteKind
+  /** The class, or its `Symbol.metadata`. */
+  owner: object
+  member?: string | symbol
+  index?: number
+  /** Sets a field, a `#private` one too. */
+  assign?: (instance: object, value: unknown) => void
+}
+
+/** Reads the arguments that a decorator was called with, and refuses a place where it would do nothing. */
+export function siteOf(decorator: string, args: readonly unknown[], allowed: readonly SiteKind[]): Site {
+  const site = typeof args[1] === 'object' ? standardSite(args[0], args[1] as DecoratorContext) : legacySite(args)
+  if (site !== undefined && allowed.includes(site.kind)) return site
+  const name = typeof args[1] === 'object' ? (args[1] as DecoratorContext).name : args[1]
+  throw new IrisError(
+    'IRIS_DECORATOR',
+    `@${decorator} cannot stand on ${typeof name === 'string' ? `'${name}'` : 'this'}. It goes on: ` +
+      `${allowed.join(', ')}. A member must not be static, nor a method #private.`,
+  )
+}
+
+function standardSite(value: unknown, context: DecoratorContext): Site | undefined {
+  if (context.kind === 'class') return { kind: 'class', owner: value as object }
+  const { metadata: owner, name: member } = context
+  if (owner === undefined) {
+    throw new IrisError('IRIS_DECORATOR', 'This compiler gives decorators no metadata. Use TypeScript 5.2 or later.')
+  }
+  if (context.static) return undefined
+  if (context.kind === 'method') return context.private ? undefined : { kind: 'method', owner, member }
+  if (context.kind !== 'field' && context.kind !== 'accessor') return undefined
+  return { kind: 'field', owner, member, assign: (instance, field) => context.access.set(instance, field) }
+}
+
+function legacySite([target, key, third]: readonly unknown[]): Site | undefined {
+  if (typeof target === 'function') {
+    if (key !== undefined) return undefined
+    return typeof third === 'number'
+      ? { kind: 'constructor argument', owner: target, index: third }
+      : { kind: 'class', owner: target }
+  }
+  if (typeof target !== 'object' || target === null || key === undefined) return undefined
+  const [owner, member] = [target.constructor, key as string | symbol]
+  if (typeof third === 'number') return { kind: 'argument', owner, member, index: third }
+  const descriptor = (third ?? Object.getOwnPropertyDescriptor(target, member)) as PropertyDescriptor | undefined
+  if (typeof descriptor?.value === 'function') return { kind: 'method', owner, member }
+  return { kind: 'field', owner, member, assign: (instance, value) => Reflect.set(instance, member, value) }
+}
+
+/** What one kind of decorator has recorded. Decorators do nothing else. */
+export class Annotations<Data> {
+  readonly #byOwner = new WeakMap<object, (Site & { data: Data })[]>()
+
+  add(site: Site, data: Data): void {
+    // Decorators are applied from the bottom up.
+    this.#byOwner.set(site.owner, [{ ...site, data }, ...(this.#byOwner.get(site.owner) ?? [])])
+  }
+
+  /** Those of this very class. Several on one member come in the order written. */
+  own(type: Class): (Site & { data: Data })[] {
+    const metadata = Object.getOwnPropertyDescriptor(type, kMetadata)?.value as object | undefined
+    return [type, metadata].flatMap((owner) => (owner && this.#byOwner.get(owner)) ?? [])
+  }
+
+  /** Those on one member, or on the class, in the class and then in each ancestor. */
+  inherited(type: Class, member?: string | symbol): (Site & { data: Data })[][] {
+    return lineageOf(type).map((each) => this.own(each).filter((site) => site.member === member))
+  }
+
+  /** Those of the nearest class that has any there. */
+  nearest(type: Class, member?: string | symbol): (Site & { data: Data })[] {
+    return this.inherited(type, member).find((sites) => sites.length > 0) ?? []
+  }
+
+  /** Those of every class, the most distant ancestor's first. */
+  all(type: Class, member?: string | symbol): Data[] {
+    return this.inherited(type, member)
+      .reverse()
+      .flatMap((sites) => sites.map(({ data }) => data))
+  }
+}
+
+/** The class and its ancestors, the nearest first. */
+export function lineageOf(type: Class): Class[] {
+  const parent = Object.getPrototypeOf(type) as Class
+  return [type, ...(parent === (Function.prototype as unknown) || parent === null ? [] : lineageOf(parent))]
+}
+
+/** The classes of a constructor's or method's arguments, where the compiler emitted them. */
+export function emittedTypes(type: Class, method?: string | symbol): readonly unknown[] | undefined {
+  const types: unknown =
+    method === undefined
+      ? Reflect.getOwnMetadata('design:paramtypes', type)
+      : Reflect.getMetadata('design:paramtypes', type.prototype as object, method)
+  return types as unknown[] | undefined
+}

@@ -1,0 +1,111 @@
+import { IrisError, messageOf } from '../errors/iris-error.js'
+import type { AppLifetime, Lifetime, RequestLifetime } from './lifetimes.js'
+import { after, awaited, Pending, readAll } from './pending.js'
+import type { Recipe } from './recipes.js'
+
+/** A key with its whole graph worked out, so that getting the value looks nothing up. */
+export interface Binding {
+  /** Gives the value, which may be `Pending`. What it makes is disposed with the lifetime. */
+  get: (lifetime: Lifetime) => unknown
+  isSingleton: boolean
+  /** The chain by which it needs a request, from its own name on. */
+  requestChain: readonly string[] | undefined
+  holdsReply: boolean
+  /** The depth of the innermost container whose providers it uses. */
+  depth: number
+}
+
+const OF_REQUEST = { isSingleton: false, depth: 0 }
+
+export const requestBinding: Binding = {
+  ...OF_REQUEST,
+  get: (lifetime) => (lifetime as RequestLifetime).reply.request,
+  requestChain: ['REQUEST'],
+  holdsReply: false,
+}
+
+export const replyBinding: Binding = {
+  ...OF_REQUEST,
+  get: (lifetime) => (lifetime as RequestLifetime).reply,
+  requestChain: ['REPLY'],
+  holdsReply: true,
+}
+
+/** An `undefined` dependency is an argument that keeps its default. */
+export function bind(
+  recipe: Recipe,
+  dependencies: readonly (Binding | undefined)[],
+  depth: number,
+  app: AppLifetime,
+): Binding {
+  const held = dependencies.find((each) => each?.requestChain !== undefined)?.requestChain
+  const scope = recipe.scope === 'fitting' ? (held === undefined ? 'singleton' : 'request') : recipe.scope
+  const create = creator(
+    recipe,
+    dependencies.map((each) => each?.get ?? (() => undefined)),
+  )
+  return {
+    get: scope === 'singleton' ? perApp(create, recipe, app) : scope === 'request' ? perRequest(create) : create,
+    isSingleton: scope === 'singleton',
+    requestChain: recipe.scope === 'request' ? [recipe.name] : held && [recipe.name, ...held],
+    holdsReply: dependencies.some((each) => each?.holdsReply),
+    depth,
+  }
+}
+
+interface Managed {
+  onInit?: () => unknown
+  onDispose?: () => unknown
+}
+
+function creator({ make, isOwned, dispose }: Recipe, readers: readonly Binding['get'][]): Binding['get'] {
+  function start(value: unknown, args: unknown[], lifetime: Lifetime): unknown {
+    // A factory that passes one of its dependencies on does not own it.
+    const managed = isOwned && !args.includes(value) ? (value as Managed | null) : null
+    const keep = (): unknown => {
+      if (dispose !== undefined) lifetime.keep(() => dispose(value))
+      else if (typeof managed?.onDispose === 'function') lifetime.keep(() => managed.onDispose!())
+      return value
+    }
+    return typeof managed?.onInit === 'function' ? after(awaited(managed.onInit()), keep) : keep()
+  }
+  return (lifetime) =>
+    after(readAll(readers, lifetime), (args: unknown[]) => after(make(args), (value) => start(value, args, lifetime)))
+}
+
+function perRequest(create: Binding['get']): Binding['get'] {
+  return (lifetime) => {
+    const { values } = lifetime as RequestLifetime
+    let value = values.get(create)
+    if (value === undefined) {
+      value = create(lifetime)
+      if (value instanceof Pending) {
+        value = after(value, (settled) => {
+          values.set(create, settled)
+          return settled
+        })
+      }
+      values.set(create, value)
+    }
+    return value
+  }
+}
+
+/** A singleton that failed is tried again when it is next asked for. */
+function perApp(create: Binding['get'], { name }: Recipe, app: AppLifetime): Binding['get'] {
+  let value: unknown
+  const explain = (cause: unknown): never => {
+    value = undefined
+    if (cause instanceof IrisError) throw cause
+    throw new IrisError('IRIS_INJECT_FAILED', `${name} could not be created: ${messageOf(cause)}`, { cause })
+  }
+  return () => {
+    if (value !== undefined) return value
+    try {
+      const made = after(create(app), (settled) => (value = settled))
+      return (value = made instanceof Pending ? new Pending(made.boxed.catch(explain)) : made)
+    } catch (error) {
+      return explain(error)
+    }
+  }
+}

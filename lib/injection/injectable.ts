@@ -1,0 +1,52 @@
+import { checkOptions, is, rule } from '../plugin/options.js'
+import { Annotations, siteOf } from './annotations.js'
+import { isKey, type Class, type Injected, type Key } from './token.js'
+
+/** One for the app, one for each request, or one for each place that asks. */
+export type Scope = 'singleton' | 'request' | 'transient'
+
+export interface InjectableOptions<Keys extends readonly Key[] = readonly Key[]> {
+  /** Default: `'singleton'`. */
+  scope?: Scope
+  /** The constructor's arguments, for compilers that emit no metadata. */
+  inject?: Keys
+}
+
+export const scopeRule = is.oneOf('singleton', 'request', 'transient')
+
+export const injectRule = rule(
+  'a list of classes and tokens (one that is undefined comes from a circular import)',
+  (value) => Array.isArray(value) && [...(value as unknown[])].every(isKey),
+)
+
+/** `scope` is `'fitting'` for a controller: request scope if it holds something of that, else singleton. */
+export const injectables = new Annotations<{ scope?: Scope | 'fitting'; inject?: readonly Key[] }>()
+
+/** `@Inject` on fields and on a constructor's arguments. */
+export const injectionPoints = new Annotations<Key>()
+
+/** A class whose constructor accepts these dependencies. With none listed, any class. */
+export type Accepting<Keys extends readonly Key[]> = number extends Keys['length']
+  ? Class
+  : abstract new (...args: Injected<Keys>) => object
+
+/**
+ * Marks a class as a service, which can then be injected without being listed in `providers`. It
+ * may have `onInit` and `onDispose` methods.
+ *
+ * @example
+ * @Injectable({ scope: 'request', inject: [REQUEST] })
+ * class Caller {
+ *   constructor(readonly request: FastifyRequest) {}
+ * }
+ */
+export function Injectable<const Keys extends readonly Key[] = readonly Key[]>(
+  options: InjectableOptions<Keys> = {},
+): <Target extends Accepting<Keys>>(target: Target, context?: ClassDecoratorContext) => Target {
+  return (...args) => {
+    const site = siteOf('Injectable', args, ['class'])
+    checkOptions(`@Injectable on ${args[0].name}`, options, { scope: scopeRule, inject: injectRule })
+    injectables.add(site, options)
+    return args[0]
+  }
+}

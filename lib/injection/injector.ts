@@ -1,0 +1,120 @@
+import { IrisError } from '../errors/iris-error.js'
+import { bind, replyBinding, requestBinding, type Binding } from './bindings.js'
+import type { Dependency } from './dependencies.js'
+import { injectables } from './injectable.js'
+import { AppLifetime } from './lifetimes.js'
+import { box } from './pending.js'
+import { recipeOf, type Provider, type Recipe } from './recipes.js'
+import { isKey, nameOf, REPLY, REQUEST, type Class, type Key } from './token.js'
+
+/** Who asked for whom, for errors. The first link may be a method and not a key. */
+type Chain = readonly { name: string; key?: Key; depth?: number }[]
+
+const describe = (chain: Chain, ...rest: string[]): string => [...chain.map(({ name }) => name), ...rest].join(' -> ')
+
+/** The providers of one Fastify scope. It works out each key's graph once, and refuses one that cannot work. */
+export class Injector {
+  readonly lifetime: AppLifetime
+  readonly #recipes = new Map<Key, Recipe>()
+  readonly #bindings = new Map<Key, Binding>()
+  /** From the app's own down to this one. */
+  readonly #line: readonly Injector[]
+  /** Singletons that are planned and not yet made, each after its dependencies. */
+  readonly #unstarted: Binding[]
+
+  constructor(parent?: Injector) {
+    this.#line = parent === undefined ? [this] : [...parent.#line, this]
+    this.#unstarted = parent === undefined ? [] : parent.#unstarted
+    this.lifetime = parent?.lifetime ?? new AppLifetime()
+    this.#bindings.set(REQUEST, requestBinding).set(REPLY, replyBinding)
+  }
+
+  /** Adds providers, and checks their graphs whether or not anything uses them. */
+  add(providers: readonly Provider[]): void {
+    const recipes = providers.map((provider, index) => recipeOf(provider, `providers[${index}]`))
+    for (const recipe of recipes) {
+      if (this.#bindings.has(recipe.key)) {
+        throw new IrisError(
+          'IRIS_PLUGIN_ORDER',
+          `${nameOf(recipe.key)} is in use already, so a later provider cannot replace it. List both in one ` +
+            "'providers', or register this one in a group.",
+        )
+      }
+      this.#recipes.set(recipe.key, recipe)
+    }
+    for (const { key } of recipes) this.plan(key)
+  }
+
+  /** Makes the singletons planned so far. */
+  async start(): Promise<void> {
+    for (const binding of this.#unstarted.splice(0)) await box(binding.get(this.lifetime))
+  }
+
+  plan(key: Key, chain: Chain = []): Binding {
+    if (!isKey(key)) {
+      throw new IrisError('IRIS_INJECT_UNKNOWN', 'A dependency is a class or a token. Is an import circular?')
+    }
+    let binding = this.#bindings.get(key)
+    if (binding === undefined) {
+      const provider = this.#providerOf(key)
+      binding = provider === undefined || provider === this ? this.#build(key, chain) : provider.plan(key, chain)
+      this.#bindings.set(key, binding)
+    }
+    return binding
+  }
+
+  #providerOf(key: Key): Injector | undefined {
+    return this.#line.findLast((each) => each.#recipes.has(key))
+  }
+
+  #knows(key: Key): boolean {
+    const isMarked = typeof key === 'function' && injectables.all(key as Class).length > 0
+    return isMarked || this.#bindings.has(key) || this.#providerOf(key) !== undefined
+  }
+
+  #build(key: Key, outer: Chain): Binding {
+    const ownDepth = this.#line.length - 1
+    if (!this.#knows(key)) {
+      const fix = typeof key === 'function' ? "Mark it @Injectable(), or add it to 'providers'." : "Add it to 'providers'."
+      throw new IrisError('IRIS_INJECT_MISSING', `Nothing provides ${nameOf(key)}: ${describe(outer, nameOf(key))}. ${fix}`)
+    }
+    if (outer.some((link) => link.key === key && link.depth === ownDepth)) {
+      throw new IrisError(
+        'IRIS_INJECT_CYCLE',
+        `${nameOf(key)} depends on itself: ${describe(outer, nameOf(key))}. Move what they share into a service of its own.`,
+      )
+    }
+    const listed = this.#recipes.get(key)
+    const recipe = listed ?? recipeOf(key as Class, nameOf(key))
+    const chain = [...outer, { name: recipe.name, key, depth: ownDepth }]
+    const dependencies = recipe.dependencies.map((each, index) => this.#planDependency(each, index, recipe, chain))
+
+    const held = dependencies.find((each) => each?.requestChain !== undefined)?.requestChain
+    if (recipe.scope === 'singleton' && held !== undefined) {
+      throw new IrisError(
+        'IRIS_INJECT_SCOPE',
+        `The singleton ${recipe.name} would keep one request's ${held.at(-1)} for all others: ` +
+          `${describe(chain, ...held)}. Give it { scope: 'request' }, or pass the value as an argument.`,
+      )
+    }
+
+    // A class that is not listed belongs to the outermost scope that has all it needs, so groups share it.
+    const depth = listed === undefined ? Math.max(0, ...dependencies.map((each) => each?.depth ?? 0)) : ownDepth
+    const bindings = this.#line[depth]!.#bindings
+    if (!bindings.has(key)) {
+      const binding = bind(recipe, dependencies, depth, this.lifetime)
+      bindings.set(key, binding)
+      if (binding.isSingleton) this.#unstarted.push(binding)
+    }
+    return bindings.get(key)!
+  }
+
+  #planDependency({ key, optional }: Dependency, index: number, recipe: Recipe, chain: Chain): Binding | undefined {
+    if (optional && (key === undefined || !this.#knows(key))) return undefined
+    if (key !== undefined) return this.plan(key, chain)
+    throw new IrisError(
+      'IRIS_INJECT_UNKNOWN',
+      `Nothing says what argument ${index + 1} of ${recipe.name} is: ${describe(chain, '?')}. ${recipe.advice}`,
+    )
+  }
+}

@@ -1,0 +1,60 @@
+import { isThenable } from '../http/hooks.js'
+
+/**
+ * A value that is not there yet. Work goes on at once with any other value, so a request with nothing
+ * to wait for makes no promise. The value is boxed because a promise would take a Fastify reply,
+ * which has a `then`, for another promise.
+ */
+export class Pending {
+  constructor(readonly boxed: Promise<[unknown]>) {}
+}
+
+export function box(value: unknown): [unknown] | Promise<[unknown]> {
+  return value instanceof Pending ? value.boxed : [value]
+}
+
+/** What user code returned, as `Pending` if it is a promise. */
+export function awaited(value: unknown): unknown {
+  return isThenable(value) ? new Pending(Promise.resolve(value).then((settled) => [settled])) : value
+}
+
+/** Calls `next` with the value: at once, or when it is there. */
+export function after<Value>(value: unknown, next: (value: Value) => unknown): unknown {
+  if (!(value instanceof Pending)) return next(value as Value)
+  return new Pending(value.boxed.then(([settled]) => box(next(settled as Value))))
+}
+
+/** `try { return action() } finally { last() }`, where either may be pending. */
+export function lastly(action: () => unknown, last: () => unknown): unknown {
+  const rethrow = (error: unknown): unknown =>
+    after(last(), () => {
+      throw error
+    })
+  let value: unknown
+  try {
+    value = action()
+  } catch (error) {
+    return rethrow(error)
+  }
+  if (!(value instanceof Pending)) return after(last(), () => value)
+  return new Pending(
+    value.boxed.then(
+      ([settled]) => box(after(last(), () => settled)),
+      (error) => box(rethrow(error)),
+    ),
+  )
+}
+
+/** The values of the readers, as a list or a pending one. Each starts when the one before it is there. */
+export function readAll<Context>(
+  readers: readonly ((context: Context) => unknown)[],
+  context: Context,
+  values: unknown[] = [],
+): unknown {
+  while (values.length < readers.length) {
+    const value = readers[values.length]!(context)
+    if (value instanceof Pending) return after(value, (settled) => readAll(readers, context, [...values, settled]))
+    values.push(value)
+  }
+  return values
+}

@@ -1,0 +1,33 @@
+import type { FastifyInstance, onRequestHookHandler } from 'fastify'
+import { BareStatus } from '../errors/http-error.js'
+import { toError } from '../errors/iris-error.js'
+import { isThenable, type Hook } from '../http/hooks.js'
+import { dispatch, sendResult } from './send.js'
+import { watchReply } from './watch.js'
+
+/**
+ * Makes a hook that takes no `done` safe to use as a guard. Fastify would wait for ever on a
+ * synchronous one, and would go on to the handler after an async one whose reply is still in `onSend`.
+ */
+export function asGuard(hook: Hook): onRequestHookHandler {
+  if (hook.length >= 3) return hook as onRequestHookHandler
+  const call = hook as (this: FastifyInstance, ...args: unknown[]) => unknown
+  const guard: onRequestHookHandler = function (request, reply, done) {
+    const hasReplied = watchReply(reply)
+    const settle = (verdict: unknown): void => {
+      if (hasReplied() || verdict === reply) return
+      // Ignoring these would let the request through a guard that meant to refuse it.
+      if (verdict === false) done(new BareStatus(403))
+      else if (verdict instanceof Error || isResult(verdict)) sendResult(reply, verdict)
+      else done()
+    }
+    const outcome = call.call(this, request, reply)
+    if (outcome === reply || !isThenable(outcome)) return settle(outcome)
+    outcome.then(settle, (error) => done(toError(error)))
+  }
+  return Object.defineProperty(Object.assign(guard, hook), 'name', { value: hook.name })
+}
+
+function isResult(value: unknown): boolean {
+  return typeof value === 'object' && value !== null && dispatch in value
+}
