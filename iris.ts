@@ -1,0 +1,67 @@
+import type { FastifyPluginAsync } from 'fastify'
+import { definePlugin } from './lib/plugin/define.js'
+import { checkOptions, is, rule, type Rules } from './lib/plugin/options.js'
+import type { BasicAuthOptions } from './plugins/basic-auth/index.js'
+import binding, { type BindingOptions } from './plugins/binding/index.js'
+import hooks, { type HooksOptions } from './plugins/hooks/index.js'
+import hosts, { type HostsOptions } from './plugins/hosts/index.js'
+import mvc, { type MvcOptions } from './plugins/mvc/index.js'
+import { rules as mvcRules } from './plugins/mvc/options.js'
+import problems, { type ProblemsOptions } from './plugins/problems/index.js'
+import routing, { type RoutingOptions } from './plugins/routing/index.js'
+
+/**
+ * The options of `mvc`, and each other plugin's under its name. `true` stands for a plugin's
+ * defaults, and `false` leaves an optional one out.
+ */
+export interface IrisOptions extends MvcOptions {
+  problems?: ProblemsOptions | true
+  routing?: RoutingOptions | true
+  hooks?: HooksOptions | true
+  hosts?: HostsOptions | true
+  binding?: BindingOptions | true
+  /** Guards every route. For some only, use the `basicAuth` hook. */
+  basicAuth?: BasicAuthOptions | false
+}
+
+type PluginKey = Exclude<keyof IrisOptions, keyof MvcOptions>
+type Plugin = FastifyPluginAsync<never>
+
+/**
+ * In the order of registration, which is also that of their hooks: what must see every request or
+ * route first, then guards, then what adds routes. `mvc` comes last. One with `load` is optional.
+ */
+const PLUGINS: Record<PluginKey, Plugin | { load: () => Promise<{ default: Plugin }> }> = {
+  problems,
+  routing,
+  hooks,
+  hosts,
+  binding,
+  basicAuth: { load: () => import('./plugins/basic-auth/index.js') },
+}
+
+const always = rule('its options, or true', (value) => value === true || is.object.test(value))
+const optional = rule('its options, true or false', (value) => typeof value === 'boolean' || Object(value) === value)
+
+const rules = {
+  ...mvcRules,
+  ...Object.fromEntries(Object.entries(PLUGINS).map(([key, entry]) => [key, 'load' in entry ? optional : always])),
+} as Rules<IrisOptions>
+
+/**
+ * Registers the plugins in an order that works.
+ *
+ * @example
+ * await app.register(iris, { controllers: [MovieController], cors: { allowOrigins: ['https://example.com'] } })
+ */
+export default definePlugin<IrisOptions>('iris', {}, async (app, options) => {
+  checkOptions('iris', options, rules)
+  for (const [key, entry] of Object.entries(PLUGINS)) {
+    const given = options[key as PluginKey] ?? !('load' in entry)
+    if (given === false) continue
+    const plugin = 'load' in entry ? (await entry.load()).default : entry
+    const list: unknown[] = Array.isArray(given) ? given : [given === true ? {} : given]
+    for (const each of list) await app.register(plugin, each as never)
+  }
+  await app.register(mvc, Object.fromEntries(Object.entries(options).filter(([key]) => key in mvcRules)))
+})
