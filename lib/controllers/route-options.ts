@@ -59,7 +59,7 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
     url: scope.prefix + path === '' ? '/' : path,
     ...(Object.keys(schema).length > 0 && { schema }),
     config: { ...given.config, ...(produces && { produces: produces.data }), [kOrigin]: origin },
-  } as RouteOptions
+  } as Partial<RouteOptions> as RouteOptions
   const hooks = [...guards.all(type).flat(), ...placement.hooks, ...guards.all(type, member).flat()]
   if (hooks.length > 0) addRouteHooks(route, 'onRequest', 'first', hooks.map(asGuard))
 
