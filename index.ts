@@ -1,9 +1,38 @@
 export { default, default as iris, type IrisOptions } from './iris.js'
 
 export type { AfterActivation, BeforeActivation } from './lib/controllers/activate.js'
-export { Body, Cookie, createArgument, Header, Inject, Input, Param, Params, Query, Req, Res } from './lib/controllers/arguments.js'
+export {
+  Body,
+  Cookie,
+  createArgument,
+  Header,
+  Inject,
+  Input,
+  Param,
+  Params,
+  Query,
+  Req,
+  Res,
+} from './lib/controllers/arguments.js'
 export { Controller, type ControllerOptions } from './lib/controllers/controller.js'
-export { All, Any, Args, Connect, Delete, Get, Head, Options, Patch, Post, Produces, Put, Returns, Route, Trace, Use } from './lib/controllers/decorators.js'
+export {
+  All,
+  Any,
+  Args,
+  Connect,
+  Delete,
+  Get,
+  Head,
+  Options,
+  Patch,
+  Post,
+  Produces,
+  Put,
+  Returns,
+  Route,
+  Trace,
+  Use,
+} from './lib/controllers/decorators.js'
 export type { Argument } from './lib/controllers/sources.js'
 export { HttpError } from './lib/errors/http-error.js'
 export type { Problem } from './lib/errors/problem.js'

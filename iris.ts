@@ -41,11 +41,16 @@ const PLUGINS: Record<PluginKey, Plugin | { load: () => Promise<{ default: Plugi
 }
 
 const always = rule('its options, or true', (value) => value === true || is.object.test(value))
-const optional = rule('its options, true or false', (value) => typeof value === 'boolean' || Object(value) === value)
+const optional = rule(
+  'its options, true or false',
+  (value) => typeof value === 'boolean' || Object(value) === value,
+)
 
 const rules = {
   ...mvcRules,
-  ...Object.fromEntries(Object.entries(PLUGINS).map(([key, entry]) => [key, 'load' in entry ? optional : always])),
+  ...Object.fromEntries(
+    Object.entries(PLUGINS).map(([key, entry]) => [key, 'load' in entry ? optional : always]),
+  ),
 } as Rules<IrisOptions>
 
 /**

@@ -21,16 +21,29 @@ export interface AfterActivation {
 /** What a controller's `beforeActivation` is given. */
 export interface BeforeActivation extends Pick<AfterActivation, 'app'> {
   /** Routes a method by hand. Its name then spells no route. */
-  handle(this: void, method: string | readonly string[], path: string, member: string, options?: RouteShorthandOptions): void
+  handle(
+    this: void,
+    method: string | readonly string[],
+    path: string,
+    member: string,
+    options?: RouteShorthandOptions,
+  ): void
   /** Adds `onRequest` hooks to each of the controller's routes, as `@Use` on the class does. */
   use(this: void, ...hooks: Hook[]): void
 }
 
 /** Checks a controller and its dependencies. Gives the function that adds its routes, once the singletons are made. */
-export function prepareController(type: Class, place: string, injector: Injector): (app: FastifyInstance, prefix: string) => Promise<void> {
+export function prepareController(
+  type: Class,
+  place: string,
+  injector: Injector,
+): (app: FastifyInstance, prefix: string) => Promise<void> {
   const declared = typeof type === 'function' ? controllers.all(type) : []
   if (declared.length === 0) {
-    const what = typeof type === 'function' ? `(${type.name}) needs @Controller('/path').` : 'is not a class. Is an import circular?'
+    const what =
+      typeof type === 'function'
+        ? `(${type.name}) needs @Controller('/path').`
+        : 'is not a class. Is an import circular?'
     throw new IrisError('IRIS_CONTROLLER', `${place} ${what}`)
   }
   const ownPrefix = normalPath(declared.at(-1)!.prefix).replace(/\/$/, '')
@@ -43,17 +56,26 @@ export function prepareController(type: Class, place: string, injector: Injector
   async function tell(name: string, instance: object | undefined, activation: object): Promise<void> {
     const owner = [type, instance].find((each) => each !== undefined && name in each)
     if (owner === undefined && name in type.prototype) {
-      fail('IRIS_CONTROLLER', `it is made for each request, so there is no instance to call ${name} on. Make that static.`)
+      fail(
+        'IRIS_CONTROLLER',
+        `it is made for each request, so there is no instance to call ${name} on. Make that static.`,
+      )
     }
-    if (owner !== undefined) await Reflect.apply(Reflect.get(owner, name) as () => unknown, owner, [activation])
+    if (owner !== undefined)
+      await Reflect.apply(Reflect.get(owner, name) as () => unknown, owner, [activation])
   }
 
   async function controller(scope: FastifyInstance): Promise<void> {
     const instance = binding.isSingleton ? (binding.get(injector.lifetime) as object) : undefined
     const property = Object.entries(instance ?? {}).find(
-      ([key, value]) => typeof value === 'function' && !(key in type.prototype) && routeOfName(key) !== undefined,
+      ([key, value]) =>
+        typeof value === 'function' && !(key in type.prototype) && routeOfName(key) !== undefined,
     )
-    if (property !== undefined) fail('IRIS_CONTROLLER', `'${property[0]}' is a property. Only methods are routes: write ${property[0]}() {}.`)
+    if (property !== undefined)
+      fail(
+        'IRIS_CONTROLLER',
+        `'${property[0]}' is a property. Only methods are routes: write ${property[0]}() {}.`,
+      )
 
     const byHand: Endpoint[] = []
     const hooks: Hook[] = []
@@ -71,7 +93,10 @@ export function prepareController(type: Class, place: string, injector: Injector
 
     const endpoints = endpointsOf(type, byHand)
     if (endpoints.length === 0 && !('beforeActivation' in type || 'beforeActivation' in type.prototype)) {
-      fail('IRIS_CONTROLLER', "it has no routes. A route's name starts with a capitalised verb, as in Get or PostLogin.")
+      fail(
+        'IRIS_CONTROLLER',
+        "it has no routes. A route's name starts with a capitalised verb, as in Get or PostLogin.",
+      )
     }
     const placement = { type, scope, injector, binding, hooks, by, ownPrefix, prefix: scope.prefix }
     const planned = endpoints.map((endpoint) => ({ endpoint, route: routeFor(endpoint, placement) }))

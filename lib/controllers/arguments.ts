@@ -8,7 +8,8 @@ import type { TemplateValue } from '../paths/value-types.js'
 import type { Require, Stated } from './checks.js'
 import { argumentSources, defineArgument, type Argument, type Part } from './sources.js'
 
-type Bound<Schema extends TSchema> = StaticDecode<Schema> | (Schema extends TOptional<TSchema> ? undefined : never)
+type Bound<Schema extends TSchema> =
+  StaticDecode<Schema> | (Schema extends TOptional<TSchema> ? undefined : never)
 
 /** A part of the request as a whole, or one field of it. With no schema, the field is optional text. */
 export interface FieldSource {
@@ -66,7 +67,9 @@ export function Params<Schema extends TSchema>(schema: Schema): Argument<StaticD
  *   tenant: Type.String({ in: 'header', name: 'x-tenant' }),
  * })
  */
-export function Input<Schema extends TSchema & Pick<TObject, 'properties'>>(schema: Schema): Argument<StaticDecode<Schema>> {
+export function Input<Schema extends TSchema & Pick<TObject, 'properties'>>(
+  schema: Schema,
+): Argument<StaticDecode<Schema>> {
   return defineArgument('Input', { kind: 'input', schema })
 }
 
@@ -114,7 +117,8 @@ export interface Injection<Value> extends Argument<Value> {
   ): void
   <This, Field>(
     target: unknown,
-    context: (ClassFieldDecoratorContext<This, Field> | ClassAccessorDecoratorContext<This, Field>) & Fits<Value, Field>,
+    context: (ClassFieldDecoratorContext<This, Field> | ClassAccessorDecoratorContext<This, Field>) &
+      Fits<Value, Field>,
   ): void
 }
 
@@ -127,7 +131,10 @@ export interface Injection<Value> extends Argument<Value> {
  */
 export function Inject<Value>(key: Key<Value>): Injection<Value> {
   if (!isKey(key)) {
-    throw new IrisError('IRIS_INJECT_UNKNOWN', '@Inject takes a class or a token. If it is undefined, an import may be circular.')
+    throw new IrisError(
+      'IRIS_INJECT_UNKNOWN',
+      '@Inject takes a class or a token. If it is undefined, an import may be circular.',
+    )
   }
   const source = { kind: 'inject', key } as const
   const argument = defineArgument<Value>('Inject', source, (...args) => {

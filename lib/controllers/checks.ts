@@ -22,7 +22,10 @@ type IsScalar<Type> = [NonNullable<Type>] extends [string | number | boolean | b
  * arguments are decorated, so one that does not fit is passed over. That is a mistake only if it is
  * a scalar and the value finds no other.
  */
-type TakesPath<Values, Args extends unknown[], PassedScalar = false> = Values extends [infer Value, ...infer Later]
+type TakesPath<Values, Args extends unknown[], PassedScalar = false> = Values extends [
+  infer Value,
+  ...infer Later,
+]
   ? Args extends [infer Arg, ...infer Rest]
     ? IsStated<Arg> extends true
       ? true
@@ -39,9 +42,14 @@ export type PathCheck<Path extends string, Method extends AnyMethod> = Require<
   `The arguments do not fit the parameters of ${Path}`
 >
 
-type Verb = 'Get' | 'Post' | 'Put' | 'Patch' | 'Delete' | 'Head' | 'Options' | 'Trace' | 'Connect' | 'Any' | 'All'
+type Verb =
+  'Get' | 'Post' | 'Put' | 'Patch' | 'Delete' | 'Head' | 'Options' | 'Trace' | 'Connect' | 'Any' | 'All'
 
-type StartsWord<Text> = Text extends `${infer First}${string}` ? (First extends Lowercase<First> ? false : true) : true
+type StartsWord<Text> = Text extends `${infer First}${string}`
+  ? First extends Lowercase<First>
+    ? false
+    : true
+  : true
 
 type Shift<List> = List extends readonly [unknown, ...infer Rest] ? Rest : []
 
@@ -69,12 +77,19 @@ export type ByCheck<Instance, Prefix extends string, By> = Record<
 
 export type ArgumentCheck<Target, Name, Index, Value> = Name extends keyof Target
   ? Target[Name] extends (...args: infer Args) => unknown
-    ? Require<[Value] extends [Args[Index & keyof Args]] ? true : false, "The argument's type does not fit its source">
+    ? Require<
+        [Value] extends [Args[Index & keyof Args]] ? true : false,
+        "The argument's type does not fit its source"
+      >
     : unknown
   : unknown
 
 /** The last `Count` arguments, or all if there are fewer. */
-type LastArgs<Args extends unknown[], Count, Rest extends unknown[] = Args> = Required<Rest>['length'] extends Count
+type LastArgs<
+  Args extends unknown[],
+  Count,
+  Rest extends unknown[] = Args,
+> = Required<Rest>['length'] extends Count
   ? Rest
   : number extends Rest['length']
     ? Unchecked[]
@@ -84,7 +99,8 @@ type LastArgs<Args extends unknown[], Count, Rest extends unknown[] = Args> = Re
         ? LastArgs<Args, Count, Later>
         : never
 
-type TakesList<Values extends unknown[], Args extends unknown[]> = Values extends LastArgs<Args, Values['length']> ? true : false
+type TakesList<Values extends unknown[], Args extends unknown[]> =
+  Values extends LastArgs<Args, Values['length']> ? true : false
 
 export type ListCheck<Values extends unknown[], Method extends AnyMethod> = Require<
   TakesList<Values, Parameters<Method>>,
@@ -120,8 +136,15 @@ type Writable<Value> = Value extends string
 
 type Answer<Value> = Writable<Value> | Result | Error | boolean | null | undefined | void
 
-export type ReturnsCheck<Value, Status extends number, Method extends AnyMethod> = `${Status}` extends `2${string}`
+export type ReturnsCheck<
+  Value,
+  Status extends number,
+  Method extends AnyMethod,
+> = `${Status}` extends `2${string}`
   ? unknown extends Awaited<ReturnType<Method>>
     ? unknown
-    : Require<Awaited<ReturnType<Method>> extends Answer<Value> ? true : false, 'The result does not fit the schema'>
+    : Require<
+        Awaited<ReturnType<Method>> extends Answer<Value> ? true : false,
+        'The result does not fit the schema'
+      >
   : unknown

@@ -61,7 +61,10 @@ export function Controller<
   context?: ClassDecoratorContext,
 ) => Target {
   if (prefix !== undefined && typeof prefix !== 'string') {
-    throw new IrisError('IRIS_DECORATOR', "@Controller takes a prefix first, in parentheses: @Controller('/movies').")
+    throw new IrisError(
+      'IRIS_DECORATOR',
+      "@Controller takes a prefix first, in parentheses: @Controller('/movies').",
+    )
   }
   return (...args) => {
     const site = siteOf('Controller', args, ['class'])
@@ -79,11 +82,17 @@ function decorateMethods(type: Class, { args = {}, methods = {} }: ControllerOpt
   const prototype = type.prototype as Record<string, unknown>
   for (const member of Object.keys({ ...args, ...methods })) {
     if (typeof prototype[member] !== 'function') {
-      throw new IrisError('IRIS_CONTROLLER', `@Controller on ${type.name} names '${member}', which is not one of its methods.`)
+      throw new IrisError(
+        'IRIS_CONTROLLER',
+        `@Controller on ${type.name} names '${member}', which is not one of its methods.`,
+      )
     }
   }
   for (const [member, list] of Object.entries(args)) {
-    argumentSources.add({ kind: 'method', owner: type, member }, sourcesIn(list, `'args' of ${type.name}.${member}`))
+    argumentSources.add(
+      { kind: 'method', owner: type, member },
+      sourcesIn(list, `'args' of ${type.name}.${member}`),
+    )
   }
   for (const [member, decorators] of Object.entries(methods)) {
     for (const decorate of decorators.toReversed()) decorate(prototype, member, { value: prototype[member] })

@@ -33,7 +33,10 @@ export interface ClassOrMethodDecorator {
 }
 
 export interface RouteDecorator<Path extends string> {
-  <Method extends AnyMethod>(method: Method & PathCheck<Path, Method>, context: ClassMethodDecoratorContext): void
+  <Method extends AnyMethod>(
+    method: Method & PathCheck<Path, Method>,
+    context: ClassMethodDecoratorContext,
+  ): void
   <Method extends AnyMethod>(
     prototype: object,
     name: string | symbol,
@@ -42,7 +45,10 @@ export interface RouteDecorator<Path extends string> {
 }
 
 export interface ArgsDecorator<Values extends unknown[]> {
-  <Method extends AnyMethod>(method: Method & ListCheck<Values, Method>, context: ClassMethodDecoratorContext): void
+  <Method extends AnyMethod>(
+    method: Method & ListCheck<Values, Method>,
+    context: ClassMethodDecoratorContext,
+  ): void
   <Method extends AnyMethod>(
     prototype: object,
     name: string | symbol,
@@ -51,7 +57,10 @@ export interface ArgsDecorator<Values extends unknown[]> {
 }
 
 export interface ReturnsDecorator<Value, Status extends number> {
-  <Method extends AnyMethod>(method: Method & ReturnsCheck<Value, Status, Method>, context: ClassMethodDecoratorContext): void
+  <Method extends AnyMethod>(
+    method: Method & ReturnsCheck<Value, Status, Method>,
+    context: ClassMethodDecoratorContext,
+  ): void
   <Method extends AnyMethod>(
     prototype: object,
     name: string | symbol,
@@ -81,7 +90,10 @@ export type Verb = <const Path extends string = ''>(path?: Path) => RouteDecorat
 
 function verb(name: string): Verb {
   return (path) => {
-    insist(path === undefined || typeof path === 'string', `@${name} takes a path, and needs its parentheses: @${name}().`)
+    insist(
+      path === undefined || typeof path === 'string',
+      `@${name} takes a path, and needs its parentheses: @${name}().`,
+    )
     return recorder(name, explicitRoutes, { methods: methodsOfVerb(name), path: path ?? '' })
   }
 }
@@ -121,7 +133,9 @@ export const All: Verb = verb('All')
  * @example
  * class Movies { @Args(Body(Edit)) PutBy(id: number, edit: Static<typeof Edit>) { ... } }
  */
-export function Args<const List extends readonly AnyArgument[]>(...list: List): ArgsDecorator<Extract<ValuesOf<List>, unknown[]>> {
+export function Args<const List extends readonly AnyArgument[]>(
+  ...list: List
+): ArgsDecorator<Extract<ValuesOf<List>, unknown[]>> {
   return recorder('Args', argumentSources, sourcesIn(list, '@Args'))
 }
 
@@ -133,7 +147,10 @@ export function Args<const List extends readonly AnyArgument[]>(...list: List): 
  * class Movies { @Use(basicAuth({ users })) DeleteBy(id: number) { ... } }
  */
 export function Use(...hooks: readonly Hook[]): ClassOrMethodDecorator {
-  insist(hooks.every(is.function.test), '@Use takes functions. If one is undefined, an import may be circular.')
+  insist(
+    hooks.every(is.function.test),
+    '@Use takes functions. If one is undefined, an import may be circular.',
+  )
   return recorder('Use', guards, hooks, ['class', 'method'])
 }
 
@@ -172,6 +189,9 @@ export function Returns<Schema extends TSchema, const Status extends number = 20
  * class Movies { @Produces('json', 'xml') Get() { ... } }
  */
 export function Produces(...formats: readonly [string, ...string[]]): ClassOrMethodDecorator {
-  insist(formats.length > 0 && formats.every(is.string.test), "@Produces takes formats, such as 'json' and 'xml'.")
+  insist(
+    formats.length > 0 && formats.every(is.string.test),
+    "@Produces takes formats, such as 'json' and 'xml'.",
+  )
   return recorder('Produces', producedFormats, formats, ['class', 'method'])
 }

@@ -20,20 +20,31 @@ function membersOf(type: Class): (string | symbol)[] {
   const prototypes = lineageOf(type).map((each) => each.prototype as object)
   const isMethod = (member: string | symbol): boolean => {
     const nearest = prototypes.find((prototype) => Object.hasOwn(prototype, member))!
-    return member !== 'constructor' && typeof Object.getOwnPropertyDescriptor(nearest, member)!.value === 'function'
+    return (
+      member !== 'constructor' &&
+      typeof Object.getOwnPropertyDescriptor(nearest, member)!.value === 'function'
+    )
   }
-  return [...new Set(prototypes.toReversed().flatMap((prototype) => Reflect.ownKeys(prototype)))].filter(isMethod)
+  return [...new Set(prototypes.toReversed().flatMap((prototype) => Reflect.ownKeys(prototype)))].filter(
+    isMethod,
+  )
 }
 
 /** Every route of a controller. A method that is routed by hand or by decorator is not routed by its name. */
 export function endpointsOf(type: Class, byHand: readonly Endpoint[]): Endpoint[] {
   const found = membersOf(type).flatMap((member): Endpoint[] => {
-    const explicit = explicitRoutes.nearest(type, member).map(({ data }) => ({ member, methods: data.methods, route: data.path }))
+    const explicit = explicitRoutes
+      .nearest(type, member)
+      .map(({ data }) => ({ member, methods: data.methods, route: data.path }))
     if (explicit.length > 0 || byHand.some((endpoint) => endpoint.member === member)) return explicit
     const named = typeof member === 'string' ? routeOfName(member) : undefined
     if (named !== undefined) return [{ member, methods: named.methods, route: named.segments }]
 
-    if ([argumentSources, guards, routeOptions, responses, producedFormats].some((each) => each.all(type, member).length > 0)) {
+    if (
+      [argumentSources, guards, routeOptions, responses, producedFormats].some(
+        (each) => each.all(type, member).length > 0,
+      )
+    ) {
       failIn(`${type.name}.${String(member)}`)(
         'IRIS_CONTROLLER',
         "it is decorated as a route, but its name spells none. Start it with a verb such as 'Get', or add @Get(path).",

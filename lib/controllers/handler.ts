@@ -36,7 +36,8 @@ export interface Call {
 /** The cheapest handler that does all that this call needs. */
 export function handlerFor(call: Call): Handler {
   const { controller, readers, hasBegin, hasEnd, status } = call
-  const isPlain = controller.isSingleton && !hasBegin && !hasEnd && !readers.some((each) => each.mayWait || each.givesReply)
+  const isPlain =
+    controller.isSingleton && !hasBegin && !hasEnd && !readers.some((each) => each.mayWait || each.givesReply)
   const handler = isPlain ? plainHandler(call) : fullHandler(call)
   return status === 200 ? handler : (request, reply) => handler(request, reply.code(status))
 }
@@ -63,7 +64,11 @@ function plainHandler({ controller, app, member, readers, answer }: Call): Handl
   }
 }
 
-function invoker(instance: () => Instance, member: string | symbol, reads: readonly Reader['read'][]): Reader['read'] {
+function invoker(
+  instance: () => Instance,
+  member: string | symbol,
+  reads: readonly Reader['read'][],
+): Reader['read'] {
   const [first, second] = reads
   if (first === undefined) return () => instance()[member]!()
   if (second === undefined) return (reply) => instance()[member]!(first(reply))
@@ -106,12 +111,15 @@ function fullHandler({ controller, app, member, readers, hasBegin, hasEnd, answe
       if (!hasReplied()) answer(reply, result)
     }
     const fail = (error: unknown): void => {
-      if (hasReplied() && !reply.raw.headersSent) reply.log.error({ err: error }, 'The method failed after it had replied')
+      if (hasReplied() && !reply.raw.headersSent)
+        reply.log.error({ err: error }, 'The method failed after it had replied')
       else sendFailure(reply, error)
     }
     let outcome: unknown
     try {
-      outcome = after(controller.get(lifetime ?? app), (instance: Instance) => run(instance, reply, hasReplied))
+      outcome = after(controller.get(lifetime ?? app), (instance: Instance) =>
+        run(instance, reply, hasReplied),
+      )
     } catch (error) {
       return fail(error)
     }

@@ -89,7 +89,13 @@ export function bindPath(
   const sources = slots.map((slot, index): Source => {
     const name = names.get(slot)
     if (name === undefined) return slot.source!
-    checkType(slot, index, name, parameters.find((each) => each.name === name), fail)
+    checkType(
+      slot,
+      index,
+      name,
+      parameters.find((each) => each.name === name),
+      fail,
+    )
     return { kind: 'param', text: name }
   })
   return { path, sources }
@@ -106,19 +112,27 @@ function nameIn(text: string, fail: Fail): string {
 }
 
 /** The first that says what a `By` is: the argument's template, its name with its emitted type, or `by`. */
-function templateOf(segment: symbol, slot: Slot | undefined, by: readonly string[], position: number, fail: Fail): string {
+function templateOf(
+  segment: symbol,
+  slot: Slot | undefined,
+  by: readonly string[],
+  position: number,
+  fail: Fail,
+): string {
   const stated = slot?.source?.kind === 'param' ? slot.source.text : undefined
   if (segment === BY_WILDCARD) {
     const given = stated ?? by[position]
     const parameter = given?.startsWith('{') ? parameterIn(given, fail) : undefined
     if (parameter?.type === 'path') return given!
-    if (stated !== undefined && parameter?.typed) fail('IRIS_ARGUMENT', `ByWildcard is of type 'path', but '${stated}' is not.`)
+    if (stated !== undefined && parameter?.typed)
+      fail('IRIS_ARGUMENT', `ByWildcard is of type 'path', but '${stated}' is not.`)
     return `{${stated === undefined ? 'path' : nameIn(stated, fail)}:path}`
   }
   if (stated?.startsWith('{')) return stated
   const emitted = TYPE_OF_CLASS.get(slot?.emitted)
   if (stated !== undefined && emitted !== undefined) return `{${stated}:${emitted}}`
-  const fallback = stated === undefined ? by[position] : by.find((each) => parameterIn(each, fail).name === stated)
+  const fallback =
+    stated === undefined ? by[position] : by.find((each) => parameterIn(each, fail).name === stated)
   if (fallback !== undefined) return parameterIn(fallback, fail) && fallback
 
   const example = `'{${stated ?? `id${position === 0 ? '' : position + 1}`}:${emitted ?? 'int'}}'`
@@ -131,12 +145,25 @@ function templateOf(segment: symbol, slot: Slot | undefined, by: readonly string
 }
 
 /** Fastify's own `:name` has no `parameter`, and is text. */
-function checkType(slot: Slot, index: number, name: string, parameter: Parameter | undefined, fail: Fail): void {
+function checkType(
+  slot: Slot,
+  index: number,
+  name: string,
+  parameter: Parameter | undefined,
+  fail: Fail,
+): void {
   const type = parameter?.type ?? 'string'
-  const stated = slot.source?.kind === 'param' && slot.source.text.startsWith('{') && parameterIn(slot.source.text, fail)
+  const stated =
+    slot.source?.kind === 'param' && slot.source.text.startsWith('{') && parameterIn(slot.source.text, fail)
   const differs = stated && stated.typed && stated.type !== type
-  if (differs || (stated && stated.calls.length > 0 && JSON.stringify(stated.calls) !== JSON.stringify(parameter?.calls))) {
-    fail('IRIS_ARGUMENT', `@Param differs from the path's own '${name}'. Put the template in the path, and write @Param('${name}').`)
+  if (
+    differs ||
+    (stated && stated.calls.length > 0 && JSON.stringify(stated.calls) !== JSON.stringify(parameter?.calls))
+  ) {
+    fail(
+      'IRIS_ARGUMENT',
+      `@Param differs from the path's own '${name}'. Put the template in the path, and write @Param('${name}').`,
+    )
   }
   const given = valueClassOf(type)
   if (given !== undefined && TYPE_OF_CLASS.has(slot.emitted) && slot.emitted !== given) {

@@ -33,7 +33,11 @@ export function readersFor(
         return { read: (reply) => reply, givesReply: true }
       case 'custom': {
         const { read } = source
-        return { read: (reply) => awaitedUnless(reply, read(reply.request, reply)), mayWait: true, givesReply: true }
+        return {
+          read: (reply) => awaitedUnless(reply, read(reply.request, reply)),
+          mayWait: true,
+          givesReply: true,
+        }
       }
       case 'inject': {
         const { get, isSingleton, holdsReply } = injector.plan(source.key, [{ name: place }])

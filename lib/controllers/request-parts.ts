@@ -38,11 +38,21 @@ export class RequestParts {
   add(source: PartSource): () => Read {
     const { part, name, schema } = source
     if (!isTypeBox(schema)) {
-      this.fail('IRIS_SCHEMA', `its ${part} needs a TypeBox schema. If that is undefined, an import may be circular.`)
+      this.fail(
+        'IRIS_SCHEMA',
+        `its ${part} needs a TypeBox schema. If that is undefined, an import may be circular.`,
+      )
     }
     const rivals = this.#wanted.filter((other) => other.part === part)
-    if (rivals.some((other) => (name === undefined ? part === 'body' && other.name === undefined : other.name === name))) {
-      this.fail('IRIS_ARGUMENT', `two arguments take ${name === undefined ? 'the body' : `'${name}' of the ${part}`}. Keep one.`)
+    if (
+      rivals.some((other) =>
+        name === undefined ? part === 'body' && other.name === undefined : other.name === name,
+      )
+    ) {
+      this.fail(
+        'IRIS_ARGUMENT',
+        `two arguments take ${name === undefined ? 'the body' : `'${name}' of the ${part}`}. Keep one.`,
+      )
     }
     this.#wanted.push(source)
     const read = READ[part]
@@ -51,18 +61,24 @@ export class RequestParts {
       const own = keysOf(source)
       const others = this.#wanted.filter((other) => other.part === part).flatMap(keysOf)
       const foreign = others.filter((key) => !own.includes(key))
-      return own.length === 0 || foreign.length === 0 ? read : (request) => without(read(request) as Fields, foreign)
+      return own.length === 0 || foreign.length === 0
+        ? read
+        : (request) => without(read(request) as Fields, foreign)
     }
   }
 
   /** The same for `Input`, whose fields come from several parts. */
   addInput(schema: TSchema, compiler: SchemaCompiler): () => Read {
-    if (!isTypeBox(schema) || schema.properties === undefined) this.fail('IRIS_SCHEMA', 'Input needs a Type.Object.')
+    if (!isTypeBox(schema) || schema.properties === undefined)
+      this.fail('IRIS_SCHEMA', 'Input needs a Type.Object.')
     const locations = new Map<string, Location>()
     const fields = Object.entries((schema as TObject).properties).map(([key, field]) => {
       const { in: location, name = key, ...rest } = field as TSchema & { in?: Location; name?: string }
       if (location === undefined || !Object.hasOwn(PARTS, location)) {
-        this.fail('IRIS_SCHEMA', `Input field '${key}' needs { in: ... }, one of: ${Object.keys(PARTS).join(', ')}.`)
+        this.fail(
+          'IRIS_SCHEMA',
+          `Input field '${key}' needs { in: ... }, one of: ${Object.keys(PARTS).join(', ')}.`,
+        )
       }
       locations.set(`/${key}`, location)
       return [key, this.add({ kind: 'part', part: PARTS[location], name, schema: rest })()] as const
@@ -74,12 +90,19 @@ export class RequestParts {
 
     const { [kRules]: rules, [TransformKind]: transform } = keywordsOf(schema)
     if (rules === undefined && transform === undefined) return () => gather
-    const whole = { ...Type.Unknown(), [kRules]: rules, ...(transform === undefined ? {} : { [TransformKind]: transform }) }
+    const whole = {
+      ...Type.Unknown(),
+      [kRules]: rules,
+      ...(transform === undefined ? {} : { [TransformKind]: transform }),
+    }
     const binder = compiler.binder(whole, 'Input')
     return () => (request) => {
       const value = binder.bind(gather(request), 'typed')
       if (!(value instanceof Refusal)) return value
-      throw new ValidationError(locations.get(value.issues[0]!.pointer) ?? [...locations.values()][0]!, value.issues)
+      throw new ValidationError(
+        locations.get(value.issues[0]!.pointer) ?? [...locations.values()][0]!,
+        value.issues,
+      )
     }
   }
 

@@ -45,10 +45,15 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
 
   const declared = responses.nearest(type, member).map(({ data }) => data)
   const [produces] = [...producedFormats.nearest(type, member), ...producedFormats.nearest(type)]
-  const given = mergeOptions([...routeOptions.all(type), ...routeOptions.all(type, member), endpoint.options ?? {}])
+  const given = mergeOptions([
+    ...routeOptions.all(type),
+    ...routeOptions.all(type, member),
+    endpoint.options ?? {},
+  ])
   const schema: Record<string, unknown> = { ...given.schema }
   for (const [part, wanted] of Object.entries(parts.schemas())) {
-    if (schema[part] !== undefined) fail('IRIS_ARGUMENT', `both @Route and an argument give a schema for the ${part}. Keep one.`)
+    if (schema[part] !== undefined)
+      fail('IRIS_ARGUMENT', `both @Route and an argument give a schema for the ${part}. Keep one.`)
     schema[part] = wanted
   }
   if (declared.length > 0) schema.response = { ...(schema.response as object), ...responseSchemas(declared) }
@@ -88,11 +93,15 @@ export function normalPath(path: string): string {
 function checkParts(parts: RequestParts, methods: readonly string[], path: string, fail: Fail): void {
   const bodiless = methods.find((method) => BODILESS.includes(method))
   if (bodiless !== undefined && parts.schemas().body !== undefined) {
-    fail('IRIS_ARGUMENT', `it answers ${bodiless}, which has no body. Use Query(schema), or route it to POST, PUT or PATCH only.`)
+    fail(
+      'IRIS_ARGUMENT',
+      `it answers ${bodiless}, which has no body. Use Query(schema), or route it to POST, PUT or PATCH only.`,
+    )
   }
   const names = parameterNames(parseTemplate(path))
   const unknown = parts.pathKeys().find((key) => !names.includes(key))
-  if (unknown !== undefined) fail('IRIS_ARGUMENT', `its schema names the path parameter '${unknown}', which '${path}' does not have.`)
+  if (unknown !== undefined)
+    fail('IRIS_ARGUMENT', `its schema names the path parameter '${unknown}', which '${path}' does not have.`)
 }
 
 const HOOKS = [
@@ -106,7 +115,8 @@ function mergeOptions(list: readonly RouteShorthandOptions[]): RouteShorthandOpt
   for (const [key, value] of list.flatMap((options): [string, unknown][] => Object.entries(options))) {
     if (value === undefined) continue
     if (HOOKS.includes(key)) merged[key] = [...toList(merged[key]), ...toList(value)]
-    else if (['schema', 'config', 'constraints'].includes(key)) merged[key] = { ...(merged[key] as object), ...value }
+    else if (['schema', 'config', 'constraints'].includes(key))
+      merged[key] = { ...(merged[key] as object), ...value }
     else merged[key] = value
   }
   return merged

@@ -37,15 +37,19 @@ export function slotsOf(
 
   if (list === undefined) {
     for (const { index, data } of sites) {
-      if (sources[index!] !== undefined) fail('IRIS_ARGUMENT', `argument ${index! + 1} has two sources. Keep one.`)
+      if (sources[index!] !== undefined)
+        fail('IRIS_ARGUMENT', `argument ${index! + 1} has two sources. Keep one.`)
       sources[index!] = data[0]
     }
     // An argument with a default does not count in `length`, and takes a parameter all the same.
     const undecorated = Array.from(sources).filter((source) => source === undefined).length
-    const missing = hasExactLength(method) ? 0 : leadingCount(sources.flatMap((source) => source ?? [])) - undecorated
+    const missing = hasExactLength(method)
+      ? 0
+      : leadingCount(sources.flatMap((source) => source ?? [])) - undecorated
     sources.length = Math.max(sources.length + Math.max(missing, 0), method.length)
   } else {
-    if (sites.length > 1) fail('IRIS_ARGUMENT', 'its sources are given twice. Use decorated arguments or one list.')
+    if (sites.length > 1)
+      fail('IRIS_ARGUMENT', 'its sources are given twice. Use decorated arguments or one list.')
     const leading = leadingCount(list)
     if (leading > 0 && method.length > 0 && method.length < leading + list.length && hasExactLength(method)) {
       fail(

@@ -40,7 +40,9 @@ export interface Argument<Value = unknown> {
 
 export type AnyArgument = Pick<Argument, typeof valueType>
 
-export type ValuesOf<List> = { -readonly [Index in keyof List]: (List[Index] & AnyArgument)[typeof valueType] }
+export type ValuesOf<List> = {
+  -readonly [Index in keyof List]: (List[Index] & AnyArgument)[typeof valueType]
+}
 
 /** On an argument, that one's source. On a method, the list that follows the path's parameters. */
 export const argumentSources = new Annotations<readonly Source[]>()
@@ -59,5 +61,8 @@ export function defineArgument<Value>(
 export function sourcesIn(list: unknown, place: string): Source[] {
   const found = Array.isArray(list) ? list.map((item) => sources.get(item as object)) : [undefined]
   if (found.every((source) => source !== undefined)) return found
-  throw new IrisError('IRIS_ARGUMENT', `${place} must list sources, such as Body(schema) or Req(), with their parentheses.`)
+  throw new IrisError(
+    'IRIS_ARGUMENT',
+    `${place} must list sources, such as Body(schema) or Req(), with their parentheses.`,
+  )
 }

@@ -21,7 +21,8 @@ export interface Site {
 
 /** Reads the arguments that a decorator was called with, and refuses a place where it would do nothing. */
 export function siteOf(decorator: string, args: readonly unknown[], allowed: readonly SiteKind[]): Site {
-  const site = typeof args[1] === 'object' ? standardSite(args[0], args[1] as DecoratorContext) : legacySite(args)
+  const site =
+    typeof args[1] === 'object' ? standardSite(args[0], args[1] as DecoratorContext) : legacySite(args)
   if (site !== undefined && allowed.includes(site.kind)) return site
   const name = typeof args[1] === 'object' ? (args[1] as DecoratorContext).name : args[1]
   throw new IrisError(
@@ -35,7 +36,10 @@ function standardSite(value: unknown, context: DecoratorContext): Site | undefin
   if (context.kind === 'class') return { kind: 'class', owner: value as object }
   const { metadata: owner, name: member } = context
   if (owner === undefined) {
-    throw new IrisError('IRIS_DECORATOR', 'This compiler gives decorators no metadata. Use TypeScript 5.2 or later.')
+    throw new IrisError(
+      'IRIS_DECORATOR',
+      'This compiler gives decorators no metadata. Use TypeScript 5.2 or later.',
+    )
   }
   if (context.static) return undefined
   if (context.kind === 'method') return context.private ? undefined : { kind: 'method', owner, member }
@@ -53,7 +57,8 @@ function legacySite([target, key, third]: readonly unknown[]): Site | undefined 
   if (typeof target !== 'object' || target === null || key === undefined) return undefined
   const [owner, member] = [target.constructor, key as string | symbol]
   if (typeof third === 'number') return { kind: 'argument', owner, member, index: third }
-  const descriptor = (third ?? Object.getOwnPropertyDescriptor(target, member)) as PropertyDescriptor | undefined
+  const descriptor = (third ?? Object.getOwnPropertyDescriptor(target, member)) as
+    PropertyDescriptor | undefined
   if (typeof descriptor?.value === 'function') return { kind: 'method', owner, member }
   return { kind: 'field', owner, member, assign: (instance, value) => Reflect.set(instance, member, value) }
 }

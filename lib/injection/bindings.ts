@@ -45,7 +45,8 @@ export function bind(
     dependencies.map((each) => each?.get ?? (() => undefined)),
   )
   return {
-    get: scope === 'singleton' ? perApp(create, recipe, app) : scope === 'request' ? perRequest(create) : create,
+    get:
+      scope === 'singleton' ? perApp(create, recipe, app) : scope === 'request' ? perRequest(create) : create,
     isSingleton: scope === 'singleton',
     requestChain: recipe.scope === 'request' ? [recipe.name] : held && [recipe.name, ...held],
     holdsReply: dependencies.some((each) => each?.holdsReply),
@@ -70,7 +71,9 @@ function creator({ make, isOwned, dispose }: Recipe, readers: readonly Binding['
     return typeof managed?.onInit === 'function' ? after(awaited(managed.onInit()), keep) : keep()
   }
   return (lifetime) =>
-    after(readAll(readers, lifetime), (args: unknown[]) => after(make(args), (value) => start(value, args, lifetime)))
+    after(readAll(readers, lifetime), (args: unknown[]) =>
+      after(make(args), (value) => start(value, args, lifetime)),
+    )
 }
 
 function perRequest(create: Binding['get']): Binding['get'] {

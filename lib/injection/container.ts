@@ -40,7 +40,10 @@ export function containerFor(injector: Injector): Container {
       const value = valueOf(key, reply)
       if (!(value instanceof Pending)) return value as Value
       value.boxed.catch(() => undefined)
-      throw new IrisError('IRIS_INJECT_ASYNC', `${nameOf(key)} is made asynchronously. Use 'await container.resolve(...)'.`)
+      throw new IrisError(
+        'IRIS_INJECT_ASYNC',
+        `${nameOf(key)} is made asynchronously. Use 'await container.resolve(...)'.`,
+      )
     },
     async resolve<Value>(key: Key<Value>, reply?: FastifyReply): Promise<Value> {
       const [value] = await box(valueOf(key, reply))

@@ -20,9 +20,15 @@ export function constructorDependencies(type: Class, inject?: readonly Key[]): D
   const emitted = emittedTypes(type)
   const parent = lineageOf(type)[1]
   const saysNothing = listed === undefined && marked.length === 0 && emitted === undefined
-  if (saysNothing && parent !== undefined && inheritsConstructor(type, parent)) return constructorDependencies(parent)
+  if (saysNothing && parent !== undefined && inheritsConstructor(type, parent))
+    return constructorDependencies(parent)
 
-  const count = Math.max(type.length, listed?.length ?? 0, emitted?.length ?? 0, ...marked.map(({ index }) => index! + 1))
+  const count = Math.max(
+    type.length,
+    listed?.length ?? 0,
+    emitted?.length ?? 0,
+    ...marked.map(({ index }) => index! + 1),
+  )
   return Array.from({ length: count }, (_, index) => {
     const named = listed?.[index] ?? marked.find((site) => site.index === index)?.data
     if (named !== undefined) return { key: named, optional: false }
@@ -39,7 +45,9 @@ export function constructorDependencies(type: Class, inject?: readonly Key[]): D
  */
 function inheritsConstructor(type: Class, parent: Class): boolean {
   const source = (each: Class): string => Function.prototype.toString.call(each)
-  return type.length === 0 && source(parent).startsWith('class') && !/\bsuper\s*\((?!\s*\.\.\.)/.test(source(type))
+  return (
+    type.length === 0 && source(parent).startsWith('class') && !/\bsuper\s*\((?!\s*\.\.\.)/.test(source(type))
+  )
 }
 
 export interface InjectedField {

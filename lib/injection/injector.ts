@@ -10,7 +10,8 @@ import { isKey, nameOf, REPLY, REQUEST, type Class, type Key } from './token.js'
 /** Who asked for whom, for errors. The first link may be a method and not a key. */
 type Chain = readonly { name: string; key?: Key; depth?: number }[]
 
-const describe = (chain: Chain, ...rest: string[]): string => [...chain.map(({ name }) => name), ...rest].join(' -> ')
+const describe = (chain: Chain, ...rest: string[]): string =>
+  [...chain.map(({ name }) => name), ...rest].join(' -> ')
 
 /** The providers of one Fastify scope. It works out each key's graph once, and refuses one that cannot work. */
 export class Injector {
@@ -57,7 +58,8 @@ export class Injector {
     let binding = this.#bindings.get(key)
     if (binding === undefined) {
       const provider = this.#providerOf(key)
-      binding = provider === undefined || provider === this ? this.#build(key, chain) : provider.plan(key, chain)
+      binding =
+        provider === undefined || provider === this ? this.#build(key, chain) : provider.plan(key, chain)
       this.#bindings.set(key, binding)
     }
     return binding
@@ -75,8 +77,14 @@ export class Injector {
   #build(key: Key, outer: Chain): Binding {
     const ownDepth = this.#line.length - 1
     if (!this.#knows(key)) {
-      const fix = typeof key === 'function' ? "Mark it @Injectable(), or add it to 'providers'." : "Add it to 'providers'."
-      throw new IrisError('IRIS_INJECT_MISSING', `Nothing provides ${nameOf(key)}: ${describe(outer, nameOf(key))}. ${fix}`)
+      const fix =
+        typeof key === 'function'
+          ? "Mark it @Injectable(), or add it to 'providers'."
+          : "Add it to 'providers'."
+      throw new IrisError(
+        'IRIS_INJECT_MISSING',
+        `Nothing provides ${nameOf(key)}: ${describe(outer, nameOf(key))}. ${fix}`,
+      )
     }
     if (outer.some((link) => link.key === key && link.depth === ownDepth)) {
       throw new IrisError(
@@ -87,7 +95,9 @@ export class Injector {
     const listed = this.#recipes.get(key)
     const recipe = listed ?? recipeOf(key as Class, nameOf(key))
     const chain = [...outer, { name: recipe.name, key, depth: ownDepth }]
-    const dependencies = recipe.dependencies.map((each, index) => this.#planDependency(each, index, recipe, chain))
+    const dependencies = recipe.dependencies.map((each, index) =>
+      this.#planDependency(each, index, recipe, chain),
+    )
 
     const held = dependencies.find((each) => each?.requestChain !== undefined)?.requestChain
     if (recipe.scope === 'singleton' && held !== undefined) {
@@ -99,7 +109,8 @@ export class Injector {
     }
 
     // A class that is not listed belongs to the outermost scope that has all it needs, so groups share it.
-    const depth = listed === undefined ? Math.max(0, ...dependencies.map((each) => each?.depth ?? 0)) : ownDepth
+    const depth =
+      listed === undefined ? Math.max(0, ...dependencies.map((each) => each?.depth ?? 0)) : ownDepth
     const bindings = this.#line[depth]!.#bindings
     if (!bindings.has(key)) {
       const binding = bind(recipe, dependencies, depth, this.lifetime)
@@ -109,7 +120,12 @@ export class Injector {
     return bindings.get(key)!
   }
 
-  #planDependency({ key, optional }: Dependency, index: number, recipe: Recipe, chain: Chain): Binding | undefined {
+  #planDependency(
+    { key, optional }: Dependency,
+    index: number,
+    recipe: Recipe,
+    chain: Chain,
+  ): Binding | undefined {
     if (optional && (key === undefined || !this.#knows(key))) return undefined
     if (key !== undefined) return this.plan(key, chain)
     throw new IrisError(

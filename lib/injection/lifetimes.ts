@@ -109,7 +109,9 @@ export class RequestLifetime extends Lifetime {
     this.values.clear()
     const ending = new Lifetime()
     for (const disposer of this.disposers.splice(0)) ending.keep(disposer)
-    await ending.dispose((err) => this.reply.log.error({ err }, 'A service of request scope failed to dispose'))
+    await ending.dispose((err) =>
+      this.reply.log.error({ err }, 'A service of request scope failed to dispose'),
+    )
     if (this.#state === 'idle') this.app.closed(this)
   }
 }

@@ -53,7 +53,8 @@ export function readAll<Context>(
 ): unknown {
   while (values.length < readers.length) {
     const value = readers[values.length]!(context)
-    if (value instanceof Pending) return after(value, (settled) => readAll(readers, context, [...values, settled]))
+    if (value instanceof Pending)
+      return after(value, (settled) => readAll(readers, context, [...values, settled]))
     values.push(value)
   }
   return values

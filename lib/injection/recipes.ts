@@ -43,11 +43,23 @@ export interface Recipe {
   advice: string
 }
 
-type AnyProvider = Made & { useClass?: Class; useFactory?: (...args: unknown[]) => unknown; useValue?: unknown }
+type AnyProvider = Made & {
+  useClass?: Class
+  useFactory?: (...args: unknown[]) => unknown
+  useValue?: unknown
+}
 
 export function recipeOf(provider: Provider, place: string): Recipe {
   if (typeof provider === 'function') return classRecipe({ provide: provider }, provider)
-  const { provide: key, useClass, useFactory, useValue, inject, scope = 'singleton', dispose } = checked(provider, place)
+  const {
+    provide: key,
+    useClass,
+    useFactory,
+    useValue,
+    inject,
+    scope = 'singleton',
+    dispose,
+  } = checked(provider, place)
   if (useClass !== undefined) return classRecipe(provider, useClass)
   const base = { key, name: nameOf(key), scope, dispose, advice: "Add it to the provider's 'inject' list." }
   if (useFactory === undefined) return { ...base, dependencies: [], make: () => useValue, isOwned: false }
@@ -61,7 +73,10 @@ export function recipeOf(provider: Provider, place: string): Recipe {
       const value = useFactory(...args)
       return after(args.includes(value) ? value : awaited(value), (made) => {
         if (made !== undefined) return made
-        throw new IrisError('IRIS_PROVIDER', `The factory of ${base.name} returned undefined. Return a value, or null.`)
+        throw new IrisError(
+          'IRIS_PROVIDER',
+          `The factory of ${base.name} returned undefined. Return a value, or null.`,
+        )
       })
     },
   }
@@ -71,7 +86,8 @@ function checked(provider: AnyProvider, place: string): AnyProvider {
   const fail = (problem: string): never => {
     throw new IrisError('IRIS_PROVIDER', `${place} ${problem}.`)
   }
-  if (!isRecord(provider)) fail('is neither a class nor { provide, ... }. If it is undefined, an import may be circular')
+  if (!isRecord(provider))
+    fail('is neither a class nor { provide, ... }. If it is undefined, an import may be circular')
   const rules = {
     provide: rule('a class or a token', isKey),
     useClass: is.function,
@@ -103,7 +119,9 @@ function classRecipe({ provide: key, inject, scope, dispose }: Made, type: Class
     return instance
   }
   const declared = injectables.all(type).flatMap((options) => options.scope ?? [])
-  const decorator = declared.includes('fitting') ? "@Controller('/path', { inject: [...] })" : '@Injectable({ inject: [...] })'
+  const decorator = declared.includes('fitting')
+    ? "@Controller('/path', { inject: [...] })"
+    : '@Injectable({ inject: [...] })'
   return {
     key,
     name: key === type ? nameOf(key) : `${nameOf(key)} (${nameOf(type)})`,

@@ -25,7 +25,9 @@ export default definePlugin<MvcOptions>('mvc', { needs: [routing, binding] }, as
   app.addHook('onClose', dispose)
 
   injector.add(providers)
-  const prepared = controllers.map((type, index) => prepareController(type, `controllers[${index}]`, injector))
+  const prepared = controllers.map((type, index) =>
+    prepareController(type, `controllers[${index}]`, injector),
+  )
   try {
     await injector.start()
     for (const addRoutes of prepared) await addRoutes(app, prefix.replace(/\/$/, ''))

@@ -26,6 +26,9 @@ export const defaults = {
 export const rules: Rules<MvcOptions> = {
   controllers: is.array,
   providers: is.array,
-  prefix: rule("a path that starts with '/'", (value) => typeof value === 'string' && /^(?:\/|$)/.test(value)),
+  prefix: rule(
+    "a path that starts with '/'",
+    (value) => typeof value === 'string' && /^(?:\/|$)/.test(value),
+  ),
   disposeTimeout: is.milliseconds,
 }

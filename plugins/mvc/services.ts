@@ -28,7 +28,11 @@ export function injectorFor(scope: FastifyInstance): Injector {
  * Gives a function that disposes what has been made since this call. Fastify runs `onClose` hooks in
  * reverse, so each registration's services go before the plugins that were there first.
  */
-export function disposerFor(app: FastifyInstance, { lifetime }: Injector, timeout: number): () => Promise<void> {
+export function disposerFor(
+  app: FastifyInstance,
+  { lifetime }: Injector,
+  timeout: number,
+): () => Promise<void> {
   const earlier = lifetime.size
   return async () => {
     await lifetime.endRequests(timeout)

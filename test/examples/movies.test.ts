@@ -11,14 +11,22 @@ const MAIN = join(ROOT, 'examples/build/movies/main.js')
 const basic = (credentials) => `Basic ${Buffer.from(credentials).toString('base64')}`
 
 async function start(t, folder, env = {}) {
-  const child = spawn('node', [MAIN], { cwd: folder, env: plainEnv({ PORT: '0', ...env }), stdio: ['ignore', 'pipe', 'inherit'] })
+  const child = spawn('node', [MAIN], {
+    cwd: folder,
+    env: plainEnv({ PORT: '0', ...env }),
+    stdio: ['ignore', 'pipe', 'inherit'],
+  })
   t.teardown(() => void child.kill('SIGKILL'))
   let printed = ''
   child.stdout.on('data', (chunk) => (printed += chunk))
   await until(() => printed.includes('Writes need') || child.exitCode !== null)
   const [origin] = /http:\S+/.exec(printed)
   const ask = (method, path, body?, authorization = basic('admin:password')) =>
-    fetch(origin + path, { method, body: body && JSON.stringify(body), headers: { authorization, 'content-type': 'application/json' } })
+    fetch(origin + path, {
+      method,
+      body: body && JSON.stringify(body),
+      headers: { authorization, 'content-type': 'application/json' },
+    })
   const stop = (signal) => (child.kill(signal), once(child, 'exit'))
   return { origin, printed, ask, stop }
 }
@@ -36,15 +44,25 @@ t.test('it lists, gets, creates, updates and deletes, and keeps films over a res
   t.match(await (await ask('GET', '/hello')).text(), 'Hello')
 
   const vertigo = { name: 'Vertigo', year: 1958, genre: 'Thriller' }
-  for (const [method, path] of [['POST', '/movies'], ['PUT', '/movies/1'], ['DELETE', '/movies/1']]) {
+  for (const [method, path] of [
+    ['POST', '/movies'],
+    ['PUT', '/movies/1'],
+    ['DELETE', '/movies/1'],
+  ]) {
     t.equal((await fetch(origin + path, { method })).status, 401, method)
   }
   for (const year of [null, '1958']) {
-    t.match(await (await ask('POST', '/movies', { ...vertigo, year })).json(), { status: 400, errors: [{ pointer: '/year' }] })
+    t.match(await (await ask('POST', '/movies', { ...vertigo, year })).json(), {
+      status: 400,
+      errors: [{ pointer: '/year' }],
+    })
   }
   const created = await ask('POST', '/movies', vertigo)
   t.strictSame([created.status, created.headers.get('location')], [201, '/movies/6'])
-  t.match(await (await ask('PUT', '/movies/6', { genre: 'Mystery' })).json(), { ...vertigo, genre: 'Mystery' })
+  t.match(await (await ask('PUT', '/movies/6', { genre: 'Mystery' })).json(), {
+    ...vertigo,
+    genre: 'Mystery',
+  })
   t.equal((await ask('PUT', '/movies/99', {})).status, 404)
   t.equal((await ask('DELETE', '/movies/1')).status, 204)
   t.equal((await ask('DELETE', '/movies/1')).status, 404)
@@ -69,9 +87,15 @@ async function databaseOf(t, sql) {
 }
 
 t.test('a database of format 1 opens whole', async (t) => {
-  const { folder, env } = await databaseOf(t, await readFile(new URL('fixtures/movies-1.sql', import.meta.url), 'utf8'))
+  const { folder, env } = await databaseOf(
+    t,
+    await readFile(new URL('fixtures/movies-1.sql', import.meta.url), 'utf8'),
+  )
   const { ask } = await start(t, folder, env)
-  t.match(await (await ask('GET', '/movies')).json(), { length: 1, 0: { id: 9, name: 'Amélie', year: 2001, genre: 'Comedy' } })
+  t.match(await (await ask('GET', '/movies')).json(), {
+    length: 1,
+    0: { id: 9, name: 'Amélie', year: 2001, genre: 'Comedy' },
+  })
 })
 
 t.test('a database of a later format is left alone', async (t) => {

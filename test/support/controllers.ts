@@ -13,7 +13,10 @@ export async function serve(t, controllers, options = {}, server = {}) {
 export async function call(app, request: string, options = {}) {
   const [method, url] = request.includes(' ') ? request.split(' ') : ['GET', request]
   const response = await app.inject({ method, url, ...options })
-  return [response.statusCode, /json/.test(response.headers['content-type']) && response.body ? response.json() : response.body]
+  return [
+    response.statusCode,
+    /json/.test(response.headers['content-type']) && response.body ? response.json() : response.body,
+  ]
 }
 
 export function routesOf(app): string[] {

@@ -8,15 +8,20 @@ export const ROOT = fileURLToPath(new URL('../..', import.meta.url))
 
 /** The environment without tap's loaders, which would otherwise be put into every child process. */
 export function plainEnv(extra = {}) {
-  const kept = Object.entries(process.env).filter(([name]) => !/^(?:_?TAP|NODE_OPTIONS|npm_(?!config_registry))/.test(name))
+  const kept = Object.entries(process.env).filter(
+    ([name]) => !/^(?:_?TAP|NODE_OPTIONS|npm_(?!config_registry))/.test(name),
+  )
   return { ...Object.fromEntries(kept), NODE_OPTIONS: '', ...extra }
 }
 
 /** Runs a program to its end. */
 export function run(file: string, args: string[], { env = {}, ...options } = {}) {
   return new Promise<{ code; stdout: string; stderr: string }>((resolve) => {
-    execFile(file, args, { cwd: ROOT, env: plainEnv(env), maxBuffer: 1 << 26, ...options }, (error, stdout, stderr) =>
-      resolve({ code: error ? (error.code ?? error.signal) : 0, stdout, stderr }),
+    execFile(
+      file,
+      args,
+      { cwd: ROOT, env: plainEnv(env), maxBuffer: 1 << 26, ...options },
+      (error, stdout, stderr) => resolve({ code: error ? (error.code ?? error.signal) : 0, stdout, stderr }),
     )
   })
 }

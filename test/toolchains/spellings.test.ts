@@ -21,11 +21,14 @@ async function swc(name, file, transform) {
 }
 
 const toolchains = {
-  'tsc with metadata': () => node(TSC, '-p', 'tsconfig.legacy.json').then(() => node('build/legacy/legacy.js')),
+  'tsc with metadata': () =>
+    node(TSC, '-p', 'tsconfig.legacy.json').then(() => node('build/legacy/legacy.js')),
   'tsc with standard decorators': () => node(TSC).then(() => node('build/standard/standard.js')),
-  'tsx with experimental decorators': () => node(TSX, '--tsconfig', 'tsconfig.legacy.json', 'legacy-listed.ts'),
+  'tsx with experimental decorators': () =>
+    node(TSX, '--tsconfig', 'tsconfig.legacy.json', 'legacy-listed.ts'),
   'tsx with standard decorators': () => node(TSX, 'standard.ts'),
-  'swc with metadata': () => swc('swc-legacy', 'legacy.ts', { legacyDecorator: true, decoratorMetadata: true }),
+  'swc with metadata': () =>
+    swc('swc-legacy', 'legacy.ts', { legacyDecorator: true, decoratorMetadata: true }),
   'swc with standard decorators': () => swc('swc-standard', 'standard.ts', { decoratorVersion: '2022-03' }),
   'plain JavaScript': async () => {
     await cp(join(cwd, 'build/standard/report.js'), join(cwd, 'build/plain/report.js'))
@@ -39,7 +42,9 @@ for (const [name, start] of Object.entries(toolchains)) {
 }
 
 t.test('under tsx, a constructor whose dependencies cannot be known stops the start', async (t) => {
-  const { code, stderr } = await run('node', [TSX, '--tsconfig', 'tsconfig.legacy.json', 'legacy.ts'], { cwd })
+  const { code, stderr } = await run('node', [TSX, '--tsconfig', 'tsconfig.legacy.json', 'legacy.ts'], {
+    cwd,
+  })
   t.equal(code, 1)
   t.match(stderr, 'argument 1 of MovieController')
   t.match(stderr, "@Controller('/path', { inject: [...] })")

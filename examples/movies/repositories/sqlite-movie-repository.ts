@@ -23,7 +23,8 @@ export class SqliteMovieRepository extends MovieRepository {
 
   async onInit(): Promise<void> {
     const format = Number(this.#db.get('PRAGMA user_version')?.user_version)
-    if (format > FORMAT) throw new Error(`The database has format ${format}, and this version reads up to ${FORMAT}.`)
+    if (format > FORMAT)
+      throw new Error(`The database has format ${format}, and this version reads up to ${FORMAT}.`)
     if (format === FORMAT) return
     this.#db.exec(`BEGIN;
       CREATE TABLE movies (
@@ -46,7 +47,12 @@ export class SqliteMovieRepository extends MovieRepository {
   }
 
   async insert({ name, year, genre }: NewMovie): Promise<Movie> {
-    return this.#query('INSERT INTO movies (name, year, genre) VALUES (?, ?, ?) RETURNING *', name, year, genre)[0]!
+    return this.#query(
+      'INSERT INTO movies (name, year, genre) VALUES (?, ?, ?) RETURNING *',
+      name,
+      year,
+      genre,
+    )[0]!
   }
 
   async update(id: number, { name, year, genre }: MovieEdit): Promise<Movie | undefined> {

@@ -8,7 +8,9 @@ export class MovieService {
 
   async all(genre?: string): Promise<Movie[]> {
     const movies = await this.repository.all()
-    return genre === undefined ? movies : movies.filter((movie) => movie.genre.toLowerCase() === genre.toLowerCase())
+    return genre === undefined
+      ? movies
+      : movies.filter((movie) => movie.genre.toLowerCase() === genre.toLowerCase())
   }
 
   find(id: number): Promise<Movie | undefined> {

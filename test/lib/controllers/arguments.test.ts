@@ -1,5 +1,25 @@
 import { Type } from '@sinclair/typebox'
-import { Args, Body, Controller, Cookie, createArgument, Get, Header, HttpError, Inject, Input, Param, Params, Query, Refine, Req, Res, Returns, token, Use } from 'fastify-iris'
+import {
+  Args,
+  Body,
+  Controller,
+  Cookie,
+  createArgument,
+  Get,
+  Header,
+  HttpError,
+  Inject,
+  Input,
+  Param,
+  Params,
+  Query,
+  Refine,
+  Req,
+  Res,
+  Returns,
+  token,
+  Use,
+} from 'fastify-iris'
 import mvc from 'fastify-iris/mvc'
 import t from 'tap'
 import { appWith, collectLogs } from '../../support/app.js'
@@ -22,9 +42,15 @@ t.test('Body', async (t) => {
     }
   }
   const app = await serve(t, Movies)
-  t.strictSame(await call(app, 'POST /m', { body: { name: 'a', year: 1, x: 2 } }), [200, { name: 'a', year: 1 }])
+  t.strictSame(await call(app, 'POST /m', { body: { name: 'a', year: 1, x: 2 } }), [
+    200,
+    { name: 'a', year: 1 },
+  ])
   for (const year of [null, '1958']) {
-    t.match(await call(app, 'POST /m', { body: { name: 'a', year } }), [400, { errors: [{ in: 'body', pointer: '/year' }] }])
+    t.match(await call(app, 'POST /m', { body: { name: 'a', year } }), [
+      400,
+      { errors: [{ in: 'body', pointer: '/year' }] },
+    ])
   }
   t.equal((await call(app, 'POST /m', { body: '{"name":', headers: json }))[0], 400)
   t.equal((await call(app, 'POST /m'))[0], 400)
@@ -33,13 +59,25 @@ t.test('Body', async (t) => {
 })
 
 t.test('Query, Header, Cookie and Params, whole and by name', async (t) => {
-  const Paging = Type.Object({ page: Type.Integer({ default: 1 }), tags: Type.Optional(Type.Array(Type.String())) })
+  const Paging = Type.Object({
+    page: Type.Integer({ default: 1 }),
+    tags: Type.Optional(Type.Array(Type.String())),
+  })
   @Controller()
   class Search {
-    Get(@Query(Paging) paging, @Query('q') q, @Query('max', Type.Optional(Type.Number())) max, @Query('constructor') odd) {
+    Get(
+      @Query(Paging) paging,
+      @Query('q') q,
+      @Query('max', Type.Optional(Type.Number())) max,
+      @Query('constructor') odd,
+    ) {
       return { paging, q, max, odd: typeof odd }
     }
-    GetHeaders(@Header('X-Count', Type.Integer()) count, @Header(Type.Object({ 'User-Agent': Type.String() })) all, @Req() request) {
+    GetHeaders(
+      @Header('X-Count', Type.Integer()) count,
+      @Header(Type.Object({ 'User-Agent': Type.String() })) all,
+      @Req() request,
+    ) {
       return { count, all, host: request.headers.host }
     }
     GetCookies(@Cookie('n', Type.Integer()) n, @Cookie('theme') theme) {
@@ -51,14 +89,20 @@ t.test('Query, Header, Cookie and Params, whole and by name', async (t) => {
     }
   }
   const app = await serve(t, Search)
-  t.strictSame(await call(app, '/?q=x&tags=a&max=1.5&other=1'), [200, { paging: { page: 1, tags: ['a'] }, q: 'x', max: 1.5, odd: 'undefined' }])
+  t.strictSame(await call(app, '/?q=x&tags=a&max=1.5&other=1'), [
+    200,
+    { paging: { page: 1, tags: ['a'] }, q: 'x', max: 1.5, odd: 'undefined' },
+  ])
   t.match(await call(app, '/?page=1.5'), [400, { errors: [{ in: 'query', pointer: '/page' }] }])
   t.strictSame(await call(app, '/headers', { headers: { 'x-count': '3', 'user-agent': 'tap' } }), [
     200,
     { count: 3, all: { 'User-Agent': 'tap' }, host: 'localhost:80' },
   ])
   t.match(await call(app, '/headers'), [400, { errors: [{ in: 'header', keyword: 'required' }] }])
-  t.strictSame(await call(app, '/cookies', { headers: { cookie: 'n=2; theme=dark' } }), [200, { n: 2, theme: 'dark' }])
+  t.strictSame(await call(app, '/cookies', { headers: { cookie: 'n=2; theme=dark' } }), [
+    200,
+    { n: 2, theme: 'dark' },
+  ])
   t.match(await call(app, '/cookies'), [400, { errors: [{ in: 'cookie', pointer: '/n' }] }])
   t.strictSame(await call(app, '/p/true/4'), [200, { a: true, b: 4 }])
   t.match(await call(app, '/p/true/6'), [400, { errors: [{ in: 'path', pointer: '/b' }] }])
@@ -83,12 +127,18 @@ t.test('Input gathers fields from every part', async (t) => {
   }
   const app = await serve(t, Inputs)
   const headers = { 'x-tenant': 'acme' }
-  t.strictSame(await call(app, 'POST /i/1?limit=2', { headers: { ...headers, cookie: 'theme=a' }, body: { note: 'n', id: 9 } }), [
-    200,
-    { id: 1, limit: 2, tenant: 'acme', theme: 'a', note: 'n' },
-  ])
+  t.strictSame(
+    await call(app, 'POST /i/1?limit=2', {
+      headers: { ...headers, cookie: 'theme=a' },
+      body: { note: 'n', id: 9 },
+    }),
+    [200, { id: 1, limit: 2, tenant: 'acme', theme: 'a', note: 'n' }],
+  )
   t.strictSame(await call(app, 'POST /i/1', { headers }), [200, { id: 1, limit: 10, tenant: 'acme' }])
-  t.match(await call(app, 'POST /i/11', { headers }), [400, { errors: [{ in: 'query', pointer: '/limit', message: 'Too small' }] }])
+  t.match(await call(app, 'POST /i/11', { headers }), [
+    400,
+    { errors: [{ in: 'query', pointer: '/limit', message: 'Too small' }] },
+  ])
   t.match(await call(app, 'POST /i/1'), [400, { errors: [{ in: 'header' }] }])
 })
 
@@ -144,10 +194,15 @@ t.test('the three spellings mean the same', async (t) => {
   const args = { PutBy: [Param('{id:int}'), Body(Movie), Inject(GREETING)] }
   t.equal(Controller('/c', { args, methods: { PutBy: [Use(guard), Returns(Out)] } })(Plain), Plain)
 
-  const app = await serve(t, [Decorated, Listed, Plain], { providers: [{ provide: GREETING, useValue: 'hi' }] })
+  const app = await serve(t, [Decorated, Listed, Plain], {
+    providers: [{ provide: GREETING, useValue: 'hi' }],
+  })
   const body = { name: 'a', year: 1 }
   for (const prefix of ['a', 'b', 'c']) {
-    t.strictSame(await call(app, `PUT /${prefix}/4`, { body, headers: { key: 'k' } }), [200, { id: 4, movie: body, greeting: 'hi' }])
+    t.strictSame(await call(app, `PUT /${prefix}/4`, { body, headers: { key: 'k' } }), [
+      200,
+      { id: 4, movie: body, greeting: 'hi' },
+    ])
     t.equal((await call(app, `PUT /${prefix}/4`, { body }))[0], 403)
   }
 })

@@ -35,7 +35,10 @@ t.test('guards run before the body is read, and every way of refusing stops the 
   app.addHook('onSend', (_request, _reply, payload, done) => void setTimeout(() => done(null, payload), 5))
   for (const name of Object.keys(refusals)) {
     t.equal((await call(app, `POST /${name}`, { body: {} }))[0], 401, name)
-    t.equal((await call(app, `POST /${name}`, { body: '{', headers: { 'content-type': 'application/json' } }))[0], 401)
+    t.equal(
+      (await call(app, `POST /${name}`, { body: '{', headers: { 'content-type': 'application/json' } }))[0],
+      401,
+    )
   }
   t.strictSame(await call(app, 'POST /passes', { body: {} }), [200, 1])
 })
@@ -45,7 +48,11 @@ t.test('@Route on a class and a method', async (t) => {
   @Controller()
   @Route({ config: { a: 1, b: 1 }, bodyLimit: 10, preHandler: async () => void order.push('class') })
   class Options {
-    @Route({ name: 'post', config: { b: 2 }, preHandler: async (request) => void order.push(request.routeOptions.config) })
+    @Route({
+      name: 'post',
+      config: { b: 2 },
+      preHandler: async (request) => void order.push(request.routeOptions.config),
+    })
     Post() {}
   }
   const app = await serve(t, Options)
@@ -100,7 +107,13 @@ t.test('a controller of request scope is activated through static members', asyn
     }
   }
   const app = await serve(t, Static)
-  t.strictSame([await call(app, '/c'), await call(app, '/c')], [[200, 1], [200, 1]])
+  t.strictSame(
+    [await call(app, '/c'), await call(app, '/c')],
+    [
+      [200, 1],
+      [200, 1],
+    ],
+  )
 
   @Controller('/c', { scope: 'request' })
   class Instance {
@@ -132,9 +145,19 @@ for (const wrap of [(value) => value, (value) => Promise.resolve(value)]) {
     }
     const app = await serve(t, Wrapped)
     const all = ['begin', 'method', 'end']
-    for (const [what, code, steps] of [['ok', 200, all], ['throw', 409, all], ['reject', 410, all], ['leave', 302, ['begin']], ['reply', 402, ['begin']]]) {
+    for (const [what, code, steps] of [
+      ['ok', 200, all],
+      ['throw', 409, all],
+      ['reject', 410, all],
+      ['leave', 302, ['begin']],
+      ['reply', 402, ['begin']],
+    ]) {
       const { statusCode, headers } = await app.inject(`/?do=${what}`)
-      t.strictSame([statusCode, order.splice(0), headers['x-end']], [code, steps, steps === all ? 'yes' : undefined], what)
+      t.strictSame(
+        [statusCode, order.splice(0), headers['x-end']],
+        [code, steps, steps === all ? 'yes' : undefined],
+        what,
+      )
     }
   })
 }
@@ -161,10 +184,14 @@ t.test('handleError', async (t) => {
     }
   }
   const app = await serve(t, Handled)
-  for (const what of ['throw', 'return']) t.match(await call(app, `/?do=${what}`), [409, { detail: 'same instance' }])
+  for (const what of ['throw', 'return'])
+    t.match(await call(app, `/?do=${what}`), [409, { detail: 'same instance' }])
   t.strictSame(await call(app, '/?do=bind&n=x'), [400, { invalid: '/n' }])
   t.match(await call(app, '/?do=pass'), [418, { detail: 'Left alone' }])
-  t.strictSame(await call(app, '/?do=again'), [500, { type: 'about:blank', title: 'Internal Server Error', status: 500 }])
+  t.strictSame(await call(app, '/?do=again'), [
+    500,
+    { type: 'about:blank', title: 'Internal Server Error', status: 500 },
+  ])
   t.equal((await call(app, '/?do=null'))[0], 404)
   t.equal((await call(app, '/?do=guard'))[0], 401)
   t.strictSame(seen, ['throw', 'return', 'bind', 'pass', 'again'])

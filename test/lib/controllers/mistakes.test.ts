@@ -1,5 +1,19 @@
 import { Type } from '@sinclair/typebox'
-import iris, { Args, Body, Controller, Get, Inject, Input, Param, Params, Query, Req, Returns, Route, Use } from 'fastify-iris'
+import iris, {
+  Args,
+  Body,
+  Controller,
+  Get,
+  Inject,
+  Input,
+  Param,
+  Params,
+  Query,
+  Req,
+  Returns,
+  Route,
+  Use,
+} from 'fastify-iris'
 import t from 'tap'
 import { appWith, refuses } from '../../support/app.js'
 import { refusesToStart } from '../../support/controllers.js'
@@ -10,7 +24,11 @@ const Thing = Type.Object({ a: Type.String() })
 function controller(name, length, { args, methods, ...options } = {}) {
   class C {}
   C.prototype[name] = Object.defineProperty(function () {}, 'length', { value: length })
-  return Controller('/c', { ...options, args: args && { [name]: args }, methods: methods && { [name]: methods } })(C)
+  return Controller('/c', {
+    ...options,
+    args: args && { [name]: args },
+    methods: methods && { [name]: methods },
+  })(C)
 }
 
 t.test('mistakes in a method stop the start, with its name and the fix', async (t) => {
@@ -26,7 +44,11 @@ t.test('mistakes in a method stop the start, with its name and the fix', async (
     [controller('PutBy', 1, { by, args: [Body(Thing)] }), 'IRIS_ARGUMENT', 'needs 2 arguments, not 1'],
     [controller('Get', 1, { args: [Body(Thing)] }), 'IRIS_ARGUMENT', 'GET, which has no body'],
     [controller('Any', 1, { args: [Body(Thing)] }), 'IRIS_ARGUMENT', 'has no body'],
-    [controller('Post', 2, { args: [Body(Thing), Body(Thing)] }), 'IRIS_ARGUMENT', 'two arguments take the body'],
+    [
+      controller('Post', 2, { args: [Body(Thing), Body(Thing)] }),
+      'IRIS_ARGUMENT',
+      'two arguments take the body',
+    ],
     [controller('Get', 2, { args: [Query('q'), Query('q')] }), 'IRIS_ARGUMENT', "take 'q'"],
     [controller('Post', 1, { args: [Body(undefined)] }), 'IRIS_SCHEMA', 'circular'],
     [controller('Post', 1, { args: [Body({ type: 'object' })] }), 'IRIS_SCHEMA', 'TypeBox'],
@@ -34,9 +56,17 @@ t.test('mistakes in a method stop the start, with its name and the fix', async (
     [controller('Get', 1, { args: [Input(Thing)] }), 'IRIS_SCHEMA', "field 'a' needs { in"],
     [controller('Get', 1, { args: [Params(Thing)] }), 'IRIS_ARGUMENT', "path parameter 'a'"],
     [controller('Get', 0, { methods: [Returns(undefined)] }), 'IRIS_SCHEMA', '@Returns'],
-    [controller('Post', 1, { args: [Body(Thing)], methods: [Route({ schema: { body: Thing } })] }), 'IRIS_ARGUMENT', 'both @Route'],
+    [
+      controller('Post', 1, { args: [Body(Thing)], methods: [Route({ schema: { body: Thing } })] }),
+      'IRIS_ARGUMENT',
+      'both @Route',
+    ],
     [controller('GetByWildcard', 1, { args: [Param('{n:int}')] }), 'IRIS_ARGUMENT', "of type 'path'"],
-    [controller('find', 1, { args: [Param('{id:int}')], methods: [Get('/{id}')] }), 'IRIS_ARGUMENT', "@Param('id')"],
+    [
+      controller('find', 1, { args: [Param('{id:int}')], methods: [Get('/{id}')] }),
+      'IRIS_ARGUMENT',
+      "@Param('id')",
+    ],
     [controller('getUser', 1, { args: [Req()] }), 'IRIS_CONTROLLER', 'its name spells none'],
   ]
   for (const [type, code, text] of table) await refusesToStart(t, type, code, text, /C\.\w+/)
@@ -87,7 +117,18 @@ t.test('misused decorators throw where they stand', async (t) => {
 })
 
 t.test('unknown options of iris', async (t) => {
-  await refuses(t, () => appWith(t, iris, { controller: [] }), 'IRIS_OPTION_UNKNOWN', "'controller'", 'controllers')
+  await refuses(
+    t,
+    () => appWith(t, iris, { controller: [] }),
+    'IRIS_OPTION_UNKNOWN',
+    "'controller'",
+    'controllers',
+  )
   await refuses(t, () => appWith(t, iris, { routing: false }), 'IRIS_OPTION_INVALID', "'routing'")
-  await refuses(t, () => appWith(t, iris, { routing: { slash: true } }), 'IRIS_OPTION_UNKNOWN', "routing: unknown option 'slash'")
+  await refuses(
+    t,
+    () => appWith(t, iris, { routing: { slash: true } }),
+    'IRIS_OPTION_UNKNOWN',
+    "routing: unknown option 'slash'",
+  )
 })

@@ -1,5 +1,19 @@
 import { Type } from '@sinclair/typebox'
-import iris, { Any, Controller, dispatch, html, HttpError, json, Param, problem, Query, redirect, response, Returns, status } from 'fastify-iris'
+import iris, {
+  Any,
+  Controller,
+  dispatch,
+  html,
+  HttpError,
+  json,
+  Param,
+  problem,
+  Query,
+  redirect,
+  response,
+  Returns,
+  status,
+} from 'fastify-iris'
 import { createHook } from 'node:async_hooks'
 import { Readable } from 'node:stream'
 import t from 'tap'
@@ -21,7 +35,15 @@ const table = {
   zero: [() => 0, 200, JSON_TYPE, '0'],
   bigint: [() => ({ n: 2n ** 64n, list: [-1n] }), 200, JSON_TYPE, '{"n":18446744073709551616,"list":[-1]}'],
   bareBigint: [() => 9007199254740993n, 200, JSON_TYPE, '9007199254740993'],
-  instance: [() => new (class { a = 1 })(), 200, JSON_TYPE, '{"a":1}'],
+  instance: [
+    () =>
+      new (class {
+        a = 1
+      })(),
+    200,
+    JSON_TYPE,
+    '{"a":1}',
+  ],
   posing: [() => ({ dispatch: 1, then: 2, pipe: 3, status: 500 }), 200, JSON_TYPE, /^{"dispatch"/],
   text: [() => '<b>', 200, 'text/plain; charset=utf-8', '<b>'],
   empty: [() => '', 200, 'text/plain; charset=utf-8', ''],
@@ -40,7 +62,12 @@ const table = {
   html: [() => html('<p>'), 200, 'text/html; charset=utf-8', '<p>'],
   problem: [() => problem({ status: 402, credit: 0 }), 402, PROBLEM, /"credit":0/],
   response: [() => response({ status: 203, type: 'text/csv', body: 'a,b' }), 203, 'text/csv', 'a,b'],
-  own: [() => ({ [dispatch]: (_request, reply) => reply.code(207).send('own') }), 207, 'text/plain; charset=utf-8', 'own'],
+  own: [
+    () => ({ [dispatch]: (_request, reply) => reply.code(207).send('own') }),
+    207,
+    'text/plain; charset=utf-8',
+    'own',
+  ],
   ownFailing: [() => ({ [dispatch]: async () => fail(new Error('secret'))() }), 500, PROBLEM, HIDDEN],
   thrownHttp: [fail(new HttpError(503, 'Later')), 503, PROBLEM, /Later/],
   thrown4xx: [fail(Object.assign(new Error('Gone'), { statusCode: 410 })), 410, PROBLEM, /Gone/],
@@ -104,14 +131,18 @@ t.test('@Returns', async (t) => {
   const app = await serve(t, Users)
   const expected = '{"id":9223372036854775808,"joined":"1970-01-01T00:00:00.000Z"}'
   t.equal((await app.inject('/')).body, `[${expected}]`)
-  for (const [how, code] of [['plain', 201], ['other', 202]]) {
+  for (const [how, code] of [
+    ['plain', 201],
+    ['other', 202],
+  ]) {
     const { statusCode, body } = await app.inject({ method: 'POST', url: `/${how}` })
     t.strictSame([statusCode, body], [code, expected])
   }
   t.strictSame(await call(app, 'POST /taken'), [409, { reason: 'taken' }])
   t.equal((await call(app, 'POST /none'))[0], 404)
   t.equal((await call(app, 'POST /wrong'))[0], 500)
-  for (const value of [false, true, null, 'a']) t.strictSame(await call(app, `/scalar?value=${JSON.stringify(value)}`), [200, value])
+  for (const value of [false, true, null, 'a'])
+    t.strictSame(await call(app, `/scalar?value=${JSON.stringify(value)}`), [200, value])
 })
 
 t.test('a synchronous method creates no promise', async (t) => {
@@ -135,7 +166,8 @@ t.test('a synchronous method creates no promise', async (t) => {
     hook.disable()
   })
   app.get('/async', async () => 'counted')
-  for (const url of ['/single/1?q=a', '/each/1?q=a']) t.strictSame(await call(app, url), [200, { id: 1, q: 'a' }])
+  for (const url of ['/single/1?q=a', '/each/1?q=a'])
+    t.strictSame(await call(app, url), [200, { id: 1, q: 'a' }])
   t.equal(made, 0)
   await call(app, '/async')
   t.ok(made > 0, 'the counter sees an async handler')

@@ -46,7 +46,10 @@ t.test('a name spells its route', async (t) => {
 })
 
 t.test('any name made of words gives those words', async (t) => {
-  const word = fc.oneof(fc.stringMatching(/^[A-Z][a-z]{2,6}[0-9]?$/), fc.constantFrom('By', 'ByWildcard', 'ById'))
+  const word = fc.oneof(
+    fc.stringMatching(/^[A-Z][a-z]{2,6}[0-9]?$/),
+    fc.constantFrom('By', 'ByWildcard', 'ById'),
+  )
   const marks = { By: BY, ById: BY, ByWildcard: BY_WILDCARD }
   const holds = fc.property(fc.constantFrom('Get', 'Put', 'Delete'), fc.array(word), (verb, words) => {
     const { methods, segments } = routeOfName(verb + words.join(''))
@@ -190,7 +193,10 @@ t.test('inherited methods keep their bindings and guards, overridden ones too', 
     }
   }
   const app = await serve(t, [Base, Derived])
-  t.strictSame(await call(app, 'PUT /derived/1', { body: { n: 2, x: 1 } }), [200, { from: 'derived', id: 1, body: { n: 2 } }])
+  t.strictSame(await call(app, 'PUT /derived/1', { body: { n: 2, x: 1 } }), [
+    200,
+    { from: 'derived', id: 1, body: { n: 2 } },
+  ])
   t.strictSame(seen.splice(0), ['base class', 'derived class', 'base method', 'first', 'second', 'third'])
   t.strictSame(await call(app, '/derived'), [200, 'list'])
   seen.length = 0
@@ -208,7 +214,17 @@ t.test('two methods that claim one route stop the start', async (t) => {
     @Get('/{other:int}')
     find() {}
   }
-  await refusesToStart(t, { controllers: [First, Second] }, 'IRIS_ROUTE_DUPLICATE', 'First.GetBy and Second.find')
-  await refusesToStart(t, withMethods(['GetUserID', 'GetUserId']), 'IRIS_ROUTE_DUPLICATE', /GetUserID and .*GetUserId/)
+  await refusesToStart(
+    t,
+    { controllers: [First, Second] },
+    'IRIS_ROUTE_DUPLICATE',
+    'First.GetBy and Second.find',
+  )
+  await refusesToStart(
+    t,
+    withMethods(['GetUserID', 'GetUserId']),
+    'IRIS_ROUTE_DUPLICATE',
+    /GetUserID and .*GetUserId/,
+  )
   await refusesToStart(t, withMethods(['Post', 'Any']), 'IRIS_ROUTE_DUPLICATE', /Named.Post and Named.Any/)
 })

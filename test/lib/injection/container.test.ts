@@ -35,7 +35,13 @@ t.test('each way of naming a dependency', async (t) => {
   }
   Injectable({ inject: [Clock] })(Listed)
 
-  const { container } = await withProviders(t, { provide: Store, useClass: MemoryStore }, { provide: NAME, useValue: '' }, Derived, Fixed)
+  const { container } = await withProviders(
+    t,
+    { provide: Store, useClass: MemoryStore },
+    { provide: NAME, useValue: '' },
+    Derived,
+    Fixed,
+  )
   for (const type of [Service, Derived]) {
     const { store, name, retries, field } = container.get(type)
     t.equal(store, container.get(Store))
@@ -80,16 +86,33 @@ t.test("a group's providers serve that group, and what does not depend on them i
       return this.greeter.name
     }
   }
-  const app = await appWith(t, mvc, { controllers: [Hello], providers: [{ provide: NAME, useValue: 'root' }] })
-  app.group('/a', (group) => group.register(mvc, { controllers: [Hello], providers: [{ provide: NAME, useValue: 'a' }] }))
+  const app = await appWith(t, mvc, {
+    controllers: [Hello],
+    providers: [{ provide: NAME, useValue: 'root' }],
+  })
+  app.group('/a', (group) =>
+    group.register(mvc, { controllers: [Hello], providers: [{ provide: NAME, useValue: 'a' }] }),
+  )
   app.group('/b', (group) => group.register(mvc, { controllers: [Hello] }))
-  t.strictSame([await call(app, '/'), await call(app, '/a'), await call(app, '/b')], [[200, 'root'], [200, 'a'], [200, 'root']])
+  t.strictSame(
+    [await call(app, '/'), await call(app, '/a'), await call(app, '/b')],
+    [
+      [200, 'root'],
+      [200, 'a'],
+      [200, 'root'],
+    ],
+  )
   t.equal(seen.size, 1)
 })
 
 t.test('a provider cannot replace one that is in use', async (t) => {
   const app = await withProviders(t, { provide: NAME, useValue: 1 })
-  await refuses(t, () => app.register(mvc, { providers: [{ provide: NAME, useValue: 2 }] }), 'IRIS_PLUGIN_ORDER', 'NAME')
+  await refuses(
+    t,
+    () => app.register(mvc, { providers: [{ provide: NAME, useValue: 2 }] }),
+    'IRIS_PLUGIN_ORDER',
+    'NAME',
+  )
 })
 
 t.test('async factories and onInit run in dependency order, and disposal in reverse', async (t) => {
@@ -125,9 +148,17 @@ t.test('async factories and onInit run in dependency order, and disposal in reve
     controllers: [Top],
     providers: [
       { provide: ALIAS, inject: [Repository], useFactory: (repository) => repository },
-      { provide: POOL, inject: [NAME], useFactory: async (url) => (await tick(), { url }), dispose: () => order.push('dispose pool') },
+      {
+        provide: POOL,
+        inject: [NAME],
+        useFactory: async (url) => (await tick(), { url }),
+        dispose: () => order.push('dispose pool'),
+      },
       { provide: NAME, useValue: 'db' },
-      { provide: token('not ours'), useValue: { onInit: () => t.fail('init'), onDispose: () => t.fail('dispose') } },
+      {
+        provide: token('not ours'),
+        useValue: { onInit: () => t.fail('init'), onDispose: () => t.fail('dispose') },
+      },
     ],
   })
   t.strictSame(order.splice(0), ['init repository with db', 'init controller'])
@@ -150,7 +181,12 @@ t.test('a service that fails to start is named, and those before it are disposed
       throw new Error('no route to host')
     }
   }
-  await refusesToStart(t, { providers: [Second] }, 'IRIS_INJECT_FAILED', 'Second could not be created: no route to host')
+  await refusesToStart(
+    t,
+    { providers: [Second] },
+    'IRIS_INJECT_FAILED',
+    'Second could not be created: no route to host',
+  )
   t.equal(disposed, 1)
 })
 
@@ -159,14 +195,23 @@ t.test('a transient is new for each place that asks', async (t) => {
   class Each {}
   @Controller()
   class Holder {
-    constructor(readonly a: Each, readonly b: Each) {}
+    constructor(
+      readonly a: Each,
+      readonly b: Each,
+    ) {}
     seen = new Set()
     Get(@Inject(Each) c) {
       return this.seen.add(this.a).add(this.b).add(c).size
     }
   }
   const app = await serve(t, Holder)
-  t.strictSame([await call(app, '/'), await call(app, '/')], [[200, 3], [200, 4]])
+  t.strictSame(
+    [await call(app, '/'), await call(app, '/')],
+    [
+      [200, 3],
+      [200, 4],
+    ],
+  )
 })
 
 t.test('get and resolve', async (t) => {

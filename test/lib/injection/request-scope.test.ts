@@ -44,29 +44,48 @@ t.test("1,000 interleaved requests never see each other's values, and each is di
   let waiting = 0
   @Controller('/', { inject: [Work, ID] })
   class Scoped {
-    constructor(readonly work, readonly id) {}
+    constructor(
+      readonly work,
+      readonly id,
+    ) {}
     async Get(@Inject(Work) work, @Query('id') id) {
       if (++waiting === 200) everyone.open()
       await everyone.opened
       for (let turns = id % 5; turns > 0; turns--) await tick()
       if (id % 10 === 0) throw new HttpError(409, `${this.id}`)
-      return { ids: [this.id, this.work.request.query.id], same: work === this.work, disposals: work.disposals }
+      return {
+        ids: [this.id, this.work.request.query.id],
+        same: work === this.work,
+        disposals: work.disposals,
+      }
     }
   }
-  const providers = [{ provide: ID, scope: 'request', inject: [Work], useFactory: async (work) => (await tick(), work.request.query.id) }]
+  const providers = [
+    {
+      provide: ID,
+      scope: 'request',
+      inject: [Work],
+      useFactory: async (work) => (await tick(), work.request.query.id),
+    },
+  ]
   const origin = await listen(await serve(t, Scoped, { providers }))
   const agent = new Agent({ keepAlive: true, maxSockets: 200 })
   t.teardown(() => agent.destroy())
   const ids = Array.from({ length: 1000 }, (_, id) => String(id))
   const answers = await Promise.all(
-    ids.map((id) => new Promise((resolve) => get(`${origin}/?id=${id}`, { agent }, resolve)).then(text).then(JSON.parse)),
+    ids.map((id) =>
+      new Promise((resolve) => get(`${origin}/?id=${id}`, { agent }, resolve)).then(text).then(JSON.parse),
+    ),
   )
   t.strictSame(
     answers.map((answer) => answer.detail ?? answer),
     ids.map((id) => (id % 10 === 0 ? id : { ids: [id, id], same: true, disposals: 0 })),
   )
   await until(() => made.every(({ disposals }) => disposals > 0))
-  t.strictSame(made.map(({ disposals }) => disposals), Array(1000).fill(1))
+  t.strictSame(
+    made.map(({ disposals }) => disposals),
+    Array(1000).fill(1),
+  )
 })
 
 t.test('a guard and the controller share one value, and REPLY can be held', async (t) => {
@@ -102,7 +121,10 @@ t.test('when the client leaves, disposal waits for the method, pipelined request
   drop()
   await until(() => made[0].request.socket.closed)
   await tick()
-  t.strictSame(made.map(({ disposals }) => disposals), [0, 0])
+  t.strictSame(
+    made.map(({ disposals }) => disposals),
+    [0, 0],
+  )
   finish.open()
   await until(() => made.every(({ disposals }) => disposals === 1))
 })
@@ -126,7 +148,10 @@ t.test('a method is not begun with what a guard prepared and the client has aban
   drop()
   await until(() => passed)
   await tick()
-  t.strictSame(made.map(({ disposals }) => disposals), [1])
+  t.strictSame(
+    made.map(({ disposals }) => disposals),
+    [1],
+  )
 })
 
 t.test('a stream keeps its services until it ends', async (t) => {
@@ -154,7 +179,12 @@ t.test('a dependency is disposed when a later one fails, and a failing disposal 
     Get() {}
   }
   const providers = [
-    { provide: NOISY, scope: 'request', useFactory: () => 1, dispose: () => Promise.reject(new Error('noise')) },
+    {
+      provide: NOISY,
+      scope: 'request',
+      useFactory: () => 1,
+      dispose: () => Promise.reject(new Error('noise')),
+    },
     { provide: USER, scope: 'request', useFactory: () => Promise.reject(new HttpError(401)) },
   ]
   const { lines, logger } = collectLogs('error')
@@ -164,27 +194,35 @@ t.test('a dependency is disposed when a later one fails, and a failing disposal 
 })
 
 for (const ends of [true, false]) {
-  t.test(`closing disposes requests before singletons, where the method ${ends ? 'ends' : 'never ends'}`, async (t) => {
-    const order = []
-    const finish = gate()
-    const [POOL, TX] = [token('POOL'), token('TX')]
-    @Controller()
-    class Slow {
-      async Get(@Inject(TX) _tx) {
-        order.push('begun')
-        await finish.opened
-        order.push('ended')
+  t.test(
+    `closing disposes requests before singletons, where the method ${ends ? 'ends' : 'never ends'}`,
+    async (t) => {
+      const order = []
+      const finish = gate()
+      const [POOL, TX] = [token('POOL'), token('TX')]
+      @Controller()
+      class Slow {
+        async Get(@Inject(TX) _tx) {
+          order.push('begun')
+          await finish.opened
+          order.push('ended')
+        }
       }
-    }
-    const providers = [
-      { provide: POOL, useFactory: () => 1, dispose: () => order.push('pool') },
-      { provide: TX, scope: 'request', useFactory: () => 1, dispose: async () => (await tick(), order.push('tx')) },
-    ]
-    const app = await serve(t, Slow, { providers, disposeTimeout: ends ? 60_000 : 10 })
-    startRequests(await listen(app), '/')
-    await until(() => order.length > 0)
-    if (ends) app.server.once('close', () => setTimeout(finish.open, 20))
-    await app.close()
-    t.strictSame(order, ['begun', ...(ends ? ['ended'] : []), 'tx', 'pool'])
-  })
+      const providers = [
+        { provide: POOL, useFactory: () => 1, dispose: () => order.push('pool') },
+        {
+          provide: TX,
+          scope: 'request',
+          useFactory: () => 1,
+          dispose: async () => (await tick(), order.push('tx')),
+        },
+      ]
+      const app = await serve(t, Slow, { providers, disposeTimeout: ends ? 60_000 : 10 })
+      startRequests(await listen(app), '/')
+      await until(() => order.length > 0)
+      if (ends) app.server.once('close', () => setTimeout(finish.open, 20))
+      await app.close()
+      t.strictSame(order, ['begun', ...(ends ? ['ended'] : []), 'tx', 'pool'])
+    },
+  )
 }
