@@ -1,0 +1,30 @@
+import { definePlugin } from '../../lib/plugin/define.js'
+import { rootOf } from '../../lib/plugin/scopes.js'
+import { perApp } from '../../lib/plugin/state.js'
+import { addHooks } from './hooks.js'
+import type { CorsOptions } from './options.js'
+import { Policies } from './policies.js'
+import { Policy } from './policy.js'
+
+export type { CorsOptions }
+
+declare module 'fastify' {
+  interface RouteShorthandOptions {
+    /** This route's CORS options, in place of its scope's; or `false` for none. */
+    cors?: CorsOptions | false
+  }
+}
+
+const policiesOf = perApp((app) => {
+  const root = rootOf(app)
+  const policies = new Policies(root)
+  addHooks(root, policies)
+  root.addHook('onReady', async () => policies.compile())
+  return policies
+})
+
+/** Lets pages of other origins call the routes of this scope. */
+export default definePlugin<CorsOptions>('cors', {}, (app, options) => {
+  const policy = new Policy('cors', options)
+  policiesOf(app).add(app, policy)
+})

@@ -1,0 +1,169 @@
+import officialCors from '@fastify/cors'
+import type { FastifyInstance } from 'fastify'
+import { basicAuth } from 'fastify-iris/basic-auth'
+import cors from 'fastify-iris/cors'
+import rewrite from 'fastify-iris/rewrite'
+import routing from 'fastify-iris/routing'
+import t, { type Test } from 'tap'
+import { appWith, bare, collectLogs, refuses } from '../../support/app.js'
+import { A, B, corsOf, preflight } from './support.js'
+
+const C = 'https://c.test'
+const ok = () => 'ok'
+const only = (origin: string) => ({ cors: { allowOrigins: origin } })
+
+/** Each case is a URL, the one origin that may PUT to it, and perhaps its host. Preflight and request must agree. */
+async function expectAllowed(t: Test, app: FastifyInstance, cases: (string | undefined)[][]) {
+  for (const [url, expected, host = 'localhost'] of cases) {
+    const allowed: unknown[] = []
+    for (const origin of [A, B, C]) {
+      const actual = await app.inject({ method: 'PUT', url, headers: { origin, host } })
+      const responses = [await preflight(app, url!, origin, 'PUT', { host }), actual]
+      allowed.push(...responses.map((response) => corsOf(response)['allow-origin']).filter(Boolean))
+    }
+    t.strictSame(allowed, expected === undefined ? [] : [expected, expected], `${host} ${url}`)
+  }
+}
+
+t.test('the nearest of route, group and app decides', async (t) => {
+  const app = await appWith(t, routing)
+  await app.register(cors, { allowOrigins: A })
+  await app.register(rewrite, { redirectMatch: ['0 /alias /api/7'] })
+  app.put('/', ok).put('/api/settings', ok)
+  app.group('/api', { use: basicAuth({ users: { a: 'b' } }) }, (api) => {
+    api.register(cors, { allowOrigins: B })
+    api.put('/', ok).put('/{id:int}', ok).get('/own', ok)
+    api.put('/own', only(C), ok).put('/closed', { cors: false }, ok)
+    api.put('/files/{rest:path}', only(C), ok).put('/on/{day:date}', only(C), ok)
+    api.group('/deep', (deep) => deep.put('/{name}', ok))
+  })
+  app.group('', { subdomain: 'admin' }, async (admin) => {
+    await admin.register(cors, { allowOrigins: C })
+    admin.put('/', ok)
+  })
+  await expectAllowed(t, app, [
+    ...['/', '/missing', '/api/settings', '/apis'].map((url) => [url, A]),
+    ...['/api', '/api/', '/api/7', '/api/seven', '/api/deep/x', '/alias'].map((url) => [url, B]),
+    ...['/api/own', '/api/%6Fwn?x', '/api/files/a/b', '/api/on/2020/01/02'].map((url) => [url, C]),
+    ['/api/closed', undefined],
+    ['/', C, 'admin.site.com'],
+    ['/missing', C, 'admin.site.com'],
+  ])
+  t.has(corsOf(await preflight(app, '/api/own', B, 'GET')), { status: 204, 'allow-origin': B }, 'by method')
+  t.has(corsOf(await preflight(app, '/api/own', B, '__PROTO__')), { status: 204 })
+  t.equal((await app.inject({ method: 'OPTIONS', url: '/' })).headers.allow, 'PUT, OPTIONS')
+})
+
+t.test("on a bare app, a scope's options stay inside it", async (t) => {
+  const app = bare(t).put('/before', ok)
+  app.register(async (scope) => {
+    await scope.register(cors, { allowOrigins: A })
+    scope.put('/:slug', ok).put('/opt/x/:a?', only(C), ok).put('/img/:a(^\\d+).:b', only(C), ok)
+    scope.put('/:a/a', ok).put('/a/:a', only(C), ok).put('/w/*', ok).put('/w/x/*', only(C), ok)
+    scope.put('/host', ok).put('/host', { ...only(C), constraints: { host: 'c.test' } }, ok)
+  })
+  app.register(
+    async (scope) => {
+      scope.register(cors, { allowOrigins: B })
+      scope.put('/early/route', ok)
+    },
+    { prefix: '/b' },
+  )
+  app.register(async (scope) => scope.put('/after', ok))
+  await expectAllowed(t, app, [
+    ...['/before', '/after', '/no/route'].map((url) => [url, undefined]),
+    ...['/any', '/z/a', '/w/y/z', '/host'].map((url) => [url, A]),
+    ...['/opt/x', '/opt/x/1', '/img/1.png', '/a/a', '/w/x/z'].map((url) => [url, C]),
+    ['/host', C, 'c.test'],
+    ['/b/early/route', B],
+    ['/b/no/route', B],
+  ])
+})
+
+t.test('mounted and forwarded responses keep the headers', async (t) => {
+  const app = await appWith(t, routing)
+  app.mount('/own', (await appWith(t, cors, { allowOrigins: B })).put('/x', ok))
+  app.group('/open', async (open) => {
+    await open.register(cors, { allowOrigins: A })
+    open.mount('/child', bare(t).put('/x', ok))
+    open.put('/forward', (_request, reply) => reply.forward('/target'))
+  })
+  app.put('/target', ok)
+  await expectAllowed(t, app, [
+    ['/own/x', B],
+    ['/open/child/x', A],
+    ['/open/forward', A],
+    ['/target', undefined],
+  ])
+})
+
+t.test('routes that cannot be told apart get no preflight, and a warning', async (t) => {
+  const { lines, logger } = collectLogs('warn')
+  const app = await appWith(t, routing, {}, { logger })
+  await app.register(cors, { allowOrigins: A })
+  app.put('/a/{id:int}', only(B), ok).put('/a/{id:uuid}', ok)
+  app.put('/b/{id:int}', only(B), ok).put('/b/{name}', ok)
+  await expectAllowed(t, app, [
+    ['/b/7', B],
+    ['/b/x', A],
+  ])
+  t.notOk(corsOf(await preflight(app, '/a/7', A))['allow-origin'])
+  t.match(lines, [{ msg: /different options/ }])
+})
+
+t.test('mistakes are reported', async (t) => {
+  const start = (build: (app: FastifyInstance) => unknown) => async () => {
+    const app = await appWith(t, cors)
+    await build(app)
+    await app.ready()
+  }
+  await refuses(
+    t,
+    start((app) => app.put('/x', only('a.test'), ok)),
+    'IRIS_CORS_ORIGIN',
+    'PUT /x',
+  )
+  await refuses(
+    t,
+    start((app) => app.put('/x', { cors: true as never }, ok)),
+    'IRIS_OPTION_INVALID',
+  )
+  await refuses(
+    t,
+    start((app) => app.register(cors)),
+    'IRIS_PLUGIN_ORDER',
+    /already/,
+  )
+  await refuses(
+    t,
+    start((app) => app.register(officialCors)),
+    'IRIS_CORS_CONFLICT',
+  )
+  await refuses(
+    t,
+    start((app) => app.register(async (scope) => scope.register(officialCors))),
+    'IRIS_CORS_CONFLICT',
+  )
+
+  const early = await appWith(t, routing)
+  await refuses(
+    t,
+    () => early.register(cors).get('/', { cors: false }, ok).ready(),
+    'IRIS_PLUGIN_ORDER',
+    /GET \/.*await/,
+  )
+})
+
+t.test('@fastify/cors may serve a scope apart', async (t) => {
+  const app = bare(t)
+  app.register(async (scope) => (await scope.register(cors, { allowOrigins: A })).put('/x', ok), {
+    prefix: '/a',
+  })
+  app.register(async (scope) => (await scope.register(officialCors, { origin: [B] })).put('/x', ok), {
+    prefix: '/b',
+  })
+  await expectAllowed(t, app, [
+    ['/a/x', A],
+    ['/b/x', B],
+  ])
+})
