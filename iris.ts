@@ -3,11 +3,13 @@ import { definePlugin } from './lib/plugin/define.js'
 import { checkOptions, is, rule, type Rules } from './lib/plugin/options.js'
 import type { BasicAuthOptions } from './plugins/basic-auth/index.js'
 import binding, { type BindingOptions } from './plugins/binding/index.js'
+import type { CorsOptions } from './plugins/cors/index.js'
 import hooks, { type HooksOptions } from './plugins/hooks/index.js'
 import hosts, { type HostsOptions } from './plugins/hosts/index.js'
 import mvc, { type MvcOptions } from './plugins/mvc/index.js'
 import { rules as mvcRules } from './plugins/mvc/options.js'
 import problems, { type ProblemsOptions } from './plugins/problems/index.js'
+import type { RewriteOptions } from './plugins/rewrite/index.js'
 import routing, { type RoutingOptions } from './plugins/routing/index.js'
 
 /**
@@ -20,6 +22,8 @@ export interface IrisOptions extends MvcOptions {
   hooks?: HooksOptions | true
   hosts?: HostsOptions | true
   binding?: BindingOptions | true
+  cors?: CorsOptions | boolean
+  rewrite?: RewriteOptions | false
   /** Guards every route. For some only, use the `basicAuth` hook. */
   basicAuth?: BasicAuthOptions | false
 }
@@ -37,6 +41,8 @@ const PLUGINS: Record<PluginKey, Plugin | { load: () => Promise<{ default: Plugi
   hooks,
   hosts,
   binding,
+  cors: { load: () => import('./plugins/cors/index.js') },
+  rewrite: { load: () => import('./plugins/rewrite/index.js') },
   basicAuth: { load: () => import('./plugins/basic-auth/index.js') },
 }
 

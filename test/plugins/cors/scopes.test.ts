@@ -1,5 +1,6 @@
 import officialCors from '@fastify/cors'
 import type { FastifyInstance } from 'fastify'
+import iris, { Controller, Route, Use } from 'fastify-iris'
 import { basicAuth } from 'fastify-iris/basic-auth'
 import cors from 'fastify-iris/cors'
 import rewrite from 'fastify-iris/rewrite'
@@ -156,14 +157,31 @@ t.test('mistakes are reported', async (t) => {
 
 t.test('@fastify/cors may serve a scope apart', async (t) => {
   const app = bare(t)
-  app.register(async (scope) => (await scope.register(cors, { allowOrigins: A })).put('/x', ok), {
-    prefix: '/a',
-  })
-  app.register(async (scope) => (await scope.register(officialCors, { origin: [B] })).put('/x', ok), {
-    prefix: '/b',
-  })
+  app.register(async (scope) => scope.register(cors, { allowOrigins: A }).put('/x', ok), { prefix: '/a' })
+  app.register(async (scope) => scope.register(officialCors, { origin: [B] }).put('/x', ok), { prefix: '/b' })
   await expectAllowed(t, app, [
     ['/a/x', A],
     ['/b/x', B],
   ])
+})
+
+t.test('under iris, controllers have CORS before their guards, through a rewrite too', async (t) => {
+  class Notes {
+    PutOwn() {}
+    PutGuarded() {}
+  }
+  Route(only(B))(Notes.prototype, 'PutOwn', Object.getOwnPropertyDescriptor(Notes.prototype, 'PutOwn')!)
+  Use(basicAuth({ users: { a: 'b' } }))(Notes)
+  const app = await appWith(t, iris, {
+    controllers: [Controller('/notes')(Notes)],
+    cors: { allowOrigins: A },
+    rewrite: { redirectMatch: ['0 /n/(.*) /notes/$1'] },
+  })
+  await expectAllowed(t, app, [
+    ['/notes/guarded', A],
+    ['/notes/own', B],
+    ['/n/own', B],
+  ])
+  t.equal((await app.inject({ method: 'PUT', url: '/n/guarded' })).statusCode, 401)
+  t.equal((await preflight(app, '/n/guarded', A)).statusCode, 204)
 })

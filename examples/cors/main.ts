@@ -1,0 +1,6 @@
+import buildApp from './app.js'
+
+const site = process.env.SITE || 'http://localhost:3000'
+const app = await buildApp(site)
+const origin = await app.listen({ host: '127.0.0.1', port: Number(process.env.PORT || 8080) })
+console.log(`Pages of ${site} may PUT to ${origin}/note as admin:password. Set SITE for another origin.`)
