@@ -60,10 +60,20 @@ function parseYaml(text: string, { scalarsAsText }: DataOptions, refuse: Refuse)
     // These reasons repeat the text, and an unquoted password may start with * or !.
     const isUnquoted = /^(unidentified alias|unknown \w+ tag|undeclared tag|tag name)/.test(error.reason)
     const cause = isUnquoted ? 'unknown alias or tag; quote a value that starts with * or !' : error.reason
-    return refuse(cause, error.mark?.position)
+    return refuse(cause + blankHint(text, error.mark?.line), error.mark?.position)
   }
   const filled = documents.filter((document) => document !== null && document !== '')
   return filled.length > 1 ? refuse("it holds several documents; remove the '---' between them") : filled[0]
+}
+
+/** These look like spaces in an editor, and the parser may stumble only on the next line. */
+function blankHint(text: string, line = -1): string {
+  const lines = text.split('\n')
+  for (const index of [line, line - 1]) {
+    if (/^ *\t/.test(lines[index] ?? '')) return `; line ${index + 1} is indented with a tab`
+    if (lines[index]?.includes('\u00a0')) return `; line ${index + 1} holds a no-break space`
+  }
+  return ''
 }
 
 function parseJson(text: string, refuse: Refuse): unknown {

@@ -54,6 +54,8 @@ function toAccount(entry: unknown, earlier: ReadonlyMap<string, Account>): Accou
   const { Username, Password, username = Username, password = Password, ...fields } = entry
   if (typeof username !== 'string' || username === '') return "needs a 'username' that is text and not empty"
   if (typeof password !== 'string' || password === '') return "needs a 'password' that is text and not empty"
+  // What YAML and a template write for a value that is not set.
+  if (/^(null|~|undefined)$/i.test(password)) return "has a 'password' that stands for no value"
   if (username.includes(':')) return "has a ':' in its name, which basic authentication cannot carry"
   if (/\p{Cc}/u.test(username + password))
     return 'has a control character, such as a line end, in its name or password'

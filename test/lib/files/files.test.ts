@@ -55,6 +55,8 @@ t.test('YAML scalars are typed, or left as written', async (t) => {
 t.test('syntax errors give line and cause, and quote nothing', async (t) => {
   const cases = [
     ['yaml', 'a: hunter2\nb:\n\t- x', /^f:3:1: invalid YAML: tab/],
+    ['yaml', '- a: 1\n\tb: hunter2', /line 2 is indented with a tab/],
+    ['yaml', 'a: 1\nb:\u00a0hunter2\n', /line 2 holds a no-break space/],
     ['yaml', 'a: hunter2\na: 2', /^f:2:1: .*duplicated/],
     ['yaml', 'a: 1\nb: *hunter2', /^f:2:.*quote a value/],
     ['yaml', 'a: 1\nb: !hunter2', /^f:2:.*quote a value/],

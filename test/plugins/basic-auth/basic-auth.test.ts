@@ -114,6 +114,8 @@ t.test('bad users and options stop the start', async (t) => {
     [{}, /no users/],
     [{ a: undefined }, /user 1 needs a 'password'/],
     [{ a: 'x', b: '' }, /user 2 needs a 'password'/],
+    [{ a: 'null' }, /stands for no value/],
+    [{ a: `${undefined}` }, /stands for no value/],
     [{ 'a:hunter2': 'x' }, /':' in its name/],
     [{ a: 'hunter2\n' }, /control character/],
     [['a:hunter2'], /must be \{ username, password \}/],

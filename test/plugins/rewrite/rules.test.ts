@@ -86,6 +86,7 @@ t.test('a bad file stops the start with its line', async (t) => {
     ['Debug: true\ndebug: false', 'IRIS_REWRITE_FILE', /:2: .*twice/],
     ['RedirectMatch: 301 /a /b', 'IRIS_REWRITE_FILE', /:1: 'RedirectMatch' must be a list/],
     ['RedirectMatch:\nPrimarySubdomain: a/b', 'IRIS_REWRITE_FILE', /:2: .*subdomain/],
+    ['', 'IRIS_REWRITE_FILE', /under the key/],
     ['- 301 /a /b', 'IRIS_REWRITE_FILE', /under the key/],
     ['RedirectMatch:\n\t- 301 /a /b', 'IRIS_FILE_SYNTAX', /:2:1: .*tab/],
   ] as const
