@@ -33,7 +33,7 @@ export function siteOf(decorator: string, args: readonly unknown[], allowed: rea
 }
 
 function standardSite(value: unknown, context: DecoratorContext): Site | undefined {
-  if (context.kind === 'class') return { kind: 'class', owner: value as object }
+  if (context.kind === 'class') return { kind: 'class', owner: value as Class }
   const { metadata: owner, name: member } = context
   if (owner === undefined) {
     throw new IrisError(
@@ -57,8 +57,7 @@ function legacySite([target, key, third]: readonly unknown[]): Site | undefined 
   if (typeof target !== 'object' || target === null || key === undefined) return undefined
   const [owner, member] = [target.constructor, key as string | symbol]
   if (typeof third === 'number') return { kind: 'argument', owner, member, index: third }
-  const descriptor = (third ?? Object.getOwnPropertyDescriptor(target, member)) as
-    PropertyDescriptor | undefined
+  const descriptor: PropertyDescriptor | undefined = third ?? Object.getOwnPropertyDescriptor(target, member)
   if (typeof descriptor?.value === 'function') return { kind: 'method', owner, member }
   return { kind: 'field', owner, member, assign: (instance, value) => Reflect.set(instance, member, value) }
 }

@@ -10,7 +10,7 @@ import { watchReply } from './watch.js'
  * synchronous one, and would go on to the handler after an async one whose reply is still in `onSend`.
  */
 export function asGuard(hook: Hook): onRequestHookHandler {
-  if (hook.length >= 3) return hook as onRequestHookHandler
+  if (hook.length >= 3) return hook
   const call = hook as (this: FastifyInstance, ...args: unknown[]) => unknown
   const guard: onRequestHookHandler = function (request, reply, done) {
     const hasReplied = watchReply(reply)

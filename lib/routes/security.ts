@@ -33,3 +33,11 @@ export function securityOf({ scope, options }: Pick<RouteRecord, 'scope' | 'opti
   ]
   return [...new Set(hooks.flatMap((hook) => (hook as { [kSecurity]?: Security })[kSecurity] ?? []))]
 }
+
+export function guardNamesOf({ scope, guards }: RouteRecord): string[] {
+  const hooks: { name?: string; [kSecurity]?: Security }[] = [
+    ...scopeGuards.all(scope).reverse().flat(),
+    ...guards,
+  ]
+  return hooks.map((hook) => hook[kSecurity]?.name ?? (hook.name || 'anonymous'))
+}

@@ -1,4 +1,5 @@
 import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
+import type { Hook } from '../http/hooks.js'
 import type { Segment } from '../paths/template.js'
 import { perApp } from '../plugin/state.js'
 
@@ -18,6 +19,8 @@ export interface RouteRecord {
   name: string | undefined
   subdomain: string | undefined
   origin: RouteOrigin | undefined
+  /** The `onRequest` hooks that it was declared with, after those of its groups. */
+  guards: readonly Hook[]
   scope: FastifyInstance
   /** Fastify's own object, so it shows what later `onRoute` hooks did. */
   options: RouteOptions

@@ -1,11 +1,12 @@
 import type { FastifyInstance, onRequestHookHandler, RouteOptions } from 'fastify'
 import { BareStatus } from '../../lib/errors/http-error.js'
 import { IrisError } from '../../lib/errors/iris-error.js'
-import { addRouteHooks, toList } from '../../lib/http/hooks.js'
+import { addRouteHooks, toList, type Hook } from '../../lib/http/hooks.js'
 import { macrosOf } from '../../lib/paths/macros.js'
 import { MATCH, Matcher, routerPath } from '../../lib/paths/matcher.js'
 import { conditionOf, isParameter, parseTemplate, shapeOf, type Segment } from '../../lib/paths/template.js'
 import { valueClassOf } from '../../lib/paths/types.js'
+import { asGuard } from '../../lib/results/guard.js'
 import { allowBigIntsOn } from '../../lib/results/send.js'
 import { PATH, SUBDOMAIN } from '../../lib/routes/look-up.js'
 import { groupOf } from '../../lib/routes/scopes.js'
@@ -45,8 +46,7 @@ export class Declarations {
     route.config = { ...route.config, [kRecord]: this.#latest }
 
     if (group !== undefined) {
-      if (group.use.length > 0)
-        addRouteHooks(route, 'onRequest', 'first', [...group.use] as onRequestHookHandler[])
+      if (group.use.length > 0) addRouteHooks(route, 'onRequest', 'first', group.use.map(asGuard))
       if (group.done.length > 0) addRouteHooks(route, 'onSend', 'last', group.done.map(afterHandler))
     }
     if (segments.some(isParameter)) this.#applyTemplate(scope, route, segments, rivals)
@@ -67,6 +67,7 @@ export class Declarations {
       name: options.name === undefined ? undefined : `${group?.name ?? ''}${options.name}`,
       subdomain: group?.subdomain,
       origin: config?.[kOrigin],
+      guards: [...(group?.use ?? []), ...toList<Hook>(options.onRequest)],
       scope,
       options,
     }

@@ -4,6 +4,7 @@ import { buildQuery, pathBuilder, type UrlParams, type UrlQuery } from '../../li
 import { macrosOf } from '../../lib/paths/macros.js'
 import { perApp } from '../../lib/plugin/state.js'
 import { appMountOf, publicPath } from '../../lib/routes/scopes.js'
+import { guardNamesOf } from '../../lib/routes/security.js'
 import { describeRoute, routesOf, type RouteRecord } from '../../lib/routes/table.js'
 
 /** A row of `app.listRoutes()`. */
@@ -15,6 +16,8 @@ export interface ListedRoute {
   /** Such as `MovieController.GetBy`; `undefined` for a plain route. */
   controller: string | undefined
   subdomain: string | undefined
+  /** The names of its `onRequest` hooks, its groups' and `basic-auth`. Those added by `addHook` are not seen. */
+  guards: string[]
 }
 
 const namesOf = perApp(
@@ -75,6 +78,7 @@ export function listRoutes(app: FastifyInstance): ListedRoute[] {
         name: record.name,
         controller: record.origin && describeRoute(record),
         subdomain: record.subdomain,
+        guards: guardNamesOf(record),
       })),
     )
 }
