@@ -47,3 +47,4 @@ export { html, json, problem, redirect, response, status } from './lib/results/k
 export { dispatch, type Result } from './lib/results/send.js'
 export { Refine } from './lib/schemas/refine.js'
 export { basicAuth } from './plugins/basic-auth/guard.js'
+export { file } from './plugins/files/index.js'

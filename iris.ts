@@ -4,6 +4,7 @@ import { checkOptions, is, rule, type Rules } from './lib/plugin/options.js'
 import type { BasicAuthOptions } from './plugins/basic-auth/index.js'
 import binding, { type BindingOptions } from './plugins/binding/index.js'
 import type { CorsOptions } from './plugins/cors/index.js'
+import type { FilesOptions } from './plugins/files/index.js'
 import hooks, { type HooksOptions } from './plugins/hooks/index.js'
 import hosts, { type HostsOptions } from './plugins/hosts/index.js'
 import mvc, { type MvcOptions } from './plugins/mvc/index.js'
@@ -26,6 +27,7 @@ export interface IrisOptions extends MvcOptions {
   rewrite?: RewriteOptions | false
   /** Guards every route. For some only, use the `basicAuth` hook. */
   basicAuth?: BasicAuthOptions | false
+  files?: FilesOptions | readonly FilesOptions[] | false
 }
 
 type PluginKey = Exclude<keyof IrisOptions, keyof MvcOptions>
@@ -44,6 +46,7 @@ const PLUGINS: Record<PluginKey, Plugin | { load: () => Promise<{ default: Plugi
   cors: { load: () => import('./plugins/cors/index.js') },
   rewrite: { load: () => import('./plugins/rewrite/index.js') },
   basicAuth: { load: () => import('./plugins/basic-auth/index.js') },
+  files: { load: () => import('./plugins/files/index.js') },
 }
 
 const always = rule('its options, or true', (value) => value === true || is.object.test(value))
