@@ -6,12 +6,14 @@ import { Annotations, siteOf, type SiteKind } from '../injection/annotations.js'
 import type { Class } from '../injection/token.js'
 import { checkOptions, is, isRecord } from '../plugin/options.js'
 import type { AnyMethod, ListCheck, PathCheck, ReturnsCheck } from './checks.js'
+import type { EndpointKind } from './endpoint-kind.js'
 import { methodsOfVerb } from './method-names.js'
 import { argumentSources, sourcesIn, type AnyArgument, type ValuesOf } from './sources.js'
 
 export interface ExplicitRoute {
   methods: readonly string[]
   path: string
+  kind?: EndpointKind
 }
 
 export interface DeclaredResponse {

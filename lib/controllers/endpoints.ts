@@ -2,6 +2,7 @@ import type { RouteShorthandOptions } from 'fastify'
 import { lineageOf } from '../injection/annotations.js'
 import type { Class } from '../injection/token.js'
 import { explicitRoutes, guards, producedFormats, responses, routeOptions } from './decorators.js'
+import type { EndpointKind } from './endpoint-kind.js'
 import { routeOfName, type NamedSegment } from './method-names.js'
 import { failIn } from './signature.js'
 import { argumentSources } from './sources.js'
@@ -13,6 +14,7 @@ export interface Endpoint {
   /** A path as it was written, or the segments that the method's name spells. */
   route: string | readonly NamedSegment[]
   options?: RouteShorthandOptions
+  kind?: EndpointKind
 }
 
 /** The names of a class's methods, inherited ones first. */
@@ -35,7 +37,7 @@ export function endpointsOf(type: Class, byHand: readonly Endpoint[]): Endpoint[
   const found = membersOf(type).flatMap((member): Endpoint[] => {
     const explicit = explicitRoutes
       .nearest(type, member)
-      .map(({ data }) => ({ member, methods: data.methods, route: data.path }))
+      .map(({ data }) => ({ member, methods: data.methods, route: data.path, kind: data.kind }))
     if (explicit.length > 0 || byHand.some((endpoint) => endpoint.member === member)) return explicit
     const named = typeof member === 'string' ? routeOfName(member) : undefined
     if (named !== undefined) return [{ member, methods: named.methods, route: named.segments }]

@@ -31,6 +31,8 @@ export interface Call {
   status: number
   /** Sends what the method returned. It never throws. */
   answer: (reply: FastifyReply, result: unknown) => void
+  /** Stands between the reading of the arguments and the method, and answers the request itself. */
+  around?: (reply: FastifyReply, args: unknown[], method: (args: unknown[]) => unknown) => Promise<void>
 }
 
 /** The cheapest handler that does all that this call needs. */
@@ -38,7 +40,7 @@ export function handlerFor(call: Call): Handler {
   const { controller, readers, hasBegin, hasEnd, status } = call
   const isPlain =
     controller.isSingleton && !hasBegin && !hasEnd && !readers.some((each) => each.mayWait || each.givesReply)
-  const handler = isPlain ? plainHandler(call) : fullHandler(call)
+  const handler = isPlain && call.around === undefined ? plainHandler(call) : fullHandler(call)
   return status === 200 ? handler : (request, reply) => handler(request, reply.code(status))
 }
 
@@ -84,15 +86,27 @@ export function awaitedUnless(reply: FastifyReply, value: unknown): unknown {
 }
 
 /** Anything else. It still makes no promise unless user code returns one. */
-function fullHandler({ controller, app, member, readers, hasBegin, hasEnd, answer }: Call): Handler {
+function fullHandler({ controller, app, member, readers, hasBegin, hasEnd, answer, around }: Call): Handler {
   const reads = readers.map(({ read }) => read)
   const usesLifetime = !controller.isSingleton || readers.some(({ mayWait }) => mayWait)
-  const mayReply = hasBegin || hasEnd || controller.holdsReply || readers.some(({ givesReply }) => givesReply)
+  const mayReply =
+    around !== undefined ||
+    hasBegin ||
+    hasEnd ||
+    controller.holdsReply ||
+    readers.some(({ givesReply }) => givesReply)
 
   function run(instance: Instance, reply: FastifyReply, hasReplied: () => boolean): unknown {
     const invoke = (): unknown =>
       after(readAll(reads, reply), (args: unknown[]) =>
-        hasReplied() ? undefined : awaitedUnless(reply, instance[member]!(...args)),
+        hasReplied()
+          ? undefined
+          : awaitedUnless(
+              reply,
+              around === undefined
+                ? instance[member]!(...args)
+                : around(reply, args, (all) => instance[member]!(...all)),
+            ),
       )
     const lifecycle = (name: string): unknown => awaitedUnless(reply, instance[name]!(reply.request, reply))
     const proceed = hasEnd ? (): unknown => lastly(invoke, () => lifecycle('endRequest')) : invoke

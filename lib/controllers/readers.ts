@@ -31,6 +31,9 @@ export function readersFor(
         return { read: (reply) => reply.request }
       case 'reply':
         return { read: (reply) => reply, givesReply: true }
+      case 'channel':
+        // `Call.around` puts the value in its place.
+        return { read: () => undefined }
       case 'custom': {
         const { read } = source
         return {

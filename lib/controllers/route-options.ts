@@ -81,6 +81,9 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
     answer: answerFor(scope, route, success, place),
   }
   if (has('handleError') && given.errorHandler === undefined) useHandleError(route, call)
+  const channel = sources.find((source) => source.kind === 'channel')
+  if (endpoint.kind !== undefined) call.around = endpoint.kind({ route, scope, sources, place, fail })
+  else if (channel !== undefined) fail('IRIS_ARGUMENT', channel.misplaced)
   route.handler = handlerFor(call)
   return route
 }

@@ -16,6 +16,14 @@ export interface PartSource {
   schema: TSchema
 }
 
+/** The argument that only an `EndpointKind` can fill. */
+export interface ChannelSource {
+  kind: 'channel'
+  /** What is wrong if it stands on an ordinary route. */
+  misplaced: string
+  options: object
+}
+
 /** Where an argument's value comes from. */
 export type Source =
   | PartSource
@@ -23,6 +31,7 @@ export type Source =
   | { kind: 'param'; text: string }
   | { kind: 'request' | 'reply' }
   | { kind: 'inject'; key: Key }
+  | ChannelSource
   | { kind: 'custom'; read: (request: FastifyRequest, reply: FastifyReply) => unknown }
 
 declare const valueType: unique symbol
