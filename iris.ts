@@ -11,6 +11,7 @@ import mvc, { type MvcOptions } from './plugins/mvc/index.js'
 import { rules as mvcRules } from './plugins/mvc/options.js'
 import problems, { type ProblemsOptions } from './plugins/problems/index.js'
 import type { RewriteOptions } from './plugins/rewrite/index.js'
+import type { RealtimeOptions } from './plugins/realtime/index.js'
 import routing, { type RoutingOptions } from './plugins/routing/index.js'
 
 /**
@@ -28,6 +29,8 @@ export interface IrisOptions extends MvcOptions {
   /** Guards every route. For some only, use the `basicAuth` hook. */
   basicAuth?: BasicAuthOptions | false
   files?: FilesOptions | readonly FilesOptions[] | false
+  /** WebSockets, and `reply.events`. The `events` result works without it. */
+  realtime?: RealtimeOptions | boolean
 }
 
 type PluginKey = Exclude<keyof IrisOptions, keyof MvcOptions>
@@ -47,6 +50,7 @@ const PLUGINS: Record<PluginKey, Plugin | { load: () => Promise<{ default: Plugi
   rewrite: { load: () => import('./plugins/rewrite/index.js') },
   basicAuth: { load: () => import('./plugins/basic-auth/index.js') },
   files: { load: () => import('./plugins/files/index.js') },
+  realtime: { load: () => import('./plugins/realtime/index.js') },
 }
 
 const always = rule('its options, or true', (value) => value === true || is.object.test(value))

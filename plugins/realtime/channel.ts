@@ -1,0 +1,123 @@
+import type { FastifyBaseLogger } from 'fastify'
+import { HttpError } from '../../lib/errors/http-error.js'
+import { toHttpError } from '../../lib/errors/problem.js'
+import type { Connection } from './connection.js'
+import type { Codec } from './messages.js'
+import type { WebSocket } from './ws.js'
+
+/** With this many messages unread, the socket is not read, and TCP slows the client down. */
+const MAX_UNREAD = 16
+const MAX_REASON_BYTES = 123
+
+/** The `Connection` over one socket of ws. */
+export class Channel implements Connection<unknown> {
+  readonly closed: Connection['closed']
+  readonly #socket: WebSocket
+  readonly #codec: Codec
+  readonly #maxBuffered: number
+  readonly #log: FastifyBaseLogger
+  readonly #closing = new AbortController()
+  readonly #unread: unknown[] = []
+  readonly #readers: ((next: IteratorResult<unknown>) => void)[] = []
+  readonly #onDrain: (() => void)[] = []
+  #unsent = 0
+  #hasSaidClose = false
+
+  constructor(socket: WebSocket, codec: Codec, maxBuffered: number, log: FastifyBaseLogger) {
+    this.#socket = socket
+    this.#codec = codec
+    this.#maxBuffered = maxBuffered
+    this.#log = log
+    socket.on('message', (bytes, isBinary) => this.#receive(bytes, isBinary))
+    this.closed = new Promise((resolve) => {
+      socket.on('close', (code, reason) => {
+        resolve({ code, reason: reason.toString() })
+        this.#closing.abort()
+        for (const reader of this.#readers.splice(0)) reader({ done: true, value: undefined })
+        for (const resume of this.#onDrain.splice(0)) resume()
+      })
+    })
+  }
+
+  get signal(): AbortSignal {
+    return this.#closing.signal
+  }
+
+  get protocol(): string {
+    return this.#socket.protocol
+  }
+
+  get isOpen(): boolean {
+    return this.#socket.readyState === this.#socket.OPEN
+  }
+
+  /** Whether a producer should wait for `drained`. */
+  get isBehind(): boolean {
+    return !this.isOpen || this.#socket.bufferedAmount > 0
+  }
+
+  send(message: unknown): void {
+    if (!this.isOpen) return
+    if (this.#socket.bufferedAmount > this.#maxBuffered) {
+      this.#log.warn('A WebSocket client was dropped for reading too slowly')
+      // A close frame would wait behind all that it has not read.
+      return this.#socket.terminate()
+    }
+    const frame = this.#codec.write(message)
+    this.#unsent++
+    this.#socket.send(frame, this.#onSent)
+  }
+
+  readonly #onSent = (): void => {
+    // By way of the event loop, or a loop that sends and waits could keep all else from running.
+    if (--this.#unsent === 0) for (const resume of this.#onDrain.splice(0)) setImmediate(resume)
+  }
+
+  drained(): Promise<void> {
+    return new Promise((resolve) => {
+      if (this.#unsent === 0 || this.signal.aborted) setImmediate(resolve)
+      else this.#onDrain.push(resolve)
+    })
+  }
+
+  close(code = 1000, reason = ''): void {
+    const { read } = new TextEncoder().encodeInto(reason, new Uint8Array(MAX_REASON_BYTES))
+    this.#socket.close(code, reason.slice(0, read))
+    this.#hasSaidClose = true
+    // The client's answer must be read.
+    this.#socket.resume()
+  }
+
+  /** Closes as an error would answer: with 4000 plus a status that is meant for the client, else with 1011. */
+  fail(error: unknown): void {
+    const { statusCode, message } = toHttpError(error)
+    if (statusCode >= 500) this.#log.error({ err: error }, 'A WebSocket handler failed')
+    this.close(statusCode === 500 ? 1011 : 4000 + statusCode, message)
+  }
+
+  /** Leaving a loop leaves the socket open, and another loop goes on from there. */
+  [Symbol.asyncIterator](): AsyncIterator<unknown> {
+    return { next: () => new Promise((resolve) => this.#read(resolve)) }
+  }
+
+  #read(reader: (next: IteratorResult<unknown>) => void): void {
+    if (this.#unread.length > 0) reader({ done: false, value: this.#unread.shift() })
+    else if (this.signal.aborted) reader({ done: true, value: undefined })
+    else this.#readers.push(reader)
+    if (this.#unread.length === 0 && this.#socket.isPaused) this.#socket.resume()
+  }
+
+  #receive(bytes: Buffer, isBinary: boolean): void {
+    // What follows our own close frame is not wanted. After a lost connection, ws still hands over what had arrived.
+    if (this.#hasSaidClose) return
+    let value: unknown
+    try {
+      value = this.#codec.read(bytes, isBinary)
+    } catch (error) {
+      return error instanceof HttpError ? this.close(1007, error.message) : this.fail(error)
+    }
+    const reader = this.#readers.shift()
+    if (reader !== undefined) reader({ done: false, value })
+    else if (this.#unread.push(value) >= MAX_UNREAD) this.#socket.pause()
+  }
+}

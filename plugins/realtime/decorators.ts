@@ -1,0 +1,66 @@
+import type { TSchema } from '@sinclair/typebox'
+import { explicitRoutes, recorder, type RouteDecorator } from '../../lib/controllers/decorators.js'
+import type { EndpointKind } from '../../lib/controllers/endpoint-kind.js'
+import { defineArgument, type Argument } from '../../lib/controllers/sources.js'
+import { IrisError } from '../../lib/errors/iris-error.js'
+import { checkOptions } from '../../lib/plugin/options.js'
+import type { Connection as OpenConnection, ConnectionFor } from './connection.js'
+import { schemaRules, socketRules, type MessageSchemas, type SocketOptions } from './options.js'
+import { socketsOf } from './registry.js'
+
+/**
+ * Makes a method of any name a WebSocket route. Guards, arguments and `beginRequest` come before the
+ * upgrade, and can refuse it. It needs the `realtime` plugin.
+ *
+ * @example
+ * class Echo {
+ *   @Socket('/echo')
+ *   async echo(@Connection() socket: Connection) {
+ *     for await (const message of socket) socket.send(message)
+ *   }
+ * }
+ */
+export function Socket<const Path extends string = ''>(
+  path?: Path,
+  options: SocketOptions = {},
+): RouteDecorator<Path> {
+  if (path !== undefined && typeof path !== 'string')
+    throw new IrisError('IRIS_DECORATOR', '@Socket takes a path, and needs its parentheses: @Socket().')
+  checkOptions('@Socket', options, socketRules)
+  return recorder('Socket', explicitRoutes, { methods: ['GET'], path: path ?? '', kind: socketKind(options) })
+}
+
+/**
+ * The socket of a `@Socket` method, with the schemas of its messages.
+ *
+ * @example
+ * chat(@Connection({ receives: Say, sends: Said }) socket: Connection<Static<typeof Say>, Static<typeof Said>>) { ... }
+ */
+export function Connection<
+  Receives extends TSchema | undefined = undefined,
+  Sends extends TSchema | undefined = undefined,
+>(schemas: MessageSchemas<Receives, Sends> = {}): Argument<ConnectionFor<Receives, Sends>> {
+  checkOptions('@Connection', schemas, schemaRules)
+  const misplaced = 'it takes a Connection(), which only a method under @Socket(path) has.'
+  return defineArgument('Connection', { kind: 'channel', misplaced, options: schemas })
+}
+
+/** An open WebSocket. Iterate it for the client's messages; the loop ends when the socket closes. */
+export type Connection<Incoming = string | Buffer, Outgoing = unknown> = OpenConnection<Incoming, Outgoing>
+
+function socketKind(options: SocketOptions): EndpointKind {
+  return ({ route, scope, sources, place, fail }) => {
+    const declare =
+      socketsOf.nearest(scope) ??
+      fail(
+        'IRIS_PLUGIN_ORDER',
+        "@Socket needs the 'realtime' plugin. Pass { realtime: true } to iris, or register it before the controllers.",
+      )
+    const [channel, another] = sources.filter((source) => source.kind === 'channel')
+    if (another !== undefined) fail('IRIS_ARGUMENT', 'it takes Connection() twice. Keep one.')
+    const index = sources.findIndex((source) => source === channel)
+    const serve = declare({ route, scope, place, options, schemas: channel?.options ?? {} })
+    return (reply, args, method) =>
+      serve(reply, (connection) => method(index === -1 ? args : args.with(index, connection)))
+  }
+}

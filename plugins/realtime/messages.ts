@@ -1,0 +1,46 @@
+import type { FastifyInstance } from 'fastify'
+import { readJson } from '../../lib/codecs/json-format.js'
+import { stringifyJson } from '../../lib/codecs/json.js'
+import { HttpError } from '../../lib/errors/http-error.js'
+import { Refusal } from '../../lib/schemas/binder.js'
+import { compilerOf } from '../../lib/schemas/compiler.js'
+import { alternatives } from '../../lib/schemas/shape.js'
+import type { MessageSchemas } from './options.js'
+
+/** Turns one route's frames into messages and back. */
+export interface Codec {
+  /** It throws an `HttpError` for a message that does not fit. */
+  read: (bytes: Buffer, isBinary: boolean) => unknown
+  write: (message: unknown) => string | Uint8Array
+}
+
+/** It throws for a schema that cannot work. */
+export function codecFor({ receives, sends }: MessageSchemas, scope: FastifyInstance, place: string): Codec {
+  const compiler = compilerOf.nearest(scope)!
+  const codec: Codec = {
+    read: (bytes, isBinary) => (isBinary ? bytes : bytes.toString()),
+    write: (message) =>
+      typeof message === 'string' || message instanceof Uint8Array ? message : stringifyJson(message ?? null),
+  }
+  if (receives !== undefined) {
+    const binder = compiler.binder(receives, `'receives' of ${place}`, scope)
+    const { onProtoPoisoning: protoAction = 'error', onConstructorPoisoning: constructorAction = 'error' } =
+      scope.initialConfig
+    const settings = { limits: compiler.limits, poisoning: { protoAction, constructorAction } }
+    codec.read = (bytes, isBinary) => {
+      const value = isBinary
+        ? binder.bind(bytes, 'typed')
+        : binder.bind(readJson(bytes.toString(), settings).tree, 'json')
+      if (!(value instanceof Refusal)) return value
+      const { pointer, message } = value.issues[0]!
+      throw new HttpError(400, `Invalid message${pointer && ` ${pointer}`}: ${message}`)
+    }
+  }
+  if (sends !== undefined) {
+    const name = `'sends' of ${place}`
+    const toJson = compiler.jsonWriter(sends, name, scope)
+    const takesBytes = alternatives(compiler.shape(sends, name, scope)).some(({ kind }) => kind === 'bytes')
+    codec.write = (message) => (takesBytes && message instanceof Uint8Array ? message : toJson(message))
+  }
+  return codec
+}

@@ -1,0 +1,123 @@
+import type {
+  FastifyInstance,
+  FastifyReply,
+  FastifyRequest,
+  onRequestHookHandler,
+  RouteOptions,
+} from 'fastify'
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { HttpError } from '../../lib/errors/http-error.js'
+import { addRouteHooks } from '../../lib/http/hooks.js'
+import { whenDone } from '../../lib/http/when-done.js'
+import { toBytes, withDefaults } from '../../lib/plugin/options.js'
+import { once } from '../../lib/schemas/shape.js'
+import { Channel } from './channel.js'
+import { converse } from './conversation.js'
+import { codecFor } from './messages.js'
+import type { Settings } from './options.js'
+import { originCheck } from './origin.js'
+import type { Serve, SocketRoute } from './registry.js'
+import { holdServices } from './services.js'
+import type { WebSocket, WebSocketServer } from './ws.js'
+
+type Handler = RouteOptions['handler']
+
+interface Own {
+  settings: Settings
+  /** The handler that @fastify/websocket made for the route. */
+  upgrade?: Handler
+}
+
+const requireUpgrade: onRequestHookHandler = (request, _reply, done) => {
+  if (request.ws) return done()
+  // HTTP/2 forbids the header.
+  const headers =
+    request.raw.httpVersionMajor === 1 ? { upgrade: 'websocket', connection: 'upgrade' } : undefined
+  done(new HttpError(426, 'This route speaks WebSocket only', { headers }))
+}
+
+/**
+ * The socket routes of one registration. @fastify/websocket gives every route a handler that upgrades at
+ * once. Ours get their own back and call that one when they are ready, and ordinary routes just get theirs back.
+ */
+export class SocketRoutes {
+  /** Whether any route takes sockets. */
+  isUsed = false
+  readonly #handlers = new WeakMap<RouteOptions, Handler>()
+  readonly #own = new WeakMap<object, Own>()
+  readonly #waiting = new WeakMap<FastifyRequest, (socket: WebSocket) => void>()
+  readonly #atStart: (() => unknown)[] = []
+
+  constructor(readonly settings: Settings) {}
+
+  /** The `onRoute` hook before that of @fastify/websocket. */
+  remember(route: RouteOptions): void {
+    this.#handlers.set(route, route.handler)
+  }
+
+  /** The one after it. */
+  restore(route: RouteOptions): void {
+    const own = route.wsHandler && this.#own.get(route.wsHandler)
+    if (own !== undefined) own.upgrade = route.handler
+    if (isSocketRoute(route)) {
+      this.isUsed = true
+      addRouteHooks(route, 'onRequest', 'first', originCheck((own ?? this).settings.origins))
+      if (own === undefined) return
+    }
+    route.handler = this.#handlers.get(route)!
+  }
+
+  /** Stops the start on a schema that cannot work, once all shared schemas are known. */
+  compile(): void {
+    for (const step of this.#atStart) step()
+  }
+
+  declare({ route, scope, place, options, schemas }: SocketRoute): Serve {
+    const own: Own = { settings: withDefaults(this.settings, options) }
+    const [maxSize, maxBuffered] = [toBytes(own.settings.maxSize), toBytes(own.settings.maxBuffered)]
+    const codec = once(() => codecFor(schemas, scope, place))
+    this.#atStart.push(codec)
+
+    route.wsHandler = (socket, request) => this.#waiting.get(request)!(socket)
+    this.#own.set(route.wsHandler, own)
+    route.exposeHeadRoute = false
+    route.schema = { hide: true, ...route.schema } as RouteOptions['schema']
+    addRouteHooks(route, 'onRequest', 'last', requireUpgrade)
+
+    return (reply, handle) =>
+      new Promise((resolve) => {
+        let hasOpened = false
+        this.#waiting.set(reply.request, (socket) => {
+          hasOpened = true
+          const channel = new Channel(socket, codec(), maxBuffered, reply.log)
+          const handled = converse(channel, handle)
+          // ws reports the close after Node does, and whoever waits for it may still need the services.
+          holdServices(
+            reply.request,
+            channel.closed.then(() => nextTurn()),
+            channel.signal,
+          )
+          resolve(handled)
+        })
+        // ws refuses a faulty handshake without a word to us.
+        whenDone(reply, () => hasOpened || resolve())
+        upgradeUnder(maxSize, own.upgrade!, scope, reply)
+      })
+  }
+}
+
+export function isSocketRoute(route: RouteOptions): boolean {
+  return route.websocket === true || route.wsHandler !== undefined
+}
+
+/** ws has one size limit for a server, and copies it to each socket during the call. */
+function upgradeUnder(maxSize: number, upgrade: Handler, scope: FastifyInstance, reply: FastifyReply): void {
+  const { options }: WebSocketServer = scope.websocketServer
+  const { maxPayload } = options
+  options.maxPayload = maxSize
+  try {
+    upgrade.call(scope, reply.request, reply)
+  } finally {
+    options.maxPayload = maxPayload
+  }
+}
