@@ -1,24 +1,19 @@
 import type { FastifyInstance } from 'fastify'
-import { once } from 'node:events'
-import { createServer, type Server } from 'node:http'
-import { IrisError, messageOf } from '../../lib/errors/iris-error.js'
-import { emit, type ListenEvent } from '../../lib/lifecycle/events.js'
-import { addressOf, listenHook } from '../../lib/lifecycle/listen.js'
 import { shutdownOf } from '../../lib/lifecycle/shutdown.js'
 import { definePlugin } from '../../lib/plugin/define.js'
-import { checkOptions } from '../../lib/plugin/options.js'
+import { checkOptions, withDefaults } from '../../lib/plugin/options.js'
+import { perApp } from '../../lib/plugin/state.js'
 import hooks from '../hooks/index.js'
-import { parseAddress } from './address.js'
-import { rules, type HostsOptions } from './options.js'
+import { drainAt, shutDown } from './drain.js'
+import type { AutoTlsOptions, Host, HostAddress, TlsOptions, Tunnel } from './host.js'
+import { rules, shutdownRules, type HostsOptions, type ShutdownOptions } from './options.js'
+import { run } from './run.js'
+import { runtimeOf } from './runtime.js'
+import { applySettings, trackFurtherBindings } from './servers.js'
 import { stopOnSignals } from './signals.js'
 
-export type { HostsOptions }
-
-/** `':8080'` or `8080` for all interfaces, `'127.0.0.1:0'`, `'[::1]:80'`. */
-export type Host = string | number
-
-/** Where a host listens. */
-export type HostAddress = ListenEvent
+export { ngrok, type NgrokOptions } from './ngrok.js'
+export type { AutoTlsOptions, Host, HostAddress, HostsOptions, ShutdownOptions, TlsOptions, Tunnel }
 
 declare module 'fastify' {
   interface FastifyInstance {
@@ -26,54 +21,64 @@ declare module 'fastify' {
      * Serves the app on every host, and resolves with their addresses, in the same order.
      *
      * @example
-     * const [{ url }] = await app.run('127.0.0.1:8080')
+     * const [{ url }] = await app.run('127.0.0.1:8080', { unix: '/run/app.sock' })
      */
-    run(...hosts: [Host, ...Host[]]): Promise<[HostAddress, ...HostAddress[]]>
+    run(...hosts: Host[]): Promise<[HostAddress, ...HostAddress[]]>
+    /**
+     * Stops accepting, lets requests finish and closes the app. It rejects with `IRIS_SHUTDOWN_TIMEOUT`,
+     * after closing, if some had to be cut.
+     *
+     * @example
+     * await app.shutdown({ timeout: 5000 })
+     */
+    shutdown(options?: ShutdownOptions): Promise<void>
+    /** True from when the app listens until shutdown begins. */
+    readonly isReady: boolean
   }
 }
 
-async function run(app: FastifyInstance, options: HostsOptions, hosts: Host[]): Promise<HostAddress[]> {
-  if (hosts.length === 0) throw new IrisError('IRIS_HOST', "app.run needs a host, such as ':8080'.")
-  const targets = hosts.map(parseAddress)
-  const shutdown = shutdownOf(app)
-  const { drain } = shutdown
-  const others: Server[] = []
-  const release = options.signals === false ? undefined : stopOnSignals(() => app.close())
-  shutdown.drain = async (close) => {
-    await Promise.all(others.map((server) => new Promise((resolve) => server.close(resolve))))
-    return drain(close).finally(release)
-  }
-  listenHook(app).enabled = false
-  try {
-    await app.ready()
-    for (const [index, target] of targets.entries()) {
-      try {
-        if (index === 0) await app.listen(target)
-        else {
-          const server = createServer((request, response) => app.routing(request, response))
-          others.push(server)
-          await once(server.listen(target), 'listening')
-        }
-      } catch (cause) {
-        throw new IrisError('IRIS_LISTEN', `Cannot listen on '${hosts[index]}': ${messageOf(cause)}`, {
-          cause,
-        })
-      }
-    }
-    const addresses = [app.server, ...others].map(addressOf)
-    for (const address of addresses) await emit(app, 'onListen', address)
-    if (options.banner ?? !('level' in app.log)) {
-      process.stdout.write(addresses.map(({ url }) => `Listening on ${url}\n`).join(''))
-    }
-    return addresses
-  } catch (error) {
-    await app.close().catch((err: unknown) => app.log.error({ err }, 'The app failed to close'))
-    throw error
-  }
-}
+/** Keeps a route out of OpenAPI documents. */
+const HIDDEN: object = { hide: true }
 
-/** Serves an app on any number of addresses, as `app.run`. */
-export default definePlugin<HostsOptions>('hosts', { once: true, needs: [hooks] }, (app, options) => {
+/** Sibling scopes may each register the plugin, and the app still has one way to shut down. */
+const wire = perApp((scope): void => {
+  const runtime = runtimeOf(scope)
+  runtime.track(scope.server)
+  trackFurtherBindings(runtime)
+  shutdownOf(scope).drain = drainAt(runtime, {})
+  scope.server.once('listening', () => {
+    if (runtime.hasRun) return
+    runtime.isReady = true
+    if (runtime.options.signals) runtime.afterShutdown.push(stopOnSignals(() => shutDown(runtime)))
+  })
+})
+
+/** Serves an app on any number of hosts as `app.run`, and shuts it down without losing a request. */
+export default definePlugin<HostsOptions>('hosts', { once: true, needs: [hooks] }, async (app, options) => {
   checkOptions('hosts', options, rules)
-  app.decorate('run', ((...hosts: Host[]) => run(app, options, hosts)) as FastifyInstance['run'])
+  const runtime = runtimeOf(app)
+  runtime.options = withDefaults(runtime.options, options)
+  wire(app)
+  applySettings(app.server, options)
+
+  app.decorate('run', ((...hosts: Host[]) => run(runtime, hosts)) as FastifyInstance['run'])
+  app.decorate('shutdown', async (pace: ShutdownOptions = {}) => {
+    checkOptions('app.shutdown', pace, shutdownRules)
+    await shutDown(runtime, pace)
+  })
+  app.decorate('isReady', { getter: () => runtime.isReady })
+
+  if (options.clientIp !== undefined) {
+    const { clientIpHook } = await import('./client-ip.js')
+    app.addHook('onRequest', clientIpHook(options.clientIp))
+  }
+  if (options.readinessPath !== undefined) {
+    app.get(options.readinessPath, { logLevel: 'warn', schema: HIDDEN }, (_request, reply) => {
+      const { isReady } = runtime
+      reply
+        .code(isReady ? 200 : 503)
+        .header('cache-control', 'no-store')
+        .send({ ready: isReady })
+    })
+  }
 })

@@ -1,0 +1,53 @@
+import { createHash, randomUUID } from 'node:crypto'
+import { mkdir, open, readFile, rename, rm } from 'node:fs/promises'
+import { dirname, join } from 'node:path'
+import { absolutePath } from '../../../lib/files/text.js'
+import type { AutoTlsOptions } from '../host.js'
+
+export const LETS_ENCRYPT = 'https://acme-v02.api.letsencrypt.org/directory'
+
+/** Each authority has a folder of its own, so that a certificate from staging is never served in production. */
+export function folderOf({ cacheDir, directoryUrl = LETS_ENCRYPT }: AutoTlsOptions): string {
+  const { host, pathname } = new URL(directoryUrl)
+  return join(absolutePath(cacheDir), 'v1', `${host}${pathname}`.replace(/[^a-z\d.-]/gi, '_'))
+}
+
+export const challengeFile = (folder: string, token: string): string => join(folder, 'challenges', token)
+
+/** The stem of the files of one certificate. */
+export function stemOf(folder: string, domains: readonly string[]): string {
+  const sorted = domains.toSorted()
+  const digest = createHash('sha256').update(sorted.join(',')).digest('hex')
+  return join(folder, `${sorted[0]!.slice(0, 100)}-${digest.slice(0, 12)}`)
+}
+
+export async function makeFolder(path: string): Promise<void> {
+  await mkdir(path, { recursive: true, mode: 0o700 })
+}
+
+export async function readIfThere(path: string): Promise<string | undefined> {
+  try {
+    return await readFile(path, 'utf8')
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === 'ENOENT') return undefined
+    throw error
+  }
+}
+
+/** A reader, or the next start after a power cut, finds the old file or the new one, whole. */
+export async function writePrivate(path: string, text: string): Promise<void> {
+  await makeFolder(dirname(path))
+  const draft = `${path}.${randomUUID()}.tmp`
+  try {
+    const file = await open(draft, 'wx', 0o600)
+    try {
+      await file.writeFile(text)
+      await file.sync()
+    } finally {
+      await file.close()
+    }
+    await rename(draft, path)
+  } finally {
+    await rm(draft, { force: true })
+  }
+}

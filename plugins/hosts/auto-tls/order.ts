@@ -1,0 +1,46 @@
+import { generateKeyPairSync } from 'node:crypto'
+import { once } from 'node:events'
+import { join } from 'node:path'
+import { Worker } from 'node:worker_threads'
+import type { KeyPair } from '../pem.js'
+import { readIfThere, writePrivate } from './cache.js'
+
+export interface Order {
+  domains: readonly string[]
+  email: string | undefined
+  directoryUrl: string
+  ca: string | undefined
+  accountKey: string
+  folder: string
+}
+
+const ORDER_TIMEOUT_MS = 180_000
+
+/**
+ * Orders a certificate in a thread. `acme-client` cannot be interrupted, and its HTTP settings are
+ * global; a thread ends with all its timers and sockets, and gives the memory back.
+ */
+export async function placeOrder(order: Omit<Order, 'accountKey'>, signal: AbortSignal): Promise<KeyPair> {
+  const workerData: Order = { ...order, accountKey: await accountKeyIn(order.folder) }
+  signal.throwIfAborted()
+  const thread = new Worker(new URL('order-thread.js', import.meta.url), { workerData, execArgv: [] })
+  const giveUp = (): boolean => thread.emit('error', new Error('the authority did not finish in 3 minutes'))
+  const timer = setTimeout(giveUp, ORDER_TIMEOUT_MS)
+  try {
+    const [pair] = (await once(thread, 'message', { signal })) as [KeyPair]
+    return pair
+  } finally {
+    clearTimeout(timer)
+    await thread.on('error', () => undefined).terminate()
+  }
+}
+
+async function accountKeyIn(folder: string): Promise<string> {
+  const path = join(folder, 'account.pem')
+  const known = await readIfThere(path)
+  if (known !== undefined) return known
+  const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' })
+  const key = privateKey.export({ type: 'pkcs8', format: 'pem' }) as string
+  await writePrivate(path, key)
+  return key
+}

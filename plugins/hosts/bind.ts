@@ -1,0 +1,71 @@
+import type { FastifyInstance } from 'fastify'
+import { lookup } from 'node:dns/promises'
+import { once } from 'node:events'
+import type { ListenOptions, Server } from 'node:net'
+import { IrisError, messageOf } from '../../lib/errors/iris-error.js'
+import { addressOf } from '../../lib/lifecycle/listen.js'
+import type { TcpAddress } from './address.js'
+
+export type Target = ListenOptions & { fd?: number; reusePort?: boolean }
+
+const HINTS: Record<string, string> = {
+  EADDRINUSE: 'Another program or host has it.',
+  EACCES: 'A port below 1024 needs privileges, and a socket file needs a folder that may be written to.',
+  EADDRNOTAVAIL: 'No interface of this machine has that address.',
+}
+
+/** Names the host in whatever goes wrong. */
+export async function naming<Value>(label: string, action: () => Promise<Value>): Promise<Value> {
+  try {
+    return await action()
+  } catch (cause) {
+    if (cause instanceof IrisError) throw cause
+    const hint = HINTS[(cause as NodeJS.ErrnoException | undefined)?.code ?? ''] ?? ''
+    const message = `Cannot listen on ${label}: ${messageOf(cause).replace(/\.$/, '')}. ${hint}`
+    throw new IrisError('IRIS_LISTEN', message.trimEnd(), { cause })
+  }
+}
+
+export async function bind(app: FastifyInstance, server: Server, target: Target): Promise<void> {
+  if (server === app.server) await app.listen(target)
+  else await once(server.listen(target), 'listening')
+}
+
+/** As with `app.listen`, `localhost` means each of its addresses, so `another` may be asked for more servers. */
+export async function bindTcp(
+  app: FastifyInstance,
+  server: Server,
+  target: TcpAddress & Target,
+  another?: () => Server,
+): Promise<void> {
+  if (target.host !== 'localhost') return bind(app, server, target)
+  const found = await lookup(target.host, { all: true })
+  const [host, ...others] = new Set(found.map(({ address }) => address))
+  await bind(app, server, { ...target, host })
+  if (another === undefined) return
+  const { port } = addressOf(server)
+  for (const other of others) {
+    await bind(app, another(), { ...target, host: other, port }).catch((error: NodeJS.ErrnoException) => {
+      // A machine may name ::1 and have IPv6 turned off.
+      if (error.code !== 'EADDRNOTAVAIL' && error.code !== 'EAFNOSUPPORT') throw error
+    })
+  }
+}
+
+/**
+ * Where no host uses `app.server`, Fastify must still hold that it listens: its `onListen` hooks and
+ * `app.addresses()` depend on that, and with a `serverFactory` so does its waiting at close.
+ */
+export async function standIn(app: FastifyInstance, first: Server): Promise<void> {
+  const server: Server = app.server
+  const listen = server.listen.bind(server)
+  const bound = first.address() ?? ''
+  const { url } = addressOf(first)
+  server.address = () => (typeof bound === 'string' || bound.port ? bound : '')
+  server.listen = () => {
+    server.listen = listen
+    server.emit('listening')
+    return server
+  }
+  await app.listen({ host: '', listenTextResolver: () => `Server listening at ${url}` })
+}

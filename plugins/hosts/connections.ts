@@ -1,0 +1,161 @@
+import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http'
+import type { Http2Session } from 'node:http2'
+import type { Server, Socket } from 'node:net'
+import { Server as TlsServer } from 'node:tls'
+
+/** Node's own record of a connection. Reading it at shutdown spares every request a listener. */
+interface HttpSocket extends Socket {
+  _httpMessage?: ServerResponse | null
+  /** Null once the connection is upgraded, and absent for HTTP/2. */
+  parser?: { incoming: IncomingMessage | null } | null
+  /** The TCP socket under a TLS one. */
+  _parent?: Socket
+}
+
+interface Connection {
+  /** The socket that speaks HTTP, which a TLS connection lacks until its handshake is done. */
+  socket: HttpSocket | undefined
+  openedAt: number
+  /** The response that is to close the connection. */
+  last?: ServerResponse
+  writtenBefore?: number
+  heard?: { bytes: number; at: number }
+}
+
+type HttpServer = Server & { closeIdleConnections?: () => void; closeAllConnections?: () => void }
+
+/** How long a new connection has to send its request, and a client to hang up after we have. */
+const GRACE_MS = 250
+
+/** The system may still hold much of a large response, and would drop it if the client wrote to a closed socket. */
+const LARGE = { bytes: 16_384, graceMs: 5000 }
+
+/** The open connections of one server, and the way to end them without losing a response. */
+export class Connections {
+  readonly #open = new Map<Socket, Connection>()
+  readonly #sessions = new Set<Http2Session>()
+  #isDraining = false
+  #isClosing = false
+  #closeIdle: (() => void) | undefined
+
+  constructor(private readonly server: HttpServer) {
+    const isSecure = server instanceof TlsServer
+    server.on('connection', (socket) => {
+      this.#open.set(socket, { socket: isSecure ? undefined : socket, openedAt: performance.now() })
+      socket.on('close', () => this.#open.delete(socket))
+    })
+    server.on('secureConnection', (socket: HttpSocket) => {
+      const connection = this.#of(socket)
+      if (connection !== undefined) connection.socket = socket
+    })
+    server.on('session', (session: Http2Session) => {
+      if (this.#isDraining) return session.close()
+      this.#sessions.add(session)
+      session.on('close', () => this.#sessions.delete(session))
+    })
+  }
+
+  get isEmpty(): boolean {
+    return this.#open.size === 0 && !this.#isClosing
+  }
+
+  /** Whether a client has just connected, so that its request is on the way. */
+  get awaitsRequest(): boolean {
+    return [...this.#open.values()].some(isNew)
+  }
+
+  stopAccepting(): void {
+    const { server } = this
+    // Node's `close` calls this, which takes a response that is ended but not yet sent for idle, and cuts it.
+    this.#closeIdle = server.closeIdleConnections?.bind(server)
+    server.closeIdleConnections = () => undefined
+    if (server.listening) {
+      this.#isClosing = true
+      server.close(() => (this.#isClosing = false))
+    }
+    const handlers = server.listeners('request') as RequestListener[]
+    server
+      .removeAllListeners('request')
+      .on('request', (request: IncomingMessage, response: ServerResponse) => {
+        if (this.#admits(request, response))
+          for (const handler of handlers) handler.call(server, request, response)
+      })
+  }
+
+  /** Asks clients to send no more: GOAWAY for HTTP/2, and `Connection: close` on the last response for HTTP/1. */
+  goAway(): void {
+    this.#isDraining = true
+    for (const connection of this.#open.values()) {
+      const { socket } = connection
+      connection.writtenBefore = socket?.bytesWritten
+      const response = socket?._httpMessage
+      // A pipelined request that follows has begun, and needs the connection.
+      if (response && response.req === socket.parser?.incoming) markLast(connection, response)
+    }
+    for (const session of this.#sessions) session.close()
+  }
+
+  closeIdle(): void {
+    for (const [raw, connection] of this.#open) {
+      const { socket } = connection
+      if (isNew(connection)) continue
+      if (socket === undefined || (socket.writableFinished && hasGoneQuiet(connection, socket))) raw.destroy()
+      else if (isIdle(socket) && !socket.writableEnded) socket.destroySoon()
+    }
+    // A user's server may have connections from before it was handed over.
+    if (this.#open.size === 0) this.#closeIdle?.()
+  }
+
+  /** Destroys every connection, and counts those that were in use. */
+  cut(): number {
+    const inUse = [...this.#open.values()].filter(
+      ({ socket }) =>
+        socket !== undefined && !socket.destroyed && !socket.writableFinished && !isIdle(socket),
+    )
+    for (const [raw, { socket }] of this.#open) (socket ?? raw).destroy()
+    this.server.closeAllConnections?.()
+    return inUse.length
+  }
+
+  /** What Fastify's `forceCloseConnections` asks for: HTTP/2 and WebSockets still end in order. */
+  cutHttp1(): void {
+    for (const [raw, { socket }] of this.#open) if (socket === undefined || socket.parser) raw.destroy()
+  }
+
+  #of(socket: HttpSocket): Connection | undefined {
+    return this.#open.get(socket._parent ?? socket)
+  }
+
+  #admits(request: IncomingMessage, response: ServerResponse): boolean {
+    const connection = request.httpVersionMajor === 1 ? this.#of(request.socket) : undefined
+    if (connection === undefined) return true
+    const { last } = connection
+    // The client has been told that this request will not be answered, so it must not begin.
+    if (last?.headersSent) return false
+    if (last !== undefined) last.shouldKeepAlive = true
+    markLast(connection, response)
+    return true
+  }
+}
+
+function markLast(connection: Connection, response: ServerResponse): void {
+  if (response.headersSent) return
+  response.shouldKeepAlive = false
+  connection.last = response
+}
+
+function isIdle(socket: HttpSocket): boolean {
+  return Boolean(socket.parser) && !socket._httpMessage
+}
+
+function isNew({ socket, openedAt }: Connection): boolean {
+  const isUnused = socket === undefined || (isIdle(socket) && socket.bytesWritten === 0)
+  return isUnused && performance.now() - openedAt < GRACE_MS
+}
+
+/** Node waits for an HTTP/2 client to hang up too, and one in an idle pool never does. */
+function hasGoneQuiet(connection: Connection, { bytesRead, bytesWritten }: Socket): boolean {
+  if (connection.heard?.bytes !== bytesRead) connection.heard = { bytes: bytesRead, at: performance.now() }
+  const isLarge = bytesWritten - (connection.writtenBefore ?? 0) > LARGE.bytes
+  return performance.now() - connection.heard.at > (isLarge ? LARGE.graceMs : GRACE_MS)
+}

@@ -1,0 +1,110 @@
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
+import { IrisError, toError } from '../../lib/errors/iris-error.js'
+import { closing } from '../../lib/lifecycle/closing.js'
+import { shutdownOf, type Drain } from '../../lib/lifecycle/shutdown.js'
+import type { Connections } from './connections.js'
+import type { Pace, Runtime } from './runtime.js'
+
+const POLL_MS = 5
+
+/**
+ * A client may be sending a request just as its idle connection is closed. So a worker that is being
+ * replaced keeps them open this long, and closes each with the answer to its next request.
+ */
+const HANDOVER_MS = 2000
+
+/** Shuts down once, however often it is called, and rejects if requests had to be cut. */
+export async function shutDown(runtime: Runtime, pace: Partial<Pace> = {}): Promise<void> {
+  const error = await shutdownOf(runtime.app).run(drainAt(runtime, pace))
+  if (error !== undefined) throw error
+}
+
+export function drainAt(runtime: Runtime, given: Partial<Pace>): Drain {
+  return async (closeFastify) => {
+    const { app, options } = runtime
+    const { timeout = options.shutdownTimeout, delay = options.shutdownDelay, isHandover = false } = given
+    const pace = { timeout, delay, isHandover }
+    const finish = (error: Error | undefined): void => runtime.afterShutdown.forEach((task) => task(error))
+    shutdownOf(app)
+      .run()
+      .then(finish, (thrown: unknown) => finish(toError(thrown)))
+
+    const wasServing = runtime.isReady && [...runtime.servers.keys()].some((server) => server.listening)
+    if (!isHandover) runtime.isReady = false
+    if (wasServing && delay > 0) await sleep(delay)
+    runtime.stopping.abort(new IrisError('IRIS_LISTEN', 'The app was shut down before it listened.'))
+    await runtime.opening?.catch(() => undefined)
+
+    const workersError = await runtime.stopWorkers?.(pace)
+    const error = (await drainServers(runtime, pace, closeFastify)) ?? workersError
+    if (error !== undefined) app.log.error({ err: error }, error.message)
+    return error
+  }
+}
+
+async function drainServers(
+  runtime: Runtime,
+  { timeout, isHandover }: Pace,
+  closeFastify: () => Promise<void>,
+): Promise<Error | undefined> {
+  const { app } = runtime
+  const all = [...runtime.servers.values()]
+  const startedAt = performance.now()
+  const isEmpty = (each: Connections): boolean => each.isEmpty
+
+  async function waitFor(
+    test: (each: Connections) => boolean,
+    limit: number,
+    closesIdle: boolean,
+  ): Promise<void> {
+    for (let turn = 0; !all.every(test) && (turn < 2 || performance.now() - startedAt < limit); turn++) {
+      if (turn > 1) await sleep(POLL_MS)
+      // Timers run before sockets are read, and a connection with an unread request is not idle.
+      await nextTurn()
+      if (closesIdle) for (const each of all) each.closeIdle()
+    }
+  }
+
+  for (const each of all) each.stopAccepting()
+  const notified = runtime.runTasks(runtime.afterAccepting)
+  closing(app).abort()
+  for (const each of all) each.goAway()
+
+  // Fastify answers 503 from the moment it closes, so requests that are on their way come first.
+  if (isHandover) await waitFor(isEmpty, Math.min(HANDOVER_MS, timeout / 2), false)
+  else await waitFor((each) => !each.awaitsRequest, timeout / 2, true)
+
+  let cut = 0
+  const drained = waitFor(isEmpty, timeout, true).then(async () => {
+    for (const each of all) cut += each.cut()
+    // Whoever listens for a lost connection hears of it before the services go.
+    await waitFor(isEmpty, timeout + 100, false)
+    await notified
+    await runtime.runTasks(runtime.afterDrain)
+  })
+  holdOnClose(runtime, drained)
+  await closeFastify().finally(() => drained)
+  if (cut === 0) return undefined
+  return new IrisError(
+    'IRIS_SHUTDOWN_TIMEOUT',
+    `Shutdown cut ${cut} connection${cut === 1 ? '' : 's'} still in use after ${timeout} ms.`,
+  )
+}
+
+/**
+ * Fastify runs the `preClose` hooks, which may end streams, then closes its server, then runs the
+ * `onClose` hooks, which dispose services. Only in the middle step can the other hosts be waited for.
+ */
+function holdOnClose({ app, servers }: Runtime, drained: Promise<void>): void {
+  const { server } = app
+  const close = server.close.bind(server)
+  server.close = (callback) => {
+    if (app.initialConfig.forceCloseConnections === true) for (const each of servers.values()) each.cutHttp1()
+    void drained.then(() => {
+      server.close = close
+      close()
+      callback?.()
+    })
+    return server
+  }
+}

@@ -1,0 +1,88 @@
+import type { RequestListener } from 'node:http'
+import type { Server } from 'node:net'
+import type { TlsOptions as NodeTlsOptions } from 'node:tls'
+import type { ListenEvent } from '../../lib/lifecycle/events.js'
+import type { HostSettings } from './options.js'
+
+/** Where a host listens. */
+export interface HostAddress extends ListenEvent {
+  /** Where its redirect from HTTP listens. */
+  redirectUrl?: string
+  /** The URL of its tunnel. */
+  publicUrl?: string
+}
+
+/** Gives a host a public URL. */
+export interface Tunnel {
+  /** Starts forwarding to the host, and gives the public URL. */
+  open(address: HostAddress): string | Promise<string>
+  /** Runs at shutdown, once the last request has been answered. */
+  close(): unknown
+}
+
+/** What `tls` and `autoTls` have in common. */
+export interface SecureOptions {
+  /** Offers HTTP/2 beside HTTP/1.1. Default: true. */
+  http2?: boolean
+  /** An address at which plain HTTP is redirected to this host. Default: none for `tls`, `':80'` for `autoTls`. */
+  redirect?: string | number | false
+  /** The port that the redirect names, where clients reach the host at another than its own. */
+  redirectPort?: number
+  /** More options for Node's TLS server, such as `minVersion`, `ca` and `requestCert`. */
+  options?: Omit<NodeTlsOptions, 'key' | 'cert' | 'pfx' | 'passphrase'>
+}
+
+/** PEM as text or bytes, or the path or `file:` URL of a file that holds it. */
+export type Pem = string | URL | Uint8Array
+
+export interface TlsOptions extends SecureOptions {
+  key: Pem
+  /** The certificate, then its chain. */
+  cert: Pem
+  /** For an encrypted key. */
+  passphrase?: string
+  /** Milliseconds between looks at the files for a renewed pair, or 0 for never. Default: 10,000. */
+  reload?: number
+}
+
+export interface AutoTlsOptions extends SecureOptions {
+  /** The names on the certificate. Each must lead to this machine. */
+  domains: readonly string[]
+  /** The contact of the account. Default: none. */
+  email?: string
+  /** The folder that keeps the account key and certificates. */
+  cacheDir: string | URL
+  /** The authority's ACME directory. Default: that of Let's Encrypt. */
+  directoryUrl?: string
+  /** The root certificate of a private authority's directory. Default: those that Node trusts. */
+  directoryCa?: Pem
+}
+
+interface Common extends HostSettings {
+  tunnel?: Tunnel
+}
+
+/** Given the app's request handler, it gives a server on which `listen` has been called. */
+export type HostFunction = (handler: RequestListener) => Server | Promise<Server>
+
+/** An address is `':8080'` or `8080` for all interfaces, `'127.0.0.1:0'` or `'[::1]:80'`. */
+export type Host =
+  | string
+  | number
+  | (Common & { addr: string | number; tls?: TlsOptions; autoTls?: undefined })
+  | (Common & { addr: string | number; autoTls: AutoTlsOptions; tls?: undefined })
+  | (Common & { unix: string; mode?: number | string; tls?: TlsOptions })
+  | (Common & { fd: number; tls?: TlsOptions })
+  | (Common & { server: Server; addr?: string | number })
+  | HostFunction
+
+/** The fields of every form of host. */
+export interface HostFields extends Common {
+  addr?: string | number
+  unix?: string
+  mode?: number | string
+  fd?: number
+  server?: Server
+  tls?: TlsOptions
+  autoTls?: AutoTlsOptions
+}

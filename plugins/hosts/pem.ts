@@ -1,0 +1,57 @@
+import { createPrivateKey, X509Certificate, type KeyObject } from 'node:crypto'
+import { readFile } from 'node:fs/promises'
+import { IrisError, messageOf } from '../../lib/errors/iris-error.js'
+import { absolutePath, decodeText } from '../../lib/files/text.js'
+import type { Pem } from './host.js'
+
+export interface KeyPair {
+  key: string
+  cert: string
+}
+
+export function isFile(source: Pem): source is string | URL {
+  return source instanceof URL || (typeof source === 'string' && !source.includes('-----BEGIN'))
+}
+
+/** `owner` names the option in an error. */
+export async function readPem(source: Pem, owner: string): Promise<string> {
+  if (!isFile(source)) return typeof source === 'string' ? source : decode(source, owner)
+  const path = absolutePath(source)
+  const bytes = await readFile(path).catch(({ code }: NodeJS.ErrnoException) => {
+    // What was taken for a path may be a key in some other encoding.
+    const isSecret = typeof source === 'string' && /\n|^[\w+/=]{120,}$/.test(source)
+    const fault = isSecret ? 'it is neither PEM nor the path of a file' : `${path} cannot be read (${code})`
+    throw new IrisError('IRIS_TLS', `${owner}: ${fault}.`)
+  })
+  return decode(bytes, `${owner}: ${path}`)
+}
+
+function decode(bytes: Uint8Array, name: string): string {
+  const isDer = bytes[0] === 0x30 && (bytes[1] ?? 0) >= 0x77
+  if (isDer) throw new IrisError('IRIS_TLS', `${name} is binary (DER or PKCS #12). Convert it to PEM.`)
+  return decodeText(bytes, name)
+}
+
+/** Gives the certificate. OpenSSL takes a key of another type without a word, and then fails each handshake. */
+export function checkPair({ key, cert }: KeyPair, owner: string, passphrase = ''): X509Certificate {
+  const refuse = (fault: string, cause?: unknown): never => {
+    const detail = cause === undefined ? '' : ` (${messageOf(cause)})`
+    throw new IrisError('IRIS_TLS', `${owner}: ${fault}${detail}.`, { cause })
+  }
+  let certificate: X509Certificate
+  let privateKey: KeyObject
+  try {
+    certificate = new X509Certificate(cert)
+  } catch (cause) {
+    return refuse("'cert' holds no PEM certificate", cause)
+  }
+  try {
+    privateKey = createPrivateKey({ key, passphrase })
+  } catch (cause) {
+    const isLocked = key.includes('ENCRYPTED')
+    return refuse(isLocked ? "'key' needs its right 'passphrase'" : "'key' holds no PEM private key", cause)
+  }
+  if (!certificate.checkPrivateKey(privateKey))
+    refuse("'key' is not the key of the first certificate in 'cert'")
+  return certificate
+}

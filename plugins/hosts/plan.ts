@@ -1,0 +1,143 @@
+import { Server } from 'node:net'
+import { IrisError } from '../../lib/errors/iris-error.js'
+import { isFilePath } from '../../lib/files/text.js'
+import { checkOptions, is, isRecord, rule, type Rules } from '../../lib/plugin/options.js'
+import { parseAddress, type TcpAddress } from './address.js'
+import type { AutoTlsOptions, Host, HostFields, HostFunction, SecureOptions, TlsOptions } from './host.js'
+import { MAX_TIMER, settingRules, type HostsOptions } from './options.js'
+
+/** A host that has been checked. */
+export interface Plan extends HostFields {
+  /** Names the host in an error. */
+  label: string
+  tcp?: TcpAddress
+  redirect?: TcpAddress
+  start?: HostFunction
+}
+
+export const OCTAL_MODE = /^(0o?)?[0-7]{3}$/
+
+const isAddress = rule("an address such as ':8080', or a port", (value) =>
+  /^(string|number)$/.test(typeof value),
+)
+const isPem = is.either(
+  rule('PEM as text or bytes', (value) => value instanceof Uint8Array),
+  isFilePath,
+)
+
+const hostRules: Rules<HostFields> = {
+  addr: isAddress,
+  unix: rule('a path', (value) => typeof value === 'string' && value !== ''),
+  mode: rule("permissions such as 0o660 or '660'", (value) =>
+    typeof value === 'string' ? OCTAL_MODE.test(value) : is.integer(0, 0o777).test(value),
+  ),
+  fd: is.integer(0, MAX_TIMER),
+  server: rule('a server of node:http, node:https or node:http2', (value) => value instanceof Server),
+  tls: is.object,
+  autoTls: is.object,
+  tunnel: rule(
+    'an object with the methods open and close',
+    (value) => isRecord(value) && typeof value.open === 'function' && typeof value.close === 'function',
+  ),
+  ...settingRules,
+}
+
+const secureRules: Rules<SecureOptions> = {
+  http2: is.boolean,
+  redirect: is.either(isAddress, is.oneOf(false)),
+  redirectPort: is.integer(1, 65535),
+  options: rule(
+    "an object of Node's TLS options, without key, cert, pfx and passphrase",
+    (value) => isRecord(value) && !['key', 'cert', 'pfx', 'passphrase'].some((key) => key in value),
+  ),
+}
+
+const tlsRules: Rules<TlsOptions> = {
+  key: isPem,
+  cert: isPem,
+  passphrase: is.string,
+  reload: is.milliseconds,
+  ...secureRules,
+}
+
+const autoTlsRules: Rules<AutoTlsOptions> = {
+  domains: rule(
+    'a list of 1 to 100 names',
+    (value) => is.listOf(is.string).test(value) && is.integer(1, 100).test((value as string[]).length),
+  ),
+  email: rule('an email address', (value) => typeof value === 'string' && /^[^\s@]+@[^\s@]+$/.test(value)),
+  cacheDir: isFilePath,
+  directoryUrl: rule(
+    'an https: URL',
+    (value) => typeof value === 'string' && value.startsWith('https://') && URL.canParse(value),
+  ),
+  directoryCa: isPem,
+  ...secureRules,
+}
+
+/** The keys that each form of host cannot have. The first that is present gives the form. */
+const CONFLICTS: Record<string, (keyof HostFields)[]> = {
+  server: ['unix', 'fd', 'mode', 'tls', 'autoTls'],
+  unix: ['addr', 'fd', 'autoTls', 'reusePort'],
+  fd: ['addr', 'mode', 'autoTls', 'reusePort'],
+  addr: ['mode'],
+}
+
+/** Checks a host before anything listens. */
+export function planHost(host: Host, index: number, options: HostsOptions): Plan {
+  const owner = `app.run, host ${index + 1}`
+  if (typeof host === 'function') return { label: `host ${index + 1} (a function)`, start: host }
+  if (host instanceof Server) throw new IrisError('IRIS_HOST', `${owner}: write a server as { server }.`)
+  const fields: HostFields = typeof host === 'object' ? host : { addr: String(host) }
+  checkOptions(owner, fields, hostRules)
+  checkForm(owner, fields)
+  const { addr, unix, fd, tls, autoTls } = fields
+  if (tls) checkOptions(`${owner}, tls`, tls, tlsRules, ['key', 'cert'])
+  if (autoTls) checkOptions(`${owner}, autoTls`, autoTls, autoTlsRules, ['domains', 'cacheDir'])
+
+  const tcp = addr === undefined ? undefined : parseAddress(addr)
+  const reusePort = tcp !== undefined && (fields.reusePort ?? options.reusePort)
+  if (reusePort) checkReusePort(owner, options)
+  const redirect = (autoTls ? (autoTls.redirect ?? ':80') : tls?.redirect) ?? false
+  const place = addr ?? unix
+  const otherwise = fd === undefined ? `host ${index + 1} (a server)` : `file descriptor ${fd}`
+  return {
+    ...fields,
+    label: place === undefined ? otherwise : `'${place}'`,
+    tcp,
+    reusePort,
+    redirect: redirect === false ? undefined : parseAddress(redirect),
+  }
+}
+
+function checkForm(owner: string, fields: HostFields): void {
+  const has = (key: string): boolean => fields[key as keyof HostFields] !== undefined
+  const form = Object.keys(CONFLICTS).find(has)
+  if (form === undefined) throw new IrisError('IRIS_HOST', `${owner}: give one of addr, unix, fd and server.`)
+  const pair = has('tls') && has('autoTls') ? ['tls', 'autoTls'] : [form, CONFLICTS[form]!.find(has)]
+  if (pair[1] !== undefined) {
+    throw new IrisError(
+      'IRIS_HOST',
+      `${owner}: '${pair[0]}' and '${pair[1]}' cannot be combined. Remove one.`,
+    )
+  }
+}
+
+/** A Node that does not know the option ignores it, and the second process then finds the port taken. */
+function checkReusePort(owner: string, { workers }: HostsOptions): void {
+  if (workers !== undefined) {
+    throw new IrisError(
+      'IRIS_HOST',
+      `${owner}: workers share their ports already, and with reusePort a reload would drop connections. Remove it.`,
+    )
+  }
+  const [major = 0, minor = 0] = process.versions.node.split('.').map(Number)
+  const isKnown = major > 23 || (major === 23 && minor >= 1) || (major === 22 && minor >= 12)
+  if (!isKnown || !['linux', 'freebsd', 'sunos', 'aix'].includes(process.platform)) {
+    throw new IrisError(
+      'IRIS_HOST',
+      `${owner}: reusePort needs Node 22.12 or later on Linux, FreeBSD, Solaris or AIX, and this is ` +
+        `${process.version} on ${process.platform}. The option 'workers' shares a port everywhere.`,
+    )
+  }
+}

@@ -1,0 +1,61 @@
+import type { FastifyInstance } from 'fastify'
+import type { Server } from 'node:net'
+import { toError } from '../../lib/errors/iris-error.js'
+import { rootOf } from '../../lib/lifecycle/shutdown.js'
+import { perApp } from '../../lib/plugin/state.js'
+import { Connections } from './connections.js'
+import { defaults, type HostSettings, type HostsOptions } from './options.js'
+
+/** How one shutdown goes. */
+export interface Pace {
+  timeout: number
+  delay: number
+  /** Other workers go on serving, so clients are to notice nothing. */
+  isHandover: boolean
+}
+
+type Task = () => unknown
+
+/** What one app has started, and must stop. */
+export class Runtime {
+  options: HostsOptions & typeof defaults = defaults
+  isReady = false
+  hasRun = false
+  readonly servers = new Map<Server, Connections>()
+  /** Aborted when the hosts are to stop accepting. */
+  readonly stopping = new AbortController()
+  /** Settles when no host is half open. */
+  opening: Promise<unknown> | undefined
+  /** In the primary process. It gives an error if a worker cut requests. */
+  stopWorkers: ((pace: Pace) => Promise<Error | undefined>) | undefined
+  readonly afterAccepting: Task[] = []
+  readonly afterDrain: Task[] = []
+  readonly afterShutdown: ((error: Error | undefined) => void)[] = []
+
+  constructor(readonly app: FastifyInstance) {}
+
+  track(server: Server): void {
+    if (!this.servers.has(server)) this.servers.set(server, new Connections(server))
+  }
+
+  /** Tells of a fault that leaves the app running. Without a logger or handler it would go unseen. */
+  report(thrown: unknown, host: HostSettings = {}): void {
+    const err = toError(thrown)
+    const handlers = [this.options.onError, host.onError].filter((handler) => handler !== undefined)
+    if ('level' in this.app.log) this.app.log.error({ err }, err.message)
+    else if (handlers.length === 0) process.emitWarning(err)
+    for (const handler of handlers) {
+      Promise.resolve(err)
+        .then(handler)
+        .catch((failure: unknown) => this.app.log.error({ err: failure }, 'An onError handler failed'))
+    }
+  }
+
+  /** Runs them all at once, and reports those that fail. */
+  async runTasks(tasks: Task[]): Promise<void> {
+    const results = await Promise.allSettled(tasks.splice(0).map(async (task) => task()))
+    for (const result of results) if (result.status === 'rejected') this.report(result.reason)
+  }
+}
+
+export const runtimeOf = perApp((scope) => new Runtime(rootOf(scope)))

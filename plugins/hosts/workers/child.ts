@@ -1,0 +1,91 @@
+import cluster, { type Worker } from 'node:cluster'
+import { IrisError } from '../../../lib/errors/iris-error.js'
+import type { HostAddress } from '../host.js'
+import { MAX_TIMER } from '../options.js'
+import type { Pace } from '../runtime.js'
+import { isMessage, unpackError, WORKER_MARK, type Message } from './messages.js'
+
+/** One worker process, as the primary sees it. */
+export class Child {
+  /** Rejects with the worker's own error, once it has exited, if it never listens. */
+  readonly listening: Promise<HostAddress[]>
+  /** Resolves with the way that it ended, in words. */
+  readonly exited: Promise<string>
+  readonly #worker: Worker
+  #hearsMessages = false
+  #error: Error | undefined
+  #stopped: Promise<Error | undefined> | undefined
+
+  constructor(private readonly patience: number) {
+    const worker = (this.#worker = cluster.fork({ [WORKER_MARK]: '1' }))
+    this.exited = new Promise((resolve) => {
+      // Unlike 'exit', this comes after the worker's last message.
+      worker.process.once('close', (code, signal) =>
+        resolve(signal ? `was ended by ${signal}` : `exited with code ${code}`),
+      )
+      worker.on(
+        'error',
+        (error) => worker.process.pid === undefined && resolve(`could not be spawned (${error.message})`),
+      )
+    })
+    this.listening = new Promise((resolve, reject) => {
+      const timer = setTimeout(
+        () => this.#kill(`did not listen within workerTimeout (${patience} ms)`),
+        patience,
+      )
+      worker.on('message', (message: unknown) => {
+        if (!isMessage(message)) return
+        if (message.iris === 'starting') this.#hearsMessages = true
+        else if (message.iris === 'listening') {
+          clearTimeout(timer)
+          resolve(message.addresses)
+        } else if ('error' in message && message.error) this.#error ??= unpackError(message.error)
+      })
+      void this.exited.then((how) => {
+        clearTimeout(timer)
+        reject(this.#error ?? this.fault(`${how} before it listened. Its own output has the cause`))
+      })
+    })
+    this.listening.catch(() => undefined)
+  }
+
+  get pid(): number | undefined {
+    return this.#worker.process.pid
+  }
+
+  get isRetired(): boolean {
+    return this.#stopped !== undefined
+  }
+
+  fault(what: string): IrisError {
+    return new IrisError('IRIS_WORKER', `Worker ${this.pid ?? 'process'} ${what}.`)
+  }
+
+  /** Resolves when the worker has exited, with an error if it did not end cleanly. */
+  stop(pace: Pace): Promise<Error | undefined> {
+    return (this.#stopped ??= this.#stop(pace))
+  }
+
+  abandon(): void {
+    this.#worker.process.kill('SIGKILL')
+  }
+
+  async #stop(pace: Pace): Promise<Error | undefined> {
+    const message: Message = { iris: 'stop', pace }
+    const wasStarted = this.#hearsMessages
+    // One that has not reached app.run has no connections.
+    if (!wasStarted) this.#worker.process.kill('SIGTERM')
+    else if (this.#worker.isConnected()) this.#worker.send(message, () => undefined)
+    const limit = Math.min(pace.delay + pace.timeout + this.patience, MAX_TIMER)
+    const timer = setTimeout(() => this.#kill(`did not exit within ${limit} ms`), limit)
+    const how = await this.exited
+    clearTimeout(timer)
+    const isClean = !wasStarted || this.#worker.process.exitCode === 0
+    return this.#error ?? (isClean ? undefined : this.fault(`${how} while it shut down`))
+  }
+
+  #kill(why: string): void {
+    this.#error ??= this.fault(`${why}, and was killed`)
+    this.abandon()
+  }
+}

@@ -1,0 +1,37 @@
+import { IrisError, toError } from '../../../lib/errors/iris-error.js'
+import { isRecord } from '../../../lib/plugin/options.js'
+import type { HostAddress } from '../host.js'
+import type { Pace } from '../runtime.js'
+
+/** Marks the processes that `app.run` forks, as opposed to those of a process manager's cluster. */
+export const WORKER_MARK = 'FASTIFY_IRIS_WORKER'
+
+export interface SentError {
+  message: string
+  code: unknown
+  stack: string | undefined
+}
+
+/** After a reload the workers may run a later release than the primary, so these forms only ever grow. */
+export type Message =
+  | { iris: 'starting' }
+  | { iris: 'listening'; addresses: HostAddress[] }
+  | { iris: 'failed'; error: SentError }
+  | { iris: 'stopped'; error: SentError | undefined }
+  | { iris: 'stop'; pace: Pace }
+
+/** The program may use the channel too. */
+export function isMessage(value: unknown): value is Message {
+  return isRecord(value) && typeof value.iris === 'string'
+}
+
+export function packError(thrown: unknown): SentError {
+  const { message, stack, code } = toError(thrown) as NodeJS.ErrnoException
+  return { message, stack, code }
+}
+
+export function unpackError({ message, stack, code }: SentError): Error {
+  const isOurs = typeof code === 'string' && code.startsWith('IRIS_')
+  const error = isOurs ? new IrisError(code as `IRIS_${string}`, message) : new Error(message)
+  return Object.assign(error, { stack }, code === undefined ? {} : { code })
+}

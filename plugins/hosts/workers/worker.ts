@@ -1,0 +1,63 @@
+import cluster from 'node:cluster'
+import { IrisError } from '../../../lib/errors/iris-error.js'
+import { shutdownOf } from '../../../lib/lifecycle/shutdown.js'
+import { shutDown } from '../drain.js'
+import type { HostAddress } from '../host.js'
+import type { Pace, Runtime } from '../runtime.js'
+import { exitSoon } from '../signals.js'
+import { isMessage, packError, WORKER_MARK, type Message } from './messages.js'
+
+export function isOurWorker(): boolean {
+  if (cluster.isPrimary) return false
+  if (process.env[WORKER_MARK] !== undefined) return true
+  throw new IrisError(
+    'IRIS_WORKER',
+    "This process is a worker of another cluster, such as a process manager's. Use that one or 'workers', not both.",
+  )
+}
+
+function send(message: Message): void {
+  // The callback takes the error of a primary that has just died.
+  if (process.connected) process.send!(message, undefined, undefined, () => undefined)
+}
+
+/** Serves on behalf of the primary. A worker that cannot start hands its error over and exits. */
+export async function runWorker(
+  runtime: Runtime,
+  serve: () => Promise<HostAddress[]>,
+): Promise<HostAddress[]> {
+  const worker = cluster.worker!
+  const stop = (pace: Partial<Pace>): void => void shutDown(runtime, pace).catch(() => undefined)
+
+  process.on('message', (message) => isMessage(message) && message.iris === 'stop' && stop(message.pace))
+  process.prependOnceListener('disconnect', () => {
+    // Without this mark Node exits at once, with requests in flight.
+    worker.exitedAfterDisconnect = true
+    stop({ delay: 0 })
+  })
+  // A signal to the whole process group is meant for the primary.
+  if (process.platform !== 'win32') process.on('SIGUSR2', () => undefined)
+  runtime.afterShutdown.push((error) => {
+    send({ iris: 'stopped', error: error && packError(error) })
+    if (!process.connected) return exitSoon()
+    // This takes a round trip, in which connections that were on their way here go to another worker.
+    worker.once('disconnect', exitSoon).disconnect()
+  })
+
+  send({ iris: 'starting' })
+  try {
+    const addresses = await serve()
+    send({ iris: 'listening', addresses })
+    return addresses
+  } catch (error) {
+    if (!shutdownOf(runtime.app).begun) {
+      send({ iris: 'failed', error: packError(error) })
+      process.exitCode = 1
+    }
+    stop({ delay: 0, isHandover: true })
+    // The primary reports the error, once. The rest of the program must not run here.
+    await new Promise((resolve) => (process.connected ? worker.once('disconnect', resolve) : resolve(0)))
+    await shutDown(runtime).catch(() => undefined)
+    return process.exit()
+  }
+}

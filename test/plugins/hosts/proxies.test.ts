@@ -1,0 +1,62 @@
+import hosts from 'fastify-iris/hosts'
+import { once } from 'node:events'
+import { connect, createServer as createTcpServer, type AddressInfo } from 'node:net'
+import { join } from 'node:path'
+import t from 'tap'
+import { appWith, collectLogs, refuses } from '../../support/app.ts'
+import { get, hostedApp, LOCAL, scratch } from './support.ts'
+
+t.test('a tunnel gives a public URL, and closes after the last request', async (t) => {
+  const relay = createTcpServer()
+  const tunnel = {
+    async open({ port }) {
+      relay.on('connection', (socket) => socket.pipe(connect(port, '127.0.0.1')).pipe(socket))
+      await once(relay.listen(0, '127.0.0.1'), 'listening')
+      return `http://127.0.0.1:${(relay.address() as AddressInfo).port}`
+    },
+    close: () => once(relay.close(), 'close'),
+  }
+  const { lines, logger } = collectLogs()
+  const { app, held, release } = await hostedApp(
+    t,
+    { onShutdown: () => (t.ok(relay.listening), release()) },
+    { logger },
+  )
+  const [{ publicUrl }] = await app.run({ addr: LOCAL, tunnel })
+  t.ok(lines.some(({ msg }) => msg === `Public at ${publicUrl}`))
+  const answer = get(`${publicUrl}/held`)
+  await held(1)
+  await app.shutdown()
+  t.same([(await answer).body, relay.listening], ['released', false])
+
+  const broken = { open: () => Promise.reject(new Error('no account')), close: () => t.fail('never opened') }
+  const other = await hostedApp(t)
+  await refuses(t, () => other.app.run({ addr: LOCAL, tunnel: broken }), 'IRIS_TUNNEL', 'no account')
+  t.notOk(other.app.server.listening)
+})
+
+t.test('clientIp believes the header from trusted peers only', async (t) => {
+  const unix = join(scratch(t), 'app.sock')
+  async function ipsWith(trusted: string[], value = '203.0.113.7') {
+    const { app } = await hostedApp(t, { clientIp: { header: 'X-Real-IP', trusted } })
+    app.get('/ip', (request) => String(request.ip))
+    const [{ url }] = await app.run(LOCAL, { unix })
+    const headers = { 'x-real-ip': value }
+    const answers = [
+      await get(`${url}/ip`, { headers }),
+      await get('http://localhost/ip', { headers, socketPath: unix }),
+    ]
+    await app.close()
+    return answers.map(({ body }) => body)
+  }
+  t.same(await ipsWith(['loopback']), ['203.0.113.7', 'undefined'])
+  t.same(await ipsWith(['10.0.0.0/8', 'fd00::/8', 'unix']), ['127.0.0.1', '203.0.113.7'])
+  t.same(await ipsWith(['127.0.0.1'], '203.0.113.7, 10.0.0.1'), ['127.0.0.1', 'undefined'])
+  for (const clientIp of [
+    { header: 'x-real-ip', trusted: ['10.0.0.0/33'] },
+    { header: 'x-real-ip', trusted: [] },
+    { header: 'X-Forwarded-For', trusted: ['loopback'] },
+  ]) {
+    await refuses(t, () => appWith(t, hosts, { clientIp }), 'IRIS_OPTION_INVALID', 'clientIp')
+  }
+})
