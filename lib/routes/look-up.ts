@@ -14,7 +14,7 @@ export function lookUp(
 ): Record<string, unknown> | undefined {
   const { server, headers } = request
   const constraints = {
-    [PATH]: { url: path },
+    [PATH]: { method, url: path },
     [SUBDOMAIN]: matchSubdomain(headers, subdomainsOf(server), siteOf(server)),
     host: headers.host ?? headers[':authority'],
     version: server.hasConstraintStrategy('version') ? headers['accept-version'] : undefined,

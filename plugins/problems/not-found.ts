@@ -1,6 +1,6 @@
 import type { FastifyInstance, onRequestHookHandler } from 'fastify'
 import { BareStatus } from '../../lib/errors/http-error.js'
-import { missHandlerOf } from '../../lib/routes/misses.js'
+import { missHandlerFor } from '../../lib/routes/misses.js'
 
 /**
  * Answers requests that match no route. It does so from hooks of the not-found context and sets no
@@ -8,7 +8,7 @@ import { missHandlerOf } from '../../lib/routes/misses.js'
  */
 export function handleMisses(app: FastifyInstance): void {
   const answer: onRequestHookHandler = (request, reply, done) => {
-    if (missHandlerOf.nearest(app)?.(request, reply) !== true) done(new BareStatus(404))
+    if (missHandlerFor(request)?.(request, reply) !== true) done(new BareStatus(404))
   }
   try {
     // `reply.callNotFound()` enters at `preHandler`.

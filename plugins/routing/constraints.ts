@@ -15,10 +15,11 @@ export interface Variant {
   /** The route's other constraints. Only variants that agree on these compete. */
   rivals: string
   /** Whether a route with `:name` stands at the same place, and takes what the templates refuse. */
-  hasFallback: () => boolean
+  hasFallback: (method: string) => boolean
 }
 
 interface Target {
+  method: string
   url: string
 }
 
@@ -67,7 +68,7 @@ class VariantStore {
     const path = this.readPath(subject.url)
     if (entries.length === 1) {
       const only = entries[0]!
-      return takes(only, outcome(only, path)) ? only.mask : 0
+      return takes(only, outcome(only, path), subject) ? only.mask : 0
     }
 
     const chosen = new Map<string, { mask: number; status: number }>()
@@ -75,7 +76,7 @@ class VariantStore {
       const rival = chosen.get(entry.rivals)
       if (rival?.status === MATCH) continue
       const status = outcome(entry, path)
-      if (status === MATCH || (rival === undefined && takes(entry, status))) {
+      if (status === MATCH || (rival === undefined && takes(entry, status, subject))) {
         chosen.set(entry.rivals, { mask: entry.mask, status })
       }
     }
@@ -86,8 +87,8 @@ class VariantStore {
 }
 
 /** A route with `else` takes the text that it refuses, in order to answer with that status. */
-function takes(variant: Variant, status: number): boolean {
-  return status === MATCH || (status !== MISS && !variant.hasFallback())
+function takes(variant: Variant, status: number, target: Target): boolean {
+  return status === MATCH || (status !== MISS && !variant.hasFallback(target.method))
 }
 
 function outcome({ matcher }: Variant, path: string): number {

@@ -28,7 +28,6 @@ import { claimName } from './names.js'
 export class Declarations {
   readonly #claims = new Map<string, RouteRecord>()
   readonly #matchers = new Map<string, Matcher>()
-  #latest: RouteRecord | undefined
 
   add(scope: FastifyInstance, route: RouteOptions & { routePath: string }): void {
     const segments = parseTemplate(route.url)
@@ -39,11 +38,10 @@ export class Declarations {
       value instanceof RegExp ? String(value) : value,
     )
 
-    // An automatic HEAD route comes straight after its GET.
-    if (!(route as { isGeneratedHeadRoute?: boolean }).isGeneratedHeadRoute) {
-      this.#latest = this.#record(scope, route, segments, rivals)
-    }
-    route.config = { ...route.config, [kRecord]: this.#latest }
+    const record = (route as { isGeneratedHeadRoute?: boolean }).isGeneratedHeadRoute
+      ? this.#recordOfGet(shapeOf(segments), rivals)
+      : this.#record(scope, route, segments, rivals)
+    route.config = { ...route.config, [kRecord]: record }
 
     if (group !== undefined) {
       if (group.use.length > 0) addRouteHooks(route, 'onRequest', 'first', group.use.map(asGuard))
@@ -55,6 +53,13 @@ export class Declarations {
   /** Stops the start on an unknown type or function. */
   compile(app: FastifyInstance): void {
     for (const matcher of this.#matchers.values()) matcher.compile(macrosOf(app))
+  }
+
+  /** For '/' under a prefix, a HEAD route with a final slash is made too. */
+  #recordOfGet(shape: string, rivals: string): RouteRecord | undefined {
+    return (
+      this.#claims.get(`GET ${shape} ${rivals}`) ?? this.#claims.get(`GET ${shape.slice(0, -1)} ${rivals}`)
+    )
   }
 
   #record(scope: FastifyInstance, options: RouteOptions, segments: Segment[], rivals: string): RouteRecord {
@@ -102,14 +107,12 @@ export class Declarations {
     const matcher = this.#matchers.get(route.url) ?? new Matcher(segments, route.url)
     this.#matchers.set(route.url, matcher)
 
-    const methods = toList<string>(route.method).map((method) => (method === 'HEAD' ? 'GET' : method))
     const key = `${segments.map(describeSegment).join('/')}${rivals === '{}' ? '' : ` ${rivals}`}`
     const plainShape = shapeOf(routerPath(segments).split('/'))
-    const hasFallback = (): boolean =>
-      methods.some(
-        (method) =>
-          this.#claims.get(`${method} ${plainShape} ${rivals}`)?.segments.some(isParameter) === false,
-      )
+    const isNative = (method: string): boolean =>
+      this.#claims.get(`${method} ${plainShape} ${rivals}`)?.segments.some(isParameter) === false
+    const hasFallback = (method: string): boolean =>
+      isNative(method) || (method === 'HEAD' && isNative('GET'))
     if (!variantsOf(scope).has(key)) variantsOf(scope).set(key, { matcher, rivals, hasFallback })
     route.constraints = { ...route.constraints, [PATH]: key }
 

@@ -4,7 +4,7 @@ import { hostnameOf, siteOf, subdomainOf } from '../../lib/http/domains.js'
 import type { UrlParams, UrlQuery } from '../../lib/paths/build-url.js'
 import { definePlugin } from '../../lib/plugin/define.js'
 import { checkOptions, withDefaults } from '../../lib/plugin/options.js'
-import { missHandlerOf } from '../../lib/routes/misses.js'
+import { missHandlersOf } from '../../lib/routes/misses.js'
 import { recordOf } from '../../lib/routes/table.js'
 import problems from '../problems/index.js'
 import { variantsOf } from './constraints.js'
@@ -85,7 +85,7 @@ export default definePlugin<RoutingOptions>('routing', { once: true, needs: [pro
     declarations.add(this, route)
   })
   app.addHook('onReady', async () => declarations.compile(app))
-  missHandlerOf.set(app, missHandler(app, settings))
+  missHandlersOf(app).set(app, missHandler(app, settings))
 
   app.decorate('macros', macrosFor(app))
   app.decorate('urlFor', (name, params, query) => urlFor(app, name, params, query))
@@ -123,8 +123,9 @@ export default definePlugin<RoutingOptions>('routing', { once: true, needs: [pro
 
 /** A template that reached the router as it was written would never match. */
 function refuseEarlierTemplates(app: FastifyInstance): void {
-  const [template] =
-    /(?<=\/|── )\{[A-Za-z_][^\n]*?(?= \([A-Z]|$)/m.exec(app.printRoutes({ commonPrefix: false })) ?? []
+  // Each line ends with methods and constraints, and ours name the templates that were translated.
+  const paths = app.printRoutes({ commonPrefix: false }).replace(/ \([A-Z][A-Z, -]*\)(?: \{.*)?$/gm, '')
+  const [template] = /(?<=\/|── )\{[A-Za-z_].*/.exec(paths) ?? []
   if (template === undefined) return
   throw new IrisError(
     'IRIS_PLUGIN_ORDER',

@@ -62,10 +62,14 @@ export function urlFor(
     throw new IrisError('IRIS_URL_NAME', `No route is named '${name}'. app.listRoutes() shows the names.`)
   }
   const { scope, path } = entry.record
-  const { routerOptions, maxParamLength = 100 } = scope.initialConfig
-  const maxLength = Math.max(routerOptions?.maxParamLength ?? 0, maxParamLength)
-  entry.build ??= pathBuilder(publicPath(scope, path), macrosOf(scope), maxLength)
+  entry.build ??= pathBuilder(publicPath(scope, path), macrosOf(scope), maxParamLengthOf(scope))
   return entry.build(params) + buildQuery(query)
+}
+
+/** The setting has two places, and Fastify fills in its default at the one that was not used. */
+function maxParamLengthOf({ initialConfig }: FastifyInstance): number {
+  const given = [initialConfig.routerOptions?.maxParamLength, initialConfig.maxParamLength]
+  return given.find((length) => length !== undefined && length !== 100) ?? 100
 }
 
 export function listRoutes(app: FastifyInstance): ListedRoute[] {
