@@ -9,6 +9,7 @@ import hooks, { type HooksOptions } from './plugins/hooks/index.js'
 import hosts, { type HostsOptions } from './plugins/hosts/index.js'
 import mvc, { type MvcOptions } from './plugins/mvc/index.js'
 import { rules as mvcRules } from './plugins/mvc/options.js'
+import negotiation, { type NegotiationOptions } from './plugins/negotiation/index.js'
 import problems, { type ProblemsOptions } from './plugins/problems/index.js'
 import type { RewriteOptions } from './plugins/rewrite/index.js'
 import type { RealtimeOptions } from './plugins/realtime/index.js'
@@ -24,6 +25,7 @@ export interface IrisOptions extends MvcOptions {
   hooks?: HooksOptions | true
   hosts?: HostsOptions | true
   binding?: BindingOptions | true
+  negotiation?: NegotiationOptions | true
   cors?: CorsOptions | boolean
   rewrite?: RewriteOptions | false
   /** Guards every route. For some only, use the `basicAuth` hook. */
@@ -46,6 +48,7 @@ const PLUGINS: Record<PluginKey, Plugin | { load: () => Promise<{ default: Plugi
   hooks,
   hosts,
   binding,
+  negotiation,
   cors: { load: () => import('./plugins/cors/index.js') },
   rewrite: { load: () => import('./plugins/rewrite/index.js') },
   basicAuth: { load: () => import('./plugins/basic-auth/index.js') },

@@ -1,4 +1,5 @@
 import type { FastifyRequest } from 'fastify'
+import type { UploadedFile } from '../uploads/file.js'
 import type { Decoded } from './codec.js'
 
 /** A request's body as `binding` read it, before any schema was applied. */
@@ -8,6 +9,8 @@ export interface ParsedBody {
   decoded: Decoded
   /** After decompression. `undefined` for a body that was not kept whole. */
   bytes: Buffer | undefined
+  /** Those of a multipart body, in the order sent. */
+  files?: readonly UploadedFile[]
 }
 
 export const kParsedBody = Symbol('parsed body')

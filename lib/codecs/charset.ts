@@ -18,7 +18,7 @@ function markedEncoding(bytes: Buffer): string | undefined {
 /** JSON, XML and YAML hold no NUL and start in ASCII, so a zero byte there is part of a wider unit. */
 export function wideEncoding(bytes: Buffer): string | undefined {
   if (bytes[0] !== 0 && bytes[1] !== 0) return undefined
-  if (bytes[1] === 0 && bytes[2] === 0) return 'utf-32'
+  if (bytes[1] === 0 && bytes[2] === 0 && (bytes[0] === 0 || bytes[3] === 0)) return 'utf-32'
   return bytes[0] === 0 ? 'utf-16be' : 'utf-16le'
 }
 

@@ -26,8 +26,22 @@ export interface Decoded {
   tree: unknown
   /** For a format whose structure only a schema settles: what to use in place of `tree`. */
   treeFor?: (shape: Shape) => unknown
+  /** For a Protobuf message: the bytes or JSON that it was read from. */
+  source?: unknown
   /** For a route with no TypeBox body, where that differs from `tree`. */
   plain?: () => unknown
+}
+
+export interface WriteHints {
+  /** The name of an XML document's element. */
+  root?: string
+  message?: MessageType
+}
+
+/** A protobufjs `Type`, as `root.lookupType('Movie')` gives it. */
+export interface MessageType {
+  readonly fullName: string
+  readonly fieldsArray: readonly unknown[]
 }
 
 /** A format as the engine sees it. Each loads its library at first use. */
@@ -39,7 +53,12 @@ export interface Format {
   suffix?: string
   /** The kinds of schema whose values it can carry. Default: all. */
   carries?: readonly Shape['kind'][]
+  /** Absent for multipart, which is read as it arrives, and for a format that is only written. */
   read?: (payload: Payload, settings: ReadSettings) => Decoded
+  /** `data` has passed its response schema. A string is sent as UTF-8. */
+  write?: (data: unknown, hints: WriteHints) => string | Uint8Array
+  /** Whether what it writes is bytes, so that its media type has no charset. */
+  isBinary?: boolean
 }
 
 /** `reason` must not quote the body. */

@@ -2,7 +2,7 @@ import { messageOf } from '../errors/iris-error.js'
 import { lazily } from '../plugin/peers.js'
 import { decodeBody, wideEncoding } from './charset.js'
 import { malformed, namesPrototype, tooDeep, type Decoded, type Format, type ReadSettings } from './codec.js'
-import { mayHoldBigInts, nestsDeeperThan, parseExactJson } from './json.js'
+import { mayHoldBigInts, nestsDeeperThan, parseExactJson, stringifyJson } from './json.js'
 
 const secureJson = lazily<typeof import('secure-json-parse')>('secure-json-parse')
 
@@ -12,6 +12,7 @@ export const jsonFormat: Format = {
   suffix: '+json',
   read: ({ bytes, charset }, settings) =>
     readJson(decodeBody(bytes, wideEncoding(bytes) ?? charset), settings),
+  write: (value) => stringifyJson(value) ?? 'null',
 }
 
 export function readJson(text: string, settings: ReadSettings): Decoded {

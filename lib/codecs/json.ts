@@ -68,7 +68,8 @@ export function parseExactJson(text: string, maxDigits: number): unknown {
 
 /** Whether arrays and objects nest deeper than `maxDepth`, found without building them. */
 export function nestsDeeperThan(text: string, maxDepth: number): boolean {
-  if (text.length <= maxDepth * 2) return false
+  if (text.length <= maxDepth * 2 || countOf('{', text, maxDepth) + countOf('[', text, maxDepth) <= maxDepth)
+    return false
   let depth = 0
   for (let index = 0; index < text.length; index++) {
     const code = text.charCodeAt(index)
@@ -78,6 +79,14 @@ export function nestsDeeperThan(text: string, maxDepth: number): boolean {
     } else if (code === 0x5d || code === 0x7d) depth--
   }
   return false
+}
+
+/** It stops once the count is above `enough`. */
+function countOf(character: string, text: string, enough: number): number {
+  let count = 0
+  for (let at = text.indexOf(character); at !== -1 && count <= enough; at = text.indexOf(character, at + 1))
+    count++
+  return count
 }
 
 /** The index of the quote that closes the string opening at `start`, or the end of the text. */

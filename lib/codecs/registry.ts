@@ -1,23 +1,68 @@
+import { IrisError } from '../errors/iris-error.js'
 import { ScopeValue } from '../plugin/state.js'
 import type { Format } from './codec.js'
+import { formatOfCodec, type Codec } from './custom.js'
+import { formFormat, multipartFormat } from './form.js'
 import { jsonFormat } from './json-format.js'
+import { msgpackFormat } from './msgpack.js'
 import { bytesFormat, textFormat } from './plain-formats.js'
+import { protobufFormat } from './protobuf.js'
+import { xmlFormat } from './xml.js'
+import { yamlFormat } from './yaml.js'
 
-const BUILT_IN = [jsonFormat, textFormat, bytesFormat]
+/** A built-in format, or the key of one in the `codecs` option of `binding`. */
+export type FormatName =
+  | ('json' | 'xml' | 'yaml' | 'msgpack' | 'protobuf' | 'form' | 'multipart' | 'text' | 'bytes')
+  | (string & Record<never, never>)
+
+const BUILT_IN = [
+  ...[jsonFormat, xmlFormat, yamlFormat, msgpackFormat, protobufFormat],
+  ...[formFormat, multipartFormat, textFormat, bytesFormat],
+]
 
 /** The formats of one registration of `binding`. */
 export class FormatRegistry {
-  readonly all: readonly Format[] = BUILT_IN
-  readonly #byType = new Map(this.all.flatMap((each) => each.mediaTypes.map((type) => [type, each] as const)))
+  readonly readable: readonly Format[]
+  readonly writable: readonly Format[]
+  readonly #byType: Map<string, Format>
 
+  constructor(codecs: Readonly<Record<string, Codec>> = {}) {
+    const own = Object.entries(codecs).map(([name, codec]) => {
+      if (name.includes('/') || BUILT_IN.some((format) => format.name === name))
+        throw new IrisError(
+          'IRIS_OPTION_INVALID',
+          `binding: a codec cannot be named '${name}'. Choose another name.`,
+        )
+      return formatOfCodec(name, codec)
+    })
+    const all = [...BUILT_IN, ...own]
+    this.readable = all.filter((format) => format.read !== undefined || format === multipartFormat)
+    this.writable = all.filter((format) => format.write !== undefined)
+    this.#byType = new Map(
+      this.readable.flatMap((each) => each.mediaTypes.map((type) => [type, each] as const)),
+    )
+  }
+
+  /** The format that reads a bare media type. */
   forMediaType(type: string): Format | undefined {
-    return this.#byType.get(type) ?? this.all.find(({ suffix }) => suffix && type.endsWith(suffix))
+    return this.#byType.get(type) ?? this.readable.find(({ suffix }) => suffix && type.endsWith(suffix))
+  }
+
+  /** `place` names the list that holds the name, in an error. */
+  named(name: string, use: 'readable' | 'writable', place: string): Format {
+    const format = this[use].find((each) => each.name === name)
+    if (format !== undefined) return format
+    throw new IrisError(
+      'IRIS_FORMAT_UNKNOWN',
+      `${place} names '${String(name)}', which is no ${use} format. Use one of ` +
+        `${this[use].map((each) => each.name).join(', ')}, or add it to the binding option 'codecs'.`,
+    )
   }
 
   /** Matches each `Content-Type` that can be read. */
   pattern(): RegExp {
-    const escaped = (text: string): string => text.replace(/[$*+.^|]/g, '\\$&')
-    const choices = this.all.flatMap(({ mediaTypes, suffix }) => [
+    const escaped = (text: string): string => text.replace(/[+.]/g, '\\$&')
+    const choices = this.readable.flatMap(({ mediaTypes, suffix }) => [
       ...mediaTypes.map(escaped),
       ...(suffix === undefined ? [] : [`[^;]+${escaped(suffix)}`]),
     ])

@@ -16,10 +16,17 @@ export interface Problem {
   [member: string]: unknown
 }
 
+/** A reply decorator that `negotiation` sets. It says whether it has sent the document, in a format other than JSON. */
+export const kProblemWriter = Symbol('problem writer')
+
+export type ProblemWriter = (reply: FastifyReply, document: Problem) => boolean
+
 export function sendProblem(reply: FastifyReply, problem: Problem): FastifyReply {
   const { status: given, type = 'about:blank', title, ...members } = problem
   const status = isErrorStatus(given) ? given : 400
   const document = { type, title: title ?? statusText(status), status, ...members }
+  const write = (reply as { [kProblemWriter]?: ProblemWriter })[kProblemWriter]
+  if (write?.(reply.code(status), document) === true) return reply
   return reply.code(status).type('application/problem+json; charset=utf-8').send(stringifyJson(document))
 }
 

@@ -10,6 +10,7 @@ import { BareStatus, HttpError, isErrorStatus } from '../errors/http-error.js'
 import { toError } from '../errors/iris-error.js'
 import { addRouteHooks, isThenable } from '../http/hooks.js'
 import { isRecord } from '../plugin/options.js'
+import { hasOwnSerializer } from './serialize.js'
 
 /**
  * The key of the method by which a result answers for itself. It is a symbol so that request data
@@ -160,6 +161,6 @@ export function allowBigIntsOn(route: RouteOptions): void {
 }
 
 const bigIntHook: preSerializationHookHandler = (_request, reply, payload, done) => {
-  allowBigInts(reply)
+  if (!hasOwnSerializer(reply)) allowBigInts(reply)
   done(null, payload)
 }

@@ -111,13 +111,17 @@ function finish(shape: Shape, read: Step, formats: Formats): Step {
   const rules = rulesOf(shape.schema)
   if (constraints.length === 0 && transform === undefined && rules.length === 0) return read
 
+  const early = transform === undefined ? [] : rules.filter(({ precedesTransform }) => precedesTransform)
+  const late = rules.filter((rule) => !early.includes(rule))
+
   return (source, run) => {
     let value = read(source, run)
     if (value === FAIL) return FAIL
-    for (const constraint of constraints) if (constraint(value, run) === FAIL) return FAIL
+    for (const constraint of constraints) if (constraint(value, run, source) === FAIL) return FAIL
+    for (const rule of early) if (!obeys(rule, value, run)) return FAIL
     if (transform !== undefined) value = decode(shape, transform, value, run)
     if (value === FAIL) return FAIL
-    for (const rule of rules) if (!obeys(rule, value, run)) return FAIL
+    for (const rule of late) if (!obeys(rule, value, run)) return FAIL
     return value
   }
 }

@@ -4,6 +4,8 @@ import type { FastifyRequest } from 'fastify'
 export interface Bound {
   headers: unknown
   cookies: unknown
+  /** Only for a body that another parser has read. */
+  given: { body: unknown } | undefined
   rawQuery: unknown
   rawParams: unknown
 }
@@ -14,6 +16,7 @@ export function boundOf(request: FastifyRequest & { [kBound]?: Bound }): Bound {
   return (request[kBound] ??= {
     headers: undefined,
     cookies: undefined,
+    given: undefined,
     rawQuery: undefined,
     rawParams: undefined,
   })

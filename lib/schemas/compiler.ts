@@ -3,6 +3,7 @@ import type { FastifyInstance } from 'fastify'
 import { IrisError, messageOf } from '../errors/iris-error.js'
 import { ScopeValue } from '../plugin/state.js'
 import { Binder } from './binder.js'
+import { encoders, type Encoder } from './encoder.js'
 import { registerFormats, type Formats } from './formats.js'
 import { jsonWriter } from './json-writer.js'
 import { DEFAULT_LIMITS, type Limits } from './limits.js'
@@ -13,6 +14,7 @@ import { isTypeBox, keywordsOf, type Shape } from './shape.js'
 export class SchemaCompiler {
   readonly #shapes = new WeakMap<TSchema, Shape>()
   readonly #binders = new WeakMap<Shape, Binder>()
+  readonly #encoders = new WeakMap<Shape, Encoder>()
   readonly #writers = new WeakMap<Shape, (value: unknown) => string>()
 
   constructor(
@@ -48,6 +50,13 @@ export class SchemaCompiler {
       )
     }
     return this.#binders.get(shape)!
+  }
+
+  /** For the formats other than JSON. Bytes stay bytes. */
+  encoder(schema: TSchema, place: string, scope?: FastifyInstance): Encoder {
+    const shape = this.shape(schema, place, scope)
+    if (!this.#encoders.has(shape)) this.#encoders.set(shape, encoders('raw')(shape))
+    return this.#encoders.get(shape)!
   }
 
   jsonWriter(schema: TSchema, place: string, scope?: FastifyInstance): (value: unknown) => string {

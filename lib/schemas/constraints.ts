@@ -5,9 +5,10 @@ import { lazily } from '../plugin/peers.js'
 import { findFormat, type Formats } from './formats.js'
 import { FAIL, ownMessage, type Run } from './run.js'
 import { once, type Keywords, type Shape } from './shape.js'
+import { areUnique } from './unique.js'
 
 /** Tests a value that already has the right type. It gives `FAIL`, or anything else. */
-export type Constraint = (value: unknown, run: Run) => unknown
+export type Constraint = (value: unknown, run: Run, source: unknown) => unknown
 
 const BOUNDS = ['minimum', 'maximum', 'exclusiveMinimum', 'exclusiveMaximum']
 
@@ -18,7 +19,7 @@ const COMPILED: Partial<Record<Shape['kind'], [kind: string, keywords: string[]]
   integer: ['Integer', BOUNDS],
   date: ['Date', [...BOUNDS.map((bound) => `${bound}Timestamp`), 'multipleOfTimestamp']],
   bytes: ['Uint8Array', ['minByteLength', 'maxByteLength']],
-  array: ['Array', ['minItems', 'maxItems', 'uniqueItems']],
+  array: ['Array', ['minItems', 'maxItems']],
   object: ['Object', ['minProperties', 'maxProperties']],
 }
 
@@ -41,9 +42,7 @@ export function boundsOf(shape: Shape): TSchema | undefined {
   if (keywords === undefined) return undefined
   const options = pick(shape.schema, keywords)
   for (const [keyword, value] of Object.entries(options ?? {})) {
-    const isValid = keyword === 'uniqueItems' ? typeof value === 'boolean' : Number.isFinite(value)
-    if (!isValid)
-      throw new Error(`'${keyword}' must be ${keyword === 'uniqueItems' ? 'true or false' : 'a number'}`)
+    if (!Number.isFinite(value)) throw new Error(`'${keyword}' must be a number`)
   }
   if (kind === 'Array') return Type.Array(Type.Unknown(), options)
   if (kind === 'Object') return Type.Object({}, options)
@@ -60,7 +59,7 @@ export function hasOtherConstraints(shape: Shape, formats: Formats): boolean {
     isUnicode ||
     isOwnFormat ||
     source !== undefined ||
-    !!pick(shape.schema, ['enum', 'multipleOf', ...foreignTo(shape)])
+    !!pick(shape.schema, ['enum', 'multipleOf', 'uniqueItems', ...foreignTo(shape)])
   )
 }
 
@@ -70,6 +69,7 @@ export function constraintsOf(shape: Shape, formats: Formats): Constraint[] {
     ...ofString(shape, formats),
     ...ofNumber(shape),
     ...ofEnum(shape),
+    ...ofList(shape),
     ...foreign(shape),
   ]
 }
@@ -147,6 +147,16 @@ function ofNumber(shape: Shape): Constraint[] {
   return [
     (value, run) =>
       isMultiple(value as number) || run.fail(shape, 'multipleOf', `Expected a multiple of ${step}`),
+  ]
+}
+
+/** TypeBox compares hashes, which are equal for all instances of a class that keeps its state private. */
+function ofList(shape: Shape): Constraint[] {
+  if (shape.schema.uniqueItems !== true || (shape.kind !== 'array' && shape.kind !== 'tuple')) return []
+  return [
+    (value, run, source) =>
+      areUnique(value as unknown[], source) ||
+      run.fail(shape, 'uniqueItems', 'Expected array elements to be unique'),
   ]
 }
 

@@ -38,3 +38,7 @@ export function toPlain(value: unknown): unknown {
   if (!isFields(value)) return value
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, toPlain(item)]))
 }
+
+export function isBlank(value: unknown): boolean {
+  return typeof value === 'string' && value.trim() === ''
+}

@@ -70,6 +70,7 @@ function leafWriter(shape: ShapeOf<LeafKind>, bytes: 'base64' | 'raw'): Step {
     case 'custom':
       return (value) => value
     case 'never':
+    case 'upload':
       return writer(() => false)
     case 'null':
       return writer((value) => value === null)

@@ -7,7 +7,7 @@ import { once, type Field, type Keywords, type Rest, type Shape, type ShapeOf } 
  * the others; a union is multiplied out, so that each branch is merged with the rest.
  */
 export function intersect(parts: readonly Shape[], unevaluated: Rest): Shape {
-  const merged = parts.reduce(both, { kind: 'any', schema: {} })
+  const merged = parts.reduce((a, b) => both(a, b), { kind: 'any', schema: {} })
   return unevaluated === 'drop' ? merged : withRest(merged, unevaluated)
 }
 
@@ -17,12 +17,31 @@ function withRest(shape: Shape, rest: Rest): Shape {
   return shape.kind === 'object' ? { ...shape, rest } : shape
 }
 
+const merges = new WeakMap<Shape, WeakMap<Shape, Shape>>()
+
+/** Each pair is merged once, or two recursive schemas would merge without end. */
 function both(left: Shape, right: Shape): Shape {
+  const known = merges.get(left) ?? merges.set(left, new WeakMap()).get(left)!
+  return known.get(right) ?? known.set(right, merge(left, right)).get(right)!
+}
+
+function merge(left: Shape, right: Shape): Shape {
   const [a, b] = [opened(left), opened(right)]
   if (a.kind === 'any' && Object.keys(a.schema).length === 0) return b
   if (a.kind === 'union') return { ...a, branches: a.branches.map((branch) => both(branch, b)) }
   if (b.kind === 'union') return { ...b, branches: b.branches.map((branch) => both(a, branch)) }
   if (a.kind === 'object' && b.kind === 'object') return mergeObjects(a, b)
+  if (a.kind === 'array' && b.kind === 'array' && !(TransformKind in a.schema || TransformKind in b.schema)) {
+    // The first takes the merged items, and the second is left with its bounds.
+    const item: Shape = { kind: 'link', schema: {}, target: () => both(a.item, b.item) }
+    const bounds: Shape = { ...b, item: { kind: 'any', schema: {} }, schema: { ...b.schema, [kRules]: [] } }
+    const rules = [...rulesOf(a.schema), ...rulesOf(b.schema)]
+    return {
+      kind: 'all',
+      schema: {},
+      parts: [{ ...a, item, schema: { ...a.schema, [kRules]: rules } }, bounds],
+    }
+  }
   return { kind: 'all', schema: {}, parts: a.kind === 'any' ? [b, a] : [a, b] }
 }
 

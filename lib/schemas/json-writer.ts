@@ -19,7 +19,7 @@ export function jsonWriter(root: Shape): Writer {
   const encoderOf = encoders('base64')
   const general = (shape: Shape): Writer => {
     const encode = encoderOf(shape)
-    return (value) => stringifyJson(encode(value) ?? null)
+    return (value) => stringifyJson(encode(value)) ?? 'null'
   }
   const fallbacks: Writer[] = []
   const functions: string[] = []

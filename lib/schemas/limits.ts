@@ -6,10 +6,25 @@ export interface Limits {
   keys: number
   /** The greatest list index in a key such as `a[7]`. Default: 1,000. */
   index: number
+  /** How many parts a multipart body may have. Default: 1,000. */
+  parts: number
+  /** How many of those may be files. Default: 100. */
+  files: number
+  /** How many values and characters the aliases of a YAML body may add to it. Default: 100,000. */
+  aliases: number
   /** How many digits an integer may have. Default: 100. */
   digits: number
   /** How many errors a problem document lists. Default: 20. */
   errors: number
 }
 
-export const DEFAULT_LIMITS: Limits = { depth: 64, keys: 1000, index: 1000, digits: 100, errors: 20 }
+export const DEFAULT_LIMITS: Limits = {
+  depth: 64,
+  keys: 1000,
+  index: 1000,
+  parts: 1000,
+  files: 100,
+  aliases: 100_000,
+  digits: 100,
+  errors: 20,
+}

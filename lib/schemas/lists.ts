@@ -1,31 +1,52 @@
-import { isFields } from './dialect.js'
+import { isBlank, isFields } from './dialect.js'
 import { FAIL, type Run, type Step } from './run.js'
-import { alternatives, once, type Shape, type ShapeOf } from './shape.js'
+import { alternatives, once, takesBlank, type Shape, type ShapeOf } from './shape.js'
 
 export type StepFor = (shape: Shape) => Step
 
-export function listStep(shape: ShapeOf<'array' | 'tuple'>, stepFor: StepFor): Step {
+export function listStep(shape: ShapeOf<'array' | 'tuple'>, stepFor: StepFor, isBounded: boolean): Step {
   const members = shape.kind === 'array' ? [shape.item] : shape.items
   const steps = members.map(stepFor)
   const isTuple = shape.kind === 'tuple'
   const splitsAtCommas = once(() => members.flatMap(alternatives).every(isNumberOrBoolean))
+  const dropsBlanks = once(() => !isTuple && !members.some(takesBlank))
+  const maxItems = isBounded ? ((shape.schema.maxItems as number | undefined) ?? Infinity) : Infinity
+  /** The one value that is being read as a list of one. */
+  let lone: unknown
 
-  return (value, run) => {
-    const items = run.isText ? listInText(shape, value, splitsAtCommas(), run) : value
-    if (items === FAIL) return FAIL
+  const read: Step = (items, run) => {
     if (!Array.isArray(items)) return run.fail(shape, 'type', 'Expected array')
     if (isTuple && items.length !== steps.length) {
       const keyword = items.length < steps.length ? 'minItems' : 'maxItems'
       return run.fail(shape, keyword, `Expected array of ${steps.length} items`)
     }
+    if (items.length > maxItems)
+      return run.fail(shape, 'maxItems', `Expected array length to be less or equal to ${maxItems}`)
     const list: unknown[] = []
     let failed = false
     for (let index = 0; index < items.length; index++) {
       const item = run.member(steps[isTuple ? index : 0]!, items[index], index)
-      if (item !== FAIL) list.push(item)
-      else if ((failed = true) && run.isFull) break
+      failed ||= item === FAIL
+      if (!failed) list.push(item)
+      else if (run.isFull) break
     }
     return failed ? FAIL : list
+  }
+
+  return (value, run) => {
+    if (!run.isText || value === null || value === undefined) return read(value, run)
+    // A list that may hold lists of its own kind would wrap one value for ever.
+    if (value === lone) return run.fail(shape, 'type', 'Expected array')
+    const outer = lone
+    lone = value
+    try {
+      const given = listInText(shape, value, run)
+      if (given === FAIL) return FAIL
+      const items = dropsBlanks() ? given.filter((item) => !isBlank(item)) : given
+      return read(splitsAtCommas() ? items.flatMap(splitAtCommas) : items, run)
+    } finally {
+      lone = outer
+    }
   }
 }
 
@@ -35,8 +56,8 @@ function isNumberOrBoolean({ kind, schema }: Shape): boolean {
     : ['number', 'integer', 'bigint', 'boolean'].includes(kind)
 }
 
-/** A list as text writes it: a repeated key, one value, `1,2`, or keys that are indexes. */
-function listInText(shape: Shape, value: unknown, splitsAtCommas: boolean, run: Run): unknown {
+/** A list as text writes it: a repeated key, one value, or keys that are indexes. */
+function listInText(shape: Shape, value: unknown, run: Run): unknown[] | typeof FAIL {
   if (isFields(value)) {
     const keys = Object.keys(value)
     if (keys.length === 0 || !keys.every((key) => /^\d+$/.test(key))) return [value]
@@ -46,9 +67,9 @@ function listInText(shape: Shape, value: unknown, splitsAtCommas: boolean, run: 
     // Gaps close: a form leaves them where a row was removed.
     return keys.sort((a, b) => Number(a) - Number(b)).map((key) => value[key])
   }
-  if (value === null || value === undefined) return value
-  const items: unknown[] = Array.isArray(value) ? value : [value]
-  return splitsAtCommas
-    ? items.flatMap((item) => (typeof item === 'string' ? item.split(',') : [item]))
-    : items
+  return Array.isArray(value) ? (value as unknown[]) : [value]
+}
+
+function splitAtCommas(item: unknown): unknown[] {
+  return typeof item === 'string' ? item.split(',') : [item]
 }

@@ -1,8 +1,8 @@
 import { isRecord } from '../plugin/options.js'
-import { isFields } from './dialect.js'
+import { isBlank, isFields } from './dialect.js'
 import type { StepFor } from './lists.js'
 import { FAIL, Run, type Step } from './run.js'
-import { alternatives, defaultOf, once, type Field, type Shape, type ShapeOf } from './shape.js'
+import { alternatives, defaultOf, once, takesBlank, type Field, type Shape, type ShapeOf } from './shape.js'
 
 export type Direction = 'in' | 'out'
 
@@ -15,17 +15,6 @@ interface FieldPlan extends Field {
     takesNull: boolean
     takesNothing: boolean
   }
-}
-
-/** Whether an empty string is a value for this shape. For any other, text sources mean it as absent. */
-export function takesBlank(shape: Shape): boolean {
-  return alternatives(shape).some(
-    ({ kind, schema }) => kind === 'string' || kind === 'any' || schema.const === '',
-  )
-}
-
-export function isBlank(value: unknown): boolean {
-  return typeof value === 'string' && value.trim() === ''
 }
 
 function planField(field: Field, stepFor: StepFor): FieldPlan {

@@ -28,7 +28,7 @@ function exact(shape: Shape, formats: Formats): TSchema {
     case 'boolean':
       return Type.Boolean()
     case 'literal':
-      return typeof schema.const === 'object' ? Type.Never() : Type.Literal(schema.const as string)
+      return isPlain(schema.const) ? Type.Literal(schema.const as string) : Type.Never()
     case 'number':
       return bounds!
     case 'integer': {
@@ -37,6 +37,7 @@ function exact(shape: Shape, formats: Formats): TSchema {
       return { ...bounds!, minimum: Math.max(minimum, -safe), maximum: Math.min(maximum, safe) }
     }
     case 'string':
+      if (schema.format !== undefined && !isPlain(schema.format)) return Type.Never()
       return { ...bounds!, pattern: schema.pattern, format: schema.format }
     case 'array':
       return { ...bounds!, items: exact(shape.item, formats) }
@@ -46,6 +47,7 @@ function exact(shape: Shape, formats: Formats): TSchema {
         ? Type.Union(shape.branches.map((branch) => exact(branch, formats)))
         : nullOnly(shape.branches)
     case 'object': {
+      if (!shape.fields.every(({ key }) => isPlain(key))) return Type.Never()
       const fields = shape.fields.map(({ key, shape: field, required }): [string, TSchema] => {
         const value = key in Object.prototype ? Type.Never() : exact(field, formats)
         return [key, required || defaultOf(field) !== undefined ? value : Type.Optional(value)]
@@ -62,12 +64,19 @@ function exact(shape: Shape, formats: Formats): TSchema {
   }
 }
 
+/** TypeBox writes keys and literals into its code with little escaping. */
+function isPlain(value: unknown): boolean {
+  return typeof value === 'string'
+    ? !/['\\\p{C}\p{Zl}\p{Zp}]/u.test(value) && value !== ''
+    : typeof value !== 'object'
+}
+
 function isInertLeaf(shape: Shape, formats: Formats): boolean {
   const isLeaf = ['null', 'boolean', 'literal', 'number', 'integer', 'string'].includes(shape.kind)
   return isLeaf && exact(shape, formats).not === undefined
 }
 
 function nullOnly(branches: readonly Shape[]): TSchema {
-  const isPlain = branches.every(({ schema }) => !(TransformKind in schema) && rulesOf(schema).length === 0)
-  return isPlain && branches.some(({ kind }) => kind === 'null') ? Type.Null() : Type.Never()
+  const isInert = branches.every(({ schema }) => !(TransformKind in schema) && rulesOf(schema).length === 0)
+  return isInert && branches.some(({ kind }) => kind === 'null') ? Type.Null() : Type.Never()
 }

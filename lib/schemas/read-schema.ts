@@ -2,6 +2,7 @@ import { Kind, TypeRegistry } from '@sinclair/typebox'
 import { isRecord } from '../plugin/options.js'
 import { intersect } from './intersect.js'
 import { descendants, once, type Keywords, type LeafKind, type Rest, type Shape } from './shape.js'
+import { kUpload } from './upload.js'
 
 /** Finds a schema that was added with `app.addSchema`. */
 export type SharedSchemas = (id: string) => unknown
@@ -72,6 +73,7 @@ class SchemaReader {
   #build(schema: Keywords): Shape {
     const { type, $ref, allOf, anyOf = schema.oneOf } = schema
     const kind = schema[Kind] as string | undefined
+    if (kUpload in schema) return { kind: 'upload', schema }
     if (kind === 'Never') return { kind: 'never', schema }
     if (kind !== undefined && kind !== 'Unsafe' && TypeRegistry.Has(kind)) return { kind: 'custom', schema }
     if (typeof $ref === 'string') {
@@ -101,6 +103,8 @@ class SchemaReader {
     const leaf = LEAVES.get(type)
     if (leaf === undefined)
       throw new Error(`a value of type ${JSON.stringify(type)} cannot be sent over HTTP`)
+    if (leaf === 'date' && ![undefined, 's', 'ms', 'ns'].includes(schema.unix as string))
+      throw new Error("a date's 'unix' must be 's', 'ms' or 'ns'")
     return { kind: leaf, schema }
   }
 

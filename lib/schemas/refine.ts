@@ -1,10 +1,15 @@
-import type { StaticDecode, TSchema } from '@sinclair/typebox'
+import { TransformKind, type StaticDecode, type TSchema } from '@sinclair/typebox'
+import { checkOptions, is } from '../plugin/options.js'
 import { keywordsOf, type Keywords } from './shape.js'
 
 /** Nothing or `true` for a good value; else a message, or a message for each field at fault. */
 export type Verdict = undefined | void | boolean | string | Readonly<Record<string, string | undefined>>
 
-export type Rule = (value: unknown) => Verdict
+export interface Rule {
+  (value: unknown): Verdict
+  /** A transform that is put on the schema later must not change what this rule sees. */
+  precedesTransform: boolean
+}
 
 export const kRules = Symbol.for('fastify-iris.rules')
 
@@ -25,5 +30,9 @@ export function Refine<Schema extends TSchema>(
   schema: Schema,
   rule: (value: StaticDecode<Schema>) => Verdict,
 ): Schema {
-  return { ...schema, [kRules]: [...rulesOf(keywordsOf(schema)), rule] }
+  checkOptions('Refine', { schema, rule }, { schema: is.object, rule: is.function }, ['schema', 'rule'])
+  const added: Rule = Object.assign((value: unknown) => rule(value), {
+    precedesTransform: !(TransformKind in schema),
+  })
+  return { ...schema, [kRules]: [...rulesOf(keywordsOf(schema)), added] }
 }

@@ -4,6 +4,7 @@ import { isBase64 } from './formats.js'
 import { FAIL, type Run, type Step } from './run.js'
 import type { LeafKind, Shape, ShapeOf } from './shape.js'
 import { parseBoolean, parseDate } from './text.js'
+import { uploadReader } from './upload.js'
 
 const INTEGER = /^[+-]?\d+$/
 const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i
@@ -17,6 +18,7 @@ const EXPECTED: Partial<Record<LeafKind, string>> = {
   date: 'a date such as 2020-02-29 or 2020-02-29T12:00:00Z',
   never: 'no value',
   undefined: 'no value',
+  upload: 'file',
 }
 
 export function describeLeaf({ kind, schema }: Shape): string {
@@ -38,6 +40,8 @@ export function scalarReader(shape: ShapeOf<LeafKind>): Step {
     case 'any':
     case 'custom':
       return toPlain
+    case 'upload':
+      return uploadReader(shape)
     case 'never':
       return (_value, run) => refuse(run)
     case 'undefined':
@@ -75,8 +79,6 @@ export function scalarReader(shape: ShapeOf<LeafKind>): Step {
       }
     case 'date': {
       const unit = UNIX_UNITS[shape.schema.unix as string]
-      if (unit === undefined && shape.schema.unix !== undefined)
-        throw new Error("a date's 'unix' must be 's', 'ms' or 'ns'")
       return (value, run) => {
         const date = asDate(value, run, unit)
         return date === undefined || Number.isNaN(date.getTime()) ? refuse(run) : date

@@ -20,6 +20,7 @@ export type LeafKind =
   | 'date'
   | 'bytes'
   | 'literal'
+  | 'upload'
   | 'custom'
 
 export interface Field {
@@ -103,6 +104,13 @@ export function defaultOf(shape: Shape): (() => unknown) | undefined {
 }
 
 export function once<Value>(make: () => Value): () => Value {
-  let value: Value | undefined
-  return () => (value ??= make())
+  let made: { value: Value } | undefined
+  return () => (made ??= { value: make() }).value
+}
+
+/** Whether an empty string is a value for this shape. For any other, text sources mean it as absent. */
+export function takesBlank(shape: Shape): boolean {
+  return alternatives(shape).some(
+    ({ kind, schema }) => kind === 'string' || kind === 'any' || schema.const === '',
+  )
 }

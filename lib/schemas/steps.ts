@@ -25,7 +25,7 @@ export function stepBuilder({ direction, leaf, wrap }: Way): StepFor {
     switch (shape.kind) {
       case 'array':
       case 'tuple':
-        return listStep(shape, stepFor)
+        return listStep(shape, stepFor, direction === 'in')
       case 'object':
         return objectStep(shape, stepFor, direction)
       case 'union':

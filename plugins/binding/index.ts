@@ -1,13 +1,22 @@
+import { mkdir } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
 import { formatsOf, FormatRegistry } from '../../lib/codecs/registry.js'
+import { IrisError, messageOf } from '../../lib/errors/iris-error.js'
+import { absolutePath } from '../../lib/files/text.js'
 import { definePlugin } from '../../lib/plugin/define.js'
-import { checkOptions, withDefaults } from '../../lib/plugin/options.js'
+import { checkOptions, toBytes, withDefaults } from '../../lib/plugin/options.js'
+import type { MediaConfig } from '../../lib/routes/media.js'
+import type { RouteConfig } from '../../lib/routes/table.js'
 import { compilerOf, SchemaCompiler } from '../../lib/schemas/compiler.js'
 import { DEFAULT_LIMITS } from '../../lib/schemas/limits.js'
 import problems from '../problems/index.js'
-import { limitRules, rules, type BindingOptions } from './options.js'
+import { BodyReader } from './body-reader.js'
+import { defaults, limitRules, rules, type BindingOptions } from './options.js'
 import { addParser } from './parser.js'
-import { RouteSchemas } from './routes.js'
+import { addReaders, type RequestReaders } from './readers.js'
+import { watchRoutes } from './routes.js'
 
+export type { Codec } from '../../lib/codecs/custom.js'
 export type { BindingOptions }
 
 declare module 'fastify' {
@@ -15,34 +24,50 @@ declare module 'fastify' {
     /** A TypeBox schema for the request's cookies. */
     cookies?: unknown
   }
+  interface FastifyContextConfig extends MediaConfig, RouteConfig {
+    /** Keeps the body's bytes for `request.getBody()`. Default: `false`. */
+    rawBody?: boolean
+    /** Plugins keep their own state here. */
+    [key: symbol]: unknown
+  }
+  // eslint-disable-next-line @typescript-eslint/no-empty-object-type -- this merges into Fastify's interface
+  interface FastifyRequest extends RequestReaders {}
 }
 
 /** Reads bodies in every format, and binds each part of a request by its TypeBox schema. */
-export default definePlugin<BindingOptions>('binding', { once: true, needs: [problems] }, (app, options) => {
-  checkOptions('binding', options, rules)
-  checkOptions('binding: limits', options.limits ?? {}, limitRules)
-  const limits = withDefaults(DEFAULT_LIMITS, options.limits ?? {})
-  const compiler = new SchemaCompiler(options.formats, limits)
-  const formats = new FormatRegistry()
-  compilerOf.set(app, compiler)
-  formatsOf.set(app, formats)
+export default definePlugin<BindingOptions>(
+  'binding',
+  { once: true, needs: [problems] },
+  async (app, given) => {
+    checkOptions('binding', given, rules)
+    const options = withDefaults(defaults, given)
+    checkOptions('binding: limits', options.limits, limitRules)
+    const limits = withDefaults(DEFAULT_LIMITS, options.limits)
+    const compiler = new SchemaCompiler(options.formats, limits)
+    const formats = new FormatRegistry(options.codecs)
+    compilerOf.set(app, compiler)
+    formatsOf.set(app, formats)
 
-  const { onProtoPoisoning = 'error', onConstructorPoisoning = 'error' } = app.initialConfig
-  const poisoning = { protoAction: onProtoPoisoning, constructorAction: onConstructorPoisoning }
-  addParser(app, formats, { limits, poisoning })
+    const { onProtoPoisoning = 'error', onConstructorPoisoning = 'error' } = app.initialConfig
+    const poisoning = { protoAction: onProtoPoisoning, constructorAction: onConstructorPoisoning }
+    const dir = options.tempDir === undefined ? tmpdir() : await madeFolder(absolutePath(options.tempDir))
+    const memory = toBytes(options.uploadMemory)
+    const reader = new BodyReader(formats, { limits, poisoning }, { dir, memory })
+    addParser(app, reader)
+    addReaders(app, compiler, reader)
+    watchRoutes(app, compiler, formats, memory)
+  },
+)
 
-  let pending: (() => unknown)[] | undefined = []
-  const atStart = (step: () => unknown): void => void (pending === undefined ? step() : pending.push(step))
-  app.addHook('onRoute', function (route) {
-    if (route.schema === undefined) return
-    const schemas = new RouteSchemas(route, this, compiler, atStart)
-    schemas.bindRequest()
-    schemas.writeResponses()
-  })
-  app.addHook('onReady', (done) => {
-    const steps = pending!
-    pending = undefined
-    for (const step of steps) step()
-    done()
-  })
-})
+async function madeFolder(path: string): Promise<string> {
+  try {
+    await mkdir(path, { recursive: true })
+    return path
+  } catch (cause) {
+    throw new IrisError(
+      'IRIS_OPTION_INVALID',
+      `binding: option 'tempDir' cannot be used: ${messageOf(cause)}.`,
+      { cause },
+    )
+  }
+}

@@ -1,36 +1,22 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
-import { kParsedBody, type WithParsedBody } from '../../lib/codecs/body.js'
-import { charsetOf } from '../../lib/codecs/charset.js'
-import type { ReadSettings } from '../../lib/codecs/codec.js'
-import type { FormatRegistry } from '../../lib/codecs/registry.js'
-import { toError } from '../../lib/errors/iris-error.js'
-import { receive, type BodyStream } from './receive.js'
-import { kBindsBody } from './routes.js'
+import { forwardedBodies, parsedBodyOf } from '../../lib/codecs/body.js'
+import { IrisError } from '../../lib/errors/iris-error.js'
+import { hasBody, unsupported } from './body-plan.js'
+import type { BodyReader, Done } from './body-reader.js'
+import { hasRawBody, keepRawBody } from './raw-body.js'
+import type { BodyStream } from './receive.js'
 
-type Done = (error: Error | null, body?: unknown) => void
+const kEarly = Symbol('body read by a hook')
+
+type WithEarly = FastifyRequest & { [kEarly]?: Promise<unknown> }
 
 /** One parser for every format. It is a pattern, so a parser that a user adds for an exact type comes first. */
-export function addParser(app: FastifyInstance, formats: FormatRegistry, settings: ReadSettings): void {
+export function addParser(app: FastifyInstance, reader: BodyReader): void {
   for (const type of ['application/json', 'text/plain']) removeDefaultParser(app, type)
-
-  app.addContentTypeParser(formats.pattern(), (request: FastifyRequest, stream: BodyStream, done: Done) => {
-    const { bodyLimit, config } = request.routeOptions
-    const mediaType = request.mediaType!
-    const format = formats.forMediaType(mediaType)!
-    receive(request, stream, bodyLimit, (error, bytes) => {
-      if (bytes === undefined || bytes.length === 0) return done(error)
-      let body: unknown
-      try {
-        const header = request.headers['content-type']!
-        const charset = header.length === mediaType.length ? undefined : charsetOf(header)
-        const decoded = format.read!({ bytes, mediaType, charset }, settings)
-        ;(request as WithParsedBody)[kParsedBody] = { format: format.name, decoded, bytes }
-        body = decoded.plain === undefined || kBindsBody in config ? decoded.tree : decoded.plain()
-      } catch (thrown) {
-        return done(toError(thrown))
-      }
-      done(null, body)
-    })
+  app.addContentTypeParser(reader.formats.pattern(), (request: WithEarly, stream: BodyStream, done: Done) => {
+    const early = request[kEarly]
+    if (early === undefined) reader.read(request, stream, done)
+    else early.then((body) => done(null, body), done)
   })
 }
 
@@ -42,4 +28,38 @@ function removeDefaultParser(app: FastifyInstance, type: string): void {
     return
   }
   app.removeContentTypeParser(type)
+}
+
+export function isBodyless({ method }: FastifyRequest): boolean {
+  return method === 'GET' || method === 'HEAD' || method === 'TRACE'
+}
+
+/** Reads the body for a hook that runs before Fastify would. The parser then finds it read. */
+export async function ensureRead(request: WithEarly, reader: BodyReader): Promise<void> {
+  if (request[kEarly] === undefined) {
+    const isRead = parsedBodyOf(request) !== undefined || request.body !== undefined || isPastParsing(request)
+    if (isRead || isBodyless(request)) return
+    if (!hasBody(request) && !forwardedBodies.has(request.raw)) return
+    request[kEarly] = readEarly(request, reader)
+  }
+  await request[kEarly]
+}
+
+function isPastParsing(request: FastifyRequest): boolean {
+  return request.raw.readableDidRead && !hasRawBody(request)
+}
+
+async function readEarly(request: FastifyRequest, reader: BodyReader): Promise<unknown> {
+  const { mediaType = '', server, raw } = request
+  if (mediaType !== '' && server.hasContentTypeParser(mediaType)) {
+    throw new IrisError(
+      'IRIS_BODY_UNREAD',
+      `Another parser takes '${mediaType}' bodies, and has not given this one. Read it from preValidation on.`,
+    )
+  }
+  if (reader.formats.forMediaType(mediaType) === undefined) throw unsupported(reader.formats.readable)
+  const stream = request.routeOptions.config.rawBody ? await keepRawBody(request, raw) : raw
+  return new Promise((resolve, reject) =>
+    reader.read(request, stream, (error, body) => (error === null ? resolve(body) : reject(error))),
+  )
 }

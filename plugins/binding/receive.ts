@@ -1,37 +1,12 @@
 import { errorCodes, type FastifyRequest } from 'fastify'
 import type { Readable } from 'node:stream'
+import { Collector } from '../../lib/codecs/collector.js'
 
 /** A body's stream. One that a `preParsing` hook has decoded says how much it took in. */
 export type BodyStream = Readable & { receivedEncodedLength?: number }
 
 export function tooLarge(): Error {
   return new errorCodes.FST_ERR_CTP_BODY_TOO_LARGE()
-}
-
-/** Gathers chunks. It grows one buffer, so that a body sent byte by byte holds no object for each byte. */
-export class Collector {
-  length = 0
-  #buffer: Buffer | undefined
-
-  add(chunk: Buffer): void {
-    const { length } = this
-    this.length += chunk.length
-    if (this.#buffer === undefined) {
-      this.#buffer = chunk
-      return
-    }
-    if (this.length > this.#buffer.length) {
-      const larger = Buffer.alloc(this.length * 2)
-      this.#buffer.copy(larger, 0, 0, length)
-      this.#buffer = larger
-    }
-    chunk.copy(this.#buffer, length)
-  }
-
-  bytes(): Buffer {
-    const buffer = this.#buffer ?? Buffer.alloc(0)
-    return buffer.length === this.length ? buffer : buffer.subarray(0, this.length)
-  }
 }
 
 /** Reads a whole body under a limit, with the errors that Fastify's own reader gives. */

@@ -1,182 +1,88 @@
-import { Kind, Type, type TSchema } from '@sinclair/typebox'
-import type { FastifyInstance, FastifyRequest, FastifySchema, RouteOptions } from 'fastify'
-import { stringifyJson } from '../../lib/codecs/json.js'
-import { IrisError } from '../../lib/errors/iris-error.js'
-import { addRouteHooks } from '../../lib/http/hooks.js'
-import { allowBigIntsOn } from '../../lib/results/send.js'
-import {
-  contentOf,
-  nameOfRoute,
-  responseSchemaFor,
-  typeBoxVariantsOf,
-  variantsOf,
-} from '../../lib/routes/schemas.js'
-import { kOrigin } from '../../lib/routes/table.js'
-import type { Binder } from '../../lib/schemas/binder.js'
+import type { FastifyInstance, onResponseHookHandler, preParsingHookHandler, RouteOptions } from 'fastify'
+import type { FormatRegistry } from '../../lib/codecs/registry.js'
+import { addRouteHooks, toList } from '../../lib/http/hooks.js'
+import { checkOptions, is } from '../../lib/plugin/options.js'
+import { mediaConfigOf } from '../../lib/routes/media.js'
+import { contentOf, nameOfRoute } from '../../lib/routes/schemas.js'
 import type { SchemaCompiler } from '../../lib/schemas/compiler.js'
-import { isTypeBox, once } from '../../lib/schemas/shape.js'
-import { BIND, PARTS, type Part } from './sources.js'
-import { bindingHook, validatorFor } from './validators.js'
+import { kUpload } from '../../lib/schemas/upload.js'
+import { Spool } from '../../lib/uploads/spool.js'
+import { BodyPlan, hasBody, kBodyPlan } from './body-plan.js'
+import { keepRawBody } from './raw-body.js'
+import { RouteSchemas } from './route-schemas.js'
 
-/** In the `config` of a route whose body a TypeBox schema binds. */
-export const kBindsBody = Symbol('binds body')
+/** Gives each route that is declared from here on what its schemas and its `config` ask for, and no more. */
+export function watchRoutes(
+  app: FastifyInstance,
+  compiler: SchemaCompiler,
+  formats: FormatRegistry,
+  memory: number,
+): void {
+  let pending: (() => unknown)[] | undefined = []
+  const atStart = (step: () => unknown): void => void (pending === undefined ? step() : pending.push(step))
 
-type Schemas = FastifySchema & Partial<Record<Part | 'query', unknown>>
+  app.addHook('onRoute', function (route) {
+    const schemas = route.schema && new RouteSchemas(route, this, compiler, atStart)
+    const isBound = schemas?.bindRequest().includes('body') ?? false
+    schemas?.writeResponses()
+    keepRawBodies(route)
+    const isBodyless = toList<string>(route.method).every((method) => method === 'GET' || method === 'HEAD')
+    if (isBodyless && mediaConfigOf(route).protobuf === undefined) return
 
-const isBound = (schema: unknown): boolean => variantsOf(schema).every(isTypeBox)
+    const bodyLimit = route.bodyLimit ?? this.initialConfig.bodyLimit!
+    const spools = isBound ? mentionsUpload(route.schema!.body) : bodyLimit > memory
+    const plan = new BodyPlan(route, isBound, spools)
+    route.config = { ...route.config, [kBodyPlan]: plan }
+    atStart(() => plan.start(this, compiler, formats))
+    if (spools) addRouteHooks(route, 'onResponse', 'last', removeTemporaryFiles)
+    if (mediaConfigOf(route).consumes !== undefined || (isBound && contentOf(route.schema!.body)))
+      addRouteHooks(route, 'preParsing', 'first', formatCheck(plan, formats))
+  })
+  app.addHook('onReady', (done) => {
+    const steps = pending!
+    pending = undefined
+    for (const step of steps) step()
+    done()
+  })
+}
 
-/** Takes over the TypeBox schemas of one route. Any other schema stays with Fastify. */
-export class RouteSchemas {
-  readonly #schemas: Schemas
-
-  /** `atStart` runs a step once all shared schemas are known. An error there keeps its code, unlike one in a compiler. */
-  constructor(
-    private readonly route: RouteOptions,
-    private readonly scope: FastifyInstance,
-    private readonly compiler: SchemaCompiler,
-    private readonly atStart: (step: () => unknown) => void,
-  ) {
-    const schemas = route.schema as Schemas
-    this.#schemas = { querystring: schemas.query, ...schemas }
-  }
-
-  bindRequest(): void {
-    const { route } = this
-    const schemas = this.#schemas
-    const isController = kOrigin in (route.config ?? {})
-    const isUsers = route.validatorCompiler !== undefined && !isController
-    const given = PARTS.filter((part) => schemas[part] !== undefined)
-    const ours = given.filter((part) => isBound(schemas[part]) && (part === 'cookies' || !isUsers))
-    if (ours.length === 0) return
-
-    const isMixed = given.some((part) => part !== 'cookies' && !ours.includes(part))
-    const inHook = ours.filter((part) => isMixed || part === 'cookies')
-    if (inHook.length < ours.length) route.validatorCompiler = this.#validatorCompiler(ours)
-    if (inHook.length > 0) {
-      const steps = inHook.map((part) => this.#step(part))
-      addRouteHooks(route, 'preValidation', 'last', bindingHook(steps, route.attachValidation === true))
-    }
-    if (isMixed) {
-      const keys = ours.includes('querystring') ? [...ours, 'query'] : ours
-      this.#hideFromFastify(Object.fromEntries(keys.map((key) => [key, undefined])))
-    }
-    if (ours.includes('body')) route.config = { ...route.config, [kBindsBody]: true }
-    if (!isController && ours.some((part) => mayGiveBigInt(schemas[part], part === 'body')))
-      allowBigIntsOn(route)
-  }
-
-  writeResponses(): void {
-    const { route } = this
-    const responses = Object.entries((this.#schemas.response ?? {}) as Record<string, unknown>)
-    const ours = responses.filter(([, schema]) => isBound(schema))
-    if (ours.length === 0 || route.serializerCompiler !== undefined) return
-    for (const [status, schema] of ours) {
-      for (const each of typeBoxVariantsOf(schema)) this.atStart(() => this.#shape(each, status))
-    }
-    if (ours.length === responses.length) {
-      route.serializerCompiler = ({ schema, httpStatus }) => {
-        const write = once(() => this.#writer(asTypeBox(schema), httpStatus ?? 'any'))
-        return (value) => write()(value)
-      }
-      return
-    }
-    this.#hideFromFastify({ response: Object.fromEntries(responses.filter((each) => !ours.includes(each))) })
-    addRouteHooks(route, 'preSerialization', 'last', (_request, reply, payload, done) => {
-      const [mediaType] = String(reply.getHeader('content-type')).split(';') as [string]
-      const schema = responseSchemaFor(this.#schemas, reply.statusCode, mediaType)
-      if (isTypeBox(schema)) {
-        reply.serializer((value: unknown) => {
-          // An error's document may follow, if this fails.
-          reply.serializer(null as never)
-          return value === payload
-            ? this.#writer(schema, reply.statusCode)(value)
-            : stringifyUnlessText(value)
-        })
-      }
-      done(null, payload)
-    })
-  }
-
-  #shape(schema: TSchema, status: string): unknown {
-    return this.compiler.shape(schema, this.#place(`${status} response`), this.scope)
-  }
-
-  #writer(schema: TSchema, status: string | number): (value: unknown) => string {
-    return this.compiler.jsonWriter(schema, this.#place(`${status} response`), this.scope)
-  }
-
-  #place(part: string): string {
-    return `The ${part} schema of ${nameOfRoute(this.route)}`
-  }
-
-  #binder(schema: TSchema, part: string): () => Binder {
-    const binder = once(() => this.compiler.binder(schema, this.#place(part), this.scope))
-    this.atStart(binder)
-    return binder
-  }
-
-  #validatorCompiler(parts: readonly Part[]): RouteOptions['validatorCompiler'] {
-    return ({ schema, httpPart }) => {
-      const part = parts.find((each) => each === httpPart)
-      return validatorFor(part, this.#binder(asTypeBox(schema), httpPart ?? 'given'))
-    }
-  }
-
-  #step(part: Part): (request: FastifyRequest) => void {
-    const schema = this.#schemas[part]
-    const content = contentOf(schema)
-    if (content === undefined) {
-      const binder = this.#binder(schema as TSchema, part)
-      return (request) => BIND[part](request, binder())
-    }
-    const binders = new Map(
-      Object.entries(content).map(([type, entry]) => [type, this.#binder(entry.schema as TSchema, part)]),
+function keepRawBodies(route: RouteOptions): void {
+  const rawBody = route.config?.rawBody
+  if (rawBody === undefined) return
+  checkOptions(`The config of ${nameOfRoute(route)}`, { rawBody }, { rawBody: is.boolean })
+  if (!rawBody) return
+  addRouteHooks(route, 'preParsing', 'first', (request, reply, stream, done) => {
+    keepRawBody(request, stream).then(
+      (copy) => done(null, copy),
+      (error: Error) => {
+        // The client may still be sending.
+        reply.header('connection', 'close')
+        done(error)
+      },
     )
-    const [first] = binders.values()
-    if (first === undefined) throw new IrisError('IRIS_SCHEMA', `${this.#place(part)} lists no media type.`)
-    return (request) => BIND[part](request, (binders.get(request.mediaType ?? '') ?? first)())
+  })
+}
+
+/** A hook, so that it also holds for a body that another parser would read. */
+function formatCheck(plan: BodyPlan, formats: FormatRegistry): preParsingHookHandler {
+  return function checkFormat(request, _reply, stream, done) {
+    const { mediaType = '' } = request
+    done(
+      (hasBody(request) ? plan.refusalOf(mediaType, formats.forMediaType(mediaType)) : null) ?? null,
+      stream,
+    )
   }
-
-  /**
-   * Fastify has one compiler for all parts of a route, and lends its own to nobody. So its copy of
-   * the schemas lacks ours while it compiles. The route's options, which plugins read, stay whole.
-   */
-  #hideFromFastify(replacements: Record<string, unknown>): void {
-    const { route } = this
-    route.schema = { ...route.schema }
-    const hidden = (this.#hidden ??= {})
-    const isFirst = Object.keys(hidden).length === 0
-    Object.assign(hidden, replacements)
-    if (!isFirst) return
-    void this.scope.after(() => {
-      const fastifys = route.schema as Record<string, unknown>
-      const whole = (route.schema = { ...fastifys })
-      for (const [key, value] of Object.entries(hidden)) {
-        if (value === undefined) delete fastifys[key]
-        else fastifys[key] = value
-      }
-      this.atStart(() => Object.assign(fastifys, whole))
-    })
-  }
-
-  #hidden: Record<string, unknown> | undefined
 }
 
-function stringifyUnlessText(value: unknown): string {
-  return typeof value === 'string' ? value : stringifyJson(value)
+const removeTemporaryFiles: onResponseHookHandler = (request, _reply, done) => {
+  Spool.release(request)
+  done()
 }
 
-/** `request.compileValidationSchema` and its kin may bring plain JSON Schema to a route's compiler. */
-function asTypeBox(schema: unknown): TSchema {
-  return isTypeBox(schema) ? schema : Type.Unsafe(schema as object)
-}
-
-/** An untyped place in a body keeps a long integer exact too. */
-function mayGiveBigInt(schema: unknown, isBody: boolean): boolean {
-  if (typeof schema !== 'object' || schema === null) return false
-  const { type, additionalProperties, [Kind]: kind } = schema as Record<string | symbol, unknown>
-  if (type === 'bigint' || kind === 'Ref') return true
-  if (isBody && (kind === 'Any' || kind === 'Unknown' || kind === 'Unsafe' || additionalProperties === true))
-    return true
-  return Object.values(schema).some((child) => mayGiveBigInt(child, isBody))
+function mentionsUpload(schema: unknown): boolean {
+  return (
+    typeof schema === 'object' &&
+    schema !== null &&
+    (kUpload in schema || Object.values(schema).some(mentionsUpload))
+  )
 }

@@ -1,6 +1,7 @@
 import type { FastifyRequest } from 'fastify'
 import { parsedBodyOf } from '../../lib/codecs/body.js'
-import { ValidationError, type Location } from '../../lib/errors/validation-error.js'
+import { HttpError } from '../../lib/errors/http-error.js'
+import { ValidationError, type Issue, type Location } from '../../lib/errors/validation-error.js'
 import { lazily } from '../../lib/plugin/peers.js'
 import { Refusal, type Binder } from '../../lib/schemas/binder.js'
 import { boundOf } from '../../lib/schemas/bound.js'
@@ -13,16 +14,21 @@ export const PARTS = ['params', 'body', 'querystring', 'headers', 'cookies'] as 
 
 export type Part = (typeof PARTS)[number]
 
+/** A file that is too large is 413, however it is found out. */
+export function refusalError(location: Location, issues: readonly Issue[]): HttpError {
+  const error = new ValidationError(location, issues)
+  const isTooLarge = issues.some(({ keyword }) => keyword === 'maxSize')
+  return isTooLarge ? new HttpError(413, error.message, { problem: error.problem }) : error
+}
+
 export function bindOrThrow(binder: Binder, source: unknown, dialect: Dialect, location: Location): unknown {
   const value = binder.bind(source, dialect)
-  if (value instanceof Refusal) throw new ValidationError(location, value.issues)
+  if (value instanceof Refusal) throw refusalError(location, value.issues)
   return value
 }
 
 /** For a body that another parser has read, only its media type tells whether its values are all text. */
-export function dialectOfBody(request: FastifyRequest): Dialect {
-  const parsed = parsedBodyOf(request)
-  if (parsed !== undefined) return parsed.decoded.dialect
+export function foreignDialect(request: FastifyRequest): Dialect {
   const { mediaType } = request
   return mediaType === 'application/x-www-form-urlencoded' || mediaType === 'multipart/form-data'
     ? 'form'
@@ -67,7 +73,9 @@ export const BIND: Record<Part, (request: FastifyRequest, binder: Binder) => voi
     request.params = isFields(value) ? { ...params, ...value } : value
   },
   body(request, binder) {
-    request.body = bindOrThrow(binder, request.body, dialectOfBody(request), 'body')
+    const dialect = parsedBodyOf(request)?.decoded.dialect
+    if (dialect === undefined) boundOf(request).given = { body: request.body }
+    request.body = bindOrThrow(binder, request.body, dialect ?? foreignDialect(request), 'body')
   },
   querystring(request, binder) {
     boundOf(request).rawQuery ??= request.query

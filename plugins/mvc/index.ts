@@ -2,7 +2,7 @@ import { prepareController } from '../../lib/controllers/activate.js'
 import type { Container } from '../../lib/injection/container.js'
 import { definePlugin } from '../../lib/plugin/define.js'
 import { checkOptions, withDefaults } from '../../lib/plugin/options.js'
-import binding from '../binding/index.js'
+import negotiation from '../negotiation/index.js'
 import routing from '../routing/index.js'
 import { defaults, rules, type MvcOptions } from './options.js'
 import { disposerFor, injectorFor } from './services.js'
@@ -17,7 +17,7 @@ declare module 'fastify' {
 }
 
 /** Turns controller classes into routes, and gives them their services. Register it as often as you like. */
-export default definePlugin<MvcOptions>('mvc', { needs: [routing, binding] }, async (app, options) => {
+export default definePlugin<MvcOptions>('mvc', { needs: [routing, negotiation] }, async (app, options) => {
   checkOptions('mvc', options, rules)
   const { controllers, providers, prefix, disposeTimeout } = withDefaults(defaults, options)
   const injector = injectorFor(app)

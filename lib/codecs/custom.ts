@@ -1,0 +1,80 @@
+import { HttpError } from '../errors/http-error.js'
+import { IrisError } from '../errors/iris-error.js'
+import { checkOptions, is, rule } from '../plugin/options.js'
+import { decodeBody } from './charset.js'
+import { malformed, type Format } from './codec.js'
+import { checkTree, toData, unwritable } from './tree.js'
+
+/**
+ * A body format of your own, for requests, responses or both.
+ *
+ * @example
+ * const toml: Codec = { mediaTypes: ['application/toml'], decode: ({ text }) => parse(text()), encode: stringify }
+ */
+export interface Codec {
+  /** The usual one first. One that a built-in format has is taken from it. */
+  mediaTypes: readonly string[]
+  /** Gives plain objects, lists and scalars, without waiting. If it throws, the answer is 400. */
+  decode?: (body: CodecBody) => unknown
+  /** Gets plain data that has passed the response schema. A string is sent as UTF-8. */
+  encode?: (data: unknown) => string | Uint8Array
+  /** `'text'` if every scalar that `decode` gives is a string for the schema to convert. Default: `'typed'`. */
+  values?: 'typed' | 'text'
+}
+
+export interface CodecBody {
+  /** After decompression. */
+  bytes: Buffer
+  mediaType: string
+  /** The bytes as text, by their byte-order mark or declared charset. */
+  text: () => string
+}
+
+const isMediaType = (type: unknown): boolean => typeof type === 'string' && /^[\w.+-]+\/[\w.+-]+$/.test(type)
+
+export function formatOfCodec(name: string, codec: Codec): Format {
+  const rules = {
+    mediaTypes: rule(
+      "a list of one or more media types, such as ['text/csv']",
+      (types) => Array.isArray(types) && types.length > 0 && types.every(isMediaType),
+    ),
+    decode: is.function,
+    encode: is.function,
+    values: is.oneOf('typed', 'text'),
+  }
+  checkOptions(
+    `binding: codec '${name}'`,
+    codec,
+    rules,
+    codec?.encode ? ['mediaTypes'] : ['mediaTypes', 'decode'],
+  )
+  const { decode, encode, values: dialect = 'typed' } = codec
+  const mediaTypes = codec.mediaTypes.map((type) => type.toLowerCase())
+  const format: Format = { name, mediaTypes, isBinary: !mediaTypes[0]!.startsWith('text/') }
+  if (decode !== undefined) {
+    format.read = ({ bytes, mediaType, charset }, { limits }) => {
+      let tree: unknown
+      try {
+        tree = decode({ bytes, mediaType, text: () => decodeBody(bytes, charset) })
+      } catch (error) {
+        throw error instanceof HttpError ? error : malformed(name, undefined, error)
+      }
+      if (tree instanceof Promise) {
+        tree.catch(() => undefined)
+        throw new IrisError(
+          'IRIS_OPTION_INVALID',
+          `binding: the decode of codec '${name}' must not be async.`,
+        )
+      }
+      return { dialect, tree: checkTree(tree, limits) }
+    }
+  }
+  if (encode !== undefined) {
+    format.write = (value) => {
+      const written: unknown = encode(toData(value))
+      if (typeof written === 'string' || written instanceof Uint8Array) return written
+      throw unwritable(name, 'its encode gave neither a string nor bytes')
+    }
+  }
+  return format
+}

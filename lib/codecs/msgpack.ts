@@ -1,0 +1,102 @@
+import { isUtf8 } from 'node:buffer'
+import { lazily } from '../plugin/peers.js'
+import type { Limits } from '../schemas/limits.js'
+import { once } from '../schemas/shape.js'
+import { malformed, tooDeep, type Format } from './codec.js'
+import { checkTree, toData, unwritable } from './tree.js'
+
+const msgpack = lazily<typeof import('@msgpack/msgpack')>('@msgpack/msgpack')
+
+const decoder = once(() => new (msgpack().Decoder)({ useBigInt64: true }))
+
+export const msgpackFormat: Format = {
+  name: 'msgpack',
+  mediaTypes: ['application/msgpack', 'application/x-msgpack', 'application/vnd.msgpack'],
+  suffix: '+msgpack',
+  isBinary: true,
+  read({ bytes }, { limits }) {
+    const isLikeJson = inspect(bytes, limits)
+    let tree: unknown
+    try {
+      tree = decoder().decode(bytes)
+    } catch (error) {
+      throw malformed('MessagePack', 'it holds a key or a timestamp that is not allowed', error)
+    }
+    return { dialect: isLikeJson ? 'json' : 'typed', tree: checkTree(tree, limits) }
+  },
+  write: (value) => msgpack().encode(toData(value, sizedInteger), { useBigInt64: true, maxDepth: Infinity }),
+}
+
+/** The encoder writes a `number` beyond 32 bits as a float, and wraps a `bigint` beyond 64. */
+function sizedInteger(value: unknown): unknown {
+  if (typeof value !== 'bigint' && !Number.isSafeInteger(value)) return value
+  const integer = value as number | bigint
+  if (integer >= -(2 ** 31) && integer < 2 ** 32) return Number(integer)
+  if (integer >= -(2n ** 63n) && integer < 2n ** 64n) return BigInt(integer)
+  throw unwritable('MessagePack', 'an integer needs more than 64 bits')
+}
+
+type Kind = 'scalar' | 'string' | 'binary' | 'extension' | 'array' | 'map'
+
+/** For each first byte from 0xc0: its kind, the width of its length field, and the bytes that it has besides. */
+const HEADS: readonly (readonly [kind: Kind, width: number, fixed: number] | undefined)[] = [
+  ['scalar', 0, 0],
+  undefined,
+  ...[0, 0].map((fixed) => ['scalar', 0, fixed] as const),
+  ...[1, 2, 4].map((width) => ['binary', width, 0] as const),
+  ...[1, 2, 4].map((width) => ['extension', width, 1] as const),
+  ...[4, 8, 1, 2, 4, 8, 1, 2, 4, 8].map((fixed) => ['scalar', 0, fixed] as const),
+  ...[2, 3, 5, 9, 17].map((fixed) => ['extension', 0, fixed] as const),
+  ...[1, 2, 4].map((width) => ['string', width, 0] as const),
+  ...[2, 4].map((width) => ['array', width, 0] as const),
+  ...[2, 4].map((width) => ['map', width, 0] as const),
+]
+
+/**
+ * Steps over the values without building them. The decoder allocates whatever length a list
+ * announces, at any depth, and garbles invalid UTF-8. Tells whether JSON has all the kinds that it met.
+ */
+function inspect(bytes: Buffer, limits: Limits): boolean {
+  const refuse = (reason: string): Error => malformed('MessagePack', reason)
+  const outer: number[] = []
+  let isLikeJson = true
+  let at = 0
+  for (let left = 1; left > 0 || outer.length > 0;) {
+    if (left-- === 0) {
+      left = outer.pop()!
+      continue
+    }
+    const head = bytes[at++]
+    if (head === undefined) throw refuse('it ends too early')
+    if (head < 0x80 || head >= 0xe0) continue
+    let kind: Kind = head < 0x90 ? 'map' : head < 0xa0 ? 'array' : 'string'
+    let length = head & (head < 0xa0 ? 0x0f : 0x1f)
+    if (head >= 0xc0) {
+      const entry = HEADS[head - 0xc0]
+      if (entry === undefined) throw refuse(`byte ${at - 1} starts no value`)
+      const width = entry[1]
+      if (at + width > bytes.length) throw refuse('it ends too early')
+      kind = entry[0]
+      length = (width === 0 ? 0 : bytes.readUIntBE(at, width)) + entry[2]
+      at += width
+    }
+    if (at + length > bytes.length) throw refuse('it ends too early')
+    if (kind === 'array' || kind === 'map') {
+      if (outer.push(left) > limits.depth) throw tooDeep(limits)
+      left = kind === 'map' ? length * 2 : length
+      continue
+    }
+    if (kind === 'string' && !isText(bytes, at, at + length)) throw refuse('a string is not valid UTF-8')
+    if (kind === 'extension' && bytes[at] !== 0xff)
+      throw refuse('it holds an extension other than a timestamp')
+    if (kind === 'binary' || kind === 'extension') isLikeJson = false
+    at += length
+  }
+  if (at < bytes.length) throw refuse('there are bytes after its value')
+  return isLikeJson
+}
+
+function isText(bytes: Buffer, start: number, end: number): boolean {
+  for (let at = start; at < end; at++) if (bytes[at]! > 0x7f) return isUtf8(bytes.subarray(at, end))
+  return true
+}

@@ -1,0 +1,92 @@
+import { alternatives, once, type Field, type Shape, type ShapeOf } from './shape.js'
+
+/**
+ * All that a schema allows at one place, over every branch of its unions. Formats that do not tell
+ * a list from an object, or a zero from nothing, consult it while they read.
+ */
+export class Outline {
+  readonly #fields = new Map<string, Outline>()
+  readonly #objects: ShapeOf<'object'>[]
+  readonly #declared: Map<string, Field[]>
+  readonly #kinds: Set<Shape['kind']>
+
+  private constructor(
+    readonly shapes: readonly Shape[],
+    private readonly find: (shapes: readonly Shape[]) => Outline,
+  ) {
+    this.#kinds = new Set(shapes.map(({ kind }) => kind))
+    this.#objects = shapes.filter((shape) => shape.kind === 'object')
+    this.#declared = new Map()
+    for (const field of this.#objects.flatMap(({ fields }) => fields))
+      this.#declared.set(field.key, [...(this.#declared.get(field.key) ?? []), field])
+  }
+
+  static readonly #roots = new WeakMap<Shape, Outline>()
+
+  /** Places that allow the same share one outline, so a recursive schema has a finite number. */
+  static of(root: Shape): Outline {
+    const known = Outline.#roots.get(root)
+    if (known !== undefined) return known
+    const ids = new Map<Shape, number>()
+    const outlines = new Map<string, Outline>()
+    const find = (given: readonly Shape[]): Outline => {
+      const shapes = [...new Set(given.flatMap(alternatives))]
+      const key = shapes.map((shape) => ids.get(shape) ?? ids.set(shape, ids.size).size - 1).join()
+      return outlines.get(key) ?? outlines.set(key, new Outline(shapes, find)).get(key)!
+    }
+    return Outline.#roots.set(root, find([root])).get(root)!
+  }
+
+  has(kind: Shape['kind']): boolean {
+    return this.#kinds.has(kind)
+  }
+
+  readonly isList = once(() => this.has('array') || this.has('tuple'))
+
+  /** Whether it takes anything but objects, lists and `null`. */
+  readonly isScalar = once(() =>
+    this.shapes.some(({ kind }) => !['object', 'array', 'tuple', 'null'].includes(kind)),
+  )
+
+  /** The fields that every object here must have. */
+  readonly required = once(() =>
+    [...this.#declared].flatMap(([, fields]) =>
+      fields.length === this.#objects.length && fields.every(({ required }) => required) ? [fields[0]!] : [],
+    ),
+  )
+
+  declares(key: string): boolean {
+    return this.#declared.has(key)
+  }
+
+  field(key: string): Outline {
+    const known = this.#fields.get(key)
+    if (known !== undefined) return known
+    const outline = this.find(this.#objects.flatMap((object) => memberOf(object, key) ?? []))
+    // Other keys are the client's, and there is no end to them.
+    if (this.declares(key)) this.#fields.set(key, outline)
+    return outline
+  }
+
+  readonly #anyItem = once(() => this.#itemAt(0))
+
+  item(index: number): Outline {
+    return this.has('tuple') ? this.#itemAt(index) : this.#anyItem()
+  }
+
+  #itemAt(index: number): Outline {
+    return this.find(
+      this.shapes.flatMap((shape) =>
+        shape.kind === 'array' ? shape.item : shape.kind === 'tuple' ? (shape.items[index] ?? []) : [],
+      ),
+    )
+  }
+}
+
+function memberOf({ fields, patterns, rest }: ShapeOf<'object'>, key: string): Shape | undefined {
+  return (
+    fields.find((field) => field.key === key)?.shape ??
+    patterns.find(([pattern]) => pattern.test(key))?.[1] ??
+    (typeof rest === 'string' ? undefined : rest)
+  )
+}

@@ -1,0 +1,97 @@
+import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
+import type { Format, MessageType } from '../../lib/codecs/codec.js'
+import { isMessageType } from '../../lib/codecs/protobuf.js'
+import type { FormatRegistry } from '../../lib/codecs/registry.js'
+import { HttpError } from '../../lib/errors/http-error.js'
+import { IrisError } from '../../lib/errors/iris-error.js'
+import { matchesMediaType } from '../../lib/http/media-types.js'
+import { checkOptions, is } from '../../lib/plugin/options.js'
+import { acceptedBy, hasUploads, isFormatList, mediaConfigOf, usualTypeOf } from '../../lib/routes/media.js'
+import { contentOf, nameOfRoute } from '../../lib/routes/schemas.js'
+import type { SchemaCompiler } from '../../lib/schemas/compiler.js'
+import { isTypeBox, type Shape } from '../../lib/schemas/shape.js'
+
+/** The key of a route's `BodyPlan` in its `config`. */
+export const kBodyPlan = Symbol('body plan')
+
+/** How one route reads bodies. */
+export class BodyPlan {
+  readonly message: MessageType | undefined
+  #accepted: (Format | string)[] = []
+  #shape: Shape | undefined
+  #shapesByType: Map<string, Shape> | undefined
+
+  /** `isBound` says that a TypeBox schema binds the body; `spools` that the route removes temporary files. */
+  constructor(
+    private readonly route: RouteOptions,
+    private readonly isBound: boolean,
+    readonly spools: boolean,
+  ) {
+    const { consumes, protobuf } = mediaConfigOf(route)
+    if (consumes === undefined && protobuf === undefined) return
+    const owner = `The config of ${nameOfRoute(route)}`
+    checkOptions(owner, { consumes, protobuf }, { consumes: isFormatList, protobuf: is.object })
+    checkOptions(`${owner}: protobuf`, protobuf ?? {}, { body: isMessageType, response: isMessageType })
+    this.message = protobuf?.body
+    if (consumes !== undefined && contentOf(route.schema?.body) !== undefined)
+      throw new IrisError(
+        'IRIS_OPTION_INVALID',
+        `${owner}: remove 'consumes', as schema.body.content lists the media types.`,
+      )
+    if (consumes?.includes('protobuf') && route.schema?.body !== undefined && this.message === undefined)
+      throw new IrisError(
+        'IRIS_OPTION_INVALID',
+        `${owner}: to take 'protobuf', add protobuf: { body: TheMessageType }.`,
+      )
+  }
+
+  /** Settles what needs the app to have loaded. */
+  start(scope: FastifyInstance, compiler: SchemaCompiler, formats: FormatRegistry): void {
+    const { route } = this
+    const shapeOf = (schema: unknown): Shape | undefined =>
+      this.isBound && isTypeBox(schema)
+        ? compiler.shape(schema, `The body schema of ${nameOfRoute(route)}`, scope)
+        : undefined
+    const content = this.isBound ? contentOf(route.schema?.body) : undefined
+    this.#shape = shapeOf(route.schema?.body)
+    this.#shapesByType =
+      content && new Map(Object.entries(content).map(([type, { schema }]) => [type, shapeOf(schema)!]))
+    this.#accepted = acceptedBy(route, this.#shape, formats)
+
+    const type = 'multipart/form-data'
+    if (scope.hasContentTypeParser(type) && hasUploads(this.shapeFor(type))) {
+      throw new IrisError(
+        'IRIS_PLUGIN_ORDER',
+        `${nameOfRoute(route)} has an Upload, but another parser, such as @fastify/multipart, takes multipart ` +
+          'bodies in its scope. Register that parser in a scope of its own, beside the routes that use it.',
+      )
+    }
+  }
+
+  shapeFor(mediaType: string): Shape | undefined {
+    return this.#shape ?? this.#shapesByType?.get(mediaType)
+  }
+
+  /** The 415 for a body that the route does not take. */
+  refusalOf(mediaType: string, format: Format | undefined): HttpError | undefined {
+    const accepted = this.#accepted
+    if (format !== undefined && accepted.includes(format)) return undefined
+    // Fastify finds a schema under `content` by the exact type, and validates nothing if there is none.
+    const matches = contentOf(this.route.schema?.body) ? (a: string, b: string) => a === b : matchesMediaType
+    const isListed = accepted.some((entry) => typeof entry === 'string' && matches(entry, mediaType))
+    return isListed ? undefined : unsupported(accepted)
+  }
+}
+
+export function unsupported(accepted: readonly (Format | string)[]): HttpError {
+  const accept = accepted.map(usualTypeOf).join(', ')
+  return new HttpError(415, `The body must be one of: ${accept}`, { headers: { accept } })
+}
+
+export function hasBody({ headers, raw }: FastifyRequest): boolean {
+  const length = headers['content-length']
+  if (length !== undefined) return length !== '0'
+  // HTTP/2 needs neither header.
+  const { stream } = raw as { stream?: { endAfterHeaders: boolean } }
+  return headers['transfer-encoding'] !== undefined || stream?.endAfterHeaders === false
+}

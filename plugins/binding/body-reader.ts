@@ -1,0 +1,110 @@
+import type { FastifyContextConfig, FastifyRequest } from 'fastify'
+import { Readable } from 'node:stream'
+import { forwardedBodies, kParsedBody, type ParsedBody, type WithParsedBody } from '../../lib/codecs/body.js'
+import { charsetOf } from '../../lib/codecs/charset.js'
+import type { Decoded, Format, ReadSettings } from '../../lib/codecs/codec.js'
+import { multipartFormat } from '../../lib/codecs/form.js'
+import { jsonFormat } from '../../lib/codecs/json-format.js'
+import { textFormat } from '../../lib/codecs/plain-formats.js'
+import { protobufFormat, readMessage } from '../../lib/codecs/protobuf.js'
+import type { FormatRegistry } from '../../lib/codecs/registry.js'
+import { toError } from '../../lib/errors/iris-error.js'
+import type { Shape } from '../../lib/schemas/shape.js'
+import { hasBody, kBodyPlan, unsupported, type BodyPlan } from './body-plan.js'
+import { decompress } from './decompress.js'
+import { readMultipart } from './multipart.js'
+import type { PartsContext } from './parts.js'
+import { receive, type BodyStream } from './receive.js'
+
+/** It gets the value for `request.body`. */
+export type Done = (error: Error | null, body?: unknown) => void
+
+/** Reads the body of a request whose media type is one of ours, and keeps it on the request. */
+export class BodyReader {
+  constructor(
+    readonly formats: FormatRegistry,
+    readonly settings: ReadSettings,
+    private readonly spooling: NonNullable<PartsContext['spooling']>,
+  ) {}
+
+  read(request: FastifyRequest, stream: BodyStream, done: Done): void {
+    const { bodyLimit, config, schema } = request.routeOptions
+    const plan = (config as FastifyContextConfig & { [kBodyPlan]?: BodyPlan })[kBodyPlan]
+    const mediaType = request.mediaType!
+    const format = this.formats.forMediaType(mediaType)!
+    const refusal =
+      plan === undefined ? refusalWithoutPlan(schema?.body, format) : plan.refusalOf(mediaType, format)
+    const forwarded = format === multipartFormat ? forwardedBodies.get(request.raw) : undefined
+    if (refusal !== undefined) return done(forwarded !== undefined || hasBody(request) ? refusal : null)
+
+    const shape = plan?.shapeFor(mediaType)
+    if (forwarded !== undefined) return done(null, keep(request, forwarded, shape))
+    // A hook that has decompressed the body says so by counting what it took in.
+    const encoding =
+      stream.receivedEncodedLength === undefined ? request.headers['content-encoding'] : undefined
+    if (format === multipartFormat && encoding === undefined)
+      return this.#readParts(request, stream, plan, done)
+
+    const decode = (error: Error | null, bytes?: Buffer): void => {
+      // Only in Protobuf are no bytes a value: the message with nothing set.
+      if (bytes === undefined || (bytes.length === 0 && format !== protobufFormat)) return done(error)
+      if (format === multipartFormat) return this.#readParts(request, Readable.from([bytes]), plan, done)
+      let body: unknown
+      try {
+        body = keep(
+          request,
+          { format: format.name, decoded: this.#decode(request, format, bytes, plan), bytes },
+          shape,
+        )
+      } catch (thrown) {
+        return done(toError(thrown))
+      }
+      done(null, body)
+    }
+    if (encoding === undefined) return receive(request, stream, bodyLimit, decode)
+    receive(request, stream, bodyLimit, (error, bytes) =>
+      bytes === undefined ? done(error) : decompress(bytes, encoding, bodyLimit, decode),
+    )
+  }
+
+  #decode(request: FastifyRequest, format: Format, bytes: Buffer, plan: BodyPlan | undefined): Decoded {
+    const mediaType = request.mediaType!
+    const header = request.headers['content-type']!
+    const charset = header.length === mediaType.length ? undefined : charsetOf(header)
+    const decoded = format.read!({ bytes, mediaType, charset }, this.settings)
+    const isMessage = plan?.message !== undefined && (format === protobufFormat || format === jsonFormat)
+    return isMessage
+      ? { ...readMessage(plan.message, decoded.tree, this.settings.limits), source: decoded.tree }
+      : decoded
+  }
+
+  #readParts(request: FastifyRequest, stream: Readable, plan: BodyPlan | undefined, done: Done): void {
+    const context = {
+      settings: this.settings,
+      shape: plan?.shapeFor(request.mediaType!),
+      spooling: plan?.spools ? this.spooling : undefined,
+      bodyLimit: request.routeOptions.bodyLimit,
+    }
+    readMultipart(request, stream, context, (error, parsed) =>
+      done(error, parsed && keep(request, parsed, context.shape)),
+    )
+  }
+}
+
+/** A route that was declared before the plugin loaded has a schema that expects only what Fastify reads. */
+function refusalWithoutPlan(schema: unknown, format: Format): Error | undefined {
+  return schema === undefined || format === jsonFormat || format === textFormat
+    ? undefined
+    : unsupported([jsonFormat])
+}
+
+function keep(request: WithParsedBody, parsed: ParsedBody, shape: Shape | undefined): unknown {
+  request[kParsedBody] = parsed
+  return valueFor(parsed.decoded, shape)
+}
+
+/** What a schema of this shape is to be applied to, or with none, the plain value. */
+export function valueFor({ tree, treeFor, plain }: Decoded, shape: Shape | undefined): unknown {
+  if (shape === undefined) return plain === undefined ? tree : plain()
+  return treeFor === undefined ? tree : treeFor(shape)
+}

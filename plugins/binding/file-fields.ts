@@ -1,0 +1,47 @@
+import { pointerTo } from '../../lib/schemas/run.js'
+import { splitKey } from '../../lib/schemas/form-keys.js'
+import type { Outline } from '../../lib/schemas/outline.js'
+import type { Shape } from '../../lib/schemas/shape.js'
+import { uploadRulesOf } from '../../lib/schemas/upload.js'
+
+/** The place that a schema has for a file. */
+export interface FileField {
+  /** Of a union's uploads, the one that allows most. */
+  shape: Shape
+  maxSize: number | undefined
+  /** How many files may come under this very name. */
+  count: number
+  pointer: string
+}
+
+/** Finds the `Upload` that a part's name leads to, so that its limit applies while the file arrives. */
+export function fileFieldOf(root: Outline, name: string, maxDepth: number): FileField | undefined {
+  const steps = root.declares(name) ? [name] : splitKey(name).filter((step) => step !== '')
+  if (steps.length > maxDepth) return undefined
+  let outline = root
+  for (const step of steps) {
+    if (outline.isList() && /^\d+$/.test(step)) outline = outline.item(Number(step))
+    else outline = (outline.isList() && !outline.has('object') ? outline.item(0) : outline).field(step)
+  }
+  const counts = outline.shapes.map((shape) =>
+    shape.kind === 'array'
+      ? ((shape.schema.maxItems as number | undefined) ?? Infinity)
+      : shape.kind === 'tuple'
+        ? shape.items.length
+        : 1,
+  )
+  const members = outline.shapes.flatMap((shape) =>
+    shape.kind === 'tuple' ? shape.items.map((_item, index) => index) : [0],
+  )
+  const sizeOf = (shape: Shape): number => uploadRulesOf(shape).maxSize ?? -1
+  const [shape] = [outline, ...members.map((index) => outline.item(index))]
+    .flatMap(({ shapes }) => shapes.filter(({ kind }) => kind === 'upload'))
+    .sort((a, b) => sizeOf(b) - sizeOf(a))
+  if (shape === undefined) return undefined
+  return {
+    shape,
+    maxSize: uploadRulesOf(shape).maxSize,
+    count: Math.max(...counts),
+    pointer: steps.map(pointerTo).join(''),
+  }
+}

@@ -1,0 +1,34 @@
+import type { FastifyRequest } from 'fastify'
+import { Readable } from 'node:stream'
+import { IrisError } from '../../lib/errors/iris-error.js'
+import { receive, type BodyStream } from './receive.js'
+
+const rawBodies = new WeakMap<FastifyRequest, Promise<Buffer>>()
+
+function bytesOf(request: FastifyRequest, stream: BodyStream): Promise<Buffer> {
+  let bytes = rawBodies.get(request)
+  if (bytes === undefined) {
+    bytes = new Promise((resolve, reject) =>
+      receive(request, stream, request.routeOptions.bodyLimit, (error, all) =>
+        all ? resolve(all) : reject(error!),
+      ),
+    )
+    rawBodies.set(request, bytes)
+  }
+  return bytes
+}
+
+export function hasRawBody(request: FastifyRequest): boolean {
+  return rawBodies.has(request)
+}
+
+/** Takes in the whole body, and gives a stream of the same bytes for whichever parser comes next. */
+export async function keepRawBody(request: FastifyRequest, stream: BodyStream): Promise<BodyStream> {
+  const copy = Readable.from([await bytesOf(request, stream)], { objectMode: false })
+  return Object.assign(copy, { receivedEncodedLength: stream.receivedEncodedLength })
+}
+
+export async function getBody(request: FastifyRequest): Promise<Buffer> {
+  if (request.routeOptions.config.rawBody === true) return bytesOf(request, request.raw)
+  throw new IrisError('IRIS_RAW_BODY', 'request.getBody() needs the route option config: { rawBody: true }.')
+}

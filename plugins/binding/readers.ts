@@ -1,0 +1,130 @@
+import type { StaticDecode, TSchema } from '@sinclair/typebox'
+import type { FastifyInstance, FastifyRequest } from 'fastify'
+import { parsedBodyOf } from '../../lib/codecs/body.js'
+import type { Decoded, MessageType } from '../../lib/codecs/codec.js'
+import { isMessageType, readMessage } from '../../lib/codecs/protobuf.js'
+import { IrisError } from '../../lib/errors/iris-error.js'
+import { checkOptions } from '../../lib/plugin/options.js'
+import type { Binder } from '../../lib/schemas/binder.js'
+import { boundOf } from '../../lib/schemas/bound.js'
+import type { SchemaCompiler } from '../../lib/schemas/compiler.js'
+import { saveFiles, type SavedFile, type SaveFilesOptions } from '../../lib/uploads/save.js'
+import { unsupported } from './body-plan.js'
+import { valueFor, type BodyReader } from './body-reader.js'
+import { ensureRead } from './parser.js'
+import { getBody } from './raw-body.js'
+import { bindOrThrow, foreignDialect, readCookies, readHeaders, readParams, readQuery } from './sources.js'
+
+type Read = <Schema extends TSchema>(schema: Schema) => StaticDecode<Schema>
+type ReadBody = <Schema extends TSchema>(schema: Schema) => Promise<StaticDecode<Schema>>
+
+/** What `binding` adds to a request. Each reader gives a fresh value, or throws the 4xx to answer with. */
+export interface RequestReaders {
+  /**
+   * Binds the body, in whichever format it came; on GET and HEAD, the query.
+   *
+   * @example
+   * const movie = await request.readBody(Movie)
+   */
+  readBody: ReadBody
+  /** As `readBody`, but any other format is 415. */
+  readJson: ReadBody
+  /** As `readBody`, but any other format is 415. */
+  readXml: ReadBody
+  /** As `readBody`, but any other format is 415. */
+  readYaml: ReadBody
+  /** As `readBody`, but any other format is 415. */
+  readMsgpack: ReadBody
+  /** Binds a URL-encoded or multipart form. Any other format is 415. */
+  readForm: ReadBody
+  /** Reads a Protobuf message, or its JSON form, and binds it if there is a schema. Any other format is 415. */
+  readProtobuf<Schema extends TSchema>(type: MessageType, schema?: Schema): Promise<StaticDecode<Schema>>
+  readQuery: Read
+  readParams: Read
+  /** The schema's keys may be in any letter case, and the value has the same keys. */
+  readHeaders: Read
+  readCookies: Read
+  /** The body's bytes exactly as they arrived, before decompression. The route needs `config: { rawBody: true }`. */
+  getBody(): Promise<Buffer>
+  /**
+   * Saves each file of a multipart body into a folder, which is made if need be.
+   *
+   * @example
+   * await request.saveFiles('uploads', { beforeSave: (file) => file.type === 'image/png' && `${randomUUID()}.png` })
+   */
+  saveFiles(dir: string | URL, options?: SaveFilesOptions): Promise<SavedFile[]>
+}
+
+const BODY_READERS = {
+  readJson: ['json'],
+  readXml: ['xml'],
+  readYaml: ['yaml'],
+  readMsgpack: ['msgpack'],
+  readForm: ['form', 'multipart'],
+}
+
+export function addReaders(app: FastifyInstance, compiler: SchemaCompiler, reader: BodyReader): void {
+  const { formats, settings } = reader
+  const add = <Values extends unknown[]>(
+    name: string,
+    method: (request: FastifyRequest, ...values: Values) => unknown,
+  ): void => {
+    app.decorateRequest(name, function (this: FastifyRequest, ...values: Values) {
+      return method(this, ...values)
+    })
+  }
+  const binderFor = (request: FastifyRequest, name: string, schema: TSchema): Binder =>
+    compiler.binder(schema, `The schema given to request.${name}`, request.server)
+
+  /** The body, whoever parsed it. With `names`, it must be in one of those formats. */
+  async function bodyOf(request: FastifyRequest, names?: readonly string[]): Promise<Decoded> {
+    await ensureRead(request, reader)
+    const decoded = parsedBodyOf(request)?.decoded ?? foreignBody(request)
+    const name = formats.forMediaType(request.mediaType ?? '')?.name ?? ''
+    if (names === undefined || decoded.tree === undefined || names.includes(name)) return decoded
+    throw unsupported(formats.readable.filter((format) => names.includes(format.name)))
+  }
+
+  for (const [name, read] of Object.entries({ readQuery, readParams, readHeaders, readCookies }))
+    add(name, (request, schema: TSchema) => read(request, binderFor(request, name, schema)))
+  for (const [name, names] of Object.entries(BODY_READERS))
+    add(name, async (request, schema: TSchema) =>
+      bindBody(await bodyOf(request, names), binderFor(request, name, schema)),
+    )
+
+  add('readBody', async (request, schema: TSchema) => {
+    const binder = binderFor(request, 'readBody', schema)
+    if (request.method === 'GET' || request.method === 'HEAD') return readQuery(request, binder)
+    return bindBody(await bodyOf(request), binder)
+  })
+  add('readProtobuf', async (request, type: MessageType, schema?: TSchema) => {
+    checkOptions('request.readProtobuf', { type }, { type: isMessageType }, ['type'])
+    const { source, tree = new Uint8Array() } = await bodyOf(request, ['protobuf', 'json'])
+    const message = readMessage(type, source ?? tree, settings.limits)
+    return schema === undefined
+      ? valueFor(message, undefined)
+      : bindBody(message, binderFor(request, 'readProtobuf', schema))
+  })
+  add('getBody', getBody)
+  add('saveFiles', async (request, dir: string | URL, options: SaveFilesOptions = {}) => {
+    await bodyOf(request, BODY_READERS.readForm)
+    if (parsedBodyOf(request) === undefined && request.server.hasContentTypeParser('multipart/form-data')) {
+      throw new IrisError(
+        'IRIS_BODY_UNREAD',
+        'request.saveFiles has no files: another parser takes multipart bodies in this scope.',
+      )
+    }
+    return saveFiles(parsedBodyOf(request)?.files ?? [], dir, options)
+  })
+}
+
+function foreignBody(request: FastifyRequest): Decoded {
+  const { given = request } = boundOf(request)
+  return { dialect: foreignDialect(request), tree: given.body }
+}
+
+function bindBody(decoded: Decoded, binder: Binder): unknown {
+  // Under `json`, a value that needs no change would be handed out itself, to each caller.
+  const dialect = decoded.dialect === 'json' ? 'typed' : decoded.dialect
+  return bindOrThrow(binder, valueFor(decoded, binder.shape), dialect, 'body')
+}

@@ -1,0 +1,130 @@
+import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
+import type { Format, MessageType, WriteHints } from '../../lib/codecs/codec.js'
+import { jsonFormat } from '../../lib/codecs/json-format.js'
+import { msgpackFormat } from '../../lib/codecs/msgpack.js'
+import { isMessageType, protobufFormat, protoJsonFormat } from '../../lib/codecs/protobuf.js'
+import { formatsOf, type FormatName } from '../../lib/codecs/registry.js'
+import { xmlFormat } from '../../lib/codecs/xml.js'
+import { yamlFormat } from '../../lib/codecs/yaml.js'
+import { kProblemWriter } from '../../lib/errors/problem.js'
+import { definePlugin } from '../../lib/plugin/define.js'
+import { checkOptions, is } from '../../lib/plugin/options.js'
+import { dataWriterOf } from '../../lib/results/writers.js'
+import { mediaConfigOf } from '../../lib/routes/media.js'
+import { compilerOf } from '../../lib/schemas/compiler.js'
+import binding from '../binding/index.js'
+import { callbackOf, jsonpFormat } from './jsonp.js'
+import * as matching from './matching.js'
+import { rules, type NegotiationOptions } from './options.js'
+import { writeProblem } from './problems.js'
+import { negotiateRoute, OfferLists, pick } from './routes.js'
+import { Sender, usualOffer } from './sender.js'
+
+export type { NegotiationOptions }
+
+declare module 'fastify' {
+  interface FastifyReply {
+    /**
+     * Sends data in the format that `Accept` prefers, or throws a 406. The formats default to the
+     * route's `config.produces`, or else to JSON, XML, YAML, MessagePack and your own codecs.
+     *
+     * @example
+     * return reply.negotiate(movie, ['json', 'xml'])
+     */
+    negotiate(value: unknown, formats?: readonly FormatName[]): this
+    /** The root element is `root`, or the response schema's `xml.name`, or `response`. */
+    xml(value: unknown, options?: { root?: string }): this
+    yaml(value: unknown): this
+    msgpack(value: unknown): this
+    /** Sends plain data or a message as this type; with `json`, in Protobuf's JSON form. */
+    protobuf(type: MessageType, value: unknown, options?: { json?: boolean }): this
+    /** Sends markup as it is: escaping what it holds is the caller's job. */
+    html(markup: string): this
+    /** Sends a script that calls `callback`, by default the query's. With no callback it sends JSON. */
+    jsonp(value: unknown, options?: { callback?: string }): this
+  }
+  interface FastifyRequest {
+    /**
+     * The offer that `Accept` prefers, or `false`. Each is a format's name, `html` or a media type.
+     *
+     * @example
+     * if (request.accepts('json', 'html') === 'html') return reply.html(page)
+     */
+    accepts<const Offer extends string>(...offers: Offer[]): Offer | false
+    /** The first that the body's `Content-Type` fits, or `false`: a format's name, or a type such as `image/*`. */
+    is<const Kind extends string>(...kinds: Kind[]): Kind | false
+    /** Whether `X-Requested-With` is `XMLHttpRequest`. */
+    readonly xhr: boolean
+  }
+}
+
+/** Answers in the format that the client asks for. */
+export default definePlugin<NegotiationOptions>(
+  'negotiation',
+  { once: true, needs: [binding] },
+  (app, options) => {
+    checkOptions('negotiation', options, rules)
+    const formats = formatsOf.nearest(app)!
+    const sender = new Sender(compilerOf.nearest(app)!)
+    const lists = new OfferLists(formats)
+
+    dataWriterOf.set(app, (route) => {
+      const offers = lists.for(route)
+      return (reply, data) => void sender.send(reply, pick(reply, offers), data)
+    })
+    app.addHook('onRoute', (route) => {
+      if (mediaConfigOf(route).produces !== undefined) negotiateRoute(route, lists.for(route), sender)
+    })
+    app.decorateReply(kProblemWriter, writeProblem)
+    app.decorateReply('negotiate', function (this: FastifyReply, value: unknown, names?: readonly string[]) {
+      const offers = lists.for(this.request.routeOptions as object as RouteOptions, names)
+      return sender.send(this, pick(this, offers), value)
+    })
+    addSenders(app, sender)
+
+    app.decorateRequest('accepts', function (this: FastifyRequest, ...offers: string[]) {
+      return matching.accepts(this, formats, offers) as never
+    })
+    app.decorateRequest('is', function (this: FastifyRequest, ...kinds: string[]) {
+      return matching.is(this, formats, kinds) as never
+    })
+    app.decorateRequest('xhr', {
+      getter(this: FastifyRequest) {
+        return String(this.headers['x-requested-with']).toLowerCase() === 'xmlhttprequest'
+      },
+    })
+  },
+)
+
+function addSenders(app: FastifyInstance, sender: Sender): void {
+  const send = (reply: FastifyReply, format: Format, value: unknown, hints?: WriteHints): FastifyReply =>
+    sender.send(reply, usualOffer(format), value, hints)
+
+  for (const format of [yamlFormat, msgpackFormat]) {
+    app.decorateReply(format.name, function (this: FastifyReply, value: unknown) {
+      return send(this, format, value)
+    })
+  }
+  app.decorateReply('xml', function (this: FastifyReply, value: unknown, options: { root?: string } = {}) {
+    checkOptions('reply.xml', options, { root: is.string })
+    return send(this, xmlFormat, value, options)
+  })
+  app.decorateReply(
+    'protobuf',
+    function (this: FastifyReply, type: MessageType, value: unknown, options = {}) {
+      checkOptions('reply.protobuf', { ...options, type }, { json: is.boolean, type: isMessageType }, [
+        'type',
+      ])
+      return send(this, options.json ? protoJsonFormat : protobufFormat, value, { message: type })
+    },
+  )
+  app.decorateReply('html', function (this: FastifyReply, markup: string) {
+    return this.type('text/html; charset=utf-8').send(markup)
+  })
+  app.decorateReply('jsonp', function (this: FastifyReply, value: unknown, options = {}) {
+    checkOptions('reply.jsonp', options, { callback: is.anything })
+    const callback = options.callback ?? callbackOf(this.request)
+    const format = callback === undefined ? jsonFormat : jsonpFormat(callback)
+    return send(this.header('x-content-type-options', 'nosniff'), format, value)
+  })
+}

@@ -1,0 +1,32 @@
+import type { FastifyRequest } from 'fastify'
+import type { Format } from '../../lib/codecs/codec.js'
+import { stringifyJson } from '../../lib/codecs/json.js'
+import { base64Of, toData } from '../../lib/codecs/tree.js'
+import { HttpError } from '../../lib/errors/http-error.js'
+import { boundOf } from '../../lib/schemas/bound.js'
+
+const NAME = /^[A-Za-z_$][\w$]*(?:\.[A-Za-z_$][\w$]*|\[\d+\])*$/
+const MAX_NAME_LENGTH = 128
+
+/** Before binding, which drops a key that the route's schema does not declare. */
+export function callbackOf(request: FastifyRequest): unknown {
+  return ((boundOf(request).rawQuery ?? request.query) as { callback?: unknown } | undefined)?.callback
+}
+
+export function jsonpFormat(callback: unknown): Format {
+  if (typeof callback !== 'string' || callback.length > MAX_NAME_LENGTH || !NAME.test(callback))
+    throw new HttpError(400, 'The callback must be a JavaScript name, such as show or app.show')
+  return {
+    name: 'jsonp',
+    mediaTypes: ['text/javascript'],
+    write(value) {
+      const data = toData(value, (leaf) => (leaf instanceof Uint8Array ? base64Of(leaf) : leaf))
+      const json = stringifyJson(data).replace(
+        /[<\u2028\u2029]/g,
+        (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+      )
+      // The comment keeps the client's text from being the first bytes, by which content is sniffed.
+      return `/**/ typeof ${callback} === 'function' && ${callback}(${json});`
+    },
+  }
+}

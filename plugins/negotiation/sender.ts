@@ -1,0 +1,87 @@
+import type { FastifyReply } from 'fastify'
+import type { Format, WriteHints } from '../../lib/codecs/codec.js'
+import { jsonFormat } from '../../lib/codecs/json-format.js'
+import { parseExactJson } from '../../lib/codecs/json.js'
+import { isRecord } from '../../lib/plugin/options.js'
+import { isBinary } from '../../lib/results/send.js'
+import { serializeWith } from '../../lib/results/serialize.js'
+import { mediaConfigOf } from '../../lib/routes/media.js'
+import { responseSchemaFor } from '../../lib/routes/schemas.js'
+import type { SchemaCompiler } from '../../lib/schemas/compiler.js'
+import { isTypeBox } from '../../lib/schemas/shape.js'
+import type { Offer } from './offers.js'
+
+const PLACE = 'The response schema'
+
+export function usualOffer(format: Format): Offer<Format> {
+  return { value: format, mediaType: format.mediaTypes[0]! }
+}
+
+/** Sends data in a format, through the route's `preSerialization` hooks and its response schema. */
+export class Sender {
+  constructor(private readonly compiler: SchemaCompiler) {}
+
+  send(reply: FastifyReply, offer: Offer<Format>, data: unknown, hints: WriteHints = {}): FastifyReply {
+    // Fastify would send these as they are, and shows none of them to a hook.
+    if (
+      typeof data === 'string' ||
+      data === undefined ||
+      (typeof data === 'object' && data !== null && isBinary(data))
+    ) {
+      const payload = this.#write(reply, offer, data, hints)
+      return reply.type(contentTypeOf(offer)).send(payload)
+    }
+    this.prepare(reply, offer, hints)
+    return reply.send(data)
+  }
+
+  /** Makes this the format of the data that the reply is about to serialise. */
+  prepare(reply: FastifyReply, offer: Offer<Format>, hints: WriteHints = {}): void {
+    serializeWith(reply.type(contentTypeOf(offer)), (data) => this.#write(reply, offer, data, hints))
+  }
+
+  #write(
+    reply: FastifyReply,
+    { value: format, mediaType }: Offer<Format>,
+    data: unknown,
+    hints: WriteHints,
+  ): string | Buffer {
+    const route = reply.request.routeOptions
+    const schema = this.#schemaOf(reply, mediaType)
+    if (format === jsonFormat) return this.#json(reply, schema, data)
+    const root =
+      isRecord(schema) && isRecord(schema.xml) ? (schema.xml.name as string | undefined) : undefined
+    const message = hints.message ?? mediaConfigOf(route).protobuf?.response
+    const written = format.write!(this.#filter(reply, schema, data), { root: hints.root ?? root, message })
+    return typeof written === 'string'
+      ? written
+      : Buffer.from(written.buffer, written.byteOffset, written.length)
+  }
+
+  /** A media type that `content` does not list is filtered as JSON is, so that no format shows more. */
+  #schemaOf({ request, statusCode }: FastifyReply, mediaType: string): unknown {
+    const { schema } = request.routeOptions
+    return (
+      responseSchemaFor(schema, statusCode, mediaType) ??
+      responseSchemaFor(schema, statusCode, 'application/json')
+    )
+  }
+
+  #json(reply: FastifyReply, schema: unknown, data: unknown): string {
+    if (schema === undefined) return jsonFormat.write!(data, {}) as string
+    if (isTypeBox(schema)) return this.compiler.jsonWriter(schema, PLACE, reply.server)(data)
+    return reply.compileSerializationSchema(schema as Record<string, unknown>)(
+      data as Record<string, unknown>,
+    )
+  }
+
+  #filter(reply: FastifyReply, schema: unknown, data: unknown): unknown {
+    if (schema === undefined) return data
+    if (isTypeBox(schema)) return this.compiler.encoder(schema, PLACE, reply.server)(data)
+    return parseExactJson(this.#json(reply, schema, data), Infinity)
+  }
+}
+
+function contentTypeOf({ value: format, mediaType }: Offer<Format>): string {
+  return format.isBinary ? mediaType : `${mediaType}; charset=utf-8`
+}
