@@ -10,6 +10,7 @@ import hosts, { type HostsOptions } from './plugins/hosts/index.js'
 import mvc, { type MvcOptions } from './plugins/mvc/index.js'
 import { rules as mvcRules } from './plugins/mvc/options.js'
 import negotiation, { type NegotiationOptions } from './plugins/negotiation/index.js'
+import type { OpenApiOptions } from './plugins/openapi/index.js'
 import problems, { type ProblemsOptions } from './plugins/problems/index.js'
 import type { RewriteOptions } from './plugins/rewrite/index.js'
 import type { RealtimeOptions } from './plugins/realtime/index.js'
@@ -33,6 +34,7 @@ export interface IrisOptions extends MvcOptions {
   files?: FilesOptions | readonly FilesOptions[] | false
   /** WebSockets, and `reply.events`. The `events` result works without it. */
   realtime?: RealtimeOptions | boolean
+  openapi?: OpenApiOptions | boolean
 }
 
 type PluginKey = Exclude<keyof IrisOptions, keyof MvcOptions>
@@ -54,6 +56,7 @@ const PLUGINS: Record<PluginKey, Plugin | { load: () => Promise<{ default: Plugi
   basicAuth: { load: () => import('./plugins/basic-auth/index.js') },
   files: { load: () => import('./plugins/files/index.js') },
   realtime: { load: () => import('./plugins/realtime/index.js') },
+  openapi: { load: () => import('./plugins/openapi/index.js') },
 }
 
 const always = rule('its options, or true', (value) => value === true || is.object.test(value))

@@ -1,6 +1,6 @@
 import type { onRequestHookHandler } from 'fastify'
-import { BlockList, isIP, type Socket } from 'node:net'
-import { IrisError } from '../../lib/errors/iris-error.js'
+import { isIP, type Socket } from 'node:net'
+import { addressTest } from '../../lib/http/addresses.js'
 import { checkOptions, is, rule, type Rules } from '../../lib/plugin/options.js'
 import type { ClientIpOptions } from './options.js'
 
@@ -15,19 +15,20 @@ const rules: Rules<ClientIpOptions> = {
   ),
 }
 
-const familyOf = (address: string): 'ipv4' | 'ipv6' => (isIP(address) === 4 ? 'ipv4' : 'ipv6')
-
 /** Sets `request.ip` from the header, where a trusted peer has sent one address in it. */
 export function clientIpHook(options: ClientIpOptions): onRequestHookHandler {
   checkOptions('hosts, clientIp', options, rules, ['header', 'trusted'])
   const header = options.header.toLowerCase()
-  const ranges = rangesOf(options.trusted.filter((entry) => entry !== 'unix'))
+  const isListed = addressTest(
+    'hosts, clientIp',
+    options.trusted.filter((entry) => entry !== 'unix'),
+  )
   const trustsUnix = options.trusted.includes('unix')
   const verdicts = new WeakMap<Socket, boolean>()
 
   function isTrusted(socket: Socket): boolean {
     const peer = socket.remoteAddress
-    if (peer !== undefined) return ranges.check(peer, familyOf(peer))
+    if (peer !== undefined) return isListed(peer)
     // A TCP connection that has been reset has no peer either, but it has an address of its own.
     return trustsUnix && socket.localAddress === undefined && !socket.destroyed
   }
@@ -41,20 +42,4 @@ export function clientIpHook(options: ClientIpOptions): onRequestHookHandler {
     }
     done()
   }
-}
-
-function rangesOf(entries: readonly string[]): BlockList {
-  const list = new BlockList()
-  for (const entry of entries.flatMap((each) => (each === 'loopback' ? ['127.0.0.0/8', '::1'] : each))) {
-    const [, address = '', bits] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(entry) ?? []
-    const width = isIP(address) === 4 ? 32 : 128
-    if (isIP(address) === 0 || Number(bits) > width) {
-      throw new IrisError(
-        'IRIS_OPTION_INVALID',
-        `hosts, clientIp: '${entry}' is not an address, a range such as '10.0.0.0/8', 'loopback' or 'unix'.`,
-      )
-    }
-    list.addSubnet(address, Number(bits ?? width), familyOf(address))
-  }
-  return list
 }

@@ -1,9 +1,17 @@
 import websocket from '@fastify/websocket'
 import Fastify from 'fastify'
+import iris from 'fastify-iris'
 import realtime from 'fastify-iris/realtime'
+import { once } from 'node:events'
+import https from 'node:https'
+import { join } from 'node:path'
+import { PassThrough } from 'node:stream'
+import { text } from 'node:stream/consumers'
 import t from 'tap'
 import { appWith, bare, listen, rawRequest, refuses } from '../../support/app.js'
-import { connect, start, statusOf } from './support.js'
+import { selfSigned } from '../../support/certificates.js'
+import { tempFolder } from '../../support/run.js'
+import { connect, open, start, statusOf } from './support.js'
 
 async function echo(socket) {
   for await (const message of socket) socket.send(message)
@@ -34,6 +42,30 @@ t.test('alone on a bare Fastify, closing with 1001', async (t) => {
   deaf.socket.pause()
   await app.close()
   t.same([(await ours.closed)[0], (await official.closed)[0]], [1001, 1001])
+})
+
+t.test('on every host of app.run', async (t) => {
+  const app = Fastify()
+  await app.register(iris, { realtime: true, hosts: { signals: false, banner: false } })
+  app.socket('/', echo)
+  app.get('/events', (_request, reply) => reply.events(new PassThrough({ objectMode: true })))
+  app.post('/body', (request) => request.body)
+  const [addr, tls, unix] = ['127.0.0.1:0', selfSigned(), join(await tempFolder(t), 's')]
+  const hosts = await app.run(addr, addr, { addr, tls }, { addr, tls: { ...tls, http2: false } }, { unix })
+  t.teardown(() => app.close())
+  const urls = hosts.slice(0, -1).map(({ url }) => url)
+  const clients = await Promise.all(urls.map((url) => echoes(t, url, { ca: tls.cert, origin: url })))
+  clients.push(await echoes(t, `ws+unix:${unix}:/`))
+  t.equal(await statusOf(t, urls[2], { ca: tls.cert, origin: urls[2].replace('https', 'http') }), 403)
+  for (const url of urls.slice(2)) {
+    const headers = { connection: 'upgrade', upgrade: 'other', 'content-type': 'text/plain' }
+    const request = https.request(`${url}/body`, { method: 'POST', ca: tls.cert, headers }).end('sent')
+    t.equal(await text((await once(request, 'response'))[0]), 'sent', 'another offer is ignored under TLS')
+  }
+  const streams = await Promise.all(urls.slice(0, 2).map((url) => open(t, `${url}/events`)))
+  await app.shutdown()
+  for (const { closed } of clients) t.equal((await closed)[0], 1001)
+  for (const stream of streams) t.equal(await text(stream), ':\n\n')
 })
 
 t.test('ordinary routes stay ordinary', async (t) => {

@@ -1,0 +1,27 @@
+import { BlockList, isIP } from 'node:net'
+import { IrisError } from '../errors/iris-error.js'
+
+const familyOf = (address: string): 'ipv4' | 'ipv6' => (isIP(address) === 4 ? 'ipv4' : 'ipv6')
+
+/**
+ * Tests an address against a list of addresses, CIDR ranges and `'loopback'`. An IPv4 address is the
+ * same in its IPv6 form. `owner` names the list in an error.
+ */
+export function addressTest(
+  owner: string,
+  entries: readonly string[],
+): (address: string | undefined) => boolean {
+  const list = new BlockList()
+  for (const entry of entries.flatMap((each) => (each === 'loopback' ? ['127.0.0.0/8', '::1'] : each))) {
+    const [, address = '', bits] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(entry) ?? []
+    const width = isIP(address) === 4 ? 32 : 128
+    if (isIP(address) === 0 || Number(bits) > width) {
+      throw new IrisError(
+        'IRIS_OPTION_INVALID',
+        `${owner}: '${entry}' is not an address, a range such as '10.0.0.0/8', or 'loopback'.`,
+      )
+    }
+    list.addSubnet(address, Number(bits ?? width), familyOf(address))
+  }
+  return (address = '') => isIP(address) !== 0 && list.check(address, familyOf(address))
+}

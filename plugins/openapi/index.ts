@@ -1,0 +1,38 @@
+import type { StaticDocumentSpec } from '@fastify/swagger'
+import type { FastifyInstance } from 'fastify'
+import { IrisError } from '../../lib/errors/iris-error.js'
+import { definePlugin } from '../../lib/plugin/define.js'
+import { checkOptions, withDefaults } from '../../lib/plugin/options.js'
+import routing from '../routing/index.js'
+import { documentOf } from './document.js'
+import { defaults, rules, type OpenApiOptions } from './options.js'
+import { addPages } from './pages.js'
+
+export type { OpenApiOptions }
+
+/** Describes the routes of this scope in OpenAPI 3.1, as `app.swagger()` and under `/docs`. */
+export default definePlugin<OpenApiOptions>('openapi', { needs: [routing] }, async (app, options) => {
+  checkOptions('openapi', options, rules)
+  if (Object.hasOwn(app, 'swagger')) {
+    throw new IrisError(
+      'IRIS_PLUGIN_ORDER',
+      "This scope already has 'openapi' or @fastify/swagger, which 'openapi' registers itself. Remove one, or give each a group.",
+    )
+  }
+  // The official generator sees translated paths, and none of TypeBox's own types. So it is handed a finished document.
+  const document = {} as StaticDocumentSpec['document']
+  const { default: swagger } = await import('@fastify/swagger')
+  await app.register(swagger, { mode: 'static', specification: { document } })
+
+  const { swagger: give } = app
+  app.swagger = (() => {
+    throw new IrisError('IRIS_OPENAPI', 'app.swagger() needs every route. Call it after await app.ready().')
+  }) as FastifyInstance['swagger']
+  app.addHook('onReady', async () => {
+    Object.assign(document, await documentOf(app, options))
+    app.swagger = give
+  })
+
+  const { path } = withDefaults(defaults, options)
+  if (path !== false) await addPages(app, path, options)
+})

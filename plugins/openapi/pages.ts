@@ -1,0 +1,46 @@
+import type { FastifyInstance, onRequestHookHandler } from 'fastify'
+import { BareStatus } from '../../lib/errors/http-error.js'
+import { addressTest } from '../../lib/http/addresses.js'
+import { toList, type Hook } from '../../lib/http/hooks.js'
+import { basePath, splitUrl } from '../../lib/http/url.js'
+import { asGuard } from '../../lib/results/guard.js'
+import { infoOf } from './document.js'
+import type { OpenApiOptions } from './options.js'
+
+/** Serves Swagger UI and the document, in a scope of their own so that the guards cover each file. */
+export async function addPages(app: FastifyInstance, path: string, options: OpenApiOptions): Promise<void> {
+  const { default: swaggerUi } = await import('@fastify/swagger-ui')
+  const hooks = [
+    ...(options.allow === undefined ? [] : [onlyFrom(options.allow)]),
+    ...toList<Hook>(options.guard).map(asGuard),
+    addFinalSlash(app.prefix, path),
+  ]
+  await app.register(async function pages(scope) {
+    for (const hook of hooks) scope.addHook('onRequest', hook)
+    await scope.register(swaggerUi, {
+      routePrefix: path,
+      indexPrefix: app.prefix,
+      uiConfig: options.ui,
+      theme: {
+        title: infoOf(options).title.replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`),
+      },
+    })
+  })
+}
+
+function onlyFrom(allow: readonly string[]): onRequestHookHandler {
+  const isAllowed = addressTest("openapi: option 'allow'", allow)
+  return (request, _reply, done) => done(isAllowed(request.ip) ? undefined : new BareStatus(403))
+}
+
+/** Without a final slash the page links its files by a fixed path, which is wrong under a mount or a parameter. */
+function addFinalSlash(prefix: string, path: string): onRequestHookHandler {
+  const hasParameter = /[{:]/.test(prefix)
+  return (request, reply, done) => {
+    const isPage =
+      request.routeOptions.url?.endsWith(path) === true && splitUrl(request.url)[0].endsWith(path)
+    if (isPage && (hasParameter || basePath(request) !== ''))
+      reply.redirect(`.${path.slice(path.lastIndexOf('/'))}/`)
+    else done()
+  }
+}

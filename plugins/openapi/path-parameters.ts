@@ -1,0 +1,116 @@
+import { splitArguments } from '../../lib/paths/functions.js'
+import { isParameter, NATIVE_PARAMETER, parseTemplate, type Parameter } from '../../lib/paths/template.js'
+import { BUILT_IN_TYPES } from '../../lib/paths/types.js'
+import type { Json } from './model.js'
+
+export interface PathParameter {
+  name: string
+  /** Its name in `request.params`. */
+  key: string
+  schema: Json
+  /** What the route answers to a value that it refuses. */
+  status?: number
+}
+
+export interface Path {
+  /** In OpenAPI's syntax. */
+  text: string
+  parameters: PathParameter[]
+}
+
+const REST = { type: 'string', description: 'The rest of the path, which may hold slashes' }
+
+const TYPES: Readonly<Record<string, Json>> = {
+  path: REST,
+  alphabetical: { type: 'string', pattern: '^[A-Za-z ]+$' },
+  file: { type: 'string', pattern: String.raw`^[\w.-]+$` },
+  uuid: { type: 'string', format: 'uuid' },
+  mail: { type: 'string', format: 'email' },
+  email: { type: 'string', format: 'email' },
+  bool: { type: 'boolean' },
+  weekday: { type: 'integer', minimum: 0, maximum: 6, description: 'A day of the week, from 0 for Sunday' },
+  date: { type: 'string', pattern: String.raw`^\d{4}/\d\d/\d\d$`, examples: ['2020/02/29'] },
+}
+
+/** The paths that a route answers. OpenAPI has no optional parameter, so one that ends in `:name?` is two. */
+export function pathsOf(template: string): Path[] {
+  const parameters: PathParameter[] = []
+  const add = (parameter: PathParameter): string => `{${parameters[parameters.push(parameter) - 1]!.name}}`
+  let isOptional = false
+  const parts = parseTemplate(template).map((segment) => {
+    if (isParameter(segment)) {
+      const { name, status } = segment
+      return add({ name, key: name, schema: schemaOf(segment), status })
+    }
+    return segment.replace(NATIVE_PARAMETER, (text, name?: string, pattern?: string, mark?: string) => {
+      if (text === '::') return ':'
+      if (name === undefined) return add({ name: 'wildcard', key: '*', schema: REST })
+      isOptional = mark !== undefined
+      return add({ name, key: name, schema: { type: 'string', pattern: pattern && anchored(pattern) } })
+    })
+  })
+  const whole = { text: parts.join('/') || '/', parameters }
+  return isOptional
+    ? [{ text: parts.slice(0, -1).join('/') || '/', parameters: parameters.slice(0, -1) }, whole]
+    : [whole]
+}
+
+function anchored(pattern: string): string {
+  return `^(?:${pattern})$`
+}
+
+function schemaOf({ type, calls }: Parameter): Json {
+  const { family, range } = BUILT_IN_TYPES.get(type) ?? {}
+  const schema: Json = { type: 'string', ...(range === undefined ? TYPES[type] : integer(type, range)) }
+  // What JSON Schema cannot say is said in words.
+  const untold = family === undefined ? [type] : []
+  for (const { name, args } of calls) {
+    const keywords = family === 'integer' || family === 'text' ? keywordsFor(name, args, family) : undefined
+    if (keywords === undefined) untold.push(`${name}(${args})`)
+    else if (keywords.pattern !== undefined && schema.pattern !== undefined)
+      schema.allOf = [...((schema.allOf ?? []) as Json[]), keywords]
+    else Object.assign(schema, keywords)
+  }
+  if (untold.length > 0) schema.description = `Must pass \`${untold.join(' ')}\``
+  return schema
+}
+
+/** A bound that is only that of a JavaScript number, or beyond one, tells a reader nothing. */
+function integer(type: string, range: readonly bigint[]): Json {
+  const [minimum, maximum] = range
+    .map(Number)
+    .map((bound) => (Math.abs(bound) < 2 ** 53 - 1 ? bound : undefined))
+  return { type: 'integer', format: /^u?int(?:32|64)$/.test(type) ? type : undefined, minimum, maximum }
+}
+
+function keywordsFor(name: string, args: string, family: 'integer' | 'text'): Json | undefined {
+  const isText = family === 'text'
+  const [low, high] = isText ? ['minLength', 'maxLength'] : ['minimum', 'maximum']
+  const numbers = splitArguments(args).map(Number)
+  const literal = args.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&')
+  switch (name) {
+    case 'min':
+      return { [low]: numbers[0] }
+    case 'max':
+      return { [high]: numbers[0] }
+    case 'range':
+      return { [low]: numbers[0], [high]: numbers[1] }
+    case 'eq':
+      return { enum: isText ? [args] : numbers }
+    case 'eqor':
+      return { enum: isText ? splitArguments(args) : numbers }
+  }
+  if (!isText) return undefined
+  if (name === 'regexp') return isPortable(args) ? { pattern: anchored(args) } : undefined
+  const pattern = { prefix: `^${literal}`, suffix: `${literal}$`, contains: literal }[name]
+  return typeof pattern === 'string' ? { pattern } : undefined
+}
+
+/** Templates have Go's syntax, and JSON Schema has JavaScript's. */
+function isPortable(pattern: string): boolean {
+  try {
+    return !pattern.includes('[:') && new RegExp(pattern, 'u') instanceof RegExp
+  } catch {
+    return false
+  }
+}

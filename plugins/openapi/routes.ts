@@ -1,0 +1,42 @@
+import type { FastifyInstance } from 'fastify'
+import { appMountOf, isWithin, publicPath } from '../../lib/routes/scopes.js'
+import { securityOf, type Security } from '../../lib/routes/security.js'
+import { routesOf, type RouteRecord } from '../../lib/routes/table.js'
+import type { Entry } from './names.js'
+import { pathsOf } from './path-parameters.js'
+
+/** All that OpenAPI 3.1 has a place for. */
+const METHODS = ['GET', 'PUT', 'POST', 'DELETE', 'OPTIONS', 'HEAD', 'PATCH', 'TRACE']
+
+/** The routes of a scope, of those below it and of the apps mounted there. */
+async function recordsIn(scope: FastifyInstance): Promise<RouteRecord[]> {
+  const records = routesOf(scope).filter((record) => isWithin(record.scope, scope))
+  for (const child of appMountOf(scope).children) {
+    if (!isWithin(appMountOf(child).mount!.parent, scope)) continue
+    await child.ready()
+    records.push(...(await recordsIn(child)))
+  }
+  return records
+}
+
+/** What the document describes, in the order declared. */
+export async function entriesIn(scope: FastifyInstance): Promise<Entry[]> {
+  return (await recordsIn(scope)).flatMap((record) => {
+    const { hide, tags } = record.options.schema ?? {}
+    if (hide === true || tags?.includes('X-HIDDEN') || record.path === '*') return []
+    const methods = record.methods.filter(
+      (method) => METHODS.includes(method) && !(method === 'HEAD' && record.methods.includes('GET')),
+    )
+    return pathsOf(publicPath(record.scope, record.path)).flatMap((path) =>
+      methods.map((method) => ({ record, method, path })),
+    )
+  })
+}
+
+/** A mounted app stands behind the guards of the scopes that it is mounted in. */
+export function guardsAround(scope: FastifyInstance): Security[] {
+  const parent = appMountOf(scope).mount?.parent
+  return parent === undefined
+    ? []
+    : [...guardsAround(parent), ...securityOf({ scope: parent, options: {} as RouteRecord['options'] })]
+}
