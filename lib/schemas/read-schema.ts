@@ -65,7 +65,7 @@ class SchemaReader {
     if (nullable !== true && !Array.isArray(type)) return this.#build(schema)
     const types = [...[type].flat(), ...(nullable === true ? ['null'] : [])]
     const branches = types.map((each) =>
-      this.#build(each === 'null' ? { type: each } : { ...schema, type: each }),
+      this.#build(each === 'null' ? { type: each } : { ...schema, type: each, default: undefined }),
     )
     return { kind: 'union', branches, schema: { default: schema.default, errorMessage: schema.errorMessage } }
   }
