@@ -1,5 +1,6 @@
 import type { FastifyInstance, onRequestHookHandler } from 'fastify'
 import { BareStatus } from '../../lib/errors/http-error.js'
+import { IrisError } from '../../lib/errors/iris-error.js'
 import { addressTest } from '../../lib/http/addresses.js'
 import { toList, type Hook } from '../../lib/http/hooks.js'
 import { basePath, splitUrl } from '../../lib/http/url.js'
@@ -9,6 +10,13 @@ import type { OpenApiOptions } from './options.js'
 
 /** Serves Swagger UI and the document, in a scope of their own so that the guards cover each file. */
 export async function addPages(app: FastifyInstance, path: string, options: OpenApiOptions): Promise<void> {
+  // @fastify/static, which serves the UI's files, reads the route's URL in Fastify's own syntax.
+  if (app.prefix.includes('{')) {
+    throw new IrisError(
+      'IRIS_OPENAPI',
+      `openapi: the pages cannot be served under the template '${app.prefix}'. Register it outside that group, or write the parameter as ':name'.`,
+    )
+  }
   const { default: swaggerUi } = await import('@fastify/swagger-ui')
   const hooks = [
     ...(options.allow === undefined ? [] : [onlyFrom(options.allow)]),
@@ -35,7 +43,7 @@ function onlyFrom(allow: readonly string[]): onRequestHookHandler {
 
 /** Without a final slash the page links its files by a fixed path, which is wrong under a mount or a parameter. */
 function addFinalSlash(prefix: string, path: string): onRequestHookHandler {
-  const hasParameter = /[{:]/.test(prefix)
+  const hasParameter = prefix.includes(':')
   return (request, reply, done) => {
     const isPage =
       request.routeOptions.url?.endsWith(path) === true && splitUrl(request.url)[0].endsWith(path)

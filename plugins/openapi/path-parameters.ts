@@ -29,7 +29,6 @@ const TYPES: Readonly<Record<string, Json>> = {
   email: { type: 'string', format: 'email' },
   bool: { type: 'boolean' },
   weekday: { type: 'integer', minimum: 0, maximum: 6, description: 'A day of the week, from 0 for Sunday' },
-  date: { type: 'string', pattern: String.raw`^\d{4}/\d\d/\d\d$`, examples: ['2020/02/29'] },
 }
 
 /** The paths that a route answers. OpenAPI has no optional parameter, so one that ends in `:name?` is two. */
@@ -40,6 +39,7 @@ export function pathsOf(template: string): Path[] {
   const parts = parseTemplate(template).map((segment) => {
     if (isParameter(segment)) {
       const { name, status } = segment
+      if (segment.type === 'date') return dateParts(segment).map(add).join('/')
       return add({ name, key: name, schema: schemaOf(segment), status })
     }
     return segment.replace(NATIVE_PARAMETER, (text, name?: string, pattern?: string, mark?: string) => {
@@ -53,6 +53,16 @@ export function pathsOf(template: string): Path[] {
   return isOptional
     ? [{ text: parts.slice(0, -1).join('/') || '/', parameters: parameters.slice(0, -1) }, whole]
     : [whole]
+}
+
+/** A date fills three segments, and a client would encode the slashes in one value. */
+function dateParts({ name, status }: Parameter): PathParameter[] {
+  return Object.entries({ year: '2020', month: '02', day: '29' }).map(([part, example]) => ({
+    name: `${name}_${part}`,
+    key: `${name} ${part}`,
+    schema: { type: 'string', pattern: `^\\d{${example.length}}$`, examples: [example] },
+    status,
+  }))
 }
 
 function anchored(pattern: string): string {

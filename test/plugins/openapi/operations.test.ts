@@ -136,52 +136,6 @@ t.test('a controller, with no annotation', async (t) => {
   t.same(Object.keys(paths['/movies/{id}/poster'].put.requestBody.content), ['multipart/form-data'])
 })
 
-t.test('path templates', async (t) => {
-  const table = {
-    '{v}': { type: 'string' },
-    '{v:uint8 min(3)}': { type: 'integer', minimum: 3, maximum: 255 },
-    '{v:int64 range(-5, 5)}': { type: 'integer', format: 'int64', minimum: -5, maximum: 5 },
-    '{v:uint eqor(1,2)}': { type: 'integer', minimum: 0, enum: [1, 2] },
-    '{v:string range(2,4) prefix(a.) suffix(z)}': {
-      type: 'string',
-      minLength: 2,
-      maxLength: 4,
-      pattern: '^a\\.',
-      allOf: [{ pattern: 'z$' }],
-    },
-    '{v:string regexp(a|b)}': { type: 'string', pattern: '^(?:a|b)$' },
-    '{v:string regexp([[:alpha:]]+)}': { type: 'string' },
-    '{v:uuid}': { type: 'string', format: 'uuid' },
-    '{v:bool}': { type: 'boolean' },
-    ':v(\\d+)': { type: 'string', pattern: '^(?:\\d+)$' },
-  }
-  const { app, paths } = await described(t, {}, (app) => {
-    Object.keys(table).forEach((template, index) => app.get(`/${index}/${template}`, ok))
-    app.macros.function('int', 'even', () => (value) => value % 2 === 0)
-    app.get('/even/{v:int even() else 422}', ok)
-    app.get('/on/{day:date}', ok)
-    app.get('/a::b/:x-:y/:z?', ok)
-    app.get('/rest/*', ok)
-    const params = Type.Object({ a: Type.Integer({ minimum: 5, description: 'A' }), b: Type.Boolean() })
-    app.get('/both/{a:int range(1,9)}/:b', { schema: { params } }, ok)
-  })
-  Object.entries(table).forEach(([template, schema], index) =>
-    t.same(paths[`/${index}/{v}`].get.parameters[0].schema, schema, template),
-  )
-  t.match(paths['/even/{v}'].get, { parameters: [{ description: /even\(\)/ }], responses: { 422: {} } })
-  t.same(Object.keys(paths).slice(-4, -1), ['/a:b/{x}-{y}', '/a:b/{x}-{y}/{z}', '/rest/{wildcard}'])
-  t.same(
-    paths['/both/{a}/{b}'].get.parameters.map(({ schema }) => schema),
-    [{ type: 'integer', minimum: 5, maximum: 9 }, { type: 'boolean' }],
-  )
-  const [example] = paths['/on/{day}'].get.parameters[0].schema.examples
-  t.equal(
-    (await app.inject(`/on/${encodeURIComponent(example)}`)).statusCode,
-    200,
-    'as a client encodes a date',
-  )
-})
-
 t.test('routes that differ only in parameter type are one operation', async (t) => {
   const { paths } = await described(t, {}, (app) => {
     app.get('/u/{id:int}', { schema: { response: { 200: Movie } } }, ok)

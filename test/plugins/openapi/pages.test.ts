@@ -48,7 +48,7 @@ t.test('alone on a bare Fastify, beside helmet', async (t) => {
 
 t.test('a document for each scope, under any prefix', async (t) => {
   const app = await appWith(t, openapi, { path: false })
-  for (const prefix of ['/v1', '/t/{tenant}']) {
+  for (const prefix of ['/v1', '/t/:tenant']) {
     app.group(prefix, async (group) => {
       await group.register(openapi, { path: '/api/help' })
       group.get('/own', ok)
@@ -102,5 +102,13 @@ t.test('mistakes stop the start', async (t) => {
   ])
     await refuses(t, () => appWith(t, openapi, options), 'IRIS_OPTION_INVALID', Object.keys(options)[0])
   await refuses(t, () => appWith(t, openapi, { routePrefix: '/a' }), 'IRIS_OPTION_UNKNOWN')
+  await refuses(
+    t,
+    () =>
+      bare(t)
+        .register(async (scope) => void scope.register(openapi), { prefix: '/{a}' })
+        .ready(),
+    'IRIS_OPENAPI',
+  )
   await refuses(t, () => bare(t).register(swagger).register(openapi).ready(), 'IRIS_PLUGIN_ORDER')
 })

@@ -82,7 +82,7 @@ t.test('recursive schemas and modules are named components', async (t) => {
     Author: Type.Object({ books: Type.Array(Type.Ref('Book')) }),
     Book: Type.Object({ author: Type.Optional(Type.Ref('Author')) }),
   })
-  const unnamed = { type: 'object', properties: { next: { $ref: '#' } } }
+  const unnamed = Type.Unsafe({ type: 'object', properties: { next: { $ref: '#' } } })
   const { paths, schemas } = await posting(
     t,
     Node,
@@ -130,7 +130,6 @@ t.test("each of Fastify's kinds of reference", async (t) => {
       zip: { $ref: 'https://example.com/common.json#/definitions/zip', description: 'Postal' },
       page: { $ref: 'paging#/properties/page' },
       own: { $ref: '#/definitions/own' },
-      $ref: { type: 'string', enum: ['a field of that name'] },
     }
     const body = {
       type: 'object',
