@@ -13,7 +13,7 @@ export default definePlugin<FilesOptions>('files', {}, (app, options) => {
   app.route<{ Params: { '*': string } }>({
     method: ['GET', 'HEAD'],
     url: `${prefix.replace(/\/$/, '')}/*`,
-    schema: { hide: true } as object,
+    schema: { hide: true },
     handler: (request, reply) => sendResult(reply, file(`/${request.params['*']}`, { root })),
   })
 })

@@ -1,5 +1,4 @@
 import type { StaticDocumentSpec } from '@fastify/swagger'
-import type { FastifyInstance } from 'fastify'
 import { IrisError } from '../../lib/errors/iris-error.js'
 import { definePlugin } from '../../lib/plugin/define.js'
 import { checkOptions, withDefaults } from '../../lib/plugin/options.js'
@@ -25,9 +24,9 @@ export default definePlugin<OpenApiOptions>('openapi', { needs: [routing] }, asy
   await app.register(swagger, { mode: 'static', specification: { document } })
 
   const { swagger: give } = app
-  app.swagger = (() => {
+  app.swagger = () => {
     throw new IrisError('IRIS_OPENAPI', 'app.swagger() needs every route. Call it after await app.ready().')
-  }) as FastifyInstance['swagger']
+  }
   app.addHook('onReady', async () => {
     Object.assign(document, await documentOf(app, options))
     app.swagger = give

@@ -81,7 +81,7 @@ export class SocketRoutes {
     route.wsHandler = (socket, request) => this.#waiting.get(request)!(socket)
     this.#own.set(route.wsHandler, own)
     route.exposeHeadRoute = false
-    route.schema = { hide: true, ...route.schema } as RouteOptions['schema']
+    route.schema = { hide: true, ...route.schema }
     addRouteHooks(route, 'onRequest', 'last', requireUpgrade)
 
     return (reply, handle) =>

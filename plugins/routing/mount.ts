@@ -56,7 +56,7 @@ function mountApp(
   // The body stays in its stream for the child.
   scope.removeAllContentTypeParsers()
   scope.addContentTypeParser('*', (_request, _payload, done) => done(null))
-  const options = { config: { [kUnlisted]: true }, schema: { hide: true } as object }
+  const options = { config: { [kUnlisted]: true }, schema: { hide: true } }
   if (scope.prefix !== '') scope.all('', options, enterChild)
   scope.all('/*', options, enterChild)
 }
