@@ -39,6 +39,7 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
 
   const written = typeof endpoint.route === 'string' ? normalPath(endpoint.route) : endpoint.route
   const { path, sources } = bindPath(type, member, written, placement, fail)
+  for (const source of sources) if (source.kind === 'custom') source.check?.(scope, place)
   const parts = new RequestParts(fail)
   const readers = readersFor(sources, parts, { injector, compiler: compilerOf.nearest(scope)!, place })
   checkParts(parts, methods, scope.prefix + path, fail)

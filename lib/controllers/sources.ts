@@ -1,5 +1,5 @@
 import type { TSchema } from '@sinclair/typebox'
-import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { IrisError } from '../errors/iris-error.js'
 import { Annotations, siteOf } from '../injection/annotations.js'
 import type { Key } from '../injection/token.js'
@@ -32,7 +32,12 @@ export type Source =
   | { kind: 'request' | 'reply' }
   | { kind: 'inject'; key: Key }
   | ChannelSource
-  | { kind: 'custom'; read: (request: FastifyRequest, reply: FastifyReply) => unknown }
+  | {
+      kind: 'custom'
+      read: (request: FastifyRequest, reply: FastifyReply) => unknown
+      /** Throws at start-up if the route's scope lacks what `read` needs. */
+      check?: (scope: FastifyInstance, place: string) => void
+    }
 
 declare const valueType: unique symbol
 
