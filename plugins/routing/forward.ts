@@ -6,6 +6,7 @@ import { forwardedBodies, parsedBodyOf } from '../../lib/codecs/body.js'
 import { stringifyJson } from '../../lib/codecs/json.js'
 import { HttpError } from '../../lib/errors/http-error.js'
 import { IrisError } from '../../lib/errors/iris-error.js'
+import { kForwardedFrom } from '../../lib/http/forwarded.js'
 import { encodeLocation } from '../../lib/http/location.js'
 import { basePath, strippedPrefixes } from '../../lib/http/url.js'
 import { checkOptions, rule } from '../../lib/plugin/options.js'
@@ -43,6 +44,7 @@ export function forward(
   const copy = Object.assign(withBody(request, method), {
     ...{ socket, rawHeaders, httpVersion, httpVersionMajor, httpVersionMinor },
     ...{ method, url: encodeLocation(url), originalUrl: request.originalUrl, aborted: false, complete: true },
+    [kForwardedFrom]: request,
   })
   forwardCounts.set(copy, count)
   strippedPrefixes.set(copy, basePath(request))
