@@ -4,6 +4,7 @@ import { checkOptions, is, rule, type Rules } from './lib/plugin/options.js'
 import type { BasicAuthOptions } from './plugins/basic-auth/index.js'
 import binding, { type BindingOptions } from './plugins/binding/index.js'
 import type { CorsOptions } from './plugins/cors/index.js'
+import type { CsrfOptions } from './plugins/csrf/index.js'
 import type { FilesOptions } from './plugins/files/index.js'
 import hooks, { type HooksOptions } from './plugins/hooks/index.js'
 import hosts, { type HostsOptions } from './plugins/hosts/index.js'
@@ -15,6 +16,7 @@ import problems, { type ProblemsOptions } from './plugins/problems/index.js'
 import type { RewriteOptions } from './plugins/rewrite/index.js'
 import type { RealtimeOptions } from './plugins/realtime/index.js'
 import routing, { type RoutingOptions } from './plugins/routing/index.js'
+import type { SessionsOptions } from './plugins/sessions/index.js'
 
 /**
  * The options of `mvc`, and each other plugin's under its name. `true` stands for a plugin's
@@ -31,6 +33,8 @@ export interface IrisOptions extends MvcOptions {
   rewrite?: RewriteOptions | false
   /** Guards every route. For some only, use the `basicAuth` hook. */
   basicAuth?: BasicAuthOptions | false
+  sessions?: SessionsOptions | boolean
+  csrf?: CsrfOptions | boolean
   files?: FilesOptions | readonly FilesOptions[] | false
   /** WebSockets, and `reply.events`. The `events` result works without it. */
   realtime?: RealtimeOptions | boolean
@@ -54,6 +58,8 @@ const PLUGINS: Record<PluginKey, Plugin | { load: () => Promise<{ default: Plugi
   cors: { load: () => import('./plugins/cors/index.js') },
   rewrite: { load: () => import('./plugins/rewrite/index.js') },
   basicAuth: { load: () => import('./plugins/basic-auth/index.js') },
+  sessions: { load: () => import('./plugins/sessions/index.js') },
+  csrf: { load: () => import('./plugins/csrf/index.js') },
   files: { load: () => import('./plugins/files/index.js') },
   realtime: { load: () => import('./plugins/realtime/index.js') },
   openapi: { load: () => import('./plugins/openapi/index.js') },

@@ -1,0 +1,106 @@
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import { IrisError } from '../errors/iris-error.js'
+import { checkOptions, is, rule, withDefaults, type Rules } from '../plugin/options.js'
+import { lazily } from '../plugin/peers.js'
+
+const library = lazily<typeof import('cookie')>('cookie')
+
+export interface CookieOptions {
+  /** Default: the plugin's own name, after `__Host-` where the cookie is Secure and has no `domain` or `path`. */
+  name?: string
+  /** Default: `'/'`. */
+  path?: string
+  /** Shares the cookie with the subdomains of this domain. Default: only the host that set it. */
+  domain?: string
+  /** Default: `'lax'`. */
+  sameSite?: 'strict' | 'lax' | 'none'
+  /** Default: `'auto'`, which is Secure when `request.protocol` is `https`. */
+  secure?: boolean | 'auto'
+  /** Default: `true`. */
+  httpOnly?: boolean
+  /** With `false`, the browser drops the cookie when it closes. Default: `true`. */
+  persistent?: boolean
+}
+
+const matching = (expected: string, pattern: RegExp): Rules<CookieOptions>['name'] =>
+  rule(expected, (value) => typeof value === 'string' && pattern.test(value))
+
+/** What HTTP allows as the name of a header or a cookie. */
+export const isName = matching("a name of letters, digits, '-' and '_'", /^[\w!#$%&'*+.^`|~-]+$/)
+
+const rules: Rules<CookieOptions> = {
+  name: isName,
+  path: matching("a path that starts with '/', in ASCII and with no ';'", /^\/[!-:=-~]*$/),
+  domain: matching("a domain such as 'example.com'", /^\.?[a-z\d]+(?:(?:\.|-+)[a-z\d]+)*$/i),
+  sameSite: is.oneOf('strict', 'lax', 'none'),
+  secure: is.oneOf(true, false, 'auto'),
+  httpOnly: is.boolean,
+  persistent: is.boolean,
+}
+
+const defaults: Required<Omit<CookieOptions, 'name' | 'domain'>> = {
+  path: '/',
+  sameSite: 'lax',
+  secure: 'auto',
+  httpOnly: true,
+  persistent: true,
+}
+
+const VERBATIM = { encode: (text: string) => text, decode: (text: string) => text }
+
+/**
+ * One cookie of a plugin's own, whose values need no escaping. It does without the hooks of
+ * @fastify/cookie, which every route would pay for, and leaves the user free to register that plugin.
+ */
+export class OwnCookie {
+  readonly #settings: CookieOptions & typeof defaults
+  readonly #plainName: string
+  readonly #secureName: string
+
+  constructor(plugin: string, defaultName: string, options: CookieOptions) {
+    checkOptions(`${plugin}: cookie`, options, rules)
+    const settings = (this.#settings = withDefaults(defaults, options))
+    const { name, path, domain, sameSite } = settings
+    const isHostWide = path === '/' && domain === undefined
+    this.#plainName = name ?? defaultName
+    // Browsers let no other host, not even a subdomain, set a cookie with this prefix.
+    this.#secureName = name ?? (isHostWide ? `__Host-${defaultName}` : defaultName)
+
+    const refuse = (reason: string): never => {
+      throw new IrisError('IRIS_OPTION_INVALID', `${plugin}: browsers would drop this cookie: ${reason}.`)
+    }
+    if (/^__Host-/i.test(this.#plainName) && !isHostWide) refuse("a '__Host-' name takes no domain or path")
+    if (sameSite === 'none' || /^__(?:Host|Secure)-/i.test(this.#plainName)) {
+      if (settings.secure === false) refuse("sameSite 'none' and a prefixed name need 'secure'")
+      settings.secure = true
+    }
+  }
+
+  read(request: FastifyRequest): string | undefined {
+    const header = request.headers.cookie
+    if (header === undefined) return undefined
+    return library().parse(header, VERBATIM)[this.#isSecure(request) ? this.#secureName : this.#plainName]
+  }
+
+  /** `lifetime` is in milliseconds, and 0 removes the cookie. */
+  write(reply: FastifyReply, value: string, lifetime: number): void {
+    const { path, domain, sameSite, httpOnly, persistent } = this.#settings
+    const secure = this.#isSecure(reply.request)
+    const maxAge = persistent || lifetime === 0 ? Math.ceil(lifetime / 1000) : undefined
+    const attributes = { ...VERBATIM, path, domain, sameSite, httpOnly, secure, maxAge }
+    reply.header(
+      'set-cookie',
+      library().serialize(secure ? this.#secureName : this.#plainName, value, attributes),
+    )
+  }
+
+  #isSecure(request: FastifyRequest): boolean {
+    const { secure } = this.#settings
+    return secure === 'auto' ? request.protocol === 'https' : secure
+  }
+}
+
+/** Keeps a response that belongs to one client out of shared caches, unless its route says otherwise. */
+export function markPrivate(reply: FastifyReply): void {
+  if (!reply.hasHeader('cache-control')) reply.header('cache-control', 'private')
+}

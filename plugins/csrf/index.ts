@@ -1,0 +1,49 @@
+import type { FastifyReply } from 'fastify'
+import { IrisError } from '../../lib/errors/iris-error.js'
+import { definePlugin } from '../../lib/plugin/define.js'
+import { checkOptions, withDefaults } from '../../lib/plugin/options.js'
+import { nameOfRoute } from '../../lib/routes/schemas.js'
+import { Guard, isSafe } from './guard.js'
+import { defaults, routeRule, rules, type CsrfOptions } from './options.js'
+import { Tokens } from './tokens.js'
+import { offerToViews } from './view-token.js'
+
+export type { CsrfOptions }
+
+declare module 'fastify' {
+  interface FastifyReply {
+    /** A token for a form or a script to send back. It sets the cookie if the client has none. */
+    csrfToken(): string
+  }
+  interface FastifyContextConfig {
+    /** `false` exempts the route. `'origin'` asks for no token, and refuses only other origins' pages. */
+    csrf?: boolean | 'origin'
+  }
+}
+
+/** Refuses every unsafe request in the scope that lacks a token, or that another origin's page made. */
+export default definePlugin<CsrfOptions>('csrf', { once: true }, (app, options) => {
+  checkOptions('csrf', options, rules)
+  const settings = withDefaults(defaults, options)
+  const tokens = new Tokens(settings.cookie)
+  const guard = new Guard(settings, tokens)
+
+  app.decorateReply('csrfToken', function (this: FastifyReply) {
+    return tokens.issue(this)
+  })
+  app.addHook('onRoute', (route) => {
+    if (routeRule.test(route.config?.csrf)) return
+    throw new IrisError(
+      'IRIS_OPTION_INVALID',
+      `${nameOfRoute(route)}: config.csrf must be true, false or 'origin'.`,
+    )
+  })
+  // On the scope and not on each route, so that a route declared before the plugin is guarded too.
+  app.addHook('onRequest', function csrf(request, reply, done) {
+    offerToViews(reply)
+    done(isSafe(request) ? undefined : guard.beforeBody(request))
+  })
+  app.addHook('preValidation', function csrfField(request, _reply, done) {
+    done(isSafe(request) ? undefined : guard.afterBody(request))
+  })
+})

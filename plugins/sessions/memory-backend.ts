@@ -1,0 +1,76 @@
+import type { LRUCache } from 'lru-cache'
+import { lazily } from '../../lib/plugin/peers.js'
+import { sizeOf, type Backend, type State } from './state.js'
+
+const lru = lazily<typeof import('lru-cache')>('lru-cache')
+
+/** Roughly what a session takes on the heap beside its data. */
+export const OVERHEAD = 512
+const SWEEP_INTERVAL = 60_000
+
+interface Entry {
+  state: State
+  used: number
+}
+
+/** Every operation is synchronous, and so atomic. */
+export class MemoryBackend implements Backend {
+  readonly #entries: LRUCache<string, Entry>
+  readonly #sweeper = setInterval(() => this.#sweep(), SWEEP_INTERVAL).unref()
+
+  constructor(
+    private readonly idleTimeout: number,
+    budget: number,
+  ) {
+    this.#entries = new (lru().LRUCache)({ maxSize: budget })
+  }
+
+  load(id: string): State | undefined {
+    const entry = this.#entries.get(id)
+    if (entry === undefined) return undefined
+    const now = Date.now()
+    if (this.#hasExpired(entry, now)) return void this.end(id)
+    entry.used = now
+    return entry.state
+  }
+
+  update(id: string, change: (state: State) => State): State | undefined {
+    return this.move(id, id, change)
+  }
+
+  create(id: string, state: State): void {
+    this.#entries.set(id, { state, used: Date.now() }, { size: OVERHEAD + sizeOf(state) })
+  }
+
+  end(id: string): void {
+    this.#entries.delete(id)
+  }
+
+  move(id: string, newId: string, change: (state: State) => State): State | undefined {
+    const latest = this.load(id)
+    if (latest === undefined) return undefined
+    const state = change(latest)
+    this.end(id)
+    this.create(newId, state)
+    return state
+  }
+
+  close(): void {
+    clearInterval(this.#sweeper)
+  }
+
+  #hasExpired({ state, used }: Entry, now: number): boolean {
+    return now >= state.ends || now >= used + this.idleTimeout
+  }
+
+  /** From the least recently used up to the first that lives, so that it never walks them all. */
+  #sweep(): void {
+    const now = Date.now()
+    const expired: string[] = []
+    for (const [id, entry] of this.#entries.rentries() as Iterable<[string, Entry]>) {
+      if (!this.#hasExpired(entry, now)) break
+      expired.push(id)
+    }
+    for (const id of expired) this.end(id)
+  }
+}

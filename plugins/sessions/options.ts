@@ -1,0 +1,75 @@
+import type { FastifyInstance } from 'fastify'
+import { isName, type CookieOptions } from '../../lib/http/cookies.js'
+import { is, isRecord, rule, type Rules, type Size } from '../../lib/plugin/options.js'
+
+/** The part of express-session's store interface that is used. */
+export interface SessionStore {
+  get(id: string, callback: (error: unknown, record?: unknown) => void): unknown
+  set(id: string, record: object, callback: (error?: unknown) => void): unknown
+  destroy(id: string, callback: (error?: unknown) => void): unknown
+  touch?(id: string, record: object, callback: (error?: unknown) => void): unknown
+}
+
+type FindStore = (app: FastifyInstance) => SessionStore | null | Promise<SessionStore | null>
+
+export interface SessionsOptions {
+  /**
+   * Signs the ids. In a list, the first signs and all are accepted. Required with a `store`.
+   * Default: a random one, which lasts as long as the sessions in memory do.
+   */
+  secret?: string | readonly string[]
+  /**
+   * Any express-session store, or a function that gives one once the app is ready, when its services
+   * exist, or `null` for the default. Default: this process's memory.
+   */
+  store?: SessionStore | FindStore
+  /** Milliseconds without use after which a session ends. Default: one day. */
+  idleTimeout?: number
+  /** Milliseconds after its id was issued at which a session ends, however busy. Default: seven days. */
+  absoluteTimeout?: number
+  /** The cookie that carries the id, or `false` to use only the `header`. Default: `sid`, HttpOnly, SameSite=Lax. */
+  cookie?: CookieOptions | false
+  /** A request and response header that carries the id, for clients without cookies. Default: none. */
+  header?: string
+  /** Milliseconds that a call to the store may take before the request gets a 503. Default: 1,000. */
+  storeTimeout?: number
+  /** The most that one session may hold, as JSON. Default: `'64kb'`. */
+  maxSize?: Size
+  /** The budget of the store in memory. Beyond it, the least recently used sessions end. Default: `'64mb'`. */
+  maxMemory?: Size
+}
+
+const DAY = 86_400_000
+
+export const defaults = {
+  idleTimeout: DAY,
+  absoluteTimeout: 7 * DAY,
+  cookie: {} as CookieOptions | false,
+  storeTimeout: 1000,
+  maxSize: '64kb' as Size,
+  maxMemory: '64mb' as Size,
+}
+
+export type Settings = SessionsOptions & typeof defaults
+
+export const isStore = rule(
+  'an express-session store, with get, set and destroy',
+  (value) => isRecord(value) && [value.get, value.set, value.destroy].every(is.function.test),
+)
+
+const isSecret = (value: unknown): boolean => typeof value === 'string' && value.length >= 32
+
+export const rules: Rules<SessionsOptions> = {
+  secret: rule(
+    "text of at least 32 characters, or a list of such ('openssl rand -base64 32' makes one)",
+    (value) => (Array.isArray(value) ? value.length > 0 && value.every(isSecret) : isSecret(value)),
+  ),
+  store: is.either(isStore, rule('a function that gives one', is.function.test)),
+  idleTimeout: is.integer(1000, 3650 * DAY),
+  absoluteTimeout: is.integer(1000, 3650 * DAY),
+  cookie: is.either(is.object, is.oneOf(false)),
+  header: isName,
+  storeTimeout: is.integer(1, 0x7fffffff),
+  maxSize: is.size,
+  maxMemory: is.size,
+}
