@@ -10,7 +10,7 @@ import { text } from 'node:stream/consumers'
 import t from 'tap'
 import { appWith, bare, listen, rawRequest, refuses } from '../../support/app.js'
 import { selfSigned } from '../../support/certificates.js'
-import { tempFolder } from '../../support/run.js'
+import { output, tempFolder } from '../../support/run.js'
 import { connect, open, start, statusOf } from './support.js'
 
 async function echo(socket) {
@@ -129,4 +129,9 @@ t.test('in groups and mounted apps', async (t) => {
 t.test('a registration of @fastify/websocket by the user stops the start', async (t) => {
   const app = await appWith(t, websocket)
   await refuses(t, async () => void (await app.register(realtime)), 'IRIS_PLUGIN_ORDER', 'itself')
+})
+
+t.test('without the peer, events work and a socket route says what to install', async (t) => {
+  const printed = await output('node', ['test/plugins/realtime/fixtures/without-peer.js'])
+  t.match(printed, /^(IRIS_PEER_MISSING .*npm install @fastify\/websocket\n){2}:\n\ndata: sent/)
 })
