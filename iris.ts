@@ -17,6 +17,7 @@ import type { RewriteOptions } from './plugins/rewrite/index.js'
 import type { RealtimeOptions } from './plugins/realtime/index.js'
 import routing, { type RoutingOptions } from './plugins/routing/index.js'
 import type { SessionsOptions } from './plugins/sessions/index.js'
+import type { ViewsOptions } from './plugins/views/index.js'
 
 /**
  * The options of `mvc`, and each other plugin's under its name. `true` stands for a plugin's
@@ -36,6 +37,7 @@ export interface IrisOptions extends MvcOptions {
   sessions?: SessionsOptions | boolean
   csrf?: CsrfOptions | boolean
   files?: FilesOptions | readonly FilesOptions[] | false
+  views?: ViewsOptions | boolean
   /** WebSockets, and `reply.events`. The `events` result works without it. */
   realtime?: RealtimeOptions | boolean
   openapi?: OpenApiOptions | boolean
@@ -55,6 +57,7 @@ const PLUGINS: Record<PluginKey, Plugin | { load: () => Promise<{ default: Plugi
   hosts,
   binding,
   negotiation,
+  views: { load: () => import('./plugins/views/index.js') },
   cors: { load: () => import('./plugins/cors/index.js') },
   rewrite: { load: () => import('./plugins/rewrite/index.js') },
   basicAuth: { load: () => import('./plugins/basic-auth/index.js') },

@@ -1,0 +1,78 @@
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import { IrisError } from '../../lib/errors/iris-error.js'
+import { isThenable } from '../../lib/http/hooks.js'
+import { checkOptions, is, type Rules } from '../../lib/plugin/options.js'
+import { perApp, ScopeValue } from '../../lib/plugin/state.js'
+import { applyOptions, defineResult, type ResultOptions } from '../../lib/results/kinds.js'
+import type { Result } from '../../lib/results/send.js'
+import { scopesCovering } from '../../lib/routes/scopes.js'
+import { layout as layoutRule, type Settings } from './options.js'
+import type { loadTemplates } from './templates.js'
+
+export interface ViewOptions extends ResultOptions {
+  /** The layout for this page, or `false` for none. Default: that of the nearest scope. */
+  layout?: string | false
+}
+
+const rules: Rules<ViewOptions> = { layout: layoutRule, status: is.integer(200, 599), headers: is.object }
+
+/** One registration of the plugin. */
+export interface Views {
+  settings: Settings
+  templates: ReturnType<typeof loadTemplates>
+}
+
+export const viewsOf = new ScopeValue<Views>()
+
+export const scopesWithViews = perApp((): FastifyInstance[] => [])
+
+export const kViewData = Symbol('view data')
+
+export type WithViewData = FastifyReply & { [kViewData]?: Record<string, unknown> | null }
+
+export function render(
+  scope: FastifyInstance,
+  name: string,
+  data: Record<string, unknown>,
+  layout: string | false | undefined,
+): string | Promise<string> {
+  const views = viewsOf.nearest(scope)
+  if (views === undefined) {
+    throw new IrisError(
+      'IRIS_VIEW_MISSING',
+      `The view ${JSON.stringify(name)} is outside every scope of the views plugin. Give iris the option 'views'.`,
+    )
+  }
+  const { find } = views.templates()
+  const layoutName = layout ?? views.settings.layout
+  if (layoutName === false) return find(name)(data)
+  const around = find(layoutName)
+  const page = find(name)(data)
+  return isThenable(page) ? page.then((body) => around({ ...data, body })) : around({ ...data, body: page })
+}
+
+/** A request that matched no route belongs to the scope whose prefix covers it, as its `onErrorCode` does. */
+function scopeOf(request: FastifyRequest): FastifyInstance {
+  const { server } = request
+  return request.is404 ? (scopesCovering(request, scopesWithViews(server))[0] ?? server) : server
+}
+
+/**
+ * A page rendered by the `views` plugin. `data` goes over `reply.viewData`.
+ *
+ * @example
+ * GetBy(id: number) { return view('movies/show', { movie: this.movies.find(id) }) }
+ */
+export function view(name: string, data?: object, options?: ViewOptions): Result {
+  if (options !== undefined) checkOptions('view', options, rules)
+  return defineResult((request, reply) => {
+    const send = (markup: string): void => {
+      if (options !== undefined) applyOptions(reply, options)
+      if (!reply.hasHeader('content-type')) reply.type('text/html; charset=utf-8')
+      reply.send(markup)
+    }
+    const all = { ...(reply as WithViewData)[kViewData], ...data }
+    const page = render(scopeOf(request), name, all, options?.layout)
+    return isThenable(page) ? page.then(send) : send(page)
+  })
+}
