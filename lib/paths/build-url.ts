@@ -37,7 +37,7 @@ export function pathBuilder(
     return (params) => {
       const value = params[name] ?? fail(`'${name}' is missing`)
       const text = format(value)
-      const isLost = text.startsWith('[object ') && typeof value === 'object'
+      const isLost = format === String && !hasText(value)
       if ((text === '' && !mayBeEmpty) || isLost || convert(text) === undefined) {
         fail(`the value of '${name}' does not fit '${conditionOf(segment)}'`)
       }
@@ -50,6 +50,12 @@ export function pathBuilder(
     if (unknown !== undefined) fail(`it has no parameter '${unknown}'. The query is the third argument`)
     return fillers.flatMap((fill) => fill(params) ?? []).join('/') || '/'
   }
+}
+
+/** An object counts if its class says how to write it, as that of an id may. A list or a date would not come back. */
+function hasText(value: unknown): boolean {
+  if (typeof value !== 'object') return typeof value !== 'function' && typeof value !== 'symbol'
+  return !Array.isArray(value) && !(value instanceof Date) && value?.toString !== Object.prototype.toString
 }
 
 /** `undefined` for an optional parameter that is not given. */

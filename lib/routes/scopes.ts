@@ -82,14 +82,22 @@ export function scopesCovering(
       if (isParameter(segment) || segment.startsWith(':')) return Boolean(part)
       return part !== undefined && (part === segment || decoded(part) === segment)
     })
-    if (covers && (own === subdomain || (own === undefined && prefix.length === 1))) {
-      covering.push({ scope, closeness: prefix.length * 2 + (own === undefined ? 0 : 1) })
+    if (
+      covers &&
+      (own === subdomain || (own === undefined && prefix.length === 1) || holds(scope, subdomain))
+    ) {
+      covering.push({ scope, closeness: prefix.length * 2 + (own === subdomain ? 1 : 0) })
     }
   }
   // Of two scopes with one prefix, a request that reached no route of the inner belongs to the outer.
   return covering
     .sort((a, b) => b.closeness - a.closeness || depthOf(a.scope) - depthOf(b.scope))
     .map(({ scope }) => scope)
+}
+
+function holds(scope: FastifyInstance, subdomain: string | undefined): boolean {
+  if (subdomain === undefined) return false
+  return groupsOf(scope).some((group) => group.subdomain === subdomain && isWithin(group.scope, scope))
 }
 
 function depthOf(scope: object | null): number {

@@ -61,12 +61,19 @@ const NAMES = [
   'onPostShutdown',
 ] as const satisfies readonly (keyof Hooks)[]
 
+const ANNOUNCED: readonly (keyof Hooks)[] = ['onRoute', 'onName', 'onGroup', 'onGroupName', 'onMount']
+
+const progress = perApp(() => ({ isAnnounced: false }))
+
 function hooksFor(scope: FastifyInstance): Hooks {
   const hooks = {} as Hooks
   for (const name of NAMES) {
     hooks[name] = (...handlers: readonly unknown[]) => {
       for (const handler of handlers) {
         if (typeof handler !== 'function') throw new IrisError('IRIS_HOOK', `hooks.${name} takes functions.`)
+        if (ANNOUNCED.includes(name) && progress(scope).isAnnounced) {
+          throw new IrisError('IRIS_HOOK', `hooks.${name} would never run: add it before the app is ready.`)
+        }
         subscribers(scope, name).push({ scope, handler: handler as () => unknown })
       }
       return hooks
@@ -77,7 +84,10 @@ function hooksFor(scope: FastifyInstance): Hooks {
 
 /** Sibling scopes may each register the plugin, and the app still reports everything once. */
 const wire = perApp((app): void => {
-  app.addHook('onReady', async () => announce(app))
+  app.addHook('onReady', async () => {
+    await announce(app)
+    progress(app).isAnnounced = true
+  })
   listenHook(app)
   shutdownOf(app)
 })

@@ -1,7 +1,6 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { IncomingMessage } from 'node:http'
-import { stringify } from 'node:querystring'
-import { Readable } from 'node:stream'
+import { stringify, type ParsedUrlQueryInput } from 'node:querystring'
 import { forwardedBodies, parsedBodyOf } from '../../lib/codecs/body.js'
 import { stringifyJson } from '../../lib/codecs/json.js'
 import { HttpError } from '../../lib/errors/http-error.js'
@@ -9,8 +8,8 @@ import { IrisError } from '../../lib/errors/iris-error.js'
 import { kForwardedFrom } from '../../lib/http/forwarded.js'
 import { encodeLocation } from '../../lib/http/location.js'
 import { basePath, strippedPrefixes } from '../../lib/http/url.js'
-import { checkOptions, rule } from '../../lib/plugin/options.js'
-import { handOver } from './hand-over.js'
+import { checkOptions, isRecord, rule } from '../../lib/plugin/options.js'
+import { copyRequest, handOver, withoutFraming } from './hand-over.js'
 
 export interface ForwardOptions {
   /** Default: the request's own. GET, HEAD and TRACE drop the body. */
@@ -18,8 +17,6 @@ export interface ForwardOptions {
 }
 
 const forwardCounts = new WeakMap<object, number>()
-
-const BODY_HEADERS = ['content-length', 'content-encoding', 'transfer-encoding']
 
 /** Routes a copy of the request, which then passes every hook as one from outside would. */
 export function forward(
@@ -40,51 +37,61 @@ export function forward(
     throw new HttpError(508, `The request was forwarded more than ${maxForwards} times`)
 
   const method = options.method?.toUpperCase() ?? request.method
-  const { socket, rawHeaders, httpVersion, httpVersionMajor, httpVersionMinor } = raw
-  const copy = Object.assign(withBody(request, method), {
-    ...{ socket, rawHeaders, httpVersion, httpVersionMajor, httpVersionMinor },
-    ...{ method, url: encodeLocation(url), originalUrl: request.originalUrl, aborted: false, complete: true },
+  if (method === 'HEAD' && request.method !== 'HEAD') {
+    throw new IrisError(
+      'IRIS_FORWARD',
+      'reply.forward cannot turn a request into HEAD: its client waits for a body.',
+    )
+  }
+  const copy = Object.assign(withBody(reply, method), {
+    method,
+    url: encodeLocation(url),
     [kForwardedFrom]: request,
   })
   forwardCounts.set(copy, count)
   strippedPrefixes.set(copy, basePath(request))
-  handOver(reply, server, copy as unknown as IncomingMessage)
+  handOver(reply, server, copy)
 }
 
-/** A stream of the body, with the headers that describe it. */
-function withBody(request: FastifyRequest, method: string): Readable {
+/** A copy of the request with its body, which may be unread still, kept as bytes, or only parsed. */
+function withBody(reply: FastifyReply, method: string): IncomingMessage {
+  const { request } = reply
   const { raw } = request
-  const headers = { ...raw.headers }
-  const stream = (source: Iterable<Buffer> | AsyncIterable<Buffer>): Readable =>
-    Object.assign(Readable.from(source, { objectMode: false }), { headers })
-  const keepsBody = !['GET', 'HEAD', 'TRACE'].includes(method)
-  if (keepsBody && !raw.readableDidRead) return stream(raw)
-
-  for (const name of BODY_HEADERS) delete headers[name]
-  const parsed = parsedBodyOf(request)
-  if (!keepsBody || (parsed === undefined && request.body === undefined)) {
+  const headers = withoutFraming(raw.headers)
+  if (['GET', 'HEAD', 'TRACE'].includes(method)) {
     delete headers['content-type']
-    return stream([])
+    return copyRequest(reply, headers, [])
   }
+  const parsed = parsedBodyOf(request) ?? forwardedBodies.get(raw)
+  if (parsed === undefined && !raw.readableDidRead) return copyRequest(reply, { ...raw.headers }, raw)
   if (parsed !== undefined && parsed.bytes === undefined) {
-    const empty = stream([])
-    forwardedBodies.set(empty, parsed)
-    return empty
+    const copy = copyRequest(reply, headers, [])
+    forwardedBodies.set(copy, parsed)
+    return copy
   }
   const bytes = parsed?.bytes ?? encodeAgain(request)
-  headers['content-length'] = String(bytes.length)
-  return stream([bytes])
+  return copyRequest(reply, { ...headers, 'content-length': String(bytes.length) }, [bytes])
 }
 
 /** For a body that was read by a parser other than ours, which keeps no bytes. */
 function encodeAgain({ body, mediaType = '' }: FastifyRequest): Buffer {
   if (Buffer.isBuffer(body)) return body
-  if (mediaType.endsWith('json')) return Buffer.from(stringifyJson(body))
+  if (body !== undefined && mediaType.endsWith('json')) return Buffer.from(stringifyJson(body))
   if (typeof body === 'string') return Buffer.from(body)
-  if (mediaType === 'application/x-www-form-urlencoded') return Buffer.from(stringify(body as never))
+  if (mediaType === 'application/x-www-form-urlencoded' && isFlat(body)) return Buffer.from(stringify(body))
   throw new IrisError(
     'IRIS_FORWARD',
     `reply.forward cannot repeat a body of type '${mediaType}' that another parser has read. ` +
       "Forward from an onRequest hook, or with { method: 'GET' }.",
+  )
+}
+
+/** `stringify` would write a nested value as empty. */
+function isFlat(body: unknown): body is ParsedUrlQueryInput {
+  return (
+    isRecord(body) &&
+    Object.values(body)
+      .flat()
+      .every((value) => typeof value !== 'object')
   )
 }

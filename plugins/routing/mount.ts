@@ -5,6 +5,7 @@ import type {
   FastifyReply,
   FastifyRequest,
 } from 'fastify'
+import type { Readable } from 'node:stream'
 import { IrisError } from '../../lib/errors/iris-error.js'
 import { basePath, pathReader, splitUrl, strippedPrefixes } from '../../lib/http/url.js'
 import { closing } from '../../lib/lifecycle/closing.js'
@@ -12,10 +13,13 @@ import { parseTemplate } from '../../lib/paths/template.js'
 import { appMountOf, pluginMountOf } from '../../lib/routes/scopes.js'
 import { kUnlisted } from '../../lib/routes/table.js'
 import { checkPrefix } from './groups.js'
-import { handOver } from './hand-over.js'
+import { copyRequest, handOver, withoutFraming } from './hand-over.js'
 
 export type Mountable =
   Pick<FastifyInstance, 'ready' | 'printRoutes'> | FastifyPluginAsync | FastifyPluginCallback
+
+/** Where a `preParsing` hook of the parent has taken the request's stream and given another. */
+const replacedBodies = new WeakMap<FastifyRequest, Readable>()
 
 export function mount(parent: FastifyInstance, prefix: string, child: Mountable): void {
   const owner = `mount('${prefix}')`
@@ -47,7 +51,12 @@ function mountApp(
 
   function enterChild(request: FastifyRequest, reply: FastifyReply): void {
     const parts = readPath(request.url).split('/')
-    const { raw, originalUrl } = request
+    const { originalUrl } = request
+    const body = replacedBodies.get(request)
+    const raw =
+      body === undefined
+        ? request.raw
+        : copyRequest(reply, { ...withoutFraming(request.raw.headers), 'transfer-encoding': 'chunked' }, body)
     strippedPrefixes.set(raw, basePath(request) + parts.slice(0, depth).join('/'))
     Object.assign(raw, { originalUrl, url: `/${parts.slice(depth).join('/')}${splitUrl(request.url)[1]}` })
     handOver(reply, child, raw)
@@ -55,7 +64,10 @@ function mountApp(
 
   // The body stays in its stream for the child.
   scope.removeAllContentTypeParsers()
-  scope.addContentTypeParser('*', (_request, _payload, done) => done(null))
+  scope.addContentTypeParser('*', (request, payload, done) => {
+    if (payload !== request.raw) replacedBodies.set(request, payload)
+    done(null)
+  })
   const options = { config: { [kUnlisted]: true }, schema: { hide: true } }
   if (scope.prefix !== '') scope.all('', options, enterChild)
   scope.all('/*', options, enterChild)

@@ -1,0 +1,111 @@
+import iris, { Controller } from 'fastify-iris'
+import hooks from 'fastify-iris/hooks'
+import t from 'tap'
+import { appWith, bare, listen, refuses } from '../../support/app.js'
+
+const ok = () => 'ok'
+
+function record(scope, ...names) {
+  const events: string[] = []
+  for (const name of names) {
+    scope.hooks[name]((data) => events.push([name, ...Object.values(data)].filter(Boolean).join(' ')))
+  }
+  return events
+}
+
+t.test('routes and groups are reported once, as written, whenever the handler was added', async (t) => {
+  class Items {
+    GetBy(id) {
+      return id
+    }
+  }
+  const app = await appWith(t, iris, { controllers: [Controller('/items', { by: '{id:int}' })(Items)] })
+  app.route({ method: ['GET', 'POST'], url: '/:a', name: 'both', handler: ok }).head('/own/head', ok)
+  app.group('/a/{n:int min(1)}', { name: 'a.' }, (a) => {
+    a.get('/', ok).group('/b', { subdomain: 'api' }, (b) => b.put('/c', { name: 'c' }, ok))
+  })
+  const events = record(app, 'onRoute', 'onName', 'onGroup', 'onGroupName')
+  t.strictSame(events, [])
+  await app.ready()
+  t.strictSame(events, [
+    'onGroup /a/{n:int min(1)} a.',
+    'onGroupName /a/{n:int min(1)} a.',
+    'onGroup /a/{n:int min(1)}/b api',
+    'onRoute GET /items/{id:int}',
+    'onRoute GET /:a both',
+    'onName GET /:a both',
+    'onRoute POST /:a both',
+    'onName POST /:a both',
+    'onRoute HEAD /own/head',
+    'onRoute GET /a/{n:int min(1)}',
+    'onRoute PUT /a/{n:int min(1)}/b/c a.c',
+    'onName PUT /a/{n:int min(1)}/b/c a.c',
+  ])
+})
+
+t.test('handlers run in order, each awaited', async (t) => {
+  const app = await appWith(t, hooks)
+  const calls: unknown[] = []
+  const slow = async () => void (await new Promise(setImmediate), calls.push(1))
+  app.hooks.onRoute(slow, () => calls.push(2)).onRoute(() => calls.push(3))
+  app.hooks.onListen(slow, (address) => calls.push(address))
+  const url = await listen(app.get('/', ok))
+  t.strictSame(calls, [1, 2, 3, 1, { host: '127.0.0.1', port: Number(new URL(url).port), tls: false, url }])
+})
+
+t.test('sibling scopes each hear their own routes, in the order declared', async (t) => {
+  for (const atRoot of [false, true]) {
+    const app = atRoot ? await appWith(t, hooks) : bare(t)
+    const heard: string[] = []
+    for (const prefix of ['/a', '/b']) {
+      const scoped = async (scope) => {
+        await scope.register(hooks)
+        scope.hooks.onRoute(({ path }) => heard.push(`${prefix} ${path}`))
+        scope.get('/{n:int}', ok).group('/g', (group) => group.get('/', ok))
+      }
+      app.register(scoped, { prefix })
+    }
+    await app.get('/root', ok).ready()
+    t.strictSame(heard, ['/a /a/{n:int}', '/a /a/g', '/b /b/{n:int}', '/b /b/g'])
+  }
+})
+
+t.test('a mounted child hears of its parent, and of its routes under every prefix', async (t) => {
+  const [app, child, inner] = [await appWith(t, hooks), await appWith(t, hooks), await appWith(t, hooks)]
+  const parents = new Map()
+  for (const each of [app, child, inner]) each.hooks.onMount((parent) => parents.set(each, parent))
+  const events = [app, child, inner].map((each) => record(each, 'onRoute', 'onGroup'))
+  inner.get('/', ok).group('/g', (group) => group.get('/{n:int}', ok))
+  child.get('/own', ok).mount('/inner', inner)
+  app.mount('/child', child).mount('/plugin', async (scope) => {
+    scope.get('/x', ok).hooks.onMount((parent) => parents.set('plugin', parent))
+  })
+  await app.ready()
+  t.strictSame(events, [
+    ['onRoute GET /plugin/x'],
+    ['onRoute GET /child/own'],
+    ['onGroup /child/inner/g', 'onRoute GET /child/inner', 'onRoute GET /child/inner/g/{n:int}'],
+  ])
+  t.ok(parents.size === 3 && parents.get(child) === app && parents.get('plugin') === app)
+  t.ok(parents.get(inner) === child)
+})
+
+t.test('a hook that throws stops the start', async (t) => {
+  for (const name of ['onRoute', 'onName', 'onGroup', 'onGroupName', 'onMount', 'onListen']) {
+    const app = await appWith(t, hooks)
+    app.mount('/m', async (scope) => {
+      scope.hooks[name](() => Promise.reject(Object.assign(new Error(name), { code: 'MINE' })))
+      scope.group('/g', { name: 'g' }, (group) => group.get('/', { name: 'r' }, ok))
+    })
+    await refuses(t, () => listen(app), 'MINE', name)
+    t.notOk(app.server.listening)
+  }
+})
+
+t.test('mistakes', async (t) => {
+  const app = await appWith(t, hooks)
+  await refuses(t, () => app.hooks.onRoute('log'), 'IRIS_HOOK')
+  await app.ready()
+  await refuses(t, () => app.hooks.onRoute(ok), 'IRIS_HOOK', /before the app is ready/)
+  await refuses(t, () => appWith(t, hooks, { onRoute: ok }), 'IRIS_OPTION_UNKNOWN')
+})

@@ -1,0 +1,97 @@
+import t from 'tap'
+import { listen, rawRequest } from '../../support/app.js'
+import { answers, routed, says } from './support.js'
+
+async function serve(t, options = {}) {
+  const app = await routed(t, options)
+  for (const url of ['/a', '/dir/', '/Films/{id:int}/{slug}', '/café', '/{one regexp(.*example.*)}']) {
+    app.route({ method: ['GET', 'POST'], url, handler: says('ok') })
+  }
+  const origin = await listen(app)
+  return async (line) => {
+    const response = await rawRequest(origin, `${line} HTTP/1.1\r\nHost: a\r\nConnection: close\r\n\r\n`)
+    return [response.slice(9, 12), /^(?:location|allow): (.*)\r/m.exec(response)?.[1]].join(' ').trim()
+  }
+}
+
+async function expect(t, options, cases) {
+  const ask = await serve(t, options)
+  for (const [line, expected] of Object.entries(cases)) t.equal(await ask(line), expected, line)
+}
+
+t.test('by default only the final slash is corrected', (t) =>
+  expect(
+    t,
+    {},
+    {
+      'GET /a/?q=%20&r': '301 /a?q=%20&r',
+      'HEAD /dir': '301 /dir/',
+      'POST /a/': '308 /a',
+      'GET /Films/1/a%2Fb/': '301 /Films/1/a%2Fb',
+      'GET /Films/x/a/': '404',
+      'PUT /a/': '404',
+      'GET /A': '404',
+      'GET //a': '404',
+      'GET /': '404',
+      'GET /\\example.com/': '301 /%5Cexample.com',
+      'GET //example.com/': '404',
+      'GET http://example.com/a/': '301 /a',
+    },
+  ),
+)
+
+t.test('cleaned and case-fixed paths', (t) =>
+  expect(
+    t,
+    { cleanPath: true, fixCase: true },
+    {
+      'GET //x/../a?q': '301 /a?q',
+      'GET /../../a': '301 /a',
+      'POST /./DIR': '308 /dir/',
+      'GET /films//1/KeepMe/': '301 /Films/1/KeepMe',
+      'GET /CAF%C3%89': '301 /caf%C3%A9',
+      'GET /films/x/a': '404',
+      'GET ///example.com/': '301 /example.com',
+    },
+  ),
+)
+
+t.test('405 and OPTIONS list every method that fits', (t) =>
+  expect(
+    t,
+    {},
+    {
+      'PUT /a': '405 GET, HEAD, POST, OPTIONS',
+      'OPTIONS /Films/1/a': '204 GET, HEAD, POST, OPTIONS',
+      'PROPFIND /a': '405 GET, HEAD, POST, OPTIONS',
+      'PUT /Films/x/a': '404',
+      'OPTIONS /nope': '404',
+    },
+  ),
+)
+
+t.test('each has a switch', async (t) => {
+  await expect(
+    t,
+    { trailingSlash: false, autoOptions: false },
+    { 'GET /a/': '404', 'OPTIONS /a': '405 GET, HEAD, POST' },
+  )
+  await expect(
+    t,
+    { methodNotAllowed: false },
+    { 'PUT /a': '404', 'OPTIONS /a': '204 GET, HEAD, POST, OPTIONS' },
+  )
+})
+
+t.test("explicit routes, catch-alls and the user's not-found handler", async (t) => {
+  const app = await routed(t)
+  app.options('/own', says('mine')).post('/form', says('ok')).put('/gone', says('ok'))
+  app
+    .get('/gone', (_request, reply) => reply.callNotFound())
+    .get('/*', (_request, reply) => reply.callNotFound())
+  await answers(t, app, { 'OPTIONS /own': 'mine', '/gone': 404, '/form': 405, 'POST /nope': 404 })
+
+  const taken = await routed(t)
+  taken.setNotFoundHandler(says('mine')).get('/a', says('ok'))
+  await answers(t, taken, { '/a/': 'mine', 'PUT /a': 'mine' })
+})
