@@ -33,7 +33,8 @@ const BODILESS = ['GET', 'HEAD', 'TRACE', 'CONNECT']
 export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions {
   const { type, scope, injector, binding } = placement
   const { member, methods } = endpoint
-  const origin = { controller: type.name, method: String(member) }
+  const has = (name: string): boolean => typeof Reflect.get(type.prototype as object, name) === 'function'
+  const origin = { controller: type.name, method: String(member), hasBeginRequest: has('beginRequest') }
   const place = `${origin.controller}.${origin.method}`
   const fail = failIn(place)
 
@@ -69,14 +70,13 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
   const hooks = [...guards.all(type).flat(), ...placement.hooks, ...guards.all(type, member).flat()]
   if (hooks.length > 0) addRouteHooks(route, 'onRequest', 'first', hooks.map(asGuard))
 
-  const has = (name: string): boolean => typeof Reflect.get(type.prototype as object, name) === 'function'
   const success = successOf(declared)
   const call: Call = {
     controller: binding,
     app: injector.lifetime,
     member,
     readers,
-    hasBegin: has('beginRequest'),
+    hasBegin: origin.hasBeginRequest,
     hasEnd: has('endRequest'),
     status: success?.status ?? 200,
     answer: answerFor(scope, route, success, place),

@@ -7,6 +7,8 @@ import { perApp } from '../plugin/state.js'
 export interface RouteOrigin {
   controller: string
   method: string
+  /** It runs inside the handler, and may refuse the request. */
+  hasBeginRequest?: boolean
 }
 
 /** One declared route. Automatic HEAD routes share the record of their GET. */
