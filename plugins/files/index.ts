@@ -1,19 +1,62 @@
+import type { FastifyInstance, FastifyReply } from 'fastify'
+import type { FilePath } from '../../lib/files/text.js'
+import { toList } from '../../lib/http/hooks.js'
 import { definePlugin } from '../../lib/plugin/define.js'
-import { checkOptions } from '../../lib/plugin/options.js'
 import { sendResult } from '../../lib/results/send.js'
-import { rules, type FilesOptions } from './options.js'
+import { serveFiles } from './handler.js'
+import type { FilesOptions, Listing, ServeOptions } from './options.js'
 import { file, type FileOptions } from './result.js'
+import { refuse } from './settings.js'
 
-export { file, type FileOptions, type FilesOptions }
+export { file, serveFiles, type FileOptions, type FilesOptions, type Listing, type ServeOptions }
 
-/** Serves the files of a folder. */
-export default definePlugin<FilesOptions>('files', {}, (app, options) => {
-  checkOptions('files', options, rules, ['root'])
-  const { root, prefix = '/' } = options
-  app.route<{ Params: { '*': string } }>({
-    method: ['GET', 'HEAD'],
-    url: `${prefix.replace(/\/$/, '')}/*`,
-    schema: { hide: true },
-    handler: (request, reply) => sendResult(reply, file(`/${request.params['*']}`, { root })),
+declare module 'fastify' {
+  interface FastifyReply {
+    /**
+     * Marks the response as a download. A name also gives it a content type, unless it has one.
+     *
+     * @example
+     * return reply.attachment('films.csv').send(csv)
+     */
+    attachment(name?: string): this
+    /**
+     * Sends a file as a download, under its own name or another.
+     *
+     * @example
+     * return reply.download(`${id}.pdf`, 'Invoice.pdf', { root: 'invoices' })
+     */
+    download(path: FilePath, name?: string, options?: Omit<FileOptions, 'download'>): this
+    /** Sends a file, as the `file()` result does. */
+    file(path: FilePath, options?: FileOptions): this
+  }
+}
+
+async function decorate(app: FastifyInstance): Promise<void> {
+  const { dispositionOf, knownType } = await import('./types.js')
+  app.decorateReply('attachment', function (this: FastifyReply, name?: string) {
+    const type = name === undefined || this.hasHeader('content-type') ? undefined : knownType(name)
+    if (type !== undefined) this.type(type)
+    return this.header('content-disposition', dispositionOf(name))
   })
+  app.decorateReply('file', function (this: FastifyReply, path: FilePath, options?: FileOptions) {
+    sendResult(this, file(path, options))
+    return this
+  })
+  // That of @fastify/static stays, since the app's calls rely on its root.
+  if (app.hasReplyDecorator('download')) return
+  app.decorateReply(
+    'download',
+    function (this: FastifyReply, path: FilePath, name?: string, options?: FileOptions) {
+      if (name !== undefined && typeof name !== 'string')
+        refuse('reply.download', 'the name must be a string or undefined. Options come third.')
+      return this.file(path, { ...options, download: name ?? true })
+    },
+  )
+}
+
+/** Serves folders, or files in memory, and lets replies send files. */
+export default definePlugin<FilesOptions | readonly FilesOptions[]>('files', {}, async (app, options) => {
+  if (!app.hasReplyDecorator('attachment')) await decorate(app)
+  const { addRoutes } = await import('./routes.js')
+  for (const each of toList(options)) await addRoutes(app, each)
 })

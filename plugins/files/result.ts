@@ -1,20 +1,66 @@
-import { fileURLToPath } from 'node:url'
-import { BareStatus } from '../../lib/errors/http-error.js'
-import { defineResult } from '../../lib/results/kinds.js'
+import { isFilePath, type FilePath } from '../../lib/files/text.js'
+import { checkOptions, is, type Rules } from '../../lib/plugin/options.js'
+import { holdReply } from '../../lib/results/hold.js'
+import { applyOptions, defineResult, type ResultOptions } from '../../lib/results/kinds.js'
 import type { Result } from '../../lib/results/send.js'
+import { attachmentRules, deliveryRules, type AttachmentOptions, type DeliveryOptions } from './options.js'
+import { deliveryOf, paceOf, refuse } from './settings.js'
 
-export interface FileOptions {
-  /** The folder that the path is in, and cannot leave. */
-  root?: string | URL
+export interface FileOptions extends DeliveryOptions, ResultOptions, Omit<AttachmentOptions, 'name'> {
+  /** The folder that the path is in, and cannot leave. Give it whenever a client had a say in the path. */
+  root?: FilePath
+  /** Sends it as a download, under its own name or this one. Default: false. */
+  download?: boolean | string
+  /** The content type. Default: that of its extension. */
+  type?: string
 }
 
-/** A file, with ranges and conditional requests. */
-export function file(path: string, { root }: FileOptions = {}): Result {
-  return defineResult(async (request, reply) => {
-    const { send } = await import('@fastify/send')
-    const folder = root instanceof URL ? fileURLToPath(root) : root
-    const { statusCode, headers, stream } = await send(request.raw, encodeURI(path), { root: folder })
-    if (statusCode >= 400) throw new BareStatus(statusCode)
-    reply.code(statusCode).headers(headers).send(stream)
+const rules: Rules<FileOptions> = {
+  ...deliveryRules,
+  root: isFilePath,
+  download: is.either(is.boolean, is.string),
+  type: is.string,
+  rate: attachmentRules.rate,
+  burst: attachmentRules.burst,
+  status: is.integer(200, 599),
+  headers: is.object,
+}
+
+let sender: Promise<typeof import('./single.js')> | undefined
+
+/**
+ * A file, with ranges, conditional requests and compression. A missing one is a 404.
+ *
+ * @example
+ * GetBy(name: string) { return file(name, { root: 'reports', download: true }) }
+ */
+export function file(path: FilePath, options: FileOptions = {}): Result {
+  checkOptions('file()', options, rules)
+  const { root, download = false, type, status, headers } = options
+  if (typeof path !== 'string' && (root !== undefined || !isFilePath.test(path)))
+    refuse('file()', "the path must be a string, or a file: URL where there is no 'root'.")
+  const single = {
+    ...deliveryOf('file()', options),
+    path,
+    root,
+    download,
+    type,
+    pace: paceOf('file()', options),
+  }
+
+  return defineResult(async (_request, reply) => {
+    const release = holdReply(applyOptions(reply, { status }))
+    try {
+      const { sendSingle } = await (sender ??= import('./single.js'))
+      await sendSingle(reply, single, () => {
+        applyOptions(reply, { headers })
+        release()
+      })
+    } catch (error) {
+      // What `reply.attachment` set would have the error saved as the file.
+      reply.removeHeader('content-disposition')
+      release()
+      throw error
+    }
   })
 }

@@ -1,0 +1,96 @@
+import { encode, isCompressible } from '../../lib/http/encodings.js'
+import type { Delivery, Pace } from './settings.js'
+import type { Entry, Source } from './source.js'
+
+export type FileEncoding = 'br' | 'gzip'
+export type Siblings = Partial<Record<FileEncoding, Entry>>
+
+const ENCODINGS = ['br', 'gzip'] as const
+const SUFFIXES = { br: '.br', gzip: '.gz' }
+
+/** The same with and without the cache, since one ETag must stand for the same bytes. */
+const LEVELS = { br: 5, gzip: 6 }
+
+/** Some tools give a sibling its original's time, cut to a second or two. */
+const SIBLING_SLACK = 2000
+
+/** A file in one encoding. */
+export interface Form {
+  etag: string
+  /** For a 200, but without the length and those that hooks may have set. */
+  headers: Record<string, string>
+  /** Absent when the form is made by compressing. */
+  entry: Entry | undefined
+  load(): Promise<Buffer>
+  /** Present in the cache. */
+  bytes: Buffer | undefined
+}
+
+/** All that is needed to answer with one file. */
+export interface Asset {
+  /** In milliseconds, cut to whole seconds as in the header. */
+  modified: number
+  cacheControl: string
+  pace: Pace | undefined
+  /** Whether the answer depends on `Accept-Encoding`. */
+  varies: boolean
+  plain: Form
+  encodings: FileEncoding[]
+  encoded: Partial<Record<FileEncoding, Form>>
+}
+
+export interface Traits extends Delivery {
+  type: string
+  headers: Readonly<Record<string, string>>
+  pace: Pace | undefined
+}
+
+/** The `.br` and `.gz` files beside one, unless they are older and so show what it once was. */
+export async function findSiblings(find: Source['find'], name: string, original: Entry): Promise<Siblings> {
+  const [br, gzip] = await Promise.all(
+    ENCODINGS.map(async (encoding) => {
+      const sibling = await find(name + SUFFIXES[encoding])
+      const isCurrent = sibling?.isFolder === false && sibling.modified >= original.modified - SIBLING_SLACK
+      return isCurrent ? sibling : undefined
+    }),
+  )
+  return { br, gzip }
+}
+
+export function describeAsset(entry: Entry, siblings: Siblings, traits: Traits): Asset {
+  const { type, compress, pace } = traits
+  const { 'cache-control': cacheControl = traits.cacheControl, ...more } = traits.headers
+  const modified = Math.floor(entry.modified / 1000) * 1000
+  const lastModified = new Date(modified).toUTCString()
+
+  const form = (from: Entry | undefined, load: Form['load'], encoding?: FileEncoding): Form => {
+    const suffix = encoding === undefined ? '' : `-${encoding}`
+    const etag = from === undefined ? `"${entry.tag}${suffix}-made"` : `"${from.tag}${suffix}"`
+    const headers: Record<string, string> = {
+      'content-type': type,
+      etag,
+      'last-modified': lastModified,
+      'x-content-type-options': 'nosniff',
+    }
+    if (encoding === undefined) headers['accept-ranges'] = 'bytes'
+    else headers['content-encoding'] = encoding
+    return { etag, headers: Object.assign(headers, more), entry: from, load, bytes: undefined }
+  }
+
+  const plain = form(entry, () => entry.read())
+  const varies = isCompressible(type)
+  const asset: Asset = { modified, cacheControl, pace, varies, plain, encodings: [], encoded: {} }
+  if (!varies) return asset
+
+  const isMade = compress !== undefined && entry.size >= compress.minSize && entry.size <= compress.maxSize
+  const ready = ENCODINGS.filter((encoding) => siblings[encoding] !== undefined)
+  // Siblings come first: they cost nothing, and were compressed harder than a request has time for.
+  asset.encodings = isMade ? [...new Set([...ready, ...ENCODINGS])] : ready
+  for (const encoding of asset.encodings) {
+    const sibling = siblings[encoding]
+    const load = async (): Promise<Buffer> =>
+      sibling?.read() ?? encode(plain.bytes ?? (await entry.read()), encoding, LEVELS[encoding])
+    asset.encoded[encoding] = form(sibling, load, encoding)
+  }
+  return asset
+}

@@ -1,0 +1,112 @@
+import fs, { type Stats } from 'node:fs'
+import { basename, dirname, join, sep } from 'node:path'
+import { pipeline, Transform, type Readable } from 'node:stream'
+import { promisify } from 'node:util'
+import type { Entry, Source } from './source.js'
+
+// These cost less than their kin in fs/promises.
+const open = promisify(fs.open)
+const readdir = promisify(fs.readdir)
+const readFile = promisify(fs.readFile)
+const realpath = promisify(fs.realpath.native)
+const stat = promisify(fs.stat)
+
+const ABSENT = new Set(['ENOENT', 'ENOTDIR', 'ENAMETOOLONG', 'ELOOP', 'EACCES', 'EPERM', 'EINVAL'])
+
+export function isAbsence(error: unknown): boolean {
+  return ABSENT.has((error as NodeJS.ErrnoException | undefined)?.code ?? '')
+}
+
+function orAbsent(error: unknown): undefined {
+  if (!isAbsence(error)) throw error
+  return undefined
+}
+
+/** Fails if the file has shrunk, so that the client is not left waiting for the length it was promised. */
+function exactly(length: number, source: Readable): Readable {
+  let missing = length
+  const counter = new Transform({
+    transform(chunk: Buffer, _encoding, done) {
+      missing -= chunk.length
+      done(null, chunk)
+    },
+    flush: (done) => done(missing === 0 ? null : new Error('The file shrank while it was being sent')),
+  })
+  return pipeline(source, counter, () => undefined)
+}
+
+/** Pipes and devices count as absent, since reading one may never end. */
+function entryOf(path: string, stats: Stats): Entry | undefined {
+  if (!stats.isFile() && !stats.isDirectory()) return undefined
+  const tag = `${stats.size.toString(36)}-${Math.round(stats.mtimeMs * 1000).toString(36)}`
+  return {
+    isFolder: stats.isDirectory(),
+    size: stats.size,
+    modified: stats.mtimeMs,
+    tag,
+    version: `${tag} ${stats.ino} ${stats.ctimeMs}`,
+    identity: path,
+    read: () => readFile(path),
+    open: async (start, end) =>
+      exactly(end - start, fs.createReadStream(path, { fd: await open(path, 'r'), start, end: end - 1 })),
+  }
+}
+
+/** For a path that the program chose, and so is confined to no root. */
+export function entryAt(path: string): Promise<Entry | undefined> {
+  return stat(path).then((stats) => entryOf(path, stats), orAbsent)
+}
+
+const caseBlindDevices = new Map<number, boolean>()
+
+/** Asks the file system once, with the first file that has a letter. Until then, assumes that it does. */
+async function ignoresCase(path: string, stats: Stats): Promise<boolean> {
+  const name = basename(path)
+  const other = name.replace(/[a-z]/i, (letter) => String.fromCharCode(letter.charCodeAt(0) ^ 0x20))
+  // A folder may be a mount point, whose name is on another file system.
+  if (other === name || stats.isDirectory()) return true
+  const isBlind = (await stat(join(dirname(path), other)).catch(orAbsent))?.ino === stats.ino
+  caseBlindDevices.set(stats.dev, isBlind)
+  return isBlind
+}
+
+export class DiskSource implements Source {
+  /** With a final separator. */
+  #realRoot: string | undefined
+
+  constructor(private readonly root: string) {}
+
+  async find(name: string): Promise<Entry | undefined> {
+    try {
+      const real = await realpath(join(this.root, name))
+      // The root may be a link that a deployment has pointed elsewhere.
+      if (!this.#holds(real)) this.#realRoot = join(await realpath(this.root), sep)
+      if (!this.#holds(real)) return undefined
+      const stats = await stat(real)
+      if (name === '') return entryOf(real, stats)
+      const mayBeAlias =
+        real !== this.#realRoot + name.replaceAll('/', sep) ||
+        (caseBlindDevices.get(stats.dev) ?? (await ignoresCase(real, stats)))
+      return mayBeAlias && !(await this.#isSpelledSo(name)) ? undefined : entryOf(real, stats)
+    } catch (error) {
+      return orAbsent(error)
+    }
+  }
+
+  namesIn(folder: string): Promise<string[]> {
+    return readdir(join(this.root, folder))
+  }
+
+  #holds(real: string): boolean {
+    return this.#realRoot !== undefined && (real + sep).startsWith(this.#realRoot)
+  }
+
+  /** Some file systems open `Private` for `private`, which a guard on the URL would not expect. */
+  async #isSpelledSo(name: string): Promise<boolean> {
+    const parts = name.split('/')
+    for (const [depth, part] of parts.entries()) {
+      if (!(await this.namesIn(parts.slice(0, depth).join('/'))).includes(part)) return false
+    }
+    return true
+  }
+}

@@ -1,0 +1,29 @@
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import { checkOptions } from '../../lib/plugin/options.js'
+import { sendFailure } from '../../lib/results/send.js'
+import { serveRules, type ServeOptions } from './options.js'
+import { settingsOf } from './settings.js'
+import type { Site } from './site.js'
+
+/**
+ * A handler that serves a root from a route of your own. The route's last parameter names the file.
+ *
+ * @example
+ * app.get('/reports/*', { onRequest: guard }, serveFiles({ root: 'reports', list: true }))
+ */
+export function serveFiles(options: ServeOptions): (request: FastifyRequest, reply: FastifyReply) => void {
+  checkOptions('serveFiles', options, serveRules, ['root'])
+  const settings = settingsOf('serveFiles', options)
+  let site: Site | undefined
+  let opening: Promise<Site> | undefined
+
+  return (request, reply) => {
+    const params = request.params as Record<string, string | number | undefined>
+    const name = String(params['*'] ?? Object.values(params).at(-1) ?? '')
+    if (site !== undefined) return site.serve(request, reply, name)
+    opening ??= import('./site.js').then(({ openSite }) => openSite(settings))
+    opening
+      .then((opened) => (site = opened).serve(request, reply, name))
+      .catch((error) => sendFailure(reply, error))
+  }
+}

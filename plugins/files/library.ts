@@ -1,0 +1,125 @@
+import { LRUCache } from 'lru-cache'
+import { compact } from '../../lib/http/bodies.js'
+import { isCompressible } from '../../lib/http/encodings.js'
+import { describeAsset, findSiblings, type Asset, type Siblings } from './asset.js'
+import type { RenderMarkdown } from './markdown.js'
+import { baseName } from './names.js'
+import { HTML_TYPE } from './page.js'
+import type { Settings } from './settings.js'
+import type { Entry, Source } from './source.js'
+import { dispositionOf, typeOf } from './types.js'
+
+/** A file of a root, ready to be sent. */
+export interface Found {
+  name: string
+  asset: Asset
+  isIndex: boolean
+  /** The name of the file that this one is the `.br` or `.gz` of. */
+  original: string | undefined
+  version: string
+  /** When the cache must look at the disk again. */
+  expires: number
+}
+
+/** What the objects and headers of a cached file are taken to weigh. */
+const OVERHEAD = 1024
+
+/** Finds the files of a root, through the cache if there is one. */
+export class Library {
+  readonly #cache: LRUCache<string, Found> | undefined
+  readonly #checks = new Map<string, Promise<Found | 'folder' | undefined>>()
+
+  constructor(
+    private readonly source: Source,
+    private readonly settings: Settings,
+    private readonly render: RenderMarkdown | undefined,
+  ) {
+    this.#cache = settings.cache && new LRUCache({ maxSize: settings.cache.maxSize })
+  }
+
+  /** A cached file that needs no check yet. */
+  fresh(name: string): Found | undefined {
+    const found = this.#cache?.get(name)
+    return found !== undefined && performance.now() < found.expires ? found : undefined
+  }
+
+  async find(name: string, wantsEncoded: boolean): Promise<Found | 'folder' | undefined> {
+    if (this.#cache === undefined) return this.#look(name, wantsEncoded)
+    const known = this.fresh(name) ?? this.#checks.get(name)
+    if (known !== undefined) return known
+    const check = this.#look(name, true).finally(() => this.#checks.delete(name))
+    this.#checks.set(name, check)
+    return check
+  }
+
+  async #look(name: string, wantsEncoded: boolean): Promise<Found | 'folder' | undefined> {
+    const { source, settings } = this
+    const expires = performance.now() + (settings.cache?.interval ?? 0)
+    const entry = await source.find(name)
+    if (entry === undefined || entry.isFolder) {
+      this.#cache?.delete(name)
+      return entry && 'folder'
+    }
+    const isIndex = baseName(name) === settings.index
+    const type = typeOf(name)
+    const isRendered =
+      type.startsWith('text/markdown') &&
+      entry.size <= (settings.markdown?.maxSize ?? -1) &&
+      (isIndex || settings.attachments === undefined)
+    const siblings =
+      wantsEncoded && !isRendered && isCompressible(type)
+        ? await findSiblings((other) => source.find(other), name, entry)
+        : {}
+    const original = /\.(?:br|gz)$/.test(name) ? await this.#originalOf(name) : undefined
+
+    const version = `${entry.version} ${siblings.br?.version} ${siblings.gzip?.version} ${original}`
+    const cached = this.#cache?.peek(name)
+    if (cached?.version === version) return Object.assign(cached, { expires })
+    this.#cache?.delete(name)
+
+    const asset = isRendered
+      ? this.#describe(name, await this.render!(entry, name), {}, HTML_TYPE, isIndex)
+      : this.#describe(name, entry, siblings, type, isIndex)
+    const found = { name, asset, isIndex, original, version, expires }
+    if (this.#cache !== undefined) await this.#keep(found)
+    return found
+  }
+
+  async #originalOf(name: string): Promise<string | undefined> {
+    const original = name.slice(0, -3)
+    const isSibling = isCompressible(typeOf(original)) && (await this.source.find(original)) !== undefined
+    return isSibling ? original : undefined
+  }
+
+  #describe(name: string, entry: Entry, siblings: Siblings, type: string, isIndex: boolean): Asset {
+    const { compress, cacheControl, headers } = this.settings
+    const attachments = isIndex ? undefined : this.settings.attachments
+    return describeAsset(entry, siblings, {
+      type,
+      compress,
+      // An index names the other files, so a new release is seen only if it is asked for again.
+      cacheControl: isIndex ? 'no-cache' : cacheControl,
+      headers: attachments
+        ? { ...headers, 'content-disposition': dispositionOf(attachments.name?.(name) ?? name) }
+        : headers,
+      pace: attachments?.pace,
+    })
+  }
+
+  async #keep(found: Found): Promise<void> {
+    const { maxFileSize, maxSize } = this.settings.cache!
+    const forms = [found.asset.plain, ...Object.values(found.asset.encoded)]
+    if (forms.some(({ entry }) => (entry?.size ?? 0) > Math.min(maxFileSize, maxSize))) return
+    let size = OVERHEAD + found.name.length
+    for (const form of forms) {
+      form.bytes = compact(await form.load())
+      size += form.bytes.length
+      // The file is being written. What was read answers this request, whole, and is not kept.
+      if (form.entry !== undefined && form.bytes.length !== form.entry.size) {
+        form.entry = { ...form.entry, size: form.bytes.length }
+        return
+      }
+    }
+    this.#cache!.set(found.name, found, { size })
+  }
+}

@@ -1,0 +1,56 @@
+import { encodeName, isServable } from './names.js'
+import type { Listing } from './options.js'
+import { escapeHtml, page } from './page.js'
+import type { Source } from './source.js'
+
+/** How many entries are looked at together, so that a large folder leaves the disk to other requests too. */
+const BATCH = 32
+
+const byName = new Intl.Collator('en', { numeric: true })
+
+/** The entries of a folder that could be fetched. The folder's name is empty, or ends in a slash. */
+export async function listFolder(
+  source: Source,
+  folder: string,
+  permits: (name: string) => Promise<boolean> | boolean,
+): Promise<Listing> {
+  const names = (await source.namesIn(folder.slice(0, -1))).filter(isServable)
+  const entries: Listing['entries'] = []
+  const add = async (name: string): Promise<void> => {
+    const entry = await source.find(folder + name)
+    if (entry === undefined) return
+    const { isFolder, size, modified } = entry
+    const link = isFolder ? `${name}/` : name
+    if (!(await permits(folder + link))) return
+    const href = `./${encodeName(link)}`
+    entries.push({ name, href, isFolder, size: isFolder ? 0 : size, modified: new Date(modified) })
+  }
+  for (let start = 0; start < names.length; start += BATCH)
+    await Promise.all(names.slice(start, start + BATCH).map(add))
+  entries.sort((a, b) => Number(b.isFolder) - Number(a.isFolder) || byName.compare(a.name, b.name))
+  return { path: `/${folder}`, entries }
+}
+
+function formatSize(size: number): string {
+  const units = ['B', 'kB', 'MB', 'GB', 'TB']
+  const power = Math.min(units.length - 1, Math.floor(Math.log2(Math.max(size, 1)) / 10))
+  return `${(size / 1024 ** power).toFixed(power === 0 ? 0 : 1)} ${units[power]}`
+}
+
+export function renderListing({ path, entries }: Listing): string {
+  const row = (href: string, label: string, size: string, date: string): string =>
+    `<tr><td><a href="${escapeHtml(href)}">${escapeHtml(label)}</a></td>` +
+    `<td class="figure">${size}</td><td class="figure">${date}</td></tr>\n`
+  const rows = entries.map(({ name, href, isFolder, size, modified }) => {
+    const date = modified.toISOString().slice(0, 16).replace('T', ' ')
+    return isFolder ? row(href, `${name}/`, '', date) : row(href, name, formatSize(size), date)
+  })
+  return page(
+    `Index of ${path}`,
+    `<h1>Index of ${escapeHtml(path)}</h1>
+<table>
+<tr><th>Name</th><th class="figure">Size</th><th class="figure">Modified (UTC)</th></tr>
+${path === '/' ? '' : row('../', '../', '', '')}${rows.join('')}</table>
+`,
+  )
+}

@@ -1,0 +1,73 @@
+import type { FastifyInstance, FastifyReply } from 'fastify'
+import { Http2ServerRequest, type Http2ServerResponse } from 'node:http2'
+import { encodeLocation } from '../../lib/http/location.js'
+import { appMountOf } from '../../lib/routes/scopes.js'
+import { isServable } from './names.js'
+import type { Source } from './source.js'
+import { typeOf } from './types.js'
+
+/** The files in a folder and below it. A link that leads back up is followed no further. */
+export async function filesUnder(
+  source: Source,
+  folder: string,
+  above: readonly string[] = [],
+): Promise<string[]> {
+  const files: string[] = []
+  for (const name of (await source.namesIn(folder.slice(0, -1))).filter(isServable).sort()) {
+    const entry = await source.find(folder + name)
+    if (entry?.isFolder === false) files.push(folder + name)
+    else if (entry !== undefined && !above.includes(entry.identity))
+      files.push(...(await filesUnder(source, `${folder}${name}/`, [...above, entry.identity])))
+  }
+  return files
+}
+
+const DESTINATIONS: [RegExp, string][] = [
+  [/^text\/css/, 'style'],
+  [/^text\/javascript/, 'script'],
+  [/^image\//, 'image'],
+  [/^font\//, 'font; crossorigin'],
+]
+
+function preloadLink(path: string): string {
+  const type = typeOf(path.replace(/\?.*/, ''))
+  if (path.endsWith('.mjs')) return `<${path}>; rel=modulepreload`
+  const destination = DESTINATIONS.find(([pattern]) => pattern.test(type))?.[1] ?? 'fetch; crossorigin'
+  return `<${path}>; rel=preload; as=${destination}`
+}
+
+/** What a pushed request takes from the one that caused it, so that guards can judge it. */
+const INHERITED =
+  /^(?::authority|:scheme|host|accept-encoding|accept-language|authorization|cookie|user-agent|forwarded|x-forwarded-.*)$/
+
+function outermost(app: FastifyInstance): FastifyInstance {
+  const parent = appMountOf(app).mount?.parent
+  return parent === undefined ? app : outermost(parent)
+}
+
+/** Pushes these paths where the client allows it, and else names them in `Link`. */
+export function announce(reply: FastifyReply, given: readonly string[]): void {
+  const paths = given.map(encodeLocation)
+  const response = reply.raw as unknown as Http2ServerResponse
+  const { headers, method } = reply.request.raw
+  const { stream } = response as Partial<Http2ServerResponse>
+  // A stream with an even number is itself a push.
+  if (stream?.pushAllowed !== true || stream.id! % 2 === 0 || method !== 'GET') {
+    if (paths.length > 0)
+      reply.header('link', [reply.getHeader('link') ?? [], paths.map(preloadLink)].flat().join(', '))
+    return
+  }
+  // A client that has the page has its files too.
+  if (headers['if-none-match'] !== undefined || headers['if-modified-since'] !== undefined) return
+
+  const inherited = Object.fromEntries(Object.entries(headers).filter(([name]) => INHERITED.test(name)))
+  for (const path of paths) {
+    const pushed = { ...inherited, ':method': 'GET', ':path': path }
+    response.createPushResponse(pushed, (error, answer) => {
+      if (error !== null) return reply.log.debug({ err: error }, 'A push was not made')
+      // It is routed as any request is, so the file's own hooks and guards run.
+      const request = new Http2ServerRequest(answer.stream, pushed, {}, Object.entries(pushed).flat())
+      outermost(reply.server).routing(request as never, answer as never)
+    })
+  }
+}

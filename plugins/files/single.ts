@@ -1,0 +1,59 @@
+import type { FastifyReply } from 'fastify'
+import { Readable } from 'node:stream'
+import { BareStatus } from '../../lib/errors/http-error.js'
+import { absolutePath, type FilePath } from '../../lib/files/text.js'
+import { isCompressible } from '../../lib/http/encodings.js'
+import { holdReply } from '../../lib/results/hold.js'
+import { describeAsset, findSiblings } from './asset.js'
+import { DiskSource, entryAt, isAbsence } from './disk.js'
+import { isServable } from './names.js'
+import { respond } from './respond.js'
+import type { Delivery, Pace } from './settings.js'
+import type { Source } from './source.js'
+import { dispositionOf, typeOf } from './types.js'
+
+/** One file to send, with its options checked. */
+export interface Single extends Delivery {
+  path: FilePath
+  root: FilePath | undefined
+  download: boolean | string
+  type: string | undefined
+  pace: Pace | undefined
+}
+
+function locate({ path, root }: Single): [find: Source['find'], name: string] {
+  if (root === undefined) {
+    // A path that was joined to a client's text shows it by these.
+    if (typeof path === 'string' && /(?:^|[/\\])\.\.(?:[/\\]|$)|\0/.test(path)) throw new BareStatus(404)
+    return [entryAt, absolutePath(path)]
+  }
+  const name = String(path).replace(/^\//, '')
+  if (!isServable(name) || name.endsWith('/')) throw new BareStatus(404)
+  const source = new DiskSource(absolutePath(root))
+  return [(other) => source.find(other), name]
+}
+
+/** `prepare` is called just before the reply is sent. */
+export async function sendSingle(reply: FastifyReply, single: Single, prepare: () => void): Promise<void> {
+  const [find, name] = locate(single)
+  const entry = await find(name)
+  if (entry === undefined || entry.isFolder) throw new BareStatus(404)
+
+  const { download } = single
+  const type = single.type ?? (reply.getHeader('content-type') as string | undefined) ?? typeOf(name)
+  const wantsEncoded = reply.request.headers['accept-encoding'] !== undefined && isCompressible(type)
+  const siblings = wantsEncoded ? await findSiblings(find, name, entry) : {}
+  const headers: Record<string, string> = {}
+  if (download !== false) headers['content-disposition'] = dispositionOf(download === true ? name : download)
+
+  try {
+    await respond(reply, describeAsset(entry, siblings, { ...single, type, headers }), (_reply, payload) => {
+      prepare()
+      reply.send(payload)
+      // A stream's headers go out with its first bytes, and an async handler may end before that.
+      if (payload instanceof Readable) payload.prependOnceListener('error', holdReply(reply))
+    })
+  } catch (error) {
+    throw isAbsence(error) ? new BareStatus(404) : error
+  }
+}

@@ -1,0 +1,28 @@
+import type { FastifyRequest } from 'fastify'
+import { splitUrl } from '../../lib/http/url.js'
+import { routesOf } from '../../lib/routes/table.js'
+import { rootPath } from './addresses.js'
+import { baseName } from './names.js'
+import { knownType } from './types.js'
+
+/** Whether a name that is no file is a page of a single-page app, and not an asset or a call to an API. */
+export function isPage(request: FastifyRequest, name: string, excludes: readonly string[]): boolean {
+  if (excludes.some((folder) => `${name}/`.startsWith(folder)) || knownType(name) !== undefined) return false
+  const { accept = '*/*', 'sec-fetch-dest': destination = 'document' } = request.headers
+  if (accept.includes('text/html')) return true
+  return (
+    accept === '*/*' &&
+    destination === 'document' &&
+    !baseName(name).includes('.') &&
+    !isNearRoute(request, name)
+  )
+}
+
+/** Whether a declared route starts with the same segment under the prefix. */
+function isNearRoute(request: FastifyRequest, name: string): boolean {
+  const depth = rootPath(request, name).split('/').length
+  const start = splitUrl(request.url)[0].split('/').slice(0, depth)
+  return routesOf(request.server).some(({ segments }) =>
+    start.every((part, index) => part === segments[index]),
+  )
+}

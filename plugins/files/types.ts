@@ -1,0 +1,19 @@
+import { create } from 'content-disposition'
+import { contentType, lookup } from 'mime-types'
+import { posix } from 'node:path'
+
+/** The content type that a name's extension stands for, if it has a known one. */
+export function knownType(name: string): string | undefined {
+  const type = lookup(posix.extname(name))
+  return type === false ? undefined : contentType(type) || type
+}
+
+export function typeOf(name: string): string {
+  return knownType(name) ?? 'application/octet-stream'
+}
+
+/** A `Content-Disposition` that saves under the last part of a name. */
+export function dispositionOf(name: string | undefined): string {
+  // The round trip replaces lone surrogates, which cannot be percent-encoded.
+  return create(name === undefined ? undefined : Buffer.from(name).toString().split(/[/\\]/).at(-1))
+}

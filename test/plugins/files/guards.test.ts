@@ -1,0 +1,191 @@
+import fc from 'fast-check'
+import iris, { HttpError, serveFiles } from 'fastify-iris'
+import files from 'fastify-iris/files'
+import fs from 'node:fs'
+import { createServer } from 'node:net'
+import { join } from 'node:path'
+import t from 'tap'
+import { appWith, listen } from '../../support/app.js'
+import { ask, folderOf } from './folder.js'
+
+const refuse = async (): Promise<never> => {
+  throw new HttpError(401)
+}
+
+t.test('nothing outside the root, and no dotfile', async (t) => {
+  const base = folderOf(t, {
+    'secret.txt': 'SECRET',
+    'www-private/a.txt': 'SECRET',
+    'www/a.txt': 'a',
+    'www/.env': 'SECRET',
+    'www/.git/config': 'SECRET',
+    'www/.well-known/security.txt': 'contact',
+    'www/.well-known/.hidden': 'SECRET',
+    'www/.well-knownx': 'SECRET',
+  })
+  const root = join(base, 'www')
+  const links = { out: '../secret.txt', up: '..', near: '../www-private', loop: 'loop', 'b.txt': 'a.txt' }
+  for (const [name, target] of Object.entries(links)) fs.symlinkSync(target, join(root, name))
+  fs.symlinkSync('../secret.txt', join(root, 'a.txt.gz'))
+  const socket = createServer().listen(join(root, 'socket'))
+  t.teardown(() => void socket.close())
+  const origin = await listen(await appWith(t, files, { root, list: true }))
+
+  for (const path of [
+    ...[
+      '/../secret.txt',
+      '/%2e%2e/secret.txt',
+      '/..%2fsecret.txt',
+      '/..%5csecret.txt',
+      '/%252e%252e/secret.txt',
+    ],
+    ...[`/${base}/secret.txt`, '/a.txt%00', '/a.txt/', `/${'x'.repeat(5000)}`],
+    ...['/out', '/up/secret.txt', '/up/', '/near/a.txt', '/loop', '/socket'],
+    ...['/.env', '/%2eenv', '/.git/config', '/.git/', '/.well-known/.hidden', '/.well-knownx'],
+  ])
+    t.equal((await ask(origin, path)).status, 404, path.slice(0, 40))
+  t.equal((await ask(origin, '/b.txt')).text, 'a', 'a link within the root works')
+  t.equal((await ask(origin, '/a.txt', { 'accept-encoding': 'gzip' })).text, 'a', 'a sibling cannot lead out')
+  t.equal((await ask(origin, '/.well-known/security.txt')).text, 'contact')
+  const listed = [...(await ask(origin, '/')).text.matchAll(/href="(.*?)"/g)].map(([, href]) => href)
+  t.same(listed, ['./.well-known/', './a.txt', './b.txt'])
+})
+
+t.test('a root that is a link follows its new target', async (t) => {
+  const base = folderOf(t, { '1/a.txt': 'one', '2/a.txt': 'two' })
+  const root = join(base, 'current')
+  fs.symlinkSync('1', root)
+  const app = await appWith(t, files, { root })
+  t.equal((await app.inject('/a.txt')).body, 'one')
+  fs.unlinkSync(root)
+  fs.symlinkSync('2', root)
+  t.equal((await app.inject('/a.txt')).body, 'two')
+})
+
+const GUARDED = ['private/a.txt', '@me/a.txt', 'one.txt', 'one.txt.gz', 'home/index.html', 'a;b/a.txt']
+
+for (const server of [
+  {},
+  { exposeHeadRoutes: false },
+  { routerOptions: { ignoreTrailingSlash: true, ignoreDuplicateSlashes: true, caseSensitive: false } },
+]) {
+  for (const cache of [false, true]) {
+    t.test(`no spelling passes a route's guard: ${JSON.stringify({ ...server, cache })}`, async (t) => {
+      const root = folderOf(t, {
+        ...Object.fromEntries(GUARDED.map((name) => [name, 'SECRET'])),
+        '@b.txt': 'b',
+      })
+      const app = await appWith(t, iris, { files: { root, cache, list: true } }, server)
+      for (const url of ['/private/*', '/@me/*', '/a;b/{rest:path}', '/one.txt', '/home/index.html'])
+        app.get(url, { onRequest: refuse }, () => 'SECRET')
+      const origin = await listen(app)
+
+      const spellings = (character: string): string[] => {
+        const escape = `%${character.charCodeAt(0).toString(16)}`
+        const others = character === '/' ? ['//', '/./', '/x/../', '\\', '%5c'] : [character.toUpperCase()]
+        return [escape, escape.toUpperCase(), ...others]
+      }
+      const paths = [...GUARDED, 'home/', 'home'].flatMap((name) => [
+        `/${name}`,
+        `//${name}`,
+        `/${name}/`,
+        ...[...name].flatMap((character, at) =>
+          spellings(character).map((other) => `/${name.slice(0, at)}${other}${name.slice(at + 1)}`),
+        ),
+      ])
+      const served: string[] = []
+      for (const path of new Set(paths)) {
+        for (const method of ['GET', 'HEAD']) {
+          if ((await ask(origin, path, {}, method)).status < 300) served.push(`${method} ${path}`)
+        }
+      }
+      t.same(served, [])
+      t.equal((await ask(origin, '/%40b.txt')).text, 'b')
+      t.equal((await ask(origin, '/%40b.txt', {}, 'HEAD')).status, 200)
+      t.notMatch((await ask(origin, '/')).text, /one\.txt"/, 'nor is a guarded file listed')
+    })
+  }
+}
+
+t.test('hooks, guards and CORS apply to a cache hit', async (t) => {
+  const app = await appWith(t, iris, { cors: true })
+  const use = async (request) => void (request.headers.authorization ?? (await refuse()))
+  app.group('/team', { use }, (team) => team.register(files, { root: { 'a.txt': 'a' }, maxAge: 60 }))
+  app.addHook('onSend', async (_request, reply) => void reply.header('x-seen', 'yes'))
+  for (const site of ['https://a.example', undefined]) {
+    const headers = { authorization: 'yes', ...(site && { origin: site }) }
+    t.has((await app.inject({ url: '/team/a.txt', headers })).headers, {
+      'access-control-allow-origin': site && '*',
+      'x-seen': 'yes',
+      'cache-control': 'max-age=60',
+      vary: site ? 'Accept-Encoding' : 'Origin, Accept-Encoding',
+    })
+  }
+  for (const method of ['GET', 'HEAD'] as const)
+    t.equal((await app.inject({ url: '/team/a.txt', method })).statusCode, 401)
+})
+
+t.test('a hook that reads the URL sees its plain spelling', async (t) => {
+  const app = await appWith(t, files, { root: { 'private/a.txt': 'SECRET' } })
+  app.addHook('onRequest', async ({ url, headers }) => {
+    if (url.startsWith('/private') && !headers.authorization) await refuse()
+  })
+  const origin = await listen(app)
+  t.equal((await ask(origin, '/private/a.txt', { authorization: 'yes' })).status, 200)
+  t.has(await ask(origin, '/%70rivate/a.txt?q'), { status: 301, headers: { location: '/private/a.txt?q' } })
+})
+
+t.test('validate is asked each time, with the name of the file that would be sent', async (t) => {
+  const root = { 'a.txt': 'a', 'a.txt.gz': 'z', 'd/index.html': 'i', 'paid.txt': 'p', 'odd.txt': 'o' }
+  const asked: string[] = []
+  const validate = async ({ headers }, name: string) => {
+    asked.push(name)
+    if (name === 'paid.txt') throw new HttpError(402)
+    return name === 'odd.txt' ? 'yes' : name !== headers['x-deny']
+  }
+  const app = await appWith(t, files, { root, validate, list: true })
+  const status = async (url: string, deny = '') =>
+    (await app.inject({ url, headers: { 'x-deny': deny } })).statusCode
+  t.same([await status('/a.txt'), await status('/a.txt', 'a.txt'), await status('/d/')], [200, 404, 200])
+  t.same(asked, ['a.txt', 'a.txt', 'd/index.html'])
+  t.equal(await status('/a.txt.gz', 'a.txt'), 404, 'a sibling is refused with its original')
+  t.equal(await status('/d', 'd/index.html'), 404)
+  t.same([await status('/paid.txt'), await status('/odd.txt')], [402, 404])
+  t.notMatch((await app.inject('/')).body, /paid|odd/)
+})
+
+t.test('where the file system ignores case, only the stored spelling is served', async (t) => {
+  const root = folderOf(t, { 'private/a.txt': 'SECRET' })
+  const fold = (path: string): string => root + path.slice(root.length).toLowerCase()
+  const realpath = { native: (path, done) => fs.realpath(fold(path), (error) => done(error, path)) }
+  const stat = (path, done) => fs.stat(fold(path), done)
+  const { DiskSource } = await t.mockImport('../../../dist/plugins/files/disk.js', {
+    'node:fs': { default: { ...fs, realpath, stat } },
+  })
+  const source = new DiskSource(root)
+  t.equal(await source.find('Private/a.txt'), undefined)
+  t.equal((await source.find('private/a.txt')).size, 6)
+  t.equal(await source.find('private/A.TXT'), undefined)
+})
+
+t.test('any name lists, links and downloads', async (t) => {
+  const unit = fc.constantFrom(...'ab #%?&+;=@:\'"<>*(é日😀\n', '%20', '%2F', '..')
+  const made = fc.sample(fc.string({ unit, minLength: 1, maxLength: 6 }), { seed: 5, numRuns: 80 })
+  const names = [...new Set(made.map((name) => `n${name}`))]
+  const root = folderOf(t, Object.fromEntries(names.map((name) => [`d é#/${name}`, name])))
+  const app = await appWith(t, iris)
+  app.get('/get/{name:path}', serveFiles({ root, list: true, attachments: true, cache: true }))
+  const listing = await fetch(`${await listen(app)}/get/${encodeURIComponent('d é#')}`)
+  const page = await listing.text()
+  t.notMatch(page, /<a [^>]*>[^<]*<(?!\/a>)/, 'names stay text')
+
+  const { parse } = await import('content-disposition')
+  const saved: string[] = []
+  for (const [, href] of page.matchAll(/href="(\.\/.*?)"/g)) {
+    const response = await fetch(new URL(href.replaceAll('&#39;', "'"), listing.url))
+    const name = await response.text()
+    if (parse(response.headers.get('content-disposition') ?? '').parameters.filename === name)
+      saved.push(name)
+  }
+  t.same(saved.sort(), names.sort())
+})
