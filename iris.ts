@@ -3,6 +3,8 @@ import { definePlugin } from './lib/plugin/define.js'
 import { checkOptions, is, rule, type Rules } from './lib/plugin/options.js'
 import type { BasicAuthOptions } from './plugins/basic-auth/index.js'
 import binding, { type BindingOptions } from './plugins/binding/index.js'
+import type { CacheOptions } from './plugins/cache/index.js'
+import type { CompressOptions } from './plugins/compress/index.js'
 import type { CorsOptions } from './plugins/cors/index.js'
 import type { CsrfOptions } from './plugins/csrf/index.js'
 import type { FilesOptions } from './plugins/files/index.js'
@@ -36,8 +38,12 @@ export interface IrisOptions extends MvcOptions {
   basicAuth?: BasicAuthOptions | false
   sessions?: SessionsOptions | boolean
   csrf?: CsrfOptions | boolean
-  files?: FilesOptions | readonly FilesOptions[] | false
   views?: ViewsOptions | boolean
+  compress?: CompressOptions | boolean
+  /** Enables the route option `cache`. */
+  cache?: CacheOptions | boolean
+  /** `true` serves no folder, and only adds `reply.file`, `reply.download` and `reply.attachment`. */
+  files?: FilesOptions | readonly FilesOptions[] | boolean
   /** WebSockets, and `reply.events`. The `events` result works without it. */
   realtime?: RealtimeOptions | boolean
   openapi?: OpenApiOptions | boolean
@@ -63,6 +69,8 @@ const PLUGINS: Record<PluginKey, Plugin | { load: () => Promise<{ default: Plugi
   basicAuth: { load: () => import('./plugins/basic-auth/index.js') },
   sessions: { load: () => import('./plugins/sessions/index.js') },
   csrf: { load: () => import('./plugins/csrf/index.js') },
+  compress: { load: () => import('./plugins/compress/index.js') },
+  cache: { load: () => import('./plugins/cache/index.js') },
   files: { load: () => import('./plugins/files/index.js') },
   realtime: { load: () => import('./plugins/realtime/index.js') },
   openapi: { load: () => import('./plugins/openapi/index.js') },

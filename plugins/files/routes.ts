@@ -15,7 +15,7 @@ const A_DAY = 86_400
 
 function addRoute(app: FastifyInstance, url: string, handler: RouteOptions['handler']): void {
   // Files choose their own encoding. @fastify/compress reads this switch too.
-  const plumbing = { config: { [kUnlisted]: true }, schema: { hide: true }, compress: false } as object
+  const plumbing = { config: { [kUnlisted]: true }, schema: { hide: true }, compress: false }
   app.route({ ...plumbing, method: ['GET', 'HEAD'], url, handler })
 }
 

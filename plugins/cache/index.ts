@@ -1,0 +1,92 @@
+import type { FastifyInstance, RouteOptions } from 'fastify'
+import { IrisError } from '../../lib/errors/iris-error.js'
+import { toList } from '../../lib/http/hooks.js'
+import { definePlugin } from '../../lib/plugin/define.js'
+import { checkOptions, toBytes, withDefaults } from '../../lib/plugin/options.js'
+import { perApp, ScopeValue } from '../../lib/plugin/state.js'
+import { kOrigin, routesOf, type RouteConfig } from '../../lib/routes/table.js'
+import { defaults, routeRules, rules, type CacheOptions, type RouteCacheOptions } from './options.js'
+import type { RouteCache } from './route-cache.js'
+import type { Store } from './store.js'
+
+export type { CacheOptions, RouteCacheOptions }
+
+declare module 'fastify' {
+  interface RouteShorthandOptions {
+    /** Keeps this route's responses: for so many seconds, by the plugin's options, or by its own. */
+    cache?: number | boolean | RouteCacheOptions
+  }
+  interface FastifyInstance {
+    /**
+     * Forgets the cached responses for a path and those under it, or all of them.
+     *
+     * @example
+     * app.clearCache('/movies')
+     */
+    clearCache(path?: string): void
+  }
+}
+
+const registrationOf = new ScopeValue<object>()
+
+const stateOf = perApp((app) => {
+  const state = { stores: [] as Store[], routes: new WeakSet<object>() }
+  app.addHook('onReady', async () => {
+    const missed = routesOf(app).find(({ options }) => options.cache && !state.routes.has(options))
+    if (missed === undefined) return
+    throw new IrisError(
+      'IRIS_PLUGIN_ORDER',
+      `${missed.methods.join()} ${missed.path} has the option 'cache', but the plugin is not in its scope or ` +
+        "was registered after it. Write 'await app.register(cache)' above it.",
+    )
+  })
+  return state
+})
+
+function checkRoute(owner: string, route: RouteOptions): void {
+  const refuse = (problem: string): never => {
+    throw new IrisError('IRIS_CACHE_ROUTE', `${owner}: ${problem}`)
+  }
+  if (!toList<string>(route.method).some((method) => method === 'GET' || method === 'HEAD'))
+    refuse('only GET is cached. Remove the option from this route.')
+  const origin = (route.config as RouteConfig | undefined)?.[kOrigin]
+  if (origin?.hasBeginRequest)
+    refuse(`a hit would skip ${origin.controller}.beginRequest, which may be a guard. Move its work to @Use.`)
+}
+
+function clearCache(app: FastifyInstance, path = '/'): void {
+  if (typeof path !== 'string' || !path.startsWith('/'))
+    throw new IrisError('IRIS_OPTION_INVALID', "clearCache: the path must start with '/'.")
+  const folder = path.replace(/\/?$/, '/')
+  for (const store of stateOf(app).stores) store.clear((other) => `${other}/`.startsWith(folder))
+}
+
+/** Keeps the responses of routes that have the option `cache`. */
+export default definePlugin<CacheOptions>('cache', {}, async (app, options) => {
+  checkOptions('cache', options, rules)
+  const settings = withDefaults(defaults, options)
+  const [{ RouteCache }, { Store }] = await Promise.all([import('./route-cache.js'), import('./store.js')])
+  const { stores, routes } = stateOf(app)
+  const openStore = (size: number | string): Store => stores[stores.push(new Store(toBytes(size))) - 1]!
+  const shared = openStore(settings.maxSize)
+  registrationOf.set(app, shared)
+  if (!app.hasDecorator('clearCache')) app.decorate('clearCache', (path) => clearCache(app, path))
+
+  let latest: RouteCache
+  app.addHook('onRoute', function (route) {
+    const { cache } = route
+    if (cache === undefined || cache === false || registrationOf.nearest(this) !== shared) return
+    // An automatic HEAD route comes straight after its GET.
+    if (!(route as { isGeneratedHeadRoute?: boolean }).isGeneratedHeadRoute) {
+      const owner = `cache of ${String(route.method)} ${route.url}`
+      const own: RouteCacheOptions = cache === true ? {} : typeof cache === 'number' ? { ttl: cache } : cache
+      checkOptions(owner, own, routeRules)
+      checkRoute(owner, route)
+      const vary = [...settings.vary, ...(own.vary ?? [])]
+      const store = own.maxSize === undefined ? shared : openStore(own.maxSize)
+      latest = new RouteCache({ ...withDefaults(settings, own), vary }, store)
+    }
+    routes.add(route)
+    latest.attach(this, route)
+  })
+})

@@ -1,0 +1,49 @@
+import type { Encoding } from '../../lib/http/encodings.js'
+import { is, rule, type Rules, type Size } from '../../lib/plugin/options.js'
+
+export interface RouteCompressOptions {
+  /** Those on offer, the preferred first. Default: `['br', 'gzip', 'deflate']`. */
+  encodings?: readonly Encoding[]
+  /** Smaller bodies go as they are. Default: `'1kb'`. */
+  minSize?: Size
+  /** From 1, the fastest, to 9; or by encoding, where br goes up to 11. Default: 4 for br, else 6. */
+  level?: number | Readonly<Partial<Record<Encoding, number>>>
+  /** The content types to compress. Default: text, JSON, XML, YAML, SVG, WebAssembly and plain fonts. */
+  types?: RegExp
+}
+
+export interface CompressOptions extends RouteCompressOptions {
+  /** With `false`, only routes that ask for it are compressed. Default: true. */
+  global?: boolean
+}
+
+export const defaults = {
+  encodings: ['br', 'gzip', 'deflate'] as readonly Encoding[],
+  minSize: '1kb' as Size,
+}
+
+export const defaultLevels: Readonly<Record<Encoding, number>> = { br: 4, gzip: 6, deflate: 6 }
+
+const encodings = is.listOf(is.oneOf(...defaults.encodings))
+
+const levels = rule(
+  'an object with br from 1 to 11, and gzip and deflate from 1 to 9',
+  (value) =>
+    is.object.test(value) &&
+    Object.entries(value as object).every(
+      ([name, level]) =>
+        Object.hasOwn(defaultLevels, name) && is.integer(1, name === 'br' ? 11 : 9).test(level),
+    ),
+)
+
+export const routeRules: Rules<RouteCompressOptions> = {
+  encodings: rule(
+    `${encodings.expected}, and not empty`,
+    (value) => encodings.test(value) && (value as unknown[]).length > 0,
+  ),
+  minSize: is.size,
+  level: is.either(is.integer(1, 9), levels),
+  types: is.regexp,
+}
+
+export const rules: Rules<CompressOptions> = { ...routeRules, global: is.boolean }

@@ -1,0 +1,263 @@
+import cookie from '@fastify/cookie'
+import iris, { Controller, HttpError, Route } from 'fastify-iris'
+import cache from 'fastify-iris/cache'
+import compress from 'fastify-iris/compress'
+import { get } from 'node:http'
+import { Readable } from 'node:stream'
+import { gunzipSync } from 'node:zlib'
+import t from 'tap'
+import { appWith, bare, listen, refuses, until } from '../../support/app.js'
+import { ask, lines } from '../files/folder.js'
+
+/** A handler that answers with how often it has run. */
+function counter(headers = {}) {
+  let runs = 0
+  return (_request, reply) => reply.headers(headers).send(String(++runs))
+}
+
+/** The bodies of requests made one after another. */
+async function bodies(app, ...requests: (string | object)[]): Promise<string> {
+  const all: string[] = []
+  for (const request of requests) all.push((await app.inject(request)).body)
+  return all.join(' ')
+}
+
+t.test('hits, keys, lifetime and clearing', async (t) => {
+  const app = await appWith(t, cache)
+  app.get('/a/:id', { cache: 60 }, counter({ 'x-own': 'kept' }))
+  app.get('/ab', { cache: true }, counter())
+  app.get('/brief', { cache: { ttl: 0.01 } }, counter())
+  app.route({ method: ['GET', 'POST'], url: '/both', cache: true, handler: counter() })
+  const elsewhere = { url: '/a/1', headers: { host: 'other.example' } }
+  t.equal(await bodies(app, '/a/1', '/a/1', '/a/2', '/a/1?q', elsewhere, '/a/1', '/ab'), '1 1 2 3 4 1 1')
+  t.match((await app.inject('/a/1')).headers, { 'x-own': 'kept', age: /^\d+$/, 'content-type': 'text/plain' })
+  t.equal(await bodies(app, '/both', { url: '/both', method: 'POST' }, '/both'), '1 2 1')
+  await until(async () => (await app.inject('/brief')).body === '2')
+  app.clearCache('/a')
+  t.equal(await bodies(app, '/a/1', '/ab'), '5 1')
+  app.clearCache()
+  t.equal(await bodies(app, '/ab'), '2')
+})
+
+t.test('ETag, 304 and HEAD', async (t) => {
+  const app = await appWith(t, iris, { cache: true })
+  app.get('/a', { cache: true }, () => ({ a: 1 }))
+  app.get('/own', { cache: true }, counter({ etag: '"own"' }))
+  const origin = await listen(app)
+  const { etag } = (await ask(origin, '/a', {}, 'HEAD')).headers
+  for (const method of ['HEAD', 'GET', 'GET', 'HEAD']) {
+    const answer = await ask(origin, '/a', { 'if-none-match': etag }, method)
+    t.has(answer, { status: 304, text: '', headers: { etag, 'content-length': undefined } }, method)
+  }
+  t.has(await ask(origin, '/a', { 'if-none-match': '"x"' }), { text: '{"a":1}', headers: { etag } })
+  t.match((await ask(origin, '/a', {}, 'HEAD')).headers, { 'content-length': '7', age: /\d/ })
+  t.equal((await ask(origin, '/own', { 'if-none-match': 'W/"own"' })).status, 304)
+})
+
+t.test('Vary', async (t) => {
+  const app = await appWith(t, cache)
+  app.get('/told', { cache: true }, counter({ vary: 'X-Lang' }))
+  app.get('/listed', { cache: { vary: ['X-Lang'] } }, counter())
+  for (const url of ['/told', '/listed']) {
+    const [en, fr, blank] = ['en', 'fr', ''].map((lang) => ({ url, headers: { 'x-lang': lang } }))
+    t.equal(await bodies(app, en, fr, url, blank, en, fr, url), '1 2 3 4 1 2 3')
+    t.equal((await app.inject(en)).headers.vary, 'X-Lang')
+  }
+})
+
+t.test('what is not shared', async (t) => {
+  const app = await appWith(t, cache, { credentials: ['X-Token'], maxEntrySize: 10 })
+  await app.register(cookie)
+  const unkept = [
+    { 'set-cookie': 'a=1' },
+    { 'cache-control': 'Private' },
+    { 'cache-control': 'no-store' },
+    { vary: '*' },
+  ]
+  unkept.forEach((headers, index) => app.get(`/${index}`, { cache: true }, counter(headers)))
+  const others = {
+    '/cookie': (reply) => reply.setCookie('a', '1').send('a'),
+    '/error': (reply) => reply.code(500).send('a'),
+    '/stream': (reply) => reply.send(Readable.from(['a'])),
+    '/large': (reply) => reply.send('a'.repeat(11)),
+  }
+  for (const [url, send] of Object.entries(others))
+    app.get(url, { cache: true }, (_request, reply) => send(reply))
+  app.get('/a', { cache: true }, counter())
+
+  for (const index of unkept.keys()) t.equal(await bodies(app, `/${index}`, `/${index}`), '1 2')
+  for (const url of Object.keys(others)) {
+    await app.inject(url)
+    t.equal((await app.inject(url)).headers.age, undefined, url)
+  }
+  const secrets = ['authorization', 'cookie', 'x-api-key', 'x-token']
+  const signedIn = secrets.map((name) => ({ url: '/a', headers: { [name]: 'a=1' } }))
+  t.equal(await bodies(app, ...signedIn, '/a', ...signedIn, '/a'), '1 2 3 4 5 6 7 8 9 5')
+})
+
+t.test('a cookie from a hook that runs after the cache', async (t) => {
+  const app = await appWith(t, cache)
+  const onSend = async (_request, reply) => void reply.header('set-cookie', 'a=1')
+  app.addHook('onRoute', (route) => void (route.onSend = [route.onSend ?? [], onSend].flat()))
+  app.get('/a', { cache: true }, counter())
+  t.equal(await bodies(app, '/a', '/a'), '1 2')
+})
+
+t.test('a key shares among its holders, but never a cookie', async (t) => {
+  const app = await appWith(t, cache)
+  const key = ({ headers }) => headers.authorization
+  app.get('/me', { cache: { key } }, counter({ 'cache-control': 'private', 'set-cookie': 'a=1' }))
+  app.get('/object', { cache: { key: () => ({}) as never } }, counter())
+  const [ann, bob] = ['ann', 'bob'].map((authorization) => ({ url: '/me', headers: { authorization } }))
+  t.equal(await bodies(app, ann, bob, ann, bob, '/me', '/me'), '1 2 1 2 3 4')
+  t.has((await app.inject(ann)).headers, { 'set-cookie': undefined, 'cache-control': 'private' })
+  t.equal((await app.inject('/object')).json().code, 'IRIS_CACHE_KEY')
+})
+
+t.test('guards and hooks run for a hit, and their work is not stored', async (t) => {
+  const app = await appWith(t, iris, { cache: true, cors: { allowOrigins: ['https://a.example'] } })
+  const guard = async ({ headers }) => {
+    if (headers['x-pass'] === undefined) throw new HttpError(403)
+  }
+  app.addHook('onRoute', (route) => void (route.preHandler = guard))
+  app.addHook('onRequest', async ({ id }, reply) => void reply.header('x-id', id))
+  app.addHook('onSend', async ({ headers }, reply, payload) => {
+    if (headers['x-pass'] === 'first') reply.header('x-first', 'yes')
+    return typeof payload === 'string' ? `<${payload}>` : 'not text'
+  })
+  app.get('/a', { cache: true }, counter())
+  const visit = (pass: string, more = {}) => app.inject({ url: '/a', headers: { 'x-pass': pass, ...more } })
+  t.equal((await visit('first')).body, '<1>')
+  t.has(await visit('second'), { body: '<1>', headers: { 'x-id': 'req-2', 'x-first': undefined } })
+  for (const origin of ['https://a.example', 'https://a.example', 'https://b.example']) {
+    const allowed = (await visit('third', { origin })).headers['access-control-allow-origin']
+    t.equal(allowed, origin === 'https://a.example' ? origin : undefined)
+  }
+  for (const method of ['GET', 'HEAD'] as const) {
+    for (const url of ['/a', '/%61']) t.equal((await app.inject({ url, method })).statusCode, 403)
+  }
+})
+
+/** An app whose handler waits for `open`. */
+async function gated(t, answer, options = {}) {
+  const app = await appWith(t, cache, options)
+  const gate = { app, runs: 0, arrived: 0, open: () => {} }
+  const opened = new Promise<void>((resolve) => (gate.open = resolve))
+  app.addHook('preHandler', (_request, _reply, done) => (done(), void gate.arrived++))
+  app.get('/a', { cache: true }, (request, reply) => {
+    const run = ++gate.runs
+    void opened.then(() => reply.send(answer(run, request, reply)))
+  })
+  return gate
+}
+
+async function together(gate, headers: object[], meanwhile = () => {}): Promise<string> {
+  const answers = headers.map((each) =>
+    gate.app.inject({ url: '/a', headers: each }).then(({ body }) => body),
+  )
+  await until(() => gate.arrived === headers.length)
+  meanwhile()
+  gate.open()
+  return (await Promise.all(answers)).join(' ')
+}
+
+t.test('simultaneous misses', async (t) => {
+  t.equal(await together(await gated(t, String), [{}, {}, {}]), '1 1 1')
+  const personal = await gated(t, (run, _request, reply) => (reply.header('set-cookie', 'a=1'), String(run)))
+  t.equal(await together(personal, [{}, {}, {}]), '1 2 3', 'a private answer reaches no waiter')
+  const failing = await gated(t, (run) => (run === 1 ? new Error('no') : 'ok'))
+  t.match(await together(failing, [{}, {}, {}]), /500.* ok ok$/, 'nor does an error')
+  const varied = await gated(t, (run, { headers }, reply) => (reply.header('vary', 'x'), headers.x + run))
+  t.equal(await together(varied, [{ x: 'a' }, { x: 'b' }, { x: 'a' }, { x: 'b' }]), 'a1 b2 a1 b2')
+  const cleared = await gated(t, String)
+  await together(cleared, [{}], () => cleared.app.clearCache())
+  t.equal(await bodies(cleared.app, '/a'), '2', 'an answer begun before clearCache is not kept')
+})
+
+t.test('a waiter goes on when the first client leaves, or after maxWait', async (t) => {
+  const gate = await gated(t, String, { maxWait: 3600 })
+  const origin = await listen(gate.app)
+  const first = get(`${origin}/a`).on('error', () => undefined)
+  await until(() => gate.arrived === 1)
+  const waiters = [ask(origin, '/a'), ask(origin, '/a')]
+  await until(() => gate.arrived === 3)
+  first.destroy()
+  await until(() => gate.runs === 2)
+  gate.open()
+  t.has(await Promise.all(waiters), [{ status: 200 }, { status: 200 }])
+  t.equal(gate.runs, 2)
+
+  const slow = await gated(t, String, { maxWait: 0.01 })
+  const both = Promise.all([slow.app.inject('/a'), slow.app.inject('/a')])
+  await until(() => slow.runs === 2)
+  slow.open()
+  t.has(await both, [{ body: '1' }, { body: '2' }])
+})
+
+t.test('the byte budget', async (t) => {
+  const app = await appWith(t, cache, { maxSize: '10kb' })
+  const shared = Buffer.alloc(4000)
+  let runs = 0
+  app.get('/:id', { cache: true }, () => shared.fill(++runs))
+  app.get('/own', { cache: { maxSize: '5kb' } }, () => shared.fill(++runs))
+  const seen: number[] = []
+  for (const id of ['own', 'a', 'b', 'a', 'c', 'a', 'b', 'own'])
+    seen.push((await app.inject(`/${id}`)).rawPayload[0])
+  t.same(seen, [1, 2, 3, 2, 4, 2, 5, 1])
+})
+
+t.test('with compress, in either order, hits share one compressed body', async (t) => {
+  for (const plugins of [
+    [cache, compress],
+    [compress, cache],
+  ]) {
+    const app = bare(t)
+    for (const plugin of plugins) await app.register(plugin)
+    const sent = new Set()
+    const onSend = async (_request, _reply, payload) => void sent.add(payload)
+    app.addHook('onRoute', (route) => void (route.onSend = [route.onSend ?? [], onSend].flat()))
+    let runs = 0
+    app.get('/a', { cache: true }, () => lines(5000) + ++runs)
+    const headers = { 'accept-encoding': 'gzip' }
+    for (let round = 0; round < 4; round++)
+      t.ok(String(gunzipSync((await app.inject({ url: '/a', headers })).rawPayload)) === `${lines(5000)}1`)
+    t.equal(sent.size, 2)
+    const plain = await app.inject('/a')
+    t.ok(plain.body === `${lines(5000)}1`)
+    const again = await app.inject({
+      url: '/a',
+      headers: { ...headers, 'if-none-match': plain.headers.etag },
+    })
+    t.has(again, { statusCode: 304, headers: { vary: 'Accept-Encoding', 'content-encoding': undefined } })
+  }
+})
+
+t.test('controllers', async (t) => {
+  @Controller('/n')
+  class Numbers {
+    runs = 0
+    @Route({ cache: 60 })
+    async Get() {
+      return ++this.runs
+    }
+  }
+  const app = await appWith(t, iris, { controllers: [Numbers], cache: true })
+  t.has(await Promise.all([app.inject('/n'), app.inject('/n')]), [{ body: '1' }, { body: '1' }])
+
+  @Controller('/g')
+  class Guarded extends Numbers {
+    beginRequest() {}
+  }
+  const start = async () => (await appWith(t, iris, { controllers: [Guarded], cache: true })).ready()
+  await refuses(t, start, 'IRIS_CACHE_ROUTE', /Guarded\.beginRequest.*@Use/)
+})
+
+t.test('mistakes stop the start', async (t) => {
+  const app = await appWith(t, cache)
+  await refuses(t, () => void app.post('/a', { cache: 5 }, counter()), 'IRIS_CACHE_ROUTE', /POST \/a/)
+  await refuses(t, () => void app.get('/b', { cache: 0 }, counter()), 'IRIS_OPTION_INVALID', /'ttl'/)
+  await refuses(t, () => app.clearCache('a'), 'IRIS_OPTION_INVALID')
+  const late = await appWith(t, iris)
+  late.get('/a', { cache: 5 }, counter()).register(cache)
+  await refuses(t, () => late.ready(), 'IRIS_PLUGIN_ORDER', /GET \/a/)
+})
