@@ -1,4 +1,4 @@
-import type { Enum, Field, Message, Type } from 'protobufjs'
+import type { Enum, Field, MapField, Message, Type } from 'protobufjs'
 import { IrisError, messageOf } from '../errors/iris-error.js'
 import { isRecord, rule } from '../plugin/options.js'
 import { lazily } from '../plugin/peers.js'
@@ -99,7 +99,10 @@ export function readMessage(given: MessageType, source: unknown, limits: Limits)
   const type = given as Type
   let message: Message
   try {
-    message = source instanceof Uint8Array ? type.decode(source) : fromJson(type, source)
+    // By way of bytes, so that both forms give messages of one make, with their defaults.
+    message = type.decode(
+      source instanceof Uint8Array ? source : type.encode(fromJson(type, source)).finish(),
+    )
   } catch (error) {
     if (error instanceof IrisError) throw error
     const form = source instanceof Uint8Array ? 'Protobuf' : 'Protobuf JSON'
@@ -133,7 +136,7 @@ function treeOf(type: Type, message: Message, outline: Outline | undefined): unk
   const fields: Record<string, unknown> = {}
   for (const field of type.fieldsArray) {
     const { name, repeated, map } = field.resolve()
-    const value = values[name]
+    const value = map ? withPlainKeys(field, values[name] as object) : values[name]
     const inner = outline?.field(name)
     const isRequired = outline?.required().some(({ key }) => key === name) ?? true
     const isSet =
@@ -146,6 +149,16 @@ function treeOf(type: Type, message: Message, outline: Outline | undefined): unk
     } else if (isRequired && inner?.has('null')) fields[name] = null
   }
   return fields
+}
+
+/** The decoder keys a map by the eight bytes of a 64-bit integer, not by its digits. */
+function withPlainKeys(field: Field, map: object): object {
+  const { keyType } = field as Field & Pick<MapField, 'keyType'>
+  if (!keyType.endsWith('64')) return map
+  const read = keyType === 'uint64' || keyType === 'fixed64' ? 'readBigUInt64LE' : 'readBigInt64LE'
+  return Object.fromEntries(
+    Object.entries(map).map(([key, item]) => [String(Buffer.from(key, 'latin1')[read]()), item]),
+  )
 }
 
 function leafOf({ type, resolvedType }: Field, value: unknown, outline: Outline | undefined): unknown {

@@ -95,7 +95,8 @@ class SchemaReader {
     if (schema.const !== undefined) return { kind: 'literal', schema }
     if (isObject) return this.#object(schema, schema)
     if (type === 'array') {
-      const { items = schema.maxItems === 0 ? [] : true } = schema
+      // TypeBox always gives an array its items, so none there is a schema that had not loaded yet.
+      const { items = kind === 'Array' ? undefined : schema.maxItems === 0 ? [] : true } = schema
       if (Array.isArray(items)) return { kind: 'tuple', schema, items: items.map((item) => this.read(item)) }
       return { kind: 'array', schema, item: this.read(items) }
     }

@@ -2,8 +2,9 @@ import type { FastifyRequest } from 'fastify'
 import { randomUUID } from 'node:crypto'
 import { createWriteStream, type WriteStream } from 'node:fs'
 import { rm } from 'node:fs/promises'
-import type { EventEmitter } from 'node:events'
 import { join } from 'node:path'
+import type { Duplex } from 'node:stream'
+import { HttpError } from '../errors/http-error.js'
 import type { Spooled } from './file.js'
 
 export interface SpoolFile extends Spooled {
@@ -15,7 +16,7 @@ const spools = new WeakMap<FastifyRequest, Spool>()
 /** The temporary files of one request. They go with its connection, unless `release` comes first. */
 export class Spool {
   readonly #files: SpoolFile[] = []
-  readonly #connection: EventEmitter
+  readonly #connection: Duplex
 
   constructor(
     private readonly request: FastifyRequest,
@@ -23,7 +24,9 @@ export class Spool {
   ) {
     const { raw } = request
     // Over HTTP/2 the socket outlives a cancelled request.
-    this.#connection = (raw as { stream?: EventEmitter }).stream ?? raw.socket
+    this.#connection = (raw as { stream?: Duplex }).stream ?? raw.socket
+    // A body that was buffered can still be read after its client has gone.
+    if (this.#connection.destroyed) throw new HttpError(400, 'The connection was closed')
     this.#connection.setMaxListeners(this.#connection.getMaxListeners() + 1).once('close', this.#remove)
     spools.set(request, this)
   }

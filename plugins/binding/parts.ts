@@ -108,22 +108,25 @@ export class Parts {
 
   #admit({ name, filename }: PartHeaders): Part['field'] {
     const { shape, settings } = this.context
-    const { files, depth } = settings.limits
-    // A file input left empty has no name for its file, and is counted only if it proves to have content.
-    if (filename && ++this.#files > files) throw tooMany(files, 'files')
-    const field = shape && fileFieldOf(Outline.of(shape), name, depth)
+    const field = shape && fileFieldOf(Outline.of(shape), name, settings.limits.depth)
     const earlier = this.#filesByName.get(name) ?? 0
+    // A file input left empty has no name for its file, and is counted only if it proves to have content.
+    if (filename) this.#count(name)
     if (field?.maxSize === undefined || earlier >= field.count) return undefined
     this.allowance += field.maxSize
-    if (filename) this.#filesByName.set(name, earlier + 1)
     return { ...field, maxSize: field.maxSize }
+  }
+
+  #count(name: string): void {
+    const { files } = this.context.settings.limits
+    if (++this.#files > files) throw tooMany(files, 'files')
+    this.#filesByName.set(name, (this.#filesByName.get(name) ?? 0) + 1)
   }
 
   #write(part: Part, chunk: Buffer): void {
     const { field, isFile } = part
-    const { spooling, settings } = this.context
-    if (isFile && !part.filename && part.size === 0 && ++this.#files > settings.limits.files)
-      throw tooMany(settings.limits.files, 'files')
+    const { spooling } = this.context
+    if (isFile && !part.filename && part.size === 0) this.#count(part.name)
     part.size += chunk.length
     if (field !== undefined && part.size > field.maxSize) {
       const message = ownMessage(field.shape, 'maxSize') ?? describeMaxSize(field.maxSize)

@@ -1,0 +1,180 @@
+import { parseExactJson, stringifyJson } from '#dist/lib/codecs/json.js'
+import { encoders } from '#dist/lib/schemas/encoder.js'
+import { Refusal } from '#dist/lib/schemas/binder.js'
+import { SchemaCompiler } from '#dist/lib/schemas/compiler.js'
+import { Type } from '@sinclair/typebox'
+import negotiation from 'fastify-iris/negotiation'
+import fc from 'fast-check'
+import { deepStrictEqual } from 'node:assert'
+import t from 'tap'
+import { FORM, part, parts, post, URLENCODED } from '../../plugins/binding/support.js'
+import { appWith } from '../../support/app.js'
+
+const seed = 20_261
+const compiler = new SchemaCompiler()
+const ordinary = { noNullPrototype: true }
+const constant = (schema, values) => fc.constant({ schema, values })
+// eslint-disable-next-line no-control-regex -- XML cannot hold these
+const text = fc
+  .oneof(
+    fc.string(),
+    fc.string({ unit: 'grapheme' }),
+    fc.constantFrom('', ' ', '01230', 'true', '1,2', 'a\r\nb', '~', ']]>'),
+  )
+  .filter((each) => !/[\0-\x08\v\f\x0e-\x1f]/.test(each))
+const LEAVES = [
+  constant(Type.String(), text),
+  constant(Type.Integer(), fc.maxSafeInteger()),
+  constant(
+    Type.Number(),
+    fc.double({ noNaN: true, noDefaultInfinity: true }).map((number) => number + 0),
+  ),
+  constant(Type.Boolean(), fc.boolean()),
+  constant(Type.BigInt(), fc.bigInt(-(2n ** 63n), 2n ** 64n - 1n)),
+  ...[{}, { unix: 'ms' }, { unix: 'ns' }].map((options) =>
+    constant(
+      Type.Date(options),
+      fc.date({ min: new Date('1900-01-01'), max: new Date('2200-01-01'), noInvalidDate: true }),
+    ),
+  ),
+  constant(Type.Uint8Array(), fc.uint8Array({ minLength: 1 })),
+  constant(Type.Union([Type.Literal('a'), Type.Literal(2)]), fc.constantFrom('a', 2)),
+]
+
+/** Schemas, each with an arbitrary of its values. A form cannot say `null`, an empty list or any key. */
+function typesOf(isForm: boolean) {
+  const minLength = isForm ? 1 : 0
+  const key = isForm
+    ? fc.constantFrom('a', 'b', 'é', 'x y', 'tags')
+    : fc.constantFrom('a', 'b', 'x y', '1', '', '_x0041_', '_x_', 'null', '<<', '😀')
+  return fc.letrec((tie) => ({
+    any: fc.oneof(
+      { maxDepth: 3 },
+      fc.oneof(...LEAVES),
+      tie('object'),
+      tie('list'),
+      ...(isForm ? [] : [tie('nullable'), tie('map')]),
+    ),
+    list: tie('any').map(({ schema, values }) => ({
+      schema: Type.Array(schema),
+      values: fc.array(values, { minLength, maxLength: 3 }),
+    })),
+    nullable: fc.oneof(tie('object'), tie('list'), ...LEAVES).map(({ schema, values }) => ({
+      schema: Type.Union([schema, Type.Null()]),
+      values: fc.option(values),
+    })),
+    map: tie('any').map(({ schema, values }) => ({
+      schema: Type.Record(Type.String(), schema),
+      values: fc.dictionary(key, values, { maxKeys: 2, ...ordinary }),
+    })),
+    object: fc
+      .dictionary(key, fc.tuple(tie('any'), fc.boolean()), { minKeys: 1, maxKeys: 3 })
+      .map((fields) => {
+        const entries = Object.entries(fields).map(([name, [type, isOptional]], index) => ({
+          name,
+          ...type,
+          isOptional: isOptional && index >= minLength,
+        }))
+        const by = (pick) => Object.fromEntries(entries.map((entry) => [entry.name, pick(entry)]))
+        const requiredKeys = entries.filter(({ isOptional }) => !isOptional).map(({ name }) => name)
+        return {
+          schema: Type.Object(by(({ schema, isOptional }) => (isOptional ? Type.Optional(schema) : schema))),
+          values: fc.record(
+            by(({ values }) => values),
+            { requiredKeys, ...ordinary },
+          ),
+        }
+      }),
+  }))
+}
+
+const withValue = (types) => types.chain(({ schema, values }) => fc.tuple(fc.constant(schema), values))
+
+/** An app whose routes read and write by the schema of the moment. */
+async function start(t) {
+  const app = await appWith(t, negotiation)
+  const now = { schema: undefined, value: undefined, bound: undefined }
+  app.get('/', (_request, reply) => reply.negotiate(compiler.encoder(now.schema, 'The schema')(now.value)))
+  app.post('/', async (request) => void (now.bound = await request.readBody(now.schema)) ?? '')
+  async function comesBack(schema, value, payload, type) {
+    Object.assign(now, { schema, value })
+    const body = payload ?? (await app.inject({ url: '/', headers: { accept: type } })).rawPayload
+    const response = await post(app, '/', body, type)
+    const bytesAlike = (data) => structuredClone(data)
+    deepStrictEqual([response.body, bytesAlike(now.bound)], ['', value], `${body}\n${response.body}`)
+  }
+  return comesBack
+}
+
+t.test('a value comes back the same from each format', async (t) => {
+  const comesBack = await start(t)
+  const { object, list, map } = typesOf(false)
+  for (const format of ['json', 'xml', 'yaml', 'msgpack']) {
+    const property = fc.asyncProperty(withValue(fc.oneof(object, list, map)), ([schema, value]) => {
+      const json = format === 'json' ? compiler.jsonWriter(schema, 'The schema')(value) : undefined
+      return comesBack(schema, value, json, `application/${format}`)
+    })
+    await t.resolves(fc.assert(property, { seed, numRuns: Number(process.env.RUNS ?? 200) }), format)
+  }
+})
+
+t.test('form keys nest alike in every spelling', async (t) => {
+  const comesBack = await start(t)
+  function* pairsOf(key, data, choices) {
+    const either = (...forms) => forms[choices.next().value % forms.length]
+    if (typeof data !== 'object') yield [key, String(data)]
+    else if (Array.isArray(data) && data.every((item) => typeof item !== 'object') && either(true, false)) {
+      const name = String(data[0]).trim() === '' ? `${key}[]` : either(key, `${key}[]`)
+      yield* data.map((item) => [name, String(item)])
+    } else {
+      for (const [name, member] of Object.entries(data))
+        yield* pairsOf(key === '' ? name : either(`${key}.${name}`, `${key}[${name}]`), member, choices)
+    }
+  }
+  const property = fc.asyncProperty(
+    withValue(typesOf(true).object),
+    fc.infiniteStream(fc.nat()),
+    async ([schema, value], choices) => {
+      const json = compiler.jsonWriter(schema, 'The schema')(value)
+      const pairs = [...pairsOf('', parseExactJson(json, 100), choices)]
+      await comesBack(schema, value, new URLSearchParams(pairs).toString(), URLENCODED)
+      await comesBack(schema, value, parts(...pairs.map(([name, given]) => part(name, given))), FORM)
+    },
+  )
+  await t.resolves(fc.assert(property, { seed, numRuns: Number(process.env.RUNS ?? 200) }))
+})
+
+t.test('the quick paths agree with the general ones', async (t) => {
+  const { any } = typesOf(false)
+  const outcome = (action) => {
+    try {
+      const value = action()
+      return value instanceof Refusal ? value.issues : value
+    } catch (error) {
+      return error.message
+    }
+  }
+  const property = fc.property(
+    withValue(any),
+    withValue(any),
+    fc.jsonValue(),
+    ([schema, value], [, other], json) => {
+      const binder = compiler.binder(schema, 'The schema')
+      const write = compiler.jsonWriter(schema, 'The schema')
+      const own = parseExactJson(write(value), 100)
+      for (const source of [own, { ...own, extra: 1 }, JSON.parse(JSON.stringify(json))])
+        deepStrictEqual(
+          outcome(() => binder.bind(source, 'json')),
+          outcome(() => binder.bind(source, 'typed')),
+        )
+      const encode = encoders('base64')(binder.shape)
+      const parsed = (action) => outcome(() => parseExactJson(action(), 100))
+      for (const result of [value, other, json])
+        deepStrictEqual(
+          parsed(() => write(result)),
+          parsed(() => stringifyJson(encode(result))),
+        )
+    },
+  )
+  t.doesNotThrow(() => fc.assert(property, { seed, numRuns: Number(process.env.RUNS ?? 500) }))
+})
