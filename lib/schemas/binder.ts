@@ -22,7 +22,7 @@ export class Refusal {
 
 /** Makes the value that a method gets out of what a request holds: converted, checked, completed and decoded. */
 export class Binder {
-  readonly #step: Step
+  readonly #step: () => Step
   readonly #isFinished: () => (value: unknown) => boolean
   readonly #isWhole: () => (key: string, head: string) => boolean
 
@@ -47,8 +47,12 @@ export class Binder {
       leaf: scalarReader,
       wrap: (each, step) => finish(each, step, formats),
     })
-    for (const each of descendants(shape)) checkDefault(each, stepFor(each), limits)
-    this.#step = stepFor(shape)
+    // The start only looks for mistakes. A step is built when a request first needs it.
+    for (const each of descendants(shape)) {
+      constraintsOf(each, formats)
+      if (each.schema.default !== undefined) checkDefault(each, stepFor(each), limits)
+    }
+    this.#step = once(() => stepFor(shape))
     this.#isFinished = once(() => quickCheck(shape, formats))
     this.#isWhole = once(() => wholeKeyTest(shape))
   }
@@ -60,7 +64,7 @@ export class Binder {
       if (fallback !== undefined) return this.bind(fallback(), 'typed')
       if (OptionalKind in this.shape.schema) return undefined
       const run = new Run(false, this.limits)
-      if (this.#step(undefined, run) !== FAIL) return undefined
+      if (this.#step()(undefined, run) !== FAIL) return undefined
       return new Refusal([
         { pointer: '', keyword: 'required', message: ownMessage(this.shape, 'required') ?? 'Required' },
       ])
@@ -70,7 +74,7 @@ export class Binder {
     const tree =
       dialect === 'form' && isFields(source) ? nestKeys(source, this.limits, this.#isWhole()) : source
     const run = new Run(dialect === 'text' || dialect === 'form', this.limits)
-    const value = this.#step(tree, run)
+    const value = this.#step()(tree, run)
     return value === FAIL ? new Refusal(run.issues.slice(0, this.limits.errors)) : value
   }
 }
@@ -97,7 +101,7 @@ function wholeKeyTest(shape: Shape): (key: string, head: string) => boolean {
 
 function checkDefault(shape: Shape, step: Step, limits: Limits): void {
   const given = shape.schema.default
-  if (given === undefined || typeof given === 'function') return
+  if (typeof given === 'function') return
   const run = new Run(false, limits)
   if (step(given, run) !== FAIL) return
   const [{ pointer, message }] = run.issues as [Issue]

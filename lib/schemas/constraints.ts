@@ -41,9 +41,6 @@ export function boundsOf(shape: Shape): TSchema | undefined {
   const [kind, keywords] = COMPILED[shape.kind] ?? []
   if (keywords === undefined) return undefined
   const options = pick(shape.schema, keywords)
-  for (const [keyword, value] of Object.entries(options ?? {})) {
-    if (!Number.isFinite(value)) throw new Error(`'${keyword}' must be a number`)
-  }
   if (kind === 'Array') return Type.Array(Type.Unknown(), options)
   if (kind === 'Object') return Type.Object({}, options)
   const type = kind === 'Date' || kind === 'Uint8Array' ? kind : shape.kind
@@ -63,7 +60,12 @@ export function hasOtherConstraints(shape: Shape, formats: Formats): boolean {
   )
 }
 
+/** Most schemas have no other keywords than these, which are no constraints. */
+const STRUCTURAL = new Set(['type', 'properties', 'required', 'items', 'const', 'default', 'description'])
+
+/** It throws a plain `Error` for a keyword that cannot work. */
 export function constraintsOf(shape: Shape, formats: Formats): Constraint[] {
+  if (shape.kind !== 'custom' && Object.keys(shape.schema).every((key) => STRUCTURAL.has(key))) return []
   return [
     ...compiled(shape),
     ...ofString(shape, formats),
@@ -78,11 +80,13 @@ const checks = new Map<string, TypeCheck<TSchema>>()
 
 function compiled(shape: Shape): Constraint[] {
   const isCustom = shape.kind === 'custom'
-  const bounds = isCustom ? (shape.schema as object as TSchema) : boundsOf(shape)
-  if (bounds === undefined || (!isCustom && pick(shape.schema, COMPILED[shape.kind]![1]) === undefined))
-    return []
+  const given = COMPILED[shape.kind]?.[1].filter((keyword) => shape.schema[keyword] !== undefined) ?? []
+  const wrong = given.find((keyword) => !Number.isFinite(shape.schema[keyword]))
+  if (wrong !== undefined) throw new Error(`'${wrong}' must be a number`)
+  if (!isCustom && given.length === 0) return []
   const check = once(() => {
-    if (isCustom) return TypeCompiler.Compile(bounds)
+    if (isCustom) return TypeCompiler.Compile(shape.schema as object as TSchema)
+    const bounds = boundsOf(shape)!
     const key = JSON.stringify(bounds)
     if (!checks.has(key)) checks.set(key, TypeCompiler.Compile(bounds))
     return checks.get(key)!
