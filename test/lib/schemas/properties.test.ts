@@ -14,14 +14,14 @@ const seed = 20_261
 const compiler = new SchemaCompiler()
 const ordinary = { noNullPrototype: true }
 const constant = (schema, values) => fc.constant({ schema, values })
-// eslint-disable-next-line no-control-regex -- XML cannot hold these
+// XML cannot hold the other control characters.
 const text = fc
   .oneof(
     fc.string(),
     fc.string({ unit: 'grapheme' }),
     fc.constantFrom('', ' ', '01230', 'true', '1,2', 'a\r\nb', '~', ']]>'),
   )
-  .filter((each) => !/[\0-\x08\v\f\x0e-\x1f]/.test(each))
+  .filter((each) => !/(?![\t\r\n])\p{Cc}/u.test(each))
 const LEAVES = [
   constant(Type.String(), text),
   constant(Type.Integer(), fc.maxSafeInteger()),
@@ -95,13 +95,16 @@ async function start(t) {
   const app = await appWith(t, negotiation)
   const now = { schema: undefined, value: undefined, bound: undefined }
   app.get('/', (_request, reply) => reply.negotiate(compiler.encoder(now.schema, 'The schema')(now.value)))
-  app.post('/', async (request) => void (now.bound = await request.readBody(now.schema)) ?? '')
+  app.post('/', async (request) => {
+    now.bound = await request.readBody(now.schema)
+    return ''
+  })
   async function comesBack(schema, value, payload, type) {
     Object.assign(now, { schema, value })
     const body = payload ?? (await app.inject({ url: '/', headers: { accept: type } })).rawPayload
     const response = await post(app, '/', body, type)
-    const bytesAlike = (data) => structuredClone(data)
-    deepStrictEqual([response.body, bytesAlike(now.bound)], ['', value], `${body}\n${response.body}`)
+    // The clone makes a plain Uint8Array of a Buffer.
+    deepStrictEqual([response.body, structuredClone(now.bound)], ['', value], `${body}\n${response.body}`)
   }
   return comesBack
 }
@@ -114,7 +117,7 @@ t.test('a value comes back the same from each format', async (t) => {
       const json = format === 'json' ? compiler.jsonWriter(schema, 'The schema')(value) : undefined
       return comesBack(schema, value, json, `application/${format}`)
     })
-    await t.resolves(fc.assert(property, { seed, numRuns: Number(process.env.RUNS ?? 200) }), format)
+    await t.resolves(fc.assert(property, { seed, numRuns: 200 }), format)
   }
 })
 
@@ -141,7 +144,7 @@ t.test('form keys nest alike in every spelling', async (t) => {
       await comesBack(schema, value, parts(...pairs.map(([name, given]) => part(name, given))), FORM)
     },
   )
-  await t.resolves(fc.assert(property, { seed, numRuns: Number(process.env.RUNS ?? 200) }))
+  await t.resolves(fc.assert(property, { seed, numRuns: 200 }))
 })
 
 t.test('the quick paths agree with the general ones', async (t) => {
@@ -176,5 +179,5 @@ t.test('the quick paths agree with the general ones', async (t) => {
         )
     },
   )
-  t.doesNotThrow(() => fc.assert(property, { seed, numRuns: Number(process.env.RUNS ?? 500) }))
+  t.doesNotThrow(() => fc.assert(property, { seed, numRuns: 500 }))
 })

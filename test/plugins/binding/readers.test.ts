@@ -188,11 +188,10 @@ t.test('Protobuf and its JSON form', async (t) => {
   const config = { protobuf: { body: Message, response: Message } }
   const bind = binderOn(app, Movie, { config })
   let read
-  app.post(
-    '/read',
-    async (request) =>
-      void (read = [await request.readProtobuf(Message, Movie), await request.readProtobuf(Message)]) ?? '',
-  )
+  app.post('/read', async (request) => {
+    read = [await request.readProtobuf(Message, Movie), await request.readProtobuf(Message)]
+    return ''
+  })
   app.get('/', { config, schema: { response: { 200: Type.Omit(Movie, ['note']) } } }, (_request, reply) =>
     reply.negotiate({ ...movie, note: 'secret' }),
   )
