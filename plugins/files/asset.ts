@@ -78,11 +78,11 @@ export function describeAsset(entry: Entry, siblings: Siblings, traits: Traits):
   }
 
   const plain = form(entry, () => entry.read())
-  const varies = isCompressible(type)
+  const varies = compress !== undefined && isCompressible(type)
   const asset: Asset = { modified, cacheControl, pace, varies, plain, encodings: [], encoded: {} }
   if (!varies) return asset
 
-  const isMade = compress !== undefined && entry.size >= compress.minSize && entry.size <= compress.maxSize
+  const isMade = entry.size >= compress.minSize && entry.size <= compress.maxSize
   const ready = ENCODINGS.filter((encoding) => siblings[encoding] !== undefined)
   // Siblings come first: they cost nothing, and were compressed harder than a request has time for.
   asset.encodings = isMade ? [...new Set([...ready, ...ENCODINGS])] : ready

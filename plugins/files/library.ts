@@ -67,7 +67,7 @@ export class Library {
       entry.size <= (settings.markdown?.maxSize ?? -1) &&
       (isIndex || settings.attachments === undefined)
     const siblings =
-      wantsEncoded && !isRendered && isCompressible(type)
+      wantsEncoded && settings.compress && !isRendered && isCompressible(type)
         ? await findSiblings((other) => source.find(other), name, entry)
         : {}
     const original = /\.(?:br|gz)$/.test(name) ? await this.#originalOf(name) : undefined

@@ -57,7 +57,7 @@ export interface DeliveryOptions {
   maxAge?: number
   /** Tells clients not to ask even on a reload. It needs `maxAge`. Default: false. */
   immutable?: boolean
-  /** Compresses text with br or gzip. Default: true. */
+  /** Sends text in br or gzip: from a sibling, or else by compressing it. Default: true. */
   compress?: boolean | FileCompressOptions
 }
 

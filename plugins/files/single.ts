@@ -42,7 +42,7 @@ export async function sendSingle(reply: FastifyReply, single: Single, prepare: (
   const { download } = single
   const type = single.type ?? (reply.getHeader('content-type') as string | undefined) ?? typeOf(name)
   const wantsEncoded = reply.request.headers['accept-encoding'] !== undefined && isCompressible(type)
-  const siblings = wantsEncoded ? await findSiblings(find, name, entry) : {}
+  const siblings = wantsEncoded && single.compress ? await findSiblings(find, name, entry) : {}
   const headers: Record<string, string> = {}
   if (download !== false) headers['content-disposition'] = dispositionOf(download === true ? name : download)
 

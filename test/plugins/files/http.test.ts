@@ -121,13 +121,17 @@ t.test('the cache and the disk give the same bytes under one ETag', async (t) =>
   }
 })
 
-t.test('a sibling older than its file is ignored, and compress: false keeps the others', async (t) => {
+t.test('siblings are ignored when stale, and under compress: false', async (t) => {
   const root = folderOf(t, CONTENT)
   fs.utimesSync(join(root, 'app.js.br'), 1000, 1000)
-  const app = await appWith(t, files, { root, compress: false })
+  const app = await appWith(t, files, [
+    { root, compress: { maxSize: 0 } },
+    { root, prefix: '/off', compress: false },
+  ])
   const headers = { 'accept-encoding': 'br, gzip' }
   t.equal((await app.inject({ url: '/app.js', headers })).headers['content-encoding'], 'gzip')
   t.equal((await app.inject({ url: '/small.txt', headers })).body, SMALL)
+  t.has(await app.inject({ url: '/off/app.js', headers }), { body: SMALL, headers: { vary: undefined } })
 })
 
 t.test('a hit touches no disk, and the budget evicts the least used', async (t) => {
