@@ -2,7 +2,9 @@ import formbody from '@fastify/formbody'
 import multipart from '@fastify/multipart'
 import iris, { Controller, Res } from 'fastify-iris'
 import { once } from 'node:events'
+import { connect as connectHttp2 } from 'node:http2'
 import { connect } from 'node:net'
+import { text as readAll } from 'node:stream/consumers'
 import t from 'tap'
 import { appWith, collectLogs, listen, rawRequest, until } from '../../support/app.js'
 import { answer, answers, routed, says } from './support.js'
@@ -139,4 +141,23 @@ t.test('loops end, and mistakes are logged', async (t) => {
     lines.map(({ err }) => err.code),
     Array(4).fill('IRIS_FORWARD'),
   )
+})
+
+t.test('over HTTP/2, on a subdomain', async (t) => {
+  const app = await routed(t, {}, { http2: true })
+  app.group('', { subdomain: 'api' }, (api) => {
+    api.post('/late', to('/early')).post('/early', early('/7'), says('no'))
+    api.post('/{n:int}', ({ subdomain, params, body }) => [subdomain, params.n, body].join())
+  })
+  const session = connectHttp2(await listen(app))
+  for (const path of ['/late', '/early']) {
+    const headers = {
+      ':method': 'POST',
+      ':path': path,
+      ':authority': 'api.a.test',
+      'content-type': 'text/plain',
+    }
+    t.equal(await readAll(session.request(headers).end('hi')), 'api,7,hi')
+  }
+  session.close()
 })

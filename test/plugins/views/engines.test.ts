@@ -114,6 +114,23 @@ for (const [engine, dialect] of Object.entries(DIALECTS)) {
     t.match(await app.renderView('wrong').catch(String), /does not fit 'int'/)
   })
 
+  t.test(`${engine}: the token of the csrf plugin prints, and is accepted`, async (t) => {
+    const app = await appWith(t, iris, {
+      csrf: { secret: 'k'.repeat(32) },
+      views: { engine, root: { page: print('csrfToken') } },
+    })
+    app.get('/', (_request, reply) => reply.view('page')).post('/', () => 'ok')
+    const {
+      body,
+      cookies: [{ name, value }],
+    } = await app.inject('/')
+    t.equal(
+      (await app.inject({ method: 'POST', url: '/', cookies: { [name]: value }, body: { _csrf: body } }))
+        .body,
+      'ok',
+    )
+  })
+
   t.test(`${engine}: delimiters and extension`, async (t) => {
     const [delimiters, page] = dialect.delimited ?? [['[[', ']]']]
     if (page === undefined) await refuses(t, () => start(t, { a: '' }, { delimiters }), 'IRIS_OPTION_INVALID')
