@@ -116,7 +116,7 @@ for (const [engine, dialect] of Object.entries(DIALECTS)) {
 
   t.test(`${engine}: the token of the csrf plugin prints, and is accepted`, async (t) => {
     const app = await appWith(t, iris, {
-      csrf: { secret: 'k'.repeat(32) },
+      csrf: true,
       views: { engine, root: { page: print('csrfToken') } },
     })
     app.get('/', (_request, reply) => reply.view('page')).post('/', () => 'ok')
@@ -125,8 +125,14 @@ for (const [engine, dialect] of Object.entries(DIALECTS)) {
       cookies: [{ name, value }],
     } = await app.inject('/')
     t.equal(
-      (await app.inject({ method: 'POST', url: '/', cookies: { [name]: value }, body: { _csrf: body } }))
-        .body,
+      (
+        await app.inject({
+          method: 'POST',
+          url: '/',
+          cookies: { [name]: value },
+          headers: { 'x-csrf-token': body },
+        })
+      ).body,
       'ok',
     )
   })
