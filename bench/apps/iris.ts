@@ -1,0 +1,121 @@
+import { Type, type Static } from '@sinclair/typebox'
+import Fastify, { type FastifyRequest } from 'fastify'
+import iris, { Args, Body, Controller, HttpError, Injectable, Query, REQUEST, Returns, Session, Upload, Use, type Hook, type IrisOptions } from 'fastify-iris'
+import { API_KEY, HOST, MovieStore, ORIGIN, PUBLIC, REDIRECTS, SECRET, type Apps, type NewMovie } from './domain.js'
+import { distinctSchema, MovieList, NewMovieSchema } from './schemas.js'
+
+Injectable()(MovieStore)
+
+@Controller('/movies', { by: '{id:int min(1)}' })
+class MovieController {
+  constructor(private readonly movies: MovieStore) {}
+
+  @Returns(MovieList)
+  Get() {
+    return this.movies.all()
+  }
+
+  GetBy(id: number) {
+    return this.movies.find(id)
+  }
+
+  Post(@Body(NewMovieSchema) movie: NewMovie) {
+    return this.movies.create(movie)
+  }
+}
+
+@Injectable({ scope: 'request', inject: [REQUEST] })
+class Caller {
+  constructor(private readonly request: FastifyRequest) {}
+
+  name() {
+    return this.request.headers['x-user']
+  }
+}
+
+@Controller('/mine', { by: '{id:int min(1)}' })
+class MineController {
+  constructor(private readonly movies: MovieStore, private readonly caller: Caller) {}
+
+  GetBy(id: number) {
+    return { user: this.caller.name(), movie: this.movies.find(id) }
+  }
+}
+
+const Poster = Type.Object({ name: Type.String(), year: Type.Integer(), poster: Upload() })
+
+@Controller('/posters')
+class PosterController {
+  async Post(@Body(Poster) { name, year, poster }: Static<typeof Poster>) {
+    return { name, year, size: (await poster.bytes()).length }
+  }
+}
+
+const guard: Hook = (request, _reply, done) => done(request.headers['x-key'] === API_KEY ? undefined : new HttpError(401))
+
+@Controller()
+class AccountController {
+  constructor(private readonly movies: MovieStore) {}
+
+  PostLogin(@Session() session: Session) {
+    session.set('user', 'ann')
+    return true
+  }
+
+  @Use(guard)
+  PostMovies(@Session() session: Session, @Body(NewMovieSchema) movie: NewMovie) {
+    return { user: session.get('user'), movie: this.movies.create(movie) }
+  }
+}
+
+/** Five routes. */
+function resource(index: number) {
+  const Schema = distinctSchema(index)
+  @Controller(`/api/things${index}`, { by: '{id:int min(1)}' })
+  class Resource {
+    constructor(private readonly movies: MovieStore) {}
+
+    Get(@Query('page', Type.Integer({ minimum: 1, default: 1 })) page: number) {
+      return { page }
+    }
+    GetBy(id: number) {
+      return this.movies.find(id)
+    }
+    @Args(Body(Schema))
+    Post(movie: unknown) {
+      return this.movies.create(movie as NewMovie)
+    }
+    @Args(Body(Schema))
+    PutBy(id: number, movie: unknown) {
+      return { id, movie }
+    }
+    DeleteBy(id: number) {
+      return { deleted: id }
+    }
+  }
+  return Resource
+}
+
+const serve = (options: () => IrisOptions) => async (port: number) => {
+  const app = Fastify()
+  await app.register(iris, options())
+  await app.listen({ port, host: HOST })
+}
+
+const edge = {
+  cors: { allowOrigins: [ORIGIN] },
+  rewrite: { redirectMatch: REDIRECTS.map(({ from, to }) => `301 ${from} ${to}`) },
+}
+const resources = (count: number) => ({ controllers: Array.from({ length: count }, (_, index) => resource(index)) })
+
+export default {
+  movies: serve(() => ({ controllers: [MovieController, MineController] })),
+  formats: serve(() => ({ controllers: [MovieController, PosterController] })),
+  xml: serve(() => ({ controllers: [MovieController] })),
+  rest: serve(() => resources(40)),
+  'rest-2000': serve(() => resources(400)),
+  cached: serve(() => ({ files: { prefix: '/static', root: PUBLIC, cache: true } })),
+  uncached: serve(() => ({ files: { prefix: '/static', root: PUBLIC, cache: false } })),
+  edge: serve(() => ({ ...edge, controllers: [MovieController] })),
+  stack: serve(() => ({ ...edge, sessions: { secret: SECRET }, controllers: [AccountController] })),
+} satisfies Apps

@@ -1,0 +1,17 @@
+import { Type, type TObject } from '@sinclair/typebox'
+
+export const NewMovieSchema = Type.Object({
+  name: Type.String({ minLength: 1, maxLength: 200 }),
+  year: Type.Integer({ minimum: 1888 }),
+  genre: Type.String(),
+  tags: Type.Array(Type.String(), { maxItems: 10 }),
+})
+
+export const MovieList = Type.Array(
+  Type.Object({ id: Type.Integer(), name: Type.String(), year: Type.Integer(), genre: Type.String(), rating: Type.Number() }),
+)
+
+/** A schema that no other route has, so that nothing can be shared or cached. */
+export function distinctSchema(index: number): TObject {
+  return Type.Object({ ...NewMovieSchema.properties, [`extra${index}`]: Type.Optional(Type.Integer({ maximum: index })) })
+}

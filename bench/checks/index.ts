@@ -1,0 +1,15 @@
+import { growth } from './growth.js'
+import { download, heap, upload } from './memory.js'
+import { hello, startUp } from './start-up.js'
+import { workers } from './workers.js'
+
+/** What is measured apart from throughput. Each prints its own rows. */
+export const CHECKS: Record<string, (rounds: number) => unknown> = {
+  'start-up': startUp,
+  hello,
+  growth,
+  upload,
+  download,
+  heap,
+  workers,
+}

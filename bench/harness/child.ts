@@ -1,0 +1,15 @@
+// A server's process: node child.js <module> <app> <port>. It reports its usage when asked.
+import type { Apps } from '../apps/domain.js'
+
+const [module, name, port] = process.argv.slice(2) as [string, string, string]
+const { default: apps } = (await import(module)) as { default: Apps }
+await apps[name]!(Number(port))
+
+process.on('message', (collect) => {
+  if (collect === true) globalThis.gc!()
+  const { user, system } = process.cpuUsage()
+  const { rss, heapUsed } = process.memoryUsage()
+  process.send!({ cpuSeconds: (user + system) / 1e6, rss, heapUsed, peakRss: process.resourceUsage().maxRSS * 1024 })
+})
+process.on('disconnect', () => process.exit())
+process.send!('ready')
