@@ -17,7 +17,7 @@ export default defineConfig(
   { files: ['examples/**/public/**/*.js'], languageOptions: { globals: globals.browser } },
   {
     files: ['**/*.ts'],
-    ignores: ['test/**', 'bench/**'],
+    ignores: ['test/**', 'bench/**', 'cli/template/**'],
     extends: [tseslint.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
     rules: {
@@ -31,7 +31,10 @@ export default defineConfig(
       '@typescript-eslint/require-await': 'off',
     },
   },
-  { files: ['test/**/*.ts', 'bench/**/*.ts'], extends: [tseslint.configs.recommended] },
+  {
+    files: ['test/**/*.ts', 'bench/**/*.ts', 'cli/template/**/*.ts'],
+    extends: [tseslint.configs.recommended],
+  },
   {
     files: ['**/*.ts'],
     rules: {

@@ -18,14 +18,21 @@ const { values, positionals } = parseArgs({
     'no-peers': { type: 'boolean' },
   },
 })
-const timing = { rounds: Number(values.rounds), seconds: Number(values.seconds), warmUp: Number(values['warm-up']) }
+const timing = {
+  rounds: Number(values.rounds),
+  seconds: Number(values.seconds),
+  warmUp: Number(values['warm-up']),
+}
 const known = [...Object.keys(WORKLOADS), ...Object.keys(CHECKS)]
 const names = positionals.length > 0 ? positionals : known
 if (!names.every((name) => known.includes(name))) throw new Error(`The names are: ${known.join(', ')}`)
 if (cpus().length < 2) throw new Error('The benchmark needs two cores')
 
 mkdirSync(PUBLIC, { recursive: true })
-writeFileSync(join(PUBLIC, 'app.css'), Array.from({ length: 1000 }, (_, index) => `.c${index}{top:${index}px}`.padEnd(20)).join(''))
+writeFileSync(
+  join(PUBLIC, 'app.css'),
+  Array.from({ length: 1000 }, (_, index) => `.c${index}{top:${index}px}`.padEnd(20)).join(''),
+)
 
 async function report(workload: Workload, sides: [Side, Side], floor?: number): Promise<void> {
   const samples = await compare(sides, workload, timing)
@@ -43,13 +50,27 @@ async function report(workload: Workload, sides: [Side, Side], floor?: number): 
   )
 }
 
-console.log(`Node ${process.version}, ${cpus().length} cores of ${cpus()[0]!.model}, ${timing.rounds} rounds of ${timing.seconds} s`)
+console.log(
+  `Node ${process.version}, ${cpus().length} cores of ${cpus()[0]!.model}, ${timing.rounds} rounds of ${timing.seconds} s`,
+)
 const workloads = names.flatMap((name) => WORKLOADS[name] ?? [])
-if (workloads.length > 0) printHead('Work', 'Contender', 'Ratio (range)', 'Floor', 'Thousands per CPU second', 'p99 ms', 'RSS MB')
+if (workloads.length > 0)
+  printHead('Work', 'Contender', 'Ratio (range)', 'Floor', 'Thousands per CPU second', 'p99 ms', 'RSS MB')
 for (const workload of workloads) {
   const { app, floor, peers = [] } = workload
-  await report(workload, workload.sides ?? [['iris', app], ['fastify', app]], floor)
-  for (const peer of values['no-peers'] ? [] : peers) await report(workload, [[peer, app], ['fastify', app]])
+  await report(
+    workload,
+    workload.sides ?? [
+      ['iris', app],
+      ['fastify', app],
+    ],
+    floor,
+  )
+  for (const peer of values['no-peers'] ? [] : peers)
+    await report(workload, [
+      [peer, app],
+      ['fastify', app],
+    ])
 }
 
 const checks = names.flatMap((name) => CHECKS[name] ?? [])

@@ -21,13 +21,17 @@ export interface Workload {
 }
 
 export const MOVIE = { name: 'Vertigo', year: 1958, genre: 'Thriller', tags: ['classic', 'colour'] }
-const BAD_MOVIES = [{ ...MOVIE, year: 'late' }, { ...MOVIE, year: 1 }]
+const BAD_MOVIES = [
+  { ...MOVIE, year: 'late' },
+  { ...MOVIE, year: 1 },
+]
 
 export const ENCODINGS = {
   json: ['application/json', JSON.stringify],
   form: [
     'application/x-www-form-urlencoded',
-    ({ name, year, genre, tags }) => `name=${name}&year=${year}&genre=${genre}${tags.map((tag) => `&tags=${tag}`).join('')}`,
+    ({ name, year, genre, tags }) =>
+      `name=${name}&year=${year}&genre=${genre}${tags.map((tag) => `&tags=${tag}`).join('')}`,
   ],
   xml: [
     'application/xml',
@@ -36,10 +40,14 @@ export const ENCODINGS = {
   ],
   yaml: [
     'application/yaml',
-    ({ name, year, genre, tags }) => `name: ${name}\nyear: ${year}\ngenre: ${genre}\ntags:\n${tags.map((tag) => `  - ${tag}\n`).join('')}`,
+    ({ name, year, genre, tags }) =>
+      `name: ${name}\nyear: ${year}\ngenre: ${genre}\ntags:\n${tags.map((tag) => `  - ${tag}\n`).join('')}`,
   ],
   msgpack: ['application/msgpack', encode],
-} satisfies Record<string, [string, (movie: Omit<typeof MOVIE, 'year'> & { year: unknown }) => string | Uint8Array]>
+} satisfies Record<
+  string,
+  [string, (movie: Omit<typeof MOVIE, 'year'> & { year: unknown }) => string | Uint8Array]
+>
 
 function posting(format: keyof typeof ENCODINGS, headers = {}): Pick<Workload, 'requests' | 'refused'> {
   const [type, write] = ENCODINGS[format]
@@ -53,10 +61,19 @@ function posting(format: keyof typeof ENCODINGS, headers = {}): Pick<Workload, '
 }
 
 export function poster(year: string): Request {
-  const part = (disposition: string, content: string) => `--edge\r\nContent-Disposition: form-data; ${disposition}\r\n\r\n${content}\r\n`
-  const file = part('name="poster"; filename="a.gif"\r\nContent-Type: image/gif', 'GIF89a'.padEnd(10_000, 'x'))
+  const part = (disposition: string, content: string) =>
+    `--edge\r\nContent-Disposition: form-data; ${disposition}\r\n\r\n${content}\r\n`
+  const file = part(
+    'name="poster"; filename="a.gif"\r\nContent-Type: image/gif',
+    'GIF89a'.padEnd(10_000, 'x'),
+  )
   const body = `${part('name="name"', 'Vertigo')}${part('name="year"', year)}${file}--edge--\r\n`
-  return { method: 'POST', path: '/posters', headers: { 'content-type': 'multipart/form-data; boundary=edge' }, body }
+  return {
+    method: 'POST',
+    path: '/posters',
+    headers: { 'content-type': 'multipart/form-data; boundary=edge' },
+    body,
+  }
 }
 
 const json = posting('json')
@@ -71,17 +88,43 @@ const rest = {
       { method: 'DELETE', path: `${path}/7` },
     ]
   }).flat(),
-  refused: [{ path: '/api/things3?page=0' }, { path: '/api/things3/x' }, { ...json.refused[0], path: '/api/things3' }],
+  refused: [
+    { path: '/api/things3?page=0' },
+    { path: '/api/things3/x' },
+    { ...json.refused[0], path: '/api/things3' },
+  ],
 }
 
-const byId = { app: 'movies', requests: [{ path: '/movies/7' }], refused: [{ path: '/movies/abc' }, { path: '/movies/0' }] }
+const byId = {
+  app: 'movies',
+  requests: [{ path: '/movies/7' }],
+  refused: [{ path: '/movies/abc' }, { path: '/movies/0' }],
+}
 const file = { requests: [{ path: '/static/app.css' }], refused: [{ path: '/static/none.css' }] }
 const stack = posting('json', { origin: ORIGIN, 'x-key': API_KEY })
 
 export const WORKLOADS: Record<string, Workload> = {
-  noise: { title: 'Noise check: Fastify against itself', ...byId, sides: [['fastify', 'movies'], ['fastify', 'movies']] },
-  get: { title: 'GET by typed id', ...byId, floor: 0.98, peers: ['nest', 'fastify-decorators', 'hono', 'node'] },
-  post: { title: 'Validated JSON POST', app: 'movies', ...json, floor: 1, peers: ['nest', 'fastify-decorators', 'hono', 'node'] },
+  noise: {
+    title: 'Noise check: Fastify against itself',
+    ...byId,
+    sides: [
+      ['fastify', 'movies'],
+      ['fastify', 'movies'],
+    ],
+  },
+  get: {
+    title: 'GET by typed id',
+    ...byId,
+    floor: 0.98,
+    peers: ['nest', 'fastify-decorators', 'hono', 'node'],
+  },
+  post: {
+    title: 'Validated JSON POST',
+    app: 'movies',
+    ...json,
+    floor: 1,
+    peers: ['nest', 'fastify-decorators', 'hono', 'node'],
+  },
   scoped: {
     title: 'GET with a request-scoped service',
     app: 'movies',
@@ -93,9 +136,30 @@ export const WORKLOADS: Record<string, Workload> = {
   cached: { title: 'Cached 20 kB file', app: 'cached', ...file, floor: 5, peers: ['node'] },
   uncached: { title: 'Uncached 20 kB file', app: 'uncached', ...file, floor: 0.95 },
   rest: { title: 'REST API of 200 routes', app: 'rest', ...rest, floor: 0.98 },
-  lookup: { title: 'The same among 2,000 routes, against 200', app: 'rest', ...rest, floor: 0.9, sides: [['iris', 'rest-2000'], ['iris', 'rest']] },
-  list: { title: 'List of 100 objects with a response schema', app: 'movies', requests: [{ path: '/movies' }], refused: [], floor: 0.98 },
-  edge: { title: 'GET with CORS and 20 rewrite rules', ...byId, app: 'edge', requests: [{ path: '/movies/7', headers: { origin: ORIGIN } }], floor: 0.95 },
+  lookup: {
+    title: 'The same among 2,000 routes, against 200',
+    app: 'rest',
+    ...rest,
+    floor: 0.9,
+    sides: [
+      ['iris', 'rest-2000'],
+      ['iris', 'rest'],
+    ],
+  },
+  list: {
+    title: 'List of 100 objects with a response schema',
+    app: 'movies',
+    requests: [{ path: '/movies' }],
+    refused: [],
+    floor: 0.98,
+  },
+  edge: {
+    title: 'GET with CORS and 20 rewrite rules',
+    ...byId,
+    app: 'edge',
+    requests: [{ path: '/movies/7', headers: { origin: ORIGIN } }],
+    floor: 0.95,
+  },
   stack: {
     title: 'Full stack: CORS, rewrite, guard, session, validation',
     app: 'stack',
@@ -105,7 +169,13 @@ export const WORKLOADS: Record<string, Workload> = {
     floor: 1.1,
   },
   form: { title: 'Form POST', app: 'formats', ...posting('form'), floor: 0.95 },
-  multipart: { title: 'Multipart POST with a 10 kB file', app: 'formats', requests: [poster('1958')], refused: [poster('late')], floor: 0.95 },
+  multipart: {
+    title: 'Multipart POST with a 10 kB file',
+    app: 'formats',
+    requests: [poster('1958')],
+    refused: [poster('late')],
+    floor: 0.95,
+  },
   xml: { title: 'XML POST', app: 'xml', ...posting('xml'), floor: 0.95 },
   yaml: { title: 'YAML POST', app: 'formats', ...posting('yaml'), floor: 0.95 },
   msgpack: { title: 'MessagePack POST', app: 'formats', ...posting('msgpack'), floor: 0.95 },

@@ -35,7 +35,10 @@ export const API_KEY = 'a key'
 export const SECRET = 'a secret of at least thirty-two characters'
 
 /** Twenty redirects that no request of the benchmark matches. */
-export const REDIRECTS = Array.from({ length: 20 }, (_, index) => ({ from: `/old${index}/(.*)`, to: `/new${index}/$1` }))
+export const REDIRECTS = Array.from({ length: 20 }, (_, index) => ({
+  from: `/old${index}/(.*)`,
+  to: `/new${index}/$1`,
+}))
 
 /** The harness writes the static file here. */
 export const PUBLIC = fileURLToPath(new URL('../public', import.meta.url))

@@ -10,7 +10,17 @@ import { Type } from '@sinclair/typebox'
 import Fastify, { type FastifyInstance, type FastifyRequest, type onRequestHookHandler } from 'fastify'
 import { load } from 'js-yaml'
 import { createRequire } from 'node:module'
-import { API_KEY, HOST, MovieStore, ORIGIN, PUBLIC, REDIRECTS, SECRET, type Apps, type NewMovie } from './domain.js'
+import {
+  API_KEY,
+  HOST,
+  MovieStore,
+  ORIGIN,
+  PUBLIC,
+  REDIRECTS,
+  SECRET,
+  type Apps,
+  type NewMovie,
+} from './domain.js'
 import { distinctSchema, MovieList, NewMovieSchema } from './schemas.js'
 
 const store = new MovieStore()
@@ -27,8 +37,14 @@ class Caller {
 
 function movies(app: FastifyInstance) {
   app.get('/movies', { schema: { response: { 200: MovieList } } }, () => store.all())
-  app.get<ById>('/movies/:id', { schema: { params } }, (request, reply) => store.find(request.params.id) ?? reply.callNotFound())
-  app.post<{ Body: NewMovie }>('/movies', { schema: { body: NewMovieSchema } }, (request) => store.create(request.body))
+  app.get<ById>(
+    '/movies/:id',
+    { schema: { params } },
+    (request, reply) => store.find(request.params.id) ?? reply.callNotFound(),
+  )
+  app.post<{ Body: NewMovie }>('/movies', { schema: { body: NewMovieSchema } }, (request) =>
+    store.create(request.body),
+  )
   app.get<ById>('/mine/:id', { schema: { params } }, (request) => ({
     user: new Caller(request).name(),
     movie: store.find(request.params.id),
@@ -36,42 +52,63 @@ function movies(app: FastifyInstance) {
 }
 
 async function formats(app: FastifyInstance) {
-  const parser = (parse: (bytes: Buffer) => unknown) => (_request: unknown, bytes: Buffer, done: (error: Error | null, body?: unknown) => void) => {
-    try {
-      done(null, parse(bytes))
-    } catch (error) {
-      done(Object.assign(error as Error, { statusCode: 400 }))
+  const parser =
+    (parse: (bytes: Buffer) => unknown) =>
+    (_request: unknown, bytes: Buffer, done: (error: Error | null, body?: unknown) => void) => {
+      try {
+        done(null, parse(bytes))
+      } catch (error) {
+        done(Object.assign(error as Error, { statusCode: 400 }))
+      }
     }
-  }
-  app.addContentTypeParser('application/yaml', { parseAs: 'buffer' }, parser((bytes) => load(bytes.toString())))
+  app.addContentTypeParser(
+    'application/yaml',
+    { parseAs: 'buffer' },
+    parser((bytes) => load(bytes.toString())),
+  )
   app.addContentTypeParser('application/msgpack', { parseAs: 'buffer' }, parser(decode))
   await app.register(formbody)
   await app.register(multipart, { attachFieldsToBody: 'keyValues' })
   movies(app)
 
   const body = Type.Object({ name: Type.String(), year: Type.Integer(), poster: Type.Unknown() })
-  app.post<{ Body: NewMovie & { poster: Buffer } }>('/posters', { schema: { body } }, ({ body: { name, year, poster } }) => ({
-    name,
-    year,
-    size: poster.length,
-  }))
+  app.post<{ Body: NewMovie & { poster: Buffer } }>(
+    '/posters',
+    { schema: { body } },
+    ({ body: { name, year, poster } }) => ({
+      name,
+      year,
+      size: poster.length,
+    }),
+  )
 }
 
 /** That parser keeps the root element. */
 async function xml(app: FastifyInstance) {
   await app.register(createRequire(import.meta.url)('fastify-xml-body-parser'), { validate: true })
   const body = Type.Object({ movie: NewMovieSchema })
-  app.post<{ Body: { movie: NewMovie } }>('/movies', { schema: { body } }, (request) => store.create(request.body.movie))
+  app.post<{ Body: { movie: NewMovie } }>('/movies', { schema: { body } }, (request) =>
+    store.create(request.body.movie),
+  )
 }
 
 function rest(app: FastifyInstance) {
   const querystring = Type.Object({ page: Type.Integer({ minimum: 1, default: 1 }) })
   for (let index = 0; index < 40; index++) {
     const [path, body] = [`/api/things${index}`, distinctSchema(index)]
-    app.get<{ Querystring: { page: number } }>(path, { schema: { querystring } }, (request) => ({ page: request.query.page }))
-    app.get<ById>(`${path}/:id`, { schema: { params } }, (request, reply) => store.find(request.params.id) ?? reply.callNotFound())
+    app.get<{ Querystring: { page: number } }>(path, { schema: { querystring } }, (request) => ({
+      page: request.query.page,
+    }))
+    app.get<ById>(
+      `${path}/:id`,
+      { schema: { params } },
+      (request, reply) => store.find(request.params.id) ?? reply.callNotFound(),
+    )
     app.post<{ Body: NewMovie }>(path, { schema: { body } }, (request) => store.create(request.body))
-    app.put<ById>(`${path}/:id`, { schema: { params, body } }, (request) => ({ id: request.params.id, movie: request.body }))
+    app.put<ById>(`${path}/:id`, { schema: { params, body } }, (request) => ({
+      id: request.params.id,
+      movie: request.body,
+    }))
     app.delete<ById>(`${path}/:id`, { schema: { params } }, (request) => ({ deleted: request.params.id }))
   }
 }
@@ -85,7 +122,12 @@ async function stack(app: FastifyInstance) {
   })
   await app.register(cors, { origin: [ORIGIN] })
   await app.register(cookie)
-  await app.register(session, { secret: SECRET, saveUninitialized: false, rolling: false, cookie: { secure: false } })
+  await app.register(session, {
+    secret: SECRET,
+    saveUninitialized: false,
+    rolling: false,
+    cookie: { secure: false },
+  })
   const sessionOf = (request: FastifyRequest) => request.session as unknown as { user?: string }
   const onRequest: onRequestHookHandler = (request, reply, done) => {
     if (request.headers['x-key'] === API_KEY) done()
@@ -116,6 +158,9 @@ export default {
   rest: serve(rest),
   cached: statics,
   uncached: statics,
-  edge: serve(async (app) => movies(await app.register(cors, { origin: [ORIGIN] }))),
+  edge: serve(async (app) => {
+    await app.register(cors, { origin: [ORIGIN] })
+    movies(app)
+  }),
   stack: serve(stack),
 } satisfies Apps

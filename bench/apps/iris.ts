@@ -1,7 +1,31 @@
 import { Type, type Static } from '@sinclair/typebox'
 import Fastify, { type FastifyRequest } from 'fastify'
-import iris, { Args, Body, Controller, HttpError, Injectable, Query, REQUEST, Returns, Session, Upload, Use, type Hook, type IrisOptions } from 'fastify-iris'
-import { API_KEY, HOST, MovieStore, ORIGIN, PUBLIC, REDIRECTS, SECRET, type Apps, type NewMovie } from './domain.js'
+import iris, {
+  Args,
+  Body,
+  Controller,
+  HttpError,
+  Injectable,
+  Query,
+  REQUEST,
+  Returns,
+  Session,
+  Upload,
+  Use,
+  type Hook,
+  type IrisOptions,
+} from 'fastify-iris'
+import {
+  API_KEY,
+  HOST,
+  MovieStore,
+  ORIGIN,
+  PUBLIC,
+  REDIRECTS,
+  SECRET,
+  type Apps,
+  type NewMovie,
+} from './domain.js'
 import { distinctSchema, MovieList, NewMovieSchema } from './schemas.js'
 
 Injectable()(MovieStore)
@@ -35,7 +59,10 @@ class Caller {
 
 @Controller('/mine', { by: '{id:int min(1)}' })
 class MineController {
-  constructor(private readonly movies: MovieStore, private readonly caller: Caller) {}
+  constructor(
+    private readonly movies: MovieStore,
+    private readonly caller: Caller,
+  ) {}
 
   GetBy(id: number) {
     return { user: this.caller.name(), movie: this.movies.find(id) }
@@ -51,7 +78,8 @@ class PosterController {
   }
 }
 
-const guard: Hook = (request, _reply, done) => done(request.headers['x-key'] === API_KEY ? undefined : new HttpError(401))
+const guard: Hook = (request, _reply, done) =>
+  done(request.headers['x-key'] === API_KEY ? undefined : new HttpError(401))
 
 @Controller()
 class AccountController {
@@ -106,7 +134,9 @@ const edge = {
   cors: { allowOrigins: [ORIGIN] },
   rewrite: { redirectMatch: REDIRECTS.map(({ from, to }) => `301 ${from} ${to}`) },
 }
-const resources = (count: number) => ({ controllers: Array.from({ length: count }, (_, index) => resource(index)) })
+const resources = (count: number) => ({
+  controllers: Array.from({ length: count }, (_, index) => resource(index)),
+})
 
 export default {
   movies: serve(() => ({ controllers: [MovieController, MineController] })),

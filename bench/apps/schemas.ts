@@ -8,10 +8,19 @@ export const NewMovieSchema = Type.Object({
 })
 
 export const MovieList = Type.Array(
-  Type.Object({ id: Type.Integer(), name: Type.String(), year: Type.Integer(), genre: Type.String(), rating: Type.Number() }),
+  Type.Object({
+    id: Type.Integer(),
+    name: Type.String(),
+    year: Type.Integer(),
+    genre: Type.String(),
+    rating: Type.Number(),
+  }),
 )
 
 /** A schema that no other route has, so that nothing can be shared or cached. */
 export function distinctSchema(index: number): TObject {
-  return Type.Object({ ...NewMovieSchema.properties, [`extra${index}`]: Type.Optional(Type.Integer({ maximum: index })) })
+  return Type.Object({
+    ...NewMovieSchema.properties,
+    [`extra${index}`]: Type.Optional(Type.Integer({ maximum: index })),
+  })
 }

@@ -22,8 +22,13 @@ export async function withServer(use: (server: Server) => Promise<void>): Promis
 }
 
 const MIXED = [
-  ...['/movies/7', '/movies/8', '/movies/13', '/movies/999', '/movies/x', '/none', '/static/app.css'].map((path) => ({ path })),
-  ...['post', 'form', 'xml', 'yaml', 'msgpack', 'multipart'].flatMap((name) => [...WORKLOADS[name]!.requests, WORKLOADS[name]!.refused[0]!]),
+  ...['/movies/7', '/movies/8', '/movies/13', '/movies/999', '/movies/x', '/none', '/static/app.css'].map(
+    (path) => ({ path }),
+  ),
+  ...['post', 'form', 'xml', 'yaml', 'msgpack', 'multipart'].flatMap((name) => [
+    ...WORKLOADS[name]!.requests,
+    WORKLOADS[name]!.refused[0]!,
+  ]),
 ]
 
 /** Leaves while the method is waiting, or in the middle of a body. */
@@ -31,7 +36,9 @@ async function abort(origin: string, index: number): Promise<void> {
   const { headers, body } = poster('1958')
   const half = `POST /posters HTTP/1.1\r\nhost: x\r\ncontent-type: ${headers!['content-type']}\r\ncontent-length: 99999\r\n\r\n${body!.slice(0, 999)}`
   const socket = connect(Number(new URL(origin).port), HOST).on('error', () => undefined)
-  await new Promise((resolve) => socket.write(index % 2 === 0 ? 'GET /slow HTTP/1.1\r\nhost: x\r\n\r\n' : half, resolve))
+  await new Promise((resolve) =>
+    socket.write(index % 2 === 0 ? 'GET /slow HTTP/1.1\r\nhost: x\r\n\r\n' : half, resolve),
+  )
   await setTimeout(2)
   socket.destroy()
 }
@@ -39,10 +46,11 @@ async function abort(origin: string, index: number): Promise<void> {
 export const heap = (): Promise<void> =>
   withServer(async (server) => {
     async function heapAfter(count: number): Promise<number> {
-      for (let sent = 0; sent < count; ) {
+      for (let sent = 0; sent < count;) {
         const { successes, failures } = await load(server.origin, MIXED, 3)
         assert(successes > 0)
-        for (let batch = 0; batch < 5; batch++) await Promise.all(Array.from({ length: 100 }, (_, index) => abort(server.origin, index)))
+        for (let batch = 0; batch < 5; batch++)
+          await Promise.all(Array.from({ length: 100 }, (_, index) => abort(server.origin, index)))
         sent += successes + failures + 500
       }
       await setTimeout(500)
@@ -50,7 +58,11 @@ export const heap = (): Promise<void> =>
       return (await server.usage(true)).heapUsed
     }
     const [warm, later] = [await heapAfter(100_000), await heapAfter(1_000_000)]
-    printRow('Heap, before and after a million mixed requests', `${megabytes(warm)} MB, ${megabytes(later)} MB`, verdict(later - warm < 2 * MB, 'under 2 MB more'))
+    printRow(
+      'Heap, before and after a million mixed requests',
+      `${megabytes(warm)} MB, ${megabytes(later)} MB`,
+      verdict(later - warm < 2 * MB, 'under 2 MB more'),
+    )
   })
 
 export const upload = (): Promise<void> =>
@@ -64,7 +76,11 @@ export const upload = (): Promise<void> =>
     const [[response]] = await Promise.all([once(outgoing, 'response'), pipeline(parts, outgoing)])
     assert.equal(await text(response as IncomingMessage), String(GB))
     const added = (await server.usage()).peakRss - before.rss
-    printRow('Peak memory added by a 1 GB upload', `${megabytes(added)} MB`, verdict(added < 64 * MB, 'under 64 MB'))
+    printRow(
+      'Peak memory added by a 1 GB upload',
+      `${megabytes(added)} MB`,
+      verdict(added < 64 * MB, 'under 64 MB'),
+    )
   })
 
 export const download = (): Promise<void> =>
@@ -74,7 +90,9 @@ export const download = (): Promise<void> =>
     await truncate(file, GB)
     await send(server.origin, { path: '/static/app.css' })
     const before = await server.usage(true)
-    const [response] = (await once(request(`${server.origin}/static/large.bin`).end(), 'response')) as [IncomingMessage]
+    const [response] = (await once(request(`${server.origin}/static/large.bin`).end(), 'response')) as [
+      IncomingMessage,
+    ]
     let [received, chunks] = [0, 0]
     for await (const chunk of response) {
       received += (chunk as Buffer).length
@@ -83,5 +101,9 @@ export const download = (): Promise<void> =>
     await rm(file)
     assert.equal(received, GB)
     const added = (await server.usage()).peakRss - before.rss
-    printRow('Peak memory added by sending 1 GB to a slow client', `${megabytes(added)} MB`, verdict(added < 64 * MB, 'under 64 MB'))
+    printRow(
+      'Peak memory added by sending 1 GB to a slow client',
+      `${megabytes(added)} MB`,
+      verdict(added < 64 * MB, 'under 64 MB'),
+    )
   })

@@ -8,7 +8,9 @@ type Figures = Record<'ms' | 'rss', number>
 function inTurn(rounds: number, ...programs: string[][]): Figures[] {
   const runs = Array.from({ length: rounds }, () =>
     programs.map(([name, ...args]) => {
-      const printed = execFileSync(process.execPath, [pathOf(`../programs/${name}.js`), ...args], { encoding: 'utf8' })
+      const printed = execFileSync(process.execPath, [pathOf(`../programs/${name}.js`), ...args], {
+        encoding: 'utf8',
+      })
       return JSON.parse(printed) as Figures
     }),
   )
@@ -17,16 +19,40 @@ function inTurn(rounds: number, ...programs: string[][]): Figures[] {
 }
 
 export function startUp(rounds: number): void {
-  const programs = [['iris', '1000'], ['fastify', '1000'], ['iris', '10000']].map((args) => ['many-routes', ...args])
-  const [ours, theirs, tenfold] = inTurn(rounds, ...programs).map(({ ms }) => Math.round(ms)) as [number, number, number]
+  const programs = [
+    ['iris', '1000'],
+    ['fastify', '1000'],
+    ['iris', '10000'],
+  ].map((args) => ['many-routes', ...args])
+  const [ours, theirs, tenfold] = inTurn(rounds, ...programs).map(({ ms }) => Math.round(ms)) as [
+    number,
+    number,
+    number,
+  ]
   const [faster, growth] = [theirs / ours, tenfold / ours]
-  printRow('Start-up with 1,000 validated routes', `${ours} ms against ${theirs} ms: ${faster.toFixed(1)} times as fast`, verdict(faster >= 4, '4 times'))
-  printRow('Start-up with 10,000', `${tenfold} ms: ${growth.toFixed(1)} times as long`, verdict(growth <= 12, '12 times at most'))
+  printRow(
+    'Start-up with 1,000 validated routes',
+    `${ours} ms against ${theirs} ms: ${faster.toFixed(1)} times as fast`,
+    verdict(faster >= 4, '4 times'),
+  )
+  printRow(
+    'Start-up with 10,000',
+    `${tenfold} ms: ${growth.toFixed(1)} times as long`,
+    verdict(growth <= 12, '12 times at most'),
+  )
 }
 
 export function hello(rounds: number): void {
   const [ours, theirs] = inTurn(rounds * 5, ['hello-iris'], ['hello-fastify']) as [Figures, Figures]
   const [time, memory] = [ours.ms / theirs.ms, ours.rss / theirs.rss]
-  printRow('Hello world: time until it listens', `${Math.round(ours.ms)} ms against ${Math.round(theirs.ms)} ms: ${time.toFixed(2)}`, verdict(time <= 1.3, '1.3 at most'))
-  printRow('Hello world: memory', `${megabytes(ours.rss)} MB against ${megabytes(theirs.rss)} MB: ${memory.toFixed(2)}`, verdict(memory <= 1.3, '1.3 at most'))
+  printRow(
+    'Hello world: time until it listens',
+    `${Math.round(ours.ms)} ms against ${Math.round(theirs.ms)} ms: ${time.toFixed(2)}`,
+    verdict(time <= 1.3, '1.3 at most'),
+  )
+  printRow(
+    'Hello world: memory',
+    `${megabytes(ours.rss)} MB against ${megabytes(theirs.rss)} MB: ${memory.toFixed(2)}`,
+    verdict(memory <= 1.3, '1.3 at most'),
+  )
 }

@@ -8,7 +8,9 @@ import { freePort, pathOf } from '../harness/server.js'
 /** Requests per second by the clock, with the workers and wrk free to use both cores. */
 async function throughput(count: number): Promise<number> {
   const port = await freePort()
-  const child = spawn(process.execPath, [pathOf('../programs/workers.js'), String(count), String(port)], { stdio: ['ignore', 'pipe', 'inherit'] })
+  const child = spawn(process.execPath, [pathOf('../programs/workers.js'), String(count), String(port)], {
+    stdio: ['ignore', 'pipe', 'inherit'],
+  })
   try {
     await once(child.stdout, 'data', { signal: AbortSignal.timeout(30_000) })
     const run = (seconds: number) => load(`http://${HOST}:${port}`, [{ path: '/movies/7' }], seconds, '0,1')

@@ -9,7 +9,12 @@ process.on('message', (collect) => {
   if (collect === true) globalThis.gc!()
   const { user, system } = process.cpuUsage()
   const { rss, heapUsed } = process.memoryUsage()
-  process.send!({ cpuSeconds: (user + system) / 1e6, rss, heapUsed, peakRss: process.resourceUsage().maxRSS * 1024 })
+  process.send!({
+    cpuSeconds: (user + system) / 1e6,
+    rss,
+    heapUsed,
+    peakRss: process.resourceUsage().maxRSS * 1024,
+  })
 })
 process.on('disconnect', () => process.exit())
 process.send!('ready')

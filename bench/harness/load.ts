@@ -20,7 +20,11 @@ export interface Load {
 
 function luaString({ method = 'GET', path, headers = {}, body }: Request): string {
   const bytes = Buffer.from(body ?? '')
-  const fields = { host: 'localhost', ...headers, ...(body !== undefined && { 'content-length': bytes.length }) }
+  const fields = {
+    host: 'localhost',
+    ...headers,
+    ...(body !== undefined && { 'content-length': bytes.length }),
+  }
   const lines = Object.entries(fields).map(([name, value]) => `${name}: ${value}\r\n`)
   const message = Buffer.concat([Buffer.from(`${method} ${path} HTTP/1.1\r\n${lines.join('')}\r\n`), bytes])
   return `"${[...message].map((byte) => `\\${byte}`).join('')}"`
@@ -40,9 +44,25 @@ export async function load(origin: string, requests: Request[], seconds: number,
     end`,
   )
   try {
-    const args = ['-c', cores, 'wrk', '-t1', '-c32', `-d${seconds}s`, '--timeout', '10s', '-s', script, origin]
+    const args = [
+      '-c',
+      cores,
+      'wrk',
+      '-t1',
+      '-c32',
+      `-d${seconds}s`,
+      '--timeout',
+      '10s',
+      '-s',
+      script,
+      origin,
+    ]
     const { stdout } = await promisify(execFile)('taskset', args)
-    const [successes, failures, p99] = /result\t(.*)/.exec(stdout)![1]!.split('\t').map(Number) as [number, number, number]
+    const [successes, failures, p99] = /result\t(.*)/.exec(stdout)![1]!.split('\t').map(Number) as [
+      number,
+      number,
+      number,
+    ]
     return { successes, failures, p99Ms: p99 / 1000 }
   } finally {
     await rm(folder, { recursive: true })
@@ -51,5 +71,9 @@ export async function load(origin: string, requests: Request[], seconds: number,
 
 export function send(origin: string, { method, path, headers, body }: Request): Promise<Response> {
   // wrk asks for no compression, and fetch must not either.
-  return fetch(origin + path, { method, headers: { 'accept-encoding': 'identity', ...headers }, body })
+  return fetch(origin + path, {
+    method,
+    headers: { 'accept-encoding': 'identity', ...headers },
+    body: body && Buffer.from(body),
+  })
 }

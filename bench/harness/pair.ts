@@ -32,14 +32,21 @@ async function verify(sides: readonly Side[], servers: Server[], workload: Workl
       const [contender] = sides[index]!
       for (const request of contender === 'node' ? [] : workload.refused) {
         const { status } = await send(server.origin, request)
-        assert(status >= 400 && status < 500, `${contender} answers ${status} to a bad request for ${request.path}`)
+        assert(
+          status >= 400 && status < 500,
+          `${contender} answers ${status} to a bad request for ${request.path}`,
+        )
       }
       const bodies = []
       for (const request of await requestsFor(server, workload)) {
         const response = await send(server.origin, request)
         assert.equal(response.status, 200, `${contender} fails ${request.path}`)
         const { headers } = response
-        bodies.push([headers.get('content-type')?.split(';')[0], headers.get('access-control-allow-origin'), await response.text()])
+        bodies.push([
+          headers.get('content-type')?.split(';')[0],
+          headers.get('access-control-allow-origin'),
+          await response.text(),
+        ])
       }
       return bodies
     }),
@@ -51,7 +58,11 @@ async function verify(sides: readonly Side[], servers: Server[], workload: Workl
  * Both servers share core 0 and are loaded at once from core 1, so whatever slows the machine slows
  * both. Each round has fresh processes, started and loaded in the other order.
  */
-export async function compare(sides: readonly [Side, Side], workload: Workload, timing: Timing): Promise<[Sample, Sample][]> {
+export async function compare(
+  sides: readonly [Side, Side],
+  workload: Workload,
+  timing: Timing,
+): Promise<[Sample, Sample][]> {
   const samples: [Sample, Sample][] = []
   for (let round = 0; round < timing.rounds; round++) {
     const order = round % 2 === 0 ? sides : sides.toReversed()
@@ -60,7 +71,8 @@ export async function compare(sides: readonly [Side, Side], workload: Workload, 
       for (const side of order) servers.push(await startServer(...side))
       if (round === 0) await verify(order, servers, workload)
       const lists = await Promise.all(servers.map((server) => requestsFor(server, workload)))
-      const loadBoth = (seconds: number) => Promise.all(servers.map(({ origin }, index) => load(origin, lists[index]!, seconds)))
+      const loadBoth = (seconds: number) =>
+        Promise.all(servers.map(({ origin }, index) => load(origin, lists[index]!, seconds)))
       const usages = () => Promise.all(servers.map((server) => server.usage()))
 
       await loadBoth(timing.warmUp)

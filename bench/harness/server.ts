@@ -31,16 +31,23 @@ export async function freePort(): Promise<number> {
 
 /** Starts one app of a contender in a fresh process, on core 0. */
 export async function startServer(contender: string, app: string): Promise<Server> {
-  const module = pathOf(PEERS.includes(contender) ? `../../peers/build/peers/${contender}.js` : `../apps/${contender}.js`)
+  const module = pathOf(
+    PEERS.includes(contender) ? `../../peers/build/peers/${contender}.js` : `../apps/${contender}.js`,
+  )
   const port = await freePort()
-  const child = spawn('taskset', ['-c', '0', process.execPath, '--expose-gc', pathOf('child.js'), module, app, String(port)], {
-    stdio: ['ignore', 'inherit', 'inherit', 'ipc'],
-    env: { ...process.env, NODE_ENV: 'production' },
-  })
+  const child = spawn(
+    'taskset',
+    ['-c', '0', process.execPath, '--expose-gc', pathOf('child.js'), module, app, String(port)],
+    {
+      stdio: ['ignore', 'inherit', 'inherit', 'ipc'],
+      env: { ...process.env, NODE_ENV: 'production' },
+    },
+  )
   const exited = once(child, 'exit')
   const answer = async (): Promise<Usage> => {
     const [message] = await Promise.race([once(child, 'message'), exited])
-    if (child.exitCode !== null || child.signalCode !== null) throw new Error(`${contender} (${app}) has stopped`)
+    if (child.exitCode !== null || child.signalCode !== null)
+      throw new Error(`${contender} (${app}) has stopped`)
     return message as Usage
   }
   await answer()

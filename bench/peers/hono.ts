@@ -27,7 +27,9 @@ const app = new Hono()
     return movie === undefined ? c.notFound() : c.json(movie)
   })
   .post('/movies', zValidator('json', NewMovie), (c) => c.json(store.create(c.req.valid('json'))))
-  .get('/mine/:id{[0-9]+}', (c) => c.json({ user: new Caller(c).name(), movie: store.find(Number(c.req.param('id'))) }))
+  .get('/mine/:id{[0-9]+}', (c) =>
+    c.json({ user: new Caller(c).name(), movie: store.find(Number(c.req.param('id'))) }),
+  )
 
 export default {
   movies: (port) => new Promise((resolve) => serve({ fetch: app.fetch, port, hostname: HOST }, resolve)),

@@ -1,5 +1,19 @@
 import 'reflect-metadata'
-import { Body, Controller, Get, HttpCode, Inject, Injectable, Module, NotFoundException, Param, ParseIntPipe, Post, Scope, ValidationPipe } from '@nestjs/common'
+import {
+  Body,
+  Controller,
+  Get,
+  HttpCode,
+  Inject,
+  Injectable,
+  Module,
+  NotFoundException,
+  Param,
+  ParseIntPipe,
+  Post,
+  Scope,
+  ValidationPipe,
+} from '@nestjs/common'
 import { NestFactory, REQUEST } from '@nestjs/core'
 import { FastifyAdapter } from '@nestjs/platform-fastify'
 import { ArrayMaxSize, IsArray, IsInt, IsString, Length, Min } from 'class-validator'
@@ -42,7 +56,10 @@ class Caller {
 
 @Controller('mine')
 class MineController {
-  constructor(private readonly movies: MovieStore, private readonly caller: Caller) {}
+  constructor(
+    private readonly movies: MovieStore,
+    private readonly caller: Caller,
+  ) {}
 
   @Get(':id')
   find(@Param('id', ParseIntPipe) id: number) {

@@ -21,7 +21,11 @@ if (contender === 'iris') {
   await app.register(iris, { controllers })
 } else {
   schemas.forEach((body, index) => {
-    app.post(`/group${Math.floor(index / 10)}/thing${index % 10}`, { schema: { body } }, (request) => request.body)
+    app.post(
+      `/group${Math.floor(index / 10)}/thing${index % 10}`,
+      { schema: { body } },
+      (request) => request.body,
+    )
   })
 }
 await app.ready()

@@ -1,0 +1,42 @@
+import { cp, mkdir, readdir, writeFile } from 'node:fs/promises'
+import { basename, join, resolve } from 'node:path'
+import { IrisError } from '../lib/errors/iris-error.js'
+import { ownPackage } from './package.js'
+
+export async function createProject(target: string): Promise<string> {
+  const folder = resolve(target)
+  await mkdir(folder, { recursive: true })
+  if ((await readdir(folder)).some((entry) => entry !== '.git')) {
+    throw new IrisError('IRIS_CLI', `'${target}' is not empty. Choose a new or empty folder.`)
+  }
+  await cp(join(ownPackage().folder, 'cli/template'), folder, { recursive: true, force: false })
+  // npm leaves a file of this name out of a package, so the template cannot hold it.
+  await writeFile(join(folder, '.gitignore'), 'node_modules\ndist\n', { flag: 'wx' })
+  await writeFile(join(folder, 'package.json'), `${JSON.stringify(manifest(folder), null, 2)}\n`, {
+    flag: 'wx',
+  })
+  return `Created ${target}. In that folder:\n\n  npm install\n  npm test\n  npm run watch\n`
+}
+
+function manifest(folder: string): object {
+  const { version, devDependencies: ours } = ownPackage()
+  const asOurs = (...names: string[]): object => Object.fromEntries(names.map((name) => [name, ours[name]]))
+  return {
+    name:
+      basename(folder)
+        .toLowerCase()
+        .match(/[a-z\d]+/g)
+        ?.join('-') ?? 'app',
+    private: true,
+    type: 'module',
+    scripts: {
+      build: 'tsc',
+      start: 'tsc && node dist/src/main.js',
+      watch: 'tsx watch src/main.ts',
+      test: 'tsc && node --test dist/test/app.test.js',
+      routes: 'tsc && fastify-iris routes dist/src/app.js',
+    },
+    dependencies: { ...asOurs('@sinclair/typebox', 'fastify'), 'fastify-iris': `^${version}` },
+    devDependencies: asOurs('@types/node', 'tsx', 'typescript'),
+  }
+}

@@ -1,0 +1,27 @@
+import { Type } from '@sinclair/typebox'
+import { Body, Controller, Returns } from 'fastify-iris'
+import { NewNote, Note, Notes } from './notes.js'
+
+@Controller('/notes', { by: '{id:int min(1)}', inject: [Notes] })
+export class NoteController {
+  constructor(private readonly notes: Notes) {}
+
+  @Returns(Type.Array(Note))
+  Get(): Note[] {
+    return this.notes.all()
+  }
+
+  @Returns(Note)
+  GetBy(id: number): Note | undefined {
+    return this.notes.find(id)
+  }
+
+  @Returns(Note, { status: 201 })
+  Post(@Body(NewNote) note: NewNote): Note {
+    return this.notes.add(note)
+  }
+
+  DeleteBy(id: number): boolean {
+    return this.notes.remove(id)
+  }
+}

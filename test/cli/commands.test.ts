@@ -1,0 +1,83 @@
+import { load } from 'js-yaml'
+import { readdir, readFile, writeFile } from 'node:fs/promises'
+import { join } from 'node:path'
+import t from 'tap'
+import { ROOT, run, tempFolder } from '../support/run.js'
+
+const { version, bin } = JSON.parse(await readFile(join(ROOT, 'package.json'), 'utf8'))
+const cli = (...args) =>
+  run('node', [join(ROOT, bin['fastify-iris']), ...args], { cwd: join(ROOT, 'test/cli/fixtures') })
+
+t.test('help, version and wrong command lines', async (t) => {
+  t.match(await cli('--help'), { code: 0, stdout: /^Usage/ })
+  t.strictSame(await cli('-v'), { code: 0, stdout: `${version}\n`, stderr: '' })
+  for (const args of [
+    [],
+    ['constructor'],
+    ['new'],
+    ['routes', 'a', 'b'],
+    ['routes', 'app.js', '--out', 'x'],
+    ['--nope'],
+  ]) {
+    t.match(await cli(...args), { code: 2, stdout: /^$/, stderr: 'Usage' }, args.join(' '))
+  }
+})
+
+t.test('routes', async (t) => {
+  t.strictSame(await cli('routes', 'app.js'), {
+    code: 0,
+    stderr: 'disposed\n',
+    stdout: [
+      'METHOD  PATH              NAME   CONTROLLER       GUARDS',
+      'GET     /movies/{id:int}  -      Movies.GetBy     -',
+      'DELETE  /movies/{id:int}  -      Movies.DeleteBy  basicAuth',
+      'GET     /admin            admin  -                staffOnly\n',
+    ].join('\n'),
+  })
+  t.match(JSON.parse((await cli('routes', 'app.js', '--json')).stdout), {
+    length: 3,
+    1: { guards: ['basicAuth'] },
+  })
+})
+
+t.test('openapi', async (t) => {
+  const document = JSON.parse((await cli('openapi', 'app.js')).stdout)
+  t.match(document, { openapi: /^3\.1/, paths: { '/movies/{id}': { get: {}, delete: {} } } })
+  const file = join(await tempFolder(t), 'api.yaml')
+  t.match(await cli('openapi', 'app.js', '--out', file), { code: 0, stdout: /^$/ })
+  t.strictSame(load(await readFile(file, 'utf8')), document)
+})
+
+t.test('a module that cannot serve', async (t) => {
+  const table = [
+    [['routes', 'none.js'], "no file 'none.js'"],
+    [['routes', 'bare.cjs'], "lacks the 'routing' plugin"],
+    [['openapi', 'bare.cjs'], "lacks the 'openapi' plugin"],
+    [['routes', 'broken.js'], "IRIS_OPTION_UNKNOWN: iris: unknown option 'controller'"],
+    [['routes', join(ROOT, 'examples/build/movies/config.js')], 'must be a Fastify app'],
+    [['routes', join(ROOT, 'examples/movies/services/movie-service.ts')], 'Compile it'],
+  ]
+  for (const [args, stderr] of table) t.match(await cli(...args), { code: 1, stderr })
+})
+
+t.test('new writes a project, and never overwrites', async (t) => {
+  const folder = join(await tempFolder(t), 'My "App"')
+  t.equal((await cli('new', folder)).code, 0)
+  t.strictSame((await readdir(folder)).sort(), [
+    '.gitignore',
+    'README.md',
+    'package.json',
+    'src',
+    'test',
+    'tsconfig.json',
+  ])
+  t.match(JSON.parse(await readFile(join(folder, 'package.json'), 'utf8')), {
+    name: 'my-app',
+    dependencies: { 'fastify-iris': `^${version}` },
+  })
+
+  await writeFile(join(folder, 'README.md'), 'mine')
+  t.match(await cli('new', folder), { code: 1, stderr: 'is not empty' })
+  t.equal((await cli('new', join(folder, 'README.md'))).code, 1)
+  t.equal(await readFile(join(folder, 'README.md'), 'utf8'), 'mine')
+})
