@@ -1,6 +1,7 @@
 import { growth } from './growth.js'
 import { download, heap, upload } from './memory.js'
 import { hello, startUp } from './start-up.js'
+import { typeCheck } from './type-check.js'
 import { workers } from './workers.js'
 
 /** What is measured apart from throughput. Each prints its own rows. */
@@ -12,4 +13,5 @@ export const CHECKS: Record<string, (rounds: number) => unknown> = {
   download,
   heap,
   workers,
+  'type-check': typeCheck,
 }

@@ -1,0 +1,58 @@
+import { existsSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import t from 'tap'
+import { PAGES, PLUGINS, read, sourceFiles } from '../support/docs.js'
+import { ROOT } from '../support/run.js'
+
+const unique = (matches) => [...new Set([...matches].map((match) => match[1]))].sort()
+const prose = (page) => read(page).replace(/^```[^]*?^```$/gm, '')
+
+t.test('the page of errors lists exactly the codes that are raised', async (t) => {
+  const source = sourceFiles('lib', 'plugins', 'cli').map(read).join('\n')
+  t.strictSame(
+    unique(read('docs/errors.md').matchAll(/^\| `(IRIS_\w+)` /gm)),
+    unique(source.matchAll(/'(IRIS_[A-Z_]+)'/g)),
+  )
+})
+
+t.test('each plugin has a page in the one shape, which names each of its options', async (t) => {
+  for (const name of PLUGINS) {
+    const page = read(`docs/${name}.md`)
+    t.match(page, new RegExp(`^# ${name}\n\n\\S[^]*^## Example$[^]*^## Options$[^]*^## Limits$`, 'm'), name)
+    const [, fields = ''] =
+      /^export interface \w+Options\b[^{]*\{\n([^]*?)^\}/m.exec(read(`plugins/${name}/options.ts`)) ?? []
+    t.strictSame(
+      unique(fields.matchAll(/^ {2}(\w+)\??:/gm)).filter((option) => !page.includes(`\`${option}`)),
+      [],
+      `${name}: options`,
+    )
+  }
+})
+
+t.test('links lead somewhere, and the README lists every page', async (t) => {
+  const anchorsOf = (page) =>
+    [...prose(page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    )
+  const broken = PAGES.flatMap((page) =>
+    unique(
+      prose(page)
+        .replace(/`[^`\n]*`/g, '')
+        .matchAll(/\]\((?!https?:)([^)]+)\)/g),
+    ).flatMap((link) => {
+      const [path, anchor] = link.split('#')
+      const target = path === '' ? page : join(dirname(page), path)
+      return existsSync(join(ROOT, target)) && (anchor === undefined || anchorsOf(target).includes(anchor))
+        ? []
+        : `${page}: ${link}`
+    }),
+  )
+  t.strictSame(broken, [])
+  t.strictSame(
+    PAGES.slice(1).filter((page) => !read('README.md').includes(`(${page})`)),
+    [],
+  )
+})

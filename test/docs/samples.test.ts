@@ -1,0 +1,58 @@
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { mkdir, readFile, rm, writeFile } from 'node:fs/promises'
+import { basename, join } from 'node:path'
+import t from 'tap'
+import { PAGES, samplesOf } from '../support/docs.js'
+import { plainEnv, ROOT, run, TSC } from '../support/run.js'
+
+// Inside the checkout, where 'fastify-iris' resolves to the built package.
+const folder = join(ROOT, 'test/docs/build')
+
+/** A sample is named by its page and line; or by a first line such as `// src/app.ts`, so that others can import it. */
+function fileOf(page, { code, line }) {
+  return join(basename(page, '.md'), /^\/\/ (\S+\.ts)\n/.exec(code)?.[1] ?? `line-${line}.ts`)
+}
+
+t.test('every TypeScript sample compiles, with the settings that the manual gives', async (t) => {
+  await rm(folder, { recursive: true, force: true })
+  const files = PAGES.flatMap((page) => samplesOf(page).map((sample) => [fileOf(page, sample), sample.code]))
+  for (const [file, code] of files) {
+    await mkdir(join(folder, file, '..'), { recursive: true })
+    await writeFile(join(folder, file), code)
+  }
+  const { compilerOptions } = JSON.parse(samplesOf('docs/toolchains.md', 'json')[0].code)
+  await writeFile(
+    join(folder, 'tsconfig.json'),
+    JSON.stringify({ compilerOptions: { ...compilerOptions, rootDir: '.', outDir: 'out' } }),
+  )
+  t.ok(files.length > 40)
+  t.strictSame(await run('node', [TSC, '-p', folder]), { code: 0, stdout: '', stderr: '' })
+})
+
+t.test("the README's sample answers as its comments say", async (t) => {
+  const [sample] = samplesOf('README.md')
+  t.match(sample.code, "'127.0.0.1:8080'")
+  const file = join(folder, 'out', fileOf('README.md', sample).replace(/ts$/, 'js'))
+  await writeFile(file, (await readFile(file, 'utf8')).replace(':8080', ':0'))
+  const child = spawn('node', [file], { env: plainEnv(), stdio: ['ignore', 'pipe', 'inherit'] })
+  t.teardown(() => void child.kill())
+  const [origin] = /http:\S+/.exec(String(await once(child.stdout, 'data')))
+  const put = (body) => fetch(`${origin}/movies/1`, { method: 'PUT', body: new URLSearchParams(body) })
+
+  t.strictSame(await (await put({ name: 'Vertigo', year: '1958' })).json(), { name: 'Vertigo', year: 1958 })
+  t.match(await (await put({ name: 'Vertigo', year: 'late' })).json(), {
+    status: 400,
+    errors: [{ pointer: '/year' }],
+  })
+  t.match(await (await fetch(`${origin}/movies`)).json(), [{ name: 'Vertigo' }])
+  t.equal((await fetch(`${origin}/movies/1`)).status, 200)
+  for (const id of ['2', 'abc']) t.equal((await fetch(`${origin}/movies/${id}`)).status, 404)
+})
+
+t.test("the tutorial's own test passes", async (t) => {
+  t.match(await run('node', ['--test', join(folder, 'out/tutorial/test/app.test.js')]), {
+    code: 0,
+    stdout: /pass [1-9]/,
+  })
+})

@@ -1,0 +1,170 @@
+// The package as users get it. It needs the npm registry and git.
+import { cp, mkdir, readFile, writeFile } from 'node:fs/promises'
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { existsSync } from 'node:fs'
+import { join } from 'node:path'
+import t from 'tap'
+import { until } from '../support/app.js'
+import { PLUGINS, read, samplesOf } from '../support/docs.js'
+import { output, plainEnv, ROOT, run, tempFolder } from '../support/run.js'
+
+const manifest = JSON.parse(read('package.json'))
+const work = await tempFolder(t)
+const npm = (cwd, ...args) => output('npm', [...args, '--no-audit', '--no-fund', '--loglevel=error'], { cwd })
+const ours = (name) => `${name}@${manifest.devDependencies[name]}`
+const bin = (name) => join(ROOT, 'node_modules/.bin', name)
+
+async function project(name, ...packages) {
+  const folder = join(work, name)
+  await mkdir(folder)
+  await writeFile(join(folder, 'package.json'), '{ "private": true, "type": "module" }')
+  await npm(folder, 'install', ...packages)
+  return folder
+}
+
+// A repository of the files as they are now, so that uncommitted changes are checked too.
+const clone = join(work, 'clone')
+for (const file of (await output('git', ['ls-files', '-coz', '--exclude-standard'])).split('\0')) {
+  if (file !== '' && existsSync(join(ROOT, file))) await cp(join(ROOT, file), join(clone, file))
+}
+for (const args of [
+  ['init'],
+  ['add', '.'],
+  ['-c', 'user.name=test', '-c', 'user.email=test@example.com', 'commit', '-m', 'All'],
+]) {
+  await output('git', args, { cwd: clone })
+}
+
+const COMPILERS = ['5.9', '6', '7']
+const tools = await project(
+  'tools',
+  `node-linux-${process.arch}@24`,
+  ...COMPILERS.map((version) => `ts${version}@npm:typescript@${version}`),
+)
+const NODES = ['node', join(tools, `node_modules/node-linux-${process.arch}/bin/node`)]
+const tsc = (version) => join(tools, `node_modules/ts${version}/bin/tsc`)
+const tarball = join(work, `fastify-iris-${manifest.version}.tgz`)
+
+/** Starts a server, and gives its origin. */
+async function serve(t, cwd, command, args, env = {}) {
+  const child = spawn(command, args, {
+    cwd,
+    env: plainEnv({ PORT: '0', ...env }),
+    stdio: ['ignore', 'pipe', 'inherit'],
+    detached: true,
+  })
+  const closed = once(child, 'close')
+  t.teardown(() => (child.exitCode === null && process.kill(-child.pid), closed))
+  let printed = ''
+  child.stdout.on('data', (chunk) => (printed += chunk))
+  const origins = () => printed.match(/http:\/\/127\S+/g) ?? []
+  await until(() => origins().length > 0 || child.exitCode !== null)
+  return origins
+}
+
+t.test('npm start runs the example from a fresh clone', async (t) => {
+  const [origin] = (await serve(t, clone, 'npm', ['start']))()
+  t.equal((await fetch(`${origin}/movies/1`)).status, 200)
+})
+
+t.test('the tarball holds only what users need, and passes publint and attw', async (t) => {
+  await npm(clone, 'pack', '--pack-destination', work)
+  const files = (await output('tar', ['-tzf', tarball])).trim().split('\n')
+  const wanted =
+    /^package\/(?:package\.json|README\.md|LICENSE|docs\/[\w-]+\.md|cli\/template\/.*|dist\/.*\.d\.ts|dist\/bundle\/.*\.js)$/
+  t.strictSame(
+    files.filter((file) => !wanted.test(file)),
+    [],
+  )
+  t.match(await run(bin('publint'), ['--strict', tarball]), { code: 0 })
+  // attw knows no Node whose require() loads ESM. The CommonJS runs below do.
+  const entrypoints = ['.', ...PLUGINS.map((name) => `./${name}`)]
+  t.match(await run(bin('attw'), [tarball, '--profile', 'esm-only', '--entrypoints', ...entrypoints]), {
+    code: 0,
+  })
+})
+
+const COMMONJS = `
+const { default: iris, Body, Controller } = require('fastify-iris')
+const { Type } = require('@sinclair/typebox')
+class Movies { PutBy(id, movie) { return { id, ...movie } } }
+const args = { PutBy: [Body(Type.Object({ mail: Type.String({ format: 'email' }) }))] }
+const app = require('fastify')().register(iris, { controllers: [Controller('/', { by: '{id:int}', args })(Movies)] })
+for (const name of ${JSON.stringify(PLUGINS)}) require('fastify-iris/' + name).default.call
+Promise.all(['a@example.com', 'a'].map((mail) => app.inject({ method: 'PUT', url: '/7', body: { mail } })))
+  .then(([good, bad]) => console.log(good.body, bad.statusCode))
+`
+
+for (const [way, source] of [
+  ['the tarball', tarball],
+  ['a git URL', `git+file://${clone}`],
+]) {
+  t.test(`installed from ${way}, with no optional peer`, async (t) => {
+    const cwd = await project(
+      way.replaceAll(' ', '-'),
+      source,
+      ...['fastify', '@sinclair/typebox', '@types/node'].map(ours),
+    )
+    t.strictSame(
+      Object.keys(manifest.peerDependenciesMeta).filter((name) =>
+        existsSync(join(cwd, 'node_modules', name)),
+      ),
+      [],
+    )
+    await cp(join(ROOT, 'test/types/fixtures'), join(cwd, 'types'), { recursive: true })
+    await writeFile(join(cwd, 'main.ts'), samplesOf('README.md')[0].code.replace(':8080', ':0'))
+    await writeFile(join(cwd, 'all.ts'), PLUGINS.map((name) => `import 'fastify-iris/${name}'\n`).join(''))
+    await writeFile(
+      join(cwd, 'common.cts'),
+      "import iris, { Controller } from 'fastify-iris'\nexport const both = [iris, Controller]\n",
+    )
+    await writeFile(join(cwd, 'common-run.cjs'), COMMONJS)
+    const { compilerOptions } = JSON.parse(samplesOf('docs/toolchains.md', 'json')[0].code)
+    const config = {
+      compilerOptions: { ...compilerOptions, skipLibCheck: false },
+      files: ['main.ts', 'all.ts', 'common.cts'],
+    }
+    await writeFile(join(cwd, 'tsconfig.json'), JSON.stringify(config))
+
+    for (const version of COMPILERS) {
+      for (const each of ['types/tsconfig.json', 'types/tsconfig.legacy.json', '.']) {
+        t.match(
+          await run('node', [tsc(version), '-p', each], { cwd }),
+          { code: 0, stdout: /^$/ },
+          `TypeScript ${version}: ${each}`,
+        )
+      }
+      for (const node of NODES) {
+        const [origin] = (await serve(t, cwd, node, ['main.js']))()
+        const saved = await fetch(`${origin}/movies/1`, {
+          method: 'PUT',
+          body: new URLSearchParams({ name: 'M', year: '1931' }),
+        })
+        t.strictSame(await saved.json(), { name: 'M', year: 1931 })
+      }
+    }
+    for (const node of NODES) {
+      t.strictSame(await run(node, ['common-run.cjs'], { cwd }), {
+        code: 0,
+        stdout: '{"id":7,"mail":"a@example.com"} 400\n',
+        stderr: '',
+      })
+    }
+  })
+}
+
+t.test('a new project passes its test, and its watcher restarts it', async (t) => {
+  await output('npx', ['--no', 'fastify-iris', 'new', '../starter'], { cwd: join(work, 'the-tarball') })
+  const cwd = join(work, 'starter')
+  await npm(cwd, 'install', tarball)
+  t.match(await npm(cwd, 'test'), /pass 1/)
+  t.match(await npm(cwd, 'run', 'routes'), 'NoteController.GetBy')
+
+  const origins = await serve(t, cwd, 'npm', ['run', 'watch'])
+  t.equal((await fetch(`${origins()[0]}/docs`)).status, 200)
+  const file = join(cwd, 'src/note-controller.ts')
+  await writeFile(file, (await readFile(file, 'utf8')).replace("'/notes'", "'/memos'"))
+  await until(() => origins().length > 1)
+  t.strictSame(await (await fetch(`${origins().at(-1)}/memos`)).json(), [])
+})
