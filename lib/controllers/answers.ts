@@ -1,9 +1,10 @@
 import type { FastifyInstance, RouteOptions } from 'fastify'
+import { IrisError } from '../errors/iris-error.js'
 import { json } from '../results/kinds.js'
 import { jsonWriterFor, sendFailure, sendResult } from '../results/send.js'
 import { dataWriterOf } from '../results/writers.js'
 import { compilerOf } from '../schemas/compiler.js'
-import { alternatives } from '../schemas/shape.js'
+import { alternatives, isTypeBox, once } from '../schemas/shape.js'
 import type { DeclaredResponse } from './decorators.js'
 import type { Call } from './handler.js'
 
@@ -29,16 +30,25 @@ export function answerFor(
 ): Call['answer'] {
   const isNegotiated = route.config !== undefined && 'produces' in route.config
   const write = isNegotiated ? dataWriterOf.nearest(scope)!(route) : jsonWriterFor(route.schema)
-  const shape = success && compilerOf.nearest(scope)!.shape(success.schema, `@Returns of ${place}`, scope)
-  const kinds = (shape === undefined ? [] : alternatives(shape)).map(({ kind, schema }) =>
-    kind === 'literal' ? typeof schema.const : kind,
+  if (success === undefined) return (reply, result) => sendResult(reply, result, write)
+  if (!isTypeBox(success.schema)) {
+    throw new IrisError(
+      'IRIS_SCHEMA',
+      `${place}: @Returns needs a TypeBox schema. If that is undefined, an import may be circular.`,
+    )
+  }
+  // Not now, since the schema may refer to one that has yet to be added.
+  const kinds = once(() =>
+    alternatives(compilerOf.nearest(scope)!.shape(success.schema, place, scope)).map(
+      ({ kind, schema }): string => (kind === 'literal' ? typeof schema.const : kind),
+    ),
   )
-  const scalars: string[] = kinds.filter((kind) => kind === 'string' || kind === 'boolean' || kind === 'null')
-  if (scalars.length === 0) return (reply, result) => sendResult(reply, result, write)
 
   // Where the schema says that the result is text, a boolean or null, that is data and not a status.
   return (reply, result) => {
-    if (!scalars.includes(result === null ? 'null' : typeof result)) return sendResult(reply, result, write)
+    const kind = result === null ? 'null' : typeof result
+    const isData = (kind === 'null' || kind === 'string' || kind === 'boolean') && kinds().includes(kind)
+    if (!isData) return sendResult(reply, result, write)
     if (!isNegotiated) return sendResult(reply, json(result))
     try {
       write(reply, result)

@@ -1,4 +1,4 @@
-import { Type, type StaticDecode, type TObject, type TOptional, type TSchema } from '@sinclair/typebox'
+import type { StaticDecode, TObject, TOptional, TSchema } from '@sinclair/typebox'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { IrisError } from '../errors/iris-error.js'
 import { siteOf } from '../injection/annotations.js'
@@ -7,6 +7,7 @@ import { isKey, type Key } from '../injection/token.js'
 import type { TemplateValue } from '../paths/value-types.js'
 import type { Require, Stated } from './checks.js'
 import { argumentSources, defineArgument, type Argument, type Part } from './sources.js'
+import { typeBox } from '../schemas/typebox.js'
 
 type Bound<Schema extends TSchema> =
   StaticDecode<Schema> | (Schema extends TOptional<TSchema> ? undefined : never)
@@ -19,7 +20,7 @@ export interface FieldSource {
 }
 
 function fieldSource(decorator: string, part: Part): FieldSource {
-  return (first: string | TSchema, schema: TSchema = Type.Optional(Type.String())) =>
+  return (first: string | TSchema, schema: TSchema = typeBox().Type.Optional(typeBox().Type.String())) =>
     defineArgument<never>(
       decorator,
       typeof first === 'string'

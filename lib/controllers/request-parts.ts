@@ -1,4 +1,4 @@
-import { TransformKind, Type, type TObject, type TSchema } from '@sinclair/typebox'
+import type { TObject, TSchema } from '@sinclair/typebox'
 import type { FastifyRequest } from 'fastify'
 import { ValidationError, type Location } from '../errors/validation-error.js'
 import { Refusal } from '../schemas/binder.js'
@@ -8,6 +8,7 @@ import { kRules } from '../schemas/refine.js'
 import { isTypeBox, keywordsOf } from '../schemas/shape.js'
 import type { Fail } from './signature.js'
 import type { Part, PartSource } from './sources.js'
+import { TransformKind, typeBox } from '../schemas/typebox.js'
 
 type Fields = Record<string, unknown>
 type Read = (request: FastifyRequest) => unknown
@@ -91,7 +92,7 @@ export class RequestParts {
     const { [kRules]: rules, [TransformKind]: transform } = keywordsOf(schema)
     if (rules === undefined && transform === undefined) return () => gather
     const whole = {
-      ...Type.Unknown(),
+      ...typeBox().Type.Unknown(),
       [kRules]: rules,
       ...(transform === undefined ? {} : { [TransformKind]: transform }),
     }
@@ -122,7 +123,7 @@ export class RequestParts {
     const named = wanted.flatMap(({ name, schema }) => (name === undefined ? [] : [[name, schema] as const]))
     const schemas = wanted.flatMap(({ name, schema }) => (name === undefined ? [schema] : []))
     if (named.length > 0) {
-      const fields = Type.Object(Object.fromEntries(named))
+      const fields = typeBox().Type.Object(Object.fromEntries(named))
       // A request may lack a body none of whose fields is required.
       schemas.push(part === 'body' && fields.required === undefined ? { ...fields, default: {} } : fields)
     }
@@ -130,7 +131,7 @@ export class RequestParts {
     if (schemas.some((schema) => TransformKind in schema)) {
       this.fail('IRIS_SCHEMA', `a schema with a Transform must be the only source of the ${part}.`)
     }
-    return Type.Intersect(schemas)
+    return typeBox().Type.Intersect(schemas)
   }
 }
 

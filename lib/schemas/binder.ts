@@ -1,4 +1,4 @@
-import { OptionalKind, TransformKind, type TransformOptions } from '@sinclair/typebox'
+import type { TransformOptions } from '@sinclair/typebox'
 import { HttpError } from '../errors/http-error.js'
 import { IrisError } from '../errors/iris-error.js'
 import type { Issue } from '../errors/validation-error.js'
@@ -14,6 +14,7 @@ import { FAIL, ownMessage, Run, type Step } from './run.js'
 import { scalarReader } from './scalars.js'
 import { alternatives, defaultOf, descendants, once, type Shape, type ShapeOf } from './shape.js'
 import { stepBuilder } from './steps.js'
+import { OptionalKind, TransformKind } from './typebox.js'
 
 /** What `bind` gives for a value that does not fit. */
 export class Refusal {

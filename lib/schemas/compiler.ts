@@ -4,10 +4,11 @@ import { IrisError, messageOf } from '../errors/iris-error.js'
 import { ScopeValue } from '../plugin/state.js'
 import { Binder } from './binder.js'
 import { encoders, type Encoder } from './encoder.js'
-import { registerFormats, type Formats } from './formats.js'
+import type { Formats } from './formats.js'
 import { jsonWriter } from './json-writer.js'
 import { DEFAULT_LIMITS, type Limits } from './limits.js'
 import { readSchema } from './read-schema.js'
+import { sharedSchema } from './shared.js'
 import { isTypeBox, keywordsOf, type Shape } from './shape.js'
 
 /** Turns TypeBox schemas into binders and writers, once each, and their mistakes into coded errors. */
@@ -20,9 +21,7 @@ export class SchemaCompiler {
   constructor(
     private readonly formats: Formats = {},
     readonly limits: Limits = DEFAULT_LIMITS,
-  ) {
-    registerFormats()
-  }
+  ) {}
 
   /** `place` names the schema in an error. `scope` resolves references to schemas added with `addSchema`. */
   shape(schema: TSchema, place: string, scope?: FastifyInstance): Shape {
@@ -34,7 +33,7 @@ export class SchemaCompiler {
     const shape = explained(place, () =>
       readSchema(keywordsOf(schema), (id) => {
         dependsOnScope = true
-        return scope?.getSchema(id)
+        return scope && sharedSchema(scope, id)
       }),
     )
     if (!dependsOnScope) this.#shapes.set(schema, shape)

@@ -1,11 +1,12 @@
-import { Kind, Type, type TSchema } from '@sinclair/typebox'
-import { TypeCompiler, ValueErrorType, type TypeCheck } from '@sinclair/typebox/compiler'
+import type { TSchema } from '@sinclair/typebox'
+import type { TypeCheck } from '@sinclair/typebox/compiler'
 import { isDeepStrictEqual } from 'node:util'
 import { lazily } from '../plugin/peers.js'
 import { findFormat, type Formats } from './formats.js'
 import { FAIL, ownMessage, type Run } from './run.js'
 import { once, type Keywords, type Shape } from './shape.js'
 import { areUnique } from './unique.js'
+import { Kind, typeBox, typeBoxCompiler } from './typebox.js'
 
 /** Tests a value that already has the right type. It gives `FAIL`, or anything else. */
 export type Constraint = (value: unknown, run: Run, source: unknown) => unknown
@@ -41,8 +42,8 @@ export function boundsOf(shape: Shape): TSchema | undefined {
   const [kind, keywords] = COMPILED[shape.kind] ?? []
   if (keywords === undefined) return undefined
   const options = pick(shape.schema, keywords)
-  if (kind === 'Array') return Type.Array(Type.Unknown(), options)
-  if (kind === 'Object') return Type.Object({}, options)
+  if (kind === 'Array') return typeBox().Type.Array(typeBox().Type.Unknown(), options)
+  if (kind === 'Object') return typeBox().Type.Object({}, options)
   const type = kind === 'Date' || kind === 'Uint8Array' ? kind : shape.kind
   return { ...options, [Kind]: kind, type } as unknown as TSchema
 }
@@ -85,17 +86,17 @@ function compiled(shape: Shape): Constraint[] {
   if (wrong !== undefined) throw new Error(`'${wrong}' must be a number`)
   if (!isCustom && given.length === 0) return []
   const check = once(() => {
-    if (isCustom) return TypeCompiler.Compile(shape.schema as object as TSchema)
+    if (isCustom) return typeBoxCompiler().TypeCompiler.Compile(shape.schema as object as TSchema)
     const bounds = boundsOf(shape)!
     const key = JSON.stringify(bounds)
-    if (!checks.has(key)) checks.set(key, TypeCompiler.Compile(bounds))
+    if (!checks.has(key)) checks.set(key, typeBoxCompiler().TypeCompiler.Compile(bounds))
     return checks.get(key)!
   })
   return [
     (value, run) => {
       if (check().Check(value)) return true
       const { type, message } = check().Errors(value).First()!
-      const keyword = ValueErrorType[type].replace(
+      const keyword = typeBoxCompiler().ValueErrorType[type].replace(
         /^(?:String|Number|Integer|Date|Uint8Array|Array|Object)/,
         '',
       )

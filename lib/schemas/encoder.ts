@@ -1,4 +1,4 @@
-import { TransformKind, type TransformOptions } from '@sinclair/typebox'
+import type { TransformOptions } from '@sinclair/typebox'
 import { IrisError } from '../errors/iris-error.js'
 import type { Issue } from '../errors/validation-error.js'
 import { DEFAULT_LIMITS } from './limits.js'
@@ -6,6 +6,7 @@ import { FAIL, Run, type Step } from './run.js'
 import { describeLeaf, UNIX_UNITS } from './scalars.js'
 import type { LeafKind, Shape, ShapeOf } from './shape.js'
 import { stepBuilder } from './steps.js'
+import { TransformKind } from './typebox.js'
 
 /**
  * Makes plain data of a result: only the declared fields, with transforms and dates encoded. Types

@@ -1,5 +1,5 @@
-import { FormatRegistry } from '@sinclair/typebox'
 import { lazily } from '../plugin/peers.js'
+import { typeBox } from './typebox.js'
 
 export type FormatTest = (text: string) => boolean
 
@@ -60,16 +60,16 @@ function usualTest(name: (typeof USUAL)[number]): FormatTest {
   }
 }
 
-/** Teaches TypeBox the usual formats. One that the user has registered stays. */
-export function registerFormats(): void {
-  for (const name of USUAL) if (!FormatRegistry.Has(name)) FormatRegistry.Set(name, usualTest(name))
-  for (const [name, format] of Object.entries(OWN))
-    if (!FormatRegistry.Has(name)) FormatRegistry.Set(name, toTest(format))
-}
-
+/** TypeBox knows no format until it is taught. One that the user has registered stays. */
 export function findFormat(name: string, own: Formats): FormatTest {
-  const format = Object.hasOwn(own, name) ? own[name] : FormatRegistry.Get(name)
-  if (format === undefined)
-    throw new Error(`the format '${name}' is unknown. Add it to the binding option 'formats'`)
-  return toTest(format)
+  if (Object.hasOwn(own, name)) return toTest(own[name]!)
+  const { FormatRegistry } = typeBox()
+  if (!FormatRegistry.Has(name)) {
+    const usual = USUAL.find((each) => each === name)
+    if (usual === undefined && !Object.hasOwn(OWN, name)) {
+      throw new Error(`the format '${name}' is unknown. Add it to the binding option 'formats'`)
+    }
+    FormatRegistry.Set(name, usual === undefined ? toTest(OWN[name]!) : usualTest(usual))
+  }
+  return FormatRegistry.Get(name)!
 }

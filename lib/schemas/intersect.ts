@@ -1,6 +1,6 @@
-import { TransformKind } from '@sinclair/typebox'
 import { kRules, rulesOf } from './refine.js'
 import { once, type Field, type Keywords, type Rest, type Shape, type ShapeOf } from './shape.js'
+import { TransformKind } from './typebox.js'
 
 /**
  * One shape for `Type.Intersect`. Objects are merged, since each part alone would drop the keys of

@@ -1,7 +1,7 @@
-import { TransformKind } from '@sinclair/typebox'
 import { stringifyJson } from '../codecs/json.js'
 import { encoders } from './encoder.js'
 import { defaultOf, type Shape, type ShapeOf } from './shape.js'
+import { TransformKind } from './typebox.js'
 
 // The one place where the library generates code. For a response schema it writes a function that
 // joins the JSON text directly, which is several times faster than copying the declared fields and

@@ -1,9 +1,9 @@
-import { TransformKind, Type, type TSchema } from '@sinclair/typebox'
-import { TypeCompiler } from '@sinclair/typebox/compiler'
+import type { TSchema } from '@sinclair/typebox'
 import { boundsOf, hasOtherConstraints } from './constraints.js'
 import type { Formats } from './formats.js'
 import { rulesOf } from './refine.js'
 import { defaultOf, type Shape } from './shape.js'
+import { TransformKind, typeBox, typeBoxCompiler } from './typebox.js'
 
 /**
  * Compiles a test for JSON that needs nothing done to it: valid, with no key to drop, no default to
@@ -11,11 +11,12 @@ import { defaultOf, type Shape } from './shape.js'
  * takes the full walk, but never passes one that the walk would change or refuse.
  */
 export function quickCheck(shape: Shape, formats: Formats): (value: unknown) => boolean {
-  const check = TypeCompiler.Compile(exact(shape, formats))
+  const check = typeBoxCompiler().TypeCompiler.Compile(exact(shape, formats))
   return (value) => check.Check(value)
 }
 
 function exact(shape: Shape, formats: Formats): TSchema {
+  const { Type } = typeBox()
   const { schema } = shape
   if (TransformKind in schema || rulesOf(schema).length > 0 || hasOtherConstraints(shape, formats))
     return Type.Never()
@@ -77,6 +78,7 @@ function isInertLeaf(shape: Shape, formats: Formats): boolean {
 }
 
 function nullOnly(branches: readonly Shape[]): TSchema {
+  const { Type } = typeBox()
   const isInert = branches.every(({ schema }) => !(TransformKind in schema) && rulesOf(schema).length === 0)
   return isInert && branches.some(({ kind }) => kind === 'null') ? Type.Null() : Type.Never()
 }

@@ -1,8 +1,8 @@
-import { Kind, TypeRegistry } from '@sinclair/typebox'
 import { isRecord } from '../plugin/options.js'
 import { intersect } from './intersect.js'
 import { descendants, once, type Keywords, type LeafKind, type Rest, type Shape } from './shape.js'
 import { kUpload } from './upload.js'
+import { Kind, typeBox } from './typebox.js'
 
 /** Finds a schema that was added with `app.addSchema`. */
 export type SharedSchemas = (id: string) => unknown
@@ -75,7 +75,8 @@ class SchemaReader {
     const kind = schema[Kind] as string | undefined
     if (kUpload in schema) return { kind: 'upload', schema }
     if (kind === 'Never') return { kind: 'never', schema }
-    if (kind !== undefined && kind !== 'Unsafe' && TypeRegistry.Has(kind)) return { kind: 'custom', schema }
+    if (kind !== undefined && kind !== 'Unsafe' && typeBox().TypeRegistry.Has(kind))
+      return { kind: 'custom', schema }
     if (typeof $ref === 'string') {
       const around = [...this.#around]
       return { kind: 'link', schema, target: once(() => this.#follow($ref, around)) }

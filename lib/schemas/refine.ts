@@ -1,6 +1,7 @@
-import { TransformKind, type StaticDecode, type TSchema } from '@sinclair/typebox'
+import type { StaticDecode, TSchema } from '@sinclair/typebox'
 import { checkOptions, is } from '../plugin/options.js'
 import { keywordsOf, type Keywords } from './shape.js'
+import { TransformKind } from './typebox.js'
 
 /** Nothing or `true` for a good value; else a message, or a message for each field at fault. */
 export type Verdict = undefined | void | boolean | string | Readonly<Record<string, string | undefined>>
@@ -11,7 +12,8 @@ export interface Rule {
   precedesTransform: boolean
 }
 
-export const kRules = Symbol.for('fastify-iris.rules')
+/** Not a symbol, so that no copy of a schema loses its rules in silence. */
+export const kRules = 'irisRules'
 
 export function rulesOf(schema: Keywords): readonly Rule[] {
   return (schema[kRules] as Rule[] | undefined) ?? []

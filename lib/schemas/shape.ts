@@ -1,4 +1,5 @@
-import { KindGuard, type TSchema } from '@sinclair/typebox'
+import type { TSchema } from '@sinclair/typebox'
+import { Kind } from './typebox.js'
 
 /** A schema's keywords, whether TypeBox built it or it is plain JSON Schema inside one that TypeBox did. */
 export type Keywords = Readonly<Record<string | symbol, unknown>>
@@ -51,7 +52,7 @@ export type Shape = { schema: Keywords } & (
 export type ShapeOf<Kind extends Shape['kind']> = Shape & { kind: Kind }
 
 export function isTypeBox(schema: unknown): schema is TSchema {
-  return KindGuard.IsKind(schema)
+  return typeof schema === 'object' && schema !== null && Kind in schema
 }
 
 /** The shape behind any links. */

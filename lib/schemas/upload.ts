@@ -1,9 +1,10 @@
-import { Type, type SchemaOptions, type TUnsafe } from '@sinclair/typebox'
+import type { SchemaOptions, TUnsafe } from '@sinclair/typebox'
 import { matchesMediaType } from '../http/media-types.js'
 import { checkOptions, is, rule, toBytes, type Size } from '../plugin/options.js'
 import { ReceivedFile, type UploadedFile } from '../uploads/file.js'
 import type { Step } from './run.js'
 import type { Shape } from './shape.js'
+import { typeBox } from './typebox.js'
 
 export interface UploadOptions extends Pick<SchemaOptions, 'title' | 'description'> {
   /** A larger file is 413. Default: none of its own, so the file counts towards the route's `bodyLimit`. */
@@ -46,7 +47,12 @@ export function Upload(options: UploadOptions = {}): TUnsafe<UploadedFile> {
     maxSize: maxSize === undefined ? undefined : toBytes(maxSize),
     types: types?.map((type) => type.toLowerCase()),
   }
-  return Type.Unsafe<UploadedFile>({ type: 'string', format: 'binary', ...annotations, [kUpload]: rules })
+  return typeBox().Type.Unsafe<UploadedFile>({
+    type: 'string',
+    format: 'binary',
+    ...annotations,
+    [kUpload]: rules,
+  })
 }
 
 export function uploadRulesOf({ schema }: Shape): UploadRules {

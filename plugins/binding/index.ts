@@ -9,6 +9,7 @@ import type { MediaConfig } from '../../lib/routes/media.js'
 import type { RouteConfig } from '../../lib/routes/table.js'
 import { compilerOf, SchemaCompiler } from '../../lib/schemas/compiler.js'
 import { DEFAULT_LIMITS } from '../../lib/schemas/limits.js'
+import { keepSharedSchemas } from '../../lib/schemas/shared.js'
 import problems from '../problems/index.js'
 import { BodyReader } from './body-reader.js'
 import { defaults, limitRules, rules, type BindingOptions } from './options.js'
@@ -53,6 +54,7 @@ export default definePlugin<BindingOptions>(
     const dir = options.tempDir === undefined ? tmpdir() : await madeFolder(absolutePath(options.tempDir))
     const memory = toBytes(options.uploadMemory)
     const reader = new BodyReader(formats, { limits, poisoning }, { dir, memory })
+    keepSharedSchemas(app)
     addParser(app, reader)
     addReaders(app, compiler, reader)
     watchRoutes(app, compiler, formats, memory)

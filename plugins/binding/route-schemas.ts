@@ -1,4 +1,4 @@
-import { Kind, Type, type TSchema } from '@sinclair/typebox'
+import type { TSchema } from '@sinclair/typebox'
 import type { FastifyInstance, FastifyRequest, FastifySchema, RouteOptions } from 'fastify'
 import { IrisError } from '../../lib/errors/iris-error.js'
 import { addRouteHooks } from '../../lib/http/hooks.js'
@@ -18,6 +18,7 @@ import type { SchemaCompiler } from '../../lib/schemas/compiler.js'
 import { isTypeBox, once } from '../../lib/schemas/shape.js'
 import { BIND, PARTS, type Part } from './sources.js'
 import { bindingHook, validatorFor } from './validators.js'
+import { Kind, typeBox } from '../../lib/schemas/typebox.js'
 
 type Schemas = FastifySchema & Partial<Record<Part | 'query', unknown>>
 
@@ -158,7 +159,7 @@ export class RouteSchemas {
 
 /** `request.compileValidationSchema` and its kin may bring plain JSON Schema to a route's compiler. */
 function asTypeBox(schema: unknown): TSchema {
-  return isTypeBox(schema) ? schema : Type.Unsafe(schema as object)
+  return isTypeBox(schema) ? schema : typeBox().Type.Unsafe(schema as object)
 }
 
 /** An untyped place in a body keeps a long integer exact too. */

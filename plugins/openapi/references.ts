@@ -2,6 +2,7 @@ import type { FastifyInstance } from 'fastify'
 import { IrisError } from '../../lib/errors/iris-error.js'
 import { isRecord } from '../../lib/plugin/options.js'
 import type { Keywords } from '../../lib/schemas/shape.js'
+import { sharedSchema } from '../../lib/schemas/shared.js'
 
 /** Where a schema stands, which decides what its references mean. */
 export interface Site {
@@ -53,7 +54,9 @@ function documentOf(id: string, { around, scope }: Site): unknown {
   const base = around.findLast(isDocument)?.$id as string | undefined
   const ids = [id, ...(base !== undefined && URL.canParse(id, base) ? [new URL(id, base).href] : [])]
   const isIt = ({ $id }: Keywords): boolean => ids.includes(bare($id) as string)
-  return around.findLast(isIt) ?? find(around, isIt) ?? scope.getSchema(id) ?? find(scope.getSchemas(), isIt)
+  return (
+    around.findLast(isIt) ?? find(around, isIt) ?? sharedSchema(scope, id) ?? find(scope.getSchemas(), isIt)
+  )
 }
 
 /** The first object at any depth that passes the test. */

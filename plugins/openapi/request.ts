@@ -1,4 +1,3 @@
-import { OptionalKind } from '@sinclair/typebox'
 import type { FastifySchema } from 'fastify'
 import { isRecord } from '../../lib/plugin/options.js'
 import { acceptedMediaTypes, mediaConfigOf } from '../../lib/routes/media.js'
@@ -13,6 +12,7 @@ import { anyOf } from './merge.js'
 import type { Json, Operation, Parameter } from './model.js'
 import type { Path } from './path-parameters.js'
 import { find, resolved, type Located, type Site } from './references.js'
+import { OptionalKind } from '../../lib/schemas/typebox.js'
 
 const MULTIPART = 'multipart/form-data'
 
