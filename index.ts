@@ -1,5 +1,6 @@
 export { default, default as iris, type IrisOptions } from './iris.js'
 
+export { loadConfig, type ConfigOptions } from './lib/config/load.js'
 export type { AfterActivation, BeforeActivation } from './lib/controllers/activate.js'
 export {
   Body,
@@ -55,3 +56,4 @@ export type { ServerEvent } from './plugins/realtime/event-text.js'
 export { events } from './plugins/realtime/events.js'
 export { Session, type SessionData, type SessionStore } from './plugins/sessions/index.js'
 export { view } from './plugins/views/index.js'
+export { hostsSchema, ngrok, type Host, type HostAddress, type Tunnel } from './plugins/hosts/index.js'

@@ -15,6 +15,7 @@ import { rules as mvcRules } from './plugins/mvc/options.js'
 import negotiation, { type NegotiationOptions } from './plugins/negotiation/index.js'
 import type { OpenApiOptions } from './plugins/openapi/index.js'
 import problems, { type ProblemsOptions } from './plugins/problems/index.js'
+import type { ProfilerOptions } from './plugins/profiler/index.js'
 import type { RewriteOptions } from './plugins/rewrite/index.js'
 import type { RealtimeOptions } from './plugins/realtime/index.js'
 import routing, { type RoutingOptions } from './plugins/routing/index.js'
@@ -44,6 +45,7 @@ export interface IrisOptions extends MvcOptions {
   cache?: CacheOptions | boolean
   /** `true` serves no folder, and only adds `reply.file`, `reply.download` and `reply.attachment`. */
   files?: FilesOptions | readonly FilesOptions[] | boolean
+  profiler?: ProfilerOptions | false
   /** WebSockets, and `reply.events`. The `events` result works without it. */
   realtime?: RealtimeOptions | boolean
   openapi?: OpenApiOptions | boolean
@@ -71,6 +73,7 @@ const PLUGINS: Record<PluginKey, Plugin | { load: () => Promise<{ default: Plugi
   csrf: { load: () => import('./plugins/csrf/index.js') },
   compress: { load: () => import('./plugins/compress/index.js') },
   cache: { load: () => import('./plugins/cache/index.js') },
+  profiler: { load: () => import('./plugins/profiler/index.js') },
   files: { load: () => import('./plugins/files/index.js') },
   realtime: { load: () => import('./plugins/realtime/index.js') },
   openapi: { load: () => import('./plugins/openapi/index.js') },

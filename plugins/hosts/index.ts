@@ -13,6 +13,7 @@ import { applySettings, trackFurtherBindings } from './servers.js'
 import { stopOnSignals } from './signals.js'
 
 export { ngrok, type NgrokOptions } from './ngrok.js'
+export { hostsSchema, type HostsConfig } from './schema.js'
 export type { AutoTlsOptions, Host, HostAddress, HostsOptions, ShutdownOptions, TlsOptions, Tunnel }
 
 declare module 'fastify' {

@@ -1,0 +1,87 @@
+import { IrisError } from '../errors/iris-error.js'
+import { isFields } from '../schemas/dialect.js'
+import { alternatives, type Shape } from '../schemas/shape.js'
+import { Text, type Path } from './fit.js'
+
+/** An environment variable that can set a key. */
+export interface Variable {
+  name: string
+  path: Path
+  shapes: Shape[]
+}
+
+const shout = (key: string): string =>
+  key
+    .replace(/([a-z\d])([A-Z])/g, '$1_$2')
+    .replace(/[^a-z\d]+/gi, '_')
+    .toUpperCase()
+
+/** One for each key that the schema declares, a section's before those of its keys. */
+export function variablesOf(root: Shape, prefix: string): Variable[] {
+  const found: Variable[] = []
+  function visit(shapes: Shape[], path: Path, around: readonly Shape[]): void {
+    const objects = shapes
+      .filter((shape) => shape.kind === 'object')
+      .filter((shape) => !around.includes(shape))
+    const fields = objects.flatMap((shape) => shape.fields)
+    for (const key of new Set(fields.map((field) => field.key))) {
+      const own = fields.filter((field) => field.key === key).map(({ shape }) => shape)
+      const named = own.map(({ schema }) => schema.env).find((name) => typeof name === 'string')
+      const name = named ?? prefix + [...path, key].map(shout).join('_')
+      const variable = { name, path: [...path, key], shapes: own.flatMap(alternatives) }
+      found.push(variable)
+      visit(variable.shapes, variable.path, [...around, ...objects])
+    }
+  }
+  visit(alternatives(root), [], [])
+  return found
+}
+
+/** Gives the tree with the values of the variables that are set, and those variables. */
+export function override(
+  tree: unknown,
+  variables: readonly Variable[],
+  env: Readonly<Record<string, string | undefined>>,
+): { tree: unknown; applied: Variable[] } {
+  const applied: Variable[] = []
+  for (const variable of variables) {
+    const { name, path, shapes } = variable
+    const text = env[name]
+    if (text === undefined || (text.trim() === '' && !shapes.some(isTextual))) continue
+    const twin = applied.find((other) => other.name === name)
+    if (twin !== undefined && ![twin, variable].every(isNamed)) {
+      const keys = `'${twin.path.join('.')}' and '${path.join('.')}'`
+      throw new IrisError(
+        'IRIS_CONFIG',
+        `${name} could mean ${keys}. Give one of them its own { env: 'NAME' }.`,
+      )
+    }
+    tree = withValue(tree, path, valueOf(variable, text))
+    applied.push(variable)
+  }
+  return { tree, applied }
+}
+
+const isTextual = ({ kind }: Shape): boolean => kind === 'string' || kind === 'any'
+const isNamed = ({ name, shapes }: Variable): boolean => shapes.some(({ schema }) => schema.env === name)
+
+function valueOf({ name, shapes }: Variable, text: string): unknown {
+  const isComposite = shapes.some(({ kind }) => kind === 'object' || kind === 'array' || kind === 'tuple')
+  // An IPv6 address opens with a bracket too.
+  if (!isComposite || !/^\s*(\{|\[(?![\da-f]*:))/i.test(text)) return new Text(text)
+  try {
+    return JSON.parse(text)
+  } catch {
+    throw new IrisError(
+      'IRIS_CONFIG',
+      `The environment variable ${name} starts as JSON, and is not valid JSON.`,
+    )
+  }
+}
+
+/** Copies on the way down, since a YAML alias puts one object in several places. */
+function withValue(tree: unknown, [key, ...rest]: Path, value: unknown): unknown {
+  if (key === undefined) return value
+  const fields = isFields(tree) ? tree : {}
+  return { ...fields, [key]: withValue(Object.hasOwn(fields, key) ? fields[key] : undefined, rest, value) }
+}

@@ -1,0 +1,84 @@
+import { extname } from 'node:path'
+import { exactInteger } from '../codecs/json.js'
+import { IrisError } from '../errors/iris-error.js'
+import { parseData, type Data } from '../files/data.js'
+import { readText } from '../files/text.js'
+import { lazily } from '../plugin/peers.js'
+import { isFields, Scalar } from '../schemas/dialect.js'
+import { DEFAULT_LIMITS } from '../schemas/limits.js'
+import { parseIni } from './ini.js'
+
+const toml = lazily<typeof import('smol-toml')>('smol-toml')
+
+const MAX_VALUES = 100_000
+
+export interface ConfigFile extends Data {
+  /** Every value is text, for the schema to convert. */
+  isText?: boolean
+}
+
+type Parser = (text: string, name: string) => ConfigFile
+
+const PARSERS = new Map<string, Parser>([
+  ['.yaml', parseYaml],
+  ['.yml', parseYaml],
+  ['.toml', parseToml],
+  ['.json', (text, name) => parseData(text, 'json', name)],
+  ['.ini', (text, name) => ({ ...parseIni(text, name), isText: true })],
+])
+
+export function readConfigFile(path: string): ConfigFile {
+  const parse = PARSERS.get(extname(path).toLowerCase())
+  if (parse === undefined) {
+    throw new IrisError(
+      'IRIS_FILE_FORMAT',
+      `${path}: the name must end in .yaml, .yml, .toml, .json or .ini.`,
+    )
+  }
+  return parse(readText(path), path)
+}
+
+/** Each scalar keeps its spelling, so that `01230` and `1.10` stay as written where a string is wanted. */
+function parseYaml(text: string, name: string): Data {
+  const typed = parseData(text, 'yaml', name)
+  const spelled = parseData(text, 'yaml', name, { scalarsAsText: true })
+  let count = 0
+
+  function join(value: unknown, spelling: unknown, depth: number): unknown {
+    if (++count > MAX_VALUES || depth > DEFAULT_LIMITS.depth) {
+      const limits = `${MAX_VALUES} values or ${DEFAULT_LIMITS.depth} levels`
+      throw new IrisError('IRIS_CONFIG', `${name}: with each alias written out, it has more than ${limits}.`)
+    }
+    if (typeof value === 'number' || typeof value === 'boolean') {
+      if (typeof spelling !== 'string') return value
+      const isInteger = /^[+-]?\d+$/.test(spelling)
+      return new Scalar(spelling, isInteger ? exactInteger(spelling, DEFAULT_LIMITS.digits) : value)
+    }
+    if (typeof value !== 'object' || value === null) return value
+    const member = (item: unknown, key: string | number): unknown =>
+      join(item, (spelling as Record<string, unknown> | undefined)?.[key], depth + 1)
+    if (Array.isArray(value)) return value.map(member)
+    return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, member(item, key)]))
+  }
+  return { ...typed, value: join(typed.value, spelled.value, 0) }
+}
+
+function parseToml(text: string, name: string): Data {
+  const { parse, TomlError } = toml()
+  try {
+    return { value: datesAsText(parse(text, { integersAsBigInt: 'asNeeded' })), placeOf: () => name }
+  } catch (error) {
+    if (!(error instanceof TomlError)) throw error
+    // The rest of the message quotes the line, which may hold a secret.
+    const cause = error.message.split('\n')[0]!.replace('Invalid TOML document: ', '')
+    throw new IrisError('IRIS_FILE_SYNTAX', `${name}:${error.line}:${error.column}: invalid TOML: ${cause}.`)
+  }
+}
+
+/** A time without a zone would otherwise pass for one in UTC. */
+function datesAsText(value: unknown): unknown {
+  if (value instanceof Date) return value.toISOString()
+  if (Array.isArray(value)) return value.map(datesAsText)
+  if (!isFields(value)) return value
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, datesAsText(item)]))
+}

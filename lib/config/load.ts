@@ -1,0 +1,86 @@
+import type { StaticDecode, TSchema } from '@sinclair/typebox'
+import { IrisError } from '../errors/iris-error.js'
+import { absolutePath, isFilePath, type FilePath } from '../files/text.js'
+import { checkOptions, is, type Rules } from '../plugin/options.js'
+import { Refusal } from '../schemas/binder.js'
+import { SchemaCompiler } from '../schemas/compiler.js'
+import { isFields } from '../schemas/dialect.js'
+import { alternatives } from '../schemas/shape.js'
+import { override, variablesOf, type Variable } from './environment.js'
+import { asText, fit, type Fault, type Path } from './fit.js'
+import { readConfigFile, type ConfigFile } from './formats.js'
+
+export interface ConfigOptions {
+  /** What the names of the variables start with. Default: `'APP_'`. */
+  envPrefix?: string
+  /** The variables, or false for none. Default: `process.env`. */
+  env?: Readonly<Record<string, string | undefined>> | false
+}
+
+const rules: Rules<ConfigOptions> = { envPrefix: is.string, env: is.either(is.object, is.oneOf(false)) }
+
+const MAX_FAULTS = 20
+
+/**
+ * Reads a YAML, TOML, JSON or INI file, lets environment variables override its keys, and checks the
+ * result against the schema. It blocks, so it is for start-up.
+ *
+ * @example
+ * const { db } = loadConfig('app.yml', Type.Object({ db: Type.Object({ url: Type.String() }) })) // or APP_DB_URL
+ */
+export function loadConfig<Schema extends TSchema>(
+  file: FilePath,
+  schema: Schema,
+  options: ConfigOptions = {},
+): StaticDecode<Schema> {
+  checkOptions('loadConfig', options, rules)
+  if (!isFilePath.test(file))
+    throw new IrisError('IRIS_CONFIG', `loadConfig: the file must be ${isFilePath.expected}.`)
+  const { envPrefix = 'APP_', env = process.env } = options
+  const binder = new SchemaCompiler().binder(schema, 'The schema of loadConfig')
+  const name = absolutePath(file)
+  const source = readConfigFile(name)
+  const written = source.isText ? asText(source.value) : (source.value ?? {})
+  if (!isFields(written) && alternatives(binder.shape).every(({ kind }) => kind === 'object')) {
+    throw new IrisError('IRIS_CONFIG', `${name}: expected keys with values at the top.`)
+  }
+
+  const variables = env === false ? [] : variablesOf(binder.shape, envPrefix.replace(/(?<=[^_])$/, '_'))
+  const { tree, applied } = override(written, variables, env || {})
+  const faults: Fault[] = []
+  let value: unknown
+  try {
+    value = binder.bind(fit(tree, [binder.shape], [], faults), 'typed')
+  } catch (cause) {
+    if (!(cause instanceof RangeError)) throw cause
+    throw new IrisError('IRIS_CONFIG', `${name}: ${cause.message}.`)
+  }
+  for (const { pointer, keyword, message } of value instanceof Refusal ? value.issues : []) {
+    const path = pathOf(pointer)
+    const variable = keyword === 'required' ? variables.find((each) => isSame(each.path, path)) : undefined
+    faults.push({
+      path,
+      message: variable ? `${message}. Set it in the file, or as ${variable.name}` : message,
+    })
+  }
+  if (faults.length === 0) return value as StaticDecode<Schema>
+  const lines = faults.slice(0, MAX_FAULTS).map((fault) => describe(fault, source, applied))
+  throw new IrisError('IRIS_CONFIG', lines.join('\n'))
+}
+
+function pathOf(pointer: string): Path {
+  const keys = pointer.split('/').slice(1)
+  return keys.map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~'))
+}
+
+const isSame = (a: Path, b: Path): boolean =>
+  a.length === b.length && a.every((key, index) => key === b[index])
+
+/** Values stay out of the message, since some are secrets. */
+function describe({ path, message }: Fault, source: ConfigFile, applied: readonly Variable[]): string {
+  const variable = applied.findLast((each) => isSame(each.path, path.slice(0, each.path.length)))
+  const place = variable
+    ? `${source.placeOf().replace(/:\d+$/, '')}, overridden by ${variable.name}`
+    : source.placeOf(...path)
+  return `${place}: ${path.length === 0 ? '' : `${path.join('.')}: `}${message}.`
+}

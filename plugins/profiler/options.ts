@@ -1,0 +1,28 @@
+import type { Hook } from '../../lib/http/hooks.js'
+import { is, rule, type Rules } from '../../lib/plugin/options.js'
+
+export interface ProfilerOptions {
+  /** The `onRequest` hooks that decide who may use the routes, or false for anyone. Required with `routes`. */
+  guard?: Hook | readonly Hook[] | false
+  /** The path under which the routes are. Default: `'/debug'`. */
+  prefix?: string
+  /** False leaves only the log of slow requests. Default: true. */
+  routes?: boolean
+  /** The longest recording that may be asked for. Default: 300. */
+  maxSeconds?: number
+  /** Logs a warning for each request that takes at least this many milliseconds. Default: none. */
+  slowRequest?: number
+}
+
+export const defaults = { prefix: '/debug', routes: true, maxSeconds: 300 }
+
+export const rules: Rules<ProfilerOptions> = {
+  guard: rule(
+    'an onRequest hook, a list of at least one, or false',
+    (value) => value === false || ([value].flat().length > 0 && [value].flat().every(is.function.test)),
+  ),
+  prefix: rule("a path such as '/debug'", (value) => typeof value === 'string' && value.startsWith('/')),
+  routes: is.boolean,
+  maxSeconds: is.integer(1, 86_400),
+  slowRequest: is.milliseconds,
+}

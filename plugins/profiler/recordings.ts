@@ -1,0 +1,70 @@
+import { randomUUID } from 'node:crypto'
+import { writeFileSync } from 'node:fs'
+import { open, rm } from 'node:fs/promises'
+import { Session } from 'node:inspector/promises'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import type { Readable } from 'node:stream'
+import { HttpError } from '../../lib/errors/http-error.js'
+import { toError } from '../../lib/errors/iris-error.js'
+
+/** One at a time in the whole process: each slows it, and would show up in the other. */
+let isBusy = false
+
+async function withSession<Value>(work: (session: Session) => Promise<Value>): Promise<Value> {
+  if (isBusy) throw new HttpError(409, 'Another recording is running in this process')
+  const session = new Session()
+  session.connect()
+  isBusy = true
+  try {
+    return await work(session)
+  } finally {
+    isBusy = false
+    session.disconnect()
+  }
+}
+
+export function recordCpu(wait: () => Promise<void>): Promise<string> {
+  return withSession(async (session) => {
+    await session.post('Profiler.enable')
+    await session.post('Profiler.start')
+    await wait()
+    return JSON.stringify((await session.post('Profiler.stop')).profile)
+  })
+}
+
+export function recordAllocations(wait: () => Promise<void>): Promise<string> {
+  return withSession(async (session) => {
+    await session.post('HeapProfiler.startSampling')
+    await wait()
+    return JSON.stringify((await session.post('HeapProfiler.stopSampling')).profile)
+  })
+}
+
+/**
+ * V8 hands the snapshot over in one go, and it is larger than the heap. So it goes to a file, which has
+ * no name by then and is gone when the stream closes.
+ */
+export function snapshotHeap(): Promise<Readable> {
+  return withSession(async (session) => {
+    const path = join(tmpdir(), `heap-${randomUUID()}`)
+    const file = await open(path, 'wx+', 0o600)
+    try {
+      await rm(path)
+      let failure: Error | undefined
+      session.on('HeapProfiler.addHeapSnapshotChunk', ({ params }) => {
+        try {
+          writeFileSync(file.fd, params.chunk)
+        } catch (error) {
+          failure = toError(error)
+        }
+      })
+      await session.post('HeapProfiler.takeHeapSnapshot')
+      if (failure !== undefined) throw failure
+      return file.createReadStream({ start: 0 })
+    } catch (error) {
+      await file.close()
+      throw error
+    }
+  })
+}
