@@ -64,7 +64,8 @@ export class Connections {
     return [...this.#open.values()].some(isNew)
   }
 
-  stopAccepting(): void {
+  /** Gives the function that leaves the server as it was, since a user's own may be used again. */
+  stopAccepting(): () => void {
     const { server } = this
     // Node's `close` calls this, which takes a response that is ended but not yet sent for idle, and cuts it.
     this.#closeIdle = server.closeIdleConnections?.bind(server)
@@ -74,12 +75,17 @@ export class Connections {
       server.close(() => (this.#isClosing = false))
     }
     const handlers = server.listeners('request') as RequestListener[]
-    server
-      .removeAllListeners('request')
-      .on('request', (request: IncomingMessage, response: ServerResponse) => {
-        if (this.#admits(request, response))
-          for (const handler of handlers) handler.call(server, request, response)
-      })
+    const gate: RequestListener = (request, response) => {
+      if (this.#admits(request, response))
+        for (const handler of handlers) handler.call(server, request, response)
+    }
+    server.removeAllListeners('request').on('request', gate)
+    return () => {
+      this.#isDraining = false
+      server.closeIdleConnections = this.#closeIdle
+      server.off('request', gate)
+      for (const handler of handlers) server.on('request', handler)
+    }
   }
 
   /** Asks clients to send no more: GOAWAY for HTTP/2, and `Connection: close` on the last response for HTTP/1. */

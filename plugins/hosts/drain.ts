@@ -65,7 +65,7 @@ async function drainServers(
     }
   }
 
-  for (const each of all) each.stopAccepting()
+  runtime.afterDrain.unshift(...all.map((each) => each.stopAccepting()))
   const notified = runtime.runTasks(runtime.afterAccepting)
   closing(app).abort()
   for (const each of all) each.goAway()

@@ -139,7 +139,10 @@ class Opening {
           : "it does not listen. Give it an 'addr', or wait for its 'listening' event first",
       )
     }
-    if (server.listenerCount('request') === 0) server.on('request', handler)
+    if (server.listenerCount('request') === 0) {
+      server.on('request', handler)
+      this.runtime.afterDrain.push(() => server.off('request', handler))
+    }
     this.server = this.#adopt(server)
     if (hasAddress) await this.#listen(server)
   }

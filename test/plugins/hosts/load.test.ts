@@ -14,15 +14,23 @@ const pair = selfSigned()
 const ca = pair.cert
 
 /** Clients that each send one request after another, with and without keep-alive, until stopped or failed. */
-function startLoad(t, [plain, secure, { host: socketPath }], { http2 }) {
+function startLoad(t, [plain, secure, { host: socketPath }]) {
   const agents = [new Agent({ keepAlive: true }), new SecureAgent({ keepAlive: true, ca })]
-  const session = http2 ? connectHttp2(t, secure.url, ca) : undefined
+  let session = connectHttp2(t, secure.url, ca)
+  /** GOAWAY tells which requests were not processed, and a client sends those on a new connection. */
+  async function overHttp2(path: string) {
+    if (session.closed || session.destroyed) session = connectHttp2(t, secure.url, ca)
+    return getHttp2(session, path).catch((error) => {
+      if (!/REFUSED_STREAM|GOAWAY/.test(`${error.code} ${error.message}`)) throw error
+      return { body: undefined }
+    })
+  }
   const clients = [
     (path) => get(plain.url + path),
     (path) => get(plain.url + path, { agent: agents[0] }),
     (path) => get(secure.url + path, { agent: agents[1] }),
     (path) => get(`http://localhost${path}`, { socketPath }),
-    ...(session ? [(path) => getHttp2(session, path)] : []),
+    overHttp2,
   ]
   const answered = new Set<string>()
   const failures = []
@@ -31,6 +39,7 @@ function startLoad(t, [plain, secure, { host: socketPath }], { http2 }) {
     while (!isStopped) {
       const id = String(count++)
       const { body } = await send(`/work/${id}`).catch((error) => ({ body: String(error) }))
+      if (body === undefined) continue
       if (body !== id) return failures.push(body)
       answered.add(id)
     }
@@ -63,7 +72,7 @@ t.test('shutdowns under load lose no request that a handler had begun', { timeou
   const { unix, hosts } = hostsIn(t)
   for (let round = 0; round < ROUNDS; round++) {
     const program = startProgram(t, { hosts, options: { workers: round % 5 === 4 ? 2 : undefined } })
-    const load = startLoad(t, (await program.seen('running')).addresses, { http2: true })
+    const load = startLoad(t, (await program.seen('running')).addresses)
     await until(() => load.answered.size > 40 + round)
     program.child.kill('SIGTERM')
     const ending = await program.ended
@@ -78,7 +87,7 @@ t.test('shutdowns under load lose no request that a handler had begun', { timeou
 t.test('reloads under load fail no request and refuse no connection', { timeout }, async (t) => {
   const { unix, hosts } = hostsIn(t)
   const program = startProgram(t, { hosts, options: { workers: 2 } })
-  const load = startLoad(t, (await program.seen('running')).addresses, { http2: false })
+  const load = startLoad(t, (await program.seen('running')).addresses)
   for (let round = 1; round <= ROUNDS; round++) {
     program.child.kill('SIGUSR2')
     await program.seen('post', 2 * round)

@@ -1,5 +1,6 @@
-import hosts from 'fastify-iris/hosts'
+import hosts, { ngrok } from 'fastify-iris/hosts'
 import { once } from 'node:events'
+import { createRequire, Module } from 'node:module'
 import { connect, createServer as createTcpServer, type AddressInfo } from 'node:net'
 import { join } from 'node:path'
 import t from 'tap'
@@ -33,6 +34,27 @@ t.test('a tunnel gives a public URL, and closes after the last request', async (
   const other = await hostedApp(t)
   await refuses(t, () => other.app.run({ addr: LOCAL, tunnel: broken }), 'IRIS_TUNNEL', 'no account')
   t.notOk(other.app.server.listening)
+})
+
+t.test('the ngrok adapter forwards to the host, and closes its own listener', async (t) => {
+  const calls = []
+  async function forward(config) {
+    calls.push(config)
+    return { url: () => 'https://public.test', close: async () => void calls.push('closed') }
+  }
+  // The service is never reached: the package is replaced.
+  const require = createRequire(import.meta.url)
+  const sdk = require.resolve('@ngrok/ngrok')
+  require.cache[sdk] = Object.assign(new Module(sdk), { loaded: true, exports: { forward } })
+  const { app } = await hostedApp(t)
+  t.equal((await import('@ngrok/ngrok')).forward, forward)
+  if (!t.passing()) return
+  const [{ url, publicUrl }] = await app.run({ addr: LOCAL, tunnel: ngrok({ domain: 'public.test' }) })
+  await app.close()
+  t.same(
+    [publicUrl, ...calls],
+    ['https://public.test', { authtoken_from_env: true, domain: 'public.test', addr: url }, 'closed'],
+  )
 })
 
 t.test('clientIp believes the header from trusted peers only', async (t) => {

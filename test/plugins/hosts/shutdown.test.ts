@@ -195,6 +195,17 @@ t.test("a user's server loses its idle connections from before it was handed ove
   await Promise.all([app.shutdown(), client.closed])
 })
 
+t.test("a user's server can serve another app afterwards", async (t) => {
+  const server = createServer()
+  for (const round of ['first', 'second']) {
+    const { app } = await hostedApp(t, NEVER)
+    const [{ url }] = await app.run({ server, addr: LOCAL })
+    const answer = await get(url, { headers: { connection: 'keep-alive' } })
+    t.match(answer, { status: 200, headers: { connection: 'keep-alive' } }, round)
+    await app.shutdown()
+  }
+})
+
 t.test('a shutdown during the start leaves nothing listening', async (t) => {
   const { app } = await hostedApp(t)
   const server = createServer()

@@ -51,7 +51,8 @@ export function connectHttp2(t: Test, url: string, ca?: string) {
 
 export async function getHttp2(session: http2.ClientHttp2Session, path = '/') {
   const stream = session.request({ ':path': path })
-  const [headers] = await once(stream, 'response')
+  const closed = once(stream, 'close').then(() => Promise.reject(new Error('The stream closed unanswered')))
+  const [headers] = await Promise.race([once(stream, 'response'), closed])
   return { headers, body: await text(stream) }
 }
 
