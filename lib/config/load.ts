@@ -63,7 +63,7 @@ export function loadConfig<Schema extends TSchema>(
       message: variable ? `${message}. Set it in the file, or as ${variable.name}` : message,
     })
   }
-  if (faults.length === 0) return value as StaticDecode<Schema>
+  if (faults.length === 0) return value
   const lines = faults.slice(0, MAX_FAULTS).map((fault) => describe(fault, source, applied))
   throw new IrisError('IRIS_CONFIG', lines.join('\n'))
 }

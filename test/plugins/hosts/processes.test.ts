@@ -7,6 +7,8 @@ import t from 'tap'
 import { refuses, until } from '../../support/app.ts'
 import { get, hostedApp, LOCAL, scratch, startProgram } from './support.ts'
 
+t.setTimeout(600_000)
+
 const ask = async (url: string) => JSON.parse((await get(url)).body)
 
 /** A program with workers, whose code the test can replace. */

@@ -18,6 +18,9 @@ import { until } from '../../support/app.ts'
 
 export const LOCAL = '127.0.0.1:0'
 
+/** Arguments for `env`. tap adds its loaders to every environment, and they are slow and listen for signals. */
+export const BARE_NODE = ['-u', 'NODE_OPTIONS', process.execPath]
+
 /** An app that drains at close, with `/` and a `/held` route that answers at `release()`. */
 export async function hostedApp(t: Test, options: HostsOptions = {}, server = {}) {
   const app: FastifyInstance = Fastify(server)
@@ -88,8 +91,7 @@ export async function freePorts(count: number): Promise<number[]> {
 /** Runs fixtures/program.js, which prints a line of JSON for each thing that happens in any of its processes. */
 export function startProgram(t: Test, settings: object, stdio: number[] = []) {
   const file = fileURLToPath(new URL('fixtures/program.js', import.meta.url))
-  const child = spawn(process.execPath, [file, JSON.stringify({ hosts: [LOCAL], ...settings })], {
-    env: {},
+  const child = spawn('env', [...BARE_NODE, file, JSON.stringify({ hosts: [LOCAL], ...settings })], {
     stdio: ['ignore', 'pipe', 'pipe', ...stdio],
   })
   const events = []
