@@ -47,6 +47,8 @@ export class Carrier {
   /** It answers the way it was asked, so that scripts never see an id that came in an HttpOnly cookie. */
   #write(reply: FastifyReply, value: string, lifetime: number): void {
     const { request } = reply
+    // Whatever the route has said, a cache must not hand this id to the next client.
+    reply.header('cache-control', 'no-store')
     const usesHeader = this.#fromHeader(request) !== undefined
     if (!usesHeader) this.#cookie?.write(reply, value, lifetime)
     if (this.#header !== undefined && (usesHeader || this.#cookie?.read(request) === undefined))

@@ -13,7 +13,8 @@ t.test('the cookie is HttpOnly and SameSite, and under TLS Secure and bound to i
   const { act } = await sessionApp(t, {}, { trustProxy: true })
   const plain = await act(undefined, enter)
   t.match(plain.setCookie, /^sid=[\da-f]{48}\.\S{43}; Max-Age=60\d{4}; Path=\/; HttpOnly; SameSite=Lax$/)
-  t.match(plain.headers, { vary: 'Cookie', 'cache-control': 'private' })
+  t.match(plain.headers, { vary: 'Cookie', 'cache-control': 'no-store' })
+  t.match((await act(plain.cookie, enter)).headers, { vary: 'Cookie', 'cache-control': 'private' })
   const tls = { 'x-forwarded-proto': 'https' }
   const secure = await act(undefined, enter, tls)
   t.match(secure.setCookie, /^__Host-sid=.*; HttpOnly; Secure; SameSite=Lax$/)
@@ -23,8 +24,8 @@ t.test('the cookie is HttpOnly and SameSite, and under TLS Secure and bound to i
     undefined,
     'one that a subdomain could set',
   )
-  const own = await act(undefined, (_session, reply) => void reply.header('cache-control', 'no-store'))
-  t.equal(own.headers['cache-control'], 'no-store')
+  const own = await act(undefined, (_session, reply) => void reply.header('cache-control', 'no-cache'))
+  t.equal(own.headers['cache-control'], 'no-cache')
 })
 
 t.test('the cookie takes options', async (t) => {
@@ -136,6 +137,19 @@ t.test('changes survive a forward, an error and a hook of any stage', async (t) 
     const cookie = (await fetch(origin + path)).headers.getSetCookie()[0].split(';')[0]
     t.equal(await (await fetch(`${origin}/user`, { headers: { cookie } })).text(), 'ann', path)
   }
+})
+
+t.test("the response cache shares no client's page or id", async (t) => {
+  const app = await appWith(t, iris, { sessions: { header: 'x-session', cookie: false }, cache: true })
+  app.get('/enter', { cache: true }, async (request, reply) => {
+    enter(await request.session)
+    return reply.header('cache-control', 'public').send('in')
+  })
+  app.get('/user', { cache: true }, async (request) => (await request.session).get('user') ?? 'nobody')
+  const id = (await app.inject('/enter')).headers['x-session']
+  t.match((await app.inject('/enter')).headers['x-session'], new RegExp(`^(?!${id.slice(0, 48)})\\w{48}`))
+  t.equal((await app.inject({ url: '/user', headers: { 'x-session': id } })).body, 'ann')
+  t.equal((await app.inject('/user')).body, 'nobody')
 })
 
 t.test('a session first asked for after the response can be read, but not started', async (t) => {
