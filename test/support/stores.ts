@@ -1,0 +1,94 @@
+import { spawn, type SpawnOptions } from 'node:child_process'
+import { once } from 'node:events'
+import { existsSync, readdirSync } from 'node:fs'
+import { chown } from 'node:fs/promises'
+import { join } from 'node:path'
+import type { Test } from 'tap'
+import { freePorts } from '../plugins/hosts/support.js'
+import { until } from './app.js'
+import { output, tempFolder } from './run.js'
+
+/** A server that a test can take down and bring back, with its data and on the same port. */
+export interface StoreServer {
+  url: string
+  start(): Promise<void>
+  stop(): Promise<void>
+  signal(name: NodeJS.Signals): void
+}
+
+/** SIGINT is the quick, clean shutdown of both Redis and PostgreSQL. */
+async function serve(
+  t: Test,
+  url: string,
+  [command, ...args]: string[],
+  ready: RegExp,
+  options: SpawnOptions,
+) {
+  let child, closed
+  const server: StoreServer = {
+    url,
+    async start() {
+      let printed = ''
+      child = spawn(command, args, { ...options, stdio: ['ignore', 'pipe', 'pipe'] })
+      await once(child, 'spawn')
+      closed = once(child, 'close')
+      for (const stream of [child.stdout, child.stderr]) stream.on('data', (chunk) => (printed += chunk))
+      await until(() => ready.test(printed) || child.exitCode !== null)
+      if (child.exitCode !== null) throw new Error(`${command} exited: ${printed}`)
+    },
+    async stop() {
+      child.kill('SIGCONT')
+      child.kill('SIGINT')
+      await closed
+    },
+    signal: (name) => void child.kill(name),
+  }
+  t.teardown(server.stop)
+  await server.start()
+  return server
+}
+
+export async function startRedis(t: Test): Promise<StoreServer> {
+  const [cwd, [port]] = [await tempFolder(t), await freePorts(1)]
+  const command = ['redis-server', '--bind', '127.0.0.1', '--port', String(port), '--appendonly', 'yes']
+  return serve(t, `redis://127.0.0.1:${port}`, command, /Ready to accept connections/, { cwd })
+}
+
+/** Debian keeps PostgreSQL's server programs off the path. */
+function postgresProgram(name: string): string {
+  const root = '/usr/lib/postgresql'
+  const [version] = existsSync(root) ? readdirSync(root).sort((a, b) => Number(b) - Number(a)) : []
+  return version === undefined ? name : join(root, version, 'bin', name)
+}
+
+export async function startPostgres(t: Test): Promise<StoreServer> {
+  const [cwd, [port]] = [await tempFolder(t), await freePorts(1)]
+  // It refuses to run as root.
+  const nobody = process.getuid?.() === 0 ? { uid: 65534, gid: 65534 } : undefined
+  if (nobody) await chown(cwd, nobody.uid, nobody.gid)
+  const options = { cwd, ...nobody, env: { PATH: process.env.PATH, LC_ALL: 'C' } }
+  await output(
+    postgresProgram('initdb'),
+    ['-D', 'data', '-U', 'app', '-A', 'trust', '-E', 'UTF8', '--no-sync'],
+    options,
+  )
+  const command = [
+    postgresProgram('postgres'),
+    '-D',
+    'data',
+    '-h',
+    '127.0.0.1',
+    '-p',
+    String(port),
+    '-k',
+    '',
+    '-F',
+  ]
+  return serve(
+    t,
+    `postgres://app@127.0.0.1:${port}/postgres`,
+    command,
+    /ready to accept connections/,
+    options,
+  )
+}
