@@ -1,22 +1,31 @@
+import rateLimit from '@fastify/rate-limit'
 import Fastify, { type FastifyInstance } from 'fastify'
 import iris, { serverOptions, type Provider } from 'fastify-iris'
 import { config } from './config.js'
+import { AccountController } from './controllers/account-controller.js'
+import { errorPage } from './controllers/error-page.js'
 import { HelloController } from './controllers/hello-controller.js'
+import { HomeController } from './controllers/home-controller.js'
 import { MovieController } from './controllers/movie-controller.js'
-import { MovieRepository } from './repositories/movie-repository.js'
-import { DATABASE_FILE, SqliteMovieRepository } from './repositories/sqlite-movie-repository.js'
+import { providersFor, SESSION_STORE } from './providers.js'
+
+/** This file runs from examples/build/movies, and the compiler copies only code there. */
+const SOURCE = new URL('../../movies/', import.meta.url)
 
 /** `overrides` replace the providers of the same key. */
 export default async function buildApp(overrides: readonly Provider[] = []): Promise<FastifyInstance> {
-  const app = Fastify(serverOptions({ logger: { level: 'warn' } }))
+  const app = Fastify(serverOptions({ logger: { level: 'warn' }, trustProxy: config.trustProxy }))
+  await app.register(rateLimit, { global: false })
   await app.register(iris, {
-    controllers: [MovieController, HelloController],
-    providers: [
-      { provide: DATABASE_FILE, useValue: config.databaseFile },
-      { provide: MovieRepository, useClass: SqliteMovieRepository },
-      ...overrides,
-    ],
+    controllers: [MovieController, HomeController, AccountController, HelloController],
+    providers: [...(await providersFor(app.log)), ...overrides],
+    views: { root: new URL('views', SOURCE), layout: 'layout' },
+    files: { root: new URL('public', SOURCE), prefix: '/public' },
+    sessions: { secret: config.sessionSecret, store: () => app.container.get(SESSION_STORE) },
+    csrf: true,
+    openapi: { info: { title: 'Movies', version: '1.0.0' } },
     hosts: { banner: true },
   })
+  app.onErrorCode('any', errorPage)
   return app
 }

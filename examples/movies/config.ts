@@ -5,5 +5,9 @@ export const config = {
   port: env.PORT || '8080',
   user: env.ADMIN_USER || 'admin',
   password: env.ADMIN_PASSWORD || 'password',
+  sessionSecret: env.SESSION_SECRET || 'a public secret, only for trying the example',
+  trustProxy: env.TRUST_PROXY || false,
   databaseFile: env.DATABASE_FILE || 'data/movies.db',
+  databaseUrl: env.DATABASE_URL || undefined,
+  redisUrl: env.REDIS_URL || undefined,
 }

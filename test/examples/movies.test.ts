@@ -1,39 +1,13 @@
 import sqlite from 'node-sqlite3-wasm'
-import { spawn } from 'node:child_process'
-import { once } from 'node:events'
 import { readFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import t from 'tap'
-import { until } from '../support/app.js'
-import { plainEnv, ROOT, run, tempFolder } from '../support/run.js'
-
-const MAIN = join(ROOT, 'examples/build/movies/main.js')
-const basic = (credentials) => `Basic ${Buffer.from(credentials).toString('base64')}`
-
-async function start(t, folder, env = {}) {
-  const child = spawn('node', [MAIN], {
-    cwd: folder,
-    env: plainEnv({ PORT: '0', ...env }),
-    stdio: ['ignore', 'pipe', 'inherit'],
-  })
-  t.teardown(() => void child.kill('SIGKILL'))
-  let printed = ''
-  child.stdout.on('data', (chunk) => (printed += chunk))
-  await until(() => printed.includes('Writes need') || child.exitCode !== null)
-  const [origin] = /http:\S+/.exec(printed)
-  const ask = (method, path, body?, authorization = basic('admin:password')) =>
-    fetch(origin + path, {
-      method,
-      body: body && JSON.stringify(body),
-      headers: { authorization, 'content-type': 'application/json' },
-    })
-  const stop = (signal) => (child.kill(signal), once(child, 'exit'))
-  return { origin, printed, ask, stop }
-}
+import { basic, formOf, GIF, MAIN, MOVIES_ENV, startMovies, visitor } from '../support/movies.js'
+import { run, tempFolder } from '../support/run.js'
 
 t.test('it lists, gets, creates, updates and deletes, and keeps films over a restart', async (t) => {
   const folder = await tempFolder(t)
-  const { origin, printed, ask, stop } = await start(t, folder)
+  const { origin, printed, ask, stop } = await startMovies(t, folder)
   t.match(origin, 'http://127.0.0.1:')
   t.match(printed, "'admin' and the password 'password'")
   t.equal((await (await ask('GET', '/movies')).json()).length, 5)
@@ -68,7 +42,7 @@ t.test('it lists, gets, creates, updates and deletes, and keeps films over a res
   t.equal((await ask('DELETE', '/movies/1')).status, 404)
   t.strictSame(await stop('SIGINT'), [0, null])
 
-  const again = await start(t, folder, { ADMIN_USER: 'ann', ADMIN_PASSWORD: 'pä:ss' })
+  const again = await startMovies(t, folder, { ADMIN_USER: 'ann', ADMIN_PASSWORD: 'pä:ss' })
   t.notMatch(again.printed, 'pä:ss')
   t.match(await (await again.ask('GET', '/movies/6')).json(), { name: 'Vertigo', genre: 'Mystery' })
   t.equal((await again.ask('GET', '/movies/1')).status, 404)
@@ -77,25 +51,112 @@ t.test('it lists, gets, creates, updates and deletes, and keeps films over a res
   t.strictSame(await again.stop('SIGTERM'), [0, null])
 })
 
+const image = (bytes = GIF, type = 'image/gif') => new File([bytes], 'out.gif', { type })
+
+t.test('a film takes a poster, which is served only as an image', async (t) => {
+  const { origin, ask } = await startMovies(t)
+  t.equal((await ask('GET', '/movies/1/poster')).status, 404)
+  const movie = await (await ask('PUT', '/movies/1', formOf({ genre: 'Thriller', poster: image() }))).json()
+  t.match(movie, { name: 'Casablanca', genre: 'Thriller', poster: /^\/movies\/1\/poster\?v=\w+$/ })
+  const poster = await fetch(origin + movie.poster)
+  t.strictSame(Buffer.from(await poster.arrayBuffer()), GIF)
+  t.match(Object.fromEntries(poster.headers), {
+    'content-type': 'image/gif',
+    'x-content-type-options': 'nosniff',
+    'content-security-policy': 'sandbox',
+    'cache-control': 'immutable',
+  })
+  t.equal((await (await ask('PUT', '/movies/1', { year: 1943 })).json()).poster, movie.poster)
+
+  for (const type of ['image/svg+xml', 'text/html'])
+    t.match(await (await ask('PUT', '/movies/1', formOf({ poster: image(GIF, type) }))).json(), {
+      errors: [{ pointer: '/poster' }],
+    })
+  const largest = Buffer.alloc(10 * 1024 ** 2, 7)
+  t.equal(
+    (await ask('PUT', '/movies/1', formOf({ poster: image(Buffer.concat([largest, GIF])) }))).status,
+    413,
+  )
+  const replaced = await (await ask('PUT', '/movies/1', formOf({ poster: image(largest) }))).json()
+  t.not(replaced.poster, movie.poster)
+  const current = await fetch(origin + movie.poster)
+  t.equal(current.headers.get('cache-control'), 'no-cache')
+  t.ok(largest.equals(Buffer.from(await current.arrayBuffer())))
+  const created = await ask(
+    'POST',
+    '/movies',
+    formOf({ name: 'Up', year: '2009', genre: 'Comedy', poster: image() }),
+  )
+  t.match(await created.json(), { id: 6, poster: '/movies/6/poster' })
+})
+
+t.test('the pages sign in, edit and sign out, each with a token', async (t) => {
+  const { origin, ask } = await startMovies(t)
+  const { open, signIn, jar } = visitor(origin)
+  t.match((await open('/')).text, /Casablanca.*Sign in to edit/s)
+  t.equal(jar.size, 0, 'reading sets no cookie')
+  t.match(await signIn('wrong'), { status: 403, text: 'password is wrong' })
+  t.match(await open('/edit/1', { genre: 'Noir' }), { status: 303, location: '/login' })
+  t.match(await open('/login', { user: 'admin', password: 'password', _csrf: '' }), {
+    status: 403,
+    text: /<h1>.*CSRF/s,
+  })
+  t.match(await signIn(), { status: 303, location: '/' })
+
+  t.equal((await open('/edit/2', { genre: 'Noir', _csrf: '' })).status, 403)
+  t.match(await open('/edit/2', { year: '1' }), { status: 400, text: /<h1>.*year/s })
+  t.equal((await open('/edit/99', { genre: 'Noir' })).status, 404)
+  const { location } = await open('/edit/2', { name: '"><b>Seven', poster: image() })
+  const { text } = await open(location)
+  t.match(text, /Saved &quot;&gt;&lt;b&gt;Seven.*src="\/movies\/2\/poster/s)
+  t.notMatch(text, '<b>')
+  t.notMatch((await open(location)).text, 'Saved')
+  t.match(await (await ask('GET', '/movies/2')).json(), { name: '"><b>Seven', genre: 'Action' })
+
+  const session = jar.get('sid')
+  await open('/logout', {})
+  jar.set('sid', session)
+  t.equal((await open('/edit/1', { genre: 'Noir' })).location, '/login')
+  for (let tries = 0; tries < 10; tries++) await signIn('wrong')
+  t.equal((await signIn()).status, 429)
+})
+
+t.test('hello is in the layout, the API refuses other sites, and /docs lists only the API', async (t) => {
+  const { origin, ask } = await startMovies(t)
+  t.match(await (await ask('GET', '/hello/%3Cb%3E')).text(), /^<!doctype html>.*<nav>.*Hello, &lt;b&gt;/s)
+  const headers = { authorization: basic('admin:password'), origin: 'https://example.com' }
+  t.equal((await fetch(`${origin}/movies/1`, { method: 'DELETE', headers })).status, 403)
+  t.match(await (await ask('GET', '/docs')).text(), 'swagger-ui')
+  const { paths } = await (await ask('GET', '/docs/json')).json()
+  t.strictSame(Object.keys(paths).sort(), ['/movies', '/movies/{id}', '/movies/{id}/poster'])
+})
+
 async function databaseOf(t, sql) {
   const folder = await tempFolder(t)
   const file = join(folder, 'stored.db')
   const database = new sqlite.Database(file)
   database.exec(sql)
   database.close()
-  return { folder, env: { DATABASE_FILE: file, PORT: '0' } }
+  return { folder, env: { ...MOVIES_ENV, DATABASE_FILE: file } }
 }
 
-t.test('a database of format 1 opens whole', async (t) => {
-  const { folder, env } = await databaseOf(
-    t,
-    await readFile(new URL('fixtures/movies-1.sql', import.meta.url), 'utf8'),
-  )
-  const { ask } = await start(t, folder, env)
-  t.match(await (await ask('GET', '/movies')).json(), {
-    length: 1,
-    0: { id: 9, name: 'Amélie', year: 2001, genre: 'Comedy' },
-  })
+const fixture = (name) => readFile(new URL(`fixtures/${name}`, import.meta.url), 'utf8')
+
+t.test('a database of format 1 opens whole, and takes posters', async (t) => {
+  const { folder, env } = await databaseOf(t, await fixture('movies-1.sql'))
+  const { ask } = await startMovies(t, folder, env)
+  t.strictSame(await (await ask('GET', '/movies')).json(), [
+    { id: 9, name: 'Amélie', year: 2001, genre: 'Comedy' },
+  ])
+  t.equal((await ask('PUT', '/movies/9', formOf({ poster: image() }))).status, 200)
+})
+
+t.test('a database of format 2 opens whole', async (t) => {
+  const { folder, env } = await databaseOf(t, await fixture('movies-2.sql'))
+  const { ask } = await startMovies(t, folder, env)
+  const movies = await (await ask('GET', '/movies')).json()
+  t.match(movies, { length: 1, 0: { id: 9, name: 'Amélie' } })
+  t.strictSame(Buffer.from(await (await ask('GET', movies[0].poster)).arrayBuffer()), GIF)
 })
 
 t.test('a database of a later format is left alone', async (t) => {

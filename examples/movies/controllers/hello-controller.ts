@@ -1,12 +1,13 @@
-import { Controller } from 'fastify-iris'
+import { Controller, Route, view, type Result } from 'fastify-iris'
 
 @Controller('/hello', { by: '{name:string max(100)}' })
+@Route({ schema: { hide: true } })
 export class HelloController {
-  Get(): string {
-    return 'Hello from fastify-iris'
+  Get(): Result {
+    return view('hello/index')
   }
 
-  GetBy(name: string): string {
-    return `Hello, ${name}`
+  GetBy(name: string): Result {
+    return view('hello/name', { name })
   }
 }

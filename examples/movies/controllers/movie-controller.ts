@@ -1,10 +1,12 @@
 import { Type } from '@sinclair/typebox'
-import { Body, Controller, json, Query, Returns, Use, type Result } from 'fastify-iris'
+import { Body, Controller, json, Query, response, Returns, Route, Use, type Result } from 'fastify-iris'
 import { Movie, MovieEdit, NewMovie } from '../models/movie.js'
 import { MovieService } from '../services/movie-service.js'
 import { admin } from './admin.js'
 
+/** The API. curl has no CSRF token, but browsers resend basic credentials, so other sites' pages are refused. */
 @Controller('/movies', { by: '{id:int min(1)}' })
+@Route({ config: { csrf: 'origin' } })
 export class MovieController {
   constructor(private readonly movies: MovieService) {}
 
@@ -16,6 +18,19 @@ export class MovieController {
   @Returns(Movie)
   GetBy(id: number): Promise<Movie | undefined> {
     return this.movies.find(id)
+  }
+
+  @Route({ schema: { summary: "A film's poster" } })
+  async GetByPoster(id: number, @Query('v') version?: string): Promise<Result | undefined> {
+    const poster = await this.movies.findPoster(id)
+    if (poster === undefined) return undefined
+    const headers = {
+      // Nothing has checked that the bytes are an image, so a browser must never take them for a page.
+      'x-content-type-options': 'nosniff',
+      'content-security-policy': 'sandbox',
+      'cache-control': version === poster.version ? 'max-age=31536000, immutable' : 'no-cache',
+    }
+    return response({ type: poster.type, headers, body: poster.bytes })
   }
 
   @Use(admin)

@@ -1,7 +1,7 @@
-import type { NewMovie } from '../models/movie.js'
+import type { Details } from '../models/movie.js'
 
 /** The films of a new database. */
-export const SEED: readonly NewMovie[] = [
+export const SEED: readonly Details[] = [
   { name: 'Casablanca', year: 1942, genre: 'Romance' },
   { name: 'Seven Samurai', year: 1954, genre: 'Action' },
   { name: 'Metropolis', year: 1927, genre: 'Science fiction' },

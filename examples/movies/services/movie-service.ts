@@ -1,5 +1,6 @@
-import { Injectable } from 'fastify-iris'
-import type { Movie, MovieEdit, NewMovie } from '../models/movie.js'
+import { Injectable, type UploadedFile } from 'fastify-iris'
+import { createHash } from 'node:crypto'
+import type { Movie, MovieEdit, NewMovie, Poster } from '../models/movie.js'
 import { MovieRepository } from '../repositories/movie-repository.js'
 
 @Injectable()
@@ -17,15 +18,24 @@ export class MovieService {
     return this.repository.find(id)
   }
 
-  create(movie: NewMovie): Promise<Movie> {
-    return this.repository.insert(movie)
+  findPoster(id: number): Promise<Poster | undefined> {
+    return this.repository.findPoster(id)
   }
 
-  update(id: number, edit: MovieEdit): Promise<Movie | undefined> {
-    return this.repository.update(id, edit)
+  async create({ poster, ...details }: NewMovie): Promise<Movie> {
+    return this.repository.insert(details, poster && (await posterOf(poster)))
+  }
+
+  async update(id: number, { poster, ...details }: MovieEdit): Promise<Movie | undefined> {
+    return this.repository.update(id, details, poster && (await posterOf(poster)))
   }
 
   remove(id: number): Promise<boolean> {
     return this.repository.delete(id)
   }
+}
+
+async function posterOf(file: UploadedFile): Promise<Poster> {
+  const bytes = await file.bytes()
+  return { type: file.type, bytes, version: createHash('sha256').update(bytes).digest('hex').slice(0, 16) }
 }

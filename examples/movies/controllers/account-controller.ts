@@ -1,0 +1,26 @@
+import { Type, type Static } from '@sinclair/typebox'
+import { Body, Controller, redirect, Route, Session, view, type Result } from 'fastify-iris'
+import { isAdmin } from './admin.js'
+
+const Login = Type.Object({ user: Type.String(), password: Type.String() })
+
+@Controller('/')
+@Route({ schema: { hide: true } })
+export class AccountController {
+  GetLogin(): Result {
+    return view('login')
+  }
+
+  @Route({ config: { rateLimit: { max: 10, timeWindow: '1 minute' } } })
+  PostLogin(@Body(Login) { user, password }: Static<typeof Login>, @Session() session: Session): Result {
+    if (!isAdmin(user, password)) return view('login', { tried: user }, { status: 403 })
+    session.regenerate()
+    session.set('user', user)
+    return redirect('/', 303)
+  }
+
+  PostLogout(@Session() session: Session): Result {
+    session.destroy()
+    return redirect('/', 303)
+  }
+}

@@ -1,0 +1,9 @@
+import type { FastifyRequest } from 'fastify'
+import { view, type HttpError, type Result } from 'fastify-iris'
+
+/** A page for browsers. Returning nothing leaves other clients their problem document. */
+export function errorPage(error: HttpError, request: FastifyRequest): Result | undefined {
+  if (request.accepts('json', 'html') !== 'html') return undefined
+
+  return view('error', { status: error.statusCode, message: error.message })
+}

@@ -1,0 +1,125 @@
+import { readFile, writeFile } from 'node:fs/promises'
+import { join } from 'node:path'
+import pg from 'pg'
+import t from 'tap'
+import { freePorts } from '../plugins/hosts/support.js'
+import { until } from '../support/app.js'
+import { startDaemon } from '../support/daemon.js'
+import { formOf, GIF, MAIN, MOVIES_ENV, startMovies, visitor } from '../support/movies.js'
+import { output, ROOT, run, tempFolder } from '../support/run.js'
+import { startPostgres, startRedis } from '../support/stores.js'
+
+const read = (path: string) => readFile(join(ROOT, path), 'utf8')
+
+async function runDocumentedCommands(t, origin: string) {
+  const cwd = await tempFolder(t)
+  await writeFile(join(cwd, 'out.gif'), GIF)
+  const commands = (await read('docs/examples.md')).match(/^curl .*8080\/movies.*/gm)!
+  t.equal(commands.length, 6)
+  for (const command of commands) {
+    const args = command.replace('http://127.0.0.1:8080', origin).split(' ').slice(1)
+    await output('curl', ['--fail', '--noproxy', '*', ...args], { cwd })
+  }
+  t.strictSame(await readFile(join(cwd, 'poster.gif')), GIF)
+  const movies = await (await fetch(`${origin}/movies`)).json()
+  t.strictSame(
+    movies.map(({ id }) => id),
+    [1, 3, 4, 5, 6],
+  )
+  t.match([movies[0], movies[4]], [{ genre: 'Thriller' }, { name: 'Vertigo', year: 1958 }])
+}
+
+/** Runs the example's own configuration on free ports. */
+async function startNginx(t, origins: string[]): Promise<string> {
+  const folder = await tempFolder(t)
+  const ports = [...(await freePorts(1)), ...origins.map((origin) => new URL(origin).port)]
+  const site = (await read('examples/movies/nginx.conf')).replace(
+    /:808(\d)/g,
+    (_all, index) => `:${ports[index]}`,
+  )
+  const spools = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
+    (name) => `${name}_temp_path ${name};`,
+  )
+  const config = `daemon off; master_process off; pid nginx.pid; error_log stderr notice; events {}
+    http { access_log off; add_header X-Instance $upstream_addr always; ${spools.join(' ')}\n${site} }`
+  await writeFile(join(folder, 'nginx.conf'), config)
+  const env = { PATH: `${process.env.PATH}:/usr/sbin` }
+  await startDaemon(t, 'nginx', ['-e', 'stderr', '-p', folder, '-c', 'nginx.conf'], /getrlimit/, env)
+  return `http://127.0.0.1:${ports[0]}`
+}
+
+t.test('the documented curl commands work on SQLite', async (t) => {
+  await runDocumentedCommands(t, (await startMovies(t)).origin)
+})
+
+t.test('two instances behind nginx, on PostgreSQL and Redis', async (t) => {
+  const [postgres, redis] = [await startPostgres(t), await startRedis(t)]
+  const env = { DATABASE_URL: postgres.url, REDIS_URL: redis.url, TRUST_PROXY: 'loopback' }
+  const instances = await Promise.all([startMovies(t, undefined, env), startMovies(t, undefined, env)])
+  const origin = await startNginx(
+    t,
+    instances.map((each) => each.origin),
+  )
+  await runDocumentedCommands(t, origin)
+  t.equal((await instances[0].ask('GET', `/movies/${2 ** 40}`)).status, 404)
+  t.equal((await instances[0].ask('PUT', '/movies/1', { name: 'a\0b' })).status, 400)
+
+  const { open, signIn } = visitor(origin)
+  t.equal((await signIn()).status, 303)
+  await open('/')
+  const bytes = Buffer.concat([GIF], 10 * 1024 ** 2)
+  const poster = new File([bytes], 'out.gif', { type: 'image/gif' })
+  t.equal((await open('/edit/3', { genre: 'Silent', poster })).location, '/?film=3')
+
+  /** The instances that showed the signed-in page with the edit. */
+  async function servedBy(genre: string) {
+    const seen = new Set()
+    for (let count = 0; count < 4; count++) {
+      const { text, headers } = await open('/')
+      t.match(text, new RegExp(`Sign out admin.*1927 · ${genre}`, 's'))
+      seen.add(`http://${headers.get('x-instance').split(', ').at(-1)}`)
+    }
+    return [...seen].sort()
+  }
+  t.strictSame(await servedBy('Silent'), instances.map((each) => each.origin).sort())
+
+  const [first, second] = instances
+  t.strictSame(await first.stop('SIGTERM'), [0, null])
+  t.strictSame(await servedBy('Silent'), [second.origin])
+  t.ok(bytes.equals(Buffer.from(await (await fetch(`${origin}/movies/3/poster`)).arrayBuffer())))
+  t.equal((await open('/edit/3', { genre: 'Drama' })).location, '/?film=3')
+
+  await redis.stop()
+  t.equal((await open('/edit/3', { genre: 'Lost' })).status, 503)
+  t.equal(
+    (await second.ask('PUT', '/movies/4', formOf({ genre: 'Musical' }))).status,
+    200,
+    'the API needs no session',
+  )
+  await redis.start()
+  await postgres.stop()
+  t.equal((await second.ask('GET', '/movies')).status, 500)
+  await postgres.start()
+  await until(async () => (await open('/')).status === 200)
+  await servedBy('Drama')
+  await open('/logout', {})
+  t.match((await open('/')).text, 'Sign in to edit')
+})
+
+t.test('a PostgreSQL database of format 1 opens whole, and a later one stops the start', async (t) => {
+  const { url } = await startPostgres(t)
+  const client = new pg.Client(url)
+  await client.connect()
+  t.teardown(() => client.end())
+  await client.query(await read('test/examples/fixtures/movies-postgres-1.sql'))
+  const { ask, stop } = await startMovies(t, undefined, { DATABASE_URL: url })
+  const movies = await (await ask('GET', '/movies')).json()
+  t.match(movies, { length: 1, 0: { id: 9, name: 'Amélie', year: 2001 } })
+  t.strictSame(Buffer.from(await (await ask('GET', movies[0].poster)).arrayBuffer()), GIF)
+  await stop('SIGTERM')
+  await client.query('INSERT INTO movies_format VALUES (99)')
+  t.match(await run('node', [MAIN], { env: { ...MOVIES_ENV, DATABASE_URL: url } }), {
+    code: 1,
+    stderr: 'format 99',
+  })
+})
