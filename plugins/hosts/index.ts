@@ -7,7 +7,6 @@ import hooks from '../hooks/index.js'
 import { drainAt, shutDown } from './drain.js'
 import type { AutoTlsOptions, Host, HostAddress, TlsOptions, Tunnel } from './host.js'
 import { rules, shutdownRules, type HostsOptions, type ShutdownOptions } from './options.js'
-import { run } from './run.js'
 import { runtimeOf } from './runtime.js'
 import { applySettings, trackFurtherBindings } from './servers.js'
 import { stopOnSignals } from './signals.js'
@@ -62,7 +61,8 @@ export default definePlugin<HostsOptions>('hosts', { once: true, needs: [hooks] 
   wire(app)
   applySettings(app.server, options)
 
-  app.decorate('run', ((...hosts: Host[]) => run(runtime, hosts)) as FastifyInstance['run'])
+  app.decorate('run', (async (...hosts: Host[]) =>
+    (await import('./run.js')).run(runtime, hosts)) as FastifyInstance['run'])
   app.decorate('shutdown', async (pace: ShutdownOptions = {}) => {
     checkOptions('app.shutdown', pace, shutdownRules)
     await shutDown(runtime, pace)

@@ -64,6 +64,8 @@ export interface ShutdownOptions {
 
 export const MAX_TIMER = 0x7fffffff
 
+export const OCTAL_MODE = /^(0o?)?[0-7]{3}$/
+
 export const defaults = { shutdownTimeout: 10_000, shutdownDelay: 0, workerTimeout: 60_000 }
 
 export const timeoutRules: Rules<Timeouts> = {

@@ -4,7 +4,7 @@ import { isFilePath } from '../../lib/files/text.js'
 import { checkOptions, is, isRecord, rule, type Rules } from '../../lib/plugin/options.js'
 import { parseAddress, type TcpAddress } from './address.js'
 import type { AutoTlsOptions, Host, HostFields, HostFunction, SecureOptions, TlsOptions } from './host.js'
-import { MAX_TIMER, settingRules, type HostsOptions } from './options.js'
+import { MAX_TIMER, OCTAL_MODE, settingRules, type HostsOptions } from './options.js'
 
 /** A host that has been checked. */
 export interface Plan extends HostFields {
@@ -14,8 +14,6 @@ export interface Plan extends HostFields {
   redirect?: TcpAddress
   start?: HostFunction
 }
-
-export const OCTAL_MODE = /^(0o?)?[0-7]{3}$/
 
 const isAddress = rule("an address such as ':8080', or a port", (value) =>
   /^(string|number)$/.test(typeof value),

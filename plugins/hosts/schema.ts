@@ -1,7 +1,6 @@
 import type { TUnsafe } from '@sinclair/typebox'
 import type { Host } from './host.js'
-import { MAX_TIMER, timeoutRules, type HostsOptions } from './options.js'
-import { OCTAL_MODE } from './plan.js'
+import { MAX_TIMER, OCTAL_MODE, timeoutRules, type HostsOptions } from './options.js'
 
 /** The plugin's options but for its handlers, and the hosts for `app.run` under `listen`. */
 export interface HostsConfig extends Omit<HostsOptions, 'onServe' | 'onError' | 'onShutdown'> {
