@@ -135,3 +135,15 @@ t.test('without the peer, events work and a socket route says what to install', 
   const printed = await output('node', ['test/plugins/realtime/fixtures/without-peer.js'])
   t.match(printed, /^(IRIS_PEER_MISSING .*npm install @fastify\/websocket\n){2}:\n\ndata: sent/)
 })
+
+t.test('an event stream can start a session, which a socket reads', async (t) => {
+  const { origin } = await start(t, { sessions: true, csrf: true }, (app) => {
+    app.get('/events', async (request, reply) => {
+      ;(await request.session).set('user', 'Ann')
+      return reply.events(['in'])
+    })
+    app.socket('/', async (socket, request) => socket.send((await request.session).get('user')))
+  })
+  const [cookie] = (await open(t, `${origin}/events`)).headers['set-cookie'][0].split(';')
+  t.equal(await (await connect(t, origin, { headers: { cookie } })).next(), 'Ann')
+})
