@@ -1,5 +1,5 @@
 import Fastify from 'fastify'
-import { readFile } from 'node:fs/promises'
+import { readFile, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import t from 'tap'
 import buildUploads from '../../examples/build/uploads/app.js'
@@ -152,9 +152,11 @@ t.test('uploads: by submit and by fetch, within the limit, and nothing uploaded 
   t.equal(await page.evaluate('localStorage.ran'), undefined)
   t.strictSame(errors, [])
 
+  const large = join(await tempFolder(t), 'film.mp4')
+  await writeFile(large, Buffer.alloc(25 * 1024 ** 2))
   for (const button of ['Upload with fetch', 'Upload']) {
     await page.goto(origin)
-    await upload(button, [file('film.mp4', 'video/mp4', Buffer.alloc(25 * 1024 ** 2))])
+    await upload(button, large)
     t.match(await page.locator('.wrong').textContent(), '10 MB', button)
     t.equal(await page.locator('li').count(), 4)
   }
