@@ -3,7 +3,7 @@ import { IrisError } from '../errors/iris-error.js'
 import { toList, type Hook } from '../http/hooks.js'
 import type { Injector } from '../injection/injector.js'
 import type { Class } from '../injection/token.js'
-import { parseTemplate } from '../paths/template.js'
+import { joinPaths, parseTemplate } from '../paths/template.js'
 import { controllers } from './controller.js'
 import { endpointsOf, type Endpoint } from './endpoints.js'
 import { routeOfName } from './method-names.js'
@@ -51,6 +51,7 @@ export function prepareController(
   parseTemplate(ownPrefix)
   const binding = injector.plan(type)
   const fail = failIn(type.name)
+  const has = (name: string): boolean => name in type || name in type.prototype
 
   /** An activation member is static, or else belongs to the one instance. */
   async function tell(name: string, instance: object | undefined, activation: object): Promise<void> {
@@ -65,7 +66,8 @@ export function prepareController(
       await Reflect.apply(Reflect.get(owner, name) as () => unknown, owner, [activation])
   }
 
-  async function controller(scope: FastifyInstance): Promise<void> {
+  /** `lead` is the part of the prefix that the scope lacks. */
+  async function addRoutes(scope: FastifyInstance, lead: string): Promise<void> {
     const instance = binding.isSingleton ? (binding.get(injector.lifetime) as object) : undefined
     const property = Object.entries(instance ?? {}).find(
       ([key, value]) =>
@@ -92,17 +94,27 @@ export function prepareController(
     await tell('beforeActivation', instance, before)
 
     const endpoints = endpointsOf(type, byHand)
-    if (endpoints.length === 0 && !('beforeActivation' in type || 'beforeActivation' in type.prototype)) {
+    if (endpoints.length === 0 && !has('beforeActivation')) {
       fail(
         'IRIS_CONTROLLER',
         "it has no routes. A route's name starts with a capitalised verb, as in Get or PostLogin.",
       )
     }
-    const placement = { type, scope, injector, binding, hooks, by, ownPrefix, prefix: scope.prefix }
+    const placement = {
+      type,
+      scope,
+      injector,
+      binding,
+      hooks,
+      by,
+      ownPrefix,
+      lead,
+      prefix: joinPaths(scope.prefix, lead),
+    }
     const planned = endpoints.map((endpoint) => ({ endpoint, route: routeFor(endpoint, placement) }))
     const routes = planned.map(({ endpoint: { methods, member }, route }) => ({
       methods,
-      path: scope.prefix + route.url,
+      path: joinPaths(scope.prefix, route.url),
       member: String(member),
     }))
     await injector.start()
@@ -111,6 +123,8 @@ export function prepareController(
   }
 
   return async (app, prefix) => {
-    await app.register(controller, { prefix: prefix + ownPrefix })
+    // Each Fastify scope has request and reply classes of its own, and many of those slow every route down.
+    if (!has('beforeActivation') && !has('afterActivation')) return addRoutes(app, prefix + ownPrefix)
+    await app.register(async (scope) => addRoutes(scope, ''), { prefix: prefix + ownPrefix })
   }
 }

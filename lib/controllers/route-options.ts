@@ -21,6 +21,8 @@ import { failIn, type Fail } from './signature.js'
 export interface Placement extends Surroundings {
   type: Class
   scope: FastifyInstance
+  /** The part of the prefix that the scope lacks. */
+  lead: string
   injector: Injector
   binding: Binding
   /** Added by `beforeActivation`. */
@@ -31,7 +33,7 @@ const BODILESS = ['GET', 'HEAD', 'TRACE', 'CONNECT']
 
 /** Turns one method into the options of an ordinary Fastify route. */
 export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions {
-  const { type, scope, injector, binding } = placement
+  const { type, scope, injector, binding, prefix, lead } = placement
   const { member, methods } = endpoint
   const has = (name: string): boolean => typeof Reflect.get(type.prototype as object, name) === 'function'
   const origin = { controller: type.name, method: String(member), hasBeginRequest: has('beginRequest') }
@@ -43,7 +45,7 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
   for (const source of sources) if (source.kind === 'custom') source.check?.(scope, place)
   const parts = new RequestParts(fail)
   const readers = readersFor(sources, parts, { injector, compiler: compilerOf.nearest(scope)!, place })
-  checkParts(parts, methods, scope.prefix + path, fail)
+  checkParts(parts, methods, prefix + path, fail)
 
   const declared = responses.nearest(type, member).map(({ data }) => data)
   const [produces] = [...producedFormats.nearest(type, member), ...producedFormats.nearest(type)]
@@ -63,7 +65,7 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
   const route = {
     ...given,
     method: methods.length === 1 ? methods[0] : [...methods],
-    url: scope.prefix + path === '' ? '/' : path,
+    url: prefix + path === '' ? '/' : lead + path,
     ...(Object.keys(schema).length > 0 && { schema }),
     config: { ...given.config, ...(produces && { produces: produces.data }), [kOrigin]: origin },
   } as Partial<RouteOptions> as RouteOptions

@@ -5,6 +5,7 @@ import type {
   HookHandlerDoneFunction,
   RouteOptions,
 } from 'fastify'
+import type { Unchecked } from '../paths/value-types.js'
 
 /** A Fastify request hook, in callback or async style. */
 export type Hook = (
@@ -12,7 +13,7 @@ export type Hook = (
   request: FastifyRequest,
   reply: FastifyReply,
   done: HookHandlerDoneFunction,
-) => unknown
+) => Unchecked
 
 type HookName =
   'onRequest' | 'preParsing' | 'preValidation' | 'preHandler' | 'preSerialization' | 'onSend' | 'onResponse'

@@ -10,7 +10,7 @@ import { BareStatus, HttpError, isErrorStatus } from '../errors/http-error.js'
 import { toError } from '../errors/iris-error.js'
 import { addRouteHooks, isThenable } from '../http/hooks.js'
 import { isRecord } from '../plugin/options.js'
-import { hasOwnSerializer } from './serialize.js'
+import { hasAnySerializer } from './serialize.js'
 
 /**
  * The key of the method by which a result answers for itself. It is a symbol so that request data
@@ -142,6 +142,7 @@ function writeWithBigInts(reply: FastifyReply, data: unknown): void {
 
 /** Lets the next payload of this reply hold a `bigint`. The route's own serializer still comes first. */
 function allowBigInts(reply: FastifyReply): void {
+  if (hasAnySerializer(reply)) return
   reply.serializer((payload: unknown) => {
     reply.serializer(null as never)
     // A hook failed before the data got here, and this is the error's document.
@@ -161,6 +162,6 @@ export function allowBigIntsOn(route: RouteOptions): void {
 }
 
 const bigIntHook: preSerializationHookHandler = (_request, reply, payload, done) => {
-  if (!hasOwnSerializer(reply)) allowBigInts(reply)
+  allowBigInts(reply)
   done(null, payload)
 }

@@ -10,6 +10,7 @@ import iris, {
   problem,
   Query,
   redirect,
+  Res,
   response,
   Returns,
   status,
@@ -171,4 +172,18 @@ t.test('a synchronous method creates no promise', async (t) => {
   t.equal(made, 0)
   await call(app, '/async')
   t.ok(made > 0, 'the counter sees an async handler')
+})
+
+t.test("a reply's own serializer is left in charge", async (t) => {
+  @Controller()
+  class Own {
+    Get(@Res() reply) {
+      reply.serializer(({ a }) => `a is ${a}`)
+      return { a: 1 }
+    }
+  }
+  const app = await appWith(t, iris, { controllers: [Own] })
+  app.get('/{n:int64}', (request, reply) => reply.serializer(({ n }) => `n is ${n}`).send(request.params))
+  t.equal((await app.inject('/')).body, 'a is 1')
+  t.equal((await app.inject('/7')).body, 'n is 7')
 })
