@@ -116,7 +116,8 @@ function ownerOf({ method, url }: RouteOptions): string {
 }
 
 function refuseOfficialPlugin(scope: FastifyInstance): void {
-  if (!scope.hasRequestDecorator('corsPreflightEnabled')) return
+  // Its hook reaches the scopes that exist already, but its decorator does not.
+  if (!scopesAround(scope).some((each) => each.hasRequestDecorator('corsPreflightEnabled'))) return
   throw new IrisError(
     'IRIS_CORS_CONFLICT',
     `'cors' and @fastify/cors both cover the scope '${scope.prefix || '/'}', and each would allow what the other ` +
