@@ -42,6 +42,12 @@ export function mayKeep(reply: FastifyReply, hasKey: boolean): boolean {
   return hasKey || !(/\bprivate\b/i.test(control) || reply.hasHeader('set-cookie'))
 }
 
+/** @fastify/helmet names new nonces in each response's policy, so a browser would refuse those of a kept page. */
+export function holdsNonce(reply: FastifyReply, body: Buffer): boolean {
+  const { cspNonce } = reply as { cspNonce?: Record<string, string> | null }
+  return Object.values(cspNonce ?? {}).some((nonce) => body.includes(nonce))
+}
+
 /** Calls back once the headers are written, when neither a hook nor a middleware can change them. */
 export function afterHeaders({ raw }: FastifyReply, callback: () => void): void {
   const writeHead = raw.writeHead.bind(raw)

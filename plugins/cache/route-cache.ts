@@ -9,7 +9,7 @@ import { addVary } from '../../lib/http/vary.js'
 import { whenDone } from '../../lib/http/when-done.js'
 import { toBytes } from '../../lib/plugin/options.js'
 import { decoded } from '../../lib/routes/scopes.js'
-import { afterHeaders, mayKeep, varyOf, watchHeaders } from './answers.js'
+import { afterHeaders, holdsNonce, mayKeep, varyOf, watchHeaders } from './answers.js'
 import { Flights, type Outcome } from './flights.js'
 import { keyMaker, type KeyMaker } from './keys.js'
 import type { Settings } from './options.js'
@@ -108,7 +108,7 @@ export class RouteCache {
     // Weak, since the same tag goes with each encoding.
     if (!reply.hasHeader('etag')) reply.header('etag', `W/"${digestOf(bytes)}"`)
     const etag = String(reply.getHeader('etag'))
-    if (request.method === 'GET' && bytes.length <= this.#maxEntrySize) {
+    if (request.method === 'GET' && bytes.length <= this.#maxEntrySize && !holdsNonce(reply, bytes)) {
       // A copy, since the handler may use its buffer again.
       const own = compact(bytes === payload ? Buffer.from(bytes) : bytes)
       this.#keep(reply, miss, { bytes: own, isText: bytes !== payload, headers: miss.headers(), etag })
