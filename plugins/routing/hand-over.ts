@@ -1,6 +1,7 @@
 import type { FastifyInstance, FastifyReply } from 'fastify'
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http'
 import { Readable } from 'node:stream'
+import { writeHeldCookies } from '../../lib/http/held-cookies.js'
 import { whenDone } from '../../lib/http/when-done.js'
 
 /** The request's headers, less those that describe how its body travelled. */
@@ -38,6 +39,7 @@ export function copyRequest(
 /** Lets a router answer in this reply's place. Headers that hooks have set so far are kept. */
 export function handOver(reply: FastifyReply, target: FastifyInstance, request: IncomingMessage): void {
   const response = reply.raw
+  writeHeldCookies(reply)
   for (const [name, value] of Object.entries(reply.getHeaders())) {
     if (value !== undefined) response.setHeader(name, value)
   }
