@@ -1,6 +1,7 @@
 import type { FastifyInstance, RouteOptions } from 'fastify'
 import { readFile, stat } from 'node:fs/promises'
 import { checkOptions } from '../../lib/plugin/options.js'
+import { refuseLate } from '../../lib/routes/late-plugins.js'
 import { kUnlisted } from '../../lib/routes/table.js'
 import { readerOf } from './addresses.js'
 import { describeAsset } from './asset.js'
@@ -36,6 +37,7 @@ export async function addRoutes(app: FastifyInstance, options: FilesOptions): Pr
 
   const settings = settingsOf('files', { ...others, root: others.root! })
   const site = await openSite(settings)
+  refuseLate(app, "The routes of 'files'", '@fastify/rate-limit')
   const prefix = (options.prefix ?? '').replace(/\/+$/, '')
   addRoute(app, `${prefix}/*`, (request, reply) =>
     site.serve(request, reply, (request.params as { '*': string })['*']),

@@ -2,6 +2,7 @@ import type { StaticDocumentSpec } from '@fastify/swagger'
 import { IrisError } from '../../lib/errors/iris-error.js'
 import { definePlugin } from '../../lib/plugin/define.js'
 import { checkOptions, withDefaults } from '../../lib/plugin/options.js'
+import { ownSwaggerScopes } from '../../lib/routes/late-plugins.js'
 import routing from '../routing/index.js'
 import { documentOf } from './document.js'
 import { defaults, rules, type OpenApiOptions } from './options.js'
@@ -22,6 +23,7 @@ export default definePlugin<OpenApiOptions>('openapi', { needs: [routing] }, asy
   const document = {} as StaticDocumentSpec['document']
   const { default: swagger } = await import('@fastify/swagger')
   await app.register(swagger, { mode: 'static', specification: { document } })
+  ownSwaggerScopes.add(app)
 
   const { swagger: give } = app
   app.swagger = () => {

@@ -5,6 +5,7 @@ import { addressTest } from '../../lib/http/addresses.js'
 import { toList, type Hook } from '../../lib/http/hooks.js'
 import { basePath, splitUrl } from '../../lib/http/url.js'
 import { asGuard } from '../../lib/results/guard.js'
+import { refuseLate } from '../../lib/routes/late-plugins.js'
 import { infoOf } from './document.js'
 import type { OpenApiOptions } from './options.js'
 
@@ -23,6 +24,7 @@ export async function addPages(app: FastifyInstance, path: string, options: Open
     ...toList<Hook>(options.guard).map(asGuard),
     addFinalSlash(app.prefix, path),
   ]
+  refuseLate(app, "The pages of 'openapi'", '@fastify/rate-limit')
   await app.register(async function pages(scope) {
     for (const hook of hooks) scope.addHook('onRequest', hook)
     await scope.register(swaggerUi, {

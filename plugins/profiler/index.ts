@@ -2,6 +2,7 @@ import { IrisError } from '../../lib/errors/iris-error.js'
 import { toList, type Hook } from '../../lib/http/hooks.js'
 import { definePlugin } from '../../lib/plugin/define.js'
 import { checkOptions, withDefaults } from '../../lib/plugin/options.js'
+import { refuseLate } from '../../lib/routes/late-plugins.js'
 import { defaults, rules, type ProfilerOptions } from './options.js'
 import { logSlowRequests } from './slow.js'
 
@@ -20,6 +21,7 @@ export default definePlugin<ProfilerOptions>('profiler', {}, async (app, options
   }
   if (slowRequest !== undefined) logSlowRequests(app, slowRequest)
   if (!routes) return
+  refuseLate(app, "The routes of 'profiler'", '@fastify/rate-limit')
   const { addRoutes } = await import('./routes.js')
   addRoutes(app, prefix.replace(/\/+$/, ''), guard === false ? [] : toList<Hook>(guard), maxSeconds)
 })

@@ -8,6 +8,7 @@ import { conditionOf, isParameter, parseTemplate, shapeOf, type Segment } from '
 import { valueClassOf } from '../../lib/paths/types.js'
 import { asGuard } from '../../lib/results/guard.js'
 import { allowBigIntsOn } from '../../lib/results/send.js'
+import { refuseLateFor } from '../../lib/routes/late-plugins.js'
 import { PATH, SUBDOMAIN } from '../../lib/routes/look-up.js'
 import { groupOf } from '../../lib/routes/scopes.js'
 import {
@@ -93,6 +94,7 @@ export class Declarations {
       this.#claims.set(claim, record)
     }
     claimName(record)
+    refuseLateFor(record)
     if (record.methods.includes('CONNECT')) acceptConnect(scope)
     if (config?.[kUnlisted] !== true) routesOf(scope).push(record)
     return record
