@@ -43,10 +43,12 @@ export class Connections {
     server.on('connection', (socket) => {
       this.#open.set(socket, { socket: isSecure ? undefined : socket, openedAt: performance.now() })
       socket.on('close', () => this.#open.delete(socket))
+      keepPeer(socket)
     })
     server.on('secureConnection', (socket: HttpSocket) => {
       const connection = this.#of(socket)
       if (connection !== undefined) connection.socket = socket
+      keepPeer(socket)
     })
     server.on('session', (session: Http2Session) => {
       if (this.#isDraining) return session.close()
@@ -142,6 +144,14 @@ export class Connections {
     markLast(connection, response)
     return true
   }
+}
+
+/**
+ * Node remembers a peer's address once it has been read, and cannot read it after a reset. Code that
+ * counts by `request.ip` would then fail, or count a client as another. A Unix socket has no address at either end.
+ */
+function keepPeer(socket: Socket): void {
+  if (socket.remoteAddress === undefined && socket.localAddress !== undefined) socket.destroy()
 }
 
 function markLast(connection: Connection, response: ServerResponse): void {
