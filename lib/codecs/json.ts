@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto'
+import { HttpError } from '../errors/http-error.js'
 
 /** `JSON.stringify`, with each `bigint` written as its exact digits. */
 export function stringifyJson(value: unknown): string {
@@ -35,7 +36,7 @@ export function mayHoldBigInts(text: string): boolean {
 
 /**
  * Turns integer text into a `number` where that is exact, and a `bigint` otherwise. Beyond
- * `maxDigits` it is `Infinity`, which no schema accepts: converting long digits takes more than
+ * `maxDigits` it is `Infinity`, which the caller or a schema refuses: converting long digits takes more than
  * linear time.
  */
 export function exactInteger(text: string, maxDigits: number): number | bigint {
@@ -59,11 +60,12 @@ export function parseExactJson(text: string, maxDigits: number): unknown {
     }
   }
   if (copied === 0) return JSON.parse(text)
-  return JSON.parse(marked + text.slice(copied), (_key, item: unknown) =>
-    typeof item === 'string' && item.startsWith(marker)
-      ? exactInteger(item.slice(marker.length), maxDigits)
-      : item,
-  )
+  return JSON.parse(marked + text.slice(copied), (_key, item: unknown) => {
+    if (typeof item !== 'string' || !item.startsWith(marker)) return item
+    const integer = exactInteger(item.slice(marker.length), maxDigits)
+    if (integer === Infinity) throw new HttpError(400, `An integer has more than ${maxDigits} digits`)
+    return integer
+  })
 }
 
 /** Whether arrays and objects nest deeper than `maxDepth`, found without building them. */

@@ -31,12 +31,15 @@ export function isFields(value: unknown): value is Record<string, unknown> {
   return prototype === null || Object.getPrototypeOf(prototype) === null
 }
 
-/** A copy with ordinary objects, and the value in place of each `Scalar`. */
-export function toPlain(value: unknown): unknown {
-  if (value instanceof Scalar) return value.value
-  if (Array.isArray(value)) return value.map(toPlain)
+/** A copy with ordinary objects, and the value in place of each `Scalar`, which `see` is shown. */
+export function toPlain(value: unknown, see?: (scalar: Scalar) => void): unknown {
+  if (value instanceof Scalar) {
+    see?.(value)
+    return value.value
+  }
+  if (Array.isArray(value)) return value.map((item) => toPlain(item, see))
   if (!isFields(value)) return value
-  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, toPlain(item)]))
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, toPlain(item, see)]))
 }
 
 export function isBlank(value: unknown): boolean {

@@ -39,7 +39,15 @@ export function scalarReader(shape: ShapeOf<LeafKind>): Step {
   switch (shape.kind) {
     case 'any':
     case 'custom':
-      return toPlain
+      return (given, run) => {
+        let isExact = true
+        // An integer of too many digits has been read as `Infinity`, which YAML itself spells `.inf`.
+        const plain = toPlain(
+          given,
+          ({ text, value }) => (isExact &&= value !== Infinity || text.includes('.')),
+        )
+        return isExact ? plain : tooLarge(run)
+      }
     case 'upload':
       return uploadReader(shape)
     case 'never':

@@ -11,7 +11,7 @@ import type { FormatRegistry } from '../../lib/codecs/registry.js'
 import { toError } from '../../lib/errors/iris-error.js'
 import type { Shape } from '../../lib/schemas/shape.js'
 import { hasBody, kBodyPlan, unsupported, type BodyPlan } from './body-plan.js'
-import { decompress } from './decompress.js'
+import { decompress, encodingIn } from './decompress.js'
 import { readMultipart } from './multipart.js'
 import type { PartsContext } from './parts.js'
 import { receive, type BodyStream } from './receive.js'
@@ -41,7 +41,7 @@ export class BodyReader {
     if (forwarded !== undefined) return done(null, keep(request, forwarded, shape))
     // A hook that has decompressed the body says so by counting what it took in.
     const encoding =
-      stream.receivedEncodedLength === undefined ? request.headers['content-encoding'] : undefined
+      stream.receivedEncodedLength === undefined ? encodingIn(request.headers['content-encoding']) : undefined
     if (format === multipartFormat && encoding === undefined)
       return this.#readParts(request, stream, plan, done)
 

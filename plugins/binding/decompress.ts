@@ -15,15 +15,20 @@ function methodFor(encoding: string, bytes: Buffer): Method | undefined {
   return isWrapped ? 'inflate' : 'inflateRaw'
 }
 
+/** What `Content-Encoding` names, if that is more than the bytes as they are. */
+export function encodingIn(header: string | undefined): string | undefined {
+  const encoding = header?.trim().toLowerCase()
+  return encoding === 'identity' || encoding === '' ? undefined : encoding
+}
+
 /** Stops as soon as the result would pass `limit`. */
 export function decompress(
   bytes: Buffer,
-  header: string,
+  encoding: string,
   limit: number,
   done: (error: Error | null, bytes?: Buffer) => void,
 ): void {
-  const encoding = header.trim().toLowerCase()
-  if (encoding === 'identity' || encoding === '' || bytes.length === 0) return done(null, bytes)
+  if (bytes.length === 0) return done(null, bytes)
   const method = methodFor(encoding, bytes)
   if (method === undefined) {
     const headers = { 'accept-encoding': 'gzip, deflate, br' }
