@@ -1,7 +1,7 @@
 import type { TSchema } from '@sinclair/typebox'
 import type { TypeCheck } from '@sinclair/typebox/compiler'
 import { isDeepStrictEqual } from 'node:util'
-import { lazily } from '../plugin/peers.js'
+import { compileWithAjv } from './ajv.js'
 import { findFormat, type Formats } from './formats.js'
 import { FAIL, ownMessage, type Run } from './run.js'
 import { once, type Keywords, type Shape } from './shape.js'
@@ -73,7 +73,7 @@ export function constraintsOf(shape: Shape, formats: Formats): Constraint[] {
     ...ofNumber(shape),
     ...ofEnum(shape),
     ...ofList(shape),
-    ...foreign(shape),
+    ...foreign(shape, formats),
   ]
 }
 
@@ -175,23 +175,14 @@ function ofEnum(shape: Shape): Constraint[] {
   ]
 }
 
-const ajvModule = lazily<typeof import('ajv/dist/2019.js')>('ajv/dist/2019.js')
-const formatsModule = lazily<typeof import('ajv-formats/dist/formats.js')>('ajv-formats/dist/formats.js')
-
-/** Fastify's validator library, for plain JSON Schema. It changes nothing in what it tests. */
-export const ajv = once(
-  () =>
-    new (ajvModule().Ajv2019)({ strict: false, addUsedSchema: false, formats: formatsModule().fullFormats }),
-)
-
 function foreignTo({ kind }: Shape): string[] {
   return kind === 'never' ? [] : kind === 'object' ? [...FOREIGN, 'anyOf'] : FOREIGN
 }
 
-function foreign(shape: Shape): Constraint[] {
+function foreign(shape: Shape, formats: Formats): Constraint[] {
   const keywords = pick(shape.schema, foreignTo(shape))
   if (keywords === undefined) return []
-  const validate = ajv().compile(keywords)
+  const validate = compileWithAjv(keywords, formats)
   return [
     (value, run) => {
       if (validate(value)) return true
