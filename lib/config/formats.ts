@@ -66,6 +66,8 @@ function parseYaml(text: string, name: string): Data {
 function parseToml(text: string, name: string): Data {
   const { parse, TomlError } = toml()
   try {
+    const spoiled = spoilImpossibleDays(text)
+    if (spoiled !== text) parse(spoiled, { integersAsBigInt: true })
     return { value: datesAsText(parse(text, { integersAsBigInt: 'asNeeded' })), placeOf: () => name }
   } catch (error) {
     if (!(error instanceof TomlError)) throw error
@@ -75,6 +77,16 @@ function parseToml(text: string, name: string): Data {
     const cause = isUnseen ? 'this is a no-break space' : reason
     throw new IrisError('IRIS_FILE_SYNTAX', `${name}:${error.line}:${error.column}: invalid TOML: ${cause}.`)
   }
+}
+
+/**
+ * The parser reads February 30 as a day in March, but refuses a day beyond 31. So a trial parse of
+ * this text fails exactly where such a day is a date, and not part of a string or a comment.
+ */
+function spoilImpossibleDays(text: string): string {
+  return text.replace(/(\d{4}-\d\d-)(29|30|31)/g, (date, month: string, day: string) =>
+    new Date(date).getUTCDate() === Number(day) ? date : `${month}${Number(day) + 60}`,
+  )
 }
 
 /** A time without a zone would otherwise pass for one in UTC. */
