@@ -15,6 +15,8 @@ export function checkTree(tree: unknown, limits: Limits, allowance = Infinity): 
     left -= typeof text === 'string' || text instanceof Uint8Array ? text.length || 1 : 1
     if (left < 0) throw new HttpError(413, `Aliases add more than ${limits.aliases} values and characters`)
     if (typeof value === 'bigint') return Number.isSafeInteger(Number(value)) ? Number(value) : value
+    if (value instanceof Date && Number.isNaN(value.getTime()))
+      throw new HttpError(400, 'A timestamp in the body is out of range')
     if (Array.isArray(value)) {
       if (depth >= limits.depth) throw tooDeep(limits)
       for (let index = 0; index < value.length; index++) value[index] = visit(value[index], depth + 1)
