@@ -16,6 +16,9 @@ export interface PartHeaders {
 // A backslash escapes only a quote: old browsers send Windows paths as they are.
 const PARAMETER = /;[ \t]*([\w*-]+)[ \t]*=[ \t]*(?:"((?:\\"(?![ \t]*(?:;|$))|[^"])*)"|([^;"]*))[ \t]*/y
 
+/** Megabytes would overflow the stack of that pattern. */
+const MAX_HEADER = 65_536
+
 /** Browsers write these three so, and leave every other `%` alone. */
 const ESCAPES: Record<string, string> = { '%22': '"', '%0D': '\r', '%0A': '\n', '\\"': '"' }
 
@@ -30,6 +33,8 @@ export function parametersOf(header: string): Map<string, string> {
 
 /** `headers` hold one character for each byte. `charset` is that of the whole body. */
 export function readPartHeaders(headers: Record<string, string[] | undefined>, charset: string): PartHeaders {
+  if (['content-disposition', 'content-type'].some((key) => (headers[key]?.[0]?.length ?? 0) > MAX_HEADER))
+    throw new HttpError(413, `A part has a header of more than ${MAX_HEADER} bytes`)
   const parameters = parametersOf(headers['content-disposition']?.[0] ?? '')
   const name = textOf(parameters, 'name', charset)
   if (name === undefined) throw malformed('multipart', 'a part has no name')

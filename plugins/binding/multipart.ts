@@ -16,8 +16,11 @@ import { tooLarge } from './receive.js'
 
 const busboy = lazily<typeof import('@fastify/busboy')>('@fastify/busboy')
 
+/** Dicer cuts a part's headers at its own limits without a word. `bodyLimit` bounds them instead. */
+const WHOLE_HEADERS = { maxHeaderSize: Infinity, maxHeaderPairs: Infinity }
+
 /**
- * Reads a multipart body as it arrives. It uses Dicer, the splitter inside @fastify/multipart: the
+ * Reads a multipart body as it arrives. It uses Dicer, the splitter inside @fastify/busboy: the
  * layers above that hide a part's charset, skip a part that they cannot read, and add hooks to every route.
  */
 export function readMultipart(
@@ -34,7 +37,7 @@ export function readMultipart(
   if (Number(request.headers['content-length']) > bodyLimit && !hasUploads(shape)) return done(tooLarge())
 
   // Parts never hold the splitter back; the request itself is paused while a disk is behind.
-  const splitter = new (busboy().Dicer)({ boundary, partHwm: 2 ** 30 } as Dicer.Config)
+  const splitter = new (busboy().Dicer)({ boundary, partHwm: 2 ** 30, ...WHOLE_HEADERS } as Dicer.Config)
   const parts = new Parts(request, context, charsetOf(header) ?? 'utf-8', { stream, fail, settle })
   let received = 0
   let count = 0
