@@ -31,7 +31,7 @@ export const isName = matching("a name of letters, digits, '-' and '_'", /^[\w!#
 const rules: Rules<CookieOptions> = {
   name: isName,
   path: matching("a path that starts with '/', in ASCII and with no ';'", /^\/[!-:=-~]*$/),
-  domain: matching("a domain such as 'example.com'", /^\.?[a-z\d]+(?:(?:\.|-+)[a-z\d]+)*$/i),
+  domain: matching("a domain such as 'example.com'", /^(?!.*[^.]{64})\.?[a-z\d]+(?:(?:\.|-+)[a-z\d]+)*$/i),
   sameSite: is.oneOf('strict', 'lax', 'none'),
   secure: is.oneOf(true, false, 'auto'),
   httpOnly: is.boolean,
