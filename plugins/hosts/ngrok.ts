@@ -1,4 +1,6 @@
+import type { Config } from '@ngrok/ngrok'
 import { IrisError } from '../../lib/errors/iris-error.js'
+import { checkOptions, is, type Rules } from '../../lib/plugin/options.js'
 import { loadPeer } from '../../lib/plugin/peers.js'
 import type { Tunnel } from './host.js'
 
@@ -11,6 +13,26 @@ export interface NgrokOptions {
   [option: string]: unknown
 }
 
+/** `forward` passes over any other key, so a misspelt `basic_auth` would open the tunnel to everyone. */
+const KEYS = [
+  ...['app_protocol', 'auth', 'authtoken', 'authtoken_from_env'],
+  ...['basic_auth', 'binding', 'circuit_breaker', 'compression'],
+  ...['crt', 'domain', 'force_new_session', 'forwards_to'],
+  ...['hostname', 'allow_user_agent', 'deny_user_agent', 'ip_restriction_allow_cidrs'],
+  ...['ip_restriction_deny_cidrs', 'key', 'labels', 'metadata'],
+  ...['mutual_tls_cas', 'oauth_allow_domains', 'oauth_allow_emails', 'oauth_client_id'],
+  ...['oauth_client_secret', 'oauth_provider', 'oauth_scopes', 'oidc_allow_domains'],
+  ...['oidc_allow_emails', 'oidc_client_id', 'oidc_client_secret', 'oidc_issuer_url'],
+  ...['oidc_scopes', 'onLogEvent', 'onStatusChange', 'policy'],
+  ...['proto', 'proxy_proto', 'remote_addr', 'request_header_add'],
+  ...['request_header_remove', 'response_header_add', 'response_header_remove', 'root_cas'],
+  ...['schemes', 'server_addr', 'session_ca_cert', 'session_metadata'],
+  ...['traffic_policy', 'verify_upstream_tls', 'verify_webhook_provider', 'verify_webhook_secret'],
+  ...['websocket_tcp_converter'],
+] as const satisfies readonly (keyof Config)[]
+
+const rules = Object.fromEntries(KEYS.map((key) => [key, is.anything])) as Rules<NgrokOptions>
+
 /**
  * A tunnel through ngrok. It needs the package `@ngrok/ngrok`.
  *
@@ -18,6 +40,7 @@ export interface NgrokOptions {
  * const [{ publicUrl }] = await app.run({ addr: '127.0.0.1:8080', tunnel: ngrok() })
  */
 export function ngrok(options: NgrokOptions = {}): Tunnel {
+  checkOptions('ngrok', options, rules)
   let listener: { close(): Promise<void> } | undefined
   return {
     async open({ url }) {
