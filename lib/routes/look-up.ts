@@ -6,18 +6,31 @@ import { matchSubdomain, subdomainsOf } from './scopes.js'
 export const PATH = 'irisPath'
 export const SUBDOMAIN = 'irisSubdomain'
 
-/** Looks up a path as the router would for this request. Gives its raw parameters, or `undefined`. */
-export function lookUp(
-  request: FastifyRequest,
-  method: string,
-  path: string,
-): Record<string, unknown> | undefined {
+/** What the path constraint is tested on: a request, or a look-up that wants to know which templates took it. */
+export interface PathSubject {
+  method: string
+  url: string
+  onChoice?: (templates: string[]) => void
+}
+
+export interface RouteMatch {
+  /** As text. */
+  params: Record<string, unknown>
+  /** Tells apart the routes at one place in the router, whose parameters may be alike. */
+  variant: string
+}
+
+/** Looks up a path as the router would for this request. */
+export function lookUp(request: FastifyRequest, method: string, path: string): RouteMatch | undefined {
   const { server, headers } = request
+  let variant = ''
+  const subject: PathSubject = { method, url: path, onChoice: (templates) => (variant = templates.join()) }
   const constraints = {
-    [PATH]: { method, url: path },
+    [PATH]: subject,
     [SUBDOMAIN]: matchSubdomain(headers, subdomainsOf(server), siteOf(server)),
     host: headers.host ?? headers[':authority'],
     version: server.hasConstraintStrategy('version') ? headers['accept-version'] : undefined,
   }
-  return server.findRoute({ method, url: path, constraints: constraints as never })?.params
+  const params = server.findRoute({ method, url: path, constraints: constraints as never })?.params
+  return params && { params, variant }
 }

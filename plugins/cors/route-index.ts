@@ -46,7 +46,9 @@ export class RouteIndex<Value> {
   find(request: FastifyRequest, method: string): Value[] {
     const { server, url, headers } = request
     const path = pathReader(server)(url)
-    const params = server.supportedMethods.includes(method) ? lookUp(request, method, path) : undefined
+    const params = server.supportedMethods.includes(method)
+      ? lookUp(request, method, path)?.params
+      : undefined
     if (params === undefined) return []
 
     const parts = split(path).map((part) => decoded(part)?.toLowerCase())

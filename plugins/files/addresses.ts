@@ -36,15 +36,18 @@ function routerSpelling(app: FastifyInstance, path: string): string {
  */
 export function isOurs(request: FastifyRequest, name: string, target: string): boolean {
   const { server, method, url } = request
-  const address = rootPath(request, name) + encodeURIComponent(target).replaceAll('%2F', '/')
+  const root = rootPath(request, name)
+  const address = root + encodeURIComponent(target).replaceAll('%2F', '/')
   const theirs = lookUp(request, 'GET', routerSpelling(server, address))
   if (theirs === undefined) return true
-  const ours = lookUp(request, method, readerOf(server)(url)) ?? {}
+  const ours = lookUp(request, method, readerOf(server)(url))
   // The route is for the root alone, and its files come by a wildcard.
-  if (name === '' && !('*' in ours)) return '*' in theirs
-  const rest = theirs['*'] as string | undefined
+  if (name === '' && ours?.params['*'] === undefined)
+    return '*' in theirs.params && theirs.variant === lookUp(request, 'GET', `${root}-`)?.variant
+  const rest = theirs.params['*'] as string | undefined
   return (
-    Object.keys(theirs).join() === Object.keys(ours).join() &&
+    theirs.variant === ours?.variant &&
+    Object.keys(theirs.params).join() === Object.keys(ours.params).join() &&
     (rest === undefined || rest === target || `${rest}/` === target)
   )
 }

@@ -3,7 +3,7 @@ import { siteOf } from '../../lib/http/domains.js'
 import { pathReader } from '../../lib/http/url.js'
 import { MATCH, MISS, type Matcher } from '../../lib/paths/matcher.js'
 import { perApp } from '../../lib/plugin/state.js'
-import { PATH, SUBDOMAIN } from '../../lib/routes/look-up.js'
+import { PATH, SUBDOMAIN, type PathSubject } from '../../lib/routes/look-up.js'
 import { matchSubdomain, subdomainsOf } from '../../lib/routes/scopes.js'
 
 // Parameter types and subdomains are router constraints. A route whose type refuses the text is then
@@ -18,11 +18,6 @@ export interface Variant {
   hasFallback: (method: string) => boolean
 }
 
-interface Target {
-  method: string
-  url: string
-}
-
 /** The variants by their value of the path constraint. The first call adds both strategies to the router. */
 export const variantsOf = perApp((app) => {
   const variants = new Map<string, Variant>()
@@ -32,7 +27,7 @@ export const variantsOf = perApp((app) => {
     name: PATH,
     storage: () => new VariantStore(variants, readPath),
     // The request itself and not its URL, which `rewrite` may yet change.
-    deriveConstraint: (request: Target) => request,
+    deriveConstraint: (request: PathSubject) => request,
   } as never)
   app.addConstraintStrategy({
     name: SUBDOMAIN,
@@ -62,9 +57,16 @@ class VariantStore {
   }
 
   /** The router asks with a key while it adds a route, and with the request while it looks one up. */
-  get(subject: string | Target): number {
+  get(subject: string | PathSubject): number {
     const entries = this.#entries
     if (typeof subject === 'string') return entries.find(({ key }) => key === subject)?.mask ?? 0
+    const mask = this.#choose(subject)
+    subject.onChoice?.(entries.filter((entry) => entry.mask & mask).map(({ key }) => key))
+    return mask
+  }
+
+  #choose(subject: PathSubject): number {
+    const entries = this.#entries
     const path = this.readPath(subject.url)
     if (entries.length === 1) {
       const only = entries[0]!
@@ -87,7 +89,7 @@ class VariantStore {
 }
 
 /** A route with `else` takes the text that it refuses, in order to answer with that status. */
-function takes(variant: Variant, status: number, target: Target): boolean {
+function takes(variant: Variant, status: number, target: PathSubject): boolean {
   return status === MATCH || (status !== MISS && !variant.hasFallback(target.method))
 }
 

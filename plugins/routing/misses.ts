@@ -43,7 +43,7 @@ export function missHandler(app: FastifyInstance, settings: Settings): MissHandl
 
 /** A route for every path, such as a file server's or `@fastify/cors`'s, is no sign that this one exists. */
 function exists(request: FastifyRequest, method: string, path: string): boolean {
-  const params = lookUp(request, method, path)
+  const params = lookUp(request, method, path)?.params
   const rest = params?.['*']
   return (
     params !== undefined && (typeof rest !== 'string' || ![rest, `/${rest}`].includes(decoded(path) ?? path))

@@ -189,3 +189,29 @@ t.test('any name lists, links and downloads', async (t) => {
   }
   t.same(saved.sort(), names.sort())
 })
+
+t.test('a template at the place of the files keeps its own', async (t) => {
+  for (const routerOptions of [{}, { ignoreTrailingSlash: true }]) {
+    const root = {
+      'pay.csv': 'secret',
+      'pay.csv.gz': 'secret',
+      'index.html': 'secret',
+      'a.txt': 'open',
+      'a.txt.gz': 'open',
+    }
+    const app = await appWith(
+      t,
+      iris,
+      { files: { prefix: '/docs', root } },
+      { routerOptions, exposeHeadRoutes: false },
+    )
+    app.get('/docs/{name:path regexp(.*\\.(csv|html))}', (_request, reply) => reply.code(401).send())
+    const statusOf = async (method, url) => (await app.inject({ method, url })).statusCode
+    t.equal(await statusOf('GET', '/docs/pay.csv'), 401)
+    t.equal(await statusOf('HEAD', '/docs/pay.csv'), 404)
+    t.equal(await statusOf('GET', '/docs/pay.csv.gz'), 404)
+    t.equal(await statusOf('GET', '/docs/'), 404)
+    t.equal(await statusOf('HEAD', '/docs/a.txt'), 200)
+    t.equal(await statusOf('GET', '/docs/a.txt.gz'), 200)
+  }
+})
