@@ -1,7 +1,7 @@
 import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
 import type { Hook } from '../http/hooks.js'
 import type { Segment } from '../paths/template.js'
-import { perApp } from '../plugin/state.js'
+import { perApp, ScopeValue } from '../plugin/state.js'
 
 /** Where a controller's route comes from. */
 export interface RouteOrigin {
@@ -33,6 +33,9 @@ export const kOrigin = Symbol('origin')
 export const kRecord = Symbol('record')
 /** For a plugin's own plumbing, which is not to appear in listings and lifecycle hooks. */
 export const kUnlisted = Symbol('unlisted')
+
+/** The same for all routes of a scope, where another package declares them. */
+export const isUnlistedScope = new ScopeValue<true>()
 
 export interface RouteConfig {
   [kOrigin]?: RouteOrigin

@@ -6,6 +6,7 @@ import { toList, type Hook } from '../../lib/http/hooks.js'
 import { basePath, splitUrl } from '../../lib/http/url.js'
 import { asGuard } from '../../lib/results/guard.js'
 import { refuseLate } from '../../lib/routes/late-plugins.js'
+import { isUnlistedScope } from '../../lib/routes/table.js'
 import { infoOf } from './document.js'
 import type { OpenApiOptions } from './options.js'
 
@@ -26,6 +27,7 @@ export async function addPages(app: FastifyInstance, path: string, options: Open
   ]
   refuseLate(app, "The pages of 'openapi'", '@fastify/rate-limit')
   await app.register(async function pages(scope) {
+    isUnlistedScope.set(scope, true)
     for (const hook of hooks) scope.addHook('onRequest', hook)
     await scope.register(swaggerUi, {
       routePrefix: path,

@@ -13,6 +13,7 @@ import { PATH, SUBDOMAIN } from '../../lib/routes/look-up.js'
 import { groupOf } from '../../lib/routes/scopes.js'
 import {
   describeRoute,
+  isUnlistedScope,
   kOrigin,
   kRecord,
   kUnlisted,
@@ -96,7 +97,7 @@ export class Declarations {
     claimName(record)
     refuseLateFor(record)
     if (record.methods.includes('CONNECT')) acceptConnect(scope)
-    if (config?.[kUnlisted] !== true) routesOf(scope).push(record)
+    if ((config?.[kUnlisted] ?? isUnlistedScope.nearest(scope)) !== true) routesOf(scope).push(record)
     return record
   }
 

@@ -125,7 +125,7 @@ export default definePlugin<RoutingOptions>('routing', { once: true, needs: [pro
 function refuseEarlierTemplates(app: FastifyInstance): void {
   // Each line ends with methods and constraints, and ours name the templates that were translated.
   const paths = app.printRoutes({ commonPrefix: false }).replace(/ \([A-Z][A-Z, -]*\)(?: \{.*)?$/gm, '')
-  const [template] = /(?<=\/|── )\{[A-Za-z_].*/.exec(paths) ?? []
+  const [template] = /(?<=\/|\u2500 )\{[A-Za-z_].*/.exec(paths) ?? []
   if (template === undefined) return
   throw new IrisError(
     'IRIS_PLUGIN_ORDER',

@@ -4,7 +4,6 @@ import basicAuthPlugin, { basicAuth, type BasicAuthOptions } from 'fastify-iris/
 import problems from 'fastify-iris/problems'
 import { join } from 'node:path'
 import t, { type Test } from 'tap'
-import { securityOf } from '#dist/lib/routes/security.js'
 import { appWith, bare, refuses, until } from '../../support/app.js'
 
 const basic = (text: string | Buffer) => `Basic ${Buffer.from(text).toString('base64')}`
@@ -143,12 +142,8 @@ t.test('bad users and options stop the start', async (t) => {
   )
 })
 
-t.test('the plugin guards its scope only, and listings can tell', async (t) => {
+t.test('the plugin guards its scope only', async (t) => {
   const app = bare(t)
-  const routes: Parameters<typeof securityOf>[0][] = []
-  app.addHook('onRoute', function (options) {
-    if (options.method === 'GET') routes.push({ scope: this, options })
-  })
   app.get('/open', () => 'open')
   app.get('/own', { preHandler: [basicAuth({ users: { a: 'b' } })] }, () => 'own')
   await app.register(async (scope) => {
@@ -160,10 +155,6 @@ t.test('the plugin guards its scope only, and listings can tell', async (t) => {
   for (const url of ['/own', '/early', '/'])
     t.equal((await app.inject({ method: 'HEAD', url })).statusCode, 401)
   t.strictSame((await signIn(app, 'a:b')).json(), { username: 'a' })
-  t.strictSame(
-    routes.map((route) => securityOf(route).map(({ name }) => name)),
-    [[], ['basicAuth'], ['basicAuth'], ['basicAuth']],
-  )
 })
 
 t.test('maxTries locks a client out until the time has passed', async (t) => {

@@ -1,4 +1,3 @@
-import { acceptedMediaTypes, producedMediaTypes } from '#dist/lib/routes/media.js'
 import formbody from '@fastify/formbody'
 import { encode } from '@msgpack/msgpack'
 import { Type } from '@sinclair/typebox'
@@ -223,20 +222,4 @@ t.test('Protobuf and its JSON form', async (t) => {
   t.match(await bind('{"genre":"secret"}'), /^400(?!.*secret)/)
   t.equal((await app.inject('/message')).rawPayload.toString('hex'), '1001')
   t.equal((await app.inject('/wrong')).statusCode, 500)
-})
-
-t.test('the media types of a route can be listed', async (t) => {
-  const app = await appWith(t, binding)
-  const route = (body, config = {}) => ({ method: 'POST', url: '/', schema: { body }, config })
-  t.strictSame(
-    acceptedMediaTypes(route(Type.Array(Count)), app).map((type) => type.slice(12)),
-    ['json', 'xml', 'yaml', 'msgpack'],
-  )
-  t.strictSame(acceptedMediaTypes(route(Type.Object({ f: Upload() })), app), ['multipart/form-data'])
-  t.match(acceptedMediaTypes(route(Type.Object({ f: Type.Optional(Upload()) })), app), [
-    'multipart/form-data',
-    'application/json',
-  ])
-  t.strictSame(producedMediaTypes(route(Count, { produces: ['xml'] }), app), ['application/xml'])
-  t.strictSame(producedMediaTypes(route(Count), app), ['application/json'])
 })

@@ -1,4 +1,3 @@
-import { boundCookies, boundHeaders } from '#dist/lib/schemas/bound.js'
 import { Type } from '@sinclair/typebox'
 import binding from 'fastify-iris/binding'
 import t from 'tap'
@@ -45,7 +44,7 @@ t.test('query, params, headers and cookies are converted', async (t) => {
     cookies: Type.Object({ dark: Type.Boolean() }),
   }
   app.get('/:id/:rest', { schema }, (request) => ({
-    all: [request.params, request.query, boundHeaders(request), boundCookies(request)],
+    all: [request.params, request.query, request.readHeaders(schema.headers), request.readCookies(schema.cookies)],
     raw: request.headers['x-count'],
   }))
   const headers = { 'x-count': '3', cookie: 'dark=true; other=1' }

@@ -1,4 +1,4 @@
-import { closing } from '#dist/lib/lifecycle/closing.js'
+import { dispatch, events } from 'fastify-iris'
 import dns from 'node:dns'
 import { once } from 'node:events'
 import { createServer } from 'node:http'
@@ -19,9 +19,14 @@ const NEVER = { shutdownTimeout: 3_600_000 }
 t.test('the steps come in order, and every host drains before anything is disposed', async (t) => {
   const steps = []
   const { app, held, release } = await hostedApp(t, { ...NEVER, readinessPath: '/ready' })
-  const stream = new PassThrough()
-  app.get('/events', () => (stream.write('open'), stream))
-  closing(app).signal.addEventListener('abort', () => (steps.push('streams end'), stream.end(', ended')))
+  let isStreaming = false
+  const ticks = events(async function* ({ signal }) {
+    signal.addEventListener('abort', () => steps.push('streams end'))
+    yield { data: 'open' }
+    isStreaming = true
+    await once(signal, 'abort')
+  })
+  app.get('/events', (request, reply) => void ticks[dispatch](request, reply))
   app.hooks.onPreShutdown(async () => steps.push(`pre ${(await get(`${main.url}/ready`)).status}`))
   app.addHook('preClose', async () => void (steps.push('preClose'), setImmediate(release)))
   app.addHook('onResponse', async ({ url }) => void (url === '/held' && steps.push('answered')))
@@ -33,7 +38,7 @@ t.test('the steps come in order, and every host drains before anything is dispos
 
   const session = connectHttp2(t, secure.url, pair.cert)
   const goAway = once(session, 'goaway')
-  const events = get(`${second.url}/events`)
+  const streamed = get(`${second.url}/events`)
   const options = { ca: pair.cert, headers: { connection: 'keep-alive' } }
   const answers = [
     get(`${second.url}/held`, options),
@@ -41,7 +46,7 @@ t.test('the steps come in order, and every host drains before anything is dispos
     getHttp2(session, '/held'),
   ]
   await held(3)
-  await until(() => stream.readableFlowing)
+  await until(() => isStreaming)
   await Promise.all([app.shutdown(), app.close()])
   t.same(steps, [
     'pre 200',
@@ -54,7 +59,7 @@ t.test('the steps come in order, and every host drains before anything is dispos
   ])
   const closed = { body: 'released', headers: { connection: 'close' } }
   t.match(await Promise.all(answers), [closed, closed, { body: 'released' }])
-  t.equal((await events).body, 'open, ended')
+  t.match((await streamed).body, 'data: open')
   t.equal((await goAway)[0], 0)
 })
 
