@@ -27,27 +27,41 @@ import type { ViewsOptions } from './plugins/views/index.js'
  * defaults, and `false` leaves an optional one out.
  */
 export interface IrisOptions extends MvcOptions {
+  /** Always on: errors as problem documents. */
   problems?: ProblemsOptions | true
+  /** Always on: path correction, the root domain and forwarding. */
   routing?: RoutingOptions | true
+  /** Always on: `app.hooks`. */
   hooks?: HooksOptions | true
+  /** Always on: `app.run`, timeouts, workers and shutdown. */
   hosts?: HostsOptions | true
+  /** Always on: formats, codecs and limits of requests. */
   binding?: BindingOptions | true
+  /** Always on: answers by `Accept`. */
   negotiation?: NegotiationOptions | true
+  /** Calls from other origins. `true` allows all of them. */
   cors?: CorsOptions | boolean
+  /** Redirect and rewrite rules. */
   rewrite?: RewriteOptions | false
   /** Guards every route. For some only, use the `basicAuth` hook. */
   basicAuth?: BasicAuthOptions | false
+  /** `request.session` and `Session()`. `true` keeps them in memory. */
   sessions?: SessionsOptions | boolean
+  /** Checks the origin and token of every unsafe request. */
   csrf?: CsrfOptions | boolean
+  /** Templates, for `view()` and `reply.view`. */
   views?: ViewsOptions | boolean
+  /** Brotli, gzip and deflate. */
   compress?: CompressOptions | boolean
   /** Enables the route option `cache`. */
   cache?: CacheOptions | boolean
   /** `true` serves no folder, and only adds `reply.file`, `reply.download` and `reply.attachment`. */
   files?: FilesOptions | readonly FilesOptions[] | boolean
+  /** CPU profiles, heap snapshots and a slow-request log. */
   profiler?: ProfilerOptions | false
   /** WebSockets, and `reply.events`. The `events` result works without it. */
   realtime?: RealtimeOptions | boolean
+  /** An OpenAPI document, and Swagger UI at `/docs`. */
   openapi?: OpenApiOptions | boolean
 }
 

@@ -7,7 +7,9 @@ const input = {
   index: 'dist/index.js',
   cli: 'dist/cli/main.js',
   'order-thread': 'dist/plugins/hosts/auto-tls/order-thread.js',
-  ...Object.fromEntries(readdirSync('plugins').map((name) => [`plugins/${name}`, `dist/plugins/${name}/index.js`])),
+  ...Object.fromEntries(
+    readdirSync('plugins').map((name) => [`plugins/${name}`, `dist/plugins/${name}/index.js`]),
+  ),
 }
 
 let core
@@ -30,7 +32,8 @@ export default {
     sourcemapExcludeSources: true,
     hoistTransitiveImports: false,
     minifyInternalExports: false,
-    manualChunks: (id, { getModuleInfo }) => ((core ??= coreModules(getModuleInfo)).has(id) ? 'core' : undefined),
+    manualChunks: (id, { getModuleInfo }) =>
+      (core ??= coreModules(getModuleInfo)).has(id) ? 'core' : undefined,
   },
   plugins: [
     {

@@ -36,6 +36,7 @@ export interface SecureOptions {
 export type Pem = string | URL | Uint8Array
 
 export interface TlsOptions extends SecureOptions {
+  /** The private key. */
   key: Pem
   /** The certificate, then its chain. */
   cert: Pem

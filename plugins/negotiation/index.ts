@@ -34,7 +34,9 @@ declare module 'fastify' {
     negotiate(value: unknown, formats?: readonly FormatName[]): this
     /** The root element is `root`, or the response schema's `xml.name`, or `response`. */
     xml(value: unknown, options?: { root?: string }): this
+    /** Sends YAML. */
     yaml(value: unknown): this
+    /** Sends MessagePack. */
     msgpack(value: unknown): this
     /** Sends plain data or a message as this type; with `json`, in Protobuf's JSON form. */
     protobuf(type: MessageType, value: unknown, options?: { json?: boolean }): this

@@ -11,6 +11,7 @@ export interface EventsOptions {
   heartbeat?: number
   /** Milliseconds that the client waits before it connects again. Default: the client's own. */
   retry?: number
+  /** More headers for the response. */
   headers?: Headers
 }
 

@@ -20,10 +20,6 @@ export class Changes {
   readonly taken = new Set<string>()
   added: Flash[] = []
 
-  get isEmpty(): boolean {
-    return this.data.size === 0 && this.taken.size === 0 && this.added.length === 0
-  }
-
   applyTo(state: State): State {
     const data = new Map(state.data)
     for (const [key, value] of this.data) {

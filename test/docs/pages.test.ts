@@ -20,7 +20,9 @@ t.test('each plugin has a page in the one shape, which names each of its options
     const page = read(`docs/${name}.md`)
     t.match(page, new RegExp(`^# ${name}\n\n\\S[^]*^## Example$[^]*^## Options$[^]*^## Limits$`, 'm'), name)
     const [, fields = ''] =
-      /^export interface \w+Options\b[^{]*\{\n([^]*?)^\}/m.exec(read(`plugins/${name}/options.ts`)) ?? []
+      new RegExp(`^export interface ${name.replace('-', '')}Options\\b[^{]*\\{\n([^]*?)^\\}`, 'mi').exec(
+        read(`plugins/${name}/options.ts`),
+      ) ?? []
     t.strictSame(
       unique(fields.matchAll(/^ {2}(\w+)\??:/gm)).filter((option) => !page.includes(`\`${option}`)),
       [],

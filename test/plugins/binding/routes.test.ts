@@ -44,7 +44,12 @@ t.test('query, params, headers and cookies are converted', async (t) => {
     cookies: Type.Object({ dark: Type.Boolean() }),
   }
   app.get('/:id/:rest', { schema }, (request) => ({
-    all: [request.params, request.query, request.readHeaders(schema.headers), request.readCookies(schema.cookies)],
+    all: [
+      request.params,
+      request.query,
+      request.readHeaders(schema.headers),
+      request.readCookies(schema.cookies),
+    ],
     raw: request.headers['x-count'],
   }))
   const headers = { 'x-count': '3', cookie: 'dark=true; other=1' }
