@@ -5,6 +5,7 @@ import type { Hook } from '../http/hooks.js'
 import { Annotations, siteOf, type SiteKind } from '../injection/annotations.js'
 import type { Class } from '../injection/token.js'
 import { checkOptions, is, isRecord } from '../plugin/options.js'
+import type { GuardCheck } from '../results/guard.js'
 import type { AnyMethod, ListCheck, PathCheck, ReturnsCheck } from './checks.js'
 import type { EndpointKind } from './endpoint-kind.js'
 import { methodsOfVerb } from './method-names.js'
@@ -148,7 +149,9 @@ export function Args<const List extends readonly AnyArgument[]>(
  * @example
  * class Movies { @Use(basicAuth({ users })) DeleteBy(id: number) { ... } }
  */
-export function Use(...hooks: readonly Hook[]): ClassOrMethodDecorator {
+export function Use<Hooks extends readonly Hook[]>(
+  ...hooks: Hooks & GuardCheck<Hooks>
+): ClassOrMethodDecorator {
   insist(
     hooks.every(is.function.test),
     '@Use takes functions. If one is undefined, an import may be circular.',

@@ -17,7 +17,7 @@ export function asGuard(hook: Hook): onRequestHookHandler {
     const settle = (verdict: unknown): void => {
       if (hasReplied() || verdict === reply) return
       // Ignoring these would let the request through a guard that meant to refuse it.
-      if (verdict === false) done(new BareStatus(403))
+      if (verdict === false || verdict === null) done(new BareStatus(403))
       else if (verdict instanceof Error || isResult(verdict)) sendResult(reply, verdict)
       else done()
     }
@@ -31,3 +31,20 @@ export function asGuard(hook: Hook): onRequestHookHandler {
 function isResult(value: unknown): boolean {
   return typeof value === 'object' && value !== null && dispatch in value
 }
+
+type VerdictOf<Guard> = Guard extends (...args: never[]) => infer Verdict ? Awaited<Verdict> : never
+
+type IsUnsure<Guard> = Guard extends unknown
+  ? unknown extends VerdictOf<Guard>
+    ? never
+    : [true | undefined] extends [VerdictOf<Guard>]
+      ? true
+      : never
+  : never
+
+/** A guard such as `user?.isAdmin` gives `undefined` for a stranger, and that lets the request through. */
+export type GuardCheck<Guards> = [
+  IsUnsure<Guards extends readonly (infer Guard)[] ? Guard : Guards>,
+] extends [never]
+  ? unknown
+  : Record<'A guard that returns true must not return undefined, which also lets the request through', never>

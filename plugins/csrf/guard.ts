@@ -30,7 +30,10 @@ export class Guard {
 
     const sender = senderOf(request, trustedOrigins)
     if (sender === 'foreign' || (sender === 'hidden' && mode === 'origin'))
-      return new HttpError(403, 'The request comes from a page of another origin')
+      return new HttpError(
+        403,
+        "The request comes from a page of another origin, which is not among the server's trustedOrigins",
+      )
     if (mode === 'origin') return undefined
 
     const key = this.tokens.keyOf(request)

@@ -1,9 +1,11 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { IrisError } from '../../lib/errors/iris-error.js'
 import { hostnameOf, siteOf, subdomainOf } from '../../lib/http/domains.js'
+import type { Hook } from '../../lib/http/hooks.js'
 import type { UrlParams, UrlQuery } from '../../lib/paths/build-url.js'
 import { definePlugin } from '../../lib/plugin/define.js'
 import { checkOptions, withDefaults } from '../../lib/plugin/options.js'
+import type { GuardCheck } from '../../lib/results/guard.js'
 import { missHandlersOf } from '../../lib/routes/misses.js'
 import { recordOf } from '../../lib/routes/table.js'
 import problems from '../problems/index.js'
@@ -37,7 +39,11 @@ declare module 'fastify' {
      * })
      */
     group(prefix: string, body: GroupBody): this
-    group(prefix: string, options: GroupOptions, body: GroupBody): this
+    group<Guards extends Hook | readonly Hook[] = Hook>(
+      prefix: string,
+      options: Omit<GroupOptions, 'use'> & { use?: Guards & GuardCheck<Guards> },
+      body: GroupBody,
+    ): this
     /**
      * Serves another Fastify instance, or a plugin, under a prefix and behind this scope's guards.
      * The child starts and closes with this app.

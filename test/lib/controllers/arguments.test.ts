@@ -166,7 +166,7 @@ t.test('sources of your own', async (t) => {
 
 t.test('the three spellings mean the same', async (t) => {
   const GREETING = token('greeting')
-  const guard = (request) => request.headers.key === 'k'
+  const guard = (request) => request.headers.key === 'k' || null
   const Out = Type.Object({ id: Type.Integer(), movie: Movie, greeting: Type.String() })
 
   @Controller('/a', { by: '{id:int}' })

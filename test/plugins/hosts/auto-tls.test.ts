@@ -129,7 +129,9 @@ t.test('a shutdown ends an order at once, with its connection and its lock', asy
   const { app } = await hostedApp(t)
   const refused = refuses(t, () => app.run(host), 'IRIS_LISTEN', 'shut down before it listened')
   await until(() => requests.length > 0)
-  await Promise.all([app.shutdown(), refused, once(requests[0].socket, 'close')])
+  // The connection may end with a reset, on which `once` would reject.
+  const closed = new Promise((resolve) => requests[0].socket.on('close', resolve))
+  await Promise.all([app.shutdown(), refused, closed])
   t.notOk(existsSync(join(folder, 'lock')))
 })
 
