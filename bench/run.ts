@@ -1,4 +1,4 @@
-// npm run bench -- [--rounds 6] [--seconds 3] [--warm-up 3] [--no-peers] [name ...]
+// npm run bench -- [--rounds 6] [--seconds 3] [--warm-up 6] [--no-peers] [name ...]
 import { mkdirSync, writeFileSync } from 'node:fs'
 import { cpus } from 'node:os'
 import { join } from 'node:path'
@@ -14,7 +14,7 @@ const { values, positionals } = parseArgs({
   options: {
     rounds: { type: 'string', default: '6' },
     seconds: { type: 'string', default: '3' },
-    'warm-up': { type: 'string', default: '3' },
+    'warm-up': { type: 'string', default: '6' },
     'no-peers': { type: 'boolean' },
   },
 })

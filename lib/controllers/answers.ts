@@ -1,7 +1,7 @@
 import type { FastifyInstance, RouteOptions } from 'fastify'
 import { IrisError } from '../errors/iris-error.js'
 import { json } from '../results/kinds.js'
-import { jsonWriterFor, sendFailure, sendResult } from '../results/send.js'
+import { jsonWriterFor, sendFailure, sendResult, type DataWriter } from '../results/send.js'
 import { dataWriterOf } from '../results/writers.js'
 import { compilerOf } from '../schemas/compiler.js'
 import { alternatives, isTypeBox, once } from '../schemas/shape.js'
@@ -30,7 +30,7 @@ export function answerFor(
 ): Call['answer'] {
   const isNegotiated = route.config !== undefined && 'produces' in route.config
   const write = isNegotiated ? dataWriterOf.nearest(scope)!(route) : jsonWriterFor(route.schema)
-  if (success === undefined) return (reply, result) => sendResult(reply, result, write)
+  if (success === undefined) return senderFor(write)
   if (!isTypeBox(success.schema)) {
     throw new IrisError(
       'IRIS_SCHEMA',
@@ -56,4 +56,12 @@ export function answerFor(
       sendFailure(reply, error)
     }
   }
+}
+
+const senders = new WeakMap<DataWriter, Call['answer']>()
+
+/** Most routes have the same writer, and are quicker for sharing one function. */
+function senderFor(write: DataWriter): Call['answer'] {
+  if (!senders.has(write)) senders.set(write, (reply, result) => sendResult(reply, result, write))
+  return senders.get(write)!
 }

@@ -46,15 +46,20 @@ export function handlerFor(call: Call): Handler {
 
 /** A singleton's method, with arguments that are there already. */
 function plainHandler({ controller, app, member, readers, answer }: Call): Handler {
-  const invoke = invoker(
-    () => controller.get(app) as Instance,
-    member,
-    readers.map(({ read }) => read),
-  )
+  const instance = controller.get(app) as Instance
+  const method = instance[member]!
+  const [first, second, third] = readers.map(({ read }) => read)
   return (_request, reply) => {
     let result: unknown
     try {
-      result = invoke(reply)
+      if (first === undefined) result = method.call(instance)
+      else if (second === undefined) result = method.call(instance, first(reply))
+      else if (third === undefined) result = method.call(instance, first(reply), second(reply))
+      else
+        result = method.apply(
+          instance,
+          readers.map(({ read }) => read(reply)),
+        )
     } catch (error) {
       return sendFailure(reply, error)
     }
@@ -66,19 +71,9 @@ function plainHandler({ controller, app, member, readers, answer }: Call): Handl
   }
 }
 
-function invoker(
-  instance: () => Instance,
-  member: string | symbol,
-  reads: readonly Reader['read'][],
-): Reader['read'] {
-  const [first, second] = reads
-  if (first === undefined) return () => instance()[member]!()
-  if (second === undefined) return (reply) => instance()[member]!(first(reply))
-  if (reads.length === 2) return (reply) => instance()[member]!(first(reply), second(reply))
-  return (reply) => instance()[member]!(...reads.map((read) => read(reply)))
-}
+type Check = () => boolean
 
-const never = (): boolean => false
+const never: Check = () => false
 
 /** A reply has a `then`, but a method that returns it means that it answers for itself. */
 export function awaitedUnless(reply: FastifyReply, value: unknown): unknown {
@@ -96,49 +91,56 @@ function fullHandler({ controller, app, member, readers, hasBegin, hasEnd, answe
     controller.holdsReply ||
     readers.some(({ givesReply }) => givesReply)
 
-  function run(instance: Instance, reply: FastifyReply, hasReplied: () => boolean): unknown {
-    const invoke = (): unknown =>
-      after(readAll(reads, reply), (args: unknown[]) =>
-        hasReplied()
-          ? undefined
-          : awaitedUnless(
-              reply,
-              around === undefined
-                ? instance[member]!(...args)
-                : around(reply, args, (all) => instance[member]!(...all)),
-            ),
-      )
-    const lifecycle = (name: string): unknown => awaitedUnless(reply, instance[name]!(reply.request, reply))
-    const proceed = hasEnd ? (): unknown => lastly(invoke, () => lifecycle('endRequest')) : invoke
+  function callMethod(instance: Instance, args: unknown[], reply: FastifyReply, hasReplied: Check): unknown {
+    if (hasReplied()) return undefined
+    if (around === undefined) return awaitedUnless(reply, instance[member]!(...args))
+    return awaited(around(reply, args, (all) => instance[member]!(...all)))
+  }
+
+  function invoke(instance: Instance, reply: FastifyReply, hasReplied: Check): unknown {
+    const args = readAll(reads, reply)
+    return args instanceof Pending
+      ? after(args, (all: unknown[]) => callMethod(instance, all, reply, hasReplied))
+      : callMethod(instance, args as unknown[], reply, hasReplied)
+  }
+
+  function invokeBetween(instance: Instance, reply: FastifyReply, hasReplied: Check): unknown {
+    const tell = (name: string): unknown => awaitedUnless(reply, instance[name]!(reply.request, reply))
+    const method = (): unknown => invoke(instance, reply, hasReplied)
+    const proceed = hasEnd ? (): unknown => lastly(method, () => tell('endRequest')) : method
     if (!hasBegin) return proceed()
-    return after(lifecycle('beginRequest'), (verdict) =>
+    return after(tell('beginRequest'), (verdict) =>
       hasReplied() || (verdict !== undefined && verdict !== true) ? verdict : proceed(),
     )
   }
 
+  const run = hasBegin || hasEnd ? invokeBetween : invoke
   return (_request, reply) => {
     const lifetime = usesLifetime ? RequestLifetime.of(reply, app) : undefined
     // The client left while a hook held the request, and what that hook prepared is disposed.
     if (lifetime?.hasEnded) return void reply.hijack()
     const hasReplied = mayReply ? watchReply(reply) : never
-    const finish = (result: unknown): void => {
-      if (!hasReplied()) answer(reply, result)
-    }
-    const fail = (error: unknown): void => {
-      if (hasReplied() && !reply.raw.headersSent)
-        reply.log.error({ err: error }, 'The method failed after it had replied')
-      else sendFailure(reply, error)
-    }
     let outcome: unknown
     try {
-      outcome = after(controller.get(lifetime ?? app), (instance: Instance) =>
-        run(instance, reply, hasReplied),
-      )
+      const instance = controller.get(lifetime ?? app)
+      outcome =
+        instance instanceof Pending
+          ? after(instance, (made: Instance) => run(made, reply, hasReplied))
+          : run(instance as Instance, reply, hasReplied)
     } catch (error) {
-      return fail(error)
+      return fail(reply, error, hasReplied)
     }
-    if (!(outcome instanceof Pending)) return finish(outcome)
-    const sent = outcome.boxed.then(([result]) => finish(result), fail)
+    if (!(outcome instanceof Pending)) return hasReplied() ? undefined : answer(reply, outcome)
+    const sent = outcome.boxed.then(
+      ([result]) => (hasReplied() ? undefined : answer(reply, result)),
+      (error) => fail(reply, error, hasReplied),
+    )
     lifetime?.holdUntil(sent)
   }
+}
+
+function fail(reply: FastifyReply, error: unknown, hasReplied: Check): void {
+  if (hasReplied() && !reply.raw.headersSent)
+    reply.log.error({ err: error }, 'The method failed after it had replied')
+  else sendFailure(reply, error)
 }

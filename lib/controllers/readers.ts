@@ -19,10 +19,8 @@ export function readersFor(
   return sources.map((source, index): Reader => {
     switch (source.kind) {
       case 'part':
-      case 'input': {
-        const read = partReaders[index]!()
-        return { read: (reply) => read(reply.request) }
-      }
+      case 'input':
+        return { read: partReaders[index]!() }
       case 'param': {
         const name = source.text
         return { read: (reply) => (reply.request.params as Record<string, unknown>)[name] }

@@ -1,5 +1,5 @@
 import type { TObject, TSchema } from '@sinclair/typebox'
-import type { FastifyRequest } from 'fastify'
+import type { FastifyReply } from 'fastify'
 import { ValidationError, type Location } from '../errors/validation-error.js'
 import { Refusal } from '../schemas/binder.js'
 import { boundCookies, boundHeaders } from '../schemas/bound.js'
@@ -11,14 +11,14 @@ import type { Part, PartSource } from './sources.js'
 import { TransformKind, typeBox } from '../schemas/typebox.js'
 
 type Fields = Record<string, unknown>
-type Read = (request: FastifyRequest) => unknown
+type Read = (reply: FastifyReply) => unknown
 
 const READ: Record<Part, Read> = {
-  body: (request) => request.body,
-  querystring: (request) => request.query,
-  params: (request) => request.params,
-  headers: boundHeaders,
-  cookies: boundCookies,
+  body: ({ request }) => request.body,
+  querystring: ({ request }) => request.query,
+  params: ({ request }) => request.params,
+  headers: ({ request }) => boundHeaders(request),
+  cookies: ({ request }) => boundCookies(request),
 }
 
 const PARTS: Record<Location, Part> = {
@@ -58,13 +58,13 @@ export class RequestParts {
     this.#wanted.push(source)
     const read = READ[part]
     return () => {
-      if (name !== undefined) return (request) => ownField(read(request), name)
+      if (name !== undefined) return (reply) => ownField(read(reply), name)
       const own = keysOf(source)
       const others = this.#wanted.filter((other) => other.part === part).flatMap(keysOf)
       const foreign = others.filter((key) => !own.includes(key))
       return own.length === 0 || foreign.length === 0
         ? read
-        : (request) => without(read(request) as Fields, foreign)
+        : (reply) => without(read(reply) as Fields, foreign)
     }
   }
 
@@ -84,8 +84,8 @@ export class RequestParts {
       locations.set(`/${key}`, location)
       return [key, this.add({ kind: 'part', part: PARTS[location], name, schema: rest })()] as const
     })
-    const gather: Read = (request) => {
-      const values = fields.map(([key, read]) => [key, read(request)])
+    const gather: Read = (reply) => {
+      const values = fields.map(([key, read]) => [key, read(reply)])
       return Object.fromEntries(values.filter(([, value]) => value !== undefined)) as Fields
     }
 
@@ -97,8 +97,8 @@ export class RequestParts {
       ...(transform === undefined ? {} : { [TransformKind]: transform }),
     }
     const binder = compiler.binder(whole, 'Input')
-    return () => (request) => {
-      const value = binder.bind(gather(request), 'typed')
+    return () => (reply) => {
+      const value = binder.bind(gather(reply), 'typed')
       if (!(value instanceof Refusal)) return value
       throw new ValidationError(
         locations.get(value.issues[0]!.pointer) ?? [...locations.values()][0]!,

@@ -60,37 +60,34 @@ interface Managed {
 }
 
 function creator({ make, isOwned, dispose }: Recipe, readers: readonly Binding['get'][]): Binding['get'] {
+  function keep(value: unknown, managed: Managed | null, lifetime: Lifetime): unknown {
+    if (dispose !== undefined) lifetime.keep(() => dispose(value))
+    else if (typeof managed?.onDispose === 'function') lifetime.keep(() => managed.onDispose!())
+    return value
+  }
   function start(value: unknown, args: unknown[], lifetime: Lifetime): unknown {
+    if (value instanceof Pending) return after(value, (made) => start(made, args, lifetime))
     // A factory that passes one of its dependencies on does not own it.
     const managed = isOwned && !args.includes(value) ? (value as Managed | null) : null
-    const keep = (): unknown => {
-      if (dispose !== undefined) lifetime.keep(() => dispose(value))
-      else if (typeof managed?.onDispose === 'function') lifetime.keep(() => managed.onDispose!())
-      return value
-    }
-    return typeof managed?.onInit === 'function' ? after(awaited(managed.onInit()), keep) : keep()
+    if (typeof managed?.onInit !== 'function') return keep(value, managed, lifetime)
+    return after(awaited(managed.onInit()), () => keep(value, managed, lifetime))
   }
-  return (lifetime) =>
-    after(readAll(readers, lifetime), (args: unknown[]) =>
-      after(make(args), (value) => start(value, args, lifetime)),
-    )
+  function build(args: unknown, lifetime: Lifetime): unknown {
+    if (args instanceof Pending) return after(args, (all) => build(all, lifetime))
+    return start(make(args as unknown[]), args as unknown[], lifetime)
+  }
+  return (lifetime) => build(readAll(readers, lifetime), lifetime)
 }
 
 function perRequest(create: Binding['get']): Binding['get'] {
   return (lifetime) => {
-    const { values } = lifetime as RequestLifetime
-    let value = values.get(create)
-    if (value === undefined) {
-      value = create(lifetime)
-      if (value instanceof Pending) {
-        value = after(value, (settled) => {
-          values.set(create, settled)
-          return settled
-        })
-      }
-      values.set(create, value)
-    }
-    return value
+    const request = lifetime as RequestLifetime
+    for (let made = request.made; made !== undefined; made = made.earlier)
+      if (made.by === create) return made.value
+    const value = create(request)
+    const made = (request.made = { by: create, value, earlier: request.made })
+    if (value instanceof Pending) made.value = after(value, (settled) => (made.value = settled))
+    return made.value
   }
 }
 

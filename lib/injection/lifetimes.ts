@@ -55,12 +55,18 @@ export class AppLifetime extends Lifetime {
   }
 }
 
+interface Made {
+  by: object
+  value: unknown
+  earlier: Made | undefined
+}
+
 export const kLifetime = Symbol('lifetime')
 
 /** Ends when the response is over and the method has returned, whichever is later. */
 export class RequestLifetime extends Lifetime {
-  /** The values of request scope, by their binding. */
-  readonly values = new Map<object, unknown>()
+  /** The values of request scope, the latest first. They are few, and a `Map` costs more to make than to search. */
+  made: Made | undefined
   /** Whether something has been disposed. */
   hasEnded = false
   #state: 'idle' | 'responding' | 'responded' = 'idle'
@@ -106,7 +112,7 @@ export class RequestLifetime extends Lifetime {
   async end(): Promise<void> {
     this.#state = 'idle'
     this.hasEnded = true
-    this.values.clear()
+    this.made = undefined
     const ending = new Lifetime()
     for (const disposer of this.disposers.splice(0)) ending.keep(disposer)
     await ending.dispose((err) =>

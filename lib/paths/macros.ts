@@ -2,7 +2,7 @@ import { IrisError, messageOf } from '../errors/iris-error.js'
 import { isThenable } from '../http/hooks.js'
 import { perApp } from '../plugin/state.js'
 import { BUILT_IN_FUNCTIONS, splitArguments, type PathFunction, type Test } from './functions.js'
-import { canonicalType, type Parameter } from './template.js'
+import { canonicalType, conditionOf, type Parameter } from './template.js'
 import { BUILT_IN_TYPES, type PathType } from './types.js'
 
 /** A parameter, ready for requests. */
@@ -16,6 +16,7 @@ export interface Converter {
 export class MacroTable {
   readonly #types = new Map<string, PathType>()
   readonly #functions = new Map<string, Map<string, PathFunction>>()
+  readonly #converters = new Map<string, Converter>()
 
   constructor() {
     for (const [name, type] of BUILT_IN_TYPES) this.addType([name], type)
@@ -42,7 +43,14 @@ export class MacroTable {
     })
   }
 
-  compile({ name, type: typeName, calls }: Parameter, path: string): Converter {
+  /** Parameters that accept the same text share one converter. */
+  compile(parameter: Parameter, path: string): Converter {
+    const condition = conditionOf(parameter)
+    if (!this.#converters.has(condition)) this.#converters.set(condition, this.#build(parameter, path))
+    return this.#converters.get(condition)!
+  }
+
+  #build({ name, type: typeName, calls }: Parameter, path: string): Converter {
     const place = `Path '${path}', parameter '${name}'`
     const functions = this.#functionsOf(typeName, place)
     const tests = calls.map((call) => {
