@@ -21,10 +21,8 @@ export function readersFor(
       case 'part':
       case 'input':
         return { read: partReaders[index]!() }
-      case 'param': {
-        const name = source.text
-        return { read: (reply) => (reply.request.params as Record<string, unknown>)[name] }
-      }
+      case 'param':
+        return paramReader(source.text)
       case 'request':
         return { read: (reply) => reply.request }
       case 'reply':
@@ -48,4 +46,13 @@ export function readersFor(
       }
     }
   })
+}
+
+const paramReaders = new Map<string, Reader>()
+
+function paramReader(name: string): Reader {
+  if (!paramReaders.has(name)) {
+    paramReaders.set(name, { read: ({ request }) => (request.params as Record<string, unknown>)[name] })
+  }
+  return paramReaders.get(name)!
 }

@@ -4,6 +4,7 @@ import { ValidationError, type Location } from '../errors/validation-error.js'
 import { Refusal } from '../schemas/binder.js'
 import { boundCookies, boundHeaders } from '../schemas/bound.js'
 import type { SchemaCompiler } from '../schemas/compiler.js'
+import { intern } from '../schemas/intern.js'
 import { kRules } from '../schemas/refine.js'
 import { isTypeBox, keywordsOf } from '../schemas/shape.js'
 import type { Fail } from './signature.js'
@@ -123,7 +124,7 @@ export class RequestParts {
     const named = wanted.flatMap(({ name, schema }) => (name === undefined ? [] : [[name, schema] as const]))
     const schemas = wanted.flatMap(({ name, schema }) => (name === undefined ? [schema] : []))
     if (named.length > 0) {
-      const fields = typeBox().Type.Object(Object.fromEntries(named))
+      const fields = intern(typeBox().Type.Object(Object.fromEntries(named)))
       // A request may lack a body none of whose fields is required.
       schemas.push(part === 'body' && fields.required === undefined ? { ...fields, default: {} } : fields)
     }

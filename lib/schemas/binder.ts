@@ -24,7 +24,7 @@ export class Refusal {
 /** Makes the value that a method gets out of what a request holds: converted, checked, completed and decoded. */
 export class Binder {
   readonly #step: () => Step
-  readonly #isFinished: () => (value: unknown) => boolean
+  #finished: ReturnType<typeof quickCheck> | undefined
   readonly #isWhole: () => (key: string, head: string) => boolean
 
   /** The fields that the schema declares at its top. */
@@ -40,7 +40,7 @@ export class Binder {
   /** It throws a plain `Error` for a schema that cannot work. */
   constructor(
     readonly shape: Shape,
-    formats: Formats,
+    private readonly formats: Formats,
     private readonly limits: Limits,
   ) {
     const stepFor = stepBuilder({
@@ -54,7 +54,6 @@ export class Binder {
       if (each.schema.default !== undefined) checkDefault(each, stepFor(each), limits)
     }
     this.#step = once(() => stepFor(shape))
-    this.#isFinished = once(() => quickCheck(shape, formats))
     this.#isWhole = once(() => wholeKeyTest(shape))
   }
 
@@ -69,7 +68,10 @@ export class Binder {
       return new Refusal([
         { pointer: '', keyword: 'required', message: ownMessage(this.shape, 'required') ?? 'Required' },
       ])
-    } else if (dialect === 'json' && this.#isFinished()(source)) {
+    } else if (
+      dialect === 'json' &&
+      (this.#finished ??= quickCheck(this.shape, this.formats)).Check(source)
+    ) {
       return source
     }
     const tree =

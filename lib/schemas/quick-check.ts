@@ -1,4 +1,5 @@
 import type { TSchema } from '@sinclair/typebox'
+import type { TypeCheck } from '@sinclair/typebox/compiler'
 import { boundsOf, hasOtherConstraints } from './constraints.js'
 import type { Formats } from './formats.js'
 import { rulesOf } from './refine.js'
@@ -10,9 +11,8 @@ import { TransformKind, typeBox, typeBoxCompiler } from './typebox.js'
  * add and nothing to decode. Most bodies are like that. The test may refuse a good value, which then
  * takes the full walk, but never passes one that the walk would change or refuse.
  */
-export function quickCheck(shape: Shape, formats: Formats): (value: unknown) => boolean {
-  const check = typeBoxCompiler().TypeCompiler.Compile(exact(shape, formats))
-  return (value) => check.Check(value)
+export function quickCheck(shape: Shape, formats: Formats): TypeCheck<TSchema> {
+  return typeBoxCompiler().TypeCompiler.Compile(exact(shape, formats))
 }
 
 function exact(shape: Shape, formats: Formats): TSchema {

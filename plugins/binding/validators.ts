@@ -15,10 +15,11 @@ export interface Validator {
  */
 export function validatorFor(part: Part | undefined, binder: () => Binder): Validator {
   const bind = part && BIND[part]
+  let made: Binder | undefined
   const validate: Validator = (value, context) => {
     if (context === undefined || bind === undefined) return verdict(validate, binder(), part, value)
     try {
-      bind(context.parentData, binder())
+      bind(context.parentData, (made ??= binder()))
       return true
     } catch (error) {
       // Fastify makes a 500 of whatever a validator throws.

@@ -43,6 +43,9 @@ export const variantsOf = perApp((app) => {
 /** What the router keeps for each of its leaves: from a constraint to a bit mask of the leaf's routes. */
 class VariantStore {
   readonly #entries: (Variant & { key: string; mask: number })[] = []
+  /** Where there is one variant, as there mostly is, a request that fits it reads nothing else. */
+  #only: Matcher | undefined
+  #onlyMask = 0
 
   constructor(
     private readonly variants: ReadonlyMap<string, Variant>,
@@ -54,6 +57,8 @@ class VariantStore {
     if (entry === undefined) this.#entries.push({ ...this.variants.get(key)!, key, mask })
     else entry.mask = mask
     this.#entries.sort(({ matcher: a }, { matcher: b }) => Number(a.rank > b.rank) - Number(a.rank < b.rank))
+    this.#only = this.#entries.length === 1 ? this.#entries[0]!.matcher : undefined
+    this.#onlyMask = mask
   }
 
   /** The router asks with a key while it adds a route, and with the request while it looks one up. */
@@ -68,16 +73,13 @@ class VariantStore {
   #choose(subject: PathSubject): number {
     const entries = this.#entries
     const path = this.readPath(subject.url)
-    if (entries.length === 1) {
-      const only = entries[0]!
-      return takes(only, outcome(only, path), subject) ? only.mask : 0
-    }
+    if (this.#only !== undefined && outcome(this.#only, path) === MATCH) return this.#onlyMask
 
     const chosen = new Map<string, { mask: number; status: number }>()
     for (const entry of entries) {
       const rival = chosen.get(entry.rivals)
       if (rival?.status === MATCH) continue
-      const status = outcome(entry, path)
+      const status = outcome(entry.matcher, path)
       if (status === MATCH || (rival === undefined && takes(entry, status, subject))) {
         chosen.set(entry.rivals, { mask: entry.mask, status })
       }
@@ -93,7 +95,7 @@ function takes(variant: Variant, status: number, target: PathSubject): boolean {
   return status === MATCH || (status !== MISS && !variant.hasFallback(target.method))
 }
 
-function outcome({ matcher }: Variant, path: string): number {
+function outcome(matcher: Matcher, path: string): number {
   try {
     return matcher.test(path)
   } catch {

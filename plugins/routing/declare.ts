@@ -29,7 +29,7 @@ import { claimName } from './names.js'
 /** Takes each route as it is declared: records it, and gives it its template's and its group's parts. */
 export class Declarations {
   readonly #claims = new Map<string, RouteRecord>()
-  readonly #matchers = new Map<string, Matcher>()
+  readonly #matchers = new Map<string, { matcher: Matcher; convert: onRequestHookHandler }>()
 
   add(scope: FastifyInstance, route: RouteOptions & { routePath: string }): void {
     const segments = parseTemplate(route.url)
@@ -54,7 +54,7 @@ export class Declarations {
 
   /** Stops the start on an unknown type or function. */
   compile(app: FastifyInstance): void {
-    for (const matcher of this.#matchers.values()) matcher.compile(macrosOf(app))
+    for (const { matcher } of this.#matchers.values()) matcher.compile(macrosOf(app))
   }
 
   /** For '/' under a prefix, a HEAD route with a final slash is made too. */
@@ -107,8 +107,13 @@ export class Declarations {
     segments: Segment[],
     rivals: string,
   ): void {
-    const matcher = this.#matchers.get(route.url) ?? new Matcher(segments, route.url)
-    this.#matchers.set(route.url, matcher)
+    // Paths that differ only in their fixed text share a matcher, which keeps a large app's hot data small.
+    const layout = JSON.stringify(segments.map((segment) => isParameter(segment) && segment))
+    if (!this.#matchers.has(layout)) {
+      const made = new Matcher(segments, route.url)
+      this.#matchers.set(layout, { matcher: made, convert: convertParams(made) })
+    }
+    const { matcher, convert } = this.#matchers.get(layout)!
 
     const key = `${segments.map(describeSegment).join('/')}${rivals === '{}' ? '' : ` ${rivals}`}`
     const plainShape = shapeOf(routerPath(segments).split('/'))
@@ -119,7 +124,7 @@ export class Declarations {
     if (!variantsOf(scope).has(key)) variantsOf(scope).set(key, { matcher, rivals, hasFallback })
     route.constraints = { ...route.constraints, [PATH]: key }
 
-    addRouteHooks(route, 'onRequest', 'first', convertParams(matcher))
+    addRouteHooks(route, 'onRequest', 'first', convert)
     const givesBigInt = segments.some(
       (segment) => isParameter(segment) && valueClassOf(segment.type) === BigInt,
     )

@@ -249,3 +249,31 @@ t.test('Res', async (t) => {
   t.strictSame(await call(app, '/failing'), [200, 'sent'])
   t.match(lines, [{ err: { message: 'after' } }])
 })
+
+t.test('routes whose fields look alike keep their own rules', async (t) => {
+  const doubled = Type.Transform(Type.Integer())
+    .Decode((n) => n * 2)
+    .Encode(Number)
+  const schemas = [
+    Type.Integer(),
+    Type.Integer(),
+    Type.Optional(Type.Integer()),
+    Type.Integer({ maximum: 1 }),
+    doubled,
+    Refine(Type.Integer(), () => false),
+  ]
+  const controllers = schemas.map((schema, index) =>
+    Controller(`/${index}`, { args: { Get: [Query('n', schema)] } })(
+      class {
+        Get(n) {
+          return [n]
+        }
+      },
+    ),
+  )
+  const app = await serve(t, controllers)
+  const answers = (query) =>
+    Promise.all(schemas.map(async (_, index) => (await call(app, `/${index}${query}`))[1]))
+  t.match(await answers('?n=2'), [[2], [2], [2], { status: 400 }, [4], { status: 400 }])
+  t.match(await answers(''), [{ status: 400 }, { status: 400 }, [null]])
+})
