@@ -5,7 +5,7 @@ const originals = new ScopeValue<Map<unknown, unknown>>()
 
 /** Fastify keeps a copy of a shared schema without its symbols, which hold transforms and uploads. */
 export function keepSharedSchemas(app: FastifyInstance): void {
-  const add = Reflect.get(app, 'addSchema') as (this: FastifyInstance, schema: unknown) => FastifyInstance
+  const { addSchema: add } = app as { addSchema: (this: FastifyInstance, schema: unknown) => unknown }
   app.addSchema = function (this: FastifyInstance, schema: unknown) {
     add.call(this, schema)
     if (originals.own(this) === undefined) originals.set(this, new Map())

@@ -95,7 +95,7 @@ export function afterHandler(hook: Hook): onSendHookHandler {
     const next = (error?: Error): void => (error ? done(error) : done(null, payload))
     if (ran.has(reply)) return next()
     ran.add(reply)
-    const outcome = hook.call(this, request, reply, next)
+    const outcome: unknown = hook.call(this, request, reply, next)
     if (hook.length === 3) return
     if (outcome === reply || !isThenable(outcome)) return next()
     outcome.then(

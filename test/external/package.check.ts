@@ -7,7 +7,14 @@ import { join } from 'node:path'
 import t from 'tap'
 import { until } from '../support/app.js'
 import { PLUGINS, read, samplesOf } from '../support/docs.js'
-import { output, plainEnv, ROOT, run, tempFolder } from '../support/run.js'
+import * as programs from '../support/run.js'
+
+const { plainEnv, ROOT, tempFolder } = programs
+
+// tap puts its loaders into each process that a test starts, and users have none.
+const unhooked = (file, args) => ['env', ['-u', 'NODE_OPTIONS', file, ...args]] as const
+const run = (file, args, options?) => programs.run(...unhooked(file, args), options)
+const output = (file, args, options?) => programs.output(...unhooked(file, args), options)
 
 const manifest = JSON.parse(read('package.json'))
 const work = await tempFolder(t)
@@ -48,7 +55,7 @@ const tarball = join(work, `fastify-iris-${manifest.version}.tgz`)
 
 /** Starts a server, and gives its origin. */
 async function serve(t, cwd, command, args, env = {}) {
-  const child = spawn(command, args, {
+  const child = spawn(...unhooked(command, args), {
     cwd,
     env: plainEnv({ PORT: '0', ...env }),
     stdio: ['ignore', 'pipe', 'inherit'],

@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url'
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url))
 
-/** The environment without tap's loaders, which would otherwise be put into every child process. */
+/** The environment without the settings of tap and of the npm script that runs it. */
 export function plainEnv(extra = {}) {
   const kept = Object.entries(process.env).filter(
     ([name]) => !/^(?:_?TAP|NODE_OPTIONS|npm_(?!config_registry))/.test(name),
