@@ -2,6 +2,7 @@ import { exactInteger } from '../codecs/json.js'
 import { isFields, Scalar } from '../schemas/dialect.js'
 import { DEFAULT_LIMITS } from '../schemas/limits.js'
 import { alternatives, defaultOf, type Shape } from '../schemas/shape.js'
+import { DECIMAL } from '../schemas/text.js'
 
 export type Path = readonly string[]
 
@@ -19,8 +20,6 @@ const BOOLEANS = new Map([
   ...['true', 'yes', 'on', '1'].map((word) => [word, true] as const),
   ...['false', 'no', 'off', '0'].map((word) => [word, false] as const),
 ])
-
-const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i
 
 const has = (shapes: readonly Shape[], ...kinds: Shape['kind'][]): boolean =>
   shapes.some(({ kind, schema }) =>

@@ -5,7 +5,7 @@ import type { Injector } from '../injection/injector.js'
 import type { Class } from '../injection/token.js'
 import { parameterNames, parseTemplate } from '../paths/template.js'
 import { asGuard } from '../results/guard.js'
-import { kOrigin } from '../routes/table.js'
+import { BODILESS, kOrigin } from '../routes/table.js'
 import { compilerOf } from '../schemas/compiler.js'
 import { answerFor, responseSchemas, successOf } from './answers.js'
 import { guards, producedFormats, responses, routeOptions } from './decorators.js'
@@ -28,8 +28,6 @@ export interface Placement extends Surroundings {
   /** Added by `beforeActivation`. */
   hooks: readonly Hook[]
 }
-
-const BODILESS = ['GET', 'HEAD', 'TRACE', 'CONNECT']
 
 /** Turns one method into the options of an ordinary Fastify route. */
 export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions {
@@ -97,7 +95,7 @@ export function normalPath(path: string): string {
 }
 
 function checkParts(parts: RequestParts, methods: readonly string[], path: string, fail: Fail): void {
-  const bodiless = methods.find((method) => BODILESS.includes(method))
+  const bodiless = methods.find((method) => method === 'CONNECT' || BODILESS.includes(method))
   if (bodiless !== undefined && parts.schemas().body !== undefined) {
     fail(
       'IRIS_ARGUMENT',

@@ -1,5 +1,6 @@
 import type { FastifyInstance } from 'fastify'
 import { toError } from '../errors/iris-error.js'
+import { rootOf } from '../plugin/scopes.js'
 import { perApp } from '../plugin/state.js'
 import { appMountOf } from '../routes/scopes.js'
 import { closing } from './closing.js'
@@ -14,12 +15,6 @@ export interface Shutdown {
   readonly begun: boolean
   /** Shuts down once, however often it is called. Rejects if an `onClose` hook fails. */
   run(drain?: Drain): Promise<Error | undefined>
-}
-
-/** The instance that `Fastify()` returned, from which every scope inherits. */
-export function rootOf(scope: FastifyInstance): FastifyInstance {
-  const parent = Object.getPrototypeOf(scope) as Partial<FastifyInstance> | null
-  return parent?.server === scope.server ? rootOf(parent as FastifyInstance) : scope
 }
 
 /** Mounted apps close after their parent has drained, which is too late for this hook. */

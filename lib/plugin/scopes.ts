@@ -6,7 +6,7 @@ export function scopesAround(app: FastifyInstance): FastifyInstance[] {
   return outer?.server === app.server ? [app, ...scopesAround(outer)] : [app]
 }
 
-/** Only the root's hooks see a request that matches no route. */
+/** The instance that `Fastify()` returned. Only its hooks see a request that matches no route. */
 export function rootOf(app: FastifyInstance): FastifyInstance {
   return scopesAround(app).at(-1)!
 }

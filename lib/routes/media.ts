@@ -17,7 +17,7 @@ export interface MediaConfig {
   protobuf?: { body?: MessageType; response?: MessageType }
 }
 
-const MULTIPART = 'multipart/form-data'
+export const MULTIPART = 'multipart/form-data'
 
 export const isFormatList = rule(
   "a list of one or more formats, such as ['json', 'xml']",

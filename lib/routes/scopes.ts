@@ -4,6 +4,7 @@ import { hostnameOf, siteOf, subdomainOf, type Site } from '../http/domains.js'
 import type { Hook } from '../http/hooks.js'
 import { splitUrl } from '../http/url.js'
 import { isParameter, joinPaths, parseTemplate } from '../paths/template.js'
+import { scopesAround } from '../plugin/scopes.js'
 import { perApp, ScopeValue } from '../plugin/state.js'
 
 /** A group, with all that it inherits from the groups around it. */
@@ -91,17 +92,13 @@ export function scopesCovering(
   }
   // Of two scopes with one prefix, a request that reached no route of the inner belongs to the outer.
   return covering
-    .sort((a, b) => b.closeness - a.closeness || depthOf(a.scope) - depthOf(b.scope))
+    .sort((a, b) => b.closeness - a.closeness || scopesAround(a.scope).length - scopesAround(b.scope).length)
     .map(({ scope }) => scope)
 }
 
 function holds(scope: FastifyInstance, subdomain: string | undefined): boolean {
   if (subdomain === undefined) return false
   return groupsOf(scope).some((group) => group.subdomain === subdomain && isWithin(group.scope, scope))
-}
-
-function depthOf(scope: object | null): number {
-  return scope === null ? 0 : 1 + depthOf(Object.getPrototypeOf(scope) as object | null)
 }
 
 export function isWithin(scope: FastifyInstance, outer: FastifyInstance): boolean {

@@ -71,3 +71,6 @@ export const ALL_METHODS = [
   'OPTIONS',
   'TRACE',
 ] as const
+
+/** The methods whose body Fastify does not read. */
+export const BODILESS: readonly string[] = ['GET', 'HEAD', 'TRACE']

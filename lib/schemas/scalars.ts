@@ -3,11 +3,10 @@ import { Scalar, toPlain } from './dialect.js'
 import { isBase64 } from './formats.js'
 import { FAIL, type Run, type Step } from './run.js'
 import type { LeafKind, Shape, ShapeOf } from './shape.js'
-import { parseBoolean, parseDate } from './text.js'
+import { DECIMAL, parseBoolean, parseDate } from './text.js'
 import { uploadReader } from './upload.js'
 
 const INTEGER = /^[+-]?\d+$/
-const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i
 
 /** Nanoseconds in each unit of `Type.Date({ unix })`. */
 export const UNIX_UNITS: Readonly<Record<string, bigint>> = { s: 1_000_000_000n, ms: 1_000_000n, ns: 1n }

@@ -1,6 +1,7 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { forwardedBodies, parsedBodyOf } from '../../lib/codecs/body.js'
 import { IrisError } from '../../lib/errors/iris-error.js'
+import { BODILESS } from '../../lib/routes/table.js'
 import { hasBody, unsupported } from './body-plan.js'
 import type { BodyReader, Done } from './body-reader.js'
 import { hasRawBody, keepRawBody } from './raw-body.js'
@@ -31,7 +32,7 @@ function removeDefaultParser(app: FastifyInstance, type: string): void {
 }
 
 export function isBodyless({ method }: FastifyRequest): boolean {
-  return method === 'GET' || method === 'HEAD' || method === 'TRACE'
+  return BODILESS.includes(method)
 }
 
 /** Reads the body for a hook that runs before Fastify would. The parser then finds it read. */

@@ -1,13 +1,11 @@
 import { securityOf } from '../../lib/routes/security.js'
-import { describeRoute } from '../../lib/routes/table.js'
+import { BODILESS, describeRoute } from '../../lib/routes/table.js'
 import type { Components } from './components.js'
 import type { Operation } from './model.js'
 import { summaryOf, tagOf, type Entry } from './names.js'
 import { parametersOf, requestBodyOf } from './request.js'
 import { responsesOf } from './responses.js'
 import { guardsAround } from './routes.js'
-
-const BODILESS = ['GET', 'HEAD', 'TRACE']
 
 /** One route at one method and path. The schemes of its guards are added to `schemes`. */
 export function operationOf(

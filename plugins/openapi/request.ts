@@ -1,6 +1,6 @@
 import type { FastifySchema } from 'fastify'
 import { isRecord } from '../../lib/plugin/options.js'
-import { acceptedMediaTypes, mediaConfigOf } from '../../lib/routes/media.js'
+import { MULTIPART, acceptedMediaTypes, mediaConfigOf } from '../../lib/routes/media.js'
 import { contentOf } from '../../lib/routes/schemas.js'
 import type { RouteRecord } from '../../lib/routes/table.js'
 import { isTypeBox, type Keywords } from '../../lib/schemas/shape.js'
@@ -13,8 +13,6 @@ import type { Json, Operation, Parameter } from './model.js'
 import type { Path } from './path-parameters.js'
 import { find, resolved, type Located, type Site } from './references.js'
 import { OptionalKind } from '../../lib/schemas/typebox.js'
-
-const MULTIPART = 'multipart/form-data'
 
 export function parametersOf(
   schema: FastifySchema,

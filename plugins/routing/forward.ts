@@ -9,6 +9,7 @@ import { kForwardedFrom } from '../../lib/http/forwarded.js'
 import { encodeLocation } from '../../lib/http/location.js'
 import { basePath, strippedPrefixes } from '../../lib/http/url.js'
 import { checkOptions, isRecord, rule } from '../../lib/plugin/options.js'
+import { BODILESS } from '../../lib/routes/table.js'
 import { copyRequest, handOver, withoutFraming } from './hand-over.js'
 
 export interface ForwardOptions {
@@ -58,7 +59,7 @@ function withBody(reply: FastifyReply, method: string): IncomingMessage {
   const { request } = reply
   const { raw } = request
   const headers = withoutFraming(raw.headers)
-  if (['GET', 'HEAD', 'TRACE'].includes(method)) {
+  if (BODILESS.includes(method)) {
     delete headers['content-type']
     return copyRequest(reply, headers, [])
   }
