@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache'
 import { decodeText } from '../../lib/files/text.js'
 import { loadPeer } from '../../lib/plugin/peers.js'
 import { memoryEntry } from './memory.js'
@@ -9,11 +10,32 @@ import type { Entry } from './source.js'
 /** Gives the page for a Markdown file, as a file in memory. */
 export type RenderMarkdown = (entry: Entry, name: string) => Promise<Entry>
 
+/** Characters of Markdown and HTML that one root keeps. */
+const KEPT = 8 * 1024 * 1024
+
 export async function markdownRenderer(layout: MarkdownOptions['layout']): Promise<RenderMarkdown> {
   const { Marked } = await loadPeer('marked', "files: option 'markdown'", () => import('marked'))
   const marked = new Marked()
+  // Parsing blocks the process, for some texts in quadratic time, and a folder has no cache by default.
+  const parsed = new LRUCache<string, { source: string; html: string }>({
+    maxSize: KEPT,
+    sizeCalculation: ({ source, html }, name) => name.length + source.length + html.length,
+  })
+
+  function toHtml(source: string, name: string): string {
+    const known = parsed.get(name)
+    if (known?.source === source) return known.html
+    try {
+      const html = marked.parse(source, { async: false })
+      parsed.set(name, { source, html })
+      return html
+    } catch (cause) {
+      throw new Error(`${name} cannot be rendered as Markdown`, { cause })
+    }
+  }
+
   return async (entry, name) => {
-    const html = await marked.parse(decodeText(await entry.read(), name))
+    const html = toHtml(decodeText(await entry.read(), name), name)
     const text = layout === undefined ? page(baseName(name), html) : layout(html, name)
     return memoryEntry(Buffer.from(text), entry.modified)
   }
