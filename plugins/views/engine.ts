@@ -27,7 +27,8 @@ export interface ViewEngine {
   extension: string
   /**
    * Runs at start-up, and with `reload` after each change. The function that it returns is called for
-   * every template. An error from that one is reported with the file, and with its `line` if it has one.
+   * every template. An error from that one, or from rendering, is reported with the file, and with its
+   * `line` if it has one.
    */
   setUp(context: ViewContext): (source: string, file: string) => Render
 }

@@ -2,8 +2,10 @@ import { join } from 'node:path'
 import { isDeepStrictEqual } from 'node:util'
 import { IrisError, messageOf } from '../../lib/errors/iris-error.js'
 import { absolutePath } from '../../lib/files/text.js'
+import { isThenable } from '../../lib/http/hooks.js'
 import type { Render, ViewContext, ViewEngine } from './engine.js'
-import type { Settings } from './options.js'
+import { Fault, withPlace, type Place } from './faults.js'
+import type { Settings, ViewRoot } from './options.js'
 import { isFolder, readSources, resolverFor, type Sources } from './sources.js'
 
 interface Compiled {
@@ -30,9 +32,9 @@ export function loadTemplates(engine: ViewEngine, settings: Settings): () => Com
     const renders = new Map<string, Render>()
     for (const [file, source] of sources) {
       try {
-        renders.set(file, compile(source, file))
+        renders.set(file, naming(compile(source, file), file, root))
       } catch (cause) {
-        throw syntaxError(cause, file, sources, settings)
+        throw syntaxError(cause, file, sources, root)
       }
     }
     return { sources, find: (name) => renders.get(resolve(name))! }
@@ -47,11 +49,37 @@ export function loadTemplates(engine: ViewEngine, settings: Settings): () => Com
   }
 }
 
-function syntaxError(cause: unknown, compiling: string, sources: Sources, { root }: Settings): IrisError {
-  const { line, filename } = Object(cause) as { line?: unknown; filename?: string }
+/** Makes each error of a view name the template that failed, and the view if that is another. */
+function naming(render: Render, view: string, root: ViewRoot): Render {
+  const fail = (thrown: unknown): never => {
+    const [error, place = { file: view }] =
+      thrown instanceof Fault ? [thrown.cause, thrown.place] : [thrown, { file: view, line: lineOf(thrown) }]
+    throw withPlace(error, describe(place, root) + (place.file === view ? '' : ` (in ${view})`))
+  }
+  return (data) => {
+    try {
+      const page = render(data)
+      return isThenable(page) ? page.then(undefined, fail) : page
+    } catch (thrown) {
+      return fail(thrown)
+    }
+  }
+}
+
+function syntaxError(cause: unknown, compiling: string, sources: Sources, root: ViewRoot): IrisError {
+  const { filename } = Object(cause) as { filename?: string }
   // An engine that compiles partials into their page may have failed in one of those.
   const file = filename !== undefined && sources.has(filename) ? filename : compiling
-  const path = isFolder(root) ? join(absolutePath(root), file) : file
-  const place = typeof line === 'number' ? `${path}:${line}` : path
+  const place = describe({ file, line: lineOf(cause) }, root)
   return new IrisError('IRIS_VIEW_SYNTAX', `${place}: ${messageOf(cause)}`, { cause })
+}
+
+function lineOf(thrown: unknown): number | undefined {
+  const { line } = Object(thrown) as { line?: unknown }
+  return typeof line === 'number' ? line : undefined
+}
+
+function describe({ file, line }: Place, root: ViewRoot): string {
+  const path = isFolder(root) ? join(absolutePath(root), file) : file
+  return line === undefined ? path : `${path}:${line}`
 }

@@ -9,7 +9,9 @@ const isNamed = (value: unknown): boolean => isRecord(value) && !(value instance
 /** `app.urlFor`, which also takes values by position: not every template language can write an object. */
 export function urlpathFor(app: FastifyInstance): (name: string, ...args: unknown[]) => string {
   const namesByRoute = new Map<string, string[]>()
-  return (name, ...args) => {
+  return (name, ...given) => {
+    // Nunjucks gives the text of a macro, or of the filters `safe` and `escape`, as a String object.
+    const args = given.map((value) => (value instanceof String ? value.toString() : value))
     if (args.length === 0 || isNamed(args[0])) return app.urlFor(name, ...(args as [UrlParams?, UrlQuery?]))
     let names = namesByRoute.get(name)
     if (names === undefined) {

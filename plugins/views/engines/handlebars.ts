@@ -2,7 +2,18 @@ import Handlebars from 'handlebars'
 import { compileFunction } from 'node:vm'
 import { messageOf } from '../../../lib/errors/iris-error.js'
 import type { ViewEngine } from '../engine.js'
+import type { Fault } from '../faults.js'
+import { compiledName, fromStack, locating } from './places.js'
 import { atLine, refuseDelimiters, type Callable } from './shared.js'
+
+/** The options that Handlebars takes when it renders, and ignores when it compiles. */
+const RUNTIME_OPTIONS = [
+  'allowCallsToHelperMissing',
+  'allowedProtoMethods',
+  'allowedProtoProperties',
+  'allowProtoMethodsByDefault',
+  'allowProtoPropertiesByDefault',
+]
 
 export const engine: ViewEngine = {
   extension: '.hbs',
@@ -17,18 +28,30 @@ export const engine: ViewEngine = {
         return Object.keys(named).length === 0 ? func(...args) : func(...args, named)
       })
     }
+    const runtimeOptions = Object.fromEntries(RUNTIME_OPTIONS.map((key) => [key, engineOptions[key]]))
+    const codes = new Map<string, string>()
+    // The code of a call ends with its place in the template.
+    const locate = (thrown: unknown): Fault =>
+      fromStack(thrown, codes, (file, [{ line, column }]) => {
+        const lines = codes.get(file)!.split('\n')
+        const rest = lines[line - 1]?.slice(column - 1) ?? ''
+        const [, noted] = /"start":\{"line":(\d+)/.exec(rest) ?? []
+        return noted === undefined ? undefined : Number(noted)
+      })
     return (source, file) => {
       let code: string
       try {
         // `compile` would put the work, and its errors, off until the first page.
-        code = handlebars.precompile(source, { ...engineOptions }) as string
+        code = `return ${handlebars.precompile(source, { ...engineOptions }) as string}`
       } catch (error) {
         const { lineNumber } = error as { lineNumber?: number }
         throw atLine(error, lineNumber ?? /on line (\d+)/.exec(messageOf(error))?.[1], source)
       }
-      const template = handlebars.template((compileFunction(`return ${code}`) as () => object)())
+      codes.set(file, code)
+      const load = compileFunction(code, [], { filename: compiledName(file) }) as () => object
+      const template = handlebars.template(load())
       for (const name of [file, file.slice(0, -extension.length)]) handlebars.registerPartial(name, template)
-      return (data) => template(data)
+      return locating((data) => template(data, runtimeOptions), locate)
     }
   },
 }

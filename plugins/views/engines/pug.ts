@@ -1,9 +1,15 @@
 import pug from 'pug'
 import { messageOf } from '../../../lib/errors/iris-error.js'
 import type { ViewEngine } from '../engine.js'
+import { fromExcerpts, locating } from './places.js'
 import { besideFirst, faultInScript, refuseDelimiters } from './shared.js'
 
 type Options = pug.Options & { plugins: object[] }
+
+interface Token {
+  type: string
+  val: string
+}
 
 export const engine: ViewEngine = {
   extension: '.pug',
@@ -11,17 +17,30 @@ export const engine: ViewEngine = {
     const { sources, funcs, delimiters, engineOptions, extension } = context
     if (delimiters !== undefined) refuseDelimiters('Pug has none')
     const resolve = besideFirst(context)
+    const hasEnding = (name: string): boolean => name.endsWith(extension) || /\.(?:pug|jade)$/.test(name)
     const loader = {
-      // Pug adds its own ending to a name that has none.
-      resolve: (name: string, from: string) => resolve(name.trim().replace(/\.pug$/, extension), from),
+      // Pug takes `nav.v2` for a name with an ending, and would print the source of that template.
+      postLex: (tokens: Token[]) =>
+        tokens.map((token) =>
+          token.type === 'path' && !hasEnding(token.val.trim())
+            ? { ...token, val: `${token.val.trim()}.pug` }
+            : token,
+        ),
+      resolve: (name: string, from: string) =>
+        resolve(name.endsWith(extension) ? name : name.trim().replace(/\.pug$/, extension), from),
       read: (file: string) => sources.get(file),
     }
     const plugins = [...((engineOptions.plugins as object[] | undefined) ?? []), loader]
+    // Unless this is `true`, Pug quotes an error's lines from a file in the working directory.
+    const compileDebug = engineOptions.compileDebug !== false
     return (source, filename) => {
-      const options: Options = { doctype: 'html', ...engineOptions, filename, plugins }
+      const options: Options = { doctype: 'html', ...engineOptions, compileDebug, filename, plugins }
       try {
         const template = pug.compile(source, options)
-        return (data) => template({ ...funcs, ...data })
+        return locating(
+          (data) => template({ ...funcs, ...data }),
+          (thrown) => fromExcerpts(thrown, sources),
+        )
       } catch (error) {
         throw locate(error as Error, source, options)
       }
