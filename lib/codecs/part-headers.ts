@@ -4,6 +4,11 @@ import { charsetOf, decodeAs } from './charset.js'
 import { malformed } from './codec.js'
 import { percentDecoded } from './form.js'
 
+/** The headers of a part that are read, with one character for each byte. */
+export type RawHeaders = Partial<
+  Record<'content-disposition' | 'content-type' | 'content-transfer-encoding', string[]>
+>
+
 /** What the headers of one part of a multipart body say. */
 export interface PartHeaders {
   name: string
@@ -15,9 +20,6 @@ export interface PartHeaders {
 
 // A backslash escapes only a quote: old browsers send Windows paths as they are.
 const PARAMETER = /;[ \t]*([\w*-]+)[ \t]*=[ \t]*(?:"((?:\\"(?![ \t]*(?:;|$))|[^"])*)"|([^;"]*))[ \t]*/y
-
-/** Megabytes would overflow the stack of that pattern. */
-const MAX_HEADER = 65_536
 
 /** Browsers write these three so, and leave every other `%` alone. */
 const ESCAPES: Record<string, string> = { '%22': '"', '%0D': '\r', '%0A': '\n', '\\"': '"' }
@@ -31,11 +33,13 @@ export function parametersOf(header: string): Map<string, string> {
   return parameters
 }
 
-/** `headers` hold one character for each byte. `charset` is that of the whole body. */
-export function readPartHeaders(headers: Record<string, string[] | undefined>, charset: string): PartHeaders {
-  if (['content-disposition', 'content-type'].some((key) => (headers[key]?.[0]?.length ?? 0) > MAX_HEADER))
-    throw new HttpError(413, `A part has a header of more than ${MAX_HEADER} bytes`)
-  const parameters = parametersOf(headers['content-disposition']?.[0] ?? '')
+/** `charset` is that of the whole body. `limit` is for each header that is read. */
+export function readPartHeaders(headers: RawHeaders, charset: string, limit: number): PartHeaders {
+  const disposition = headers['content-disposition']?.[0] ?? ''
+  const type = headers['content-type']?.[0]
+  if (disposition.length > limit || (type?.length ?? 0) > limit)
+    throw new HttpError(413, `A part has a header of more than ${limit} bytes`)
+  const parameters = parametersOf(disposition)
   const name = textOf(parameters, 'name', charset)
   if (name === undefined) throw malformed('multipart', 'a part has no name')
   const transfer = headers['content-transfer-encoding']?.[0]
@@ -43,7 +47,6 @@ export function readPartHeaders(headers: Record<string, string[] | undefined>, c
     throw new HttpError(415, 'A part has a Content-Transfer-Encoding. Send its bytes as they are')
 
   const path = textOf(parameters, 'filename', charset)
-  const type = headers['content-type']?.[0]
   return {
     name,
     filename: path?.slice(Math.max(path.lastIndexOf('/'), path.lastIndexOf('\\')) + 1),
@@ -52,8 +55,13 @@ export function readPartHeaders(headers: Record<string, string[] | undefined>, c
   }
 }
 
-function textOf(parameters: Map<string, string>, key: string, charset: string): string | undefined {
-  const extended = /^([\w-]+)'[\w-]*'(.*)$/.exec(parameters.get(`${key}*`) ?? '')
+function textOf(
+  parameters: Map<string, string>,
+  key: 'name' | 'filename',
+  charset: string,
+): string | undefined {
+  const starred = parameters.get(key === 'name' ? 'name*' : 'filename*')
+  const extended = starred === undefined ? null : /^([\w-]+)'[\w-]*'(.*)$/.exec(starred)
   if (extended !== null) return percentDecoded(extended[2]!, extended[1]!.toLowerCase())
   const given = parameters.get(key)
   if (given === undefined || /^[\w .[\]-]*$/.test(given)) return given

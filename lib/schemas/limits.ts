@@ -10,6 +10,8 @@ export interface Limits {
   parts: number
   /** How many of those may be files. Default: 100. */
   files: number
+  /** How many bytes a part's `Content-Disposition` or `Content-Type` may have. Default: 65,536. */
+  partHeader: number
   /** How many values and characters the aliases of a YAML body may add to it. Default: 100,000. */
   aliases: number
   /** How many digits an integer may have. Default: 100. */
@@ -24,6 +26,7 @@ export const DEFAULT_LIMITS: Limits = {
   index: 1000,
   parts: 1000,
   files: 100,
+  partHeader: 65_536,
   aliases: 100_000,
   digits: 100,
   errors: 20,

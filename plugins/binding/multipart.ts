@@ -1,99 +1,49 @@
-import type { Dicer } from '@fastify/busboy'
 import type { FastifyRequest } from 'fastify'
 import type { Readable } from 'node:stream'
 import type { ParsedBody } from '../../lib/codecs/body.js'
 import { charsetOf } from '../../lib/codecs/charset.js'
 import { malformed } from '../../lib/codecs/codec.js'
-import { tooMany } from '../../lib/codecs/form.js'
 import { parametersOf } from '../../lib/codecs/part-headers.js'
-import { HttpError } from '../../lib/errors/http-error.js'
+import { splitWhole } from '../../lib/codecs/split-parts.js'
 import { toError } from '../../lib/errors/iris-error.js'
-import { lazily } from '../../lib/plugin/peers.js'
 import { hasUploads } from '../../lib/routes/media.js'
-import { Spool } from '../../lib/uploads/spool.js'
+import { streamParts } from './multipart-stream.js'
 import { Parts, type PartsContext } from './parts.js'
-import { tooLarge } from './receive.js'
+import { receive, tooLarge } from './receive.js'
 
-const busboy = lazily<typeof import('@fastify/busboy')>('@fastify/busboy')
+/** Up to here, a stream for each part costs more than all the rest of the request. */
+const READ_WHOLE = 64 * 1024
 
-/** Dicer cuts a part's headers at its own limits without a word. `bodyLimit` bounds them instead. */
-const WHOLE_HEADERS = { maxHeaderSize: Infinity, maxHeaderPairs: Infinity }
-
-/**
- * Reads a multipart body as it arrives. It uses Dicer, the splitter inside @fastify/busboy: the
- * layers above that hide a part's charset, skip a part that they cannot read, and add hooks to every route.
- */
+/** Reads a multipart body: a small one in one piece, any other as it arrives. */
 export function readMultipart(
   request: FastifyRequest,
   stream: Readable,
-  context: PartsContext & { bodyLimit: number },
+  context: PartsContext,
   done: (error: Error | null, body?: ParsedBody) => void,
 ): void {
-  const { bodyLimit, settings, shape } = context
+  const { bodyLimit, settings, shape, spooling } = context
   const header = request.headers['content-type']!
   const boundary = parametersOf(header).get('boundary')
   if (!boundary || boundary.length > 200)
     return done(malformed('multipart', 'Content-Type names no usable boundary'))
-  if (Number(request.headers['content-length']) > bodyLimit && !hasUploads(shape)) return done(tooLarge())
+  const length = Number(request.headers['content-length'])
+  if (length > bodyLimit && !hasUploads(shape)) return done(tooLarge())
 
-  // Parts never hold the splitter back; the request itself is paused while a disk is behind.
-  const splitter = new (busboy().Dicer)({ boundary, partHwm: 2 ** 30, ...WHOLE_HEADERS } as Dicer.Config)
-  const parts = new Parts(request, context, charsetOf(header) ?? 'utf-8', { stream, fail, settle })
-  let received = 0
-  let count = 0
-  let awaited = 2
-  let isOver = false
+  const parts = new Parts(request, context, charsetOf(header) ?? 'utf-8')
+  // Another stream may have been decoded, and be longer than the header says.
+  const isSmall =
+    stream === request.raw && length <= Math.min(READ_WHOLE, bodyLimit, spooling?.memory ?? Infinity)
+  if (!isSmall) return streamParts(request, stream, boundary, parts, done)
 
-  function fail(error: unknown): void {
-    if (isOver) return
-    isOver = true
-    stream.off('data', onData).resume()
-    parts.abandon()
-    Spool.release(request)
-    done(toError(error))
-  }
-
-  /** Ends once the request, the splitter and every part have. */
-  function settle(): void {
-    if (isOver || awaited > 0 || !parts.areComplete) return
-    if (received > bodyLimit + parts.allowance) return fail(tooLarge())
+  receive(request, stream, bodyLimit, (error, bytes) => {
+    if (bytes === undefined || bytes.length === 0) return done(error)
     let body: ParsedBody
     try {
+      splitWhole(bytes, boundary, settings.limits.parts, (headers, content) => parts.add(headers, content))
       body = parts.toBody()
-    } catch (error) {
-      return fail(error)
+    } catch (thrown) {
+      return done(toError(thrown))
     }
-    isOver = true
     done(null, body)
-  }
-
-  function onData(chunk: Buffer | string): void {
-    const bytes = typeof chunk === 'string' ? Buffer.from(chunk) : chunk
-    received += bytes.length
-    if (splitter.writable) splitter.write(bytes)
-    if (received > bodyLimit + parts.allowance) fail(tooLarge())
-  }
-
-  function onEnd(): void {
-    if (received === 0 && !isOver) {
-      isOver = true
-      return done(null)
-    }
-    if (splitter.writable && !isOver) splitter.end()
-    awaited--
-    settle()
-  }
-
-  const interrupted = (cause?: unknown): void => fail(new HttpError(400, 'The body was cut short', { cause }))
-  splitter.on('error', () => fail(malformed('multipart', 'it ends before its closing boundary')))
-  splitter.once('finish', () => {
-    awaited--
-    settle()
   })
-  splitter.on('part', (part) => {
-    if (++count > settings.limits.parts) fail(tooMany(settings.limits.parts, 'parts'))
-    parts.add(part)
-  })
-  stream.on('data', onData).on('end', onEnd).on('error', interrupted)
-  stream.on('close', () => stream.readableEnded || interrupted()).resume()
 }

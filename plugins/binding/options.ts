@@ -33,6 +33,8 @@ export const limitRules: Rules<Partial<Limits>> = {
   index: is.integer(0),
   parts: is.integer(1),
   files: is.integer(0),
+  // Megabytes would overflow the stack of the pattern that reads them.
+  partHeader: is.integer(1, 2 ** 20),
   aliases: is.integer(0),
   digits: is.integer(20),
   errors: is.integer(1),

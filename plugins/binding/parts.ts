@@ -2,11 +2,11 @@ import type { FastifyRequest } from 'fastify'
 import type { Readable } from 'node:stream'
 import type { ParsedBody } from '../../lib/codecs/body.js'
 import { decodeAs, decodeBody } from '../../lib/codecs/charset.js'
-import { malformed, type ReadSettings } from '../../lib/codecs/codec.js'
+import type { ReadSettings } from '../../lib/codecs/codec.js'
 import { Collector } from '../../lib/codecs/collector.js'
 import { addField, newFields, tooMany } from '../../lib/codecs/form.js'
 import { readJson } from '../../lib/codecs/json-format.js'
-import { readPartHeaders, type PartHeaders } from '../../lib/codecs/part-headers.js'
+import { readPartHeaders, type PartHeaders, type RawHeaders } from '../../lib/codecs/part-headers.js'
 import { Outline } from '../../lib/schemas/outline.js'
 import { ownMessage } from '../../lib/schemas/run.js'
 import type { Shape } from '../../lib/schemas/shape.js'
@@ -22,16 +22,17 @@ export interface PartsContext {
   shape: Shape | undefined
   /** Absent where files must stay in memory. */
   spooling: { dir: string; memory: number } | undefined
+  bodyLimit: number
 }
 
-/** The reader of the whole body, as its parts see it. */
-interface Reader {
+/** A body that is arriving. It is paused while a disk is behind. */
+interface Flow {
   stream: Readable
   fail: (error: unknown) => void
-  settle: () => void
 }
 
-interface Part extends PartHeaders {
+export interface Part {
+  headers: PartHeaders
   isFile: boolean
   /** Set if the file has a `maxSize` of its own to count against. */
   field: (FileField & { maxSize: number }) | undefined
@@ -48,60 +49,26 @@ export class Parts {
   readonly #parts: Part[] = []
   readonly #filesByName = new Map<string, number>()
   #files = 0
-  #unfinished = 0
   #inMemory = 0
   #spool: Spool | undefined
-  #isAbandoned = false
 
   constructor(
     private readonly request: FastifyRequest,
-    private readonly context: PartsContext,
+    readonly context: PartsContext,
     private readonly charset: string,
-    private readonly reader: Reader,
   ) {}
 
-  get areComplete(): boolean {
-    return this.#unfinished === 0
+  /** A part that is all there, and stays in memory. */
+  add(headers: RawHeaders, content: Buffer): void {
+    const part = this.open(headers)
+    if (content.length > 0) this.write(part, content, undefined)
   }
 
-  abandon(): void {
-    this.#isAbandoned = true
-  }
-
-  add(source: Readable): void {
-    let part: Part | undefined
-    this.#unfinished++
-    // The splitter reports the same error.
-    source.on('error', () => undefined)
-    source.on(
-      'header',
-      this.#guarded((headers: Record<string, string[]>) => (part = this.#open(headers))),
-    )
-    source.on(
-      'data',
-      this.#guarded((chunk: Buffer) => this.#write(part!, chunk)),
-    )
-    source.on(
-      'end',
-      this.#guarded(() => this.#close(part)),
-    )
-  }
-
-  #guarded<Value>(listener: (value: Value) => unknown): (value: Value) => void {
-    return (value) => {
-      try {
-        if (!this.#isAbandoned) listener(value)
-      } catch (error) {
-        this.reader.fail(error)
-      }
-    }
-  }
-
-  #open(given: Record<string, string[]>): Part {
-    const headers = readPartHeaders(given, this.charset)
+  open(given: RawHeaders): Part {
+    const headers = readPartHeaders(given, this.charset, this.context.settings.limits.partHeader)
     const isFile = headers.filename !== undefined || headers.type === OCTETS
     const field = isFile ? this.#admit(headers) : undefined
-    const part = { ...headers, isFile, field, size: 0, content: new Collector() }
+    const part = { headers, isFile, field, size: 0, content: new Collector() }
     this.#parts.push(part)
     return part
   }
@@ -114,7 +81,7 @@ export class Parts {
     if (filename) this.#count(name)
     if (field?.maxSize === undefined || earlier >= field.count) return undefined
     this.allowance += field.maxSize
-    return { ...field, maxSize: field.maxSize }
+    return field as Part['field']
   }
 
   #count(name: string): void {
@@ -123,10 +90,10 @@ export class Parts {
     this.#filesByName.set(name, (this.#filesByName.get(name) ?? 0) + 1)
   }
 
-  #write(part: Part, chunk: Buffer): void {
-    const { field, isFile } = part
-    const { spooling } = this.context
-    if (isFile && !part.filename && part.size === 0) this.#count(part.name)
+  write(part: Part, chunk: Buffer, flow: Flow | undefined): void {
+    const { field, isFile, headers } = part
+    const spooling = flow && this.context.spooling
+    if (isFile && !headers.filename && part.size === 0) this.#count(headers.name)
     part.size += chunk.length
     if (field !== undefined && part.size > field.maxSize) {
       const message = ownMessage(field.shape, 'maxSize') ?? describeMaxSize(field.maxSize)
@@ -140,33 +107,29 @@ export class Parts {
       const held = part.content.bytes()
       this.#inMemory -= held.length
       part.content = (this.#spool ??= new Spool(this.request, spooling.dir)).create()
-      const { stream, fail } = this.reader
+      const { stream, fail } = flow!
       part.content.writer.on('error', fail).on('drain', () => stream.resume())
       part.content.writer.write(held)
     }
-    if (!part.content.writer.write(chunk)) this.reader.stream.pause()
+    if (!part.content.writer.write(chunk)) flow!.stream.pause()
   }
 
-  #close(part: Part | undefined): void {
-    if (part === undefined) throw malformed('multipart', 'the headers of a part do not end in a blank line')
+  close(part: Part, flow: Flow, done: () => void): void {
     if (part.field !== undefined) this.allowance -= part.field.maxSize - part.size
-    const finish = (): void => {
-      this.#unfinished--
-      this.reader.settle()
-    }
-    if (part.content instanceof Collector) return finish()
+    if (part.content instanceof Collector) return done()
     // A writer that is ending does not say `drain`.
     part.content.writer.end((error?: Error | null) => {
-      if (error) return this.reader.fail(error)
-      this.reader.stream.resume()
-      finish()
+      if (error) return flow.fail(error)
+      flow.stream.resume()
+      done()
     })
   }
 
   toBody(): ParsedBody {
     const tree = newFields()
     const files: ReceivedFile[] = []
-    for (const { name, filename = '', type, charset, size, content, isFile } of this.#parts) {
+    for (const { headers, size, content, isFile } of this.#parts) {
+      const { name, filename = '', type, charset } = headers
       const kept = content instanceof Collector ? content.bytes() : content
       if (isFile) {
         if (filename === '' && size === 0) continue

@@ -1,0 +1,114 @@
+import binding from 'fastify-iris/binding'
+import fc from 'fast-check'
+import { createRequire } from 'node:module'
+import { Readable } from 'node:stream'
+import t from 'tap'
+import { appWith } from '../../support/app.js'
+import { END, FORM, part, parts, post } from './support.js'
+
+/** With no length, a body goes through @fastify/multipart however small it is. */
+function inPieces(body: Buffer, size = 65_536) {
+  const count = Math.ceil(body.length / size)
+  return Readable.from(Array.from({ length: count }, (_, at) => body.subarray(at * size, (at + 1) * size)))
+}
+
+async function plain(value) {
+  if (typeof value !== 'object' || value === null) return value
+  if (typeof value.bytes === 'function') return { ...value, hex: (await value.bytes()).toString('hex') }
+  return Promise.all(Object.entries(value).map(async ([key, each]) => [key, await plain(each)]))
+}
+
+async function start(t, options = {}) {
+  const app = await appWith(t, binding, options)
+  app.post('/', async ({ body }) => ({ fields: await plain(body) }))
+  return async (payload, type = FORM) => {
+    const { fields, status, detail } = (await post(app, '/', payload, type)).json()
+    return status === undefined ? fields : `${status} ${detail}`
+  }
+}
+
+const raw = (headers) => Buffer.from(`--boundary\r\n${headers}\r\n\r\nx\r\n`, 'latin1')
+const NAMED = 'Content-Disposition: form-data; name="a"'
+
+for (const [way, wrap] of Object.entries({ whole: (body) => body, streamed: inPieces })) {
+  t.test(`${way}: nothing is replaced, skipped or cut`, async (t) => {
+    const read = await start(t, { limits: { parts: 3, partHeader: 100 } })
+    const send = (...given) => read(wrap(parts(...given)))
+    const japanese = part('a', Buffer.from([0x93, 0xfa]), undefined, 'text/plain; charset=shift_jis')
+    t.strictSame(await send(japanese), [['a', '日']])
+    t.strictSame(await send(part('valueOf', '1')), [['valueOf', '1']])
+    t.strictSame(await send(raw('Content-Disposition: attachment;\r\n name=a')), [['a', 'x']])
+    t.strictSame(await read(wrap(Buffer.concat([Buffer.from('hi\r\n'), raw(NAMED), END, END]))), [['a', 'x']])
+    t.match(await send(part('a', Buffer.from([0xe9]))), /^400 .* UTF-8/)
+    t.match(await send(raw(`${NAMED}; filename="\xe9"`)), /^400 .* UTF-8/)
+    t.match(await send(raw('X-Other: 1')), /^400 .* no name/)
+    t.match(await send(Buffer.from(`--boundary\r\n${NAMED}\r\n`), raw(NAMED)), /^400 .* blank line/)
+    t.match(await send(raw(`${NAMED}\r\nContent-Transfer-Encoding: base64`)), /^415/)
+    t.match(await read(wrap(raw(NAMED))), /^400 .* closing boundary/)
+    t.match(await send(...Array(4).fill(raw(NAMED))), /^413 .* 3 parts/)
+    t.strictSame(await send(part('n'.repeat(82), 'x')), [['n'.repeat(82), 'x']])
+    t.match(await send(part('n'.repeat(83), 'x')), /^413 .* 100 bytes/)
+  })
+
+  t.test(`${way}: a boundary may hold what must be quoted`, async (t) => {
+    const read = await start(t)
+    for (const boundary of ["a b'(c),=?", 'a;b', 'a\\b']) {
+      const body = Buffer.from(`--${boundary}\r\n${NAMED}\r\n\r\nx\r\n--${boundary}--`)
+      t.strictSame(await read(wrap(body), `multipart/form-data; boundary="${boundary}"`), [['a', 'x']])
+    }
+  })
+}
+
+t.test('a body reads the same whole and streamed, however it is broken', async (t) => {
+  const read = await start(t)
+  const scraps = fc.constantFrom('\r\n', '\r', '\n', '-', '--', ' ', ':', 'x', '\r\n\r\n', '\r\n--boundary')
+  const content = fc.array(scraps, { maxLength: 3 }).map((each) => each.join(''))
+  const anyPart = fc
+    .tuple(
+      fc.constantFrom('a', 'b', 'é'),
+      content,
+      fc.constantFrom(undefined, '', 'f.txt'),
+      fc.constantFrom(undefined, 'image/gif'),
+    )
+    .map((given) => part(...given))
+  const edits = fc.array(fc.tuple(fc.nat(), fc.nat(2), scraps), { maxLength: 2 })
+  const outcomes = new Set()
+  const property = fc.asyncProperty(
+    fc.array(anyPart, { maxLength: 3 }),
+    edits,
+    fc.integer({ min: 1, max: 200 }),
+    async (all, changes, size) => {
+      let body = parts(...all)
+      for (const [place, cut, scrap] of changes) {
+        const at = place % body.length
+        body = Buffer.concat([body.subarray(0, at), Buffer.from(scrap), body.subarray(at + cut)])
+      }
+      // The plugin passes over a delimiter that ends in one dash and has nothing after it.
+      fc.pre(!body.includes('--boundary-\r\n--boundary'))
+      // Of two faults, either may be named.
+      const [whole, streamed] = [await read(body), await read(inPieces(body, size))].map((answer) =>
+        typeof answer === 'string' ? answer.slice(0, 3) : JSON.stringify(answer),
+      )
+      outcomes.add(whole === '400' ? 'refused' : 'read')
+      if (whole !== streamed) throw new Error(`${JSON.stringify(body.toString())}: ${whole} and ${streamed}`)
+    },
+  )
+  await t.resolves(fc.assert(property, { seed: 3, numRuns: 600, includeErrorInReport: true }))
+  t.equal(outcomes.size, 2)
+})
+
+t.test('uploads still arrive if the plugin hides its inner parser', async (t) => {
+  const require = createRequire(import.meta.url)
+  const { prototype } = createRequire(require.resolve('@fastify/multipart'))('@fastify/busboy')
+  const original = prototype.getParserByHeaders
+  const calls = t.capture(prototype, 'getParserByHeaders', function (headers) {
+    const inner = original.call(this, headers)
+    return { write: (chunk, done) => inner.write(chunk, done), end: () => inner.end() }
+  })
+  const read = await start(t)
+  t.strictSame(await read(inPieces(parts(part('é', 'ü'), part('f', 'A', '海 1%.gif', 'image/gif')))), [
+    ['é', 'ü'],
+    ['f', { field: 'f', name: '海 1%.gif', type: 'image/gif', size: 1, hex: '41' }],
+  ])
+  t.equal(calls().length, 1)
+})
