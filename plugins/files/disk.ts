@@ -1,11 +1,10 @@
 import fs, { type Stats } from 'node:fs'
 import { basename, dirname, join, sep } from 'node:path'
-import { pipeline, Transform, type Readable } from 'node:stream'
 import { promisify } from 'node:util'
 import type { Entry, Source } from './source.js'
+import { streamFile } from './stream.js'
 
 // These cost less than their kin in fs/promises.
-const open = promisify(fs.open)
 const readdir = promisify(fs.readdir)
 const readFile = promisify(fs.readFile)
 const realpath = promisify(fs.realpath.native)
@@ -22,19 +21,6 @@ function orAbsent(error: unknown): undefined {
   return undefined
 }
 
-/** Fails if the file has shrunk, so that the client is not left waiting for the length it was promised. */
-function exactly(length: number, source: Readable): Readable {
-  let missing = length
-  const counter = new Transform({
-    transform(chunk: Buffer, _encoding, done) {
-      missing -= chunk.length
-      done(null, chunk)
-    },
-    flush: (done) => done(missing === 0 ? null : new Error('The file shrank while it was being sent')),
-  })
-  return pipeline(source, counter, () => undefined)
-}
-
 /** Pipes and devices count as absent, since reading one may never end. */
 function entryOf(path: string, stats: Stats): Entry | undefined {
   if (!stats.isFile() && !stats.isDirectory()) return undefined
@@ -47,8 +33,7 @@ function entryOf(path: string, stats: Stats): Entry | undefined {
     version: `${tag} ${stats.ino} ${stats.ctimeMs}`,
     identity: path,
     read: () => readFile(path),
-    open: async (start, end) =>
-      exactly(end - start, fs.createReadStream(path, { fd: await open(path, 'r'), start, end: end - 1 })),
+    open: (start, end) => streamFile(path, start, end),
   }
 }
 
