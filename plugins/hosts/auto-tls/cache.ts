@@ -12,7 +12,9 @@ export function folderOf({ cacheDir, directoryUrl = LETS_ENCRYPT }: AutoTlsOptio
   return join(absolutePath(cacheDir), 'v1', `${host}${pathname}`.replace(/[^a-z\d.-]/gi, '_'))
 }
 
-export const challengeFile = (folder: string, token: string): string => join(folder, 'challenges', token)
+export const challengeFolder = (folder: string): string => join(folder, 'challenges')
+
+export const challengeFile = (folder: string, token: string): string => join(challengeFolder(folder), token)
 
 /** The stem of the files of one certificate. */
 export function stemOf(folder: string, domains: readonly string[]): string {

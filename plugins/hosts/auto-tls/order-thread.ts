@@ -1,19 +1,14 @@
 import acme from 'acme-client'
 import { rm } from 'node:fs/promises'
-import { Agent } from 'node:https'
 import { parentPort, workerData } from 'node:worker_threads'
 import { challengeFile, writePrivate } from './cache.js'
 import { isToken } from './challenges.js'
 import type { Order } from './order.js'
+import { useTransport } from './transport.js'
 
 const { domains, email, directoryUrl, ca, accountKey, folder } = workerData as Order
 
-Object.assign(acme.axios.defaults, { timeout: 20_000, httpsAgent: new Agent({ ca }) })
-// The client's own five tries take over a minute, and renewal has a back-off of its own.
-Object.assign(Reflect.get(acme.axios.defaults, 'acmeSettings') as object, {
-  retryMaxAttempts: 1,
-  retryDefaultDelay: 1,
-})
+useTransport(ca)
 
 const client = new acme.Client({
   directoryUrl,

@@ -1,9 +1,10 @@
 import { generateKeyPairSync } from 'node:crypto'
 import { once } from 'node:events'
+import { rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { Worker } from 'node:worker_threads'
 import type { KeyPair } from '../pem.js'
-import { readIfThere, writePrivate } from './cache.js'
+import { challengeFolder, readIfThere, writePrivate } from './cache.js'
 
 export interface Order {
   domains: readonly string[]
@@ -32,6 +33,8 @@ export async function placeOrder(order: Omit<Order, 'accountKey'>, signal: Abort
   } finally {
     clearTimeout(timer)
     await thread.on('error', () => undefined).terminate()
+    // The caller holds the folder's lock, so every challenge there is this order's, or a dead process's.
+    await rm(challengeFolder(order.folder), { recursive: true, force: true }).catch(() => undefined)
   }
 }
 
