@@ -31,7 +31,11 @@ export function limitTries(
   verify: Verify,
   { maxTries, lockout, maxClients, clientKey = networkOf }: Limits,
 ): Verify {
-  const failures = new (lruCache().LRUCache)<string, Failures>({ max: maxClients })
+  // With `max`, the cache would allocate every slot at once.
+  const failures = new (lruCache().LRUCache)<string, Failures>({
+    maxSize: maxClients,
+    sizeCalculation: () => 1,
+  })
   const running = new Map<string, Running>()
 
   const failuresOf = (client: string): Failures | undefined => {

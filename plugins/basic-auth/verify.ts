@@ -10,6 +10,9 @@ import type { Account } from './users.js'
 
 const bcrypt = lazily<typeof import('bcryptjs')>('bcryptjs')
 
+/** Where a hash's version, cost and salt end. */
+const SALT_END = 29
+
 /** The user, or `undefined` for wrong credentials. */
 export type Verdict = BasicUser | undefined
 
@@ -27,19 +30,27 @@ export function verifyByAccounts(accounts: ReadonlyMap<string, Account>): Verify
     else if (decoy === undefined || costOf(account.password) > costOf(decoy)) decoy = account.password
   }
 
+  const isKnown = (account: Account | undefined, digest: Buffer): boolean =>
+    timingSafeEqual(digest, digests.get(account) ?? nobody)
+  let line: Promise<unknown> = Promise.resolve()
+
   return ({ username, password }) => {
     const account = accounts.get(username.normalize())
     const digest = digestOf(password)
-    if (timingSafeEqual(digest, digests.get(account) ?? nobody)) return account?.user
-    if (decoy === undefined) return undefined
+    if (isKnown(account, digest)) return account?.user
     // Any other name costs a bcrypt run too, so the delay does not show who has an account.
-    if (!account?.isHash) return matchesHash(password, decoy).then(() => undefined)
-    return matchesHash(password, account.password).then((matches) => {
-      if (!matches) return undefined
+    const bcryptHash = account?.isHash ? account.password : decoy
+    if (bcryptHash === undefined) return undefined
+    // Each run holds the event loop for up to 100 ms a turn, so runs side by side would stall every request.
+    const verdict = line.then(async () => {
+      if (isKnown(account, digest)) return account?.user
+      if (!(await matchesHash(password, bcryptHash)) || !account?.isHash) return undefined
       // Clients send the password with every request, and only the first should pay for bcrypt.
       digests.set(account, digest)
       return account.user
     })
+    line = verdict.catch(() => undefined)
+    return verdict
   }
 }
 
@@ -47,9 +58,12 @@ function costOf(bcryptHash: string): number {
   return Number(bcryptHash.slice(4, 6))
 }
 
+/** bcryptjs's `compare` takes in the salt as it would write it, and so fails where the salt's spare bits are set. */
 async function matchesHash(password: string, bcryptHash: string): Promise<boolean> {
   for (const spelling of new Set([password, password.normalize()])) {
-    if (await bcrypt().compare(spelling, bcryptHash)) return true
+    const made = await bcrypt().hash(spelling, bcryptHash.slice(0, SALT_END))
+    if (timingSafeEqual(Buffer.from(made.slice(SALT_END)), Buffer.from(bcryptHash.slice(SALT_END))))
+      return true
   }
   return false
 }

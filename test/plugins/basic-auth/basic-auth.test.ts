@@ -2,6 +2,7 @@ import { hashSync } from 'bcryptjs'
 import type { FastifyInstance } from 'fastify'
 import basicAuthPlugin, { basicAuth, type BasicAuthOptions } from 'fastify-iris/basic-auth'
 import problems from 'fastify-iris/problems'
+import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import t, { type Test } from 'tap'
 import { appWith, bare, refuses, until } from '../../support/app.js'
@@ -201,4 +202,39 @@ t.test('requests sent at once get no extra tries, and right ones all pass', asyn
     t.same(responses.map(({ statusCode }) => statusCode).sort(), expected)
     t.equal(checked, checks)
   }
+})
+
+t.test('bcrypt runs one at a time, and once for right requests that come together', async (t) => {
+  const bcrypt = createRequire(import.meta.url)('bcryptjs')
+  const { hash } = bcrypt
+  const runs = { all: 0, now: 0, most: 0 }
+  t.teardown(() => void (bcrypt.hash = hash))
+  bcrypt.hash = (...args) => {
+    runs.all++
+    runs.most = Math.max(runs.most, ++runs.now)
+    return hash(...args).finally(() => runs.now--)
+  }
+  const guard = basicAuth({ users: { a: hashSync('b', 4) } })
+  const passes = (text: string) =>
+    new Promise((resolve) => {
+      const request = { headers: { authorization: basic(text) } }
+      guard(request as never, { request, header() {} } as never, (error) => resolve(!error))
+    })
+  const tries = ['a:b', 'a:x', 'a:b', 'nobody:b', 'a:b']
+  t.same(await Promise.all(tries.map(passes)), [true, false, true, false, true])
+  t.same(runs, { all: 3, now: 0, most: 1 })
+})
+
+t.test('a hash opens whatever the spare bits of its salt, by the first 72 bytes', async (t) => {
+  const long = 'p'.repeat(72)
+  const hash = hashSync(long, `$2b$04$${'a'.repeat(21)}e`).replace('aaae', 'aaaf')
+  const app = guarded(t, { users: { a: hash } })
+  t.same(await statuses(app, [`a:${long.slice(1)}`, `a:${long}`, `a:${long}more`]), [401, 200, 200])
+})
+
+t.test('maxClients takes no memory before there are clients', async (t) => {
+  const before = process.memoryUsage().arrayBuffers
+  const app = guarded(t, { users: { a: 'b' }, maxTries: 1, maxClients: 10_000_000 })
+  t.ok(process.memoryUsage().arrayBuffers - before < 10_000_000)
+  t.same(await statuses(app, ['a:x', 'a:b']), [401, 429])
 })
