@@ -26,5 +26,6 @@ export function subdomainOf(hostname: string, { domain }: Site): string {
   for (const root of [domain, 'localhost']) {
     if (root !== undefined && hostname.endsWith(`.${root}`)) return hostname.slice(0, -root.length - 1)
   }
-  return suffixList().getSubdomain(hostname, { allowPrivateDomains: true }) ?? ''
+  // Extraction also validates, and a name that fails, such as `a-.example.com`, would pass for the root.
+  return suffixList().getSubdomain(hostname, { allowPrivateDomains: true, extractHostname: false }) ?? ''
 }

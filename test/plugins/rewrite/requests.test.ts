@@ -80,6 +80,16 @@ t.test('primarySubdomain redirects the root domain only', async (t) => {
 })
 
 // Pins the router's undocumented order: constraints are derived before the URL is read.
+t.test('a subdomain that DNS would refuse is not taken for the root domain', async (t) => {
+  const app = await echoing(t, { primarySubdomain: 'www' })
+  const labels = ['a-', '-a', 'a.', 'a'.repeat(64)]
+  await expectAll(
+    t,
+    app,
+    labels.map((label) => ['/a', '/a', `${label}.site.com`]),
+  )
+})
+
 t.test('code 0 keeps method and body, and each hook and log line fires once', async (t) => {
   for (const compile of [false, true]) {
     const { lines, logger } = collectLogs()
