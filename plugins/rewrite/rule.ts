@@ -55,7 +55,7 @@ export function parseRule({ text, place }: Line, order: number, spelling: Spelli
   if (isPathRule && /\\\?(?![^[]*\])/.test(written)) {
     refuse("a pattern that starts with '/' never sees the query. Match the full URL: ^https?://[^/]+/...")
   }
-  const source = written.replace(ESCAPED_CHARACTER, (escapes) => re2().RE2JS.quote(decodeCharacter(escapes)))
+  const source = decodePattern(written)
   let pattern = compile(source, spelling, refuse)
   let sieve = sieveOf(source, isPathRule)
   if (isPathRule && spelling.ignoreTrailingSlash) {
@@ -77,14 +77,27 @@ export function parseRule({ text, place }: Line, order: number, spelling: Spelli
   }
 }
 
+/** Turns each percent escape into its character as a literal, also in a class, in `\Q…\E` or after a backslash. */
+function decodePattern(written: string): string {
+  // `quote` leaves a hyphen, which in a class makes a range.
+  const quote = (text: string): string => re2().RE2JS.quote(text).replaceAll('-', '\\-')
+  return written
+    .replace(/\\Q(.*?)(?:\\E|$)|\\./gs, (token, quoted?: string) =>
+      quoted !== undefined ? quote(quoted) : token === '\\%' ? '%' : token,
+    )
+    .replace(ESCAPED_CHARACTER, (escapes) => quote(decodeCharacter(escapes)))
+}
+
 function compile(source: string, { ignoreCase }: Spelling, refuse: Refuse): RE2JS {
   const { RE2JS } = re2()
   try {
     // Without DOTALL, an encoded line end would take a path past `(.*)`.
     return RE2JS.compile(source, RE2JS.DOTALL | (ignoreCase ? RE2JS.CASE_INSENSITIVE : 0))
   } catch (error) {
-    return refuse(
-      `the pattern is not valid in Go's syntax: ${messageOf(error).replace('error parsing regexp: ', '')}`,
-    )
+    // re2js quotes the pattern with the flags that it put in front.
+    const reason = messageOf(error)
+      .replace('error parsing regexp: ', '')
+      .replace(/`\(\?s\)(?:\(\?i\))?/, '`')
+    return refuse(`the pattern is not valid in Go's syntax: ${reason}`)
   }
 }

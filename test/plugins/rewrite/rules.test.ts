@@ -191,3 +191,26 @@ t.test('a capture keeps the encoding that it came with', async (t) => {
   })
   t.doesNotThrow(() => fc.assert(property, seeded))
 })
+
+t.test('an escape is one literal character, wherever it stands in a pattern', async (t) => {
+  const rules = [
+    String.raw`0 /1[a%2Dz] /hit`,
+    String.raw`0 /2\Qa%2Eb\E /hit`,
+    String.raw`0 /3a\%2Eb /hit`,
+    String.raw`0 /4\Qa.b /hit`,
+  ]
+  for (const ignoreTrailingSlash of [false, true]) {
+    await expectAll(t, await echoing(t, rules, { routerOptions: { ignoreTrailingSlash } }), [
+      ...['/1-', '/2a.b', '/3a.b', '/4a.b'].map((url) => [url, '/hit']),
+      ...['/1m', '/2axb', '/3axb', '/4axb'].map((url) => [url, url]),
+    ])
+  }
+})
+
+t.test("an error shows the pattern without the engine's flags", async (t) => {
+  for (const caseSensitive of [true, false]) {
+    const start = () => echoing(t, ['301 /a( /b'], { routerOptions: { caseSensitive } })
+    await refuses(t, start, 'IRIS_REWRITE_RULE', 'missing closing ): `/a(`')
+  }
+  await refuses(t, () => echoing(t, ['301 /a{1001} /b']), 'IRIS_REWRITE_RULE', 'invalid repeat count')
+})
