@@ -15,7 +15,7 @@ export function accepts(
 ): string | false {
   const mediaTypesOf = (offer: string): readonly string[] =>
     spelledOut(offer).includes('/')
-      ? [bareMediaType(spelledOut(offer))]
+      ? [spelledOut(offer)]
       : formats.named(offer, 'writable', 'request.accepts').mediaTypes
   return choose(request.headers.accept, offers, mediaTypesOf)?.value ?? false
 }

@@ -191,6 +191,20 @@ t.test('accepts, is and xhr', async (t) => {
   t.strictSame((await ask({ 'content-type': 'text/xml; charset=utf-8' })).slice(2, 4), ['xml', 'text/*'])
 })
 
+t.test("accepts compares an offer's parameters", async (t) => {
+  const app = await appWith(t, negotiation)
+  const [first, second] = ['application/json;version=1', 'Application/JSON; Version=2']
+  app.get('/', (request) => [request.accepts(first, second)])
+  for (const [accept, expected] of [
+    ['application/json;version=2', second],
+    ['application/json; charset=UTF-8; version="2"', second],
+    ['application/json;version=1;q=0, */*', second],
+    ['application/json', first],
+    ['application/json;version=3', false],
+  ])
+    t.strictSame((await app.inject({ url: '/', headers: { accept } })).json(), [expected], accept)
+})
+
 t.test('a codec serves both directions', async (t) => {
   const pairs = {
     mediaTypes: ['text/x-pairs'],
