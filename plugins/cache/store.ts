@@ -69,8 +69,6 @@ export class Store {
         if (size + form.length > entries.maxSize) return
         forms.set(encoding, compact(form))
         size += form.length
-        // The size is read only when a value is new.
-        entries.delete(variant)
         entries.set(variant, stored, { size })
       },
     }

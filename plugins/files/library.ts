@@ -24,9 +24,13 @@ export interface Found {
 /** What the objects and headers of a cached file are taken to weigh. */
 const OVERHEAD = 1024
 
+const MAX_OVERSIZED = 1000
+
 /** Finds the files of a root, through the cache if there is one. */
 export class Library {
   readonly #cache: LRUCache<string, Found> | undefined
+  /** The versions of files whose forms together passed the budget, so that they are not compressed in vain again. */
+  readonly #oversized = new LRUCache<string, string>({ maxSize: MAX_OVERSIZED, sizeCalculation: () => 1 })
   readonly #checks = new Map<string, Promise<Found | 'folder' | undefined>>()
 
   constructor(
@@ -110,6 +114,7 @@ export class Library {
     const { maxFileSize, maxSize } = this.settings.cache!
     const forms = [found.asset.plain, ...Object.values(found.asset.encoded)]
     if (forms.some(({ entry }) => (entry?.size ?? 0) > Math.min(maxFileSize, maxSize))) return
+    if (this.#oversized.get(found.name) === found.version) return
     let size = OVERHEAD + found.name.length
     for (const form of forms) {
       form.bytes = compact(await form.load())
@@ -120,6 +125,7 @@ export class Library {
         return
       }
     }
-    this.#cache!.set(found.name, found, { size })
+    if (size > maxSize) this.#oversized.set(found.name, found.version)
+    else this.#cache!.set(found.name, found, { size })
   }
 }

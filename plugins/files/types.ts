@@ -2,10 +2,13 @@ import { create } from 'content-disposition'
 import { contentType, lookup } from 'mime-types'
 import { posix } from 'node:path'
 
+/** mime-types gives this for `.cjs`, and under `nosniff` a browser refuses to run it. */
+const NODE_SCRIPT = 'application/node'
+
 /** The content type that a name's extension stands for, if it has a known one. */
 export function knownType(name: string): string | undefined {
   const type = lookup(posix.extname(name))
-  return type === false ? undefined : contentType(type) || type
+  return type === false ? undefined : contentType(type === NODE_SCRIPT ? 'text/javascript' : type) || type
 }
 
 export function typeOf(name: string): string {

@@ -1,4 +1,5 @@
 import files from 'fastify-iris/files'
+import { createHook } from 'node:async_hooks'
 import { once } from 'node:events'
 import fs from 'node:fs'
 import { get, type IncomingMessage, type ServerResponse } from 'node:http'
@@ -200,4 +201,25 @@ t.test('a file that shrinks ends the connection', async (t) => {
   const { response, path } = await stalledDownload(t, 2 ** 30)
   fs.truncateSync(path, 10)
   await t.rejects(response.toArray(), { code: 'ECONNRESET' })
+})
+
+t.test('every kind of script has a type that a browser runs', async (t) => {
+  const root = { 'a.js': '1', 'a.mjs': '1', 'a.umd.cjs': '1' }
+  const app = await appWith(t, files, { root })
+  for (const name of Object.keys(root))
+    t.equal((await app.inject(`/${name}`)).headers['content-type'], 'text/javascript; charset=utf-8', name)
+})
+
+t.test('a file whose forms together pass the budget is not compressed again for the cache', async (t) => {
+  const text = lines(1000)
+  const app = await appWith(t, files, { root: { 'a.txt': text }, cache: { maxSize: text.length + 1 } })
+  await app.inject('/a.txt')
+  let compressions = 0
+  const hook = createHook({ init: (_id, type) => void (type === 'ZLIB' && compressions++) }).enable()
+  t.teardown(() => void hook.disable())
+  t.equal((await app.inject('/a.txt')).body, text)
+  t.equal(compressions, 0)
+  const { rawPayload } = await app.inject({ url: '/a.txt', headers: { 'accept-encoding': 'gzip' } })
+  t.equal(compressions, 1)
+  t.equal(String(gunzipSync(rawPayload)), text)
 })
