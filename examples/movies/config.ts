@@ -5,7 +5,7 @@ export const config = {
   port: env.PORT || '8080',
   user: env.ADMIN_USER || 'admin',
   password: env.ADMIN_PASSWORD || 'password',
-  sessionSecret: env.SESSION_SECRET || 'a public secret, only for trying the example',
+  sessionSecret: env.SESSION_SECRET || undefined,
   trustProxy: env.TRUST_PROXY || false,
   databaseFile: env.DATABASE_FILE || 'data/movies.db',
   databaseUrl: env.DATABASE_URL || undefined,

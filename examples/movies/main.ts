@@ -5,7 +5,5 @@ const { host, port, user, password } = config
 const app = await buildApp()
 await app.run(host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`)
 
-if (config.redisUrl !== undefined && !process.env.SESSION_SECRET)
-  console.log('Session ids are signed with a public secret. Set SESSION_SECRET, the same on every instance.')
 const secret = process.env.ADMIN_PASSWORD ? 'the password in ADMIN_PASSWORD' : `the password '${password}'`
 console.log(`Writes need the user '${user}' and ${secret}. Set ADMIN_USER and ADMIN_PASSWORD to change them.`)

@@ -1,5 +1,7 @@
 import type { FastifyBaseLogger } from 'fastify'
 import { token, type Provider, type SessionStore } from 'fastify-iris'
+import { randomBytes } from 'node:crypto'
+import type { RedisClientType } from 'redis'
 import { config } from './config.js'
 import { MovieRepository } from './repositories/movie-repository.js'
 import { DATABASE_FILE, SqliteMovieRepository } from './repositories/sqlite-movie-repository.js'
@@ -7,15 +9,32 @@ import { DATABASE_FILE, SqliteMovieRepository } from './repositories/sqlite-movi
 /** `null` keeps sessions in memory. */
 export const SESSION_STORE = token<SessionStore | null>('SESSION_STORE')
 
+const SECRET_KEY = 'movies:session-secret'
+
+/** Unless one is set, it is random and is kept where the sessions are, so all who share those agree on it. */
+export async function sessionSecret(log: FastifyBaseLogger): Promise<string> {
+  if (config.sessionSecret !== undefined) return config.sessionSecret
+  const fresh = randomBytes(32).toString('base64')
+  if (config.redisUrl === undefined) return fresh
+  const client = await redisClient(config.redisUrl, log)
+  try {
+    await client.connect()
+    await client.setNX(SECRET_KEY, fresh)
+    return (await client.get(SECRET_KEY)) ?? fresh
+  } finally {
+    client.destroy()
+  }
+}
+
 /** The only place that knows where data is kept. Of two providers for one key, the last wins. */
-export async function providersFor(log: FastifyBaseLogger): Promise<Provider[]> {
+export async function providersFor(log: FastifyBaseLogger, secret: string): Promise<Provider[]> {
   const { databaseFile, databaseUrl, redisUrl } = config
   return [
     { provide: DATABASE_FILE, useValue: databaseFile },
     { provide: MovieRepository, useClass: SqliteMovieRepository },
     { provide: SESSION_STORE, useValue: null },
     ...(databaseUrl === undefined ? [] : await postgres(databaseUrl, log)),
-    ...(redisUrl === undefined ? [] : await redis(redisUrl, log)),
+    ...(redisUrl === undefined ? [] : await redis(redisUrl, log, secret)),
   ]
 }
 
@@ -23,7 +42,8 @@ async function postgres(connectionString: string, log: FastifyBaseLogger): Promi
   const { Pool } = await import('pg')
   const { PostgresMovieRepository } = await import('./repositories/postgres-movie-repository.js')
   const useFactory = (): unknown =>
-    new Pool({ connectionString, connectionTimeoutMillis: 2000 })
+    // By default a query waits for ever on a server that has gone silent.
+    new Pool({ connectionString, connectionTimeoutMillis: 2000, query_timeout: 10_000 })
       // With no listener, a connection that breaks while idle ends the process.
       .on('error', (error) => log.error(`PostgreSQL: ${error.message}`))
   return [
@@ -32,11 +52,21 @@ async function postgres(connectionString: string, log: FastifyBaseLogger): Promi
   ]
 }
 
-async function redis(url: string, log: FastifyBaseLogger): Promise<Provider[]> {
-  const [{ createClient }, { RedisStore }] = await Promise.all([import('redis'), import('connect-redis')])
-  // With an offline queue, a write that got a 503 would be made when Redis returns.
-  const client = createClient({ url, disableOfflineQueue: true })
-  client.on('error', (error: Error) => log.error(`Redis: ${error.message}`))
+async function redis(url: string, log: FastifyBaseLogger, secret: string): Promise<Provider[]> {
+  const [client, { RedisStore }] = await Promise.all([redisClient(url, log), import('connect-redis')])
+  // A Redis that comes back empty gets the secret again, for the instances that start later.
+  if (config.sessionSecret === undefined)
+    client.on(
+      'ready',
+      () => void client.setNX(SECRET_KEY, secret).catch((error) => client.emit('error', error)),
+    )
   const useFactory = async (): Promise<SessionStore> => new RedisStore({ client: await client.connect() })
   return [{ provide: SESSION_STORE, useFactory, dispose: () => client.destroy() }]
+}
+
+async function redisClient(url: string, log: FastifyBaseLogger): Promise<RedisClientType> {
+  const { createClient } = await import('redis')
+  // With an offline queue, a write that got a 503 would be made when Redis returns.
+  const client: RedisClientType = createClient({ url, disableOfflineQueue: true })
+  return client.on('error', (error: Error) => log.error(`Redis: ${error.message}`))
 }

@@ -1,3 +1,4 @@
+import { Signer } from '@fastify/cookie'
 import sqlite from 'node-sqlite3-wasm'
 import { readFile } from 'node:fs/promises'
 import { join } from 'node:path'
@@ -129,6 +130,33 @@ t.test('hello is in the layout, the API refuses other sites, and /docs lists onl
   t.match(await (await ask('GET', '/docs')).text(), 'swagger-ui')
   const { paths } = await (await ask('GET', '/docs/json')).json()
   t.strictSame(Object.keys(paths).sort(), ['/movies', '/movies/{id}', '/movies/{id}/poster'])
+})
+
+t.test('session ids are signed with SESSION_SECRET, and without it never with the public text', async (t) => {
+  const known = 'a public secret, only for trying the example'
+  for (const SESSION_SECRET of ['', known]) {
+    const { signIn, jar } = visitor((await startMovies(t, undefined, { SESSION_SECRET })).origin)
+    t.equal((await signIn()).status, 303)
+    const signed = decodeURIComponent(jar.get('sid').slice('sid='.length))
+    t.equal(new Signer(known).unsign(signed).valid, SESSION_SECRET === known)
+  }
+})
+
+t.test("the document's examples make a film that the API takes", async (t) => {
+  const { ask } = await startMovies(t)
+  const { paths, components } = await (await ask('GET', '/docs/json')).json()
+  const sampleOf = ({ properties }) =>
+    Object.fromEntries(Object.entries(properties).map(([name, { examples }]) => [name, examples?.[0]]))
+  for (const [method, template] of [
+    ['POST', '/movies'],
+    ['PUT', '/movies/{id}'],
+  ]) {
+    for (const { schema } of Object.values(paths[template][method.toLowerCase()].requestBody.content)) {
+      const answer = await ask(method, template.replace('{id}', '1'), sampleOf(schema))
+      t.match(await answer.json(), { name: 'Vertigo', year: 1958, genre: 'Thriller' })
+    }
+  }
+  t.notOk(Object.values(sampleOf(components.schemas.Movie)).includes(undefined))
 })
 
 async function databaseOf(t, sql) {

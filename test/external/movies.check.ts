@@ -1,6 +1,7 @@
 import { readFile, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import pg from 'pg'
+import { createClient } from 'redis'
 import t from 'tap'
 import { freePorts } from '../plugins/hosts/support.js'
 import { until } from '../support/app.js'
@@ -98,7 +99,11 @@ t.test('two instances behind nginx, on PostgreSQL and Redis', async (t) => {
   )
   await redis.start()
   await postgres.stop()
-  t.equal((await second.ask('GET', '/movies')).status, 500)
+  for (const [method, body] of [['GET'], ['PUT', { year: 1943 }], ['DELETE']]) {
+    const { status, headers } = await second.ask(method, '/movies/1', body)
+    t.strictSame([status, headers.get('retry-after')], [503, '1'], method)
+  }
+  t.match(await open('/'), { status: 503, text: 'The database is unavailable' })
   await postgres.start()
   await until(async () => (await open('/')).status === 200)
   await servedBy('Drama')
@@ -123,3 +128,53 @@ t.test('a PostgreSQL database of format 1 opens whole, and a later one stops the
     stderr: 'format 99',
   })
 })
+
+t.test('a query that hangs or is cut off is a 503, and one that is wrong a 500', async (t) => {
+  const { url } = await startPostgres(t)
+  const { ask } = await startMovies(t, undefined, { DATABASE_URL: url })
+  const client = new pg.Client(url)
+  await client.connect()
+  t.teardown(() => client.end())
+  await client.query('BEGIN; LOCK TABLE movies')
+  const cut = ask('GET', '/movies')
+  const terminate = 'SELECT pg_terminate_backend(pid) FROM pg_locks WHERE NOT granted'
+  await until(async () => (await client.query(terminate)).rowCount > 0)
+  t.equal((await cut).status, 503)
+  t.equal((await ask('GET', '/movies')).status, 503)
+  await client.query('COMMIT')
+  t.equal((await ask('GET', '/movies')).status, 200)
+  await client.query('DROP TABLE movies')
+  t.equal((await ask('GET', '/movies')).status, 500)
+})
+
+t.test(
+  'a secret that was made up returns to an empty Redis, and one that was set stays out of it',
+  async (t) => {
+    const redis = await startRedis(t)
+    const client = await createClient({ url: redis.url }).connect()
+    t.teardown(() => client.destroy())
+    const stored = () => client.get('movies:session-secret')
+    const start = (env = {}) => startMovies(t, undefined, { REDIS_URL: redis.url, ...env })
+    async function cookieOf({ origin }) {
+      const { signIn, jar } = visitor(origin)
+      await signIn()
+      return jar.get('sid')
+    }
+    const knows = async ({ origin }, cookie) =>
+      (await (await fetch(origin, { headers: { cookie } })).text()).includes('Sign out')
+
+    const [, SESSION_SECRET] = /signs with `(.+?)`/.exec(await read('docs/examples.md'))
+    const given = await start({ SESSION_SECRET })
+    const cookie = await cookieOf(given)
+    t.equal(await stored(), null)
+    const first = await start()
+    t.strictSame([await knows(given, cookie), await knows(first, cookie)], [true, false])
+
+    const secret = await stored()
+    await client.flushAll()
+    await client.sendCommand(['CLIENT', 'KILL', 'TYPE', 'normal'])
+    await until(stored)
+    t.equal(await stored(), secret)
+    t.ok(await knows(await start(), await cookieOf(first)))
+  },
+)

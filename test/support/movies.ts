@@ -13,6 +13,7 @@ export const MOVIES_ENV = {
   DATABASE_URL: '',
   DATABASE_FILE: '',
   REDIS_URL: '',
+  SESSION_SECRET: '',
   ADMIN_USER: '',
   ADMIN_PASSWORD: '',
 }

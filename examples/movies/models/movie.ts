@@ -2,12 +2,13 @@ import { Type, type Static, type TString } from '@sinclair/typebox'
 import { Upload } from 'fastify-iris'
 
 /** PostgreSQL cannot store a NUL. */
-const text = (maxLength: number): TString => Type.String({ minLength: 1, maxLength, pattern: '^[^\\x00]*$' })
+const text = (maxLength: number, example: string): TString =>
+  Type.String({ minLength: 1, maxLength, pattern: '^[^\\x00]*$', examples: [example] })
 
 export const Details = Type.Object({
-  name: text(200),
-  year: Type.Integer({ minimum: 1888, maximum: 2200 }),
-  genre: text(50),
+  name: text(200, 'Vertigo'),
+  year: Type.Integer({ minimum: 1888, maximum: 2200, examples: [1958] }),
+  genre: text(50, 'Thriller'),
 })
 export type Details = Static<typeof Details>
 
@@ -22,10 +23,13 @@ export type MovieEdit = Static<typeof MovieEdit>
 
 export const Movie = Type.Object(
   {
-    id: Type.Integer(),
+    id: Type.Integer({ examples: [6] }),
     ...Details.properties,
     poster: Type.Optional(
-      Type.String({ description: "The poster's path, which changes when the poster does" }),
+      Type.String({
+        description: "The poster's path, which changes when the poster does",
+        examples: ['/movies/6/poster?v=5d1c0b7e42a9f368'],
+      }),
     ),
   },
   { $id: 'Movie' },

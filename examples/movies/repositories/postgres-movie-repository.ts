@@ -1,5 +1,5 @@
-import { Injectable } from 'fastify-iris'
-import { Pool, type PoolClient } from 'pg'
+import { HttpError, Injectable } from 'fastify-iris'
+import { DatabaseError, Pool, type PoolClient } from 'pg'
 import { migrate, SqlMovieRepository, type Query, type Value } from './sql-movie-repository.js'
 
 /** The steps to format 1, 2 and so on. The format is the highest number in `movies_format`. */
@@ -16,13 +16,23 @@ function queryOn(client: Pool | PoolClient): Query {
   return async <Row>(sql: string, values?: Value[]) => (await client.query(sql, values)).rows as Row[]
 }
 
+/** The SQLSTATE classes of a broken connection, exhausted resources and a shutdown, and a database closed to connections. */
+const OUTAGE = /^(?:08|53|57|55000)/
+
+/** What is no `DatabaseError` did not come from the server: the connection failed or timed out. */
+function explainOutage(cause: unknown): never {
+  if (cause instanceof DatabaseError && !OUTAGE.test(cause.code ?? '')) throw cause
+  throw new HttpError(503, 'The database is unavailable', { cause, headers: { 'retry-after': 1 } })
+}
+
 @Injectable()
 export class PostgresMovieRepository extends SqlMovieRepository {
   protected readonly query: Query
 
   constructor(private readonly pool: Pool) {
     super()
-    this.query = queryOn(pool)
+    const query = queryOn(pool)
+    this.query = <Row>(sql: string, values?: Value[]) => query<Row>(sql, values).catch(explainOutage)
   }
 
   async onInit(): Promise<void> {
