@@ -84,7 +84,7 @@ export function nestsDeeperThan(text: string, maxDepth: number): boolean {
 }
 
 /** It stops once the count is above `enough`. */
-function countOf(character: string, text: string, enough: number): number {
+export function countOf(character: string, text: string, enough: number): number {
   let count = 0
   for (let at = text.indexOf(character); at !== -1 && count <= enough; at = text.indexOf(character, at + 1))
     count++

@@ -1,12 +1,12 @@
-import type { Enum, Field, MapField, Message, Type } from 'protobufjs'
+import type { Field, Message, Type } from 'protobufjs'
 import { IrisError, messageOf } from '../errors/iris-error.js'
 import { isRecord, rule } from '../plugin/options.js'
 import { lazily } from '../plugin/peers.js'
-import { Scalar, toPlain } from '../schemas/dialect.js'
+import { toPlain } from '../schemas/dialect.js'
 import type { Limits } from '../schemas/limits.js'
 import { Outline } from '../schemas/outline.js'
 import { malformed, type Decoded, type Format, type MessageType } from './codec.js'
-import { exactInteger } from './json.js'
+import { isMessage, isWellKnown, MessageReader } from './protobuf-values.js'
 import { base64Of, checkTree, toData, unwritable } from './tree.js'
 
 type ProtoJson = typeof import('protobufjs/ext/protojson.js')
@@ -64,9 +64,6 @@ function fromJson(type: Type, value: unknown): Message {
   return protoJson().fromJson(type, knownFields(type, toData(value, asJson)))
 }
 
-const isMessage = (type: Field['resolvedType']): type is Type => type !== null && 'fieldsArray' in type
-const isWellKnown = (type: Type): boolean => type.fullName.startsWith('.google.protobuf.')
-
 /** The library can drop unknown fields too, but then it drops a misspelt enum value with them. */
 function knownFields(type: Type, data: unknown): unknown {
   if (!isRecord(data) || isWellKnown(type)) return data
@@ -82,27 +79,23 @@ function knownFields(type: Type, data: unknown): unknown {
 }
 
 /** Maps a field's value, or each one that it holds if it is a list or a map. */
-function eachItem(
-  field: Field,
-  value: unknown,
-  change: (item: unknown, key: string | number) => unknown,
-): unknown {
+function eachItem(field: Field, value: unknown, change: (item: unknown) => unknown): unknown {
   if (field.repeated) return Array.isArray(value) ? value.map(change) : value
-  if (!field.map) return change(value, '')
+  if (!field.map) return change(value)
   return isRecord(value)
-    ? Object.fromEntries(Object.entries(value).map(([key, item]) => [key, change(item, key)]))
+    ? Object.fromEntries(Object.entries(value).map(([key, item]) => [key, change(item)]))
     : value
 }
 
 /** Reads a message from its bytes, or from the parsed tree of its JSON form. */
 export function readMessage(given: MessageType, source: unknown, limits: Limits): Decoded {
   const type = given as Type
-  let message: Message
+  let bytes: Uint8Array
+  let unread: Message | undefined
   try {
     // By way of bytes, so that both forms give messages of one make, with their defaults.
-    message = type.decode(
-      source instanceof Uint8Array ? source : type.encode(fromJson(type, source)).finish(),
-    )
+    bytes = source instanceof Uint8Array ? source : type.encode(fromJson(type, source)).finish()
+    unread = type.decode(bytes)
   } catch (error) {
     if (error instanceof IrisError) throw error
     const form = source instanceof Uint8Array ? 'Protobuf' : 'Protobuf JSON'
@@ -112,66 +105,16 @@ export function readMessage(given: MessageType, source: unknown, limits: Limits)
       error,
     )
   }
-  const tree = checkTree(treeOf(type, message, undefined), limits)
+  // Reading uses a message up, so that a large one and its tree are never both held in full.
+  const read = (outline: Outline | undefined): unknown => {
+    const message = unread ?? type.decode(bytes)
+    unread = undefined
+    return checkTree(new MessageReader(protoJson).treeOf(type, message, outline), limits)
+  }
   return {
     dialect: 'typed',
-    tree,
-    treeFor: (shape) => treeOf(type, message, Outline.of(shape)),
-    plain: () => toPlain(tree),
+    tree: bytes,
+    treeFor: (shape) => read(Outline.of(shape)),
+    plain: () => toPlain(read(undefined)),
   }
-}
-
-/** The wire leaves out a zero. It is put back, unless the schema allows the field to be absent. */
-function treeOf(type: Type, message: Message, outline: Outline | undefined): unknown {
-  const values = message as object as Record<string, unknown>
-  if (isWellKnown(type)) {
-    const { value: wrapped } = type.fields
-    if (type.name.endsWith('Value') && wrapped) return leafOf(wrapped.resolve(), values.value, undefined)
-    try {
-      return protoJson().toJson(type, message)
-    } catch (error) {
-      throw malformed('Protobuf', `a ${type.name} is out of range`, error)
-    }
-  }
-  const fields: Record<string, unknown> = {}
-  for (const field of type.fieldsArray) {
-    const { name, repeated, map } = field.resolve()
-    const value = map ? withPlainKeys(field, values[name] as object) : values[name]
-    const inner = outline?.field(name)
-    const isRequired = outline?.required().some(({ key }) => key === name) ?? true
-    const isSet =
-      repeated || map ? Object.keys(value ?? {}).length > 0 : Object.hasOwn(values, name) && value != null
-    const hasZero = repeated || map || !(field.hasPresence || isMessage(field.resolvedType))
-    if (isSet || (isRequired && hasZero)) {
-      const outlineAt = (key: string | number): Outline | undefined =>
-        repeated ? inner?.item(key as number) : map ? inner?.field(key as string) : inner
-      fields[name] = eachItem(field, value, (item, key) => leafOf(field, item, outlineAt(key)))
-    } else if (isRequired && inner?.has('null')) fields[name] = null
-  }
-  return fields
-}
-
-/** The decoder keys a map by the eight bytes of a 64-bit integer, not by its digits. */
-function withPlainKeys(field: Field, map: object): object {
-  const { keyType } = field as Field & Pick<MapField, 'keyType'>
-  if (!keyType.endsWith('64')) return map
-  const read = keyType === 'uint64' || keyType === 'fixed64' ? 'readBigUInt64LE' : 'readBigInt64LE'
-  return Object.fromEntries(
-    Object.entries(map).map(([key, item]) => [String(Buffer.from(key, 'latin1')[read]()), item]),
-  )
-}
-
-function leafOf({ type, resolvedType }: Field, value: unknown, outline: Outline | undefined): unknown {
-  if (isMessage(resolvedType)) return treeOf(resolvedType, value as Message, outline)
-  if (resolvedType !== null) {
-    // Its name where a string is wanted, and otherwise its number.
-    const name = (resolvedType satisfies Enum).valuesById[value as number]
-    return name === undefined ? value : new Scalar(name, value)
-  }
-  if (type.endsWith('64')) return exactInteger(String(value), 20)
-  if (type === 'bytes') return Uint8Array.from(value as Uint8Array)
-  if (type !== 'float') return value
-  // 0.1 as a float is 0.10000000149 as a double.
-  const shorter = [6, 7, 8, 9].map((digits) => Number((value as number).toPrecision(digits)))
-  return shorter.find((each) => Math.fround(each) === Math.fround(value as number)) ?? value
 }

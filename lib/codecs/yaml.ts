@@ -1,4 +1,4 @@
-import type { ScalarTagDefinition } from 'js-yaml'
+import type { ScalarTagDefinition, YAMLException } from 'js-yaml'
 import { lazily } from '../plugin/peers.js'
 import { Scalar, toPlain } from '../schemas/dialect.js'
 import type { Limits } from '../schemas/limits.js'
@@ -8,6 +8,7 @@ import { malformed, tooDeep, type Format } from './codec.js'
 import { tooMany } from './form.js'
 import { exactInteger } from './json.js'
 import { checkTree, toData } from './tree.js'
+import { isDense, loadDense } from './yaml-dense.js'
 
 type Yaml = typeof import('js-yaml')
 
@@ -28,15 +29,15 @@ export const yamlFormat: Format = {
 }
 
 function load(text: string, limits: Limits): unknown {
-  const { loadAll, YAMLException } = yaml()
   let documents: unknown[]
   try {
     // The parser counts depth its own way, so it only gets a bound that keeps its stack safe.
     const bounds = { maxDepth: limits.depth + 3, maxTotalMergeKeys: limits.aliases }
+    const loadAll = isDense(text) ? loadDense : yaml().loadAll
     documents = loadAll(text, { schema: loadSchema(limits), ...bounds })
   } catch (error) {
-    if (!(error instanceof YAMLException)) throw malformed('YAML', undefined, error)
-    const { reason, mark } = error
+    const { reason, mark } = error as Partial<YAMLException>
+    if (reason === undefined) throw malformed('YAML', undefined, error)
     if (reason.includes('maxDepth')) throw tooDeep(limits)
     if (reason.includes('maxTotalMergeKeys')) throw tooMany(limits.aliases, 'merged keys')
     // Some reasons go on to quote the body.

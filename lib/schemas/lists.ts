@@ -22,12 +22,13 @@ export function listStep(shape: ShapeOf<'array' | 'tuple'>, stepFor: StepFor, is
     }
     if (items.length > maxItems)
       return run.fail(shape, 'maxItems', `Expected array length to be less or equal to ${maxItems}`)
-    const list: unknown[] = []
+    // A list that grew by `push` would have room to spare, which for many short ones is most of their size.
+    const list: unknown[] = [...(items as unknown[])]
     let failed = false
     for (let index = 0; index < items.length; index++) {
       const item = run.member(steps[isTuple ? index : 0]!, items[index], index)
       failed ||= item === FAIL
-      if (!failed) list.push(item)
+      if (!failed) list[index] = item
       else if (run.isFull) break
     }
     return failed ? FAIL : list
