@@ -7,7 +7,18 @@ import { checkTree, toData, unwritable } from './tree.js'
 
 const msgpack = lazily<typeof import('@msgpack/msgpack')>('@msgpack/msgpack')
 
-const decoder = once(() => new (msgpack().Decoder)({ useBigInt64: true }))
+/** The type of an extension that stands for a string with a byte-order mark. `inspect` lets no body have one. */
+const MARKED_STRING = 0
+
+const decoder = once(() => {
+  const extensionCodec = new (msgpack().ExtensionCodec)()
+  extensionCodec.register({
+    type: MARKED_STRING,
+    encode: () => null,
+    decode: (data) => `\uFEFF${Buffer.from(data.subarray(2)).toString()}`,
+  })
+  return new (msgpack().Decoder)({ useBigInt64: true, extensionCodec })
+})
 
 export const msgpackFormat: Format = {
   name: 'msgpack',
@@ -15,16 +26,33 @@ export const msgpackFormat: Format = {
   suffix: '+msgpack',
   isBinary: true,
   read({ bytes }, { limits }) {
-    const isLikeJson = inspect(bytes, limits)
+    const { isLikeJson, marked } = inspect(bytes, limits)
     let tree: unknown
     try {
-      tree = decoder().decode(bytes)
+      tree = decoder().decode(marked.length === 0 ? bytes : keepingMarks(bytes, marked))
     } catch (error) {
       throw malformed('MessagePack', 'it holds a key or a timestamp that is not allowed', error)
     }
     return { dialect: isLikeJson ? 'json' : 'typed', tree: checkTree(tree, limits) }
   },
   write: (value) => msgpack().encode(toData(value, sizedInteger), { useBigInt64: true, maxDepth: Infinity }),
+}
+
+/**
+ * The decoder drops the byte-order mark that starts a long string. In this copy each such string is an
+ * extension of the same size, whose type stands in place of the mark's first byte.
+ */
+function keepingMarks(bytes: Buffer, heads: readonly number[]): Buffer {
+  const copy = Buffer.from(bytes)
+  for (const at of heads) {
+    // Both str (from 0xd9) and ext (from 0xc7) have lengths of one, two and four bytes.
+    const step = copy[at]! - 0xd9
+    const width = 2 ** step
+    copy[at] = 0xc7 + step
+    copy.writeUIntBE(copy.readUIntBE(at + 1, width) - 1, at + 1, width)
+    copy[at + 1 + width] = MARKED_STRING
+  }
+  return copy
 }
 
 /** The encoder writes a `number` beyond 32 bits as a float, and wraps a `bigint` beyond 64. */
@@ -54,11 +82,13 @@ const HEADS: readonly (readonly [kind: Kind, width: number, fixed: number] | und
 
 /**
  * Steps over the values without building them. The decoder allocates whatever length a list
- * announces, at any depth, and garbles invalid UTF-8. Tells whether JSON has all the kinds that it met.
+ * announces, at any depth, and garbles invalid UTF-8. Tells whether JSON has all the kinds that it met,
+ * and where the strings are that have a length field and start with a byte-order mark.
  */
-function inspect(bytes: Buffer, limits: Limits): boolean {
+function inspect(bytes: Buffer, limits: Limits): { isLikeJson: boolean; marked: number[] } {
   const refuse = (reason: string): Error => malformed('MessagePack', reason)
   const outer: number[] = []
+  const marked: number[] = []
   let isLikeJson = true
   let at = 0
   for (let left = 1; left > 0 || outer.length > 0;) {
@@ -78,6 +108,7 @@ function inspect(bytes: Buffer, limits: Limits): boolean {
       if (at + width > bytes.length) throw refuse('it ends too early')
       kind = entry[0]
       length = (width === 0 ? 0 : bytes.readUIntBE(at, width)) + entry[2]
+      if (kind === 'string' && length >= 3 && startsWithMark(bytes, at + width)) marked.push(at - 1)
       at += width
     }
     if (at + length > bytes.length) throw refuse('it ends too early')
@@ -93,7 +124,11 @@ function inspect(bytes: Buffer, limits: Limits): boolean {
     at += length
   }
   if (at < bytes.length) throw refuse('there are bytes after its value')
-  return isLikeJson
+  return { isLikeJson, marked }
+}
+
+function startsWithMark(bytes: Buffer, at: number): boolean {
+  return bytes[at] === 0xef && bytes[at + 1] === 0xbb && bytes[at + 2] === 0xbf
 }
 
 function isText(bytes: Buffer, start: number, end: number): boolean {

@@ -52,15 +52,36 @@ function parse(text: string, limits: Limits): XmlElement {
     if (name === 'constructor' && members.some((member) => member.name === 'prototype'))
       throw namesPrototype()
   })
+  const document = text.trimStart()
   try {
-    parser.write(text.trimStart()).close()
+    parser.write(document).close()
   } catch (error) {
     if (error instanceof HttpError) throw error
-    // What follows a second colon is a name from the body.
-    const [, line, reason] = /^(\d+):\d+: ([^:.]*)/.exec(messageOf(error)) ?? []
-    throw malformed('XML', reason && `${reason} at line ${line}`)
+    throw malformed('XML', reasonOf(error, text, text.length - document.length, parser.position))
   }
   return open[0]!.members[0]!
+}
+
+/** An `&` that starts no reference, or a stretch in which that is allowed. */
+const BARE_AMPERSAND =
+  /<!\[CDATA\[[^]*?(?:]]>|$)|<!--[^]*?(?:-->|$)|<\?[^]*?(?:\?>|$)|<![^>]*|&(?![^\s&<>"';=]+;)/g
+
+/** The parser was given the text from `start`, and has read `length` characters. */
+function reasonOf(error: unknown, text: string, start: number, length: number): string | undefined {
+  const lineAt = (index: number): number =>
+    text
+      .slice(0, index)
+      .replace(/\r\n?/g, '\n')
+      .replace(/[^\n]+/g, '').length + 1
+  // saxes takes all up to the next semicolon for the entity's name, and reports what it finds there.
+  for (const { 0: match, index } of text.slice(0, start + length).matchAll(BARE_AMPERSAND))
+    if (match === '&') return `an & that is not written as &amp; at line ${lineAt(index)}`
+  // What follows a second colon is a name from the body.
+  const [, line, reason] = /^(\d+):\d+: ([^:.]*)/.exec(messageOf(error)) ?? []
+  return (
+    reason &&
+    `${reason.replace(/must match.*/, 'is not allowed')} at line ${Number(line) + lineAt(start) - 1}`
+  )
 }
 
 function elementOf(name: string, attributes: Record<string, string>): XmlElement {
@@ -73,7 +94,7 @@ function elementOf(name: string, attributes: Record<string, string>): XmlElement
   }
   for (const key in attributes) {
     const text = attributes[key]!
-    if (key.endsWith(':nil')) element.isNil = text === 'true' || text === '1'
+    if (key.endsWith(':nil')) element.isNil = ['true', '1'].includes(text.trim())
     else if (!/^(?:xmlns(?::|$)|xsi:|xml:space$)/.test(key))
       element.members.push({ name: localName(key), text, isNil: false, isAttribute: true, members: [] })
   }
