@@ -3,6 +3,7 @@ import type { TypeCheck } from '@sinclair/typebox/compiler'
 import { isDeepStrictEqual } from 'node:util'
 import { compileWithAjv } from './ajv.js'
 import { findFormat, type Formats } from './formats.js'
+import { needsUnicode } from './patterns.js'
 import { FAIL, ownMessage, type Run } from './run.js'
 import { once, type Keywords, type Shape } from './shape.js'
 import { areUnique } from './unique.js'
@@ -50,13 +51,13 @@ export function boundsOf(shape: Shape): TSchema | undefined {
 
 /** Whether anything must be tested that `boundsOf`, a plain `pattern` and a registered `format` do not say. */
 export function hasOtherConstraints(shape: Shape, formats: Formats): boolean {
-  const { pattern, format, source } = shape.schema
-  const isUnicode = typeof pattern === 'string' && UNICODE_ESCAPE.test(pattern)
+  const { pattern, format, type } = shape.schema
+  const isUnicode = typeof pattern === 'string' && needsUnicode(pattern)
   const isOwnFormat = typeof format === 'string' && Object.hasOwn(formats, format)
   return (
     isUnicode ||
     isOwnFormat ||
-    source !== undefined ||
+    type === 'RegExp' ||
     !!pick(shape.schema, ['enum', 'multipleOf', 'uniqueItems', ...foreignTo(shape)])
   )
 }
@@ -105,17 +106,20 @@ function compiled(shape: Shape): Constraint[] {
   ]
 }
 
-/** TypeBox compiles patterns without the `u` flag, under which these would match other text. */
-const UNICODE_ESCAPE = /\\[pPu]\{/
-
 function ofString(shape: Shape, formats: Formats): Constraint[] {
   if (shape.kind !== 'string') return []
-  const { pattern, source = pattern, flags, format } = shape.schema as Record<string, string | undefined>
+  const keywords = shape.schema as Record<string, string | undefined>
+  const { type, flags, format } = keywords
+  const source = type === 'RegExp' ? keywords.source : keywords.pattern
   const constraints: Constraint[] = []
   if (source !== undefined) {
-    const regexp = new RegExp(source, flags?.replace(/[gy]/g, '') ?? (UNICODE_ESCAPE.test(source) ? 'u' : ''))
+    const regexp = new RegExp(source, flags ?? (needsUnicode(source) ? 'u' : ''))
     const message = `Expected string to match '${source}'`
-    constraints.push((value, run) => regexp.test(value as string) || run.fail(shape, 'pattern', message))
+    constraints.push((value, run) => {
+      // Under the flags `g` and `y` it would go on from the last request's match.
+      regexp.lastIndex = 0
+      return regexp.test(value as string) || run.fail(shape, 'pattern', message)
+    })
   }
   if (format !== undefined) {
     const test = findFormat(format, formats)

@@ -1,5 +1,6 @@
+import { isThenable } from '../http/hooks.js'
 import { lazily } from '../plugin/peers.js'
-import { typeBox } from './typebox.js'
+import { otherCopy, typeBox } from './typebox.js'
 
 export type FormatTest = (text: string) => boolean
 
@@ -66,10 +67,17 @@ export function findFormat(name: string, own: Formats): FormatTest {
   const { FormatRegistry } = typeBox()
   if (!FormatRegistry.Has(name)) {
     const usual = USUAL.find((each) => each === name)
-    if (usual === undefined && !Object.hasOwn(OWN, name)) {
+    const ours =
+      usual !== undefined ? usualTest(usual) : Object.hasOwn(OWN, name) ? toTest(OWN[name]!) : undefined
+    const test = otherCopy(ours === undefined)?.FormatRegistry.Get(name) ?? ours
+    if (test === undefined)
       throw new Error(`the format '${name}' is unknown. Add it to the binding option 'formats'`)
-    }
-    FormatRegistry.Set(name, usual === undefined ? toTest(OWN[name]!) : usualTest(usual))
+    FormatRegistry.Set(name, test)
   }
-  return FormatRegistry.Get(name)!
+  const registered: (text: string) => unknown = FormatRegistry.Get(name)!
+  return (text) => {
+    // TypeBox takes any truthy answer, such as a match.
+    const answer = registered(text)
+    return answer === true || (Boolean(answer) && !isThenable(answer))
+  }
 }

@@ -2,7 +2,17 @@ import { isRecord } from '../plugin/options.js'
 import { isBlank, isFields } from './dialect.js'
 import type { StepFor } from './lists.js'
 import { FAIL, Run, type Step } from './run.js'
-import { alternatives, defaultOf, once, takesBlank, type Field, type Shape, type ShapeOf } from './shape.js'
+import {
+  alternatives,
+  defaultOf,
+  descendants,
+  once,
+  takesBlank,
+  type Field,
+  type Shape,
+  type ShapeOf,
+} from './shape.js'
+import { TransformKind } from './typebox.js'
 
 export type Direction = 'in' | 'out'
 
@@ -14,6 +24,8 @@ interface FieldPlan extends Field {
     takesBlank: boolean
     takesNull: boolean
     takesNothing: boolean
+    /** Whether it holds a transform, so that its default is what `Decode` takes and not what `Encode` does. */
+    isDecoded: () => boolean
   }
 }
 
@@ -26,6 +38,7 @@ function planField(field: Field, stepFor: StepFor): FieldPlan {
     takesBlank: takesBlank(shape),
     takesNull: has('null', 'any'),
     takesNothing: has('undefined'),
+    isDecoded: once(() => [...descendants(shape)].some(({ schema }) => TransformKind in schema)),
   }))
   return { ...field, step: stepFor(shape), traits }
 }
@@ -64,8 +77,14 @@ function readField(field: FieldPlan, value: unknown, run: Run, isOut: boolean): 
     (run.isText && !traits.takesBlank && isBlank(value)) ||
     (isOut && value === null && !field.required && !traits.takesNull)
   if (!isAbsent) return run.member(field.step, value, field.key)
-  if (traits.fallback !== undefined)
-    return isOut ? traits.fallback() : field.step(traits.fallback(), new Run(false, run.limits))
+  if (traits.fallback !== undefined) {
+    const given = traits.fallback()
+    if (!isOut) return field.step(given, new Run(false, run.limits))
+    if (typeof given !== 'object' || traits.isDecoded()) return given
+    // A date or bytes need their encoding, unless the default is already written as it is sent.
+    const { value: encoded } = run.attempt(field.step, given)
+    return encoded === FAIL ? given : encoded
+  }
   return field.required && !traits.takesNothing
     ? run.fail(field.shape, 'required', 'Required', field.key)
     : undefined

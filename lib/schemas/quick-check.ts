@@ -4,7 +4,7 @@ import { boundsOf, hasOtherConstraints } from './constraints.js'
 import type { Formats } from './formats.js'
 import { rulesOf } from './refine.js'
 import { defaultOf, type Shape } from './shape.js'
-import { TransformKind, typeBox, typeBoxCompiler } from './typebox.js'
+import { compileStrictly, TransformKind, typeBox } from './typebox.js'
 
 /**
  * Compiles a test for JSON that needs nothing done to it: valid, with no key to drop, no default to
@@ -12,7 +12,7 @@ import { TransformKind, typeBox, typeBoxCompiler } from './typebox.js'
  * takes the full walk, but never passes one that the walk would change or refuse.
  */
 export function quickCheck(shape: Shape, formats: Formats): TypeCheck<TSchema> {
-  return typeBoxCompiler().TypeCompiler.Compile(exact(shape, formats))
+  return compileStrictly(exact(shape, formats))
 }
 
 function exact(shape: Shape, formats: Formats): TSchema {

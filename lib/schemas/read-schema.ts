@@ -1,8 +1,12 @@
+import { messageOf } from '../errors/iris-error.js'
 import { isRecord } from '../plugin/options.js'
+import { compute, isComputed } from './computed.js'
 import { intersect } from './intersect.js'
+import { isCustomKind, warnOfUnchecked } from './kinds.js'
+import { keyPattern } from './patterns.js'
 import { descendants, once, type Keywords, type LeafKind, type Rest, type Shape } from './shape.js'
 import { kUpload } from './upload.js'
-import { Kind, typeBox } from './typebox.js'
+import { Kind, OptionalKind } from './typebox.js'
 
 /** Finds a schema that was added with `app.addSchema`. */
 export type SharedSchemas = (id: string) => unknown
@@ -67,7 +71,12 @@ class SchemaReader {
     const branches = types.map((each) =>
       this.#build(each === 'null' ? { type: each } : { ...schema, type: each, default: undefined }),
     )
-    return { kind: 'union', branches, schema: { default: schema.default, errorMessage: schema.errorMessage } }
+    const own = { default: schema.default, errorMessage: schema.errorMessage }
+    return {
+      kind: 'union',
+      branches,
+      schema: OptionalKind in schema ? { ...own, [OptionalKind]: 'Optional' } : own,
+    }
   }
 
   #build(schema: Keywords): Shape {
@@ -75,8 +84,11 @@ class SchemaReader {
     const kind = schema[Kind] as string | undefined
     if (kUpload in schema) return { kind: 'upload', schema }
     if (kind === 'Never') return { kind: 'never', schema }
-    if (kind !== undefined && kind !== 'Unsafe' && typeBox().TypeRegistry.Has(kind))
-      return { kind: 'custom', schema }
+    if (kind !== undefined && isCustomKind(kind)) return { kind: 'custom', schema }
+    if (isComputed(schema)) {
+      const parameters = schema.parameters.map((each) => this.read(each))
+      return { kind: 'link', schema, target: once(() => computeOrWarn(schema.target, parameters)) }
+    }
     if (typeof $ref === 'string') {
       const around = [...this.#around]
       return { kind: 'link', schema, target: once(() => this.#follow($ref, around)) }
@@ -93,6 +105,8 @@ class SchemaReader {
     }
     if (Array.isArray(anyOf) && !isObject)
       return { kind: 'union', schema, branches: anyOf.map((each) => this.read(each)) }
+    if (typeof schema.const === 'object' && schema.const !== null)
+      return this.#build({ ...schema, const: undefined, enum: [schema.const] })
     if (schema.const !== undefined) return { kind: 'literal', schema }
     if (isObject) return this.#object(schema, schema)
     if (type === 'array') {
@@ -122,8 +136,7 @@ class SchemaReader {
       return { key, shape: this.read(value), required: required.includes(key) }
     })
     const patterns = Object.entries((patternProperties ?? {}) as Keywords).map(
-      // TypeBox writes "any key" as `^(.*)$`, which a key with a line break would miss.
-      ([pattern, value]): [RegExp, Shape] => [new RegExp(pattern, 's'), this.read(value)],
+      ([pattern, value]): [RegExp, Shape] => [keyPattern(pattern), this.read(value)],
     )
     // A bare `{ type: 'object' }` means any object, and dropping its keys would leave nothing.
     const isOpen = properties === undefined && patternProperties === undefined
@@ -141,11 +154,13 @@ class SchemaReader {
   }
 
   #follow(reference: string, around: Keywords[]): Shape {
-    const [id = '', pointer = ''] = reference.split('#')
+    // To TypeBox a reference is an `$id` as it stands, even one such as `#/components/schemas/Node`.
+    const named = findAround(around, reference)
+    const [id = '', pointer = ''] = named === undefined ? reference.split('#') : [reference]
     const document =
       id === ''
         ? (around.findLast((schema) => schema.$id !== undefined) ?? this.root)
-        : (around.findLast((schema) => schema.$id === id) ?? findById(this.root, id) ?? this.shared(id))
+        : (findAround(around, id) ?? findById(this.root, id) ?? this.shared(id))
     const steps = pointer.split('/').slice(1)
     const target = steps.reduce<unknown>(
       (parent, step) => (parent as Keywords | undefined)?.[step.replaceAll('~1', '/').replaceAll('~0', '~')],
@@ -156,6 +171,23 @@ class SchemaReader {
     }
     this.#around = [...around, document as Keywords]
     return this.read(target)
+  }
+}
+
+/** The nearest schema of this `$id` among those around, and the members of their `Type.Module`. */
+function findAround(around: readonly Keywords[], id: string): Keywords | undefined {
+  return around
+    .flatMap((schema) => [(schema.$defs as Record<string, Keywords | undefined> | undefined)?.[id], schema])
+    .findLast((schema) => schema?.$id === id)
+}
+
+/** The rest of the schema still works, so this does not stop the start. */
+function computeOrWarn(target: string, parameters: Shape[]): Shape {
+  try {
+    return compute(target, parameters)
+  } catch (error) {
+    warnOfUnchecked(`Type.${target} takes any value, since ${messageOf(error)}`)
+    return { kind: 'any', schema: {} }
   }
 }
 
