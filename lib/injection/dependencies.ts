@@ -19,9 +19,21 @@ export function constructorDependencies(type: Class, inject?: readonly Key[]): D
   const marked = injectionPoints.own(type).filter(({ kind }) => kind === 'constructor argument')
   const emitted = emittedTypes(type)
   const parent = lineageOf(type)[1]
-  const saysNothing = listed === undefined && marked.length === 0 && emitted === undefined
-  if (saysNothing && parent !== undefined && inheritsConstructor(type, parent))
-    return constructorDependencies(parent)
+  if (
+    listed === undefined &&
+    marked.length === 0 &&
+    parent !== undefined &&
+    inheritsConstructor(type, parent)
+  ) {
+    if (emitted === undefined) return constructorDependencies(parent)
+    // For `constructor(...args) { super(...args) }` compilers emit one vague type. It can be called with nothing.
+    if (
+      emitted.length === 1 &&
+      VAGUE.includes(emitted[0]) &&
+      /\bconstructor\s*\(\s*\.\.\./.test(sourceOf(type))
+    )
+      return constructorDependencies(parent).map(({ key }) => ({ key, optional: true }))
+  }
 
   const count = Math.max(
     type.length,
@@ -38,15 +50,18 @@ export function constructorDependencies(type: Class, inject?: readonly Key[]): D
   })
 }
 
+const sourceOf = (type: Class): string => Function.prototype.toString.call(type)
+
 /**
  * A class with no constructor and one whose constructor takes nothing both have a `length` of 0;
  * only the source tells them apart. Bases such as `EventEmitter`, which are not written as classes,
  * take no services.
  */
 function inheritsConstructor(type: Class, parent: Class): boolean {
-  const source = (each: Class): string => Function.prototype.toString.call(each)
   return (
-    type.length === 0 && source(parent).startsWith('class') && !/\bsuper\s*\((?!\s*\.\.\.)/.test(source(type))
+    type.length === 0 &&
+    sourceOf(parent).startsWith('class') &&
+    !/\bsuper\s*\((?!\s*\.\.\.)/.test(sourceOf(type))
   )
 }
 
