@@ -1,6 +1,10 @@
 import type { FastifyInstance, FastifyPluginAsync } from 'fastify'
 import fp from 'fastify-plugin'
 import { IrisError } from '../errors/iris-error.js'
+import { keepTicksFast } from './ticks.js'
+
+// On import, since loading the app's own modules may already cause the harm.
+keepTicksFast()
 
 /** The options of a plugin that has none. */
 export type NoOptions = Record<never, never>
