@@ -8,7 +8,7 @@ import { isFields, type Dialect } from './dialect.js'
 import { nestKeys } from './form-keys.js'
 import type { Formats } from './formats.js'
 import type { Limits } from './limits.js'
-import { quickCheck } from './quick-check.js'
+import { passes, quickCheck, type QuickCheck } from './quick-check.js'
 import { rulesOf, type Rule } from './refine.js'
 import { FAIL, ownMessage, Run, type Step } from './run.js'
 import { scalarReader } from './scalars.js'
@@ -24,7 +24,7 @@ export class Refusal {
 /** Makes the value that a method gets out of what a request holds: converted, checked, completed and decoded. */
 export class Binder {
   readonly #step: () => Step
-  #finished: ReturnType<typeof quickCheck> | undefined
+  #finished: QuickCheck | undefined
   readonly #isWhole: () => (key: string, head: string) => boolean
 
   /** The fields that the schema declares at its top. */
@@ -70,7 +70,7 @@ export class Binder {
       ])
     } else if (
       dialect === 'json' &&
-      (this.#finished ??= quickCheck(this.shape, this.formats)).Check(source)
+      passes((this.#finished ??= quickCheck(this.shape, this.formats)), source)
     ) {
       return source
     }

@@ -39,7 +39,7 @@ function pick(schema: Keywords, keywords: readonly string[]): Record<string, unk
 }
 
 /** A shape's own bounds as a TypeBox schema, with nothing said of what it contains. */
-export function boundsOf(shape: Shape): TSchema | undefined {
+function boundsOf(shape: Shape): TSchema | undefined {
   const [kind, keywords] = COMPILED[shape.kind] ?? []
   if (keywords === undefined) return undefined
   const options = pick(shape.schema, keywords)
@@ -49,17 +49,28 @@ export function boundsOf(shape: Shape): TSchema | undefined {
   return { ...options, [Kind]: kind, type } as unknown as TSchema
 }
 
-/** Whether anything must be tested that `boundsOf`, a plain `pattern` and a registered `format` do not say. */
-export function hasOtherConstraints(shape: Shape, formats: Formats): boolean {
-  const { pattern, format, type } = shape.schema
-  const isUnicode = typeof pattern === 'string' && needsUnicode(pattern)
-  const isOwnFormat = typeof format === 'string' && Object.hasOwn(formats, format)
-  return (
-    isUnicode ||
-    isOwnFormat ||
-    type === 'RegExp' ||
-    !!pick(shape.schema, ['enum', 'multipleOf', 'uniqueItems', ...foreignTo(shape)])
-  )
+const RANGES: Partial<Record<Shape['kind'], [min: string, max: string]>> = {
+  string: ['minLength', 'maxLength'],
+  number: ['minimum', 'maximum'],
+  integer: ['minimum', 'maximum'],
+  array: ['minItems', 'maxItems'],
+  object: ['minProperties', 'maxProperties'],
+}
+
+/** The least and the greatest number, length or count of keys that a shape allows. */
+export function rangeOf({ kind, schema }: Shape): [min: number | undefined, max: number | undefined] {
+  const [min, max] = RANGES[kind]?.map((keyword) => schema[keyword] as number | undefined) ?? []
+  return [min, max]
+}
+
+/** What is left to test of a value that is within `rangeOf`. */
+export function constraintsBeyond(shape: Shape, formats: Formats): Constraint[] {
+  const hasOtherBounds = givenBounds(shape).some((keyword) => !RANGES[shape.kind]?.includes(keyword))
+  return hasOtherBounds ? constraintsOf(shape, formats) : uncompiled(shape, formats)
+}
+
+function givenBounds({ kind, schema }: Shape): string[] {
+  return COMPILED[kind]?.[1].filter((keyword) => schema[keyword] !== undefined) ?? []
 }
 
 /** Most schemas have no other keywords than these, which are no constraints. */
@@ -68,8 +79,11 @@ const STRUCTURAL = new Set(['type', 'properties', 'required', 'items', 'const', 
 /** It throws a plain `Error` for a keyword that cannot work. */
 export function constraintsOf(shape: Shape, formats: Formats): Constraint[] {
   if (shape.kind !== 'custom' && Object.keys(shape.schema).every((key) => STRUCTURAL.has(key))) return []
+  return [...compiled(shape), ...uncompiled(shape, formats)]
+}
+
+function uncompiled(shape: Shape, formats: Formats): Constraint[] {
   return [
-    ...compiled(shape),
     ...ofString(shape, formats),
     ...ofNumber(shape),
     ...ofEnum(shape),
@@ -82,7 +96,7 @@ const checks = new Map<string, TypeCheck<TSchema>>()
 
 function compiled(shape: Shape): Constraint[] {
   const isCustom = shape.kind === 'custom'
-  const given = COMPILED[shape.kind]?.[1].filter((keyword) => shape.schema[keyword] !== undefined) ?? []
+  const given = givenBounds(shape)
   const wrong = given.find((keyword) => !Number.isFinite(shape.schema[keyword]))
   if (wrong !== undefined) throw new Error(`'${wrong}' must be a number`)
   if (!isCustom && given.length === 0) return []

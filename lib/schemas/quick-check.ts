@@ -1,84 +1,165 @@
-import type { TSchema } from '@sinclair/typebox'
-import type { TypeCheck } from '@sinclair/typebox/compiler'
-import { boundsOf, hasOtherConstraints } from './constraints.js'
+// A test for JSON that needs nothing done to it: valid, with no key to drop, no default to add and
+// nothing to decode. Most bodies are like that. The test may refuse a good value, which then takes the
+// full walk, but never passes one that the walk would change or refuse.
+//
+// It reads a table and is not compiled. Code of its own for each schema is out of the processor's
+// caches, and seldom optimised, in an app with many routes.
+import { constraintsBeyond, rangeOf, type Constraint } from './constraints.js'
 import type { Formats } from './formats.js'
+import { DEFAULT_LIMITS } from './limits.js'
 import { rulesOf } from './refine.js'
-import { defaultOf, type Shape } from './shape.js'
-import { compileStrictly, TransformKind, typeBox } from './typebox.js'
+import { FAIL, Run } from './run.js'
+import { defaultOf, type Shape, type ShapeOf } from './shape.js'
+import { TransformKind } from './typebox.js'
 
-/**
- * Compiles a test for JSON that needs nothing done to it: valid, with no key to drop, no default to
- * add and nothing to decode. Most bodies are like that. The test may refuse a good value, which then
- * takes the full walk, but never passes one that the walk would change or refuse.
- */
-export function quickCheck(shape: Shape, formats: Formats): TypeCheck<TSchema> {
-  return compileStrictly(exact(shape, formats))
+type Kind =
+  'any' | 'never' | 'literal' | 'boolean' | 'number' | 'integer' | 'string' | 'array' | 'object' | 'union'
+
+const LEAVES = ['literal', 'boolean', 'number', 'integer', 'string']
+
+/** One place in a schema. All kinds have the same fields, so that `passes` sees one class. */
+export class QuickCheck {
+  kind: Kind = 'never'
+  /** For a field. */
+  key = ''
+  isNeeded = false
+  /** Of the number, the length or the count of keys. */
+  min: number | undefined
+  max: number | undefined
+  constraints: readonly Constraint[] | undefined
+  literal: unknown
+  /** A list's item. */
+  item: QuickCheck | undefined
+  /** An object's fields, or a union's branches. */
+  members: QuickCheck[] | undefined
+  places: Map<string, number> | undefined
+  needed = 0
 }
 
-function exact(shape: Shape, formats: Formats): TSchema {
-  const { Type } = typeBox()
-  const { schema } = shape
-  if (TransformKind in schema || rulesOf(schema).length > 0 || hasOtherConstraints(shape, formats))
-    return Type.Never()
-  const bounds = boundsOf(shape)
-  switch (shape.kind) {
-    case 'any':
-      return Type.Unknown()
-    case 'null':
-      return Type.Null()
-    case 'boolean':
-      return Type.Boolean()
-    case 'literal':
-      return isPlain(schema.const) ? Type.Literal(schema.const as string) : Type.Never()
-    case 'number':
-      return bounds!
-    case 'integer': {
-      const { minimum = -Infinity, maximum = Infinity } = bounds as { minimum?: number; maximum?: number }
-      const safe = Number.MAX_SAFE_INTEGER
-      return { ...bounds!, minimum: Math.max(minimum, -safe), maximum: Math.min(maximum, safe) }
-    }
+export function passes(check: QuickCheck, value: unknown): boolean {
+  let size = 0
+  switch (check.kind) {
     case 'string':
-      if (schema.format !== undefined && !isPlain(schema.format)) return Type.Never()
-      return { ...bounds!, pattern: schema.pattern, format: schema.format }
+      if (typeof value !== 'string') return false
+      size = value.length
+      break
+    case 'integer':
+    case 'number':
+      if (!(check.kind === 'integer' ? Number.isSafeInteger(value) : Number.isFinite(value))) return false
+      size = value as number
+      break
+    case 'object':
+      size = countFields(check, value)
+      if (size === -1) return false
+      break
     case 'array':
-      return { ...bounds!, items: exact(shape.item, formats) }
+      if (!Array.isArray(value)) return false
+      size = value.length
+      for (let index = 0; index < size; index++) if (!passes(check.item!, value[index])) return false
+      break
+    case 'boolean':
+      if (typeof value !== 'boolean') return false
+      break
+    case 'literal':
+      if (value !== check.literal) return false
+      break
     case 'union':
-      // Where a branch changes its value, which branch comes first matters.
-      return shape.branches.every((branch) => isInertLeaf(branch, formats))
-        ? Type.Union(shape.branches.map((branch) => exact(branch, formats)))
-        : nullOnly(shape.branches)
-    case 'object': {
-      if (!shape.fields.every(({ key }) => isPlain(key))) return Type.Never()
-      const fields = shape.fields.map(({ key, shape: field, required }): [string, TSchema] => {
-        const value = key in Object.prototype ? Type.Never() : exact(field, formats)
-        return [key, required || defaultOf(field) !== undefined ? value : Type.Optional(value)]
-      })
-      const { minProperties, maxProperties } = bounds as { minProperties?: number; maxProperties?: number }
-      return Type.Object(Object.fromEntries(fields), {
-        minProperties,
-        maxProperties,
-        additionalProperties: false,
-      })
-    }
-    default:
-      return Type.Never()
+      if (!passesAny(check.members!, value)) return false
+      break
+    case 'never':
+      return false
+    case 'any':
   }
+  const { min, max, constraints } = check
+  if ((min !== undefined && size < min) || (max !== undefined && size > max)) return false
+  return constraints === undefined || obeysAll(constraints, value)
 }
 
-/** TypeBox writes keys and literals into its code with little escaping. */
-function isPlain(value: unknown): boolean {
-  return typeof value === 'string'
-    ? !/['\\\p{C}\p{Zl}\p{Zp}]/u.test(value) && value !== ''
-    : typeof value !== 'object'
+/** Or -1, if it is no object with just the right fields. */
+function countFields({ members, places, needed }: QuickCheck, value: unknown): number {
+  if (typeof value !== 'object' || value === null || Array.isArray(value)) return -1
+  let count = 0
+  let missing = needed
+  let next = 0
+  for (const key in value) {
+    // Keys mostly come in the order of the schema.
+    const place = next < members!.length && members![next]!.key === key ? next : places!.get(key)
+    if (place === undefined) return -1
+    const field = members![place]!
+    if (!passes(field, (value as Record<string, unknown>)[key])) return -1
+    if (field.isNeeded) missing--
+    next = place + 1
+    count++
+  }
+  return missing === 0 ? count : -1
 }
 
-function isInertLeaf(shape: Shape, formats: Formats): boolean {
-  const isLeaf = ['null', 'boolean', 'literal', 'number', 'integer', 'string'].includes(shape.kind)
-  return isLeaf && exact(shape, formats).not === undefined
+function passesAny(branches: readonly QuickCheck[], value: unknown): boolean {
+  return branches.some((branch) => passes(branch, value))
 }
 
-function nullOnly(branches: readonly Shape[]): TSchema {
-  const { Type } = typeBox()
-  const isInert = branches.every(({ schema }) => !(TransformKind in schema) && rulesOf(schema).length === 0)
-  return isInert && branches.some(({ kind }) => kind === 'null') ? Type.Null() : Type.Never()
+function obeysAll(constraints: readonly Constraint[], value: unknown): boolean {
+  const run = new Run(false, DEFAULT_LIMITS)
+  return constraints.every((constraint) => constraint(value, run, value) !== FAIL)
+}
+
+export function quickCheck(shape: Shape, formats: Formats): QuickCheck {
+  const check = new QuickCheck()
+  if (!isInert(shape)) return check
+  switch (shape.kind) {
+    case 'null':
+    case 'literal':
+      check.kind = 'literal'
+      check.literal = shape.kind === 'null' ? null : shape.schema.const
+      break
+    case 'any':
+    case 'boolean':
+    case 'number':
+    case 'integer':
+    case 'string':
+      check.kind = shape.kind
+      break
+    case 'array':
+      check.kind = 'array'
+      check.item = quickCheck(shape.item, formats)
+      break
+    case 'union':
+      check.kind = 'union'
+      check.members = branchesOf(shape, formats)
+      break
+    case 'object':
+      addFields(check, shape, formats)
+      break
+    default:
+      return check
+  }
+  ;[check.min, check.max] = rangeOf(shape)
+  const constraints = constraintsBeyond(shape, formats)
+  if (constraints.length > 0) check.constraints = constraints
+  return check
+}
+
+function isInert({ schema }: Shape): boolean {
+  return !(TransformKind in schema) && rulesOf(schema).length === 0
+}
+
+/** Where a branch may change its value, which branch comes first matters, and only `null` is sure. */
+function branchesOf({ branches }: ShapeOf<'union'>, formats: Formats): QuickCheck[] {
+  if (!branches.every(isInert)) return []
+  const checks = branches.map((branch) => quickCheck(branch, formats))
+  return checks.every(({ kind }) => LEAVES.includes(kind))
+    ? checks
+    : checks.filter((_check, index) => branches[index]!.kind === 'null')
+}
+
+function addFields(check: QuickCheck, { fields }: ShapeOf<'object'>, formats: Formats): void {
+  check.kind = 'object'
+  check.members = fields.map(({ key, shape, required }) => {
+    const field = key in Object.prototype ? new QuickCheck() : quickCheck(shape, formats)
+    field.key = key
+    field.isNeeded = required || defaultOf(shape) !== undefined
+    return field
+  })
+  check.places = new Map(fields.map(({ key }, place) => [key, place]))
+  check.needed = check.members.filter(({ isNeeded }) => isNeeded).length
 }

@@ -2,7 +2,6 @@
 // loaded it already, as ESM or as CommonJS, and we take that copy to see its registries.
 import type * as TypeBox from '@sinclair/typebox'
 import type * as Compiler from '@sinclair/typebox/compiler'
-import type * as System from '@sinclair/typebox/system'
 import { createRequire } from 'node:module'
 import { fileURLToPath } from 'node:url'
 
@@ -56,17 +55,4 @@ export function otherCopy(isNeeded: boolean): typeof TypeBox | undefined {
   typeBox()
   if (load === loadEsm) return commonJsCopy()
   return isNeeded || require.main === undefined ? esmCopy() : undefined
-}
-
-/** Compiles a schema of ours under TypeBox's default policy, whatever the app has set for its own checks. */
-export function compileStrictly(schema: TypeBox.TSchema): Compiler.TypeCheck<TypeBox.TSchema> {
-  const { TypeCompiler } = typeBoxCompiler()
-  const { TypeSystemPolicy: policy } = load(`${NAME}/system`) as typeof System
-  const { AllowNaN, AllowArrayObject } = policy
-  Object.assign(policy, { AllowNaN: false, AllowArrayObject: false })
-  try {
-    return TypeCompiler.Compile(schema)
-  } finally {
-    Object.assign(policy, { AllowNaN, AllowArrayObject })
-  }
 }
