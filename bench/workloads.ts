@@ -16,6 +16,8 @@ export interface Workload {
   /** The least ratio that fastify-iris must reach. */
   floor?: number
   peers?: string[]
+  /** How many times the usual warm-up it needs until V8 has compiled every route's code. Default: 1. */
+  warmUps?: number
   /** Default: fastify-iris, against hand-written Fastify. */
   sides?: [Side, Side]
 }
@@ -78,6 +80,7 @@ export function poster(year: string): Request {
 
 const json = posting('json')
 const rest = {
+  warmUps: 4,
   requests: Array.from({ length: 40 }, (_, index): Request[] => {
     const path = `/api/things${index}`
     return [
@@ -117,6 +120,14 @@ export const WORKLOADS: Record<string, Workload> = {
     ...byId,
     floor: 0.98,
     peers: ['nest', 'fastify-decorators', 'hono', 'node'],
+  },
+  ticks: {
+    title: 'The same, against Fastify with our tick fix',
+    ...byId,
+    sides: [
+      ['iris', 'movies'],
+      ['fastify-ticks', 'movies'],
+    ],
   },
   post: {
     title: 'Validated JSON POST',

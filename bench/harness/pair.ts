@@ -75,7 +75,7 @@ export async function compare(
         Promise.all(servers.map(({ origin }, index) => load(origin, lists[index]!, seconds)))
       const usages = () => Promise.all(servers.map((server) => server.usage()))
 
-      await loadBoth(timing.warmUp)
+      await loadBoth(timing.warmUp * (workload.warmUps ?? 1))
       const before = await usages()
       const loads = await loadBoth(timing.seconds)
       const pair = (await usages()).map(({ cpuSeconds, rss }, index) => {

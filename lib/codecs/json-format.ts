@@ -15,6 +15,9 @@ export const jsonFormat: Format = {
   write: (value) => stringifyJson(value) ?? 'null',
 }
 
+/** What `readJson` looks for, in one pass. */
+const NOTABLE = /proto|\\u|\d{16}/
+
 export function readJson(text: string, settings: ReadSettings): Decoded {
   const { limits } = settings
   if (nestsDeeperThan(text, limits.depth)) throw tooDeep(limits)
@@ -24,6 +27,7 @@ export function readJson(text: string, settings: ReadSettings): Decoded {
   } catch (error) {
     throw malformed('JSON', reasonOf(messageOf(error)))
   }
+  if (!NOTABLE.test(text)) return { dialect: 'json', tree: value }
   // Both `__proto__` and `constructor.prototype` hold these letters, unless they are escaped.
   const isSuspect = text.includes('proto') || text.includes('\\u')
   if (isSuspect) guardPrototypes(value, settings)

@@ -15,11 +15,15 @@ function originForm(url: string): string {
 export function pathReader(app: FastifyInstance): (url: string) => string {
   const config = app.initialConfig as Record<string, unknown> & { routerOptions?: Record<string, unknown> }
   const isOn = (name: string): boolean => config.routerOptions?.[name] === true || config[name] === true
-  const delimiter = isOn('useSemicolonDelimiter') ? /[?#;]/ : /[?#]/
+  const third = (isOn('useSemicolonDelimiter') ? ';' : '?').charCodeAt(0)
   const [collapse, trim] = [isOn('ignoreDuplicateSlashes'), isOn('ignoreTrailingSlash')]
   return (url) => {
     let path = originForm(url)
-    if (delimiter.test(path)) path = path.slice(0, path.search(delimiter))
+    // A path is short, and a loop over it is quicker than a call to a RegExp.
+    for (let at = 0; at < path.length; at++) {
+      const code = path.charCodeAt(at)
+      if (code === 0x3f || code === 0x23 || code === third) path = path.slice(0, at)
+    }
     if (collapse) path = path.replace(/\/{2,}/g, '/')
     return trim && path.length > 1 && path.endsWith('/') ? path.slice(0, -1) : path
   }

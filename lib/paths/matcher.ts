@@ -56,12 +56,13 @@ export class Matcher {
 
   /** `MATCH`, or the status for the first parameter that this raw path fails. */
   test(path: string): number {
+    const slots = this.#slots
     let start = 0
     let position = 0
-    for (const slot of this.#slots) {
-      for (; position < slot.position; position++) start = path.indexOf('/', start) + 1
-      const end = slot.isRest ? -1 : path.indexOf('/', start)
-      const raw = end === -1 ? path.slice(start) : path.slice(start, end)
+    for (let index = 0; index < slots.length; index++) {
+      const slot = slots[index]!
+      for (; position < slot.position; position++) start = endOfSegment(path, start) + 1
+      const raw = path.slice(start, slot.isRest ? path.length : endOfSegment(path, start))
       if (raw === '' && !(path === '/' && slot.isRest)) return MISS
       if (slot.convert(raw.includes('%') ? decodeURIComponent(raw) : raw) === undefined) {
         return slot.parameter.status ?? MISS
@@ -79,6 +80,12 @@ export class Matcher {
     }
     return MATCH
   }
+}
+
+function endOfSegment(path: string, start: number): number {
+  let end = start
+  while (end < path.length && path.charCodeAt(end) !== 0x2f) end++
+  return end
 }
 
 function takeRest(params: Record<string, unknown>, { name, type }: Parameter): string {

@@ -1,4 +1,4 @@
-import { parseBoolean, parsePlainDate } from '../schemas/text.js'
+import { parseBoolean, parsePlainDate, shortDigits } from '../schemas/text.js'
 
 /** How a path parameter's text becomes a value, and back. */
 export interface PathType {
@@ -15,8 +15,9 @@ function integer(min: bigint, max: bigint): PathType {
   const digits = min < 0n ? /^[+-]?\d+$/ : /^\d+$/
   const [low, high] = [Number(min), Number(max)]
   const toNumber = (text: string): number | undefined => {
+    let value = shortDigits(text)
     // Adding 0 turns -0 into 0.
-    const value = digits.test(text) ? Number(text) + 0 : NaN
+    if (value === -1) value = digits.test(text) ? Number(text) + 0 : NaN
     return value >= low && value <= high ? value : undefined
   }
   const toBigInt = (text: string): bigint | undefined => {

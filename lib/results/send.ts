@@ -49,7 +49,7 @@ export function sendResult(reply: FastifyReply, result: unknown, writeData: Data
 }
 
 function sendObject(reply: FastifyReply, result: object, writeData: DataWriter): void {
-  if (dispatch in result) {
+  if ((result as Partial<Result>)[dispatch] !== undefined) {
     const outcome = (result as Result)[dispatch](reply.request, reply)
     if (outcome !== reply && isThenable(outcome))
       outcome.then(undefined, (error) => sendFailure(reply, error))
@@ -142,18 +142,19 @@ function writeWithBigInts(reply: FastifyReply, data: unknown): void {
 
 /** Lets the next payload of this reply hold a `bigint`. The route's own serializer still comes first. */
 function allowBigInts(reply: FastifyReply): void {
-  if (hasAnySerializer(reply)) return
-  reply.serializer((payload: unknown) => {
-    reply.serializer(null as never)
-    // A hook failed before the data got here, and this is the error's document.
-    if (typeof payload === 'string') return payload
-    try {
-      return reply.serialize(payload) as string
-    } catch (error) {
-      if (!isBigIntRefusal(error)) throw error
-      return stringifyJson(payload)
-    }
-  })
+  if (!hasAnySerializer(reply)) reply.serializer(serializeOnce)
+}
+
+function serializeOnce(this: FastifyReply, payload: unknown): string {
+  this.serializer(null as never)
+  // A hook failed before the data got here, and this is the error's document.
+  if (typeof payload === 'string') return payload
+  try {
+    return this.serialize(payload) as string
+  } catch (error) {
+    if (!isBigIntRefusal(error)) throw error
+    return stringifyJson(payload)
+  }
 }
 
 /** For a plain route that is handed a `bigint`, and so may send one. */

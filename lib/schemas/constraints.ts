@@ -65,8 +65,11 @@ export function rangeOf({ kind, schema }: Shape): [min: number | undefined, max:
 
 /** What is left to test of a value that is within `rangeOf`. */
 export function constraintsBeyond(shape: Shape, formats: Formats): Constraint[] {
-  const hasOtherBounds = givenBounds(shape).some((keyword) => !RANGES[shape.kind]?.includes(keyword))
-  return hasOtherBounds ? constraintsOf(shape, formats) : uncompiled(shape, formats)
+  return hasOtherBounds(shape) ? constraintsOf(shape, formats) : uncompiled(shape, formats)
+}
+
+function hasOtherBounds(shape: Shape): boolean {
+  return givenBounds(shape).some((keyword) => !RANGES[shape.kind]?.includes(keyword))
 }
 
 function givenBounds({ kind, schema }: Shape): string[] {
@@ -107,9 +110,12 @@ function compiled(shape: Shape): Constraint[] {
     if (!checks.has(key)) checks.set(key, typeBoxCompiler().TypeCompiler.Compile(bounds))
     return checks.get(key)!
   })
+  const [min = -Infinity, max = Infinity] = rangeOf(shape)
+  const isRange = !isCustom && shape.kind !== 'object' && !hasOtherBounds(shape)
   return [
     (value, run) => {
-      if (check().Check(value)) return true
+      const size = typeof value === 'number' ? value : isRange ? (value as string).length : NaN
+      if (isRange ? size >= min && size <= max : check().Check(value)) return true
       const { type, message } = check().Errors(value).First()!
       const keyword = typeBoxCompiler().ValueErrorType[type].replace(
         /^(?:String|Number|Integer|Date|Uint8Array|Array|Object)/,

@@ -3,7 +3,7 @@ import { Scalar, toPlain } from './dialect.js'
 import { isBase64 } from './formats.js'
 import { FAIL, type Run, type Step } from './run.js'
 import type { LeafKind, Shape, ShapeOf } from './shape.js'
-import { DECIMAL, parseBoolean, parseDate } from './text.js'
+import { DECIMAL, parseBoolean, parseDate, shortDigits } from './text.js'
 import { uploadReader } from './upload.js'
 
 const INTEGER = /^[+-]?\d+$/
@@ -109,6 +109,8 @@ function asNumeric(value: unknown, run: Run, syntax: RegExp): number | bigint | 
   if (value instanceof Scalar)
     return typeof value.value === 'string' ? undefined : asNumeric(value.value, run, syntax)
   if (!run.isText || typeof value !== 'string') return undefined
+  const short = shortDigits(value)
+  if (short !== -1) return short
   const text = value.trim()
   if (INTEGER.test(text)) return exactInteger(text, run.limits.digits)
   return syntax.test(text) ? Number(text) : undefined

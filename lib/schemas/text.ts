@@ -29,3 +29,15 @@ export function parseDate(text: string): Date | undefined {
     ? new Date(`${text.slice(0, 10)}T${text.slice(11).toUpperCase()}`)
     : undefined
 }
+
+/** The value of up to 15 digits, which always fit a `number`. For any other text, -1. */
+export function shortDigits(text: string): number {
+  if (text.length === 0 || text.length > 15) return -1
+  let value = 0
+  for (let at = 0; at < text.length; at++) {
+    const digit = text.charCodeAt(at) - 0x30
+    if (digit < 0 || digit > 9) return -1
+    value = value * 10 + digit
+  }
+  return value
+}

@@ -18,6 +18,8 @@ export const kBodyPlan = Symbol('body plan')
 export class BodyPlan {
   readonly message: MessageType | undefined
   #accepted: (Format | string)[] = []
+  /** The first of those, which most bodies are in. */
+  #usual: Format | string | undefined
   #shape: Shape | undefined
   #shapesByType: Map<string, Shape> | undefined
 
@@ -57,6 +59,7 @@ export class BodyPlan {
     this.#shapesByType =
       content && new Map(Object.entries(content).map(([type, { schema }]) => [type, shapeOf(schema)!]))
     this.#accepted = acceptedBy(route, this.#shape, formats)
+    this.#usual = this.#accepted[0]
 
     const type = 'multipart/form-data'
     if (scope.hasContentTypeParser(type) && hasUploads(this.shapeFor(type))) {
@@ -75,7 +78,7 @@ export class BodyPlan {
   /** The 415 for a body that the route does not take. */
   refusalOf(mediaType: string, format: Format | undefined): HttpError | undefined {
     const accepted = this.#accepted
-    if (format !== undefined && accepted.includes(format)) return undefined
+    if (format !== undefined && (format === this.#usual || accepted.includes(format))) return undefined
     // Fastify finds a schema under `content` by the exact type, and validates nothing if there is none.
     const matches = contentOf(this.route.schema?.body) ? (a: string, b: string) => a === b : matchesMediaType
     const isListed = accepted.some((entry) => typeof entry === 'string' && matches(entry, mediaType))
