@@ -66,7 +66,11 @@ function legacySite([target, key, third]: readonly unknown[]): Site | undefined 
 export class Annotations<Data> {
   readonly #byOwner = new WeakMap<object, (Site & { data: Data })[]>()
 
+  /** Most kinds of decorator are never used in an app, and are asked about for every method. */
+  #isUsed = false
+
   add(site: Site, data: Data): void {
+    this.#isUsed = true
     // Decorators are applied from the bottom up.
     this.#byOwner.set(site.owner, [{ ...site, data }, ...(this.#byOwner.get(site.owner) ?? [])])
   }
@@ -79,6 +83,7 @@ export class Annotations<Data> {
 
   /** Those on one member, or on the class, in the class and then in each ancestor. */
   inherited(type: Class, member?: string | symbol): (Site & { data: Data })[][] {
+    if (!this.#isUsed) return []
     return lineageOf(type).map((each) => this.own(each).filter((site) => site.member === member))
   }
 

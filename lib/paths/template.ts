@@ -31,6 +31,7 @@ export function isParameter(segment: Segment): segment is Parameter {
 
 /** Splits a path at its slashes. The text before the first slash is segment 0. */
 export function parseTemplate(path: string): Segment[] {
+  if (!/[{}:*]/.test(path)) return path.split('/')
   const reader = new TemplateReader(path)
   const segments = [reader.segment()]
   while (reader.take(/\//y) !== undefined) segments.push(reader.segment())

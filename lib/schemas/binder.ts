@@ -3,7 +3,7 @@ import { HttpError } from '../errors/http-error.js'
 import { IrisError } from '../errors/iris-error.js'
 import type { Issue } from '../errors/validation-error.js'
 import { isThenable } from '../http/hooks.js'
-import { constraintsOf } from './constraints.js'
+import { checkKeywords, constraintsOf } from './constraints.js'
 import { isFields, type Dialect } from './dialect.js'
 import { nestKeys } from './form-keys.js'
 import type { Formats } from './formats.js'
@@ -50,7 +50,7 @@ export class Binder {
     })
     // The start only looks for mistakes. A step is built when a request first needs it.
     for (const each of descendants(shape)) {
-      constraintsOf(each, formats)
+      checkKeywords(each, formats)
       if (each.schema.default !== undefined) checkDefault(each, stepFor(each), limits)
     }
     this.#step = once(() => stepFor(shape))

@@ -79,6 +79,16 @@ function givenBounds({ kind, schema }: Shape): string[] {
 /** Most schemas have no other keywords than these, which are no constraints. */
 const STRUCTURAL = new Set(['type', 'properties', 'required', 'items', 'const', 'default', 'description'])
 
+const checked = new WeakMap<Keywords, { kind: Shape['kind']; formats: Formats }>()
+
+/** Throws as `constraintsOf` does. A field's schema is often shared by many, and is looked at once. */
+export function checkKeywords(shape: Shape, formats: Formats): void {
+  const earlier = checked.get(shape.schema)
+  if (earlier?.kind === shape.kind && earlier.formats === formats) return
+  constraintsOf(shape, formats)
+  checked.set(shape.schema, { kind: shape.kind, formats })
+}
+
 /** It throws a plain `Error` for a keyword that cannot work. */
 export function constraintsOf(shape: Shape, formats: Formats): Constraint[] {
   if (shape.kind !== 'custom' && Object.keys(shape.schema).every((key) => STRUCTURAL.has(key))) return []

@@ -36,9 +36,7 @@ export class Declarations {
     const group = groupOf.nearest(scope)
     if (group?.subdomain !== undefined)
       route.constraints = { ...route.constraints, [SUBDOMAIN]: group.subdomain }
-    const rivals = JSON.stringify(route.constraints ?? {}, (_key, value: unknown) =>
-      value instanceof RegExp ? String(value) : value,
-    )
+    const rivals = route.constraints === undefined ? '{}' : JSON.stringify(route.constraints, withPatterns)
 
     const record = (route as { isGeneratedHeadRoute?: boolean }).isGeneratedHeadRoute
       ? this.#recordOfGet(shapeOf(segments), rivals)
@@ -131,6 +129,10 @@ export class Declarations {
     if (givesBigInt) allowBigIntsOn(route)
     setUrl(route, routerPath(segments))
   }
+}
+
+function withPatterns(_key: string, value: unknown): unknown {
+  return value instanceof RegExp ? String(value) : value
 }
 
 function describeSegment(segment: Segment): string {
