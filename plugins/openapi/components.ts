@@ -1,9 +1,10 @@
 import type { FastifyInstance } from 'fastify'
 import { stringifyJson } from '../../lib/codecs/json.js'
 import { isRecord } from '../../lib/plugin/options.js'
+import { isComputed } from '../../lib/schemas/computed.js'
 import type { Keywords } from '../../lib/schemas/shape.js'
 import type { Json } from './model.js'
-import { follow, inside, type Located, type Site } from './references.js'
+import { follow, inside, resolved, type Located, type Site } from './references.js'
 import { admitsNothing, wireSchema } from './wire-schema.js'
 
 /** Put after the name of a schema that is a variant of another with its `$id`. */
@@ -22,12 +23,14 @@ export class Components {
   /** In a response, a field with a default is always there. A component must serve requests too. */
   convert({ schema, site }: Located, isResponse = false): Json {
     if (!isRecord(schema)) return schema === false ? { not: {} } : {}
-    return typeof schema.$id === 'string'
-      ? this.#named(schema, site, schema.$id)
-      : this.#inline(schema, site, isResponse)
+    if (typeof schema.$id === 'string') return this.#named(schema, site, schema.$id)
+    // It may hold itself, so it needs a name.
+    if (isComputed(schema)) return this.#named(schema, site, computedName(schema))
+    return this.#inline(schema, site, isResponse)
   }
 
   #inline(schema: Keywords, site: Site, isResponse: boolean): Json {
+    if (isComputed(schema)) return this.#computed(schema, site)
     const within = inside(schema, site)
     const result = wireSchema(schema, (each) => this.convert({ schema: each, site: within }, isResponse))
     if (Array.isArray(schema.required) && isRecord(schema.properties)) {
@@ -44,6 +47,11 @@ export class Components {
       : this.convert({ schema: target, site: there })
     if (schema.nullable !== true) return { ...reference, ...result }
     return { anyOf: [reference, { type: 'null' }], description: schema.description }
+  }
+
+  #computed(schema: Keywords, site: Site): Json {
+    const found = resolved({ schema, site })
+    return isComputed(found.schema) ? {} : this.#inline(found.schema, found.site, false)
   }
 
   #named(schema: Keywords, site: Site, id: string): Json {
@@ -74,6 +82,7 @@ export class Components {
     const visit = (schema: Keywords, site: Site): void => {
       if (typeof schema.$ref === 'string') add(follow(schema, site))
       const within = inside(schema, site)
+      if (isComputed(schema)) add(resolved({ schema, site }))
       wireSchema(schema, (each) => {
         if (isRecord(each)) visit(each, within)
         return {}
@@ -83,6 +92,13 @@ export class Components {
     known.set(root, [...texts].join())
     return known.get(root)!
   }
+}
+
+/** `OmitMovie` for `Type.Omit(Type.Ref('Movie'), keys)`. */
+function computedName(schema: unknown): string {
+  if (!isRecord(schema)) return ''
+  if (isComputed(schema)) return schema.target + computedName(schema.parameters[0])
+  return typeof schema.$ref === 'string' ? nameOf(schema.$ref) : ''
 }
 
 /** `Movie` for `Movie`, `#Movie` and `https://example.com/Movie.json`, in the letters that a component's name may have. */

@@ -1,8 +1,10 @@
 import type { FastifyInstance } from 'fastify'
 import { IrisError } from '../../lib/errors/iris-error.js'
 import { isRecord } from '../../lib/plugin/options.js'
+import { isComputed } from '../../lib/schemas/computed.js'
 import type { Keywords } from '../../lib/schemas/shape.js'
 import { sharedSchema } from '../../lib/schemas/shared.js'
+import { computeSchema } from './computed.js'
 
 /** Where a schema stands, which decides what its references mean. */
 export interface Site {
@@ -73,9 +75,27 @@ export function find(tree: unknown, test: (schema: Keywords) => boolean): Keywor
 /** The schema behind any references, with their own keywords on top. */
 export function resolved({ schema, site }: Located, depth = 0): { schema: Keywords; site: Site } {
   if (!isRecord(schema)) return { schema: {}, site }
+  if (isComputed(schema) && depth <= 100) {
+    const [given, named] = schema.parameters
+    const source = unlessMissing({ schema: given, site: inside(schema, site) }, depth + 1)
+    if (source === undefined) return { schema: {}, site }
+    const { target, parameters, $id, ...own } = schema
+    const computed = computeSchema(target, source.schema, resolved({ schema: named, site }).schema)
+    return { schema: { ...computed, ...own }, site: inside(source.schema, source.site) }
+  }
   // Only a cycle of bare references is this long, and a validator refuses that.
   if (typeof schema.$ref !== 'string' || depth > 100) return { schema, site }
   const target = resolved(follow(schema, site), depth + 1)
   const { $ref, $id, $defs, ...own } = schema
   return { schema: { ...target.schema, ...own }, site: target.site }
+}
+
+/** `binding` only warns where `Type.Omit` or its like has lost its source, and takes anything there. */
+function unlessMissing(located: Located, depth: number): ReturnType<typeof resolved> | undefined {
+  try {
+    return resolved(located, depth)
+  } catch (error) {
+    if (!(error instanceof IrisError)) throw error
+    return undefined
+  }
 }

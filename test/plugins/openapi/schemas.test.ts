@@ -175,3 +175,38 @@ t.test('one $id with two meanings is two components', async (t) => {
   )
   t.same([schemas.Order2.properties.key, schemas.Key2], [ref('Key2'), { type: 'integer' }])
 })
+
+t.test('Omit and its like are worked out for a reference', async (t) => {
+  const User = Type.Ref('User')
+  const fields = { name: Type.String(), password: Type.String() }
+  const bodies = [
+    Type.Omit(User, ['password', 'friend']),
+    Type.Partial(Type.Pick(User, ['name'])),
+    Type.Object({ key: Type.KeyOf(User), name: Type.Index(User, Type.Literal('name')) }),
+    Type.Required(Type.Omit(Type.Ref('Either'), ['password', 'friend'])),
+    Type.Partial(Type.Ref('Missing')),
+    User,
+  ]
+  const { paths, schemas } = await described(t, {}, (app) => {
+    app.addSchema(
+      Type.Object({ ...fields, friend: Type.Optional(Type.Omit(User, ['password'])) }, { $id: 'User' }),
+    )
+    app.addSchema(Type.Union([User, Type.Object({ id: Type.Optional(Type.Integer()) })], { $id: 'Either' }))
+    bodies.forEach((body, index) => app.post(`/${index}`, { schema: { body } }, ok))
+  })
+  const behind = ({ $ref }) => schemas[$ref.split('/').at(-1)]
+  const body = (index) => bodyOf(paths, `/${index}`)
+  const named = { type: 'object', properties: { name: { type: 'string' } } }
+  t.strictSame(body(0), ref('OmitUser'))
+  t.same(behind(body(0)), { ...named, required: ['name'] })
+  t.same(behind(body(1)), named)
+  t.same(behind(body(2).properties.key).enum, ['name', 'password', 'friend'])
+  t.same(behind(body(2).properties.name), { anyOf: [{ type: 'string' }] })
+  t.same(
+    behind(body(3)).anyOf.map((branch) => behind(branch).required),
+    [['name'], ['id']],
+  )
+  t.same(behind(body(4)), {})
+  const { friend } = schemas.User.properties
+  t.same(behind(friend).properties, { name: { type: 'string' }, friend }, 'one that holds itself')
+})
