@@ -41,6 +41,8 @@ export interface Asset {
 
 export interface Traits extends Delivery {
   type: string
+  /** Whether the file is gzip of what its type says. */
+  isGzipped?: boolean
   headers: Readonly<Record<string, string>>
   pace: Pace | undefined
 }
@@ -58,7 +60,7 @@ export async function findSiblings(find: Source['find'], name: string, original:
 }
 
 export function describeAsset(entry: Entry, siblings: Siblings, traits: Traits): Asset {
-  const { type, compress, pace } = traits
+  const { type, compress, pace, isGzipped } = traits
   const { 'cache-control': cacheControl = traits.cacheControl, ...more } = traits.headers
   const modified = Math.floor(entry.modified / 1000) * 1000
   const lastModified = new Date(modified).toUTCString()
@@ -73,12 +75,12 @@ export function describeAsset(entry: Entry, siblings: Siblings, traits: Traits):
       'x-content-type-options': 'nosniff',
     }
     if (encoding === undefined) headers['accept-ranges'] = 'bytes'
-    else headers['content-encoding'] = encoding
+    if (encoding !== undefined || isGzipped) headers['content-encoding'] = encoding ?? 'gzip'
     return { etag, headers: Object.assign(headers, more), entry: from, load, bytes: undefined }
   }
 
   const plain = form(entry, () => entry.read())
-  const varies = compress !== undefined && isCompressible(type)
+  const varies = compress !== undefined && isCompressible(type) && !isGzipped
   const asset: Asset = { modified, cacheControl, pace, varies, plain, encodings: [], encoded: {} }
   if (!varies) return asset
 

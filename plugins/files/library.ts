@@ -7,7 +7,7 @@ import { baseName } from './names.js'
 import { HTML_TYPE } from './page.js'
 import type { Settings } from './settings.js'
 import type { Entry, Source } from './source.js'
-import { dispositionOf, typeOf } from './types.js'
+import { dispositionOf, isGzippedImage, typeOf } from './types.js'
 
 /** A file of a root, ready to be sent. */
 export interface Found {
@@ -100,6 +100,7 @@ export class Library {
     const attachments = isIndex ? undefined : this.settings.attachments
     return describeAsset(entry, siblings, {
       type,
+      isGzipped: attachments === undefined && isGzippedImage(name),
       compress,
       // An index names the other files, so a new release is seen only if it is asked for again.
       cacheControl: isIndex ? 'no-cache' : cacheControl,

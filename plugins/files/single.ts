@@ -10,7 +10,7 @@ import { isServable } from './names.js'
 import { respond } from './respond.js'
 import type { Delivery, Pace } from './settings.js'
 import type { Source } from './source.js'
-import { dispositionOf, typeOf } from './types.js'
+import { dispositionOf, isGzippedImage, typeOf } from './types.js'
 
 /** One file to send, with its options checked. */
 export interface Single extends Delivery {
@@ -45,14 +45,23 @@ export async function sendSingle(reply: FastifyReply, single: Single, prepare: (
   const siblings = wantsEncoded && single.compress ? await findSiblings(find, name, entry) : {}
   const headers: Record<string, string> = {}
   if (download !== false) headers['content-disposition'] = dispositionOf(download === true ? name : download)
+  const isGzipped =
+    download === false &&
+    type === typeOf(name) &&
+    !reply.hasHeader('content-disposition') &&
+    isGzippedImage(name)
 
   try {
-    await respond(reply, describeAsset(entry, siblings, { ...single, type, headers }), (_reply, payload) => {
-      prepare()
-      reply.send(payload)
-      // A stream's headers go out with its first bytes, and an async handler may end before that.
-      if (payload instanceof Readable) payload.prependOnceListener('error', holdReply(reply))
-    })
+    await respond(
+      reply,
+      describeAsset(entry, siblings, { ...single, type, isGzipped, headers }),
+      (_reply, payload) => {
+        prepare()
+        reply.send(payload)
+        // A stream's headers go out with its first bytes, and an async handler may end before that.
+        if (payload instanceof Readable) payload.prependOnceListener('error', holdReply(reply))
+      },
+    )
   } catch (error) {
     throw isAbsence(error) ? new BareStatus(404) : error
   }

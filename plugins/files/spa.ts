@@ -5,9 +5,13 @@ import { rootPath } from './addresses.js'
 import { baseName } from './names.js'
 import { knownType } from './types.js'
 
+/** These are extensions too, but of no file that a site would serve. */
+const DOMAIN = /\.(?:com|org)$/i
+
 /** Whether a name that is no file is a page of a single-page app, and not an asset or a call to an API. */
 export function isPage(request: FastifyRequest, name: string, excludes: readonly string[]): boolean {
-  if (excludes.some((folder) => `${name}/`.startsWith(folder)) || knownType(name) !== undefined) return false
+  if (excludes.some((folder) => `${name}/`.startsWith(folder))) return false
+  if (knownType(name) !== undefined && !DOMAIN.test(name)) return false
   const { accept = '*/*', 'sec-fetch-dest': destination = 'document' } = request.headers
   if (accept.includes('text/html')) return true
   return (

@@ -145,6 +145,8 @@ await t.test('bodies within every limit that cost the most memory', async (t) =>
     ['/any', bodies.msgpack('\xdd\x01\xff\xff\xff'.repeat(60)), 400],
     ['/fields', bodies.form(times(1000, (at) => `a.k${at}${'.a'.repeat(62)}=1`).join('&')), 200],
     ['/fields', bodies.form(filled('numbers=', '1,', '1')), 200],
+    ['/protobuf-list', bodies.protobuf(filled('', '\x1a\0', '')), 200],
+    ['/any', bodies.yaml(filled('[', ':,', '1]')), 200],
   ]
   for (const [path, given, status] of costly)
     t.equal(
@@ -152,14 +154,6 @@ await t.test('bodies within every limit that cost the most memory', async (t) =>
       status,
       `${given.type} ${JSON.stringify(given.bytes.slice(0, 9))}`,
     )
-  const roomy = await start(t, {}, 320)
-  const messages = bodies.protobuf(filled('', '\x1a\0', ''))
-  t.equal((await roomy.send(post('/protobuf-list', messages))).status, 200, 'Protobuf, with more heap')
-  t.equal(
-    (await roomy.send(post('/any', bodies.yaml(filled('[', ':,', '1]'))))).status,
-    200,
-    'YAML, with more heap',
-  )
 })
 
 await t.test('uploads', async (t) => {

@@ -1,6 +1,7 @@
 import files from 'fastify-iris/files'
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { gzipSync } from 'node:zlib'
 import t from 'tap'
 import { appWith, listen } from '../../support/app.js'
 import { ask, folderOf, lines } from './folder.js'
@@ -34,4 +35,18 @@ t.test('a large file that goes just before it is opened is a 404', async (t) => 
   const origin = await listen(await appWith(t, files, { root, validate }))
   for (const path of ['/gone.bin', '/folder.bin'])
     t.match(await ask(origin, path), { status: 404, headers: { etag: undefined } })
+})
+
+t.test('an .svgz is sent as the gzip that it is', async (t) => {
+  const packed = gzipSync(`<svg>${LARGE}</svg>`)
+  const root = folderOf(t, { 'a.svgz': packed })
+  const app = await appWith(t, files, [{ root }, { root, prefix: '/cached', cache: true }])
+  app.get('/shown', (_request, reply) => reply.file('a.svgz', { root }))
+  app.get('/saved', (_request, reply) => reply.download('a.svgz', undefined, { root }))
+  const origin = await listen(app)
+  for (const path of ['/a.svgz', '/cached/a.svgz', '/shown']) {
+    const { headers, bytes } = await ask(origin, path, { 'accept-encoding': 'br, gzip' })
+    t.strictSame([headers['content-encoding'], bytes.equals(packed)], ['gzip', true], path)
+  }
+  t.equal((await ask(origin, '/saved')).headers['content-encoding'], undefined)
 })
