@@ -1,23 +1,31 @@
 import { errorCodes, type FastifyRequest } from 'fastify'
 import type { Readable } from 'node:stream'
 import { Collector } from '../../lib/codecs/collector.js'
+import { HttpError } from '../../lib/errors/http-error.js'
+import { fitsBuffer, takeArrived } from './arrival.js'
 
 /** A body's stream. One that a `preParsing` hook has decoded says how much it took in. */
 export type BodyStream = Readable & { receivedEncodedLength?: number }
+
+type Received = (error: Error | null, bytes?: Buffer) => void
 
 export function tooLarge(): Error {
   return new errorCodes.FST_ERR_CTP_BODY_TOO_LARGE()
 }
 
 /** Reads a whole body under a limit, with the errors that Fastify's own reader gives. */
-export function receive(
-  request: FastifyRequest,
-  stream: BodyStream,
-  limit: number,
-  done: (error: Error | null, bytes?: Buffer) => void,
-): void {
+export function receive(request: FastifyRequest, stream: BodyStream, limit: number, done: Received): void {
   const declared = Number(request.headers['content-length'])
   if (declared > limit) return done(tooLarge())
+  if (!fitsBuffer(stream, declared)) return collect(stream, declared, limit, done)
+  takeArrived(stream, declared, (bytes) => {
+    if (bytes !== undefined) done(null, bytes)
+    else if (stream.destroyed) done(new HttpError(400, 'The body was cut short'))
+    else collect(stream, declared, limit, done)
+  })
+}
+
+function collect(stream: BodyStream, declared: number, limit: number, done: Received): void {
   const collector = new Collector()
   let isOver = false
 
