@@ -9,6 +9,7 @@ import { nestKeys } from './form-keys.js'
 import type { Formats } from './formats.js'
 import type { Limits } from './limits.js'
 import { passes, quickCheck, type QuickCheck } from './quick-check.js'
+import { quickText } from './quick-text.js'
 import { rulesOf, type Rule } from './refine.js'
 import { FAIL, ownMessage, Run, type Step } from './run.js'
 import { scalarReader } from './scalars.js'
@@ -24,7 +25,7 @@ export class Refusal {
 /** Makes the value that a method gets out of what a request holds: converted, checked, completed and decoded. */
 export class Binder {
   readonly #step: () => Step
-  #finished: QuickCheck | undefined
+  #quick: QuickCheck | undefined
   readonly #isWhole: () => (key: string, head: string) => boolean
 
   /** The fields that the schema declares at its top. */
@@ -68,11 +69,12 @@ export class Binder {
       return new Refusal([
         { pointer: '', keyword: 'required', message: ownMessage(this.shape, 'required') ?? 'Required' },
       ])
-    } else if (
-      dialect === 'json' &&
-      passes((this.#finished ??= quickCheck(this.shape, this.formats)), source)
-    ) {
-      return source
+    }
+    if (dialect !== 'typed') {
+      const check = (this.#quick ??= quickCheck(this.shape, this.formats))
+      if (dialect === 'json' && passes(check, source)) return source
+      const flat = dialect === 'json' ? undefined : quickText(check, source, this.limits.keys)
+      if (flat !== undefined) return flat
     }
     const tree =
       dialect === 'form' && isFields(source) ? nestKeys(source, this.limits, this.#isWhole()) : source

@@ -23,6 +23,8 @@ export class QuickCheck {
   /** For a field. */
   key = ''
   isNeeded = false
+  /** Its default, if that can be shared between requests. */
+  fallback: unknown
   /** Of the number, the length or the count of keys. */
   min: number | undefined
   max: number | undefined
@@ -158,6 +160,7 @@ function addFields(check: QuickCheck, { fields }: ShapeOf<'object'>, formats: Fo
     const field = key in Object.prototype ? new QuickCheck() : quickCheck(shape, formats)
     field.key = key
     field.isNeeded = required || defaultOf(shape) !== undefined
+    if (Object(shape.schema.default) !== shape.schema.default) field.fallback = shape.schema.default
     return field
   })
   check.places = new Map(fields.map(({ key }, place) => [key, place]))

@@ -1,9 +1,11 @@
 import { Refusal } from '#dist/lib/schemas/binder.js'
 import { SchemaCompiler } from '#dist/lib/schemas/compiler.js'
 import { passes, quickCheck } from '#dist/lib/schemas/quick-check.js'
+import { quickText } from '#dist/lib/schemas/quick-text.js'
 import { Type } from '@sinclair/typebox'
 import { Value } from '@sinclair/typebox/value'
 import fc from 'fast-check'
+import { Refine } from 'fastify-iris'
 import { deepStrictEqual, equal } from 'node:assert'
 import t from 'tap'
 
@@ -14,7 +16,7 @@ const key = fc.constantFrom('a', 'b', "it's")
 const BOUNDS = { minimum: small, maximum: small, exclusiveMinimum: small, multipleOf: fc.constant(2) }
 
 // Few keys and small values, so that a value often fits, or misses by one.
-const { schema } = fc.letrec((tie) => ({
+const { schema, leaf } = fc.letrec((tie) => ({
   leaf: fc.oneof(
     some({ minLength: small, maxLength: small, pattern: fc.constant('^a') }).map((each) => Type.String(each)),
     some(BOUNDS).map((each) => Type.Integer(each)),
@@ -85,4 +87,43 @@ t.test('what the walk would change or refuse does not pass', async (t) => {
   }
   for (const [name, [type, given]] of Object.entries(cases))
     t.notOk(passes(quickCheck(compiler.shape(type, 'The schema'), {}), given), name)
+})
+
+t.test('flat text is read as the walk reads it', async (t) => {
+  const field = fc.oneof(
+    leaf,
+    leaf.map((each) => Type.Optional(each)),
+    fc.constantFrom(
+      Type.Integer({ default: 2 }),
+      Type.String({ default: 'x' }),
+      Type.Array(Type.String(), { default: [] }),
+      Type.Optional(Type.Date()),
+    ),
+  )
+  const name = fc.constantFrom('a', 'b', 'a.b', 'toString')
+  const text = fc.constantFrom('', ' ', '0', '1', '02', ' 2', '-1', '1.5', 'a', 'true', 'false', 'null', [
+    '1',
+  ])
+  const sources = fc.array(fc.dictionary(name, text, { maxKeys: 2 }), { minLength: 30, maxLength: 30 })
+  let quick = 0
+  const property = fc.property(fc.dictionary(name, field, { maxKeys: 2 }), sources, (fields, all) => {
+    const type = Type.Object(fields)
+    const check = quickCheck(compiler.shape(type, 'The schema'), {})
+    // A rule keeps a schema off the quick paths.
+    const walker = compiler.binder(
+      Refine(type, () => true),
+      'The schema',
+    )
+    for (const source of all) {
+      const value = quickText(check, source, 1000)
+      if (value === undefined) continue
+      quick += Math.sign(Object.keys(source).length)
+      for (const dialect of ['form', 'text'])
+        deepStrictEqual(Object.entries(value), Object.entries(walker.bind(source, dialect)))
+    }
+  })
+  t.doesNotThrow(() => fc.assert(property, { seed: 8, numRuns: 1000 }))
+  t.ok(quick > 100)
+  const check = quickCheck(compiler.shape(Type.Object({ a: Type.String(), b: Type.String() }), 'It'), {})
+  t.equal(quickText(check, { a: '', b: '' }, 1), undefined, 'the limit on keys is left to the walk')
 })
