@@ -11,8 +11,8 @@ import { streamParts } from './multipart-stream.js'
 import { Parts, type PartsContext } from './parts.js'
 import { receive, tooLarge } from './receive.js'
 
-/** Up to here, a stream for each part costs more than all the rest of the request. */
-const READ_WHOLE = 64 * 1024
+/** Up to here, one pass over the whole costs a third as much as a stream for each part. */
+const READ_WHOLE = 1024 * 1024
 
 /** Reads a multipart body: a small one in one piece, any other as it arrives. */
 export function readMultipart(

@@ -112,3 +112,14 @@ t.test('uploads still arrive if the plugin hides its inner parser', async (t) =>
   ])
   t.equal(calls().length, 1)
 })
+
+t.test('the longest header that can be allowed is read', async (t) => {
+  const app = await appWith(t, binding, { limits: { partHeader: 2 ** 20 } }, { bodyLimit: 2 ** 21 })
+  app.post('/', ({ body }) => body.a.name.length)
+  const name = '\\"x'.repeat(340_000)
+  t.equal(
+    (await post(app, '/', parts(part('a', 'x', name), part('b', 'x'.repeat(50_000))), FORM)).statusCode,
+    200,
+  )
+  t.equal((await post(app, '/', parts(part('a', 'x', 'n'.repeat(1_040_000))), FORM)).body, '1040000')
+})
