@@ -62,13 +62,10 @@ function posting(format: keyof typeof ENCODINGS, headers = {}): Pick<Workload, '
   return { requests: [good!], refused }
 }
 
-export function poster(year: string): Request {
+export function poster(year: string, size = 10_000): Request {
   const part = (disposition: string, content: string) =>
     `--edge\r\nContent-Disposition: form-data; ${disposition}\r\n\r\n${content}\r\n`
-  const file = part(
-    'name="poster"; filename="a.gif"\r\nContent-Type: image/gif',
-    'GIF89a'.padEnd(10_000, 'x'),
-  )
+  const file = part('name="poster"; filename="a.gif"\r\nContent-Type: image/gif', 'GIF89a'.padEnd(size, 'x'))
   const body = `${part('name="name"', 'Vertigo')}${part('name="year"', year)}${file}--edge--\r\n`
   return {
     method: 'POST',
@@ -185,6 +182,13 @@ export const WORKLOADS: Record<string, Workload> = {
     app: 'formats',
     requests: [poster('1958')],
     refused: [poster('late')],
+    floor: 0.95,
+  },
+  upload: {
+    title: 'Multipart POST with a 200 kB file',
+    app: 'formats',
+    requests: [poster('1958', 200_000)],
+    refused: [poster('late', 200_000)],
     floor: 0.95,
   },
   xml: { title: 'XML POST', app: 'xml', ...posting('xml'), floor: 0.95 },
