@@ -98,6 +98,7 @@ t.test('two instances behind nginx, on PostgreSQL and Redis', async (t) => {
     'the API needs no session',
   )
   await redis.start()
+  await until(async () => (await open('/')).status === 200)
   await postgres.stop()
   for (const [method, body] of [['GET'], ['PUT', { year: 1943 }], ['DELETE']]) {
     const { status, headers } = await second.ask(method, '/movies/1', body)
