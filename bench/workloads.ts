@@ -184,7 +184,7 @@ export const WORKLOADS: Record<string, Workload> = {
     refused: [poster('late')],
     floor: 0.95,
   },
-  upload: {
+  'multipart-large': {
     title: 'Multipart POST with a 200 kB file',
     app: 'formats',
     requests: [poster('1958', 200_000)],

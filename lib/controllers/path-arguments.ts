@@ -1,5 +1,5 @@
 import type { Class } from '../injection/token.js'
-import { isParameter, parameterNames, parseTemplate, type Parameter } from '../paths/template.js'
+import { isParameter, namesInPath, parseTemplate, type Parameter } from '../paths/template.js'
 import { valueClassOf } from '../paths/types.js'
 import { BY, BY_WILDCARD, type NamedSegment } from './method-names.js'
 import { slotsOf, type Fail, type Slot } from './signature.js'
@@ -37,8 +37,8 @@ export function bindPath(
   fail: Fail,
 ): BoundPath {
   const [written, segments] = typeof route === 'string' ? [route, []] : ['', [...route]]
-  const known = parameterNames(parseTemplate(prefix + written))
-  const positional = parameterNames(parseTemplate(ownPrefix + written))
+  const known = namesInPath(prefix + written)
+  const positional = namesInPath(ownPrefix + written)
   const namesIn = (sources: readonly (Source | undefined)[]): string[] =>
     sources.flatMap((source) => (source?.kind === 'param' ? [nameIn(source.text, fail)] : []))
   const byCount = (): number => segments.filter((segment) => typeof segment !== 'string').length

@@ -60,9 +60,10 @@ export class RequestParts {
     const read = READ[part]
     return () => {
       if (name !== undefined) return (reply) => ownField(read(reply), name)
+      const others = this.#wanted.filter((other) => other.part === part && other !== source)
+      if (others.length === 0) return read
       const own = keysOf(source)
-      const others = this.#wanted.filter((other) => other.part === part).flatMap(keysOf)
-      const foreign = others.filter((key) => !own.includes(key))
+      const foreign = others.flatMap(keysOf).filter((key) => !own.includes(key))
       return own.length === 0 || foreign.length === 0
         ? read
         : (reply) => without(read(reply) as Fields, foreign)

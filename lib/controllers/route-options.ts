@@ -3,9 +3,9 @@ import { addRouteHooks, toList, type Hook } from '../http/hooks.js'
 import type { Binding } from '../injection/bindings.js'
 import type { Injector } from '../injection/injector.js'
 import type { Class } from '../injection/token.js'
-import { parameterNames, parseTemplate } from '../paths/template.js'
+import { namesInPath } from '../paths/template.js'
 import { asGuard } from '../results/guard.js'
-import { BODILESS, kOrigin } from '../routes/table.js'
+import { addRouteConfig, BODILESS, kOrigin } from '../routes/table.js'
 import { compilerOf } from '../schemas/compiler.js'
 import { answerFor, responseSchemas, successOf } from './answers.js'
 import { guards, producedFormats, responses, routeOptions } from './decorators.js'
@@ -52,7 +52,7 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
     ...routeOptions.all(type, member),
     endpoint.options ?? {},
   ])
-  const schema: Record<string, unknown> = { ...given.schema }
+  const schema = Object.assign({}, given.schema) as Record<string, unknown>
   for (const [part, wanted] of Object.entries(parts.schemas())) {
     if (schema[part] !== undefined)
       fail('IRIS_ARGUMENT', `both @Route and an argument give a schema for the ${part}. Keep one.`)
@@ -60,13 +60,13 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
   }
   if (declared.length > 0) schema.response = { ...(schema.response as object), ...responseSchemas(declared) }
 
-  const route = {
-    ...given,
-    method: methods.length === 1 ? methods[0] : [...methods],
-    url: prefix + path === '' ? '/' : lead + path,
-    ...(Object.keys(schema).length > 0 && { schema }),
-    config: { ...given.config, ...(produces && { produces: produces.data }), [kOrigin]: origin },
-  } as Partial<RouteOptions> as RouteOptions
+  // Fastify copies this and adds keys. From an ordinary object, V8 would give each copy its own hidden class.
+  const route = Object.assign(Object.create(null) as RouteOptions, given)
+  route.method = methods.length === 1 ? methods[0]! : [...methods]
+  route.url = prefix + path === '' ? '/' : lead + path
+  if (Object.keys(schema).length > 0) route.schema = schema
+  if (produces !== undefined) addRouteConfig(route, { produces: produces.data })
+  addRouteConfig(route, { [kOrigin]: origin })
   const hooks = [...guards.all(type).flat(), ...placement.hooks, ...guards.all(type, member).flat()]
   if (hooks.length > 0) addRouteHooks(route, 'onRequest', 'first', hooks.map(asGuard))
 
@@ -102,7 +102,7 @@ function checkParts(parts: RequestParts, methods: readonly string[], path: strin
       `it answers ${bodiless}, which has no body. Use Query(schema), or route it to POST, PUT or PATCH only.`,
     )
   }
-  const names = parameterNames(parseTemplate(path))
+  const names = namesInPath(path)
   const unknown = parts.pathKeys().find((key) => !names.includes(key))
   if (unknown !== undefined)
     fail('IRIS_ARGUMENT', `its schema names the path parameter '${unknown}', which '${path}' does not have.`)

@@ -72,13 +72,13 @@ export class Annotations<Data> {
   add(site: Site, data: Data): void {
     this.#isUsed = true
     // Decorators are applied from the bottom up.
-    this.#byOwner.set(site.owner, [{ ...site, data }, ...(this.#byOwner.get(site.owner) ?? [])])
+    this.#byOwner.set(site.owner, [{ data, ...site }, ...(this.#byOwner.get(site.owner) ?? [])])
   }
 
   /** Those of this very class. Several on one member come in the order written. */
   own(type: Class): (Site & { data: Data })[] {
     const metadata = Object.getOwnPropertyDescriptor(type, kMetadata)?.value as object | undefined
-    return [type, metadata].flatMap((owner) => (owner && this.#byOwner.get(owner)) ?? [])
+    return (this.#byOwner.get(type) ?? []).concat((metadata && this.#byOwner.get(metadata)) ?? [])
   }
 
   /** Those on one member, or on the class, in the class and then in each ancestor. */

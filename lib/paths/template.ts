@@ -31,7 +31,7 @@ export function isParameter(segment: Segment): segment is Parameter {
 
 /** Splits a path at its slashes. The text before the first slash is segment 0. */
 export function parseTemplate(path: string): Segment[] {
-  if (!/[{}:*]/.test(path)) return path.split('/')
+  if (isLiteral(path)) return path.split('/')
   const reader = new TemplateReader(path)
   const segments = [reader.segment()]
   while (reader.take(/\//y) !== undefined) segments.push(reader.segment())
@@ -65,6 +65,15 @@ export function nativeNames(segment: string): string[] {
 /** Every parameter's name, in order, in either syntax. */
 export function parameterNames(segments: readonly Segment[]): string[] {
   return segments.flatMap((segment) => (isParameter(segment) ? [segment.name] : nativeNames(segment)))
+}
+
+/** The same for a path that is not yet parsed. */
+export function namesInPath(path: string): string[] {
+  return isLiteral(path) ? [] : parameterNames(parseTemplate(path))
+}
+
+function isLiteral(path: string): boolean {
+  return !/[{}:*]/.test(path)
 }
 
 /** A parameter without its name: the same for two that accept the same text. */

@@ -4,7 +4,7 @@ import { formatsOf, type FormatName, type FormatRegistry } from '../codecs/regis
 import { is, rule } from '../plugin/options.js'
 import { compilerOf } from '../schemas/compiler.js'
 import { Outline } from '../schemas/outline.js'
-import { descendants, isTypeBox, type Shape } from '../schemas/shape.js'
+import { alternatives, descendants, isTypeBox, type Shape } from '../schemas/shape.js'
 import { contentOf, nameOfRoute } from './schemas.js'
 
 /** The keys of a route's `config` that say which formats it takes and gives. */
@@ -57,17 +57,15 @@ export function acceptedBy(
       name.includes('/') ? name.toLowerCase() : formats.named(name, 'readable', place),
     )
   }
-  const outline = shape && Outline.of(shape)
+  const kinds = shape && alternatives(shape).map(({ kind }) => kind)
   return formats.readable.filter(({ name, carries }) => {
     if (body === undefined) return true
     if (name === 'protobuf') return protobuf?.body !== undefined
     // To another validator, bytes and files would look like objects.
-    if (outline === undefined) return name !== 'bytes' && name !== 'multipart'
+    if (kinds === undefined) return name !== 'bytes' && name !== 'multipart'
     return (
       carries === undefined ||
-      outline.has('any') ||
-      outline.has('custom') ||
-      carries.some((kind) => outline.has(kind))
+      kinds.some((kind) => kind === 'any' || kind === 'custom' || carries.includes(kind))
     )
   })
 }

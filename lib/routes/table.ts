@@ -43,6 +43,14 @@ export interface RouteConfig {
   [kUnlisted]?: boolean
 }
 
+/**
+ * Adds to a route's `config` in a new object: the one it came with is the user's, and its HEAD route's too.
+ * A spread that then gains a key gets a hidden class of its own from V8, which makes each later read slow.
+ */
+export function addRouteConfig(route: Pick<RouteOptions, 'config'>, entries: object): void {
+  route.config = Object.assign({}, route.config, entries)
+}
+
 /** Every route declared since `routing` was registered, in order. */
 export const routesOf = perApp((): RouteRecord[] => [])
 

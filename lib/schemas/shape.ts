@@ -93,7 +93,8 @@ function childrenOf(shape: Shape): Shape[] {
 /** The shape and all inside it, each once. */
 export function descendants(root: Shape): Set<Shape> {
   const found = new Set([root])
-  for (const shape of found) for (const child of childrenOf(shape)) found.add(child)
+  const add = (child: Shape): unknown => found.add(child)
+  found.forEach((shape) => childrenOf(shape).forEach(add))
   return found
 }
 

@@ -4,6 +4,7 @@ import { addRouteHooks, toList } from '../../lib/http/hooks.js'
 import { checkOptions, is } from '../../lib/plugin/options.js'
 import { mediaConfigOf } from '../../lib/routes/media.js'
 import { contentOf, nameOfRoute } from '../../lib/routes/schemas.js'
+import { addRouteConfig } from '../../lib/routes/table.js'
 import type { SchemaCompiler } from '../../lib/schemas/compiler.js'
 import { kUpload } from '../../lib/schemas/upload.js'
 import { Spool } from '../../lib/uploads/spool.js'
@@ -32,7 +33,7 @@ export function watchRoutes(
     const bodyLimit = route.bodyLimit ?? this.initialConfig.bodyLimit!
     const spools = isBound ? mentionsUpload(route.schema!.body) : bodyLimit > memory
     const plan = new BodyPlan(route, isBound, spools)
-    route.config = { ...route.config, [kBodyPlan]: plan }
+    addRouteConfig(route, { [kBodyPlan]: plan })
     atStart(() => plan.start(this, compiler, formats))
     if (spools) addRouteHooks(route, 'onResponse', 'last', removeTemporaryFiles)
     if (mediaConfigOf(route).consumes !== undefined || (isBound && contentOf(route.schema!.body)))
@@ -80,9 +81,8 @@ const removeTemporaryFiles: onResponseHookHandler = (request, _reply, done) => {
 }
 
 function mentionsUpload(schema: unknown): boolean {
-  return (
-    typeof schema === 'object' &&
-    schema !== null &&
-    (kUpload in schema || Object.values(schema).some(mentionsUpload))
-  )
+  if (typeof schema !== 'object' || schema === null) return false
+  if (kUpload in schema) return true
+  for (const key in schema) if (mentionsUpload((schema as Record<string, unknown>)[key])) return true
+  return false
 }

@@ -3,7 +3,7 @@ import { IrisError } from '../../lib/errors/iris-error.js'
 import { scopesAround } from '../../lib/plugin/scopes.js'
 import { ScopeValue } from '../../lib/plugin/state.js'
 import { groupOf, scopesCovering } from '../../lib/routes/scopes.js'
-import { routesOf } from '../../lib/routes/table.js'
+import { addRouteConfig, routesOf } from '../../lib/routes/table.js'
 import { Policy } from './policy.js'
 import { RouteIndex } from './route-index.js'
 
@@ -56,7 +56,7 @@ export class Policies {
     this.#routes.set(route, scope)
     if (route.cors === undefined) return
     const own: Own = { [kPolicy]: route.cors === false ? false : new Policy(ownerOf(route), route.cors) }
-    route.config = { ...route.config, ...own }
+    addRouteConfig(route, own)
     this.#count++
   }
 

@@ -12,6 +12,7 @@ import { refuseLateFor } from '../../lib/routes/late-plugins.js'
 import { PATH, SUBDOMAIN } from '../../lib/routes/look-up.js'
 import { groupOf } from '../../lib/routes/scopes.js'
 import {
+  addRouteConfig,
   describeRoute,
   isUnlistedScope,
   kOrigin,
@@ -41,7 +42,7 @@ export class Declarations {
     const record = (route as { isGeneratedHeadRoute?: boolean }).isGeneratedHeadRoute
       ? this.#recordOfGet(shapeOf(segments), rivals)
       : this.#record(scope, route, segments, rivals)
-    route.config = { ...route.config, [kRecord]: record }
+    addRouteConfig(route, { [kRecord]: record })
 
     if (group !== undefined) {
       if (group.use.length > 0) addRouteHooks(route, 'onRequest', 'first', group.use.map(asGuard))

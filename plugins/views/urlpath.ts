@@ -1,7 +1,7 @@
 import type { FastifyInstance } from 'fastify'
 import { IrisError } from '../../lib/errors/iris-error.js'
 import type { UrlParams, UrlQuery } from '../../lib/paths/build-url.js'
-import { parameterNames, parseTemplate } from '../../lib/paths/template.js'
+import { namesInPath } from '../../lib/paths/template.js'
 import { isRecord } from '../../lib/plugin/options.js'
 
 const isNamed = (value: unknown): boolean => isRecord(value) && !(value instanceof Date)
@@ -17,7 +17,7 @@ export function urlpathFor(app: FastifyInstance): (name: string, ...args: unknow
     if (names === undefined) {
       const route = app.listRoutes().find((listed) => listed.name === name)
       if (route === undefined) return app.urlFor(name)
-      namesByRoute.set(name, (names = parameterNames(parseTemplate(route.template))))
+      namesByRoute.set(name, (names = namesInPath(route.template)))
     }
     const query = isNamed(args.at(-1)) ? (args.pop() as UrlQuery) : undefined
     if (args.length > names.length) {
