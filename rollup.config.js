@@ -12,6 +12,10 @@ const input = {
   ),
 }
 
+// Node reads through a CommonJS file that a module imports, in search of its exports. For
+// reflect-metadata, which has none, that costs more than running it.
+const metadata = { type: 'asset', fileName: 'metadata.cjs', source: "require('reflect-metadata')\n" }
+
 let core
 
 /** All that importing the root loads. */
@@ -30,6 +34,7 @@ export default {
     dir: 'dist/bundle',
     sourcemap: true,
     sourcemapExcludeSources: true,
+    paths: { 'reflect-metadata': `./${metadata.fileName}` },
     hoistTransitiveImports: false,
     minifyInternalExports: false,
     manualChunks: (id, { getModuleInfo }) =>
@@ -39,6 +44,9 @@ export default {
     {
       name: 'compiled',
       buildStart: () => rmSync('dist/bundle', { recursive: true, force: true }),
+      generateBundle() {
+        this.emitFile(metadata)
+      },
       load: (id) => ({ code: readFileSync(id, 'utf8'), map: readFileSync(`${id}.map`, 'utf8') }),
     },
   ],
