@@ -24,6 +24,7 @@ const timing = {
   warmUp: Number(values['warm-up']),
 }
 const known = [...Object.keys(WORKLOADS), ...Object.keys(CHECKS)]
+if (new Set(known).size < known.length) throw new Error('A workload and a check share a name')
 const names = positionals.length > 0 ? positionals : known
 if (!names.every((name) => known.includes(name))) throw new Error(`The names are: ${known.join(', ')}`)
 if (cpus().length < 2) throw new Error('The benchmark needs two cores')
