@@ -82,7 +82,5 @@ const removeTemporaryFiles: onResponseHookHandler = (request, _reply, done) => {
 
 function mentionsUpload(schema: unknown): boolean {
   if (typeof schema !== 'object' || schema === null) return false
-  if (kUpload in schema) return true
-  for (const key in schema) if (mentionsUpload((schema as Record<string, unknown>)[key])) return true
-  return false
+  return kUpload in schema || Object.keys(schema).some((key) => mentionsUpload(Reflect.get(schema, key)))
 }
