@@ -38,9 +38,11 @@ export { PendingValidation, ValidationFailure }
 
 /** Makes the value that a method gets out of what a request holds: converted, checked, completed and decoded. */
 export class Binder {
-  readonly #step: () => Step
+  readonly #makeStep: () => Step
+  /** Made at the first use. Each request reads it and `#mayShare`, so they are plain fields. */
+  #step: Step | undefined
   /** Whether the app's code sees no part of a value, so that nothing can change the request's own tree. */
-  readonly #mayShare = once(() => ![...descendants(this.shape)].some(callsApp))
+  #mayShare: boolean | undefined
   readonly #isWhole = once(() => wholeKeyTest(this.shape))
   /** Set where a library validates, in place of the steps. */
   readonly #delegate: Bind | undefined
@@ -69,7 +71,7 @@ export class Binder {
       wrap: (each, step) => finish(each, withAppKeywords(each, step, compileKeywords), vocabulary),
       constraints: (each) => constraintsOf(each, vocabulary),
     }
-    this.#step = once(() => builder(strategy)(shape))
+    this.#makeStep = () => builder(strategy)(shape)
     for (const each of descendants(shape)) if (each.kind === 'object') checkAliases(each)
     if (shape.library !== undefined) this.#delegate = libraryBind(shape, vocabulary, limits, builder)
     else if (shape.members !== undefined) {
@@ -100,12 +102,13 @@ export class Binder {
       if (mayWait || !(outcome instanceof PendingValidation)) return outcome
       throw new IrisError('IRIS_SCHEMA', CANNOT_WAIT)
     }
+    const step = (this.#step ??= this.#makeStep())
     if (source === undefined) {
       const fallback = defaultOf(this.shape)
       if (fallback !== undefined) return this.bind(fallback(), 'typed')
       if (this.shape.isOptional) return undefined
       const context = new ValidationContext(false, this.limits)
-      if (this.#step()(undefined, context) !== FAIL) return undefined
+      if (step(undefined, context) !== FAIL) return undefined
       return new ValidationFailure([
         { pointer: '', keyword: 'required', message: ownMessage(this.shape, 'required') ?? 'Required' },
       ])
@@ -116,9 +119,9 @@ export class Binder {
       this.limits,
       budget && new LazyBudget(budget),
     )
-    context.sharesInput = mode === 'json' && this.#mayShare()
+    context.sharesInput = mode === 'json' && (this.#mayShare ??= ![...descendants(this.shape)].some(callsApp))
     context.root = tree
-    const value = this.#step()(tree, context)
+    const value = step(tree, context)
     return value === FAIL ? new ValidationFailure(context.issues.slice(0, this.limits.errors)) : value
   }
 

@@ -4,9 +4,21 @@ import type { StepFor } from '../walk/lists.js'
 import { listGate } from './gates.js'
 import { scalarTest } from './scalars.js'
 import { Source } from './source.js'
-import type { GeneratorStrategy } from './strategy.js'
+import { callsApp, type GeneratorStrategy } from './strategy.js'
 
-/** The generated form of `listStep`. A value that is no plain list, or is too long, goes to `fallback`. */
+/** Whether `wrap` adds nothing to a request's list but bounds on its length, which the generated step tests itself. */
+export function hasOnlyBounds(
+  shape: ShapeOf<'array'>,
+  { direction, constraints }: GeneratorStrategy,
+): boolean {
+  return (
+    direction === 'in' &&
+    !callsApp(shape) &&
+    constraints(shape).every(({ comparison }) => comparison !== undefined)
+  )
+}
+
+/** The generated form of `listStep`. A value that is no plain list, or is too short or too long, goes to `fallback`. */
 export function generateList(
   shape: ShapeOf<'array'>,
   fallback: Step,
@@ -15,9 +27,12 @@ export function generateList(
 ): Step {
   const source = new Source()
   const fail = source.constant(FAIL)
-  const maxItems = strategy.direction === 'in' ? (shape.schema.maxItems ?? Infinity) : Infinity
+  const bounds = strategy
+    .constraints(shape)
+    .flatMap(({ comparison }) => comparison ?? [])
+    .map(({ operator, bound }) => `value.length ${operator} ${source.constant(bound)}`)
   return source.compile(`function list(value, context) {
-    if (!${listGate(strategy.direction)} || value.length > ${source.constant(maxItems)})
+    if (!(${[listGate(strategy.direction), ...bounds].join(' && ')}))
       return ${source.constant(fallback)}(value, context);
     let copy = context.sharesInput ? value : [...value];
     let failed = false;

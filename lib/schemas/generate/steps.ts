@@ -5,13 +5,12 @@ import type { Shape } from '../shape.js'
 import type { Step } from '../walk/context.js'
 import type { StepFor } from '../walk/lists.js'
 import { plainStep, stepBuilder } from '../walk/steps.js'
-import { unionStep } from '../walk/unions.js'
-import { generateList } from './lists.js'
+import { generateList, hasOnlyBounds } from './lists.js'
 import { generateObject } from './objects.js'
 import { generateRecord, recordMemberOf } from './records.js'
 import { canGenerateCode } from './source.js'
 import type { GeneratorStrategy } from './strategy.js'
-import { generateFilter } from './unions.js'
+import { generateUnion } from './unions.js'
 
 /** Gives the step for a shape, building each once. It follows links, so it is for a schema's first use and not the start. */
 export function generatedStepBuilder(strategy: GeneratorStrategy): StepFor {
@@ -25,13 +24,11 @@ export function generatedStepBuilder(strategy: GeneratorStrategy): StepFor {
   }
 
   function build(shape: Shape): Step {
-    if (shape.kind === 'union')
-      return wrap(
-        shape,
-        unionStep(shape, stepFor, direction !== 'out', (branch) => generateFilter(branch, direction)),
-      )
+    if (shape.kind === 'union') return wrap(shape, generateUnion(shape, stepFor, direction))
     const plain = plainStep(shape, stepFor, strategy)
     if (shape.kind !== 'object' && shape.kind !== 'array') return wrap(shape, plain)
+    if (shape.kind === 'array' && hasOnlyBounds(shape, strategy))
+      return generateList(shape, wrap(shape, plain), stepFor, strategy)
     const generate = (fallback: Step): Step => {
       if (shape.kind === 'array') return generateList(shape, fallback, stepFor, strategy)
       const isRecord = recordMemberOf(shape) !== undefined

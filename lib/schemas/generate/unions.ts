@@ -1,28 +1,49 @@
-import { unlinked, type Field, type Shape } from '../shape.js'
+import { unlinked, type Field, type Shape, type ShapeOf } from '../shape.js'
+import type { Step } from '../walk/context.js'
+import type { StepFor } from '../walk/lists.js'
 import type { Direction } from '../walk/objects.js'
-import { neededFields, usualFilter, type BranchFilter } from '../walk/unions.js'
+import { discriminatorOf, isTransformed, neededFields, tagFieldsOf } from '../walk/tags.js'
+import { bestBranchStep, usualFilter, type BranchFilter } from '../walk/unions.js'
 import { objectGate } from './gates.js'
 import { quote, Source } from './source.js'
 
+/** The generated form of `unionStep`. */
+export function generateUnion(shape: ShapeOf<'union'>, stepFor: StepFor, direction: Direction): Step {
+  const tryBranches = bestBranchStep(shape, stepFor, direction !== 'out', (branch) =>
+    generateFilter(branch, direction),
+  )
+  const discriminator = discriminatorOf(shape, direction)
+  if (discriminator === undefined) return tryBranches
+  const { key, branches, worksOnText } = discriminator
+  const source = new Source()
+  const cases = [...branches].map(
+    ([tag, branch]) =>
+      `case ${source.constant(tag)}: return ${source.constant(stepFor(branch))}(value, context);`,
+  )
+  return source.compile(`function union(value, context) {
+    if (${objectGate(direction, source)}${worksOnText ? '' : ' && !context.isText'})
+      switch (${key === undefined ? 'undefined' : `value[${quote(key)}]`}) { ${cases.join('\n')} }
+    return ${source.constant(tryBranches)}(value, context);
+  }`)
+}
+
 /** The filter by which a union skips a branch. An object's is generated, and looks at the tags first. */
-export function generateFilter(branch: Shape, direction: Direction): BranchFilter {
+function generateFilter(branch: Shape, direction: Direction): BranchFilter {
   const shape = unlinked(branch)
   if (shape.kind !== 'object') return usualFilter(branch, direction !== 'out')
-  const needed = neededFields(shape)
-  if (direction !== 'out') return inputFilter(needed)
-  // A transform runs before the type is tested, and so may make any value fit.
-  if (isTransformed(branch)) return usualFilter(branch, false)
-  return resultFilter(needed.filter((field) => isTag(field) && !isTransformed(field.shape)))
+  const tags = tagFieldsOf(shape, direction)
+  if (direction !== 'out') return inputFilter(neededFields(shape), tags)
+  return isTransformed(branch) ? usualFilter(branch, false) : resultFilter(tags)
 }
 
 /** The generated form of the walker's filter. */
-function inputFilter(needed: readonly Field[]): BranchFilter {
+function inputFilter(needed: readonly Field[], tags: readonly Field[]): BranchFilter {
   const source = new Source()
   const tests = [
     "typeof value === 'object' && value !== null",
-    ...needed
-      .filter(isTag)
-      .map(({ key, shape }) => `${source.constant(usualFilter(shape, true))}(value[${quote(key)}], isText)`),
+    ...tags.map(
+      ({ key, shape }) => `${source.constant(usualFilter(shape, true))}(value[${quote(key)}], isText)`,
+    ),
     ...needed.map(({ key }) => `value[${quote(key)}] !== undefined`),
     objectGate('in', source),
   ]
@@ -39,12 +60,4 @@ function resultFilter(tags: readonly Field[]): BranchFilter {
   return source.compile(`function mayFit(value) {
     return value !== null && !(${objectGate('out', source)} && (${['false', ...differences].join(' || ')}));
   }`)
-}
-
-function isTag({ shape }: Field): boolean {
-  return shape.kind === 'literal'
-}
-
-function isTransformed(shape: Shape): boolean {
-  return shape.transform !== undefined || (shape.kind === 'link' && isTransformed(shape.target()))
 }

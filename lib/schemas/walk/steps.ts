@@ -34,7 +34,7 @@ export function plainStep(shape: Shape, stepFor: StepFor, { direction, leaf }: S
     case 'object':
       return objectStep(shape, stepFor, direction)
     case 'union':
-      return unionStep(shape, stepFor, direction !== 'out')
+      return unionStep(shape, stepFor, direction)
     case 'link': {
       const target = once(() => stepFor(shape.target()))
       return (value, context) => target()(value, context)

@@ -1,24 +1,28 @@
 import { once } from '../../core/helpers.js'
-import {
-  alternatives,
-  defaultOf,
-  descendants,
-  describeLeaf,
-  spellingsOf,
-  unlinked,
-  type Field,
-  type Shape,
-  type ShapeOf,
-} from '../shape.js'
+import { alternatives, descendants, describeLeaf, unlinked, type Shape, type ShapeOf } from '../shape.js'
 import { isFields, Scalar } from '../values.js'
 import { FAIL, MISFIT, ownMessage, type Outcome, type ValidationContext, type Step } from './context.js'
 import type { StepFor } from './lists.js'
+import type { Direction } from './objects.js'
+import { branchNamedBy, discriminatorOf, neededFields } from './tags.js'
+
+/** An object whose tag names a branch is judged by that branch alone. Any other value is tried on each branch. */
+export function unionStep(shape: ShapeOf<'union'>, stepFor: StepFor, direction: Direction): Step {
+  const tryBranches = bestBranchStep(shape, stepFor, direction !== 'out')
+  const discriminator = once(() => discriminatorOf(shape, direction))
+  return (value, context) => {
+    const tags = discriminator()
+    const isUsable = tags !== undefined && (tags.worksOnText || !context.isText)
+    const branch = isUsable ? branchNamedBy(value, tags, direction) : undefined
+    return (branch === undefined ? tryBranches : stepFor(branch))(value, context)
+  }
+}
 
 /**
  * Takes the branch that fits and drops the fewest keys, the first of equals. Taking simply the first
  * that fits would lose `b` of `{ a, b }` to a branch that has only `a`.
  */
-export function unionStep(
+export function bestBranchStep(
   shape: ShapeOf<'union'>,
   stepFor: StepFor,
   isInput: boolean,
@@ -105,14 +109,6 @@ export type BranchFilter = (value: unknown, isText: boolean) => boolean
 export function usualFilter(branch: Shape, isInput: boolean): BranchFilter {
   // On the way out, a transform runs before the type is tested.
   return isInput ? filterFor(branch) : () => true
-}
-
-/** The fields that an object is sure to be refused without. */
-export function neededFields({ fields }: ShapeOf<'object'>): Field[] {
-  return fields
-    .filter((field) => field.required && defaultOf(field.shape) === undefined)
-    .filter((field) => spellingsOf(field).length === 1)
-    .filter((field) => !alternatives(field.shape).some(({ kind }) => kind === 'undefined'))
 }
 
 function filterFor(branch: Shape): BranchFilter {

@@ -231,14 +231,16 @@ export function typesFor(use) {
       tagged: fc
         .tuple(
           of(['a', 'b', 'c'], [0, 1, 2], ['a', 'a', true]),
-          fc.array(fields, { minLength: 2, maxLength: 3 }),
+          fc.array(fields, { minLength: 1, maxLength: 3 }),
+          of([], [type(Type.Null(), of(null))]),
         )
-        .map(([tags, all]) =>
-          unionOf(
-            all.map((own, at) =>
-              objectOf([['kind', type(Type.Literal(tags[at]), spelled(of(tags[at]))), false], ...own]),
+        .map(([tags, all, others]) =>
+          unionOf([
+            ...all.map((own, at) =>
+              objectOf([...own, ['kind', type(Type.Literal(tags[at]), spelled(of(tags[at]))), false]]),
             ),
-          ),
+            ...others,
+          ]),
         ),
       called: fc.tuple(any, small).map(([{ schema, values }, variant]) => {
         const refuse = (value) => {
@@ -267,7 +269,9 @@ export function typesFor(use) {
             Type.Intersect([Type.Object({ a: first.schema }), Type.Object({ b: second.schema })]),
             values,
           )
-        if (variant === 2) return type(Type.Object({ c: { ...first.schema, alias: ['b', 'a'] } }), values)
+        // A recursive schema would carry the alias to its own fields.
+        if (variant === 2 && first.schema.$id === undefined)
+          return type(Type.Object({ c: { ...first.schema, alias: ['b', 'a'] } }), values)
         const node = (next) => fc.record({ a: first.values, next }, plain)
         return type(
           Type.Recursive((Self) => Type.Object({ a: first.schema, next: Type.Union([Self, Type.Null()]) })),

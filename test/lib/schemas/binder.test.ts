@@ -143,6 +143,19 @@ t.test('defaults, unknown keys and absence', async (t) => {
   t.strictSame(bind(O({ 'a\\\n': I, '': I }), { 'a\\\n': 1, '': 2 }), { 'a\\\n': 1, '': 2 })
 })
 
+t.test("an object whose tag names a branch gets that branch's errors", async (t) => {
+  const Event = Type.Union([
+    O({ kind: Type.Literal('made'), version: Type.Literal(1) }),
+    O({ kind: Type.Literal('sent'), version: Type.Literal(1), to: S }),
+    Type.Null(),
+  ])
+  t.equal(bind(Event, { kind: 'sent', version: 2 }), '!/version const,!/to required')
+  t.equal(bind(Event, { kind: 'sent', version: '2', to: 'a' }, 'text'), '!/version const')
+  t.equal(bind(Event, { kind: 'lost', version: 1 }), '!/kind anyOf')
+  t.equal(bind(Event, null), null)
+  t.match(issuesOf({ ...Event, errorMessage: 'No event' }, { kind: 'sent' }), [{ message: 'No event' }])
+})
+
 t.test('unions, intersections and references', async (t) => {
   const Pet = Type.Union([
     O({ kind: Type.Literal('cat'), lives: I }),
