@@ -1,6 +1,7 @@
 // Relies on: details of how Fastify and its router, find-my-way, add and find routes. Each function
 // states the one that it needs.
 import type { FastifyInstance, onRequestHookHandler, RouteOptions } from 'fastify'
+import type { IncomingHttpHeaders } from 'node:http'
 import { IrisError } from '../core/errors.js'
 import { inheritLateDecorators } from './late-decorators.js'
 import { rootOf } from './scopes.js'
@@ -9,57 +10,57 @@ function unsupported(app: FastifyInstance, what: string): IrisError {
   return new IrisError('IRIS_COMPAT', `The router of Fastify ${app.version} ${what}.`)
 }
 
-/** One of the routes at a leaf of the router. */
-export interface Candidate<Value> {
-  key: string
-  value: Value
-  /** Its bit among the leaf's routes. Masks are combined with `|`, and 0 is no route. */
-  mask: number
-}
-
-/** Chooses among the routes of one leaf. */
-export interface Chooser<Request> {
-  /** The mask of the routes that may answer. */
-  choose(request: Request): number
-}
-
-/** A class, so that the stores of all leaves share their code, and a request reads little memory that is its leaf's own. */
-class RequestStore<Request extends object> {
-  #chooser: Chooser<Request> | undefined
-  readonly #masks = new Map<string, number>()
-
-  constructor(private readonly chooserFor: (masks: ReadonlyMap<string, unknown>) => Chooser<Request>) {}
-
-  set(key: string, mask: number): void {
-    this.#chooser = this.chooserFor(this.#masks.set(key, mask))
-  }
-
-  get(subject: string | Request): number | undefined {
-    return typeof subject === 'string' ? this.#masks.get(subject) : this.#chooser!.choose(subject)
-  }
-}
-
 /**
- * Adds a constraint that chooses among the routes of a leaf by looking at the raw request. `chooserFor`
- * gets a leaf's candidates.
+ * The store of a constraint that chooses among the routes of one leaf by looking at the raw request. A subclass
+ * is that store itself, so that a request reads little memory that is its leaf's own.
  *
  * Relies on: a constraint's store holds bit masks, and the router asks it with a route's own key while
  * it adds the route, and with whatever `deriveConstraint` returned while it routes a request. After a
  * mask of 0 it goes on to its other leaves.
  */
-export function addRequestConstraint<Value, Request extends object>(
+export abstract class RequestStore<Request extends object> {
+  readonly #masks = new Map<string, number>()
+
+  constructor(private readonly app: FastifyInstance) {}
+
+  /** Takes the leaf's routes so far, by their values of the constraint. Masks are combined with `|`, and 0 is no route. */
+  protected abstract update(masks: ReadonlyMap<string, number>): void
+
+  /** The mask of the routes that may answer. */
+  protected abstract choose(request: Request): number
+
+  set(key: string, mask: unknown): void {
+    if (typeof mask !== 'number') throw unsupported(this.app, 'does not keep bit masks in a constraint store')
+    this.update(this.#masks.set(key, mask))
+  }
+
+  get(subject: string | Request): number | undefined {
+    return typeof subject === 'string' ? this.#masks.get(subject) : this.choose(subject)
+  }
+}
+
+/** Adds a constraint whose stores are asked with the raw request. */
+export function addRequestConstraint<Request extends object>(
   app: FastifyInstance,
   name: string,
-  values: ReadonlyMap<string, Value>,
-  chooserFor: (candidates: Candidate<Value>[]) => Chooser<Request>,
+  storage: () => RequestStore<Request>,
 ): void {
-  function candidateOf([key, mask]: [string, unknown]): Candidate<Value> {
-    if (typeof mask !== 'number') throw unsupported(app, 'does not keep bit masks in a constraint store')
-    return { key, mask, value: values.get(key)! }
-  }
-  const storage = (): object => new RequestStore((masks) => chooserFor([...masks].map(candidateOf)))
   // The request and not its URL, which `rewrite` may still change while other constraints are derived.
   app.addConstraintStrategy({ name, storage, deriveConstraint: (request: Request) => request } as never)
+}
+
+/**
+ * Adds a constraint that keeps a request with a value from every route that lacks that value.
+ *
+ * Relies on: adding a strategy makes the router compile its earlier routes again, so the rule holds for them too.
+ */
+export function addExclusiveConstraint(
+  app: FastifyInstance,
+  name: string,
+  deriveConstraint: (request: { headers: IncomingHttpHeaders }) => string | undefined,
+): void {
+  const storage = (): object => new Map<string, number>()
+  app.addConstraintStrategy({ name, storage, deriveConstraint, mustMatchWhenDerived: true } as never)
 }
 
 /**

@@ -1,6 +1,6 @@
 import type { FastifyInstance, FastifyReply, onSendHookHandler } from 'fastify'
 import { guardScope } from '../../lib/compat/guarded-scope.js'
-import { groupOf, groupsOf, subdomainsOf, type Group } from '../../lib/contracts/groups.js'
+import { groupOf, groupsOf, type Group } from '../../lib/contracts/groups.js'
 import { groupHookOf, type AnyGuard } from '../../lib/controllers/guard-classes.js'
 import { IrisError, toError } from '../../lib/core/errors.js'
 import { isThenable, toList } from '../../lib/core/helpers.js'
@@ -8,6 +8,7 @@ import { checkOptions, is, rule, type Rules } from '../../lib/core/options.js'
 import type { Hook } from '../../lib/http/hooks.js'
 import { parseTemplate } from '../../lib/paths/template.js'
 import { asGuard } from '../../lib/results/guard.js'
+import { declareSubdomain } from './constraints.js'
 
 export interface GroupOptions {
   /** Goes before the name of each route inside, as it is: `'admin.'` and `'users'` give `admin.users`. */
@@ -62,7 +63,7 @@ export function addGroup(
   const use = toList(options.use)
   const outer = groupOf.nearest(parent)
   const subdomain = joinSubdomains(owner, options.subdomain, outer?.subdomain)
-  if (subdomain !== undefined) subdomainsOf(parent).add(subdomain)
+  if (subdomain !== undefined) declareSubdomain(parent, subdomain)
 
   async function group(scope: FastifyInstance): Promise<void> {
     const guards = use.map((guard) => groupHookOf(guard, scope, owner))
