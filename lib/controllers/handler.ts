@@ -86,21 +86,21 @@ function finish(
 }
 
 /** The handler for a singleton's method whose arguments need no waiting. */
-function plainHandler({ controller, app, member, readers, answer }: Plan): Handler {
+function plainHandler(plan: Plan): Handler {
+  // As parameters, these would get a closure scope of their own from V8, which each request would have to fetch.
+  const { controller, app, member, readers, answer } = plan
   const instance = controller.get(app) as Instance
   const method = instance[member]!
-  const [first, second, third] = readers.map(({ read }) => read)
+  const reads = readers.map(({ read }) => read)
+  const [first, second, third, fourth] = reads
   return (_request, reply) => {
     let result: unknown
     try {
       if (first === undefined) result = method.call(instance)
       else if (second === undefined) result = method.call(instance, first(reply))
       else if (third === undefined) result = method.call(instance, first(reply), second(reply))
-      else
-        result = method.apply(
-          instance,
-          readers.map(({ read }) => read(reply)),
-        )
+      else if (fourth === undefined) result = method.call(instance, first(reply), second(reply), third(reply))
+      else result = method.apply(instance, readAll(reads, reply) as unknown[])
     } catch (error) {
       return throwFailure(reply, error)
     }
@@ -122,17 +122,8 @@ export function awaitedUnless(reply: FastifyReply, value: unknown): unknown {
 }
 
 /** The handler for any other method. It still makes no promise unless user code returns one. */
-function fullHandler({
-  controller,
-  app,
-  member,
-  readers,
-  hasBegin,
-  hasEnd,
-  answer,
-  channel,
-  chain,
-}: Plan): Handler {
+function fullHandler(plan: Plan): Handler {
+  const { controller, app, member, readers, hasBegin, hasEnd, answer, channel, chain } = plan
   const reads = readers.map(({ read }) => read)
   const usesLifetime =
     !controller.isSingleton || chain?.isSingleton === false || readers.some(({ mayWait }) => mayWait)

@@ -15,8 +15,13 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
 }
 
 export function once<Value>(make: () => Value): () => Value {
-  let made: { value: Value } | undefined
-  return () => (made ??= { value: make() }).value
+  let isMade = false
+  let value: Value
+  return () => {
+    if (!isMade) value = make()
+    isMade = true
+    return value
+  }
 }
 
 /** A slice keeps all of the memory that it was cut from, which a byte budget would not see. */

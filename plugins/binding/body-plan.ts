@@ -31,6 +31,8 @@ export function planOf(request: FastifyRequest): BodyPlan | undefined {
 /** How one route reads bodies. */
 export class BodyPlan {
   readonly message: MessageType | undefined
+  /** Whether a schema or `consumes` says which bodies the route takes. */
+  readonly asksForType: boolean
   #accepted: (Format | string)[] = []
   /** The first accepted format, which most bodies are in. */
   #usual: Format | string | undefined
@@ -44,6 +46,7 @@ export class BodyPlan {
     readonly spools: boolean,
   ) {
     const { consumes, protobuf } = mediaConfigOf(route)
+    this.asksForType = isBound || consumes !== undefined
     if (consumes === undefined && protobuf === undefined) return
     const owner = `The config of ${nameOfRoute(route)}`
     checkOptions(owner, { consumes, protobuf }, { consumes: isFormatList, protobuf: is.object })

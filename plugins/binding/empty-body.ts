@@ -4,7 +4,7 @@ import { Readable } from 'node:stream'
 import { setImmediate } from 'node:timers/promises'
 import { multipartFormat } from '../../lib/codecs/form.js'
 import type { FormatRegistry } from '../../lib/codecs/registry.js'
-import { hasBody, type BodyPlan } from './body-plan.js'
+import { hasBody, planOf, type BodyPlan } from './body-plan.js'
 
 /** Whether a body is announced without its length: chunked, or in an HTTP/2 stream that is still open. */
 export function hasUnknownLength(request: FastifyRequest): boolean {
@@ -13,22 +13,23 @@ export function hasUnknownLength(request: FastifyRequest): boolean {
 
 /**
  * A hook that lets a streamed body pass if it proves to be empty, where its type would have it refused. It waits for no
- * other body, since a handler may answer before the client sends. `refusesUntyped` is for a body with no `Content-Type`.
+ * other body, since a handler may answer before the client sends. `refusesUntyped` is for a body with no `Content-Type`,
+ * on a route that asks for no particular body.
  */
 export function emptinessCheck(
-  plan: BodyPlan,
   formats: FormatRegistry,
   refusesUntyped: (request: FastifyRequest) => boolean,
 ): preParsingHookHandler {
-  function wouldRefuse(request: FastifyRequest): boolean {
+  function wouldRefuse(request: FastifyRequest, plan: BodyPlan): boolean {
     const { mediaType = '', headers } = request
-    if (mediaType === '') return refusesUntyped(request)
+    if (mediaType === '') return plan.asksForType || refusesUntyped(request)
     const format = formats.forMediaType(mediaType)
     if (format === multipartFormat && !/boundary/i.test(headers['content-type']!)) return true
     return format !== undefined && plan.refusalOf(mediaType, format) !== undefined
   }
   return function checkEmptiness(request, _reply, stream, done) {
-    if (!hasUnknownLength(request) || !wouldRefuse(request)) return done(null, stream)
+    const plan = hasUnknownLength(request) ? planOf(request) : undefined
+    if (plan === undefined || !wouldRefuse(request, plan)) return done(null, stream)
     noteIfEmpty(request).then(() => {
       // The wait may have used up the request's `end` event, which the next reader needs.
       if (!hasBody(request)) return done(null, Readable.from([], { objectMode: false }))

@@ -1,10 +1,4 @@
-import type {
-  FastifyInstance,
-  FastifyRequest,
-  onResponseHookHandler,
-  preParsingHookHandler,
-  RouteOptions,
-} from 'fastify'
+import type { FastifyInstance, onResponseHookHandler, preParsingHookHandler, RouteOptions } from 'fastify'
 import type { FormatRegistry } from '../../lib/codecs/registry.js'
 import { mediaConfigOf } from '../../lib/contracts/media.js'
 import { addRouteConfig, nameOfRoute } from '../../lib/contracts/routes.js'
@@ -32,6 +26,10 @@ export function watchRoutes(
 ): void {
   let pending: (() => unknown)[] | undefined = []
   const atStart = (step: () => unknown): void => void (pending === undefined ? step() : pending.push(step))
+  const checkEmptiness = emptinessCheck(
+    formats,
+    ({ raw, server }) => raw.httpVersionMajor === 1 && !passesThrough(server),
+  )
 
   app.addHook('onRoute', function (route) {
     const schemas = route.schema && new RouteSchemas(route, this, compiler, atStart)
@@ -53,9 +51,7 @@ export function watchRoutes(
     const { consumes } = mediaConfigOf(route)
     if (consumes !== undefined || (isBound && contentOf(route.schema!.body)))
       addRouteHooks(route, 'preParsing', 'first', formatCheck(plan, formats))
-    const refusesUntyped = ({ raw }: FastifyRequest): boolean =>
-      isBound || consumes !== undefined || (raw.httpVersionMajor === 1 && !passesThrough(this))
-    addRouteHooks(route, 'preParsing', 'first', emptinessCheck(plan, formats, refusesUntyped))
+    addRouteHooks(route, 'preParsing', 'first', checkEmptiness)
   })
   app.addHook('onReady', (done) => {
     const steps = pending!
