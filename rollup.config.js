@@ -6,6 +6,7 @@ import { basename, resolve } from 'node:path'
 const input = {
   index: 'dist/index.js',
   'typebox-esm': 'dist/lib/schemas/dialects/typebox-esm.js',
+  'yaml-esm': 'dist/lib/core/yaml-esm.js',
   cli: 'dist/cli/main.js',
   'order-thread': 'dist/plugins/hosts/auto-tls/order-thread.js',
   ...Object.fromEntries(

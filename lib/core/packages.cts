@@ -26,7 +26,15 @@ export = {
   saxes: lazy<typeof import('saxes')>(() => require('saxes')),
   tldts: lazy<typeof import('tldts')>(() => require('tldts')),
   toml: lazy<typeof import('smol-toml')>(() => require('smol-toml')),
-  yaml: lazy<typeof import('js-yaml')>(() => require('js-yaml')),
+  /** Its CommonJS build is compiled for old runtimes, and takes twice as long for a small document. */
+  yaml: lazy<typeof import('js-yaml')>(() => {
+    try {
+      return require('./yaml-esm.js')
+    } catch {
+      // A test runner's own loader may be unable to require ESM.
+      return require('js-yaml')
+    }
+  }),
   reflectMetadata: lazy<unknown>(() => require('reflect-metadata')),
   /** An optional peer. A bundler lets a missing package pass only inside a `try`. */
   protoJson: lazy<typeof import('protobufjs/ext/protojson.js') | Error>(() => {

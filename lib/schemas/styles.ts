@@ -56,6 +56,8 @@ export function styleOf(root: Shape, field: Shape, location: Location): Style | 
 
 /** Throws a plain `Error` for a `style` or an `explode` that would not be honoured. */
 export function checkStyles(root: Shape, location: Location): void {
+  // Few schemas declare one, and the outlines of all others would slow the start.
+  if (![...descendants(root)].some(hasStyleKeyword)) return
   const fields = [...Outline.of(root).declared.values()].flat()
   const check = (owner: string, shape: Shape, place: Outline | undefined): void => {
     const declared = declaredOn(shape)
@@ -72,6 +74,10 @@ export function checkStyles(root: Shape, location: Location): void {
     if (inner.some((each) => declaredOn(each) !== undefined && !place.shapes.includes(each)))
       throw new Error(`'style' or 'explode' stands inside the field '${key}'. Put it on a field at the top`)
   }
+}
+
+function hasStyleKeyword({ schema }: Shape): boolean {
+  return schema.style !== undefined || schema.explode !== undefined
 }
 
 interface Declared {

@@ -91,8 +91,9 @@ export class BodyPlan {
 
   /** A name such as 'toml' beside the schema of an object is a codec that was forgotten, and no extension. */
   #checkExtensions(scope: FastifyInstance, formats: FormatRegistry): void {
-    if (this.#shape === undefined || Outline.of(this.#shape).isScalar()) return
-    mediaConfigOf(this.route).consumes?.forEach((name, index) => {
+    const { consumes } = mediaConfigOf(this.route)
+    if (consumes === undefined || this.#shape === undefined || Outline.of(this.#shape).isScalar()) return
+    consumes.forEach((name, index) => {
       const type = this.#accepted[index]
       if (name.includes('/') || typeof type !== 'string') return
       if (formats.forMediaType(type) === undefined && !scope.hasContentTypeParser(type))
