@@ -73,7 +73,7 @@ export default defineConfig(
         'error',
         {
           selector: "ImportDeclaration[source.value='node:http'][importKind='value']",
-          message: 'This import loads undici at every start. Use lib/core/http-module.ts.',
+          message: 'This import loads undici at every start. Use lib/core/node-modules.ts.',
         },
       ],
       'import-x/no-cycle': ['error', { ignoreExternal: true }],

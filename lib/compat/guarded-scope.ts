@@ -7,7 +7,7 @@
 // must not run before them is therefore postponed, for each request, until they have passed.
 import type { FastifyInstance, onRequestHookHandler, RouteOptions } from 'fastify'
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import { types } from 'node:util'
+import { isAsyncFunction } from 'node:util/types'
 import { IrisError, toError } from '../core/errors.js'
 import { isThenable, toList } from '../core/helpers.js'
 import { isWithin, ScopeValue } from './scopes.js'
@@ -136,7 +136,7 @@ export function guardScope(
   wrapMethod(scope, 'addHook', function (original, [name, hook]) {
     const gate = gates.own(this) === undefined ? gates.nearest(this) : gates.own(this)?.outer
     // An invalid hook goes to Fastify as it is, to be refused there.
-    const isValid = typeof hook === 'function' && !(types.isAsyncFunction(hook) && hook.length === 3)
+    const isValid = typeof hook === 'function' && !(isAsyncFunction(hook) && hook.length === 3)
     if (isValid && gate !== undefined) {
       if (name === 'onRequest') return original.call(this, name, gate.wrapHook(hook as onRequestHookHandler))
       if (name === 'onRoute') return original.call(this, name, gate.wrapOnRoute(hook as Method))

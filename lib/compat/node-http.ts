@@ -7,7 +7,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http'
 import { Socket, type Server } from 'node:net'
 import { IrisError } from '../core/errors.js'
 import { once } from '../core/helpers.js'
-import { http } from '../core/http-module.js'
+import { http } from '../core/node-modules.js'
 
 interface HttpSocket extends Socket {
   _httpMessage?: ServerResponse | null

@@ -6,7 +6,7 @@ import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:
 import type { Socket } from 'node:net'
 import { Readable } from 'node:stream'
 import { IrisError } from '../core/errors.js'
-import { http } from '../core/http-module.js'
+import { http } from '../core/node-modules.js'
 
 /** Changes the URL of a request that is about to be routed again. Its `originalUrl` stays. */
 export function changeUrl(request: FastifyRequest, url: string): void {

@@ -1,5 +1,5 @@
 import { Stream } from 'node:stream'
-import { types } from 'node:util'
+import types from 'node:util/types'
 
 // JavaScript's own kinds of value keep their contents where `Object.keys` does not look, so `JSON.stringify`
 // writes most of them as `{}` or `null`. This file tells which have a form as data, and names the others.

@@ -1,6 +1,6 @@
 import { toAjvError, type AjvError } from './ajv-errors.js'
 import { IrisError } from './errors.js'
-import { http } from './http-module.js'
+import { http } from './node-modules.js'
 
 /** Response headers by name. */
 export type Headers = Readonly<Record<string, string | number | string[]>>

@@ -1,9 +1,10 @@
 import type { FastifyReply } from 'fastify'
 import { pipeline, Readable, Transform } from 'node:stream'
-import { ReadableStream, TransformStream } from 'node:stream/web'
+import type { ReadableStream } from 'node:stream/web'
 import { isAnyArrayBuffer } from 'node:util/types'
 import { bytesOf, kindOf } from '../core/built-ins.js'
 import { unsendable } from '../core/data.js'
+import { webStreams } from '../core/node-modules.js'
 
 /** The promise of a result that is still preparing its response, such as a file or a view. */
 export type Sending = PromiseLike<unknown> | undefined
@@ -42,7 +43,7 @@ export function sendStream(reply: FastifyReply, given: object): Sending {
   const stream = checked(given)
   if (reply.request.raw.method !== 'HEAD') reply.send(stream)
   else if (stream instanceof Readable) return sendHeadOf(reply, stream)
-  else if (stream instanceof ReadableStream) return sendHeadOf(reply, Readable.fromWeb(stream, OBJECTS))
+  else if (isWebStream(stream)) return sendHeadOf(reply, Readable.fromWeb(stream, OBJECTS))
   else reply.send(stream)
   return undefined
 }
@@ -51,7 +52,8 @@ const OBJECTS = { objectMode: true }
 
 /** A chunk that is neither text nor bytes would throw where no handler can catch it. Here it fails the stream. */
 function checked(stream: object): object {
-  if (stream instanceof ReadableStream) {
+  if (isWebStream(stream)) {
+    const { TransformStream } = webStreams()
     if (stream.locked) throw unsendable('it is a ReadableStream that is being read elsewhere')
     return stream.pipeThrough(new TransformStream({ transform: (chunk, out) => out.enqueue(toChunk(chunk)) }))
   }
@@ -112,4 +114,8 @@ export function sendEmpty(reply: FastifyReply): void {
 
 function noBody(): Readable {
   return Readable.from([], { objectMode: false })
+}
+
+function isWebStream(value: unknown): value is ReadableStream {
+  return value instanceof webStreams().ReadableStream
 }

@@ -1,6 +1,6 @@
 import type { FastifyReply } from 'fastify'
-import { brotliDecompressSync, constants } from 'node:zlib'
 import { unsendable } from '../core/data.js'
+import { zlib } from '../core/node-modules.js'
 import { addVary } from '../http/headers.js'
 import { sendEmpty, sendStream, type Sending } from './bodies.js'
 
@@ -49,6 +49,7 @@ const OPENINGS = new Map<string, Opening>([
 
 /** Brotli has no signature, so its decoder is asked. */
 function opensBrotli(start: Buffer): boolean {
+  const { brotliDecompressSync, constants } = zlib()
   try {
     brotliDecompressSync(start, { finishFlush: constants.BROTLI_OPERATION_FLUSH, maxOutputLength: 1024 })
     return true

@@ -6,7 +6,7 @@ import type { IncomingMessage } from 'node:http'
 import type { Socket } from 'node:net'
 import type { Readable } from 'node:stream'
 import { setImmediate } from 'node:timers'
-import { http } from '../../lib/core/http-module.js'
+import { http } from '../../lib/core/node-modules.js'
 
 /** Whether a body of this length can lie in its stream's buffer, with no one else reading it. */
 export function fitsBuffer(stream: Readable, length: number): stream is IncomingMessage {

@@ -1,6 +1,7 @@
 import { constants } from 'node:buffer'
-import zlib from 'node:zlib'
+import type { gunzip } from 'node:zlib'
 import { HttpError } from '../../lib/core/http-error.js'
+import { zlib } from '../../lib/core/node-modules.js'
 
 type Method = 'gunzip' | 'inflate' | 'inflateRaw' | 'brotliDecompress'
 
@@ -33,7 +34,7 @@ export function decompress(
     return done(new HttpError(415, 'Content-Encoding must be one of gzip, deflate and br', { headers }))
   }
   const maxOutputLength = Math.min(limit, constants.MAX_LENGTH)
-  const run: (typeof zlib)['gunzip'] = zlib[method]
+  const run: typeof gunzip = zlib()[method]
   run(bytes, { maxOutputLength }, (cause: NodeJS.ErrnoException | null, result: Buffer) => {
     if (cause === null) done(null, result)
     else if (cause.code === 'ERR_BUFFER_TOO_LARGE')

@@ -1,6 +1,6 @@
 import type { FastifyRequest } from 'fastify'
 import { isRecord } from '../../lib/core/helpers.js'
-import { http } from '../../lib/core/http-module.js'
+import { http } from '../../lib/core/node-modules.js'
 import {
   is,
   isFilePath,

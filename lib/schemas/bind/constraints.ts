@@ -1,5 +1,5 @@
 import type { ErrorObject } from 'ajv'
-import { isDeepStrictEqual } from 'node:util'
+import { util } from '../../core/node-modules.js'
 import { pick } from '../keywords.js'
 import { type FormatTest, type Shape } from '../shape.js'
 import { isFields, toPlain } from '../values.js'
@@ -208,7 +208,7 @@ function ofEnum(shape: Shape): Constraint[] {
   const isListed = (value: unknown): boolean =>
     typeof value === 'string'
       ? allowed.includes(value)
-      : allowed.some((each) => isDeepStrictEqual(each, value))
+      : allowed.some((each) => util.isDeepStrictEqual(each, value))
   return [ofTest(shape, 'enum', message, isListed)]
 }
 
