@@ -13,6 +13,8 @@ import { emptinessCheck } from './empty-body.js'
 import { readListedTypes, type Parse } from './listed-types.js'
 import { passesThrough } from './parser.js'
 import { keepRawBody } from './raw-body.js'
+import { RequestSchemas } from './request-schemas.js'
+import { ResponseSchemas } from './response-schemas.js'
 import { RouteSchemas } from './route-schemas.js'
 import { Spool } from './spool.js'
 
@@ -33,8 +35,8 @@ export function watchRoutes(
 
   app.addHook('onRoute', function (route) {
     const schemas = route.schema && new RouteSchemas(route, this, compiler, atStart)
-    const isBound = schemas?.bindRequest().includes('body') ?? false
-    schemas?.writeResponses()
+    const isBound = schemas !== undefined && new RequestSchemas(schemas).bind().includes('body')
+    if (schemas !== undefined) new ResponseSchemas(schemas).takeOver()
     keepRawBodies(route)
     const isBodyless = toList<string>(route.method).every((method) => method === 'GET' || method === 'HEAD')
     if (isBodyless && mediaConfigOf(route).protobuf === undefined) return
