@@ -1,4 +1,3 @@
-import { startsWithDigit } from '../compat/index-keys.js'
 import { stringifyData } from '../core/data.js'
 import { messageOf } from '../core/errors.js'
 import { isRecord } from '../core/helpers.js'
@@ -15,6 +14,7 @@ import {
   type Format,
   type ReadSettings,
 } from './codec.js'
+import { JsonSurvey } from './json-survey.js'
 import { isConstructorKey } from './tree.js'
 
 export const jsonFormat: Format = {
@@ -43,11 +43,12 @@ export function readJson(
     if (isShort) checkStructure(text, limits, objects)
     throw malformed('JSON', reasonOf(messageOf(error)))
   }
-  if (isShort && isContainer(value)) objects.add(countObjects(value, 1, limits))
+  const survey = isShort ? new JsonSurvey(value, limits) : undefined
+  if (survey !== undefined) objects.add(survey.objects)
   // Both `__proto__` and `constructor.prototype` hold these letters, unless they are escaped.
-  const isSuspect = text.includes('proto') || text.includes('\\u')
+  const isSuspect = survey?.mayNamePrototype ?? (text.includes('proto') || text.includes('\\u'))
   if (isSuspect) guardPrototypes(value, settings)
-  if (!mayHoldBigInts(text)) return { mode: 'json', tree: value }
+  if (survey?.hasLongNumber === false || !mayHoldBigInts(text)) return { mode: 'json', tree: value }
   const tree = parseExactJson(text, limits.digits)
   if (isSuspect) guardPrototypes(tree, settings)
   return { mode: 'json', tree, plain: () => value }
@@ -78,33 +79,6 @@ function checkStructure(text: string, limits: Limits, objects: ObjectCounter): v
     } else if (code === 0x5d || code === 0x7d) depth--
   }
   objects.add(count)
-}
-
-function isContainer(value: unknown): value is object {
-  return typeof value === 'object' && value !== null
-}
-
-/** What a parsed value counts for under `limits.objects`. It throws if the value nests too deeply. */
-function countObjects(value: object, depth: number, limits: Limits): number {
-  if (depth > limits.depth) throw tooDeep(limits)
-  let count = 1
-  if (Array.isArray(value)) {
-    for (let index = 0; index < value.length; index++) {
-      const item: unknown = value[index]
-      if (isContainer(item)) count += countObjects(item, depth + 1, limits)
-    }
-    return count
-  }
-  let isFirst = true
-  for (const key in value) {
-    if (isFirst && startsWithDigit(key)) count += INDEXED_WEIGHT
-    isFirst = false
-    const member = (value as Record<string, unknown>)[key]
-    // Unlike `Object.hasOwn`, this costs nothing inside `for…in`.
-    if (isContainer(member) && Object.prototype.hasOwnProperty.call(value, key))
-      count += countObjects(member, depth + 1, limits)
-  }
-  return count
 }
 
 export function countUpTo(max: number, character: string, text: string): number {
