@@ -11,8 +11,8 @@ function tagOf(value: unknown): string {
 /** Whether an object's own fields are its data, as with a literal or an instance of the app's class. */
 export function isOrdinary(value: object): boolean {
   if (value instanceof Stream || value instanceof Error) return false
-  if (tagOf(value) === 'Object' && !(Symbol.iterator in value) && !(Symbol.asyncIterator in value))
-    return true
+  const hasNoTag = Object.prototype.toString.call(value) === '[object Object]'
+  if (hasNoTag && !(Symbol.iterator in value) && !(Symbol.asyncIterator in value)) return true
   if (ArrayBuffer.isView(value) || HAS_SLOTS.some((test) => test(value))) return false
   // The app's classes may have a tag or an iterator too, but then they also have fields.
   return Object.values(value).some((member) => typeof member !== 'function')

@@ -1,5 +1,4 @@
 import packages from '../core/packages.cjs'
-import { once } from '../core/helpers.js'
 import { registeredFormat } from './dialects/index.js'
 import type { FormatTest } from './shape.js'
 import { isBase64 } from './text.js'
@@ -35,18 +34,24 @@ function toTest(format: FormatTest | RegExp): FormatTest {
 }
 
 function usualTest(name: string): FormatTest {
-  const test = once(() => {
+  function load(): FormatTest {
     const format = packages.ajvFormats().default.get(name as 'date') as
       RegExp | FormatTest | { validate: RegExp | FormatTest }
     return toTest('validate' in format ? format.validate : format)
-  })
-  return (text) => test()(text)
+  }
+  let test: FormatTest | undefined
+  return (text) => (test ??= load())(text)
 }
 
 const BUILT_IN = new Map([
   ...USUAL.map((name) => [name, usualTest(name)] as const),
   ...Object.entries(OWN).map(([name, format]) => [name, toTest(format)] as const),
 ])
+
+/** Whether the test of a format runs none of the app's code. */
+export function isBuiltInFormat(name: string, test: FormatTest): boolean {
+  return BUILT_IN.get(name) === test
+}
 
 /** Looks among the app's own formats, then those of the schema library, then the built-in ones. */
 export function findFormat(name: string, own: Formats): FormatTest {

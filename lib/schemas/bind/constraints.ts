@@ -1,5 +1,6 @@
 import type { ErrorObject } from 'ajv'
 import { util } from '../../core/node-modules.js'
+import { isBuiltInFormat } from '../formats.js'
 import { pick } from '../keywords.js'
 import { type FormatTest, type Shape } from '../shape.js'
 import { isFields, toPlain } from '../values.js'
@@ -143,7 +144,9 @@ function ofString(shape: Shape, { findFormat }: Vocabulary): Constraint[] {
     const test = findFormat(format)
     const message = `Expected string to match '${format}' format`
     constraints.push(
-      (value, context) => test(value as string) === true || context.fail(shape, 'format', message),
+      isBuiltInFormat(format, test)
+        ? ofTest(shape, 'format', message, test)
+        : (value, context) => test(value as string) === true || context.fail(shape, 'format', message),
     )
   }
   return constraints
@@ -234,6 +237,8 @@ export function failFromAjv(
  * cannot be compared, so its `sources` entry is. It takes linear time.
  */
 function areUnique(items: readonly unknown[], sources: unknown): boolean {
+  if (items.every((item) => typeof item === 'string' || typeof item === 'number'))
+    return new Set(items).size === items.length
   const given: readonly unknown[] = Array.isArray(sources) && sources.length === items.length ? sources : []
   const keys = items.map((item, index) => keyOf(item) ?? `?${keyOf(toPlain(given[index] ?? index)) ?? index}`)
   return new Set(keys).size === keys.length

@@ -52,6 +52,7 @@ export function registeredFormat(name: string, builtIn: FormatTest | undefined):
   if (test === undefined) return undefined
   const { FormatRegistry } = copies.inUse()[0]!
   if (!FormatRegistry.Has(name)) FormatRegistry.Set(name, test as FormatTest)
+  if (test === builtIn) return builtIn
   return (text) => {
     // TypeBox takes any truthy answer, such as a match.
     const answer = test(text)

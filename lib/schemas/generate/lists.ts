@@ -1,4 +1,4 @@
-import type { ShapeOf } from '../shape.js'
+import type { Shape, ShapeOf } from '../shape.js'
 import { FAIL, type Step } from '../walk/context.js'
 import type { StepFor } from '../walk/lists.js'
 import { listGate } from './gates.js'
@@ -7,20 +7,21 @@ import { Source } from './source.js'
 import { callsApp, type GeneratorStrategy } from './strategy.js'
 
 /** Whether `wrap` adds nothing to a request's list but bounds on its length, which the generated step tests itself. */
-export function hasOnlyBounds(
-  shape: ShapeOf<'array'>,
-  { direction, constraints }: GeneratorStrategy,
-): boolean {
+export function hasOnlyBounds(shape: Shape, { direction, constraints }: GeneratorStrategy): boolean {
   return (
     direction === 'in' &&
+    shape.kind === 'array' &&
     !callsApp(shape) &&
     constraints(shape).every(({ comparison }) => comparison !== undefined)
   )
 }
 
-/** The generated form of `listStep`. A value that is no plain list, or is too short or too long, goes to `fallback`. */
+/**
+ * The generated form of `listStep`, for a list or a tuple of fixed length. A value that is no plain list, or is too
+ * short or too long, goes to `fallback`.
+ */
 export function generateList(
-  shape: ShapeOf<'array'>,
+  shape: ShapeOf<'array' | 'tuple'>,
   fallback: Step,
   stepFor: StepFor,
   strategy: GeneratorStrategy,
@@ -31,23 +32,32 @@ export function generateList(
     .constraints(shape)
     .flatMap(({ comparison }) => comparison ?? [])
     .map(({ operator, bound }) => `value.length ${operator} ${source.constant(bound)}`)
+  if (shape.kind === 'tuple') bounds.push(`value.length === ${shape.items.length}`)
+
+  const itemCode = (item: Shape, index: string): string => `{
+    const given = value[${index}];
+    if (!(${scalarTest(item, 'given', source, strategy)})) {
+      const item = context.member(${source.constant(stepFor(item))}, given, ${index});
+      if (item === ${fail}) failed = true;
+      if (failed) {
+        if (context.isFull) return ${fail};
+      } else if (!Object.is(item, given)) {
+        if (copy === value) copy = [...value];
+        copy[${index}] = item;
+      }
+    }
+  }`
+  const items =
+    shape.kind === 'tuple'
+      ? shape.items.map((item, index) => itemCode(item, String(index))).join('\n')
+      : `for (let index = 0; index < value.length; index++) ${itemCode(shape.item, 'index')}`
+
   return source.compile(`function list(value, context) {
     if (!(${[listGate(strategy.direction), ...bounds].join(' && ')}))
       return ${source.constant(fallback)}(value, context);
     let copy = context.sharesInput ? value : [...value];
     let failed = false;
-    for (let index = 0; index < value.length; index++) {
-      const given = value[index];
-      if (${scalarTest(shape.item, 'given', source, strategy)}) continue;
-      const item = context.member(${source.constant(stepFor(shape.item))}, given, index);
-      if (item === ${fail}) failed = true;
-      if (failed) {
-        if (context.isFull) break;
-      } else if (!Object.is(item, given)) {
-        if (copy === value) copy = [...value];
-        copy[index] = item;
-      }
-    }
+    ${items}
     return failed ? ${fail} : copy;
   }`)
 }

@@ -1,9 +1,11 @@
+import { startsWithDigit } from '../../compat/index-keys.js'
 import { spellingsOf, type Field, type ShapeOf } from '../shape.js'
-import { FAIL, type Step } from '../walk/context.js'
+import { FAIL, type Step, type ValidationContext } from '../walk/context.js'
 import type { StepFor } from '../walk/lists.js'
 import { othersCopier, planField, withoutAliases, type Direction } from '../walk/objects.js'
 import { fieldCode } from './fields.js'
 import { objectGate } from './gates.js'
+import { scalarTest } from './scalars.js'
 import { quote, Source } from './source.js'
 import type { GeneratorStrategy } from './strategy.js'
 
@@ -38,7 +40,7 @@ export function generateObject(
     let failed = false;
     let item;
     ${fields.join('\n')}
-    if (!isChanged && !${hasOthers}) return value;
+    if (!isChanged && !${source.constant(otherKeysTest(shape.fields, keptTest(shape, strategy)))}(value, context)) return value;
     ${copyCode(shape.fields)}
     if (${mindsOthers(shape, direction)} && ${hasOthers} && !${copyOthers}(value, copy, context)) failed = true;
     return failed ? ${fail} : copy;
@@ -68,17 +70,38 @@ function mindsOthers({ patterns, rest }: ShapeOf<'object'>, direction: Direction
   return areDropped && patterns.length === 0 ? 'context.attempts > 0' : 'true'
 }
 
-/** Makes a test of whether an object has a key that is not among the fields. */
-function otherKeysTest(fields: readonly Field[]): (value: object) => boolean {
+type OtherKeyTest = (value: object, key: string, context?: ValidationContext) => boolean
+
+/** For a request's object that takes other keys: a test of whether one of them stays as it is. */
+function keptTest(
+  { patterns, rest }: ShapeOf<'object'>,
+  strategy: GeneratorStrategy,
+): OtherKeyTest | undefined {
+  if (strategy.direction !== 'in' || patterns.length > 0 || typeof rest === 'string') return undefined
+  const source = new Source()
+  // A client's integer keys need `setMember`.
+  return source.compile(`function isKept(value, key, context) {
+    if (key === '__proto__' || ${source.constant(startsWithDigit)}(key) || !Object.hasOwn(value, key)) return false;
+    const given = value[key];
+    return ${scalarTest(rest, 'given', source, strategy)};
+  }`)
+}
+
+/** Makes a test of whether an object has a key that is neither among the fields nor kept as it is. */
+function otherKeysTest(
+  fields: readonly Field[],
+  isKept?: OtherKeyTest,
+): (value: object, context?: ValidationContext) => boolean {
   const keys = fields.map(({ key }) => key)
   const places = new Map(keys.map((key, place) => [key, place]))
-  return (value) => {
+  return (value, context) => {
     let next = 0
     for (const key in value) {
-      // Keys mostly come in the order of the schema.
-      const place = next < keys.length && keys[next] === key ? next : places.get(key)
-      if (place === undefined) return true
-      next = place + 1
+      // Keys mostly come in the order of the schema, less some optional ones.
+      while (next < keys.length && keys[next] !== key) next++
+      const place = next < keys.length ? next : places.get(key)
+      if (place !== undefined) next = place + 1
+      else if (isKept?.(value, key, context) !== true) return true
     }
     return false
   }

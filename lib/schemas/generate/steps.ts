@@ -1,4 +1,4 @@
-// Builds the same steps as the walker, with generated code for objects and lists. That code settles the usual
+// Builds the same steps as the walker, with generated code for objects, lists and unions. That code settles the usual
 // values inline, and hands each other value to the walker's step for that one place. Nothing is done twice, so
 // the app's formats, transforms and rules run no more often, and every error is worded by the walker.
 import type { Shape } from '../shape.js'
@@ -26,18 +26,20 @@ export function generatedStepBuilder(strategy: GeneratorStrategy): StepFor {
   function build(shape: Shape): Step {
     if (shape.kind === 'union') return wrap(shape, generateUnion(shape, stepFor, direction))
     const plain = plainStep(shape, stepFor, strategy)
-    if (shape.kind !== 'object' && shape.kind !== 'array') return wrap(shape, plain)
-    if (shape.kind === 'array' && hasOnlyBounds(shape, strategy))
-      return generateList(shape, wrap(shape, plain), stepFor, strategy)
-    const generate = (fallback: Step): Step => {
-      if (shape.kind === 'array') return generateList(shape, fallback, stepFor, strategy)
-      const isRecord = recordMemberOf(shape) !== undefined
-      return (isRecord ? generateRecord : generateObject)(shape, fallback, stepFor, strategy)
-    }
+    const generate = generatorFor(shape)
+    if (generate === undefined) return wrap(shape, plain)
     // Without a transform, writing wraps a step only for values that are not plain, such as a Map.
-    return direction === 'out' && shape.transform === undefined
-      ? generate(wrap(shape, plain))
-      : wrap(shape, generate(plain))
+    const wrapsOnlyFallback =
+      direction === 'out' ? shape.transform === undefined : hasOnlyBounds(shape, strategy)
+    return wrapsOnlyFallback ? generate(wrap(shape, plain)) : wrap(shape, generate(plain))
+  }
+
+  function generatorFor(shape: Shape): ((fallback: Step) => Step) | undefined {
+    if (shape.kind === 'array' || (shape.kind === 'tuple' && shape.open === undefined))
+      return (fallback) => generateList(shape, fallback, stepFor, strategy)
+    if (shape.kind !== 'object') return undefined
+    const generate = recordMemberOf(shape) === undefined ? generateObject : generateRecord
+    return (fallback) => generate(shape, fallback, stepFor, strategy)
   }
 
   return stepFor

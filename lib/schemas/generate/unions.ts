@@ -2,9 +2,9 @@ import { unlinked, type Field, type Shape, type ShapeOf } from '../shape.js'
 import type { Step } from '../walk/context.js'
 import type { StepFor } from '../walk/lists.js'
 import type { Direction } from '../walk/objects.js'
-import { discriminatorOf, isTransformed, neededFields, tagFieldsOf } from '../walk/tags.js'
+import { discriminatorOf, isTransformed, neededFields, tagFieldsOf } from '../walk/discriminators.js'
 import { bestBranchStep, usualFilter, type BranchFilter } from '../walk/unions.js'
-import { objectGate } from './gates.js'
+import { listGate, objectGate } from './gates.js'
 import { quote, Source } from './source.js'
 
 /** The generated form of `unionStep`. */
@@ -14,16 +14,16 @@ export function generateUnion(shape: ShapeOf<'union'>, stepFor: StepFor, directi
   )
   const discriminator = discriminatorOf(shape, direction)
   if (discriminator === undefined) return tryBranches
-  const { key, branches, worksOnText } = discriminator
+  const { key, objects, list, worksOnText } = discriminator
   const source = new Source()
-  const cases = [...branches].map(
-    ([tag, branch]) =>
-      `case ${source.constant(tag)}: return ${source.constant(stepFor(branch))}(value, context);`,
-  )
+  const run = (step: Step): string => `return ${source.constant(step)}(value, context);`
+  const cases = [...objects].map(([tag, branch]) => `case ${source.constant(tag)}: ${run(stepFor(branch))}`)
   return source.compile(`function union(value, context) {
-    if (${objectGate(direction, source)}${worksOnText ? '' : ' && !context.isText'})
+    ${worksOnText ? '' : `if (context.isText) ${run(tryBranches)}`}
+    ${list === undefined ? '' : `if (${listGate(direction)}) ${run(stepFor(list))}`}
+    if (${objectGate(direction, source)})
       switch (${key === undefined ? 'undefined' : `value[${quote(key)}]`}) { ${cases.join('\n')} }
-    return ${source.constant(tryBranches)}(value, context);
+    ${run(tryBranches)}
   }`)
 }
 

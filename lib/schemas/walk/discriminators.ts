@@ -12,55 +12,63 @@ import { isFields } from '../values.js'
 import { ownMessage } from './context.js'
 import type { Direction } from './objects.js'
 
-/** How a union tells from a plain object which one of its branches may take it. */
+/** How a union tells from a plain object or list which one of its branches may take it. */
 export interface Discriminator {
-  /** The field that holds the tag. It is `undefined` where only one branch is an object. */
+  /** The field that holds an object's tag. It is `undefined` where the branches have none. */
   key: string | undefined
-  branches: Map<unknown, Shape>
-  /** False if a tag is no string, since text can spell a number or a boolean in several ways. */
+  /** The branches for objects, by tag. A lone branch with no tag stands under `undefined`. */
+  objects: Map<unknown, Shape>
+  /** The branch for lists, if there is just one. */
+  list: Shape | undefined
+  /** Text can spell a scalar or a list in several ways, so this needs objects with string tags, and at most `null` besides. */
   worksOnText: boolean
 }
 
-/**
- * The discriminator of a union whose branches are objects or `null`, if it has one. It follows links, so it is for
- * a schema's first use and not the start.
- */
+/** The kinds that refuse every plain object and list that is not from a text source. */
+const SCALARS: readonly Shape['kind'][] = ['null', 'string', 'number', 'integer', 'boolean', 'literal']
+
+/** The discriminator of a union, if it has one. It follows links, so it is for a schema's first use and not the start. */
 export function discriminatorOf(union: ShapeOf<'union'>, direction: Direction): Discriminator | undefined {
   // A library judges the value itself, and a union's own message replaces those of its branches.
   if (direction === 'convert' || ownMessage(union, 'anyOf') !== undefined) return undefined
   if (direction === 'out' && union.branches.some(isTransformed)) return undefined
-  const branches = union.branches.filter((branch) => unlinked(branch).kind !== 'null')
-  const objects = branches.map(unlinked).filter((shape) => shape.kind === 'object')
-  if (objects.length === 0 || objects.length < branches.length) return undefined
+  const ofKind = (...kinds: readonly Shape['kind'][]): Shape[] =>
+    union.branches.filter((branch) => kinds.includes(unlinked(branch).kind))
+  const isAll = (...kinds: readonly Shape['kind'][]): boolean =>
+    ofKind(...kinds).length === union.branches.length
+  if (!isAll('object', 'array', 'tuple', ...SCALARS)) return undefined
 
-  const tagFields = objects.map((shape) => tagFieldsOf(shape, direction))
-  for (const { key } of tagFields[0]!) {
-    const tags = tagFields.map((own) => own.find((field) => field.key === key)?.shape.schema.const)
-    if (tags.includes(undefined) || new Set(tags).size < tags.length) continue
-    return {
-      key,
-      branches: new Map(tags.map((tag, index) => [tag, branches[index]!])),
-      worksOnText: tags.every((tag) => typeof tag === 'string'),
-    }
-  }
-  if (branches.length > 1) return undefined
-  return { key: undefined, branches: new Map([[undefined, branches[0]!]]), worksOnText: true }
+  const { key, objects } = byTag(ofKind('object'), direction)
+  const lists = ofKind('array', 'tuple')
+  const list = lists.length === 1 ? lists[0] : undefined
+  if (objects.size === 0 && list === undefined) return undefined
+  const hasTextTags = key === undefined || [...objects.keys()].every((tag) => typeof tag === 'string')
+  return { key, objects, list, worksOnText: hasTextTags && isAll('object', 'null') }
 }
 
-/** The branch that a value names, or `undefined` if it names none or is no plain object. */
-export function branchNamedBy(
+/** Finds a field in which each of these objects has a literal of its own. */
+function byTag(branches: readonly Shape[], direction: Direction): Pick<Discriminator, 'key' | 'objects'> {
+  const tagFields = branches.map((branch) => tagFieldsOf(unlinked(branch) as ShapeOf<'object'>, direction))
+  for (const { key } of tagFields[0] ?? []) {
+    const tags = tagFields.map((own) => own.find((field) => field.key === key)?.shape.schema.const)
+    if (!tags.includes(undefined) && new Set(tags).size === tags.length)
+      return { key, objects: new Map(tags.map((tag, index) => [tag, branches[index]!])) }
+  }
+  return { key: undefined, objects: new Map(branches.length === 1 ? [[undefined, branches[0]!]] : []) }
+}
+
+/** The branch for a value, or `undefined` if the discriminator cannot tell. */
+export function branchFor(
   value: unknown,
-  { key, branches }: Discriminator,
+  { key, objects, list }: Discriminator,
   direction: Direction,
 ): Shape | undefined {
-  if (!(direction === 'out' ? isPlainResult(value) : isFields(value))) return undefined
-  return branches.get(key === undefined ? undefined : (value as Record<string, unknown>)[key])
-}
-
-/** Whether a result has no other form than its fields. */
-function isPlainResult(value: unknown): boolean {
-  if (typeof value !== 'object' || value === null || Array.isArray(value)) return false
-  return (value as { toJSON?: unknown }).toJSON === undefined && isOrdinary(value)
+  if (typeof value !== 'object' || value === null) return undefined
+  const isOut = direction === 'out'
+  if (isOut && (value as { toJSON?: unknown }).toJSON !== undefined) return undefined
+  if (Array.isArray(value)) return list
+  if (!(isOut ? isOrdinary(value) : isFields(value))) return undefined
+  return objects.get(key === undefined ? undefined : (value as Record<string, unknown>)[key])
 }
 
 /** The fields that an object is sure to be refused without. */

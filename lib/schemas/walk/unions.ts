@@ -4,16 +4,16 @@ import { isFields, Scalar } from '../values.js'
 import { FAIL, MISFIT, ownMessage, type Outcome, type ValidationContext, type Step } from './context.js'
 import type { StepFor } from './lists.js'
 import type { Direction } from './objects.js'
-import { branchNamedBy, discriminatorOf, neededFields } from './tags.js'
+import { branchFor, discriminatorOf, neededFields } from './discriminators.js'
 
-/** An object whose tag names a branch is judged by that branch alone. Any other value is tried on each branch. */
+/** A value whose type and tag leave one branch is judged by that branch alone. Any other is tried on each branch. */
 export function unionStep(shape: ShapeOf<'union'>, stepFor: StepFor, direction: Direction): Step {
   const tryBranches = bestBranchStep(shape, stepFor, direction !== 'out')
   const discriminator = once(() => discriminatorOf(shape, direction))
   return (value, context) => {
     const tags = discriminator()
     const isUsable = tags !== undefined && (tags.worksOnText || !context.isText)
-    const branch = isUsable ? branchNamedBy(value, tags, direction) : undefined
+    const branch = isUsable ? branchFor(value, tags, direction) : undefined
     return (branch === undefined ? tryBranches : stepFor(branch))(value, context)
   }
 }

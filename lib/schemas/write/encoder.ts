@@ -7,7 +7,7 @@ import { generatedStepBuilder } from '../generate/steps.js'
 import { DEFAULT_LIMITS } from '../limits.js'
 import { describeLeaf, UNIX_UNITS, type LeafKind, type Shape, type ShapeOf } from '../shape.js'
 import { FAIL, SLIGHT_LOSS, ValidationContext, type Step } from '../walk/context.js'
-import { isoDate } from './iso-date.js'
+import { dateAsJson, isoDate } from './iso-date.js'
 
 /**
  * Makes plain data of a result: only the declared fields, with transforms and dates encoded. Types
@@ -92,11 +92,12 @@ function opening(shape: Shape, write: Step): Step {
   const isDay = shape.schema.format === 'date'
   return (value, context) => {
     if (typeof value !== 'object' || value === null) return write(value, context)
-    const plain = shape.kind === 'bytes' ? value : afterToJson(value)
+    const plain = shape.kind === 'bytes' ? value : (dateAsJson(value) ?? afterToJson(value))
     if (isDay && value instanceof Date && typeof plain === 'string') {
       if (value.getTime() % DAY !== 0) context.dropped += SLIGHT_LOSS
       return write(plain.slice(0, 10), context)
     }
+    if (typeof plain === 'string') return write(plain, context)
     const isBytes = value instanceof Uint8Array
     if (!isBytes && !isBuiltIn(plain)) return write(plain, context)
     if (shape.kind !== 'object') return write(isBuiltIn(plain) ? contentsOf(plain) : plain, context)

@@ -1,3 +1,5 @@
+import { isDate } from 'node:util/types'
+
 const [DASH, COLON, DOT, T, Z] = [...'-:.TZ'].map((each) => each.charCodeAt(0)) as [
   number,
   number,
@@ -29,4 +31,17 @@ export function isoDate(date: Date): string {
     digit(second, 10), digit(second, 1), DOT,
     digit(milli, 100), digit(milli, 10), digit(milli, 1), Z,
   )
+}
+
+/** `undefined` if the app has given all dates another form before this module loaded. */
+const USUAL_TO_JSON = new Date(1).toJSON() === isoDate(new Date(1)) ? toJsonOf(Date.prototype) : undefined
+
+function toJsonOf(value: object): unknown {
+  return (value as { toJSON?: unknown }).toJSON
+}
+
+/** What `toJSON` gives for a valid date that has the usual one, and `undefined` for any other value. */
+export function dateAsJson(value: object): string | undefined {
+  const isUsual = isDate(value) && USUAL_TO_JSON !== undefined && toJsonOf(value) === USUAL_TO_JSON
+  return isUsual && !Number.isNaN(value.getTime()) ? isoDate(value) : undefined
 }

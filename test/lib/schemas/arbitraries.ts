@@ -198,6 +198,7 @@ export function typesFor(use) {
       {},
       { additionalProperties: false },
       { additionalProperties: Type.Integer() },
+      { additionalProperties: true },
       { maxProperties: 1 },
     )
     return {
@@ -216,7 +217,17 @@ export function typesFor(use) {
       ),
       object: fc.tuple(fields, rest).map((given) => objectOf(...given)),
       list: fc
-        .tuple(any, of({}, {}, { maxItems: 2 }, { minItems: 1 }, { uniqueItems: true }))
+        .tuple(
+          any,
+          of(
+            {},
+            {},
+            { maxItems: 2 },
+            { minItems: 1 },
+            { uniqueItems: true },
+            { minItems: 2, uniqueItems: true },
+          ),
+        )
         .map((given) => listOf(...given)),
       record: fc
         .tuple(of(Type.String(), Type.String({ pattern: '^[ab]$' }), Type.Integer()), any, rest)

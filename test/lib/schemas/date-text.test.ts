@@ -57,3 +57,18 @@ t.test('a response takes only the exact text of a Date for one, and only as a la
   for (const other of ['2027-01-01', '2027-02-30T09:00:00.000Z', 'soon', 0, null])
     t.equal(await send(Type.Date(), other), 500, String(other))
 })
+
+t.test('a date under a string schema is written as its toJSON would', async (t) => {
+  class Local extends Date {
+    toISOString() {
+      return 'local'
+    }
+  }
+  const own = Object.assign(new Date(0), { toJSON: () => 'own' })
+  const dates = [new Date(TEXT), new Date(-1), new Date(8.64e15), new Local(0), own]
+  const app = await appWith(t, iris, {})
+  const schema = { response: { 200: Type.Array(Type.String({ format: 'date-time' })) } }
+  app.get('/', { schema }, () => dates).get('/invalid', { schema }, () => [new Date(NaN)])
+  t.equal((await app.inject('/')).body, JSON.stringify(dates))
+  t.equal((await app.inject('/invalid')).statusCode, 500)
+})

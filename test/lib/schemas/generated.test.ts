@@ -95,36 +95,41 @@ t.test('generated code encodes for other formats as the walker does', async (t) 
 })
 
 for (const use of ['json', 'typed', 'text', 'result']) {
-  t.test(`the branch that a tag names is the one that trying all would take, for ${use}`, async (t) => {
-    const verdictsOf = (schema) => {
-      if (use === 'result') {
-        const write = compiler.jsonWriter(schema, 'It')
-        return (value) => observe(() => write(value)).outcome.value
+  t.test(
+    `the branch that a type or a tag names is the one that trying all would take, for ${use}`,
+    async (t) => {
+      const verdictsOf = (schema) => {
+        if (use === 'result') {
+          const write = compiler.jsonWriter(schema, 'It')
+          return (value) => observe(() => write(value)).outcome.value
+        }
+        const binder = compiler.binder(schema, 'It')
+        return (value) => {
+          const { value: bound } = observe(() => binder.bind(value, use)).outcome
+          return bound instanceof ValidationFailure ? undefined : bound
+        }
       }
-      const binder = compiler.binder(schema, 'It')
-      return (value) => {
-        const { value: bound } = observe(() => binder.bind(value, use)).outcome
-        return bound instanceof ValidationFailure ? undefined : bound
-      }
-    }
-    let taken = 0
-    const unions = casesFor(use).filter(([schema]) => schema.anyOf?.[0].type === 'object')
-    const property = fc.property(unions, ([schema, values]) => {
-      // A union with a message of its own tries every branch.
-      const [byTag, byTrial] = [schema, { ...schema, errorMessage: 'No' }].map(verdictsOf)
-      for (const value of values) {
-        deepStrictEqual(byTag(value), byTrial(value), show(value))
-        if (byTag(value) !== undefined) taken++
-      }
-    })
-    fc.assert(property, {
-      ...settings,
-      numRuns: settings.numRuns / 4,
-      endOnFailure: true,
-      includeErrorInReport: true,
-    })
-    t.ok(taken > settings.numRuns / 4, `${taken} values were taken`)
-  })
+      let taken = 0
+      const unions = casesFor(use).filter(([schema]) =>
+        schema.anyOf?.some(({ type }) => type === 'object' || type === 'array'),
+      )
+      const property = fc.property(unions, ([schema, values]) => {
+        // A union with a message of its own tries every branch.
+        const [byTag, byTrial] = [schema, { ...schema, errorMessage: 'No' }].map(verdictsOf)
+        for (const value of values) {
+          deepStrictEqual(byTag(value), byTrial(value), show(value))
+          if (byTag(value) !== undefined) taken++
+        }
+      })
+      fc.assert(property, {
+        ...settings,
+        numRuns: settings.numRuns / 4,
+        endOnFailure: true,
+        includeErrorInReport: true,
+      })
+      t.ok(taken > settings.numRuns / 4, `${taken} values were taken`)
+    },
+  )
 }
 
 t.test("a schema's text stays text", async () => {
