@@ -64,6 +64,21 @@ const products = times(100, (id) => ({
   links: { self: `/products/${id}` },
 }))
 
+const contacts = times(100, (index) => ({
+  id: index,
+  name: `Contact ${index}`,
+  ...(index % 2 === 0 && { company: 'Example Ltd' }),
+  ...(index % 3 === 0 && { phone: `555-01${index}` }),
+  ...(index % 5 === 0 && { age: 20 + (index % 50) }),
+  ...(index % 7 === 0 && { starred: true }),
+}))
+
+const accounts = times(100, (index) => ({
+  id: `123e4567-e89b-42d3-a456-${426_614_174_000 + index}`,
+  email: `user${index}@example.com`,
+  confirmed: index % 4 === 0 ? null : new Date(Date.UTC(2026, 0, index)).toISOString(),
+}))
+
 export const DOCUMENTS: Record<ShapeName, { good: object; bad: object[] }> = {
   order: {
     good: order,
@@ -85,4 +100,6 @@ export const DOCUMENTS: Record<ShapeName, { good: object; bad: object[] }> = {
   dates: { good: { bookings }, bad: [{ bookings: spoil(bookings, { until: '2030-02-30T00:00:00Z' }) }] },
   unicode: { good: { comments }, bad: [{ comments: spoil(comments, { author: '山'.repeat(201) }) }] },
   'unknown-keys': { good: { products }, bad: [{ products: spoil(products, { id: -1 }) }] },
+  optional: { good: { contacts }, bad: [{ contacts: spoil(contacts, { age: -1 }) }] },
+  'string-formats': { good: { accounts }, bad: [{ accounts: spoil(accounts, { email: 'nobody' }) }] },
 }

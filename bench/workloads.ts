@@ -185,6 +185,16 @@ export const WORKLOADS: Record<string, Workload> = {
     ...echoing('unknown-keys'),
     floor: TIE,
   },
+  optional: {
+    title: '100 objects with optional fields, posted and returned',
+    ...echoing('optional'),
+    floor: TIE,
+  },
+  'string-formats': {
+    title: '100 objects with string formats, posted and returned',
+    ...echoing('string-formats'),
+    floor: TIE,
+  },
   cached: { title: '20 kB file, both from memory', app: 'cached', ...file, floor: TIE },
   uncached: { title: '20 kB file, both from disk', app: 'uncached', ...file, floor: TIE },
   session: {

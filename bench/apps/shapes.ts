@@ -98,6 +98,32 @@ export const SHAPES = {
 
   'unknown-keys': () =>
     Type.Object({ products: Type.Array(Type.Object({ id: Count, title: Name, price: Type.Number() })) }),
+
+  optional: () =>
+    Type.Object({
+      contacts: Type.Array(
+        Type.Object({
+          id: Count,
+          name: Name,
+          company: Type.Optional(Name),
+          phone: Type.Optional(Name),
+          age: Type.Optional(Count),
+          starred: Type.Optional(Type.Boolean()),
+          note: Type.Optional(Type.String()),
+        }),
+      ),
+    }),
+
+  'string-formats': ({ nullable }) =>
+    Type.Object({
+      accounts: Type.Array(
+        Type.Object({
+          id: Type.String({ format: 'uuid' }),
+          email: Type.String({ format: 'email' }),
+          confirmed: nullable(Type.String({ format: 'date-time' })),
+        }),
+      ),
+    }),
 } satisfies Record<string, (spelling: Spelling) => TSchema>
 
 export type ShapeName = keyof typeof SHAPES
