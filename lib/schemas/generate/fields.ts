@@ -5,8 +5,8 @@ import { quote, type Source } from './source.js'
 import type { GeneratorStrategy } from './strategy.js'
 
 /**
- * Statements that declare the variable `name` as the bound value of one field of `value`. They set `isChanged`
- * and `failed`. The usual cases are settled inline, and the walker's `readField` gets every other.
+ * Statements that declare the variable `name` as the bound value of one field of `value`. They read `prototype` and
+ * `isUsual`, and set `isChanged` and `failed`. The usual cases are settled inline, and the walker's `readField` gets every other.
  */
 export function fieldCode(
   field: FieldPlan,
@@ -39,7 +39,8 @@ export function fieldCode(
 
   // A result may have a field through its class. A request's field must be its own.
   const mayInherit = direction === 'out' && !(field.key in Object.prototype)
-  const isInherited = `${key} in prototype && !Object.hasOwn(value, ${key})`
+  // V8 answers for `Object.prototype` at compile time. Where objects differ in their keys, it cannot for a variable.
+  const isInherited = `(isUsual ? ${key} in Object.prototype : ${key} in prototype) && !Object.hasOwn(value, ${key})`
   return `
     let ${name} = ${mayInherit ? '' : `${isInherited} ? undefined : `}value[${key}];
     ${cases.map(([condition, statements]) => `if (${condition}) { ${statements} } else`).join('\n')} {

@@ -4,12 +4,15 @@ import { isFields } from '../values.js'
 import type { Direction } from '../walk/objects.js'
 import type { Source } from './source.js'
 
-/** On the way in, it is `isFields`. On the way out, the object must have no other form than its fields. */
-export function objectGate(direction: Direction, source: Source): string {
+/**
+ * On the way in, it is `isFields`. On the way out, the object must have no other form than its fields. The variable
+ * that `flag` names is set to true if the prototype is found to be that of a literal.
+ */
+export function objectGate(direction: Direction, source: Source, flag?: string): string {
   const isObject = "typeof value === 'object' && value !== null"
   // Once V8 has read a property, it knows the prototype with no call. That halves the time of a small object.
-  const hasUsualPrototype =
-    'value.constructor === Object && Object.getPrototypeOf(value) === Object.prototype'
+  const test = 'value.constructor === Object && Object.getPrototypeOf(value) === Object.prototype'
+  const hasUsualPrototype = flag === undefined ? test : `(${flag} = ${test})`
   if (direction !== 'out')
     return `(${isObject} && (${hasUsualPrototype} || ${source.constant(isFields)}(value)))`
   const isLiteral = `${hasUsualPrototype} && !(Symbol.iterator in value || Symbol.asyncIterator in value || Symbol.toStringTag in value)`

@@ -33,9 +33,10 @@ export function generateObject(
 
   // A result is always copied, which puts its keys in the schema's order and reads each getter once.
   return source.compile(`function object(value, context) {
-    if (!${objectGate(direction, source)}) return ${source.constant(fallback)}(value, context);
+    let isUsual = false;
+    if (!${objectGate(direction, source, 'isUsual')}) return ${source.constant(fallback)}(value, context);
     ${aliased.length === 0 ? '' : `value = ${source.constant(withoutAliases)}(value, ${source.constant(aliased)}, context);`}
-    const prototype = Object.getPrototypeOf(value) ?? ${source.constant(NO_PROTOTYPE)};
+    const prototype = isUsual ? Object.prototype : Object.getPrototypeOf(value) ?? ${source.constant(NO_PROTOTYPE)};
     let isChanged = ${isOut ? 'true' : '!context.sharesInput'};
     let failed = false;
     let item;
