@@ -2,6 +2,7 @@ import { isOrdinary } from '../../core/built-ins.js'
 import {
   alternatives,
   defaultOf,
+  descendants,
   spellingsOf,
   unlinked,
   type Field,
@@ -37,6 +38,8 @@ export function discriminatorOf(union: ShapeOf<'union'>, direction: Direction): 
   const isAll = (...kinds: readonly Shape['kind'][]): boolean =>
     ofKind(...kinds).length === union.branches.length
   if (!isAll('object', 'array', 'tuple', ...SCALARS)) return undefined
+  // Only trying the branches remembers outcomes. Without that, each level of a recursive value would double the work.
+  if ([...descendants(union)].some(readsTwice)) return undefined
 
   const { key, objects } = byTag(ofKind('object'), direction)
   const lists = ofKind('array', 'tuple')
@@ -44,6 +47,11 @@ export function discriminatorOf(union: ShapeOf<'union'>, direction: Direction): 
   if (objects.size === 0 && list === undefined) return undefined
   const hasTextTags = key === undefined || [...objects.keys()].every((tag) => typeof tag === 'string')
   return { key, objects, list, worksOnText: hasTextTags && isAll('object', 'null') }
+}
+
+/** Whether a shape may run several steps on one value. */
+function readsTwice(shape: Shape): boolean {
+  return shape.kind === 'all' || (shape.kind === 'object' && shape.patterns.length > 1)
 }
 
 /** Finds a field in which each of these objects has a literal of its own. */

@@ -156,6 +156,32 @@ t.test("an object whose tag names a branch gets that branch's errors", async (t)
   t.match(issuesOf({ ...Event, errorMessage: 'No event' }, { kind: 'sent' }), [{ message: 'No event' }])
 })
 
+t.test('the work on a recursive union grows in step with its depth', async (t) => {
+  const DEPTH = 14
+  let calls = 0
+  const counting = new SchemaCompiler({ counted: () => ++calls > 0 })
+  const node = (kind, next) => O({ name: Type.String({ format: 'counted' }), next, kind: Type.Literal(kind) })
+  const twice = (Self) => Type.Intersect([Type.Tuple([Self]), Type.Array(Self)])
+  const schemas = {
+    tagged: (Self) => [node('a', Type.Array(Self)), node('b', Type.Array(Self))],
+    'with an intersection that reads its items twice': (Self) => [node('a', twice(Self))],
+    'with two patterns for one key': (Self) => {
+      const { next, ...properties } = node('a', Type.Array(Self)).properties
+      return [O(properties, { patternProperties: { '^n.x': next, xt$: next } }), node('b', S)]
+    },
+  }
+  for (const [name, branchesOf] of Object.entries(schemas)) {
+    const schema = Type.Recursive((Self) => Type.Union([...branchesOf(Self), Type.Null()]))
+    for (const kinds of ['a', 'z', 'az']) {
+      const nest = (depth) =>
+        depth === 0 ? null : { name: 'n', next: [nest(depth - 1)], kind: kinds[depth % kinds.length] }
+      calls = 0
+      counting.binder(schema, 'The schema').bind(nest(DEPTH), 'json')
+      t.ok(calls > 0 && calls <= 4 * DEPTH, `${name}, with tags ${kinds}: ${calls} calls`)
+    }
+  }
+})
+
 t.test('unions, intersections and references', async (t) => {
   const Pet = Type.Union([
     O({ kind: Type.Literal('cat'), lives: I }),
