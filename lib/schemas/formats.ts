@@ -1,4 +1,5 @@
 import packages from '../core/packages.cjs'
+import { once } from '../core/helpers.js'
 import { registeredFormat } from './dialects/index.js'
 import type { FormatTest } from './shape.js'
 import { isBase64 } from './text.js'
@@ -34,13 +35,12 @@ function toTest(format: FormatTest | RegExp): FormatTest {
 }
 
 function usualTest(name: string): FormatTest {
-  function load(): FormatTest {
+  const test = once(() => {
     const format = packages.ajvFormats().default.get(name as 'date') as
       RegExp | FormatTest | { validate: RegExp | FormatTest }
     return toTest('validate' in format ? format.validate : format)
-  }
-  let test: FormatTest | undefined
-  return (text) => (test ??= load())(text)
+  })
+  return (text) => test()(text)
 }
 
 const BUILT_IN = new Map([

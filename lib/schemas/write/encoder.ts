@@ -97,7 +97,6 @@ function opening(shape: Shape, write: Step): Step {
       if (value.getTime() % DAY !== 0) context.dropped += SLIGHT_LOSS
       return write(plain.slice(0, 10), context)
     }
-    if (typeof plain === 'string') return write(plain, context)
     const isBytes = value instanceof Uint8Array
     if (!isBytes && !isBuiltIn(plain)) return write(plain, context)
     if (shape.kind !== 'object') return write(isBuiltIn(plain) ? contentsOf(plain) : plain, context)
