@@ -33,15 +33,17 @@ export function isoDate(date: Date): string {
   )
 }
 
-/** `undefined` if the app has given all dates another form before this module loaded. */
-const USUAL_TO_JSON = new Date(1).toJSON() === isoDate(new Date(1)) ? toJsonOf(Date.prototype) : undefined
+/** False if the app has given all dates another form before this module loaded. */
+const HAD_USUAL_FORM = new Date(1).toJSON() === isoDate(new Date(1))
 
-function toJsonOf(value: object): unknown {
-  return (value as { toJSON?: unknown }).toJSON
-}
+/** The two methods that decide a date's JSON, as they were when this module loaded. */
+const [toJSON, toISOString] = ['toJSON', 'toISOString'].map((name): unknown =>
+  Reflect.get(Date.prototype, name),
+)
 
-/** What `toJSON` gives for a valid date that has the usual one, and `undefined` for any other value. */
+/** What `toJSON` gives for a valid date that has the usual methods, and `undefined` for any other value. */
 export function dateAsJson(value: object): string | undefined {
-  const isUsual = isDate(value) && USUAL_TO_JSON !== undefined && toJsonOf(value) === USUAL_TO_JSON
+  const isUsual =
+    HAD_USUAL_FORM && isDate(value) && value.toJSON === toJSON && value.toISOString === toISOString
   return isUsual && !Number.isNaN(value.getTime()) ? isoDate(value) : undefined
 }

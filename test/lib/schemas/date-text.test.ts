@@ -65,7 +65,8 @@ t.test('a date under a string schema is written as its toJSON would', async (t) 
     }
   }
   const own = Object.assign(new Date(0), { toJSON: () => 'own' })
-  const dates = [new Date(TEXT), new Date(-1), new Date(8.64e15), new Local(0), own]
+  const patched = Object.assign(new Date(0), { toISOString: () => 'patched' })
+  const dates = [new Date(TEXT), new Date(-1), new Date(8.64e15), new Local(0), own, patched]
   const app = await appWith(t, iris, {})
   const schema = { response: { 200: Type.Array(Type.String({ format: 'date-time' })) } }
   app.get('/', { schema }, () => dates).get('/invalid', { schema }, () => [new Date(NaN)])
