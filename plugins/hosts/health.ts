@@ -1,6 +1,7 @@
 import type { FastifyInstance } from 'fastify'
 import { appMountOf } from '../../lib/contracts/groups.js'
 import { healthChecksOf, type HealthChecked } from '../../lib/contracts/services.js'
+import { answerWithin } from '../../lib/core/deadline.js'
 import { IrisError, messageOf } from '../../lib/core/errors.js'
 import type { Runtime } from './runtime.js'
 
@@ -32,12 +33,18 @@ export class Health {
 
   async #check(service: HealthChecked, name: string): Promise<boolean> {
     const { runtime } = this
+    const check = new AbortController()
     try {
-      if ((await checkWithin(runtime.options.healthTimeout, service)) === false)
-        throw new Error('it returned false')
+      const answer = await answerWithin(
+        'it',
+        runtime.options.healthTimeout,
+        service.onHealthCheck(check.signal),
+      )
+      if (answer === false) throw new Error('it returned false')
       if (this.#failing.delete(service)) runtime.app.log.info(`The health check of ${name} passes again`)
       return true
     } catch (cause) {
+      check.abort(cause)
       const message = `The health check of ${name} failed: ${messageOf(cause)}`
       if (!this.#failing.has(service)) runtime.report(new IrisError('IRIS_HEALTH', message, { cause }))
       this.#failing.add(service)
@@ -49,21 +56,4 @@ export class Health {
 /** The checked services of an app and of the apps that are mounted on it, with their names. */
 function servicesOf(app: FastifyInstance): [HealthChecked, string][] {
   return [...healthChecksOf(app), ...appMountOf(app).children.flatMap(servicesOf)]
-}
-
-async function checkWithin(timeout: number, service: HealthChecked): Promise<unknown> {
-  const controller = new AbortController()
-  let timer: NodeJS.Timeout | undefined
-  const late = new Promise((_resolve, reject) => {
-    timer = setTimeout(() => {
-      const error = new Error(`it gave no answer within ${timeout} ms`)
-      reject(error)
-      controller.abort(error)
-    }, timeout)
-  })
-  try {
-    return await Promise.race([service.onHealthCheck(controller.signal), late])
-  } finally {
-    clearTimeout(timer)
-  }
 }
