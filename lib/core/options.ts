@@ -80,6 +80,20 @@ export function checkOptions<Options extends object>(
   }
 }
 
+/** Refuses `undefined`, as from an unset variable, for options whose absence allows more than any value would. */
+export function refuseUnset<Options extends object>(
+  owner: string,
+  options: Options,
+  names: readonly (keyof Options & string)[],
+): void {
+  const name = names.find((each) => each in options && options[each] === undefined)
+  if (name === undefined) return
+  throw new IrisError(
+    'IRIS_OPTION_INVALID',
+    `${owner}: option '${name}' is undefined, so it would restrict nothing. Give it a value, or leave the option out.`,
+  )
+}
+
 /** Like a spread, except that an `undefined` option leaves its default in place. */
 export function withDefaults<Defaults extends object, Options extends object>(
   defaults: Defaults,

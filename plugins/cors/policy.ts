@@ -1,9 +1,9 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { IrisError } from '../../lib/core/errors.js'
 import { isThenable } from '../../lib/core/helpers.js'
-import { checkOptions, withDefaults } from '../../lib/core/options.js'
+import { checkOptions, refuseUnset, withDefaults } from '../../lib/core/options.js'
+import { isBareOrigin, isOrigin, OriginList } from '../../lib/http/origins.js'
 import { defaults, itemsOf, rules, type CorsOptions } from './options.js'
-import { isBareOrigin, OriginList } from './origins.js'
 
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/
 const TOKEN_LIST = /^[\w!#$%&'*+.^`|~, \t-]+$/
@@ -42,7 +42,10 @@ export class Policy {
       return items.join(', ')
     }
 
-    const origins = itemsOf(settings.allowOrigins ?? (allowOriginsFunc === undefined ? '*' : []))
+    const isOpen = settings.allowOrigins === undefined && allowOriginsFunc === undefined
+    if (isOpen) refuseUnset(owner, options, ['allowOrigins', 'allowOriginsFunc'])
+    refuseUnset(owner, options, ['allowMethods', 'allowHeaders'])
+    const origins = isOpen ? ['*'] : itemsOf(settings.allowOrigins ?? [])
     this.allowsAll = origins.includes('*')
     if (this.allowsAll && allowCredentials) {
       refuse(
@@ -52,7 +55,7 @@ export class Policy {
     if (this.allowsAll && allowOriginsFunc !== undefined) {
       refuse("allowOrigins '*' allows every origin, so allowOriginsFunc would never be asked. Remove one.")
     }
-    this.#origins = new OriginList(
+    this.#origins = originListOf(
       owner,
       origins.filter((origin) => origin !== '*'),
     )
@@ -105,4 +108,14 @@ export class Policy {
       reply.header('access-control-allow-private-network', 'true')
     }
   }
+}
+
+function originListOf(owner: string, origins: readonly string[]): OriginList {
+  const bad = origins.find((origin) => !isOrigin.test(origin))
+  if (bad === undefined) return new OriginList(origins)
+  const hint =
+    bad === 'null'
+      ? "Any site can send 'null' from a sandboxed frame. If you need it, allow it in allowOriginsFunc."
+      : `Write ${isOrigin.expected}.`
+  throw new IrisError('IRIS_CORS_ORIGIN', `${owner}: '${bad}' is not an origin. ${hint}`)
 }

@@ -3,6 +3,7 @@ import { parsedBodyOf } from '../../lib/contracts/binding.js'
 import { isRecord } from '../../lib/core/helpers.js'
 import { HttpError } from '../../lib/core/http-error.js'
 import { originOf } from '../../lib/http/forwarded.js'
+import { OriginList } from '../../lib/http/origins.js'
 import type { Settings } from './options.js'
 import { isValidToken, type Tokens } from './tokens.js'
 
@@ -13,6 +14,7 @@ export function isSafe({ method }: FastifyRequest): boolean {
 /** Checks an unsafe request, before and after its body is read. Each step returns the error, if there is one. */
 export class Guard {
   readonly #header: string
+  readonly #trusted: OriginList
   /** For each request whose token must be in its form: the keys from its cookies. */
   readonly #awaited = new WeakMap<FastifyRequest, string[]>()
 
@@ -21,15 +23,16 @@ export class Guard {
     private readonly tokens: Tokens,
   ) {
     this.#header = settings.header.toLowerCase()
+    this.#trusted = new OriginList(settings.trustedOrigins)
   }
 
   /** All that can be decided without the body, so that most forgeries upload nothing. */
   beforeBody(request: FastifyRequest): HttpError | undefined {
-    const { exempt, trustedOrigins } = this.settings
+    const { exempt } = this.settings
     const mode = request.routeOptions.config.csrf
     if (mode === false || request.is404 || exempt?.(request) === true) return undefined
 
-    const sender = senderOf(request, trustedOrigins)
+    const sender = senderOf(request, this.#trusted)
     if (sender === 'foreign' || (sender === 'hidden' && mode === 'origin'))
       return new HttpError(
         403,
@@ -67,9 +70,9 @@ export class Guard {
  * `'own'`. `'hidden'` is `Origin: null`, which a sandboxed frame sends, but so does a page of our own
  * under `Referrer-Policy: no-referrer`.
  */
-function senderOf(request: FastifyRequest, trusted: readonly string[]): 'own' | 'foreign' | 'hidden' {
+function senderOf(request: FastifyRequest, trusted: OriginList): 'own' | 'foreign' | 'hidden' {
   const { origin, 'sec-fetch-site': site } = request.headers
-  if (origin !== undefined && trusted.includes(origin)) return 'own'
+  if (origin !== undefined && trusted.has(origin)) return 'own'
   if (site !== undefined) return site === 'same-origin' || site === 'none' ? 'own' : 'foreign'
   // Browsers send Sec-Fetch-Site only to HTTPS and localhost.
   if (origin === undefined) return 'own'

@@ -1,6 +1,7 @@
 import type { FastifyRequest } from 'fastify'
-import { is, rule, type Rules } from '../../lib/core/options.js'
+import { is, type Rules } from '../../lib/core/options.js'
 import { isName, type CookieOptions } from '../../lib/http/cookies.js'
+import { isOrigin } from '../../lib/http/origins.js'
 
 export interface CsrfOptions {
   /** The request header that carries the token. Default: `X-CSRF-Token`. */
@@ -23,11 +24,6 @@ export const defaults = {
 }
 
 export type Settings = CsrfOptions & typeof defaults
-
-const isOrigin = rule(
-  "an origin as browsers send it, such as 'https://example.com', with no path or default port",
-  (value) => typeof value === 'string' && URL.canParse(value) && new URL(value).origin === value,
-)
 
 export const rules: Rules<CsrfOptions> = {
   header: isName,

@@ -1,5 +1,6 @@
 import type { FastifyRequest } from 'fastify'
 import { is, rule, toBytes, type Rules, type Size } from '../../lib/core/options.js'
+import { isOrigin } from '../../lib/http/origins.js'
 import { isBuilt, type AnySchema } from '../../lib/schemas/dialects/index.js'
 
 /** What one socket route may set for itself. */
@@ -46,11 +47,6 @@ export const defaults = {
 
 export type Settings = typeof defaults
 
-const origin = rule(
-  "an origin such as 'https://example.com', in lower case and with no path",
-  (value) => typeof value === 'string' && /^[a-z][a-z\d+.-]*:\/\/[a-z\d._:[\]-]+$/.test(value),
-)
-
 // For ws, 0 and anything beyond 32 bits mean no limit.
 const size = rule("a size from 1 byte to '1gb'", (value) => {
   const bytes = toBytes(value as Size)
@@ -58,7 +54,7 @@ const size = rule("a size from 1 byte to '1gb'", (value) => {
 })
 
 export const socketRules: Rules<SocketOptions> = {
-  origins: is.either(is.listOf(origin), is.function, is.oneOf('*')),
+  origins: is.either(is.listOf(isOrigin), is.function, is.oneOf('*')),
   maxSize: size,
   maxBuffered: size,
 }

@@ -14,6 +14,7 @@ import { HttpError } from '../../lib/core/http-error.js'
 import { checkOptions, toBytes, withDefaults } from '../../lib/core/options.js'
 import { originOf, schemeOf } from '../../lib/http/forwarded.js'
 import { addRouteHooks, whenDone } from '../../lib/http/hooks.js'
+import { OriginList } from '../../lib/http/origins.js'
 import { socketsOf, type Connection, type Serve, type SocketRoute } from './connection.js'
 import { codecFor } from './messages.js'
 import {
@@ -120,8 +121,9 @@ export function isSocketRoute(route: RouteOptions): boolean {
 
 /** Refuses handshakes from other sites. Browsers send cookies with a WebSocket from any site, and apply no CORS to it. */
 function originCheck(origins: Settings['origins']): onRequestHookHandler {
+  const listed = new OriginList(typeof origins === 'object' ? origins : [])
   const allows =
-    typeof origins === 'function' ? origins : (origin: string) => origins === '*' || origins.includes(origin)
+    typeof origins === 'function' ? origins : (origin: string) => origins === '*' || listed.has(origin)
   return function checkOrigin(request, _reply, done) {
     const { origin } = request.headers
     // Only `true` counts, since the promise of an async test would let everyone in.

@@ -1,12 +1,12 @@
 import fc from 'fast-check'
-import { serverOptions } from 'fastify-iris'
+import iris, { serverOptions } from 'fastify-iris'
 import basicAuthPlugin from 'fastify-iris/basic-auth'
 import cors, { type CorsOptions } from 'fastify-iris/cors'
 import problems from 'fastify-iris/problems'
 import rewrite from 'fastify-iris/rewrite'
 import { Readable } from 'node:stream'
 import t, { type Test } from 'tap'
-import { OriginList } from '#build/plugins/cors/origins.js'
+import { isOrigin, OriginList } from '#build/lib/http/origins.js'
 import { appWith, bare, collectLogs, listen, refuses } from '../../support/app.js'
 import { A, B, corsOf, preflight } from './support.js'
 
@@ -104,6 +104,29 @@ t.test('allowOriginsFunc is asked once, after the list, and the log says why not
   for (const allowOriginsFunc of [fail, async () => fail()]) {
     t.strictSame(await (await serving(t, { allowOriginsFunc })).get(A), { status: 500, vary: 'Origin' })
   }
+})
+
+t.test('a restriction that came out empty opens nothing', async (t) => {
+  for (const allowOrigins of ['', ' , ', [], ['']]) {
+    const { get } = await serving(t, { allowOrigins })
+    t.strictSame(await get(A), { status: 200, vary: 'Origin' }, JSON.stringify(allowOrigins))
+  }
+  for (const options of [
+    { allowOrigins: undefined },
+    { allowOrigins: [undefined] },
+    { allowOrigins: null },
+    { allowOriginsFunc: undefined },
+    { allowMethods: undefined },
+    { allowHeaders: undefined },
+  ]) {
+    const [name] = Object.keys(options)
+    await refuses(t, () => serving(t, options), 'IRIS_OPTION_INVALID', name)
+    await refuses(t, () => appWith(t, iris, { cors: options }), 'IRIS_OPTION_INVALID', name)
+    const { app } = await serving(t, { allowOrigins: [] })
+    await refuses(t, () => app.get('/own', { cors: options }, () => ''), 'IRIS_OPTION_INVALID', name)
+  }
+  const { get } = await serving(t, { allowOrigins: undefined, allowOriginsFunc: (origin) => origin === B })
+  t.strictSame([(await get(A))['allow-origin'], (await get(B))['allow-origin']], [undefined, B])
 })
 
 t.test('skip leaves a request alone', async (t) => {
@@ -208,7 +231,7 @@ t.test('origins are kept as browsers spell them', async (t) => {
     'capacitor://localhost',
     'http://*.localhost:81',
   ]
-  const list = new OriginList('cors', written)
+  const list = new OriginList(written)
   const spelled = [
     'https://a.b.xn--bcher-kva.test',
     'http://[::1]:3000',
@@ -225,7 +248,7 @@ const textOf = (pieces: string[], maxLength: number) =>
   fc.array(fc.constantFrom(...pieces), { maxLength }).map((chosen) => chosen.join(''))
 
 t.test('a wildcard takes exactly what the URL parser puts below its domain', async (t) => {
-  const list = new OriginList('cors', ['https://*.example.com'])
+  const list = new OriginList(['https://*.example.com'])
   const noise = textOf(
     ['a', 'a.', 'b-c.', '.', '/', '@', '#', '?', '\\', ':', ':81', ' ', '*', 'example.com'],
     3,
@@ -244,7 +267,7 @@ t.test('a wildcard takes exactly what the URL parser puts below its domain', asy
   t.ok(allowed > 100, 'many are allowed')
 })
 
-t.test('any text is a coded error, or allows the origin that a browser makes of it', async (t) => {
+t.test('any text is refused, or allows the origin that a browser makes of it', async (t) => {
   const tail = textOf(
     ['a', 'B', 'é', '.', '.com', '1', ':', ':443', ':80', '/', '@', '%41', '[::1]', '\\', '\t'],
     4,
@@ -254,14 +277,11 @@ t.test('any text is a coded error, or allows the origin that a browser makes of 
     fc.constantFrom('https://', 'HTTP://', 'https:/', ''),
     tail,
     (scheme, rest) => {
-      try {
-        const list = new OriginList('cors', [scheme + rest])
-        const { origin, href } = new URL(scheme + rest)
-        accepted++
-        return href === `${origin}/` && list.has(origin) && !list.has(`${origin}0`)
-      } catch (error) {
-        return error.code === 'IRIS_CORS_ORIGIN'
-      }
+      if (!isOrigin.test(scheme + rest)) return true
+      const list = new OriginList([scheme + rest])
+      const { origin, href } = new URL(scheme + rest)
+      accepted++
+      return href === `${origin}/` && list.has(origin) && !list.has(`${origin}0`)
     },
   )
   fc.assert(property, seeded)

@@ -159,7 +159,9 @@ t.test('a request with no cookie is refused before its body arrives', async (t) 
 })
 
 t.test("another origin's page is refused even with a token", async (t) => {
-  const app = await appWith(t, csrf, { trustedOrigins: ['https://app.example.com'] })
+  const app = await appWith(t, csrf, {
+    trustedOrigins: ['https://app.example.com', 'capacitor://localhost', 'https://*.shop.test/'],
+  })
   app.post('/api', { config: { csrf: 'origin' } }, () => ({}))
   const { origin, token, send } = await visit(app)
   for (const [headers, withToken, originOnly] of [
@@ -167,6 +169,9 @@ t.test("another origin's page is refused even with a token", async (t) => {
     [{ origin }, 200, 200],
     [{ origin: 'null', 'sec-fetch-site': 'same-origin' }, 200, 200],
     [{ origin: 'https://app.example.com', 'sec-fetch-site': 'cross-site' }, 200, 200],
+    [{ origin: 'capacitor://localhost', 'sec-fetch-site': 'cross-site' }, 200, 200],
+    [{ origin: 'https://eu.shop.test', 'sec-fetch-site': 'cross-site' }, 200, 200],
+    [{ origin: 'https://evilshop.test', 'sec-fetch-site': 'cross-site' }, 403, 403],
     [{ origin: 'null' }, 200, 403],
     [{ origin: 'http://127.0.0.1:1' }, 403, 403],
     [{ origin: 'https://blog.example.com', 'sec-fetch-site': 'same-site' }, 403, 403],
@@ -206,7 +211,7 @@ t.test('mistakes are named', async (t) => {
   for (const options of [
     { header: 'a b' },
     { field: '' },
-    { trustedOrigins: ['https://a.com/'] },
+    { trustedOrigins: ['https://a.com/path'] },
     { trustedOrigins: ['null'] },
   ])
     await refuses(t, () => appWith(t, csrf, options), 'IRIS_OPTION_INVALID', Object.keys(options)[0])

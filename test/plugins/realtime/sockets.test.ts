@@ -110,7 +110,7 @@ t.test('size limits, of the plugin and of a route', async (t) => {
 t.test('the Origin check', async (t) => {
   const { origin } = await start(
     t,
-    { ...rooms, realtime: { origins: ['https://app.example'] } },
+    { ...rooms, realtime: { origins: ['HTTPS://App.example:443/', 'capacitor://localhost'] } },
     (app) => {
       app.socket('/any', { origins: '*' }, () => undefined)
       app.socket('/test', { origins: (given) => given.endsWith('.test') }, () => undefined)
@@ -121,6 +121,7 @@ t.test('the Origin check', async (t) => {
   )
   const table = [
     ['/rooms/1', origin, 101],
+    ['/rooms/1', 'capacitor://localhost', 101],
     ['/rooms/1', 'https://app.example', 101],
     ['/rooms/1', 'https://app.example.other.example', 403],
     ['/rooms/1', 'http://127.0.0.1:1', 403],
@@ -260,7 +261,11 @@ t.test('mistakes stop the start', async (t) => {
   await refuses(t, route({ receives: { text: Type.String() } }), 'IRIS_SCHEMA', "'receives' of socket('/')")
   await refuses(t, route({ sends: Type.Ref('Nowhere') }), 'IRIS_SCHEMA', 'Nowhere')
   await refuses(t, route({ maxSize: 0 }), 'IRIS_OPTION_INVALID', 'maxSize')
-  await refuses(t, () => start(t, { realtime: { origins: ['https://a.example/'] } }), 'IRIS_OPTION_INVALID')
+  await refuses(
+    t,
+    () => start(t, { realtime: { origins: ['https://a.example/path'] } }),
+    'IRIS_OPTION_INVALID',
+  )
   await refuses(t, () => Socket('/', { size: 1 } as never), 'IRIS_OPTION_UNKNOWN')
   await refuses(t, () => Connection(Say as never), 'IRIS_OPTION_UNKNOWN', 'receives')
 })
