@@ -1,6 +1,6 @@
 import type { FastifyInstance, FastifyPluginAsync } from 'fastify'
 import { isolate } from './isolate.js'
-import { checkOptions, is, rule, type Rules } from './lib/core/options.js'
+import { checkOptions, is, refuseUnset, rule, type Rules } from './lib/core/options.js'
 import { definePlugin } from './lib/core/plugin.js'
 import type { BasicAuthOptions } from './plugins/basic-auth/index.js'
 import binding, { type BindingOptions } from './plugins/binding/index.js'
@@ -108,9 +108,10 @@ const PLUGINS: Record<PluginKey, Plugin | { load: () => Promise<{ default: Plugi
 }
 
 const always = rule('its options, or true', (value) => value === true || is.object.test(value))
-const optional = rule(
-  'its options, true or false',
-  (value) => typeof value === 'boolean' || Object(value) === value,
+const optional = rule('its options, true or false', is.either(is.boolean, is.object).test)
+const folders = rule(
+  `${optional.expected}, or a list of at least one folder's options`,
+  (value) => optional.test(value) || (Array.isArray(value) && value.length > 0),
 )
 
 const rules = {
@@ -119,6 +120,7 @@ const rules = {
   ...Object.fromEntries(
     Object.entries(PLUGINS).map(([key, entry]) => [key, 'load' in entry ? optional : always]),
   ),
+  files: folders,
 } as Rules<IrisOptions>
 
 /**
@@ -129,6 +131,7 @@ const rules = {
  */
 export default definePlugin<IrisOptions>('iris', {}, async (app, options) => {
   checkOptions('iris', options, rules)
+  refuseUnset('iris', options, ['basicAuth'])
   if (options.isolate) await isolate(app, options, (scope) => registerPlugins(scope, options))
   else await registerPlugins(app, options)
 })

@@ -12,6 +12,8 @@ export interface RouteOrigin {
   hasBeginRequest?: boolean
   /** The names of its interceptors, the outermost first, if it has any. */
   interceptors?: readonly string[]
+  /** Names the code in its handler, beside the method, that may tell callers apart: `the interceptor Audit`. */
+  callerReader?: string
 }
 
 /** One declared route. Automatic HEAD routes share the record of their GET. */

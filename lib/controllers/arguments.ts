@@ -180,6 +180,7 @@ export function createArgument<Value, Options extends unknown[] = []>(
   return (...options) =>
     defineArgument('createArgument', {
       kind: 'custom',
+      isOpaque: true,
       read: options.length === 0 ? (read as never) : (request, reply) => read(request, reply, ...options),
     })
 }

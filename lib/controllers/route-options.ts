@@ -1,6 +1,6 @@
 import type { FastifyInstance, RouteOptions, RouteShorthandOptions } from 'fastify'
 import { compilerOf } from '../contracts/binding.js'
-import { addRouteConfig, BODILESS, kDeclaredHooks, kOrigin } from '../contracts/routes.js'
+import { addRouteConfig, BODILESS, kDeclaredHooks, kOrigin, type RouteOrigin } from '../contracts/routes.js'
 import { toList } from '../core/helpers.js'
 import { addRouteHooks } from '../http/hooks.js'
 import type { Binding } from '../injection/bindings.js'
@@ -22,6 +22,7 @@ import { bindPath, type PathContext } from './path-arguments.js'
 import { readersFor } from './readers.js'
 import { RequestParts } from './request-parts.js'
 import { failIn, type Fail } from './signature.js'
+import type { Source } from './sources.js'
 import { warnOfUncheckedParam } from './warnings.js'
 
 /** What a controller's module and registration put before its own guards and interceptors. */
@@ -52,7 +53,7 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
     ...interceptors.all(type).flat(),
     ...interceptors.all(type, member).flat(),
   ]
-  const origin = {
+  const origin: RouteOrigin = {
     controller: type.name,
     method: String(member),
     hasBeginRequest: has('beginRequest'),
@@ -67,6 +68,7 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
   const parts = new RequestParts(place, fail)
   const readers = readersFor(sources, parts, { injector, compiler: compilerOf.nearest(scope)!, place })
   checkParts(parts, methods, prefix + path, fail)
+  origin.callerReader = callerReaderOf(origin, sources, placement)
 
   const declared = responses.nearest(type, member).map(({ data }) => ({
     ...data,
@@ -117,7 +119,7 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
     app: injector.lifetime,
     member,
     readers,
-    hasBegin: origin.hasBeginRequest,
+    hasBegin: has('beginRequest'),
     hasEnd: has('endRequest'),
     status: success?.status ?? 200,
     answer: answerFor(scope, route, success, place),
@@ -151,6 +153,20 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
 /** Gives a path its first slash. A lone slash becomes `''`, which stands for the prefix itself. */
 export function normalPath(path: string): string {
   return path === '' || path === '/' ? '' : path.replace(/^\/?/, '/')
+}
+
+function callerReaderOf(
+  { controller, interceptors: [interceptor] = [] }: RouteOrigin,
+  sources: readonly Source[],
+  { binding, injector }: Placement,
+): string | undefined {
+  if (interceptor !== undefined) return `the interceptor ${interceptor}`
+  if (sources.some((each) => each.kind === 'custom' && each.isOpaque)) return 'an argument of createArgument'
+  const injected = sources.flatMap((each) =>
+    each.kind === 'inject' ? injector.plan(each.key, [{ name: controller }]) : [],
+  )
+  const chain = [binding, ...injected].find(({ requestChain }) => requestChain)?.requestChain
+  return chain && `request scope (${chain.join(' -> ')})`
 }
 
 function checkParts(parts: RequestParts, methods: readonly string[], path: string, fail: Fail): void {

@@ -36,6 +36,8 @@ export type Source =
   | {
       kind: 'custom'
       read: (request: FastifyRequest, reply: FastifyReply) => unknown
+      /** Set by `createArgument`: the function is the app's, so nothing is known of what it reads. */
+      isOpaque?: boolean
       /** Set by `Parts()`, which reads the body itself. */
       streamsBody?: boolean
       /** Throws at start-up if the route's scope lacks what `read` needs. */
