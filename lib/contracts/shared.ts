@@ -1,5 +1,7 @@
 import type { FastifyInstance } from 'fastify'
 import { perApp } from '../compat/scopes.js'
+import { IrisError } from '../core/errors.js'
+import { cluster } from '../core/node-modules.js'
 
 /** The part of a client of the `redis` package that is used. `createClient` and `createCluster` both give one. */
 export interface RedisClient {
@@ -42,6 +44,26 @@ export const sharedOf = perApp((): { state?: SharedState } => ({}))
 
 /** What each channel's messages are given to. Writers: `topics`, `cache`. Reader: `shared`. */
 export const listenersOf = perApp(() => new Map<Channel, ChannelListener>())
+
+/** The variable that marks the processes that `app.run` forks, and its value under `workers: 1`. Writer: `hosts`. */
+export const WORKER_MARK = { name: 'FASTIFY_IRIS_WORKER', sole: 'sole' }
+
+/**
+ * Throws if the app has no `shared` and runs in several processes of a cluster, where each would keep a state of
+ * its own. `feature` names that state. Call it once the app is ready: at the start if you can, else at each use.
+ */
+export function requireShared(app: FastifyInstance, feature: string, otherFix = 'run one process'): void {
+  if (sharedOf(app).state !== undefined) return
+  const { isWorker, workers = {} } = cluster()
+  const isAlone = isWorker
+    ? process.env[WORKER_MARK.name] === WORKER_MARK.sole
+    : Object.keys(workers).length === 0
+  if (isAlone) return
+  throw new IrisError(
+    'IRIS_WORKER',
+    `Workers share no memory, so ${feature} would cover only one of them. Give this app the option 'shared', or ${otherFix}.`,
+  )
+}
 
 const warnedOf = perApp(() => new Set<string>())
 

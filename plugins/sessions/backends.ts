@@ -1,6 +1,6 @@
 import type { FastifyInstance } from 'fastify'
 import { perApp } from '../../lib/compat/scopes.js'
-import { sharedOf, warnIfUnshared } from '../../lib/contracts/shared.js'
+import { requireShared, sharedOf } from '../../lib/contracts/shared.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { toBytes } from '../../lib/core/options.js'
 import { FallbackBackend } from './fallback-backend.js'
@@ -51,7 +51,7 @@ function inRedis(app: FastifyInstance, { secret, idleTimeout }: Settings): Backe
 function inMemory(app: FastifyInstance, { idleTimeout, maxMemory, maxSize }: Settings): Backend {
   if (toBytes(maxMemory) < toBytes(maxSize) + OVERHEAD)
     throw invalid(`'maxMemory' must hold one session: 'maxSize' and ${OVERHEAD} bytes more`)
-  warnIfUnshared(app, 'sessions in memory', 'users will be signed out')
+  requireShared(app, 'a session in memory', "give 'sessions' a 'store'")
   return new MemoryBackend(idleTimeout, toBytes(maxMemory))
 }
 

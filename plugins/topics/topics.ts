@@ -1,6 +1,6 @@
 import type { FastifyInstance } from 'fastify'
 import { closing } from '../../lib/contracts/lifecycle.js'
-import { listenersOf, sharedOf, warnIfUnshared } from '../../lib/contracts/shared.js'
+import { listenersOf, requireShared, sharedOf } from '../../lib/contracts/shared.js'
 import { IrisError } from '../../lib/core/errors.js'
 import type { Unchecked } from '../../lib/core/helpers.js'
 import { checkOptions, is, rule, type Rules } from '../../lib/core/options.js'
@@ -32,6 +32,8 @@ const rules: Rules<SubscribeOptions> = {
 
 export class AppTopics implements Topics {
   readonly #subscriptions = new Map<string, Set<Subscription>>()
+  #isReady = false
+  #isUsed = false
   #isClosed = false
 
   constructor(
@@ -41,6 +43,10 @@ export class AppTopics implements Topics {
     listenersOf(app).set('topics', {
       message: (text) => this.#deliver(text),
       gap: () => this.#all().forEach((subscription) => subscription.push(new TopicGap('interrupted'))),
+    })
+    app.addHook('onReady', async () => {
+      this.#isReady = true
+      if (this.#isUsed) this.#requireShared()
     })
     app.addHook('preClose', async () => this.#close())
     // A mounted app's own `preClose` runs only after its parent has waited for every request.
@@ -52,6 +58,7 @@ export class AppTopics implements Topics {
     const text = encode(topic, message, this.limits.maxMessageSize)
     const { state } = sharedOf(this.app)
     if (state !== undefined) return state.broadcast('topics', text)
+    this.#requireShared()
     this.#deliver(text)
   }
 
@@ -63,7 +70,7 @@ export class AppTopics implements Topics {
     if (options instanceof AbortSignal)
       throw new IrisError('IRIS_OPTION_INVALID', 'topics.subscribe: give the signal as { signal }.')
     checkOptions('topics.subscribe', options, rules)
-    warnIfUnshared(this.app, 'topics', 'a message reaches only the subscribers of one')
+    this.#requireShared()
     const { signal, maxBuffered = this.limits.maxBuffered } = options
     const others = this.#subscriptions.get(topic) ?? new Set()
     const subscription = new Subscription(maxBuffered, () => {
@@ -75,6 +82,12 @@ export class AppTopics implements Topics {
     signal?.addEventListener('abort', subscription.end)
     if (this.#isClosed || signal?.aborted) subscription.end()
     return subscription as AsyncIterableIterator<Message | TopicGap>
+  }
+
+  /** A use before the app is ready is judged then, since `shared` may be registered last. */
+  #requireShared(): void {
+    this.#isUsed = true
+    if (this.#isReady) requireShared(this.app, 'a topic')
   }
 
   #deliver(text: string): void {

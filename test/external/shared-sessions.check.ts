@@ -1,13 +1,11 @@
 import sessions from 'fastify-iris/sessions'
 import shared from 'fastify-iris/shared'
-import { join } from 'node:path'
 import { createClient, createCluster } from 'redis'
 import t from 'tap'
 import { testBackend } from '../plugins/sessions/backend-behaviour.js'
 import { clock, SECRET, sessionApp } from '../plugins/sessions/support.js'
 import { appWith, collectLogs, refuses, until } from '../support/app.js'
 import { read as readFile } from '../support/docs.js'
-import { output, ROOT } from '../support/run.js'
 import { lostWrites, startSessionApp } from '../support/session-app.js'
 import { REDIS_SETUPS, startRedis } from '../support/stores.js'
 
@@ -257,10 +255,4 @@ t.test('records in Redis', async (t) => {
     await refuses(t, start(SECRET, [`new ${SECRET}`, SECRET]), 'IRIS_OPTION_INVALID', 'two scopes')
     await t.resolves(start(SECRET, `new ${SECRET}`))
   })
-})
-
-t.test('a worker warns of sessions in memory, and not of those in Redis', async (t) => {
-  const script = join(ROOT, 'test/external/fixtures/session-worker.js')
-  t.match(await output('node', [script]), /Each worker has its own sessions in memory.*'shared'/)
-  t.equal(await output('node', [script, (await startRedis(t)).url]), '')
 })

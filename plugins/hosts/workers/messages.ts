@@ -3,9 +3,6 @@ import { isRecord } from '../../../lib/core/helpers.js'
 import type { HostAddress } from '../host.js'
 import type { ShutdownTiming } from '../runtime.js'
 
-/** Marks the processes that `app.run` forks, as opposed to those of a process manager's cluster. */
-export const WORKER_MARK = 'FASTIFY_IRIS_WORKER'
-
 export interface SentError {
   message: string
   code: unknown

@@ -139,7 +139,7 @@ class Pool {
   async #fill(slot: Slot): Promise<{ addresses: HostAddress[]; retired: Promise<void> }> {
     const { app, options, stopping } = this.runtime
     stopping.signal.throwIfAborted()
-    const child = new WorkerProcess(options.workerTimeout)
+    const child = new WorkerProcess(options.workerTimeout, options.workers === 1)
     this.#alive.add(child)
     void child.exited.then(() => this.#alive.delete(child))
     if (child.pid !== undefined) void emitAll(app, 'onFork', child.pid)

@@ -1,9 +1,10 @@
 import cluster, { type Worker } from 'node:cluster'
+import { WORKER_MARK } from '../../../lib/contracts/shared.js'
 import { IrisError } from '../../../lib/core/errors.js'
 import type { HostAddress } from '../host.js'
 import { MAX_TIMER } from '../options.js'
 import type { ShutdownTiming } from '../runtime.js'
-import { isMessage, unpackError, WORKER_MARK, type Message } from './messages.js'
+import { isMessage, unpackError, type Message } from './messages.js'
 
 /** One worker process, as the primary sees it. */
 export class WorkerProcess {
@@ -16,8 +17,11 @@ export class WorkerProcess {
   #error: Error | undefined
   #stopped: Promise<Error | undefined> | undefined
 
-  constructor(private readonly workerTimeout: number) {
-    const worker = (this.#worker = cluster.fork({ [WORKER_MARK]: '1' }))
+  constructor(
+    private readonly workerTimeout: number,
+    isSole: boolean,
+  ) {
+    const worker = (this.#worker = cluster.fork({ [WORKER_MARK.name]: isSole ? WORKER_MARK.sole : '1' }))
     this.exited = new Promise((resolve) => {
       // Unlike 'exit', this comes after the worker's last message.
       worker.process.once('close', (code, signal) =>

@@ -5,15 +5,16 @@ import { appMountOf } from '../../../lib/contracts/groups.js'
 import { shutdownOf } from '../../../lib/contracts/lifecycle.js'
 import { routesOf } from '../../../lib/contracts/routes.js'
 import { securityOf } from '../../../lib/contracts/security.js'
+import { WORKER_MARK } from '../../../lib/contracts/shared.js'
 import { IrisError } from '../../../lib/core/errors.js'
 import type { HostAddress } from '../host.js'
 import type { ShutdownTiming, Runtime } from '../runtime.js'
 import { exitSoon, shutDown } from '../shutdown.js'
-import { isMessage, packError, WORKER_MARK, type Message } from './messages.js'
+import { isMessage, packError, type Message } from './messages.js'
 
 export function isOurWorker(): boolean {
   if (cluster.isPrimary) return false
-  if (process.env[WORKER_MARK] !== undefined) return true
+  if (process.env[WORKER_MARK.name] !== undefined) return true
   throw new IrisError(
     'IRIS_WORKER',
     "This process is a worker of another cluster, such as a process manager's. Use that one or 'workers', not both.",

@@ -1,7 +1,6 @@
 import iris, { Controller, TopicGap, TOPICS } from 'fastify-iris'
 import t from 'tap'
 import { appWith, bare, collectLogs, listen, until } from '../../support/app.js'
-import { run } from '../../support/run.js'
 
 async function take(subscription, count: number) {
   const taken = []
@@ -119,9 +118,4 @@ t.test('a subscription is not left open by mistake', async (t) => {
   t.match(JSON.stringify(lines), 'Give it to events()')
   t.match(await news.next(), { done: true })
   t.throws(() => app.topics.subscribe('news', new AbortController().signal), { message: /as { signal }/ })
-})
-
-t.test('a worker with no logger still warns that its topics are its own', async (t) => {
-  const { stderr } = await run('node', ['--conditions=unbundled', 'test/plugins/topics/fixtures/worker.js'])
-  t.match(stderr, /Each worker has its own topics.*'shared'/)
 })
