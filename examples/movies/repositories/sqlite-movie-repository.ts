@@ -1,7 +1,8 @@
 import { Inject, Injectable, token } from 'fastify-iris'
-import sqlite from 'node-sqlite3-wasm'
+import Sqlite from 'libsql'
 import { mkdirSync } from 'node:fs'
 import { dirname } from 'node:path'
+import type { Poster } from '../models/movie.js'
 import { migrate, SqlMovieRepository, type Query, type Value } from './sql-movie-repository.js'
 
 export const DATABASE_FILE = token<string>('DATABASE_FILE')
@@ -20,19 +21,26 @@ const STEPS = [
 
 @Injectable()
 export class SqliteMovieRepository extends SqlMovieRepository {
-  readonly #db: sqlite.Database
+  readonly #db: Sqlite.Database
 
-  protected readonly query: Query = async <Row>(sql: string, values?: Value[]) =>
-    this.#db.all(sql, values) as Row[]
+  protected readonly query: Query = async <Row>(sql: string, values: Value[] = []) =>
+    this.#db.prepare(sql).all(values) as Row[]
 
   constructor(@Inject(DATABASE_FILE) file: string) {
     super()
     mkdirSync(dirname(file), { recursive: true })
-    this.#db = new sqlite.Database(file)
+    this.#db = new Sqlite(file)
+    this.#db.exec('PRAGMA busy_timeout = 5000')
+  }
+
+  /** libsql gives a BLOB as an ArrayBuffer. */
+  override async findPoster(id: number): Promise<Poster | undefined> {
+    const poster = await super.findPoster(id)
+    return poster && { ...poster, bytes: new Uint8Array(poster.bytes) }
   }
 
   async onInit(): Promise<void> {
-    const format = Number(this.#db.get('PRAGMA user_version')?.user_version)
+    const [format] = this.#db.prepare('PRAGMA user_version').raw().get() as [number]
     if (format === STEPS.length) return
     this.#db.exec('BEGIN')
     try {
