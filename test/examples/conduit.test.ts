@@ -232,6 +232,12 @@ t.test('comments', async (t) => {
   const second = (await say(ann, 'Second')).comment
   t.strictSame(await say(ann, ''), refusal(422, 'body', "can't be blank"))
   t.strictSame((await stranger(`GET ${path}/comments`)).comments, [comment, second])
+  t.strictSame((await stranger(`GET ${path}/comments?limit=1`)).comments, [comment])
+  t.strictSame((await stranger(`GET ${path}/comments?offset=1`)).comments, [second])
+  t.has(await stranger(`GET ${path}/comments?limit=1001`), { status: 422 })
+  const tooLong = { status: 422, errors: { body: ['is too long'] } }
+  t.has(await say(bob, 'x'.repeat(5001)), tooLong)
+  t.has(await ann(`PUT ${path}`, { article: { body: 'x'.repeat(100_001) } }), tooLong)
 
   t.strictSame(await ann(`DELETE ${path}/comments/${id}`), refusal(403, 'comment', 'forbidden'))
   t.strictSame(await bob(`DELETE ${other}/comments/${id}`), refusal(404, 'comment', 'not found'))

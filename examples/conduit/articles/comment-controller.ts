@@ -1,7 +1,7 @@
-import { Body, Controller, Delete, Get, Post, Returns } from 'fastify-iris'
+import { Body, Controller, Delete, Get, Post, Query, Returns } from 'fastify-iris'
 import { Viewer, Write } from '../auth/guards.js'
 import { Comments } from './comments.js'
-import { CommentList, NewComment, OneComment, type Comment } from './schemas.js'
+import { CommentList, CommentPage, NewComment, OneComment, type Comment, type Page } from './schemas.js'
 
 @Controller('/articles/{slug}/comments')
 export class CommentController {
@@ -12,8 +12,8 @@ export class CommentController {
 
   @Get('/')
   @Returns(CommentList)
-  async list(slug: string): Promise<{ comments: Comment[] }> {
-    return { comments: await this.comments.list(slug, this.viewer.id) }
+  async list(slug: string, @Query(CommentPage) page: Page): Promise<{ comments: Comment[] }> {
+    return { comments: await this.comments.list(slug, page, this.viewer.id) }
   }
 
   @Post('/')

@@ -5,7 +5,7 @@ import type { Select, Tables } from '../database/tables.js'
 import { fail } from '../errors.js'
 import { Profiles, toProfile, type ProfileRow } from '../users/profiles.js'
 import { Articles } from './articles.js'
-import type { Comment } from './schemas.js'
+import type { Comment, Page } from './schemas.js'
 
 @Injectable()
 export class Comments {
@@ -15,9 +15,10 @@ export class Comments {
     private readonly profiles: Profiles,
   ) {}
 
-  async list(slug: string, viewerId: number): Promise<Comment[]> {
+  async list(slug: string, { limit, offset }: Page, viewerId: number): Promise<Comment[]> {
     const { id } = await this.articles.get(slug, viewerId)
-    const rows = await this.#seenBy(viewerId).where('articleId', '=', id).orderBy('comments.id').execute()
+    const found = this.#seenBy(viewerId).where('articleId', '=', id)
+    const rows = await found.orderBy('comments.id').limit(limit).offset(offset).execute()
     return rows.map((row) => ({ ...row, author: toProfile(row) }))
   }
 

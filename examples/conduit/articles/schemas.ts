@@ -6,17 +6,17 @@ const line = Filled.max(1000, 'is too long')
 const draft = z.object({
   title: line,
   description: line,
-  body: Filled,
+  body: Filled.max(100_000, 'is too long'),
   tagList: z.array(Name).max(20).optional(),
 })
 
 export const NewArticle = z.object({ article: draft })
 export const ArticleChanges = z.object({ article: draft.partial() })
-export const NewComment = z.object({ comment: z.object({ body: Filled }) })
-export const Page = z.object({
-  limit: z.int().min(1).max(1000).default(20),
-  offset: z.int().min(0).default(0),
-})
+export const NewComment = z.object({ comment: z.object({ body: Filled.max(5000, 'is too long') }) })
+const limit = z.int().min(1).max(1000)
+export const Page = z.object({ limit: limit.default(20), offset: z.int().min(0).default(0) })
+/** RealWorld's clients ask for no page of comments, so they get the largest. */
+export const CommentPage = Page.extend({ limit: limit.default(1000) })
 export const Search = Page.extend({
   tag: Text.optional(),
   author: Text.optional(),

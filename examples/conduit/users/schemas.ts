@@ -2,7 +2,7 @@ import { z } from 'zod'
 import { Filled, Name, Text } from '../text.js'
 
 const email = Filled.max(254, 'is too long').pipe(z.email('is invalid'))
-const password = Filled.min(8, 'is too short (minimum is 8 characters)')
+const password = Filled.min(8, 'is too short (minimum is 8 characters)').max(1000, 'is too long')
 const clearable = Text.max(2000, 'is too long')
   .transform((text) => text || null)
   .nullable()
