@@ -3,7 +3,10 @@ import { basicAuth, html } from 'fastify-iris'
 import hooks from 'fastify-iris/hooks'
 
 /** Typed paths, a guarded group, a subdomain and a mounted app. Hooks report each of them to `log`. */
-export default async function buildApp(log: (line: string) => void): Promise<FastifyInstance> {
+export default async function buildApp(
+  log: (line: string) => void,
+  password: string,
+): Promise<FastifyInstance> {
   const app = Fastify()
   // It brings routing and problems with it.
   await app.register(hooks)
@@ -19,7 +22,7 @@ export default async function buildApp(log: (line: string) => void): Promise<Fas
   app.get('/archive/{day:date else 400}', ({ params }) => params)
   app.get('/me', (_request, reply) => reply.forward('/users/1'))
 
-  app.group('/admin', { name: 'admin.', use: basicAuth({ users: { admin: 'password' } }) }, (admin) => {
+  app.group('/admin', { name: 'admin.', use: basicAuth({ users: { admin: password } }) }, (admin) => {
     admin.get('/routes', { name: 'routes' }, () => app.listRoutes())
   })
   app.group('', { subdomain: '*' }, (tenants) => {

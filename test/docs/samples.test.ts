@@ -1,11 +1,11 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { mkdir, readFile, rm, writeFile } from 'node:fs/promises'
+import { copyFile, mkdir, readFile, rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import t from 'tap'
 import { PAGES, samplesOf } from '../support/docs.js'
 import '../support/package.js'
-import { plainEnv, ROOT, run, TSC, withoutTap } from '../support/run.js'
+import { plainEnv, ROOT, run, tempFolder, TSC, withoutTap } from '../support/run.js'
 
 // Inside the checkout, where 'fastify-iris' resolves to the built package.
 const folder = join(ROOT, 'test/docs/build')
@@ -22,6 +22,7 @@ t.test('every TypeScript sample compiles, with the settings that the manual give
     await mkdir(join(folder, file, '..'), { recursive: true })
     await writeFile(join(folder, file), code)
   }
+  await copyFile(join(ROOT, 'cli/template/src/env.ts'), join(folder, 'docs/guides/tutorial/src/env.ts'))
   const { compilerOptions } = JSON.parse(samplesOf('docs/reference/toolchains.md', 'json')[0].code)
   await writeFile(
     join(folder, 'tsconfig.json'),
@@ -54,11 +55,13 @@ t.test("the README's sample answers as its comments say", async (t) => {
   for (const id of ['2', 'abc']) t.equal((await fetch(`${origin}/movies/${id}`)).status, 404)
 })
 
-t.test("the tutorial's own test passes", async (t) => {
-  t.match(await run('node', ['--test', join(folder, 'out/docs/guides/tutorial/test/app.test.js')]), {
-    code: 0,
-    stdout: /pass [1-9]/,
-  })
+t.test("the tutorial's own test passes with the PASSWORD of .env, and its app has no other", async (t) => {
+  const cwd = await tempFolder(t)
+  const file = join(folder, 'out/docs/guides/tutorial/test/app.test.js')
+  const test = () => run('node', [file], { cwd, env: { PASSWORD: undefined } })
+  t.match(await test(), { code: 1, stderr: "needs a 'password'" })
+  await writeFile(join(cwd, '.env'), 'PASSWORD=staple\n')
+  t.match(await test(), { code: 0, stdout: /pass [1-9]/ })
 })
 
 t.test("the testing guide's own tests pass", async (t) => {

@@ -3,7 +3,7 @@ import buildApp from '../../examples/build/cors/app.js'
 import { A, B, corsOf, preflight } from '../plugins/cors/support.js'
 
 t.test('the cors example lets one site write, and any read its status', async (t) => {
-  const app = await buildApp(A)
+  const app = await buildApp(A, 'password')
   t.teardown(() => app.close())
   t.has(corsOf(await preflight(app, '/note', A)), { status: 204, 'allow-origin': A, 'max-age': '600' })
   t.notOk(corsOf(await preflight(app, '/note', B))['allow-origin'])

@@ -1,8 +1,10 @@
 import { Signer } from '@fastify/cookie'
-import sqlite from 'node-sqlite3-wasm'
-import { readFile } from 'node:fs/promises'
+import Sqlite from 'libsql'
+import { existsSync } from 'node:fs'
+import { mkdir, readFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import t from 'tap'
+import { rawRequest } from '../support/app.js'
 import { basic, formOf, GIF, MAIN, MOVIES_ENV, startMovies, visitor } from '../support/movies.js'
 import { run, tempFolder } from '../support/run.js'
 
@@ -50,6 +52,28 @@ t.test('it lists, gets, creates, updates and deletes, and keeps films over a res
   t.equal((await again.ask('DELETE', '/movies/6')).status, 401)
   t.equal((await again.ask('DELETE', '/movies/6', undefined, basic('ann:pä:ss'))).status, 204)
   t.strictSame(await again.stop('SIGTERM'), [0, null])
+})
+
+t.test('the default password is for local use only', async (t) => {
+  const cwd = await tempFolder(t)
+  for (const setting of [{ NODE_ENV: 'production' }, { TRUST_PROXY: 'loopback' }, { HOST: '0.0.0.0' }]) {
+    const ended = await run('node', [MAIN], { cwd, env: { ...MOVIES_ENV, ...setting } })
+    t.match(ended, { code: 1, stderr: 'Set ADMIN_PASSWORD' }, JSON.stringify(setting))
+  }
+
+  const { origin } = await startMovies(t)
+  const remove = (rest) =>
+    rawRequest(
+      origin,
+      `DELETE /movies/1 ${rest}\r\nauthorization: ${basic('admin:password')}\r\nconnection: close\r\n\r\n`,
+    )
+  for (const proxied of [
+    'HTTP/1.1\r\nhost: films.example',
+    'HTTP/1.1\r\nhost: localhost\r\nx-forwarded-for: 192.0.2.1',
+    'HTTP/1.0\r\nhost: localhost',
+  ])
+    t.match(await remove(proxied), /^HTTP\/1.1 401/, proxied)
+  t.match(await remove('HTTP/1.1\r\nhost: localhost:8080'), /^HTTP\/1.1 204/)
 })
 
 const image = (bytes = GIF, type = 'image/gif') => new File([bytes], 'out.gif', { type })
@@ -162,7 +186,7 @@ t.test("the document's examples make a film that the API takes", async (t) => {
 async function databaseOf(t, sql) {
   const folder = await tempFolder(t)
   const file = join(folder, 'stored.db')
-  const database = new sqlite.Database(file)
+  const database = new Sqlite(file)
   database.exec(sql)
   database.close()
   return { folder, env: { ...MOVIES_ENV, DATABASE_FILE: file } }
@@ -190,4 +214,22 @@ t.test('a database of format 2 opens whole', async (t) => {
 t.test('a database of a later format is left alone', async (t) => {
   const { folder, env } = await databaseOf(t, 'PRAGMA user_version = 99')
   t.match(await run('node', [MAIN], { cwd: folder, env }), { code: 1, stderr: 'format 99' })
+})
+
+/** Writes more than SQLite caches, so that the file itself is changed, and dies before the commit. */
+const KILLED_WRITE = `
+  const database = new (require('libsql'))(process.env.DATABASE_FILE)
+  database.exec("BEGIN; UPDATE movies SET name = 'Lost', poster = zeroblob(20000000)")
+  process.kill(process.pid, 'SIGKILL')`
+
+t.test('a database whose writer was killed opens without that write', async (t) => {
+  const { folder, env } = await databaseOf(t, await fixture('movies-2.sql'))
+  t.match(await run('node', ['-e', KILLED_WRITE], { env }), { code: 'SIGKILL' })
+  t.ok(existsSync(`${env.DATABASE_FILE}-journal`))
+  // The SQLite package of release 0.1 leaves this folder behind as its lock.
+  await mkdir(`${env.DATABASE_FILE}.lock`)
+
+  const { ask } = await startMovies(t, folder, env)
+  t.match(await (await ask('GET', '/movies')).json(), { length: 1, 0: { id: 9, name: 'Amélie' } })
+  t.equal((await ask('PUT', '/movies/9', { genre: 'Romance' })).status, 200)
 })

@@ -5,7 +5,7 @@ import { listen } from '../support/app.js'
 
 t.test('the routing example reports its routes, and serves them', async (t) => {
   const lines: string[] = []
-  const app = await buildApp((line) => lines.push(line))
+  const app = await buildApp((line) => lines.push(line), 'password')
   t.teardown(() => app.close())
   const origin = await listen(app)
   t.strictSame(lines, [

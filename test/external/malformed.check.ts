@@ -19,6 +19,7 @@ await t.test(`the movies example outlives ${COUNT} malformed requests`, { timeou
     PORT: '0',
     TMPDIR: temporary,
     TRUST_PROXY: '127.0.0.1',
+    ADMIN_PASSWORD: 'password',
     DATABASE_FILE: join(await tempFolder(t), 'movies.db'),
   })
   const [origin, port] = /http:\S+:(\d+)/.exec(server.output)!

@@ -56,7 +56,12 @@ t.test('the documented curl commands work on SQLite', async (t) => {
 
 t.test('two instances behind nginx, on PostgreSQL and Redis', async (t) => {
   const [postgres, redis] = [await startPostgres(t), await startRedis(t)]
-  const env = { DATABASE_URL: postgres.url, REDIS_URL: redis.url, TRUST_PROXY: 'loopback' }
+  const env = {
+    DATABASE_URL: postgres.url,
+    REDIS_URL: redis.url,
+    TRUST_PROXY: 'loopback',
+    ADMIN_PASSWORD: 'password',
+  }
   const instances = await Promise.all([startMovies(t, undefined, env), startMovies(t, undefined, env)])
   const origin = await startNginx(
     t,
@@ -116,7 +121,12 @@ t.test('two instances behind nginx, on PostgreSQL and Redis', async (t) => {
 
 t.test('in Chromium, the home page shows what is edited on the other instance', async (t) => {
   const [postgres, redis] = [await startPostgres(t), await startRedis(t)]
-  const env = { DATABASE_URL: postgres.url, REDIS_URL: redis.url, TRUST_PROXY: 'loopback' }
+  const env = {
+    DATABASE_URL: postgres.url,
+    REDIS_URL: redis.url,
+    TRUST_PROXY: 'loopback',
+    ADMIN_PASSWORD: 'password',
+  }
   const instances = await Promise.all([startMovies(t, undefined, env), startMovies(t, undefined, env)])
   const origin = await startNginx(
     t,

@@ -10,6 +10,8 @@ export const MAIN = join(ROOT, 'examples/build/movies/main.js')
 export const MOVIES_ENV = {
   PORT: '0',
   HOST: '',
+  NODE_ENV: '',
+  TRUST_PROXY: '',
   DATABASE_URL: '',
   DATABASE_FILE: '',
   REDIS_URL: '',

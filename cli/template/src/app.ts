@@ -1,3 +1,4 @@
+import './env.js'
 import Fastify, { type FastifyInstance } from 'fastify'
 import iris, { serverOptions, type Provider } from 'fastify-iris'
 import { API_KEY } from './api-key-guard.js'

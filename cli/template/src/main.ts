@@ -1,7 +1,6 @@
-import { existsSync } from 'node:fs'
+import './env.js'
 import buildApp from './app.js'
 
-if (existsSync('.env')) process.loadEnvFile()
 const { HOST = '127.0.0.1', PORT = '8080' } = process.env
 
 const app = await buildApp()

@@ -80,7 +80,10 @@ export class Articles {
   /** The 1,000 most popular tags, in that order. */
   async tags(): Promise<string[]> {
     const names = this.db.query.selectFrom('tags').select('name').groupBy('name')
-    const rows = await names.orderBy((eb) => eb.fn.countAll(), 'desc').limit(1000).execute()
+    const rows = await names
+      .orderBy((eb) => eb.fn.countAll(), 'desc')
+      .limit(1000)
+      .execute()
     return rows.map(({ name }) => name)
   }
 

@@ -1,5 +1,6 @@
 import { Type, type Static } from '@sinclair/typebox'
-import { Body, Controller, redirect, Route, Session, view, type Result } from 'fastify-iris'
+import type { FastifyRequest } from 'fastify'
+import { Body, Controller, redirect, Req, Route, Session, view, type Result } from 'fastify-iris'
 import { isAdmin } from './admin.js'
 
 const Login = Type.Object({ user: Type.String(), password: Type.String() })
@@ -12,8 +13,13 @@ export class AccountController {
   }
 
   @Route({ config: { rateLimit: { max: 10, timeWindow: '1 minute' } } })
-  PostLogin(@Body(Login) { user, password }: Static<typeof Login>, @Session() session: Session): Result {
-    if (!isAdmin(user, password)) return view('login', { title: 'Sign in', tried: user }, { status: 403 })
+  PostLogin(
+    @Body(Login) { user, password }: Static<typeof Login>,
+    @Session() session: Session,
+    @Req() request: FastifyRequest,
+  ): Result {
+    if (!isAdmin(user, password, request))
+      return view('login', { title: 'Sign in', tried: user }, { status: 403 })
     session.regenerate()
     session.set('user', user)
     return redirect('/', 303)

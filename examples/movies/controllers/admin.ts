@@ -1,7 +1,7 @@
 import type { FastifyRequest } from 'fastify'
 import { basicAuth, redirect, type Result } from 'fastify-iris'
 import { createHash, timingSafeEqual } from 'node:crypto'
-import { config } from '../config.js'
+import { config, LOCAL_PASSWORD, LOOPBACK_HOST } from '../config.js'
 
 declare module 'fastify-iris/sessions' {
   interface SessionData {
@@ -10,7 +10,7 @@ declare module 'fastify-iris/sessions' {
 }
 
 /** Guards the API. */
-export const admin = basicAuth({ users: { [config.user]: config.password }, realm: 'Movies', maxTries: 10 })
+export const admin = basicAuth({ users: isAdmin, realm: 'Movies', maxTries: 10 })
 
 /** Guards the pages. */
 export async function signedIn(request: FastifyRequest): Promise<Result | true> {
@@ -18,8 +18,17 @@ export async function signedIn(request: FastifyRequest): Promise<Result | true> 
   return session.get('user') !== undefined || redirect('/login', 303)
 }
 
-export function isAdmin(user: string, password: string): boolean {
-  return timingSafeEqual(digest(user, password), digest(config.user, config.password))
+export function isAdmin(user: string, password: string, request: FastifyRequest): boolean {
+  if (config.password === undefined && !isDirect(request)) return false
+  return timingSafeEqual(digest(user, password), digest(config.user, config.password ?? LOCAL_PASSWORD))
+}
+
+/** A proxy or tunnel on this machine connects from loopback too. nginx with no settings shows only by HTTP/1.0. */
+function isDirect({ hostname, headers, raw }: FastifyRequest): boolean {
+  const isForwarded = Object.keys(headers).some((name) =>
+    /^(?:via|forwarded|x-real-ip|x-forwarded-.*)$/.test(name),
+  )
+  return LOOPBACK_HOST.test(hostname) && !isForwarded && raw.httpVersion !== '1.0'
 }
 
 function digest(...texts: string[]): Buffer {
