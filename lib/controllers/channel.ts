@@ -1,7 +1,7 @@
 // A socket's plugin deals with how its method ends. Interceptors and `endRequest` must still learn of that.
 import type { FastifyReply } from 'fastify'
 import { AsyncResource } from 'node:async_hooks'
-import { returnedError } from '../results/send.js'
+import { refusalIn } from '../results/send.js'
 import type { Channel } from './handler.js'
 
 const reported = new WeakMap<FastifyReply, unknown>()
@@ -34,6 +34,5 @@ export function isReported(reply: FastifyReply, error: unknown): boolean {
 
 /** The status of a channel that has opened: 101, or that of the refusal which its method returned. */
 export function statusOfChannel(result: unknown): number {
-  if (result === null || result === false) return 404
-  return result instanceof Error ? returnedError(result).statusCode : 101
+  return refusalIn(result)?.statusCode ?? 101
 }

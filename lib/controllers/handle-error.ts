@@ -2,10 +2,10 @@ import type { FastifyReply, FastifyRequest, preParsingHookHandler, RouteOptions 
 import { interceptSend, watchReply } from '../compat/reply-send.js'
 import { BareStatus } from '../core/http-error.js'
 import { addRouteHooks } from '../http/hooks.js'
-import { removeAbandonedHeaders, toHttpError } from '../http/problem.js'
+import { removeAbandonedHeaders, ReturnedError, toHttpError } from '../http/problem.js'
 import { RequestLifetime } from '../injection/lifetimes.js'
 import { after, box } from '../injection/pending.js'
-import { ReturnedError, sendFailure, sendResult } from '../results/send.js'
+import { sendFailure, sendResult } from '../results/send.js'
 import { awaitedUnless, type Plan, type Instance } from './handler.js'
 
 /** Requests that have passed their guards. No controller is made or told of one that has not. */

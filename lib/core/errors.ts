@@ -14,11 +14,16 @@ export class IrisError extends Error {
   }
 }
 
+/** Stands for its `cause`, a thrown value that is no `Error`. */
+export class ThrownValue extends Error {
+  constructor(cause: unknown) {
+    super('A value that is not an Error was thrown', { cause })
+  }
+}
+
 /** JavaScript can throw anything, and `reply.send` would answer 200 with whatever is not an `Error`. */
 export function toError(thrown: unknown): Error {
-  return thrown instanceof Error
-    ? thrown
-    : new Error('A value that is not an Error was thrown', { cause: thrown })
+  return thrown instanceof Error ? thrown : new ThrownValue(thrown)
 }
 
 /** The message of whatever was thrown. */

@@ -1,6 +1,6 @@
 import type { FastifyReply } from 'fastify'
-import { IrisError } from '../core/errors.js'
-import { BareStatus, HttpError, isErrorStatus, statusText, type Location } from '../core/http-error.js'
+import { IrisError, ThrownValue } from '../core/errors.js'
+import { BareStatus, HttpError, isErrorStatus, statusText, type Headers, type Location } from '../core/http-error.js'
 import { removeCacheLifetime } from './cache-control.js'
 
 /** An RFC 9457 problem document. Members of your own are sent as they are. */
@@ -36,35 +36,70 @@ interface AjvIssue {
 const LOCATIONS: Record<string, string> = { querystring: 'query', params: 'path', headers: 'header' }
 const MAX_AJV_ISSUES = 20
 
-/**
- * The error as the client may see it. One that was not meant for the client loses its message, and is a 500
- * unless `statusSet`, the reply's status when it was thrown, is a 4xx.
- */
+/** What Fastify, its plugins, http-errors and the clients of other services put on an error. */
+interface ErrorFields {
+  statusCode?: unknown
+  status?: unknown
+  code?: unknown
+  message?: string
+  expose?: unknown
+  headers?: Headers | null
+  response?: unknown
+  validation?: unknown
+  validationContext?: string
+}
+
+function fieldsOf(thrown: unknown): ErrorFields {
+  return Object(thrown instanceof ThrownValue ? thrown.cause : thrown) as ErrorFields
+}
+
+/** The status that an error names, in either of Fastify's spellings. */
+function statusIn({ statusCode, status }: ErrorFields): number | undefined {
+  return [statusCode, status].find(isErrorStatus)
+}
+
+/** Whether it is a mistake in the program, or tells how another service answered us. No part of it is for our client. */
+function isInternal(error: ErrorFields): boolean {
+  if (error instanceof IrisError) return true
+  return error.expose !== true && (error.headers ?? error.response ?? null) !== null
+}
+
+/** The status for what was thrown. An error that names none keeps `statusSet`, the reply's own, if that is a 4xx. */
+function statusFor(thrown: unknown, statusSet: number): number {
+  if (thrown instanceof HttpError) return thrown.statusCode
+  const error = fieldsOf(thrown)
+  if (isInternal(error)) return 500
+  const status = statusIn(error)
+  if (status === undefined) return statusSet >= 400 && statusSet < 500 ? statusSet : 500
+  // Fastify and its plugins use 503 for a handler timeout or shed load. It is kept, since clients retry on it.
+  const isOverload = status === 503 && typeof error.code === 'string' && error.code.startsWith('FST_')
+  return status < 500 || isOverload || error.expose === true ? status : 500
+}
+
+/** The error as the client may see it. One that was not meant for the client loses its message and headers. */
 export function toHttpError(thrown: unknown, statusSet = 500): HttpError {
   if (thrown instanceof HttpError) return thrown
-  const { statusCode, message, headers, validation, validationContext } = Object(
-    thrown,
-  ) as Partial<HttpError> & {
-    validation?: unknown
-    validationContext?: string
-  }
-  if (!isErrorStatus(statusCode)) {
-    // An IrisError is a mistake in the program, whatever the route was about to answer.
-    const isRefusal = statusSet >= 400 && statusSet < 500 && !(thrown instanceof IrisError)
-    return new HttpError(isRefusal ? statusSet : 500, undefined, { cause: thrown })
-  }
-  if (statusCode >= 500) return new HttpError(isOverload(thrown) ? 503 : 500, undefined, { cause: thrown })
-
+  const error = fieldsOf(thrown)
+  const status = statusFor(thrown, statusSet)
+  const isShown = status === statusIn(error) && (error.expose ?? status < 500) === true
+  if (!isShown) return new HttpError(status, undefined, { cause: thrown })
+  const { message, validation, validationContext } = error
+  const headers = error.headers ?? undefined
   const errors = Array.isArray(validation)
     ? (validation as AjvIssue[]).slice(0, MAX_AJV_ISSUES).map((issue) => fromAjv(issue, validationContext))
     : undefined
-  return new HttpError(statusCode, message, { cause: thrown, headers, problem: errors && { errors } })
+  return new HttpError(status, message, { cause: thrown, headers, problem: errors && { errors } })
 }
 
-/** Fastify and its plugins use 503 for a handler timeout or shed load. It is kept, since clients retry on it. */
-function isOverload(thrown: unknown): boolean {
-  const { code, statusCode } = thrown as { code?: unknown; statusCode: number }
-  return statusCode === 503 && typeof code === 'string' && code.startsWith('FST_')
+/** Stands for its `cause`, an error that was returned and not thrown. */
+export class ReturnedError extends HttpError {}
+
+/** Returning an error says that its message is for the client, and makes its status 400 unless it names one. */
+export function returnedError(error: Error & ErrorFields): HttpError {
+  if (error instanceof HttpError) return error
+  if (isInternal(error)) return new ReturnedError(500, undefined, { cause: error })
+  const message = error.expose === false ? undefined : error.message
+  return new ReturnedError(statusIn(error) ?? 400, message, { cause: error, headers: error.headers ?? undefined })
 }
 
 function fromAjv({ instancePath = '', keyword, message, params }: AjvIssue, part = 'body'): object {
@@ -91,7 +126,7 @@ export function removeAbandonedHeaders(reply: FastifyReply, error: unknown): voi
   remove(BODY_HEADERS)
   if (error instanceof BareStatus) return
   remove(RESOURCE_HEADERS)
-  if (toHttpError(error, reply.statusCode).statusCode >= 500) remove(OUTCOME_HEADERS)
+  if (statusFor(error, reply.statusCode) >= 500) remove(OUTCOME_HEADERS)
 }
 
 /** Whether the route chose this status along with its headers, as it may for a 404 that caches can keep. */

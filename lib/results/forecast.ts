@@ -3,7 +3,8 @@ import { toError } from '../core/errors.js'
 import { isBinary, isBlob } from './bodies.js'
 import { checkResponse } from './fetched.js'
 import { outlineOf } from './kinds.js'
-import { dispatch, emptyStatus, isResponse, returnedError } from './send.js'
+import { dispatch, emptyStatus, isResponse } from './send.js'
+import { returnedError } from '../http/problem.js'
 
 export interface Forecast {
   status: number

@@ -7,13 +7,14 @@ import type {
 } from 'fastify'
 import { interceptSend } from '../compat/reply-send.js'
 import { hasAnySerializer, hasReplySerializer } from '../compat/reply-serializer.js'
-import { isWholeAsJson, toJsonData } from '../core/data.js'
+import { jsonLossIn, BIGINT, toJsonData } from '../core/data.js'
 import { toError } from '../core/errors.js'
 import { isRecord, isThenable } from '../core/helpers.js'
-import { BareStatus, HttpError, isErrorStatus } from '../core/http-error.js'
+import { BareStatus, type HttpError } from '../core/http-error.js'
 import { isBigIntRefusal, parseExactJson, stringifyJson } from '../core/json.js'
 import { bareMediaType } from '../http/headers.js'
 import { addRouteHooks } from '../http/hooks.js'
+import { returnedError } from '../http/problem.js'
 import { responseFor, responseSchemaFor } from '../http/route-schemas.js'
 import { isBinary, isBlob, sendBinary, sendBlob, sendEmpty, type Sending } from './bodies.js'
 import { sendResponse } from './fetched.js'
@@ -101,14 +102,10 @@ export function isResponse(value: object): value is Response {
   return Object.prototype.toString.call(value) === '[object Response]'
 }
 
-/** Returning an error, unlike throwing one, says that its message is for the client. */
-export class ReturnedError extends HttpError {}
-
-export function returnedError(error: Error & { statusCode?: unknown }): HttpError {
-  if (error instanceof HttpError) return error
-  return new ReturnedError(isErrorStatus(error.statusCode) ? error.statusCode : 400, error.message, {
-    cause: error,
-  })
+/** The error that a result stands for, where it is no result of a function such as `status()`. */
+export function refusalIn(result: unknown): HttpError | undefined {
+  if (result === null || result === false) return new BareStatus(404)
+  return result instanceof Error ? returnedError(result) : undefined
 }
 
 export function emptyStatus(statusSet: number, method: string, result: true | undefined): number {
@@ -230,7 +227,7 @@ const writeIndented = writerWith(function (payload) {
 /** `serializeOnce` for data that no schema describes, of which `JSON.stringify` may lose a part. */
 function serializeWhole(this: FastifyReply, payload: unknown): string {
   // An app's `setReplySerializer` has its own way with such values.
-  if (isWholeAsJson(payload) || hasReplySerializer(this.server)) return serializeOnce.call(this, payload)
+  if ((jsonLossIn(payload) ?? BIGINT) === BIGINT || hasReplySerializer(this.server)) return serializeOnce.call(this, payload)
   this.serializer(null as never)
   return stringifyJson(toJsonData(payload))
 }

@@ -1,9 +1,9 @@
 import type { FastifyBaseLogger } from 'fastify'
 import type { WebSocket } from '../../lib/compat/websocket.js'
 import { IrisError, toError } from '../../lib/core/errors.js'
-import { HttpError, isErrorStatus } from '../../lib/core/http-error.js'
+import { HttpError } from '../../lib/core/http-error.js'
 import { toHttpError } from '../../lib/http/problem.js'
-import { dispatch } from '../../lib/results/send.js'
+import { dispatch, refusalIn } from '../../lib/results/send.js'
 import { PendingValidation } from '../../lib/schemas/bind/binder.js'
 import type { Connection } from './connection.js'
 import type { Codec } from './messages.js'
@@ -156,6 +156,7 @@ export async function runHandler(
 ): Promise<void> {
   try {
     const result = await handle(connection)
+    refuseMisplaced(result)
     const refusal = refusalIn(result)
     if (refusal !== undefined) return connection.fail(refusal)
     if (!isProducer(result)) return
@@ -177,15 +178,9 @@ function isProducer(result: unknown): result is Items {
   return isIterable(result) && (Symbol.asyncIterator in result || 'next' in result)
 }
 
-/** The error for a handler's result that would refuse an ordinary request. The socket must not stay open then. */
-function refusalIn(result: unknown): Error | undefined {
-  if (result === null || result === false) return new HttpError(404)
-  if (result instanceof Error) {
-    const { statusCode } = result as { statusCode?: unknown }
-    return new HttpError(isErrorStatus(statusCode) ? statusCode : 400, result.message, { cause: result })
-  }
-  if (typeof result !== 'object' || !(dispatch in result)) return undefined
-  return new IrisError(
+function refuseMisplaced(result: unknown): void {
+  if (!(dispatch in Object(result))) return
+  throw new IrisError(
     'IRIS_RESULT_MISPLACED',
     'A socket handler returned a result such as status(), but the request has been upgraded by then. ' +
       'Refuse in a guard, or call close() on the connection.',
