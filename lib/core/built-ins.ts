@@ -8,14 +8,28 @@ function tagOf(value: unknown): string {
   return Object.prototype.toString.call(value).slice('[object '.length, -1)
 }
 
+/** Whether a class made the object. The parsers of queries and forms make objects that inherit from an empty one. */
+export function isInstance(value: object): boolean {
+  const prototype = Object.getPrototypeOf(value) as object | null
+  return prototype !== null && prototype !== Object.prototype && Object.getPrototypeOf(prototype) !== null
+}
+
 /** Whether an object's own fields are its data, as with a literal or an instance of the app's class. */
 export function isOrdinary(value: object): boolean {
   if (value instanceof Stream || value instanceof Error) return false
   const hasNoTag = Object.prototype.toString.call(value) === '[object Object]'
-  if (hasNoTag && !(Symbol.iterator in value) && !(Symbol.asyncIterator in value)) return true
-  if (ArrayBuffer.isView(value) || HAS_SLOTS.some((test) => test(value))) return false
+  if (hasNoTag && !(Symbol.iterator in value) && !(Symbol.asyncIterator in value))
+    return !isInstance(value) || hasFields(value)
   // The app's classes may have a tag or an iterator too, but then they also have fields.
-  return Object.values(value).some((member) => typeof member !== 'function')
+  return !ArrayBuffer.isView(value) && !HAS_SLOTS.some((test) => test(value)) && hasFields(value)
+}
+
+/** An instance with no field keeps its state where JSON cannot see it, as in `#private` members. */
+function hasFields(value: object): boolean {
+  for (const key in value) {
+    if (Object.hasOwn(value, key) && typeof value[key as keyof object] !== 'function') return true
+  }
+  return false
 }
 
 const HAS_SLOTS = [
@@ -84,6 +98,7 @@ export function kindOf(value: unknown): string {
   const tag = tagOf(value)
   if (tag === 'Object' && Symbol.asyncIterator in value) return 'an async iterable'
   if (tag === 'Object' && Symbol.iterator in value) return 'an iterable'
+  if (tag === 'Object' && isInstance(value)) return `an instance of ${value.constructor?.name || 'a class'}`
   return `${/^[AEIO]/.test(tag) ? 'an' : 'a'} ${tag}`
 }
 
@@ -99,5 +114,8 @@ export function adviceFor(value: unknown): string {
     return 'Read it first, or return it alone'
   if (Symbol.asyncIterator in value)
     return 'Collect it in a list, or stream it with Readable.from() or events()'
-  return Symbol.iterator in value ? 'Spread it into a list' : 'Send plain data in its place'
+  if (Symbol.iterator in value) return 'Spread it into a list'
+  return tagOf(value) === 'Object'
+    ? 'It has no public field. Give it a toJSON method, or name its getters in a response schema'
+    : 'Send plain data in its place'
 }

@@ -1,4 +1,4 @@
-import { adviceFor, afterToJson, contentsOf, isOrdinary, kindOf } from './built-ins.js'
+import { adviceFor, afterToJson, contentsOf, isInstance, isOrdinary, kindOf } from './built-ins.js'
 import { IrisError } from './errors.js'
 import { stringifyJson } from './json.js'
 
@@ -62,48 +62,67 @@ function isScalar(value: unknown): boolean {
 }
 
 /** A function on an instance of a class is a method. On a literal, it is most likely a call that was forgotten. */
-function hasMethods(value: object): boolean {
-  const prototype: unknown = Object.getPrototypeOf(value)
-  return prototype !== Object.prototype && prototype !== null
+function isMethodOf(object: object, member: unknown): boolean {
+  return typeof member === 'function' && isInstance(object)
 }
 
 function fieldsOf(value: object): [string, unknown][] {
-  return Object.entries(value).filter(
-    ([, item]) => item !== undefined && !(typeof item === 'function' && hasMethods(value)),
-  )
+  return Object.entries(value).filter(([, item]) => item !== undefined && !isMethodOf(value, item))
 }
 
-/** Whether `stringifyJson` loses nothing of a value. It runs for every JSON result, so it copies nothing. */
-export function isWholeAsJson(value: unknown, depth = 0): boolean {
-  if (typeof value !== 'object') return isScalar(value) || value === undefined
-  if (value === null) return true
-  if (depth > SUSPECT_DEPTH) return false
-  if (typeof (value as { toJSON?: unknown }).toJSON === 'function') {
-    if (value instanceof Date) return !Number.isNaN(value.getTime())
-    if (value instanceof Uint8Array) return true
+/** The loss that `stringifyJson` makes good. `jsonLossIn` gives it only if there is no other. */
+export const BIGINT = 'a bigint'
+
+/**
+ * Names what `JSON.stringify` would lose of a value, or refuse, such as "a Map". With `isStrict`, it also names what
+ * would not read back as it is, such as a date. It runs for every JSON result, so it copies nothing.
+ */
+export function jsonLossIn(value: unknown, isStrict = false, depth = 0): string | undefined {
+  if (value === undefined) return isStrict ? 'undefined' : undefined
+  if (typeof value === 'bigint') return BIGINT
+  if (typeof value !== 'object') return isScalar(value) ? undefined : kindOf(value)
+  if (value === null) return undefined
+  if (depth > SUSPECT_DEPTH) return `a cycle, or more than ${SUSPECT_DEPTH} levels`
+  if (isStrict) {
+    if (!Array.isArray(value) && isInstance(value)) return kindOf(value)
+  } else if (typeof (value as { toJSON?: unknown }).toJSON === 'function') {
+    if (value instanceof Date) return Number.isNaN(value.getTime()) ? kindOf(value) : undefined
+    if (value instanceof Uint8Array) return undefined
     const plain = afterToJson(value)
-    if (plain !== value) return isWholeAsJson(plain, depth + 1)
+    if (plain !== value) return jsonLossIn(plain, isStrict, depth + 1)
   }
-  if (Array.isArray(value)) {
-    for (let index = 0; index < value.length; index++) {
-      const item: unknown = value[index]
-      if (typeof item !== 'string' && !Number.isFinite(item) && !isWholeAsJson(item, depth + 1)) return false
-    }
-    return true
+  return Array.isArray(value) ? lossInItems(value, isStrict, depth) : lossInFields(value, isStrict, depth)
+}
+
+function lossInItems(list: unknown[], isStrict: boolean, depth: number): string | undefined {
+  let loss: string | undefined
+  for (let index = 0; index < list.length; index++) {
+    const item = list[index]
+    if (typeof item === 'string' || Number.isFinite(item)) continue
+    loss = jsonLossIn(item, isStrict, depth + 1) ?? loss
+    if (loss !== undefined && loss !== BIGINT) break
   }
+  return loss
+}
+
+function lossInFields(object: object, isStrict: boolean, depth: number): string | undefined {
+  let loss: string | undefined
   let isEmpty = true
-  for (const key in value) {
-    const item = (value as Record<string, unknown>)[key]
+  for (const key in object) {
+    const item = (object as Record<string, unknown>)[key]
     isEmpty = false
     if (typeof item === 'string' || Number.isFinite(item) || typeof item === 'boolean') continue
-    if (typeof item === 'function' ? !hasMethods(value) : !isWholeAsJson(item, depth + 1)) return false
+    if (item === undefined || isMethodOf(object, item)) continue
+    loss = jsonLossIn(item, isStrict, depth + 1) ?? loss
+    if (loss !== undefined && loss !== BIGINT) return loss
   }
-  return (!isEmpty && value.constructor === Object && !(Symbol.asyncIterator in value)) || isOrdinary(value)
+  const isLiteral = !isEmpty && object.constructor === Object && !(Symbol.asyncIterator in object)
+  return isLiteral || isOrdinary(object) ? loss : kindOf(object)
 }
 
-/** The value itself if JSON holds all of it, and otherwise `toData` of it. */
+/** The value itself if `stringifyJson` keeps all of it, and otherwise `toData` of it. */
 export function toJsonData(value: unknown): unknown {
-  if (isWholeAsJson(value)) return value
+  if ((jsonLossIn(value) ?? BIGINT) === BIGINT) return value
   return toData(value, (leaf) => (leaf instanceof Uint8Array && !Buffer.isBuffer(leaf) ? [...leaf] : leaf))
 }
 
