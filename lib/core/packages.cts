@@ -22,6 +22,7 @@ export = {
   msgpack: lazy<typeof import('@msgpack/msgpack')>(() => require('@msgpack/msgpack')),
   multipart: lazy<typeof import('@fastify/multipart')>(() => require('@fastify/multipart')),
   negotiator: lazy<typeof import('negotiator')>(() => require('negotiator')),
+  onHeaders: lazy<typeof import('on-headers')>(() => require('on-headers')),
   re2: lazy<typeof import('re2js', { with: { 'resolution-mode': 'import' } })>(() => require('re2js')),
   saxes: lazy<typeof import('saxes')>(() => require('saxes')),
   tldts: lazy<typeof import('tldts')>(() => require('tldts')),

@@ -1,6 +1,6 @@
 import type { FastifyReply } from 'fastify'
 import type { ServerResponse } from 'node:http'
-import { beforeHeaders } from '../compat/before-headers.js'
+import packages from '../core/packages.cjs'
 import { addVary, setHeader } from './headers.js'
 
 type Response = FastifyReply | ServerResponse
@@ -49,7 +49,7 @@ export function markPrivate(response: Response, vary: readonly string[]): void {
 
 /** Keeps a response out of shared caches, whatever sets its headers later and however it is sent. */
 export function keepPrivate({ raw }: FastifyReply, vary: readonly string[]): void {
-  beforeHeaders(raw, () => {
+  packages.onHeaders()(raw, () => {
     markPrivate(raw, vary)
     removeOtherLifetimes(raw)
   })

@@ -1,6 +1,13 @@
 import type { FastifyReply } from 'fastify'
 import { IrisError, ThrownValue } from '../core/errors.js'
-import { BareStatus, HttpError, isErrorStatus, statusText, type Headers, type Location } from '../core/http-error.js'
+import {
+  BareStatus,
+  HttpError,
+  isErrorStatus,
+  statusText,
+  type Headers,
+  type Location,
+} from '../core/http-error.js'
 import { removeCacheLifetime } from './cache-control.js'
 
 /** An RFC 9457 problem document. Members of your own are sent as they are. */
@@ -99,7 +106,10 @@ export function returnedError(error: Error & ErrorFields): HttpError {
   if (error instanceof HttpError) return error
   if (isInternal(error)) return new ReturnedError(500, undefined, { cause: error })
   const message = error.expose === false ? undefined : error.message
-  return new ReturnedError(statusIn(error) ?? 400, message, { cause: error, headers: error.headers ?? undefined })
+  return new ReturnedError(statusIn(error) ?? 400, message, {
+    cause: error,
+    headers: error.headers ?? undefined,
+  })
 }
 
 function fromAjv({ instancePath = '', keyword, message, params }: AjvIssue, part = 'body'): object {

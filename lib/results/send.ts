@@ -227,7 +227,8 @@ const writeIndented = writerWith(function (payload) {
 /** `serializeOnce` for data that no schema describes, of which `JSON.stringify` may lose a part. */
 function serializeWhole(this: FastifyReply, payload: unknown): string {
   // An app's `setReplySerializer` has its own way with such values.
-  if ((jsonLossIn(payload) ?? BIGINT) === BIGINT || hasReplySerializer(this.server)) return serializeOnce.call(this, payload)
+  if ((jsonLossIn(payload) ?? BIGINT) === BIGINT || hasReplySerializer(this.server))
+    return serializeOnce.call(this, payload)
   this.serializer(null as never)
   return stringifyJson(toJsonData(payload))
 }

@@ -1,11 +1,11 @@
 import type { FastifyReply, FastifyRequest, onSendHookHandler, RouteHandlerMethod } from 'fastify'
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http'
 import { Readable } from 'node:stream'
-import { beforeHeaders } from '../../lib/compat/before-headers.js'
 import { answered } from '../../lib/compat/reply-send.js'
 import { kCachedBody, type MarkedReply } from '../../lib/contracts/responses.js'
 import { compact } from '../../lib/core/helpers.js'
 import { toBytes } from '../../lib/core/options.js'
+import packages from '../../lib/core/packages.cjs'
 import { removeCacheLifetime } from '../../lib/http/cache-control.js'
 import { addVary, digestOf } from '../../lib/http/headers.js'
 import { whenDone } from '../../lib/http/hooks.js'
@@ -146,7 +146,7 @@ export class RouteCache {
       miss.end?.('stored')
     }
     // The microtask runs after every other listener, such as the one that makes a session's response private.
-    beforeHeaders(reply.raw, () => queueMicrotask(decide))
+    packages.onHeaders()(reply.raw, () => queueMicrotask(decide))
   }
 }
 

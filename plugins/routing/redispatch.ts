@@ -1,9 +1,9 @@
 import type { FastifyInstance, FastifyReply } from 'fastify'
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http'
 import type { Readable } from 'node:stream'
-import { beforeHeaders } from '../../lib/compat/before-headers.js'
 import { writeHeldCookies } from '../../lib/compat/held-cookies.js'
 import { rawRequestLike } from '../../lib/compat/raw-request.js'
+import packages from '../../lib/core/packages.cjs'
 import { whenDone } from '../../lib/http/hooks.js'
 
 /** The request's headers, without those that describe the length and encoding of its body. */
@@ -42,7 +42,9 @@ export function redispatch(reply: FastifyReply, target: FastifyInstance, request
   const earlier = cookies()
   // A Set-Cookie of the target replaces the header of the raw response, so the earlier cookies are put back.
   if (earlier.length > 0)
-    beforeHeaders(response, () => response.setHeader('set-cookie', [...new Set([...earlier, ...cookies()])]))
+    packages.onHeaders()(response, () =>
+      response.setHeader('set-cookie', [...new Set([...earlier, ...cookies()])]),
+    )
   response.statusCode = 200
   reply.hijack()
   target.routing(request, response)

@@ -2,7 +2,6 @@ import { sign, unsign } from 'cookie-signature'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { LRUCache } from 'lru-cache'
 import crypto from 'node:crypto'
-import { beforeHeaders } from '../../lib/compat/before-headers.js'
 import { IrisError } from '../../lib/core/errors.js'
 import packages from '../../lib/core/packages.cjs'
 import { OwnCookie } from '../../lib/http/cookies.js'
@@ -86,7 +85,7 @@ export class IdTransport {
     // No cache may hand this id to the next client. Our `cache` plugin reads the header at `onSend`, and
     // a later hook or a returned Response may replace it.
     reply.header('cache-control', 'no-store')
-    beforeHeaders(reply.raw, () => reply.raw.setHeader('cache-control', 'no-store'))
+    packages.onHeaders()(reply.raw, () => reply.raw.setHeader('cache-control', 'no-store'))
     const usesHeader = this.#fromHeader(request) !== undefined
     if (!usesHeader) this.#cookie?.write(reply, value, lifetime)
     if (this.#header !== undefined && (usesHeader || this.#cookie?.isSent(request) !== true))

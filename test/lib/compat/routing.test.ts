@@ -1,7 +1,5 @@
 import cookie from '@fastify/cookie'
 import middie from '@fastify/middie'
-import { connect } from 'node:http2'
-import { once } from 'node:events'
 import { ServerResponse } from 'node:http'
 import { Readable } from 'node:stream'
 import t from 'tap'
@@ -133,28 +131,6 @@ t.test('guarded-scope: the onRequest hooks of a not-found handler follow those o
   const app = bare(t).setNotFoundHandler({ onRequest: [note('own')] }, ok)
   await app.addHook('onRequest', note('scope')).inject('/')
   t.strictSame(calls, ['scope', 'own'])
-})
-
-t.test('before-headers: implicit headers go through writeHead, over HTTP/1 and HTTP/2', async (t) => {
-  for (const http2 of [false, true]) {
-    const app = bare(t, { http2 })
-    app.get('/:method', ({ params }, reply) => {
-      const { raw } = reply.hijack()
-      const writeHead = raw.writeHead.bind(raw)
-      raw.writeHead = () => writeHead(202)
-      raw[params.method]('a')
-      if (!raw.writableEnded) raw.end()
-    })
-    const origin = await listen(app)
-    const client = http2 ? connect(origin) : undefined
-    for (const path of ['/write', '/end', '/flushHeaders']) {
-      const status = client
-        ? (await once(client.request({ ':path': path }).resume(), 'response'))[0][':status']
-        : (await fetch(origin + path)).status
-      t.equal(status, 202, path)
-    }
-    client?.close()
-  }
 })
 
 t.test('held-cookies: @fastify/cookie holds cookies in a Map under a described symbol', async (t) => {

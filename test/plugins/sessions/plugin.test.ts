@@ -3,7 +3,6 @@ import middie from '@fastify/middie'
 import fastifySession from '@fastify/session'
 import iris, { Controller, redirect, Session, token } from 'fastify-iris'
 import sessions from 'fastify-iris/sessions'
-import { ServerResponse } from 'node:http'
 import { Readable } from 'node:stream'
 import t from 'tap'
 import { appWith, bare, listen, refuses } from '../../support/app.js'
@@ -300,18 +299,4 @@ t.test("a session makes the route's Cache-Control private, and keeps the rest of
     const { headers } = await act(undefined, (_session, reply) => void reply.header('cache-control', own))
     t.equal(headers['cache-control'], expected, own)
   }
-})
-
-t.test('headers that go out unchecked raise a warning', async (t) => {
-  const app = await appWith(t, sessions)
-  app.get('/', async (request, reply) => {
-    await request.session
-    const { raw } = reply.hijack()
-    ServerResponse.prototype.writeHead.call(raw, 200)
-    raw.end()
-  })
-  const warnings = t.capture(process, 'emitWarning')
-  await fetch(await listen(app))
-  await app.close()
-  t.match(warnings.args(), [[{ code: 'IRIS_COMPAT' }]])
 })
