@@ -112,6 +112,12 @@ export function toBytes(size: Size): number {
   return match === null ? NaN : Math.floor(Number(match[1]) * 1024 ** UNITS.indexOf(match[2]!))
 }
 
+/** An empty list would let everyone in, so that takes `false`. */
+export const isGuardOption = rule(
+  'an onRequest hook, a list of at least one, or false',
+  (value) => value === false || ([value].flat().length > 0 && [value].flat().every(is.function.test)),
+)
+
 /** A path, from the working directory if it is relative, or a `file:` URL. */
 export type FilePath = string | URL
 

@@ -28,14 +28,23 @@ export function addressBeforePort(text: string): string | undefined {
   return isIP(address) === 0 ? undefined : address
 }
 
+/** The headers by which a proxy tells of itself or of its client. */
+const PROXY_HEADER =
+  /^(?:via|forwarded(?:-for)?|x-(?:original-)?forwarded.*|x-real-ip|(?:.+-)?(?:client|connecting)-ip|x-envoy-.+|cloudfront-.+)$/
+
 /**
- * The client's address, for a decision to let it in. `trustProxy` knows no proxy by an entry that has a
- * port, and stops there. So such an entry is surely the client only if none stands before it.
+ * The client's address, for a decision to let it in. There is none if `request.ip` may be that of a proxy:
+ * one that neither `trustProxy` nor `clientIp` trusts, or one that does not name its client.
  */
 export function certainAddressOf(request: FastifyRequest): string | undefined {
-  const { ip = '' } = request
-  if (isIP(ip) !== 0) return ip
-  // `ips` has the peer, and then the entries up to the one at which Fastify stopped.
-  const entries = String(request.headers['x-forwarded-for']).split(',').length
-  return request.ips?.length === entries + 1 ? addressIn(ip) : undefined
+  const { ip = '', ips = [], headers } = request
+  // `clientIp` of `hosts` sets the address on the request itself.
+  if (Object.hasOwn(request, 'ip')) return ip
+  // `ips` has the peer, and then the entries up to the first that is not trusted. That one must have no client of its own.
+  if (ips.length > 1)
+    return ips.length > String(headers['x-forwarded-for']).split(',').length ? addressIn(ip) : undefined
+  // An nginx with no settings adds no header, but speaks HTTP/1.0, which no browser does.
+  const isProxied =
+    request.raw.httpVersion === '1.0' || Object.keys(headers).some((name) => PROXY_HEADER.test(name))
+  return isProxied ? undefined : ip
 }

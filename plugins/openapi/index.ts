@@ -1,7 +1,7 @@
 import type { StaticDocumentSpec } from '@fastify/swagger'
 import { ownSwaggerScopes } from '../../lib/contracts/late-plugins.js'
 import { IrisError } from '../../lib/core/errors.js'
-import { checkOptions, withDefaults } from '../../lib/core/options.js'
+import { checkOptions, refuseUnset, withDefaults } from '../../lib/core/options.js'
 import { definePlugin } from '../../lib/core/plugin.js'
 import routing from '../routing/index.js'
 import { documentOf } from './document.js'
@@ -13,6 +13,7 @@ export type { OpenApiOptions }
 /** Describes the routes of this scope in OpenAPI 3.1, as `app.swagger()` and under `/docs`. */
 export default definePlugin<OpenApiOptions>('openapi', { needs: [routing] }, async (app, options) => {
   checkOptions('openapi', options, rules)
+  refuseUnset('openapi', options, ['allow', 'guard'])
   if (Object.hasOwn(app, 'swagger')) {
     throw new IrisError(
       'IRIS_PLUGIN_ORDER',

@@ -1,6 +1,6 @@
 import type { FastifyDynamicSwaggerOptions } from '@fastify/swagger'
 import { isRecord } from '../../lib/core/helpers.js'
-import { is, isFilePath, rule, type FilePath, type Rules } from '../../lib/core/options.js'
+import { is, isFilePath, isGuardOption, rule, type FilePath, type Rules } from '../../lib/core/options.js'
 import type { GuardHook } from '../../lib/results/guard.js'
 
 type Parts = NonNullable<FastifyDynamicSwaggerOptions['openapi']>
@@ -10,8 +10,8 @@ export interface OpenApiOptions {
   path?: string | false
   /** The addresses, CIDR ranges or `'loopback'` that may see the pages. Others get 403. Default: all. */
   allow?: readonly string[]
-  /** Hooks that guard the pages, such as `basicAuth({ users })`. Default: none. */
-  guard?: GuardHook | readonly GuardHook[]
+  /** Hooks that guard the pages, such as `basicAuth({ users })`. Default: `false`, for none. */
+  guard?: GuardHook | readonly GuardHook[] | false
   /** Swagger UI's own configuration. Default: none. */
   ui?: Readonly<Record<string, unknown>>
   /** A copy of the folder `static` of @fastify/swagger-ui, for a bundled app. Default: that package's own. */
@@ -36,7 +36,7 @@ export const rules: Rules<OpenApiOptions> = {
     (value) => value === false || (typeof value === 'string' && /^(?:\/[\w.~-]+)+$/.test(value)),
   ),
   allow: is.listOf(is.string),
-  guard: is.either(is.function, is.listOf(is.function)),
+  guard: isGuardOption,
   ui: is.object,
   uiRoot: isFilePath,
   info: rule(

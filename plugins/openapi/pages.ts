@@ -3,14 +3,13 @@ import type { FastifyInstance, onRequestHookHandler } from 'fastify'
 import { readFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { inheritLateDecorators } from '../../lib/compat/late-decorators.js'
-import { fitPageToPhone } from '../../lib/compat/swagger-ui-phone.js'
 import { registerSwaggerUi } from '../../lib/compat/swagger-ui.js'
 import { basePath, proxyPrefix } from '../../lib/contracts/forwarding.js'
 import { refuseLate } from '../../lib/contracts/late-plugins.js'
 import { isUnlistedScope } from '../../lib/contracts/routes.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { toList } from '../../lib/core/helpers.js'
-import { BareStatus } from '../../lib/core/http-error.js'
+import { BareStatus, HttpError } from '../../lib/core/http-error.js'
 import { absolutePath } from '../../lib/core/options.js'
 import { addressTest } from '../../lib/http/addresses.js'
 import { certainAddressOf } from '../../lib/http/forwarded.js'
@@ -21,6 +20,28 @@ import { infoOf } from './document.js'
 import type { OpenApiOptions } from './options.js'
 
 const HOW_TO_COPY = 'Copy the folder node_modules/@fastify/swagger-ui/static into the deployed app'
+
+/** Without a viewport tag, a phone lays the page out for a desktop and shrinks it. */
+const ADD_VIEWPORT = `document.head.append(
+  Object.assign(document.createElement('meta'), { name: 'viewport', content: 'width=device-width, initial-scale=1' }),
+)`
+
+/** On a narrow screen, an operation's summary gets its own line, and a table's cells stand one above the other. */
+const PHONE_STYLE = `@media (max-width: 40rem) {
+  .swagger-ui .wrapper { padding: 0 10px }
+  .swagger-ui .info { margin: 20px 0 }
+  .swagger-ui .scheme-container { padding: 15px 0 }
+  .swagger-ui .opblock .opblock-summary-path-description-wrapper { flex-direction: column; align-items: start; gap: 2px }
+  .swagger-ui .opblock .opblock-summary-path { font-size: 14px }
+  .swagger-ui .opblock .opblock-section-header { flex-wrap: wrap; gap: 20px 8px }
+  .swagger-ui .opblock-body :is(table, tbody, tr.parameters, .parameters tr, tr.response) { display: block }
+  .swagger-ui .opblock-body :is(.parameters, .response) td:not(.response-col_links) { display: block; width: auto; max-width: none; margin: 0 }
+  .swagger-ui .opblock-body :is(thead, .response-col_links) { display: none }
+  .swagger-ui .opblock-body :is(select, input) { min-width: 0; max-width: 100% }
+  .swagger-ui .dialog-ux .modal-ux { width: calc(100% - 20px) }
+}`
+
+const BEHIND_PROXY = 'The request came through a proxy that is not trusted, or that does not name its client'
 
 /** Serves Swagger UI and the document, in a scope of their own so that the guards cover each file. */
 export async function addPages(app: FastifyInstance, path: string, options: OpenApiOptions): Promise<void> {
@@ -35,7 +56,7 @@ export async function addPages(app: FastifyInstance, path: string, options: Open
   const base = proxyPrefix(app)
   const hooks = [
     ...(options.allow === undefined ? [] : [onlyFrom(options.allow)]),
-    ...toList<Hook>(options.guard).map(asGuard),
+    ...toList<Hook>(options.guard || undefined).map(asGuard),
     redirectToPage(base, app.prefix, path),
   ]
   refuseLate(app, "The pages of 'openapi'", '@fastify/rate-limit')
@@ -45,7 +66,6 @@ export async function addPages(app: FastifyInstance, path: string, options: Open
     // @fastify/swagger-ui adds its routes in further scopes.
     scope.addHook('onRegister', (inner) => inheritLateDecorators(app, inner))
     for (const hook of hooks) scope.addHook('onRequest', hook)
-    scope.addHook('onSend', fitPageToPhone)
     const hasUi = await registerSwaggerUi(scope, {
       ...files,
       routePrefix: path,
@@ -53,6 +73,8 @@ export async function addPages(app: FastifyInstance, path: string, options: Open
       uiConfig: options.ui,
       theme: {
         title: infoOf(options).title.replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`),
+        css: [{ filename: 'phone.css', content: PHONE_STYLE }],
+        js: [{ filename: 'phone.js', content: ADD_VIEWPORT }],
       },
     })
     if (!hasUi) addPagesWithoutUi(scope, path)
@@ -89,8 +111,11 @@ function addPagesWithoutUi(scope: FastifyInstance, path: string): void {
 
 function onlyFrom(allow: readonly string[]): onRequestHookHandler {
   const isAllowed = addressTest("openapi: option 'allow'", allow)
-  return (request, _reply, done) =>
-    done(isAllowed(certainAddressOf(request)) ? undefined : new BareStatus(403))
+  return (request, _reply, done) => {
+    const address = certainAddressOf(request)
+    if (address === undefined) done(new HttpError(403, BEHIND_PROXY))
+    else done(isAllowed(address) ? undefined : new BareStatus(403))
+  }
 }
 
 /**

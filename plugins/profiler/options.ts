@@ -1,4 +1,4 @@
-import { is, rule, type Rules } from '../../lib/core/options.js'
+import { is, isGuardOption, rule, type Rules } from '../../lib/core/options.js'
 import type { GuardHook } from '../../lib/results/guard.js'
 
 export interface ProfilerOptions {
@@ -20,10 +20,7 @@ export const kSlowOnPurpose = Symbol('slow on purpose')
 export const defaults = { prefix: '/debug', routes: true, maxSeconds: 300 }
 
 export const rules: Rules<ProfilerOptions> = {
-  guard: rule(
-    'an onRequest hook, a list of at least one, or false',
-    (value) => value === false || ([value].flat().length > 0 && [value].flat().every(is.function.test)),
-  ),
+  guard: isGuardOption,
   prefix: rule("a path such as '/debug'", (value) => typeof value === 'string' && value.startsWith('/')),
   routes: is.boolean,
   maxSeconds: is.integer(1, 86_400),

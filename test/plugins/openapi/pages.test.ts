@@ -2,14 +2,14 @@ import helmet from '@fastify/helmet'
 import fastifyStatic from '@fastify/static'
 import swagger from '@fastify/swagger'
 import Fastify from 'fastify'
-import { basicAuth } from 'fastify-iris'
-import compress from 'fastify-iris/compress'
+import iris, { basicAuth } from 'fastify-iris'
 import openapi from 'fastify-iris/openapi'
 import { load } from 'js-yaml'
+import { connect } from 'node:net'
 import { join } from 'node:path'
-import { gunzipSync } from 'node:zlib'
+import { text } from 'node:stream/consumers'
 import t from 'tap'
-import { appWith, bare, refuses } from '../../support/app.js'
+import { appWith, bare, listen, refuses } from '../../support/app.js'
 import { ROOT } from '../../support/run.js'
 import { ok } from './support.js'
 
@@ -33,7 +33,7 @@ async function assertWhole(t, app, url: string) {
   const links = [...page.body.matchAll(/(?:href|src)="(.*?)"/g)].map(([, link]) => at(link))
   t.same(
     await Promise.all(links.map(async (link) => (await app.inject(link)).statusCode)),
-    Array(7).fill(200),
+    Array(9).fill(200),
     url,
   )
 }
@@ -51,12 +51,12 @@ t.test('alone on a bare Fastify, beside helmet', async (t) => {
   await assertWhole(t, app, '/docs')
 })
 
-t.test('the page has one viewport tag, also when it is compressed, and the document gets none', async (t) => {
-  const app = await appWith(t, compress)
-  await app.register(openapi, { info: { description: '<head></head>' } })
-  const page = await app.inject({ url: '/docs', headers: { 'accept-encoding': 'gzip' } })
-  t.equal(String(gunzipSync(page.rawPayload)).match(/<meta name="viewport"/g).length, 1)
-  t.same((await app.inject('/docs/json')).json(), app.swagger())
+t.test("the style for phones names classes that Swagger UI has", async (t) => {
+  const app = await appWith(t, openapi)
+  const read = async (file: string) => (await app.inject(`/docs/static/${file}`)).body
+  const [own, theirs] = [await read('theme/phone.css'), await read('swagger-ui.css')]
+  for (const name of new Set(own.match(/\.\w+[-_][\w-]+/g))) t.ok(theirs.includes(name), name)
+  t.match(await read('theme/phone.js'), 'viewport')
 })
 
 t.test('a document for each scope, under any prefix', async (t) => {
@@ -93,6 +93,32 @@ t.test('limited by address', async (t) => {
   t.same(await statuses(proxied, { headers: { 'x-forwarded-for': 'unknown' } }), [403])
 })
 
+t.test('an address list admits nobody through a proxy that is not trusted', async (t) => {
+  const allow = ['loopback', '10.0.0.0/8']
+  const direct = await appWith(t, openapi, { allow })
+  const trusting = await appWith(t, openapi, { allow }, { trustProxy: 'loopback' })
+  for (const name of ['x-forwarded-for', 'forwarded', 'x-real-ip', 'via', 'x-forwarded-proto', 'cf-connecting-ip']) {
+    const headers = { [name]: '203.0.113.7' }
+    t.same(await statuses(direct, { headers }), [403], name)
+    t.same(await statuses(trusting, { headers }), [403], `${name}, under trustProxy`)
+  }
+  const through = (chain: string) => statuses(trusting, { headers: { 'x-forwarded-for': chain } })
+  t.same(await statuses(trusting), [200], 'with no proxy')
+  t.same(await through('10.0.0.5'), [200], 'a listed client of a trusted proxy')
+  t.same(await through('203.0.113.7, 10.0.0.5'), [403], 'a listed proxy that is not trusted')
+
+  const hosts = { clientIp: { header: 'x-real-ip', trusted: ['loopback'] } }
+  const named = await appWith(t, iris, { hosts, openapi: { allow } })
+  t.same(await statuses(named, { headers: { 'x-real-ip': '127.0.0.1' } }), [200])
+  t.same(await statuses(named, { headers: { 'x-real-ip': '203.0.113.7' } }), [403])
+  await refuses(t, () => appWith(t, iris, { openapi: { allow: undefined } }), 'IRIS_OPTION_INVALID', 'allow')
+
+  const { port, hostname } = new URL(await listen(await appWith(t, openapi, { allow })))
+  const socket = connect(Number(port), hostname)
+  socket.write('GET /docs/json HTTP/1.0\r\nHost: 127.0.0.1\r\n\r\n')
+  t.match(await text(socket), /^HTTP\/1.1 403/, 'as an nginx with no settings asks')
+})
+
 t.test('limited by guards', async (t) => {
   const guard = [
     basicAuth({ users: { ann: 'pw', bob: 'pw' } }),
@@ -122,6 +148,11 @@ t.test('uiRoot beside another @fastify/static', async (t) => {
 t.test('mistakes stop the start', async (t) => {
   for (const options of [
     { allow: ['10.*'] },
+    { allow: undefined },
+    { allow: [''] },
+    { guard: undefined },
+    { guard: [] },
+    { guard: [undefined] },
     { allow: ['::/129'] },
     { path: 'docs' },
     { info: { version: 1 } },
