@@ -1,5 +1,7 @@
-// Relies on: the names in the code that Eta and EJS generate; Nunjucks's `compiler` export, the `catch`
-// that it generates, its loader cache and its mark on named arguments; and the plugins of Pug.
+// Relies on: the names and the string escapes in the code that Eta and EJS generate; Nunjucks's `compiler`
+// export, the `catch` and the captures that it generates, its loader cache and its mark on named arguments;
+// the plugins of Pug, and its call of `pug.attrs`; and the excerpts in the errors of EJS and Pug.
+import type { EtaConfig } from 'eta'
 import type Nunjucks from 'nunjucks'
 import type Pug from 'pug'
 import { IrisError } from '../core/errors.js'
@@ -20,23 +22,45 @@ export function dropEtaNames(data: Data): Data {
   return data
 }
 
-/** In EJS, data is in scope by name, and these keys would replace its own variables. */
-export function dropEjsNames(data: Data): Data {
-  delete data.escapeFn
-  delete data.__append
-  delete data.__line
-  return data
+/** Eta prints every line end as LF. For a template whose lines end in CRLF, this is a plugin that keeps them. */
+export function etaLineEnds(source: string): EtaConfig['plugins'] {
+  if (!source.includes('\r\n') || /(?<!\r)\n/.test(source)) return []
+  const restore = (text: string): string => text.replace(/\\./g, (each) => (each === '\\n' ? '\\r\\n' : each))
+  return [
+    { processAST: (tokens) => tokens.map((token) => (typeof token === 'string' ? restore(token) : token)) },
+  ]
 }
 
-/** The EJS options that make a template take `include` from its data. EJS's own reads the working directory. */
-export function ejsIncludeOptions({ strict, _with = true, destructuredLocals = [] }: Data): Data {
-  if (!strict && _with) return {}
+const EJS_NAMES: readonly unknown[] = ['escapeFn', '__append', '__line']
+
+const usesWith = ({ strict, _with = true }: Data): boolean => !strict && Boolean(_with)
+
+/**
+ * The object whose keys are an EJS template's names. It has every name but EJS's own, so that a name that is
+ * assigned and not declared belongs to this page, and is no global that all requests share.
+ */
+export function ejsScope(data: Data, options: Data): Data {
+  if (!usesWith(options)) return data
+  const { localsName = 'locals', outputFunctionName } = options
+  return new Proxy(data, {
+    has: (_data, name) => !EJS_NAMES.includes(name) && name !== outputFunctionName,
+    get: (_data, name: string) =>
+      Object.hasOwn(data, name) ? data[name] : name === localsName ? data : (globalThis as Data)[name],
+  })
+}
+
+/** The EJS options that make a template take `ejsScope` with no copy, and `include` from its data. EJS's own reads the working directory. */
+export function ejsOptions(options: Data): Data {
+  if (usesWith(options)) return { unsafePrototypeLocals: true }
   // `include` is a parameter too, and may be declared again only in the block that `compileDebug` adds.
-  const names = new Set([...(destructuredLocals as string[]), 'include'])
+  const names = new Set([...((options.destructuredLocals ?? []) as string[]), 'include'])
   return { destructuredLocals: [...names], compileDebug: true }
 }
 
 const NUNJUCKS_CATCH = /^ {2}cb\(runtime\.handleError\(e, lineno, colno\)\);$/gm
+const NUNJUCKS_CAPTURE_END = /^return output;\n\}\)\(\)/gm
+/** What `{% set %}` captures has been escaped already. Other text stays a string, so that an empty one is false. */
+const RETURN_MARKUP = 'return /[&<>"\']/.test(output) ? runtime.markSafe(output) : output;\n})()'
 
 /**
  * Compiles a Nunjucks template to the body of a function, in which errors pass through as they were thrown.
@@ -52,13 +76,14 @@ export function compileNunjucks(
   const code =
     compiler?.compile?.(source, [], [], file, options) ?? unsupported('nunjucks', 'exports no compiler')
   const rethrowing = code.replace(NUNJUCKS_CATCH, 'throw e;')
-  return rethrowing === code ? unsupported('nunjucks', 'handles errors in an unknown way') : rethrowing
+  if (rethrowing === code) unsupported('nunjucks', 'handles errors in an unknown way')
+  return rethrowing.replace(NUNJUCKS_CAPTURE_END, RETURN_MARKUP)
 }
 
 /** A Nunjucks environment that has only these compiled templates. `resolve` gives the key for a name. */
 export function nunjucksEnvironment(
   nunjucks: typeof Nunjucks,
-  compiled: ReadonlyMap<string, { obj: object }>,
+  compiled: ReadonlyMap<string, object>,
   resolve: (from: string, name: string) => string,
   options: object,
 ): Nunjucks.Environment {
@@ -67,7 +92,7 @@ export function nunjucksEnvironment(
     isRelative: () => true,
     resolve,
     getSource: (file: string) =>
-      compiled.has(file) ? { src: { type: 'code', obj: compiled.get(file)!.obj }, path: file } : null,
+      compiled.has(file) ? { src: { type: 'code', obj: compiled.get(file) }, path: file } : null,
   }
   const environment = new nunjucks.Environment(loader as unknown as Nunjucks.ILoader, options)
   // The environment has put a plain object here, in which 'constructor' would be a template.
@@ -94,17 +119,47 @@ export function pugLoader(
   } catch {
     unsupported('pug', 'does not load templates through a plugin')
   }
-  const hasEnding = (name: string): boolean => name.endsWith(extension) || /\.(?:pug|jade)$/.test(name)
   return {
-    // Pug takes `nav.v2` for a name with an ending, and would print the source of that template.
+    // Pug would print the source of a template whose name has another ending, such as `nav.v2` or `nav.html`.
     postLex: (tokens: { type: string; val: string }[]) =>
       tokens.map((token) =>
-        token.type === 'path' && !hasEnding(token.val.trim())
+        token.type === 'path' && !/\.(?:pug|jade)$/.test(token.val.trim())
           ? { ...token, val: `${token.val.trim()}.pug` }
           : token,
       ),
     resolve: (name: string, from: string) =>
-      resolve(name.endsWith(extension) ? name : name.trim().replace(/\.pug$/, extension), from),
+      resolve(name.endsWith(extension) ? name : name.trim().replace(/\.pug$/, ''), from),
     read: (file: string) => sources.get(file),
   }
+}
+
+/** Leaves `&` alone, since the `attributes` of a mixin have been escaped already. Pug writes the class first. */
+const ESCAPED_ATTRIBUTES = String.raw`
+;pug = ((pug) => ({ ...pug, attrs(all, terse) {
+  const escape = (text) => text.replace(/["<>]/g, (mark) => ({ '"': '&quot;', '<': '&lt;', '>': '&gt;' })[mark])
+  return Object.keys(all)
+    .sort((a, b) => (b === 'class') - (a === 'class'))
+    .map((name) => {
+      if (/[\s"'<>\/=]/.test(name)) throw new Error('&attributes: ' + JSON.stringify(name) + ' is no name for an attribute')
+      return pug.attrs({ [name]: all[name] }, terse).replace(/(?<=^[^=]+=").*(?="$)/s, escape)
+    })
+    .join('')
+} }))(pug);`
+
+/** A Pug plugin that escapes the values of `&attributes(object)`, which Pug prints as they are. */
+export const pugAttributeEscaper = {
+  postCodeGen: (code: string): string => code + ESCAPED_ATTRIBUTES,
+}
+
+const EXCERPT = /([^\n]+):(\d+)\n(?:(?: {4}| >> | {2}> )\d+\|[^\n]*\n)+\n/gy
+
+/**
+ * EJS and Pug put an excerpt of each template on the stack in front of an error's message. This removes
+ * them, since the message of a 4xx goes to the client, and returns the place of the innermost.
+ */
+export function takeExcerpts(error: Error): { file: string; line: number } | undefined {
+  const last = [...String(error.message).matchAll(EXCERPT)].at(-1)
+  if (last === undefined) return undefined
+  Reflect.set(error, 'message', error.message.slice(last.index + last[0].length))
+  return { file: last[1]!, line: Number(last[2]) }
 }

@@ -6,7 +6,7 @@ import type { Sources } from './sources.js'
 /** The folders in which templates are parts of pages, by custom. */
 const PART_FOLDERS = ['layouts', 'partials']
 
-export interface Site {
+interface Pages {
   sources: Sources
   extension: string
   /** The files that the option `layout` names, in any scope. */
@@ -14,8 +14,8 @@ export interface Site {
 }
 
 /** The file of the page at this path under the folder, or `undefined` if there is none that a client may ask for. */
-export function findPage(path: string, folder: string, site: Site): string | undefined {
-  const { sources, extension, layouts } = site
+export function findPage(path: string, folder: string, pages: Pages): string | undefined {
+  const { sources, extension, layouts } = pages
   const prefix = posix.join('/', folder, '/').slice(1)
   const stem = path.replace(/^\//, '')
   const names = stem === '' || stem.endsWith('/') ? [`${stem}index`] : [stem, `${stem}/index`]

@@ -1,7 +1,12 @@
-import { takeExcerpts, type Frame, type Place } from '../../lib/compat/template-lines.js'
+import { takeExcerpts } from '../../lib/compat/template-engines.js'
 import { toError } from '../../lib/core/errors.js'
 import { HttpError, isErrorStatus } from '../../lib/core/http-error.js'
-import type { Render } from './engine.js'
+
+export interface Place {
+  /** The template's file name under the root. */
+  file: string
+  line?: number | undefined
+}
 
 /** A built-in engine throws this in place of what a template threw, which is its `cause`. */
 export class RenderError extends Error {
@@ -13,39 +18,18 @@ export class RenderError extends Error {
   }
 }
 
-export function withLocator(render: Render, locate: (thrown: unknown) => RenderError): Render {
-  return (data) => {
+/** Makes a compiled template throw a `RenderError`, unless one of its partials already has. */
+export function withLocator<Args extends unknown[]>(
+  template: (...args: Args) => string,
+  locate: (thrown: unknown) => RenderError,
+): (...args: Args) => string {
+  return (...args) => {
     try {
-      return render(data)
+      return template(...args)
     } catch (thrown) {
-      throw locate(thrown)
+      throw thrown instanceof RenderError ? thrown : locate(thrown)
     }
   }
-}
-
-/** The file name that a template's compiled code has in a stack trace. */
-export function compiledName(file: string): string {
-  return `compiled:${file.replace(/[^\w./-]/g, (character) => `%${character.charCodeAt(0).toString(16)}`)}`
-}
-
-/**
- * Finds the innermost template in an error's stack, so that a page that works pays nothing. `lineAt`
- * gets that template's frames, innermost first, and returns the line in its source.
- */
-export function locateByStack(
-  thrown: unknown,
-  sources: ReadonlyMap<string, string>,
-  lineAt: (file: string, frames: [Frame, ...Frame[]]) => number | undefined,
-): RenderError {
-  const stack = thrown instanceof Error ? String(thrown.stack) : ''
-  const all = [...stack.matchAll(/[ (](compiled:[\w./%-]+):(\d+):(\d+)\)?$/gm)]
-  const name = all[0]?.[1]
-  const file = [...sources.keys()].find((key) => compiledName(key) === name)
-  if (file === undefined) return new RenderError(thrown, undefined)
-  const frames = all
-    .filter((match) => match[1] === name)
-    .map(([, , line, column]) => ({ line: Number(line), column: Number(column) }))
-  return new RenderError(thrown, { file, line: lineAt(file, frames as [Frame, ...Frame[]]) })
 }
 
 /** For EJS and Pug, which write the place into the error's message. */

@@ -1,6 +1,6 @@
 import { join } from 'node:path'
 import { isDeepStrictEqual } from 'node:util'
-import type { Place } from '../../lib/compat/template-lines.js'
+import { isAsyncFunction } from 'node:util/types'
 import { IrisError, messageOf } from '../../lib/core/errors.js'
 import { isThenable } from '../../lib/core/helpers.js'
 import { absolutePath } from '../../lib/core/options.js'
@@ -12,7 +12,7 @@ import { liquidEngine } from './engines/liquid.js'
 import { nunjucksEngine } from './engines/nunjucks.js'
 import { pugEngine } from './engines/pug.js'
 import type { EngineName, Settings, ViewRoot } from './options.js'
-import { RenderError, withPlace } from './render-errors.js'
+import { RenderError, withPlace, type Place } from './render-errors.js'
 import { isFolder, readSources, resolverFor, type Sources } from './sources.js'
 
 export interface Compiled {
@@ -45,6 +45,13 @@ export async function loadEngine(name: EngineName): Promise<ViewEngine> {
 /** Compiles the templates of a root. The returned function gives them, and with `reload` compiles them again after a change. */
 export function loadTemplates(engine: ViewEngine, settings: Settings): () => Compiled {
   const { root, extension = engine.extension, funcs = {}, delimiters, engineOptions = {} } = settings
+  const [waiting] = Object.entries(funcs).find(([, func]) => isAsyncFunction(func)) ?? []
+  if (waiting !== undefined && typeof settings.engine === 'string') {
+    throw new IrisError(
+      'IRIS_OPTION_INVALID',
+      `views: the function '${waiting}' is async, and a template cannot wait for it. Await its result in the handler, and pass that as data.`,
+    )
+  }
 
   function compileAll(sources: Sources): Compiled {
     if (sources.size === 0) {
@@ -106,8 +113,9 @@ function syntaxError(cause: unknown, compiling: string, sources: Sources, root: 
 }
 
 function lineOf(thrown: unknown): number | undefined {
-  const { line } = Object(thrown) as { line?: unknown }
-  return typeof line === 'number' ? line : undefined
+  // Handlebars and Nunjucks each have their own name for it.
+  const { lineNumber, lineno, line = lineNumber ?? lineno } = Object(thrown) as Record<string, unknown>
+  return typeof line === 'number' && line > 0 ? line : undefined
 }
 
 function describe({ file, line }: Place, root: ViewRoot): string {

@@ -1,11 +1,8 @@
 import { Eta, EtaRuntimeError } from 'eta'
-import { dropEtaNames } from '../../../lib/compat/template-engines.js'
-import { etaLine, lineInMessage } from '../../../lib/compat/template-lines.js'
-import { messageOf } from '../../../lib/core/errors.js'
+import { dropEtaNames, etaLineEnds } from '../../../lib/compat/template-engines.js'
 import type { ViewEngine } from '../engine.js'
-import { compiledName, locateByStack, withLocator, type RenderError } from '../render-errors.js'
+import { RenderError, withLocator } from '../render-errors.js'
 import { siblingFirstResolver } from '../sources.js'
-import { atLine, locateInTags } from '../syntax-errors.js'
 
 export const engine: ViewEngine = {
   extension: '.eta',
@@ -18,32 +15,25 @@ export const engine: ViewEngine = {
       override readFile: Eta['readFile'] = (file) => sources.get(file)!
     }
     const eta = new InMemoryEta({
+      autoTrim: false,
       // As in the other engines, a missing value prints nothing.
       autoFilter: true,
       filterFunction: (value) => String((value as string | undefined) ?? ''),
+      // Otherwise a name that is assigned and not declared is a global, which all requests share.
+      functionHeader: engineOptions.useWith ? '' : '"use strict";',
       ...engineOptions,
       ...(delimiters && { tags: [...delimiters] }),
       cache: true,
     })
-    const locate = (thrown: unknown): RenderError => {
-      // With `debug`, each template on the stack wraps the error in one that quotes the template.
-      while (thrown instanceof EtaRuntimeError) thrown = thrown.cause
-      return locateByStack(thrown, sources, (file, frames) => etaLine(eta, sources.get(file)!, frames))
-    }
-    return (source, filepath) => {
-      try {
-        const functionHeader = `${eta.config.functionHeader}\n//# sourceURL=${compiledName(filepath)}`
-        const template = eta.withConfig({ functionHeader }).compile(source)
-        eta.loadTemplate(filepath, template)
-        return withLocator(
-          (data) => eta.render(template, dropEtaNames({ ...funcs, ...data }), { filepath }),
-          locate,
-        )
-      } catch (error) {
-        const line = lineInMessage(messageOf(error))
-        if (line !== undefined) throw atLine(error, line, source)
-        throw locateInTags(error, source, eta.config.tags, /^[-_]?\s*[=~]/)
-      }
+    return (source, file) => {
+      const plugins = [...eta.config.plugins, ...etaLineEnds(source)]
+      const template = withLocator(eta.withConfig({ plugins }).compile(source).bind(eta), (thrown) => {
+        // With `debug`, each template on the stack wraps the error in one that quotes the template.
+        const cause = thrown instanceof EtaRuntimeError ? thrown.cause : thrown
+        return cause instanceof RenderError ? cause : new RenderError(cause, { file })
+      })
+      eta.loadTemplate(file, template)
+      return (data) => eta.render(template, dropEtaNames({ ...funcs, ...data }), { filepath: file })
     }
   },
 }

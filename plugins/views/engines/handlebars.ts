@@ -1,10 +1,6 @@
 import type Handlebars from 'handlebars'
-import { compileFunction } from 'node:vm'
-import { handlebarsLine, lineInMessage } from '../../../lib/compat/template-lines.js'
-import { messageOf } from '../../../lib/core/errors.js'
 import { refuseDelimiters, type Callable, type ViewEngine } from '../engine.js'
-import { compiledName, locateByStack, withLocator, type RenderError } from '../render-errors.js'
-import { atLine } from '../syntax-errors.js'
+import { RenderError, withLocator } from '../render-errors.js'
 
 /** The options that Handlebars takes when it renders, and ignores when it compiles. */
 const RUNTIME_OPTIONS = [
@@ -28,24 +24,22 @@ export const handlebarsEngine = (library: typeof Handlebars): ViewEngine => ({
         return Object.keys(named).length === 0 ? func(...args) : func(...args, named)
       })
     }
-    const runtimeOptions = Object.fromEntries(RUNTIME_OPTIONS.map((key) => [key, engineOptions[key]]))
-    const codes = new Map<string, string>()
-    const locate = (thrown: unknown): RenderError =>
-      locateByStack(thrown, codes, (file, [frame]) => handlebarsLine(codes.get(file)!, frame))
+    // An indented partial must not indent the lines of a value, and a getter is a value like any other.
+    const options: Record<string, unknown> = {
+      preventIndent: true,
+      allowProtoPropertiesByDefault: true,
+      ...engineOptions,
+    }
+    const runtimeOptions = Object.fromEntries(RUNTIME_OPTIONS.map((key) => [key, options[key]]))
     return (source, file) => {
-      let code: string
-      try {
-        // `compile` would put the work, and its errors, off until the first page.
-        code = `return ${handlebars.precompile(source, { ...engineOptions }) as string}`
-      } catch (error) {
-        const { lineNumber } = error as { lineNumber?: number }
-        throw atLine(error, lineNumber ?? lineInMessage(messageOf(error)), source)
-      }
-      codes.set(file, code)
-      const load = compileFunction(code, [], { filename: compiledName(file) }) as () => object
-      const template = handlebars.template(load())
+      // `compile` puts the work, and its errors, off until the first page.
+      handlebars.precompile(source, { ...options })
+      const template = withLocator(
+        handlebars.compile(source, options),
+        (thrown) => new RenderError(thrown, { file }),
+      )
       for (const name of [file, file.slice(0, -extension.length)]) handlebars.registerPartial(name, template)
-      return withLocator((data) => template(data, runtimeOptions), locate)
+      return (data) => template(data, runtimeOptions)
     }
   },
 })

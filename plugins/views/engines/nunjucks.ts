@@ -5,10 +5,8 @@ import {
   nunjucksEnvironment,
   plainNunjucksArgument,
 } from '../../../lib/compat/template-engines.js'
-import { nunjucksLine } from '../../../lib/compat/template-lines.js'
 import type { Callable, ViewEngine } from '../engine.js'
-import { compiledName, locateByStack, withLocator, type RenderError } from '../render-errors.js'
-import { atLine } from '../syntax-errors.js'
+import { RenderError, withLocator } from '../render-errors.js'
 
 export const nunjucksEngine = (nunjucks: typeof Nunjucks): ViewEngine => ({
   extension: '.njk',
@@ -21,7 +19,7 @@ export const nunjucksEngine = (nunjucks: typeof Nunjucks): ViewEngine => ({
         return name
       }
     }
-    const compiled = new Map<string, { code: string; obj: object }>()
+    const compiled = new Map<string, object>()
     const variables = delimiters && { variableStart: delimiters[0], variableEnd: delimiters[1] }
     const tags = { ...(engineOptions.tags as object | undefined), ...variables }
     // With `dev`, errors keep their cause.
@@ -33,18 +31,13 @@ export const nunjucksEngine = (nunjucks: typeof Nunjucks): ViewEngine => ({
     }
     const locate = (thrown: unknown): RenderError => {
       while (thrown instanceof nunjucks.lib.TemplateError && thrown.cause !== undefined) thrown = thrown.cause
-      return locateByStack(thrown, sources, (file, [frame]) => nunjucksLine(compiled.get(file)!.code, frame))
+      return new RenderError(thrown, undefined)
     }
     return (source, file) => {
-      try {
-        const code = compileNunjucks(nunjucks, source, file, options)
-        const load = compileFunction(code, [], { filename: compiledName(file) }) as () => object
-        compiled.set(file, { code, obj: load() })
-        const template = environment.getTemplate(file, true)
-        return withLocator((data) => template.render(data), locate)
-      } catch (error) {
-        throw atLine(error, (error as { lineno?: number }).lineno || undefined, source)
-      }
+      const load = compileFunction(compileNunjucks(nunjucks, source, file, options)) as () => object
+      compiled.set(file, load())
+      const template = environment.getTemplate(file, true)
+      return withLocator((data) => template.render(data), locate)
     }
   },
 })

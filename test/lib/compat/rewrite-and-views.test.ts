@@ -7,8 +7,8 @@ import { hasAnySerializer, hasReplySerializer } from '#build/lib/compat/reply-se
 import { compileNunjucks, pugLoader } from '#build/lib/compat/template-engines.js'
 import { bare, refuses } from '../../support/app.js'
 
-// What `rewrite`, `views` and the JSON writer rely on. The line numbers of template-lines.ts are
-// checked for every engine in test/plugins/views/faults.test.ts.
+// What `rewrite`, `views` and the JSON writer rely on. The rest of template-engines.ts is
+// checked for every engine in test/plugins/views.
 
 t.test('a URL that is set while constraints are derived chooses the route', async (t) => {
   const app = bare(t)

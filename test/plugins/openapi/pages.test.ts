@@ -51,7 +51,7 @@ t.test('alone on a bare Fastify, beside helmet', async (t) => {
   await assertWhole(t, app, '/docs')
 })
 
-t.test("the style for phones names classes that Swagger UI has", async (t) => {
+t.test('the style for phones names classes that Swagger UI has', async (t) => {
   const app = await appWith(t, openapi)
   const read = async (file: string) => (await app.inject(`/docs/static/${file}`)).body
   const [own, theirs] = [await read('theme/phone.css'), await read('swagger-ui.css')]
@@ -97,7 +97,14 @@ t.test('an address list admits nobody through a proxy that is not trusted', asyn
   const allow = ['loopback', '10.0.0.0/8']
   const direct = await appWith(t, openapi, { allow })
   const trusting = await appWith(t, openapi, { allow }, { trustProxy: 'loopback' })
-  for (const name of ['x-forwarded-for', 'forwarded', 'x-real-ip', 'via', 'x-forwarded-proto', 'cf-connecting-ip']) {
+  for (const name of [
+    'x-forwarded-for',
+    'forwarded',
+    'x-real-ip',
+    'via',
+    'x-forwarded-proto',
+    'cf-connecting-ip',
+  ]) {
     const headers = { [name]: '203.0.113.7' }
     t.same(await statuses(direct, { headers }), [403], name)
     t.same(await statuses(trusting, { headers }), [403], `${name}, under trustProxy`)
