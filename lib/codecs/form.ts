@@ -1,3 +1,4 @@
+import { HttpError } from '../core/http-error.js'
 import { decodeAs, decodeBody } from './charset.js'
 import { namesPrototype, ObjectCounter, tooMany, type Format } from './codec.js'
 
@@ -48,13 +49,24 @@ function charsetIn(form: Buffer): string | undefined {
   return label === undefined ? undefined : charsetNamed(label)
 }
 
+/** `curl -d` and jQuery call every body a form, unless they are given its type. */
+export const NAME_THE_TYPE = "Name its format in Content-Type, as in 'Content-Type: application/json'"
+
+/** JSON and XML open with signs that a form's first name has only as escapes. Other text shows itself by having no `=`. */
+function startsAsForm(text: string): boolean {
+  const equals = text.indexOf('=')
+  return equals === -1 ? !/^\[|[\s"{<:,]/.test(text.trim()) : !/["{<]/.test(text.slice(0, equals))
+}
+
 /** Parsed here because `URLSearchParams` and `node:querystring` know only UTF-8, and replace invalid bytes. */
 export const formFormat: Format = {
   name: 'form',
   mediaTypes: ['application/x-www-form-urlencoded'],
   carries: ['object'],
   read({ bytes, charset = charsetIn(bytes) ?? 'utf-8', maxObjects }, { limits }) {
-    const pairs = decodeBody(bytes, charset).split('&', limits.keys + 1)
+    const text = decodeBody(bytes, charset)
+    if (!startsAsForm(text)) throw new HttpError(415, `The body is not a form. ${NAME_THE_TYPE}`)
+    const pairs = text.split('&', limits.keys + 1)
     if (pairs.length > limits.keys) throw tooMany(limits.keys, 'keys')
     const fields = newFields()
     const objects = new ObjectCounter(maxObjects)

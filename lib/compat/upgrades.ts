@@ -6,6 +6,7 @@ import type { IncomingMessage } from 'node:http'
 import type { Server, Socket } from 'node:net'
 import { Server as TlsServer } from 'node:tls'
 import { IrisError } from '../core/errors.js'
+import { hasBody } from './bodies.js'
 import { currentResponse, type HttpServer } from './node-http.js'
 
 type UpgradeTest = (request: IncomingMessage) => boolean
@@ -13,10 +14,6 @@ type UpgradingServer = Server & { shouldUpgradeCallback?: UpgradeTest }
 
 /** Node 24 has the callback too, but drops a request that is pipelined behind a declined one. */
 const MUST_DECLINE = parseInt(process.versions.node) > 24
-
-export function hasBody({ headers }: IncomingMessage): boolean {
-  return headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0
-}
 
 /**
  * Has the server treat a request that fails the test as an ordinary one, where Node must be told

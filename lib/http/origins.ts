@@ -1,5 +1,6 @@
-import type { FastifyReply } from 'fastify'
+import type { FastifyReply, FastifyRequest } from 'fastify'
 import { rule } from '../core/options.js'
+import { originOf } from './forwarded.js'
 
 const BARE_ORIGIN = /^[a-z][a-z\d+.-]*:\/\/(?:[\w-]+(?:\.[\w-]+)*\.?|\[[\da-f:.]+\])(?::\d{1,5})?$/i
 const WRITTEN = /^([a-z][a-z\d+.-]*:\/\/)(\*\.)?([^/\\?#@*%\s]+)\/?$/i
@@ -60,4 +61,21 @@ export function corsAllowsCredentials(reply: FastifyReply): boolean {
     reply.getHeader('access-control-allow-origin') === origin &&
     reply.getHeader('access-control-allow-credentials') === 'true'
   )
+}
+
+/**
+ * What the browser says of the page that made a request. Other clients say nothing, and count as
+ * `'own'`. `'hidden'` is `Origin: null`, which a sandboxed frame sends, but so does a page of our own
+ * under `Referrer-Policy: no-referrer`.
+ */
+export function senderOf(request: FastifyRequest): 'own' | 'foreign' | 'hidden' {
+  const { origin, 'sec-fetch-site': site } = request.headers
+  if (site !== undefined) return site === 'same-origin' || site === 'none' ? 'own' : 'foreign'
+  // Browsers send Sec-Fetch-Site only to HTTPS and localhost.
+  if (origin === undefined) return 'own'
+  if (origin === 'null') return 'hidden'
+  const [, scheme, host] = /^(https?):\/\/(.*)$/.exec(origin) ?? []
+  return scheme !== undefined && originOf(scheme, host!) === originOf(scheme, request.host)
+    ? 'own'
+    : 'foreign'
 }

@@ -1,5 +1,6 @@
 import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
 import type { Format, MessageType } from '../../lib/codecs/codec.js'
+import { formFormat, NAME_THE_TYPE } from '../../lib/codecs/form.js'
 import { bytesFormat, textFormat } from '../../lib/codecs/plain-formats.js'
 import { isMessageType } from '../../lib/codecs/protobuf/index.js'
 import type { FormatRegistry } from '../../lib/codecs/registry.js'
@@ -129,19 +130,12 @@ export class BodyPlan {
   refusalOf(mediaType: string, format: Format | undefined): HttpError | undefined {
     const accepted = this.#accepted
     if (format !== undefined && (format === this.#usual || accepted.includes(format))) return undefined
-    return this.lists(mediaType) ? undefined : unsupported(accepted)
+    return this.lists(mediaType) ? undefined : unsupported(accepted, format)
   }
 }
 
-export function unsupported(accepted: readonly (Format | string)[]): HttpError {
+export function unsupported(accepted: readonly (Format | string)[], sent?: Format): HttpError {
   const accept = accepted.map(usualTypeOf).join(', ')
-  return new HttpError(415, `The body must be one of: ${accept}`, { headers: { accept } })
-}
-
-export function hasBody({ headers, raw }: FastifyRequest): boolean {
-  const length = headers['content-length']
-  if (length !== undefined) return length !== '0'
-  // HTTP/2 needs neither header.
-  const { stream } = raw as { stream?: { endAfterHeaders: boolean } }
-  return headers['transfer-encoding'] !== undefined || stream?.endAfterHeaders === false
+  const advice = sent === formFormat ? `. ${NAME_THE_TYPE}` : ''
+  return new HttpError(415, `The body must be one of: ${accept}${advice}`, { headers: { accept } })
 }

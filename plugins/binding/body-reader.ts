@@ -7,14 +7,16 @@ import { jsonFormat } from '../../lib/codecs/json.js'
 import { textFormat } from '../../lib/codecs/plain-formats.js'
 import { protobufFormat, readMessage } from '../../lib/codecs/protobuf/index.js'
 import type { FormatRegistry } from '../../lib/codecs/registry.js'
+import { hasBody } from '../../lib/compat/bodies.js'
 import { boundOf, kParsedBody, type ParsedBody, type WithParsedBody } from '../../lib/contracts/binding.js'
 import { forwardedBodies } from '../../lib/contracts/forwarding.js'
 import { toError } from '../../lib/core/errors.js'
 import { ValidationError } from '../../lib/core/http-error.js'
 import { maxObjectsFor } from '../../lib/schemas/limits.js'
 import type { Shape } from '../../lib/schemas/shape.js'
-import { hasBody, kBodyPlan, unsupported, type BodyPlan } from './body-plan.js'
+import { kBodyPlan, unsupported, type BodyPlan } from './body-plan.js'
 import { decompress, encodingIn } from './decompress.js'
+import { forgedForm, mayBeForged } from './foreign-forms.js'
 import { readMultipart } from './multipart/index.js'
 import type { FormContext } from './multipart/form.js'
 import { receive, type BodyStream } from './receive.js'
@@ -33,12 +35,14 @@ export class BodyReader {
   read(request: FastifyRequest, stream: BodyStream, done: Done): void {
     const { bodyLimit, config, schema } = request.routeOptions
     const plan = (config as FastifyContextConfig & { [kBodyPlan]?: BodyPlan })[kBodyPlan]
+    // A route that was declared before the plugin loaded has none of its hooks.
+    if (plan === undefined && mayBeForged(request)) return done(forgedForm())
     const mediaType = request.mediaType!
     const format = this.formats.forMediaType(mediaType) ?? plan!.plainFormatFor(mediaType)
     const refusal =
       plan === undefined ? refusalWithoutPlan(schema?.body, format) : plan.refusalOf(mediaType, format)
     const forwarded = format === multipartFormat ? forwardedBodies.get(request.raw) : undefined
-    if (refusal !== undefined) return done(forwarded !== undefined || hasBody(request) ? refusal : null)
+    if (refusal !== undefined) return done(forwarded !== undefined || hasBody(request.raw) ? refusal : null)
 
     const shape = plan?.shapeFor(mediaType)
     if (forwarded !== undefined) return keepForwarded(request, forwarded, shape, done)
@@ -109,7 +113,7 @@ export class BodyReader {
 function refusalWithoutPlan(schema: unknown, format: Format): Error | undefined {
   return schema === undefined || format === jsonFormat || format === textFormat
     ? undefined
-    : unsupported([jsonFormat])
+    : unsupported([jsonFormat], format)
 }
 
 function keepForwarded(

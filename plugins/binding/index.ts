@@ -29,6 +29,8 @@ declare module 'fastify' {
   interface FastifyContextConfig extends MediaConfig, RouteConfig {
     /** Keeps the body's bytes for `request.getBody()`. Default: `false`. */
     rawBody?: boolean
+    /** `false` takes other origins' forms with credentials. The other values are for the `csrf` plugin. */
+    csrf?: boolean | 'origin'
     /** Plugins keep their own state here. */
     [key: symbol]: unknown
   }

@@ -1,15 +1,26 @@
-import type { FastifyInstance, FastifyRequest, preParsingHookHandler, RouteOptions } from 'fastify'
-import { removeDefaultParsers, scopesWithCatchAll } from '../../lib/compat/default-parsers.js'
+import {
+  errorCodes,
+  type FastifyInstance,
+  type FastifyRequest,
+  type preParsingHookHandler,
+  type RouteOptions,
+} from 'fastify'
+import {
+  hasBody,
+  hasCatchAllParser,
+  hasUnknownLength,
+  noteIfEmpty,
+  removeDefaultParsers,
+  scopesWithCatchAll,
+} from '../../lib/compat/bodies.js'
 import { parsedBodyOf } from '../../lib/contracts/binding.js'
 import { forwardedBodies } from '../../lib/contracts/forwarding.js'
 import { mediaConfigOf } from '../../lib/contracts/media.js'
 import { BODILESS, kOrigin, type RouteConfig } from '../../lib/contracts/routes.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { addRouteHooks } from '../../lib/http/hooks.js'
-import { hasBody, planOf, unsupported } from './body-plan.js'
+import { planOf, unsupported } from './body-plan.js'
 import type { BodyReader, Done } from './body-reader.js'
-import { hasUnknownLength, noteIfEmpty } from './empty-body.js'
-import type { Parse } from './listed-types.js'
 import { hasRawBody, keepRawBody } from './raw-body.js'
 import type { BodyStream } from './receive.js'
 
@@ -17,11 +28,13 @@ const kEarly = Symbol('body read by a hook')
 
 type WithEarly = FastifyRequest & { [kEarly]?: Promise<unknown> }
 
-/** The scopes whose own catch-all parser gets every body but JSON and text. */
-const passingThrough = new WeakSet<FastifyInstance>()
+export type Parse = (request: FastifyRequest, stream: BodyStream, done: Done) => void
 
-export function passesThrough(scope: FastifyInstance): boolean {
-  return passingThrough.has(scope)
+/** The scopes whose own catch-all parser gets every body but JSON and text. */
+const proxyScopes = new WeakSet<FastifyInstance>()
+
+export function isProxyScope(scope: FastifyInstance): boolean {
+  return proxyScopes.has(scope)
 }
 
 /** One parser for every format. It is a pattern, so a parser that a user adds for an exact type comes first. */
@@ -49,15 +62,28 @@ export function addParser(app: FastifyInstance, reader: BodyReader): Parse {
       scope.removeContentTypeParser(pattern)
       for (const type of ['application/json', 'text/plain'])
         if (!scope.hasContentTypeParser(type)) scope.addContentTypeParser(type, parse)
-      passingThrough.add(scope)
+      proxyScopes.add(scope)
     }
   })
   return parse
 }
 
+/**
+ * Has `parse` read the bodies whose media type a route lists, as in `consumes: ['text/html']`, and that no format
+ * reads. The parser is for '*', so that any parser of the app's comes first.
+ */
+export function readListedTypes(scope: FastifyInstance, parse: Parse): void {
+  if (hasCatchAllParser(scope)) return
+  scope.addContentTypeParser('*', (request, stream, done) => {
+    if (request.mediaType && planOf(request)?.lists(request.mediaType)) parse(request, stream, done)
+    // Any other request gets what Fastify answers where it has no parser.
+    else done(request.is404 ? null : new errorCodes.FST_ERR_CTP_INVALID_MEDIA_TYPE())
+  })
+}
+
 /** A multipart body is not kept as bytes, so after a forward a pass-through parser would get an empty one. */
 const refuseSpentBody: preParsingHookHandler = (request, _reply, stream, done) => {
-  if (!forwardedBodies.has(request.raw) || !passingThrough.has(request.server)) return done(null, stream)
+  if (!forwardedBodies.has(request.raw) || !proxyScopes.has(request.server)) return done(null, stream)
   const message = "reply.forward cannot give a parser for '*' a multipart body that has been read."
   done(new IrisError('IRIS_FORWARD', `${message} Forward from an onRequest hook.`))
 }
@@ -73,7 +99,7 @@ export async function ensureRead(request: WithEarly, reader: BodyReader): Promis
   if (request[kEarly] === undefined) {
     const isRead = parsedBodyOf(request) !== undefined || request.body !== undefined || isPastParsing(request)
     if (isRead || BODILESS.includes(request.method)) return
-    if (!hasBody(request) && !forwardedBodies.has(request.raw)) return
+    if (!hasBody(request.raw) && !forwardedBodies.has(request.raw)) return
     request[kEarly] = readEarly(request, reader)
   }
   await request[kEarly]
@@ -87,11 +113,11 @@ async function readEarly(request: FastifyRequest, reader: BodyReader): Promise<u
   const { mediaType = '', server, raw } = request
   // In Protobuf, no bytes are a message.
   const isProtobuf = reader.formats.forMediaType(mediaType)?.name === 'protobuf'
-  if (hasUnknownLength(request) && !forwardedBodies.has(raw) && !isProtobuf) {
-    await noteIfEmpty(request)
-    if (!hasBody(request)) return undefined
+  if (hasUnknownLength(raw) && !forwardedBodies.has(raw) && !isProtobuf) {
+    await noteIfEmpty(raw)
+    if (!hasBody(raw)) return undefined
   }
-  if (passingThrough.has(server) || (mediaType !== '' && server.hasContentTypeParser(mediaType))) {
+  if (proxyScopes.has(server) || (mediaType !== '' && server.hasContentTypeParser(mediaType))) {
     throw new IrisError(
       'IRIS_BODY_UNREAD',
       `Another parser takes '${mediaType}' bodies, and has not given this one. Read it from preValidation on.`,

@@ -87,9 +87,12 @@ export function addReaders(app: FastifyInstance, compiler: SchemaCompiler, reade
   async function bodyOf(request: FastifyRequest, names?: readonly string[]): Promise<Decoded> {
     await ensureRead(request, reader)
     const decoded = parsedBodyOf(request)?.decoded ?? foreignBody(request)
-    const name = formats.forMediaType(request.mediaType ?? '')?.name ?? ''
-    if (names === undefined || decoded.tree === undefined || names.includes(name)) return decoded
-    throw unsupported(formats.readable.filter((format) => names.includes(format.name)))
+    const sent = formats.forMediaType(request.mediaType ?? '')
+    if (names === undefined || decoded.tree === undefined || names.includes(sent?.name ?? '')) return decoded
+    throw unsupported(
+      formats.readable.filter((format) => names.includes(format.name)),
+      sent,
+    )
   }
 
   function bindDecoded(request: FastifyRequest, decoded: Decoded, binder: Binder): unknown {

@@ -1,7 +1,7 @@
 import { errorCodes, type FastifyRequest } from 'fastify'
 import type { Readable } from 'node:stream'
+import { fitsBuffer, takeBuffered } from '../../lib/compat/bodies.js'
 import { HttpError } from '../../lib/core/http-error.js'
-import { fitsBuffer, takeBuffered } from './buffered-body.js'
 
 /** A body's stream. A `preParsing` hook that decodes it counts the original bytes in `receivedEncodedLength`. */
 export type BodyStream = Readable & { receivedEncodedLength?: number }

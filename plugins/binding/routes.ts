@@ -1,4 +1,4 @@
-import type { FastifyInstance, onResponseHookHandler, preParsingHookHandler, RouteOptions } from 'fastify'
+import type { FastifyInstance, onResponseHookHandler, RouteOptions } from 'fastify'
 import type { FormatRegistry } from '../../lib/codecs/registry.js'
 import { mediaConfigOf } from '../../lib/contracts/media.js'
 import { addRouteConfig, nameOfRoute } from '../../lib/contracts/routes.js'
@@ -8,10 +8,9 @@ import { addRouteHooks } from '../../lib/http/hooks.js'
 import { contentOf, variantsOf } from '../../lib/http/route-schemas.js'
 import type { SchemaCompiler } from '../../lib/schemas/compiler.js'
 import { mentionsUpload } from '../../lib/schemas/dialects/index.js'
-import { BodyPlan, hasBody, kBodyPlan } from './body-plan.js'
-import { emptinessCheck } from './empty-body.js'
-import { readListedTypes, type Parse } from './listed-types.js'
-import { passesThrough } from './parser.js'
+import { bodyCheck, formatCheck } from './body-checks.js'
+import { BodyPlan, kBodyPlan } from './body-plan.js'
+import { readListedTypes, type Parse } from './parser.js'
 import { keepRawBody } from './raw-body.js'
 import { RequestSchemas } from './request-schemas.js'
 import { ResponseSchemas } from './response-schemas.js'
@@ -28,10 +27,7 @@ export function watchRoutes(
 ): void {
   let pending: (() => unknown)[] | undefined = []
   const atStart = (step: () => unknown): void => void (pending === undefined ? step() : pending.push(step))
-  const checkEmptiness = emptinessCheck(
-    formats,
-    ({ raw, server }) => raw.httpVersionMajor === 1 && !passesThrough(server),
-  )
+  const checkBody = bodyCheck(formats)
 
   app.addHook('onRoute', function (route) {
     const schemas = route.schema && new RouteSchemas(route, this, compiler, atStart)
@@ -53,7 +49,7 @@ export function watchRoutes(
     const { consumes } = mediaConfigOf(route)
     if (consumes !== undefined || (isBound && contentOf(route.schema!.body)))
       addRouteHooks(route, 'preParsing', 'first', formatCheck(plan, formats))
-    addRouteHooks(route, 'preParsing', 'first', checkEmptiness)
+    addRouteHooks(route, 'preParsing', 'first', checkBody)
   })
   app.addHook('onReady', (done) => {
     const steps = pending!
@@ -78,17 +74,6 @@ function keepRawBodies(route: RouteOptions): void {
       },
     )
   })
-}
-
-/** A hook, so that it also holds for a body that another parser would read. */
-function formatCheck(plan: BodyPlan, formats: FormatRegistry): preParsingHookHandler {
-  return function checkFormat(request, _reply, stream, done) {
-    const { mediaType = '' } = request
-    done(
-      (hasBody(request) ? plan.refusalOf(mediaType, formats.forMediaType(mediaType)) : null) ?? null,
-      stream,
-    )
-  }
 }
 
 const removeTemporaryFiles: onResponseHookHandler = (request, _reply, done) => {

@@ -2,8 +2,7 @@ import type { FastifyRequest } from 'fastify'
 import { parsedBodyOf } from '../../lib/contracts/binding.js'
 import { isRecord } from '../../lib/core/helpers.js'
 import { HttpError } from '../../lib/core/http-error.js'
-import { originOf } from '../../lib/http/forwarded.js'
-import { OriginList } from '../../lib/http/origins.js'
+import { OriginList, senderOf } from '../../lib/http/origins.js'
 import type { Settings } from './options.js'
 import { isValidToken, type Tokens } from './tokens.js'
 
@@ -32,7 +31,8 @@ export class Guard {
     const mode = request.routeOptions.config.csrf
     if (mode === false || request.is404 || exempt?.(request) === true) return undefined
 
-    const sender = senderOf(request, this.#trusted)
+    const { origin } = request.headers
+    const sender = origin !== undefined && this.#trusted.has(origin) ? 'own' : senderOf(request)
     if (sender === 'foreign' || (sender === 'hidden' && mode === 'origin'))
       return new HttpError(
         403,
@@ -63,24 +63,6 @@ export class Guard {
       `The CSRF token is missing. Send it in the header ${header} or the form field ${field}`,
     )
   }
-}
-
-/**
- * What the browser says of the page that made a request. Other clients say nothing, and count as
- * `'own'`. `'hidden'` is `Origin: null`, which a sandboxed frame sends, but so does a page of our own
- * under `Referrer-Policy: no-referrer`.
- */
-function senderOf(request: FastifyRequest, trusted: OriginList): 'own' | 'foreign' | 'hidden' {
-  const { origin, 'sec-fetch-site': site } = request.headers
-  if (origin !== undefined && trusted.has(origin)) return 'own'
-  if (site !== undefined) return site === 'same-origin' || site === 'none' ? 'own' : 'foreign'
-  // Browsers send Sec-Fetch-Site only to HTTPS and localhost.
-  if (origin === undefined) return 'own'
-  if (origin === 'null') return 'hidden'
-  const [, scheme, host] = /^(https?):\/\/(.*)$/.exec(origin) ?? []
-  return scheme !== undefined && originOf(scheme, host!) === originOf(scheme, request.host)
-    ? 'own'
-    : 'foreign'
 }
 
 /** The tokens that were removed from forms. A forwarded request brings the same form again, without its field. */

@@ -2,10 +2,10 @@ import type { FastifyInstance, FastifyRequest } from 'fastify'
 import type { IncomingMessage } from 'node:http'
 import type { Socket } from 'node:net'
 import { onSecondaryServer } from '../../lib/compat/app-listen.js'
+import { hasBody } from '../../lib/compat/bodies.js'
 import { perApp } from '../../lib/compat/scopes.js'
 import {
   afterEarlierResponses,
-  hasBody,
   inheritUpgradeLimit,
   limitUpgrades,
   serveAsOrdinary,

@@ -3,6 +3,7 @@ import { errorCodes } from 'fastify'
 import type { Readable } from 'node:stream'
 import { charsetOf } from '../../../lib/codecs/charset.js'
 import { malformed, tooMany } from '../../../lib/codecs/codec.js'
+import { hasBody } from '../../../lib/compat/bodies.js'
 import type { ParsedBody } from '../../../lib/contracts/binding.js'
 import { hasUploads } from '../../../lib/contracts/media.js'
 import { toError } from '../../../lib/core/errors.js'
@@ -10,7 +11,6 @@ import packages from '../../../lib/core/packages.cjs'
 import { MultipartForm, type FormContext, type Part } from './form.js'
 import { parametersOf, type RawHeaders } from './part-headers.js'
 import { paddingRemover } from './padding.js'
-import { hasBody } from '../body-plan.js'
 import { cutShort, tooLarge } from '../receive.js'
 import { Spool } from '../spool.js'
 
@@ -30,7 +30,7 @@ export function readMultipart(
   const { bodyLimit, settings, shape } = context
   const header = request.headers['content-type']!
   const boundary = parametersOf(header).get('boundary')
-  if (!boundary && !hasBody(request)) return done(null)
+  if (!boundary && !hasBody(request.raw)) return done(null)
   if (!boundary || Buffer.byteLength(boundary) > 200)
     throw malformed('multipart', 'Content-Type names no usable boundary')
   const declared = Number(request.headers['content-length'])

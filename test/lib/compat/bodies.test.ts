@@ -1,4 +1,4 @@
-import { hasCatchAllParser } from '#build/lib/compat/default-parsers.js'
+import { hasCatchAllParser } from '#build/lib/compat/bodies.js'
 import { setMember } from '#build/lib/compat/index-keys.js'
 import multipart from '@fastify/multipart'
 import t from 'tap'
@@ -41,7 +41,7 @@ t.test('an object with one integer key stays small', (t) => {
   t.end()
 })
 
-t.test("default-parsers: a pattern comes before '*', which only addContentTypeParser shows", async (t) => {
+t.test("a pattern comes before '*', which only addContentTypeParser shows", async (t) => {
   const app = bare(t)
   const original = app.addContentTypeParser
   app.addContentTypeParser(/^a\//, async () => 'pattern')
@@ -59,7 +59,7 @@ t.test("default-parsers: a pattern comes before '*', which only addContentTypePa
   t.strictSame([(await post('/kept')).body, (await post('/removed')).body], ['pattern', 'any'])
 })
 
-t.test("default-parsers: the parser for '*' is kept under empty text", async (t) => {
+t.test("the parser for '*' is kept under empty text", async (t) => {
   const app = bare(t)
   app.addContentTypeParser(/^a\//, async () => 'pattern')
   t.notOk(hasCatchAllParser(app))

@@ -252,8 +252,9 @@ t.test('a route restricts its formats, and no format skips validation', async (t
   const ajv = binderOn(app, { type: 'object', properties: { n: { type: 'integer' } } })
 
   t.strictSame(await only('<a name="x"/>', 'text/xml'), { name: 'x' })
-  for (const type of [XML, YAML, URLENCODED])
+  for (const type of [XML, YAML])
     t.equal(await only('name=x', type), '415 The body must be one of: application/json, text/xml')
+  t.match(await only('name=x', URLENCODED), /^415 The body must be one of: application.json, text.xml. Name/)
   t.equal(await byType('<a>1</a>', XML), 1)
   t.match(await byType('{}'), /^400/)
   t.match(await byType('', YAML), /^400/)
