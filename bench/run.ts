@@ -6,13 +6,15 @@ import { join } from 'node:path'
 import { parseArgs } from 'node:util'
 import { PUBLIC } from './apps/domain.js'
 import { CHECKS, MORE_CHECKS } from './checks/index.js'
-import { median, megabytes, rounded, spread } from './harness/figures.js'
-import { compare, type Sample, type Side } from './harness/pair.js'
+import { median, rounded, spread } from './harness/figures.js'
+import { compare, type Side } from './harness/pair.js'
 import { withRedis } from './harness/redis.js'
-import { measures, throughput, verdict } from './harness/report.js'
+import { measures, misses, rivals, throughput, verdict } from './harness/report.js'
 import { MORE_WORKLOADS, WORKLOADS, type Workload } from './workloads.js'
 
 const HEADLINE_NODE = '24'
+/** The floor of a row that has no target of its own. */
+const TIE = 0.95
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
@@ -59,34 +61,27 @@ writeFileSync(
   Array.from({ length: 1000 }, (_, index) => `.c${index}{top:${index}px}`.padEnd(20)).join(''),
 )
 
-const NAMES: Record<string, string> = {
-  iris: 'fastify-iris',
-  fastify: 'Fastify',
-  nest: 'NestJS',
-  hono: 'Hono',
-  node: '`node:http`',
-}
+/** The other frameworks, each with the ratio to it that fastify-iris must reach. */
+const RIVALS = { nest: { name: 'NestJS', floor: 2 }, hono: { name: 'Hono', floor: 0.95 } }
 
-async function measure(
-  workload: Workload,
-  sides: [Side, Side],
-  { floor, aim }: Partial<Workload>,
-): Promise<void> {
+async function measure(workload: Workload, rival?: keyof typeof RIVALS): Promise<void> {
+  const { app, title, needsRedis } = workload
+  const sides: [Side, Side] = workload.sides ?? [
+    ['iris', app],
+    [rival ?? 'fastify', app],
+  ]
   const run = () => compare(sides, workload, timing)
-  const samples = await (workload.needsRedis ? withRedis(run) : run())
-  const ratios = samples.map(([ours, theirs]) => ours.rate / theirs.rate)
-  const both = (figure: keyof Sample, write: (value: number) => string): string =>
-    ([0, 1] as const).map((side) => write(median(samples.map((pair) => pair[side][figure])))).join(' / ')
-  const [[contender]] = sides
-  throughput.add(
-    workload.title,
-    NAMES[contender] ?? contender,
+  const samples = await (needsRedis ? withRedis(run) : run())
+  const ratios = samples.map(([ours, theirs]) => ours / theirs)
+  const rates = [0, 1].map((side) => (median(samples.map((pair) => pair[side]!)) / 1000).toFixed(1))
+  const { floor = TIE } = rival === undefined ? workload : RIVALS[rival]
+  const figures = [
     spread(ratios),
-    floor === undefined ? '' : verdict(rounded(median(ratios)) >= floor, floor.toFixed(2)),
-    aim?.toFixed(2) ?? '',
-    both('rate', (rate) => (rate / 1000).toFixed(1)),
-    both('rss', megabytes),
-  )
+    rates.join(' / '),
+    verdict(rounded(median(ratios)) >= floor, floor.toFixed(2)),
+  ] as const
+  if (rival === undefined) throughput.add(title, ...figures)
+  else rivals.add(title, RIVALS[rival].name, ...figures)
 }
 
 /** A part that breaks is reported, and the others still run. */
@@ -106,14 +101,9 @@ for (const name of names) {
     await attempt(name, () => checks[name]!(timing))
     continue
   }
-  const { app, sides, peers = [] } = workload
-  const against = (contender: string): [Side, Side] => [
-    [contender, app],
-    ['fastify', app],
-  ]
-  if (!workload.peersOnly) await attempt(name, () => measure(workload, sides ?? against('iris'), workload))
-  for (const peer of values['no-peers'] ? [] : peers)
-    await attempt(`${name} (${peer})`, () => measure(workload, against(peer), {}))
+  await attempt(name, () => measure(workload))
+  for (const rival of values['no-peers'] ? [] : (workload.peers ?? []))
+    await attempt(`${name} (${rival})`, () => measure(workload, rival))
 }
 
 const { version } = createRequire(import.meta.url)('fastify/package.json') as { version: string }
@@ -122,12 +112,10 @@ console.log(
   `\nMeasured with \`${command}\` on Node ${process.versions.node} and Fastify ${version}, on ${cpus().length} cores of ${cpus()[0]!.model.trim()}. ` +
     `The run took ${(process.uptime() / 60).toFixed(1)} minutes.`,
 )
+rivals.print()
 throughput.print()
 measures.print()
 
-const faults = [
-  ...[...throughput.misses, ...measures.misses].map((row) => `- Missed: ${row}`),
-  ...broken.map((name) => `- Did not run: ${name}`),
-]
+const faults = [...misses.map((row) => `- Missed: ${row}`), ...broken.map((name) => `- Did not run: ${name}`)]
 console.log(`\n${faults.length === 0 ? 'No target is missed.' : faults.join('\n')}`)
 if (faults.length > 0) process.exitCode = 1

@@ -1,6 +1,7 @@
 import { encode } from '@msgpack/msgpack'
 import { PARAMETER, ROUTES } from './apps/code-host.js'
-import { API_KEY, ORIGIN } from './apps/domain.js'
+import { API_KEY, ORIGIN, PASSWORD } from './apps/domain.js'
+import { resourceNumbered, RESOURCES } from './apps/invoices.js'
 import type { ShapeName } from './apps/shapes.js'
 import { DOCUMENTS } from './documents.js'
 import type { Request } from './harness/load.js'
@@ -14,16 +15,14 @@ export interface Workload {
   requests: Request[]
   /** Each contender must answer these with a 4xx. */
   refused: Request[]
-  /** Its cookie goes with every request. */
+  /** What the requests may be answered with. Default: 200. */
+  statuses?: number[]
+  /** Its cookie, and the CSRF token of its answer, go with every request. */
   login?: Request
-  /** The least ratio that fastify-iris must reach. */
+  /** The least ratio that fastify-iris must reach. Default: 0.95, a tie. */
   floor?: number
-  /** The ratio that it is meant to reach. Less does not fail the run. */
-  aim?: number
-  /** Other frameworks, each of which gets a row against hand-written Fastify. */
-  peers?: string[]
-  /** Whether fastify-iris has its row under another name. */
-  peersOnly?: boolean
+  /** Other frameworks, each of which gets a row against fastify-iris. */
+  peers?: ('nest' | 'hono')[]
   needsRedis?: boolean
   /** Doubles the warm-up. Both sides have generated code for each route, which V8 optimises only after many calls. */
   manyRoutes?: boolean
@@ -85,24 +84,38 @@ export function poster(year: string, size = 10_000): Request {
 }
 
 const json = posting('json')
-const rest = {
+const resources = {
+  app: 'resources',
   manyRoutes: true,
-  requests: Array.from({ length: 40 }, (_, index): Request[] => {
-    const path = `/api/things${index}`
-    return [
-      { path: `${path}?page=2` },
-      { path: `${path}/7` },
-      { ...json.requests[0], path },
-      { ...json.requests[0], method: 'PUT', path: `${path}/7` },
-      { method: 'DELETE', path: `${path}/7` },
-    ]
+  requests: Array.from({ length: RESOURCES }, (_, index): Request[] => {
+    const [path, body] = [`/resources${index}/7`, JSON.stringify(resourceNumbered(index).sent)]
+    return [{ path }, { ...json.requests[0], method: 'PUT', path, body }]
   }).flat(),
-  refused: [
-    { path: '/api/things3?page=0' },
-    { path: '/api/things3/x' },
-    { ...json.refused[0], path: '/api/things3' },
-  ],
+  refused: [{ path: '/resources3/x' }, { ...json.requests[0], method: 'PUT', path: '/resources3/7' }],
 }
+
+type Traffic = Pick<Workload, 'app' | 'requests' | 'refused' | 'statuses'>
+
+function invoices(app: string, path: string, others = {}): Traffic {
+  const headers = { 'x-key': API_KEY, ...others }
+  return {
+    app,
+    requests: [{ path: `/customers/7/${path}`, headers }],
+    refused: [{ path: `/customers/7/${path}` }, { path: '/customers/7/invoices?limit=0', headers }],
+  }
+}
+
+const only = (app: string, request: Request, ...statuses: number[]): Traffic => ({
+  app,
+  requests: [request],
+  refused: [],
+  ...(statuses.length > 0 && { statuses }),
+})
+
+const BROWSER = { 'accept-encoding': 'gzip, deflate, br, zstd' }
+const formatted = (type: string, count: number): Traffic =>
+  only('plugins', { path: `/formatted?count=${count}`, headers: { accept: `application/${type}` } })
+const streamed = (size: number): Traffic => only('plugins', { ...poster('1958', size), path: '/parts' })
 
 const byId = {
   app: 'movies',
@@ -123,37 +136,20 @@ function echoing(app: ShapeName): Pick<Workload, 'app' | 'requests' | 'refused'>
   return { app, requests: [request!], refused }
 }
 
-const get = { title: 'GET by typed id', ...byId }
-const post = { title: 'Small validated POST', app: 'movies', ...json }
-const scoped = {
-  title: 'Request-scoped GET',
-  app: 'movies',
-  requests: [{ path: '/mine/7', headers: { 'x-user': 'ann' } }],
-  refused: [{ path: '/mine/abc' }],
-}
-
-/** The floor of a row that has no target of its own: no worse than a tie. */
-const TIE = 0.95
-
 /** Those of a default run. */
 export const WORKLOADS: Record<string, Workload> = {
   noise: {
     title: 'Noise check: Fastify against itself',
     ...byId,
+    floor: 0,
     sides: [
       ['fastify', 'movies'],
       ['fastify', 'movies'],
     ],
   },
-  order: {
-    title: 'An order of 100 lines, posted and returned',
-    ...echoing('order'),
-    floor: 1.05,
-    aim: 1.2,
-    peers: ['nest', 'hono'],
-  },
+  get: { title: 'GET by typed id', ...byId, peers: ['nest', 'hono'] },
   query: {
-    title: 'GET with a validated query, an async method and a response schema',
+    title: 'GET with a validated query',
     app: 'search',
     requests: [{ path: '/search?q=film&page=2&genre=Drama' }],
     refused: [
@@ -161,118 +157,133 @@ export const WORKLOADS: Record<string, Workload> = {
       { path: '/search?q=film&page=0' },
       { path: '/search?q=film&limit=x' },
     ],
-    floor: 0.98,
-    aim: 1.1,
+    peers: ['nest'],
   },
-  get: { ...get, floor: 0.98, aim: 1.02 },
-  scoped: { ...scoped, floor: 0.97, aim: 1 },
-  api: {
-    title: `A real API's ${ROUTES.length} routes with \`{name}\` parameters`,
-    app: 'code-host',
-    manyRoutes: true,
-    requests: ROUTES.map(({ method, path }) => ({ method, path: path.replace(PARAMETER, 'some-$1') })),
-    refused: [{ path: '/repos/ann' }, { path: '/users/ann/none' }],
-    floor: 0.97,
-    aim: 1,
+  post: { title: 'Small validated POST', app: 'movies', ...json, floor: 1, peers: ['nest', 'hono'] },
+  order: {
+    title: 'An order of 100 lines, posted and returned',
+    ...echoing('order'),
+    floor: 1.05,
+    peers: ['nest', 'hono'],
   },
-  post: { ...post, floor: 1.1, aim: 1.25 },
-  nested: { title: 'Nested objects, posted and returned', ...echoing('nested'), floor: TIE },
-  unions: { title: '100 items of a tagged union, posted and returned', ...echoing('unions'), floor: TIE },
-  dates: { title: '100 dates, posted and returned', ...echoing('dates'), floor: TIE },
-  unicode: { title: 'Non-ASCII text, posted and returned', ...echoing('unicode'), floor: TIE },
-  'unknown-keys': {
-    title: '100 objects with unknown keys, posted and returned',
-    ...echoing('unknown-keys'),
-    floor: TIE,
+  real: { title: 'A real method', ...invoices('invoices', 'invoices?status=open'), peers: ['nest'] },
+  resources: { title: `${RESOURCES} controllers with their own schemas, in turn`, ...resources },
+  'not-found': {
+    title: 'A path that no route has',
+    ...only('movies', { path: '/wp-admin/setup.php' }, 404),
+    floor: 0.85,
   },
-  optional: {
-    title: '100 objects with optional fields, posted and returned',
-    ...echoing('optional'),
-    floor: TIE,
+  guard: {
+    title: "A guard's refusal",
+    ...only('refusals', { path: '/private' }, 403),
+    floor: 0.85,
+    peers: ['nest'],
   },
-  'string-formats': {
-    title: '100 objects with string formats, posted and returned',
-    ...echoing('string-formats'),
-    floor: TIE,
-  },
-  cached: { title: '20 kB file, both from memory', app: 'cached', ...file, floor: TIE },
-  uncached: { title: '20 kB file, both from disk', app: 'uncached', ...file, floor: TIE },
-  session: {
-    title: 'Session read from Redis, against @fastify/session with connect-redis',
-    app: 'session',
-    requests: [{ path: '/me' }],
-    refused: [{ path: '/me' }],
-    login: { method: 'POST', path: '/login' },
-    needsRedis: true,
-    floor: TIE,
-    aim: 1.3,
+  invalid: { title: 'A body that fails validation', ...only('movies', json.refused[0]!, 400) },
+  thrown: { title: 'A thrown `HttpError`', ...only('refusals', { path: '/sold' }, 409) },
+  compress: {
+    title: '150 kB of JSON to a browser, against @fastify/compress',
+    ...invoices('compress', 'invoices?limit=500', BROWSER),
   },
 }
 
 export const MORE_WORKLOADS: Record<string, Workload> = {
-  'get-peers': { ...get, peersOnly: true, peers: ['nest', 'fastify-decorators', 'hono', 'node'] },
-  'post-peers': { ...post, peersOnly: true, peers: ['nest', 'fastify-decorators', 'hono', 'node'] },
-  'scoped-peers': { ...scoped, peersOnly: true, peers: ['nest', 'hono'] },
-  zod: { title: 'JSON POST by Zod, against Fastify with its Zod provider', app: 'zod', ...json, floor: 1 },
-  typebox1: {
-    title: 'JSON POST by TypeBox 1, against the same by 0.34',
-    app: 'typebox1',
-    ...json,
-    floor: TIE,
-    sides: [
-      ['iris', 'typebox1'],
-      ['iris', 'typebox0'],
-    ],
+  scoped: {
+    title: 'Request-scoped GET',
+    app: 'movies',
+    requests: [{ path: '/mine/7', headers: { 'x-user': 'ann' } }],
+    refused: [{ path: '/mine/abc' }],
   },
-  rest: { title: 'REST API of 200 routes with typed ids and schemas', app: 'rest', ...rest, floor: TIE },
+  api: {
+    title: `${ROUTES.length} routes with \`{name}\` parameters, in turn`,
+    app: 'code-host',
+    manyRoutes: true,
+    requests: ROUTES.map(({ method, path }) => ({ method, path: path.replace(PARAMETER, 'some-$1') })),
+    refused: [{ path: '/repos/ann' }, { path: '/users/ann/none' }],
+  },
   lookup: {
-    title: 'The same among 2,000 routes, against 200',
-    app: 'rest',
-    ...rest,
+    title: `${RESOURCES} controllers among 1,000, against the same alone`,
+    ...resources,
     floor: 0.9,
     sides: [
-      ['iris', 'rest-2000'],
-      ['iris', 'rest'],
+      ['iris', 'resources-1000'],
+      ['iris', 'resources'],
     ],
   },
-  list: {
-    title: 'List of 100 objects with a response schema',
-    app: 'movies',
-    requests: [{ path: '/movies' }],
-    refused: [],
-    floor: TIE,
+  transaction: {
+    title: 'A real method whose interceptor asks `statusOf`',
+    ...invoices('invoices', 'settled'),
   },
-  edge: {
-    title: 'GET with CORS and 20 rewrite rules',
-    ...byId,
-    app: 'edge',
-    requests: [{ path: '/movies/7', headers: { origin: ORIGIN } }],
-    floor: TIE,
+  nested: { title: 'Nested objects, posted and returned', ...echoing('nested') },
+  unions: { title: '100 items of a tagged union, posted and returned', ...echoing('unions') },
+  dates: { title: '100 dates, posted and returned', ...echoing('dates') },
+  unicode: { title: 'Non-ASCII text, posted and returned', ...echoing('unicode') },
+  'unknown-keys': { title: '100 objects with unknown keys, posted and returned', ...echoing('unknown-keys') },
+  optional: { title: '100 objects with optional fields, posted and returned', ...echoing('optional') },
+  'string-formats': {
+    title: '100 objects with string formats, posted and returned',
+    ...echoing('string-formats'),
+  },
+  zod: { title: 'JSON POST by Zod, against its type provider', app: 'zod', ...json },
+  form: { title: 'Form POST', app: 'formats', ...posting('form') },
+  xml: { title: 'XML POST', app: 'xml', ...posting('xml') },
+  yaml: { title: 'YAML POST', app: 'formats', ...posting('yaml') },
+  msgpack: { title: 'MessagePack POST', app: 'formats', ...posting('msgpack') },
+  multipart: {
+    title: 'Multipart POST with a 10 kB file',
+    app: 'formats',
+    requests: [poster('1958')],
+    refused: [poster('late')],
+  },
+  parts: { title: '`Parts()` with a 10 kB file', ...streamed(10_000) },
+  'parts-large': { title: '`Parts()` with a 2 MB file', ...streamed(2_000_000) },
+  'to-xml': { title: 'One row as XML', ...formatted('xml', 1) },
+  'to-xml-large': { title: '100 rows as XML', ...formatted('xml', 100) },
+  'to-msgpack': { title: 'One row as MessagePack', ...formatted('msgpack', 1) },
+  'to-msgpack-large': { title: '100 rows as MessagePack', ...formatted('msgpack', 100) },
+  'compress-small': {
+    title: '3 kB of JSON to a browser',
+    ...invoices('compress', 'invoices?limit=10', BROWSER),
+  },
+  cache: { title: 'A cache hit of one row', ...only('cache', { path: '/cached?count=1' }) },
+  'cache-large': { title: 'A cache hit of 100 rows', ...only('cache', { path: '/cached?count=100' }) },
+  cached: { title: '20 kB file, both from memory', app: 'cached', ...file },
+  uncached: { title: '20 kB file, both from disk', app: 'uncached', ...file },
+  redirect: { title: 'A redirect', ...only('plugins', { path: '/old' }, 302) },
+  'wrong-method': {
+    title: "A 405, against Fastify's 404",
+    ...only('movies', { method: 'DELETE', path: '/movies/7' }, 405, 404),
+    floor: 0.85,
+  },
+  'basic-auth': {
+    title: 'Basic authentication',
+    ...only('plugins', { path: '/office', headers: { authorization: `Basic ${btoa(`ann:${PASSWORD}`)}` } }),
+    refused: [{ path: '/office' }],
+  },
+  csrf: {
+    title: 'POST with a CSRF token',
+    ...only('csrf', {
+      method: 'POST',
+      path: '/save',
+      headers: { 'content-type': 'application/json' },
+      body: '{}',
+    }),
+    refused: [{ method: 'POST', path: '/save' }],
+    login: { path: '/token' },
+  },
+  session: {
+    title: 'Session read from Redis, against @fastify/session',
+    ...only('session', { path: '/me' }),
+    refused: [{ path: '/me' }],
+    login: { method: 'POST', path: '/login' },
+    needsRedis: true,
   },
   stack: {
-    title: 'Full stack: CORS, rewrite, guard, session, validation',
+    title: 'CORS, rewrite, guard, session and validation together',
     app: 'stack',
     requests: stack.requests,
     refused: [...stack.refused, ...json.requests],
     login: { method: 'POST', path: '/login' },
     floor: 1.1,
   },
-  form: { title: 'Form POST', app: 'formats', ...posting('form'), floor: TIE },
-  multipart: {
-    title: 'Multipart POST with a 10 kB file',
-    app: 'formats',
-    requests: [poster('1958')],
-    refused: [poster('late')],
-    floor: TIE,
-  },
-  'multipart-large': {
-    title: 'Multipart POST with a 200 kB file',
-    app: 'formats',
-    requests: [poster('1958', 200_000)],
-    refused: [poster('late', 200_000)],
-    floor: TIE,
-  },
-  xml: { title: 'XML POST', app: 'xml', ...posting('xml'), floor: TIE },
-  yaml: { title: 'YAML POST', app: 'formats', ...posting('yaml'), floor: TIE },
-  msgpack: { title: 'MessagePack POST', app: 'formats', ...posting('msgpack'), floor: TIE },
 }

@@ -36,6 +36,7 @@ export class MovieStore {
 
 export const ORIGIN = 'https://app.example.com'
 export const API_KEY = 'a key'
+export const PASSWORD = 'a password'
 export const SECRET = 'a secret of at least thirty-two characters'
 
 /** Twenty redirects that no request of the benchmark matches. */

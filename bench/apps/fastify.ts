@@ -24,8 +24,10 @@ import {
   type Apps,
   type NewMovie,
 } from './domain.js'
+import { cache, csrf, plugins, sockets } from './fastify-plugins.js'
+import { invoices, refusals, resources } from './fastify-service.js'
 import { connectRedis } from './redis.js'
-import { distinctSchema, Found, MovieList, NewMovieSchema, Search, zodMovie } from './schemas.js'
+import { Found, MovieList, NewMovieSchema, Search, zodMovie } from './schemas.js'
 import { FASTIFY_BODY, FASTIFY_RESPONSE, forEachShape, SHAPES, type ShapeName } from './shapes.js'
 
 const store = new MovieStore()
@@ -181,27 +183,6 @@ async function xml(app: FastifyInstance) {
   )
 }
 
-function rest(app: FastifyInstance) {
-  const querystring = Type.Object({ page: Type.Integer({ minimum: 1, default: 1 }) })
-  for (let index = 0; index < 40; index++) {
-    const [path, body] = [`/api/things${index}`, distinctSchema(index)]
-    app.get<{ Querystring: { page: number } }>(path, { schema: { querystring } }, (request) => ({
-      page: request.query.page,
-    }))
-    app.get<ById>(
-      `${path}/:id`,
-      { schema: { params } },
-      (request, reply) => store.find(request.params.id) ?? reply.callNotFound(),
-    )
-    app.post<{ Body: NewMovie }>(path, { schema: { body } }, (request) => store.create(request.body))
-    app.put<ById>(`${path}/:id`, { schema: { params, body } }, (request) => ({
-      id: request.params.id,
-      movie: request.body,
-    }))
-    app.delete<ById>(`${path}/:id`, { schema: { params } }, (request) => ({ deleted: request.params.id }))
-  }
-}
-
 async function stack(app: FastifyInstance) {
   const rules = REDIRECTS.map(({ from, to }) => ({ from: new RegExp(`^${from}$`), to }))
   app.addHook('onRequest', ({ url }, reply, done) => {
@@ -244,12 +225,18 @@ export default {
     )
   }),
   xml: serve(xml),
-  rest: serve(rest),
+  invoices: serve(invoices),
+  compress: serve(async (app) => {
+    await app.register(import('@fastify/compress'))
+    invoices(app)
+  }),
+  refusals: serve(refusals),
+  resources: serve(resources),
+  plugins: serve(plugins),
+  cache: serve(cache),
+  csrf: serve(csrf),
+  sockets: serve(sockets),
   cached: serve(cachedFiles),
   uncached: serve((app) => app.register(import('@fastify/static'), { root: PUBLIC, prefix: '/static' })),
-  edge: serve(async (app) => {
-    await app.register(import('@fastify/cors'), { origin: [ORIGIN] })
-    movies(app)
-  }),
   stack: serve(stack),
 } satisfies Apps

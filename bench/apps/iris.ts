@@ -33,16 +33,11 @@ import {
   type Apps,
   type NewMovie,
 } from './domain.js'
+import { RESOURCES } from './invoices.js'
+import { CachedController, CsrfController, PluginController, SocketController } from './iris-plugins.js'
+import { InvoiceController, RefusalController, resource } from './iris-service.js'
 import { connectRedis } from './redis.js'
-import {
-  distinctSchema,
-  Found,
-  MovieList,
-  NewMovieSchema,
-  Search,
-  typeBox1Movie,
-  zodMovie,
-} from './schemas.js'
+import { Found, MovieList, NewMovieSchema, Search, zodMovie } from './schemas.js'
 import { forEachShape, IRIS, SHAPES, type ShapeName } from './shapes.js'
 
 Injectable()(MovieStore)
@@ -157,34 +152,6 @@ class AccountController {
   }
 }
 
-/** Five routes. */
-function resource(index: number) {
-  const Schema = distinctSchema(index)
-  @Controller(`/api/things${index}`, { by: '{id:int min(1)}' })
-  class Resource {
-    constructor(private readonly movies: MovieStore) {}
-
-    Get(@Query('page', Type.Integer({ minimum: 1, default: 1 })) page: number) {
-      return { page }
-    }
-    GetBy(id: number) {
-      return this.movies.find(id)
-    }
-    @Args(Body(Schema))
-    Post(movie: unknown) {
-      return this.movies.create(movie as NewMovie)
-    }
-    @Args(Body(Schema))
-    PutBy(id: number, movie: unknown) {
-      return { id, movie }
-    }
-    DeleteBy(id: number) {
-      return { deleted: id }
-    }
-  }
-  return Resource
-}
-
 const serve = (options: () => IrisOptions | Promise<IrisOptions>) => async (port: number) => {
   const app = Fastify()
   await app.register(iris, { hosts: { banner: false }, ...(await options()) })
@@ -225,13 +192,17 @@ export default {
   })),
   formats: serve(() => ({ controllers: [MovieController, PosterController] })),
   zod: posting(zodMovie),
-  typebox1: posting(typeBox1Movie),
-  typebox0: posting(() => Promise.resolve(NewMovieSchema)),
   xml: serve(() => ({ controllers: [MovieController] })),
-  rest: serve(() => resources(40)),
-  'rest-2000': serve(() => resources(400)),
+  invoices: serve(() => ({ controllers: [InvoiceController] })),
+  compress: serve(() => ({ compress: true, controllers: [InvoiceController] })),
+  refusals: serve(() => ({ controllers: [RefusalController] })),
+  resources: serve(() => resources(RESOURCES)),
+  'resources-1000': serve(() => resources(1000)),
+  plugins: serve(() => ({ controllers: [PluginController] })),
+  cache: serve(() => ({ cache: true, controllers: [CachedController] })),
+  csrf: serve(() => ({ csrf: true, controllers: [CsrfController] })),
+  sockets: serve(() => ({ realtime: true, controllers: [SocketController] })),
   cached: serve(() => ({ files: { prefix: '/static', root: PUBLIC, cache: true } })),
   uncached: serve(() => ({ files: { prefix: '/static', root: PUBLIC, cache: false } })),
-  edge: serve(() => ({ ...edge, controllers: [MovieController] })),
   stack: serve(() => ({ ...edge, sessions: { secret: SECRET }, controllers: [AccountController] })),
 } satisfies Apps

@@ -17,16 +17,6 @@ export async function zodMovie() {
   })
 }
 
-export async function typeBox1Movie() {
-  const { Type } = await import('typebox')
-  return Type.Object({
-    name: Type.String({ minLength: 1, maxLength: 200 }),
-    year: Type.Integer({ minimum: 1888 }),
-    genre: Type.String(),
-    tags: Type.Array(Type.String(), { maxItems: 10 }),
-  })
-}
-
 export const MovieList = Type.Array(
   Type.Object({
     id: Type.Integer(),
@@ -53,3 +43,7 @@ export function distinctSchema(index: number): TObject {
     [`extra${index}`]: Type.Optional(Type.Integer({ maximum: index })),
   })
 }
+
+export const Count = Type.Object({ count: Type.Integer({ minimum: 1 }) })
+
+export const Say = Type.Object({ text: Type.String() })

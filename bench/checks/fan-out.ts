@@ -77,14 +77,12 @@ async function measure(servers: Server[], audience: Audience, count: number): Pr
   measures.add(
     `Delay of one message to ${subscribers}`,
     `${typical(median)} ms to half of them, ${typical((delays) => Math.max(...delays))} ms to the last`,
-    '',
   )
   const heapEach = (subscribed('heapUsed') - empty('heapUsed')) / count / 1024
   measures.add(
     `Memory of ${subscribers}`,
     `${heapEach.toFixed(1)} kB of heap each; RSS of both ${megabytes(empty('rss'))} MB with none, ` +
       `${megabytes(subscribed('rss'))} MB with all, ${megabytes(peak)} MB at the peak of sending`,
-    '',
   )
 }
 

@@ -4,9 +4,9 @@ import { fanOut } from './fan-out.js'
 import { growth } from './growth.js'
 import { latency } from './latency.js'
 import { download, heap, upload } from './memory.js'
-import { hello, startUp } from './start-up.js'
+import { sockets } from './sockets.js'
+import { document, hello, startUp } from './start-up.js'
 import { typeCheck } from './type-check.js'
-import { workers } from './workers.js'
 
 /** Measures something other than throughput, and adds its own rows to the report. */
 type Check = (timing: Timing) => unknown
@@ -15,11 +15,12 @@ type Check = (timing: Timing) => unknown
 export const CHECKS: Record<string, Check> = { latency, 'fan-out': fanOut, 'start-up': startUp, hello }
 
 export const MORE_CHECKS: Record<string, Check> = {
+  sockets,
+  document,
   growth,
   density,
   upload,
   download,
   heap,
-  workers,
   'type-check': typeCheck,
 }

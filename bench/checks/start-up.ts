@@ -58,3 +58,11 @@ export function hello({ rounds }: Timing): void {
     verdict(memory <= 1.3, '1.3 at most'),
   )
 }
+
+export function document({ rounds }: Timing): void {
+  const [ours, theirs] = inTurn(rounds, ['document', 'iris'], ['document', 'fastify']) as [Figures, Figures]
+  measures.add(
+    'The OpenAPI document of 1,000 routes, against @fastify/swagger',
+    `${Math.round(ours.ms)} ms against ${Math.round(theirs.ms)} ms`,
+  )
+}

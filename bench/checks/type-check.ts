@@ -46,6 +46,5 @@ export function typeCheck(): void {
   measures.add(
     'Type check of 300 controllers with five routes each',
     `${secondsFor(300)} s; of one, ${secondsFor(1)} s`,
-    '',
   )
 }

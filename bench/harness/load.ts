@@ -14,6 +14,9 @@ export interface Request {
 export interface Load {
   /** Responses under 400. */
   successes: number
+  /** Responses of 400 or more. */
+  refusals: number
+  /** Those, and requests that got no response. */
   failures: number
 }
 
@@ -28,21 +31,26 @@ export function rawMessage({ method = 'GET', path, headers = {}, body }: Request
   return Buffer.concat([Buffer.from(`${method} ${path} HTTP/1.1\r\n${lines.join('')}\r\n`), bytes])
 }
 
-function luaString(request: Request): string {
-  return `"${[...rawMessage(request)].map((byte) => `\\${byte}`).join('')}"`
+/** wrk reads each message from a file of its own, so a large body needs no escaping. */
+async function luaFile(folder: string, request: Request, index: number): Promise<string> {
+  const file = join(folder, String(index))
+  await writeFile(file, rawMessage(request))
+  return `read(${JSON.stringify(file)})`
 }
 
 /** Sends the requests in turn with wrk, over 32 connections. `cores` is for `taskset`. */
 export async function load(origin: string, requests: Request[], seconds: number, cores = '1'): Promise<Load> {
   const folder = await mkdtemp(join(tmpdir(), 'bench-'))
   const script = join(folder, 'requests.lua')
+  const messages = await Promise.all(requests.map((request, index) => luaFile(folder, request, index)))
   await writeFile(
     script,
-    `local requests, index = { ${requests.map(luaString).join(', ')} }, 0
+    `local function read(path) local file = io.open(path, "rb"); local bytes = file:read("*a"); file:close(); return bytes end
+    local requests, index = { ${messages.join(', ')} }, 0
     function request() index = index % #requests + 1; return requests[index] end
     function done(summary)
       local e = summary.errors
-      print("result", summary.requests - e.status, e.status + e.connect + e.read + e.write + e.timeout)
+      print("result", summary.requests - e.status, e.status, e.status + e.connect + e.read + e.write + e.timeout)
     end`,
   )
   try {
@@ -60,18 +68,19 @@ export async function load(origin: string, requests: Request[], seconds: number,
       origin,
     ]
     const { stdout } = await promisify(execFile)('taskset', args)
-    const [, successes, failures] = /result\t(\d+)\t(\d+)/.exec(stdout)!
-    return { successes: Number(successes), failures: Number(failures) }
+    const [, successes, refusals, failures] = /result\t(\d+)\t(\d+)\t(\d+)/.exec(stdout)!
+    return { successes: Number(successes), refusals: Number(refusals), failures: Number(failures) }
   } finally {
     await rm(folder, { recursive: true })
   }
 }
 
 export function send(origin: string, { method, path, headers, body }: Request): Promise<Response> {
-  // wrk asks for no compression, and fetch must not either.
+  // wrk asks for no compression by itself, and fetch must not either.
   return fetch(origin + path, {
     method,
     headers: { 'accept-encoding': 'identity', ...headers },
     body: body && Buffer.from(body),
+    redirect: 'manual',
   })
 }

@@ -9,19 +9,16 @@ export interface Timing {
   seconds: number
 }
 
-export interface Sample {
-  /** Successful requests per CPU second. */
-  rate: number
-  rss: number
-}
-
 /** A contender, and which of its apps. */
 export type Side = readonly [contender: string, app: string]
 
 async function requestsFor({ origin }: Server, { requests, login }: Workload): Promise<Request[]> {
   if (login === undefined) return requests
-  const [cookie] = (await send(origin, login)).headers.getSetCookie()[0]!.split(';') as [string]
-  return requests.map((request) => ({ ...request, headers: { ...request.headers, cookie } }))
+  const response = await send(origin, login)
+  const [cookie] = response.headers.getSetCookie()[0]!.split(';') as [string]
+  const { token } = JSON.parse((await response.text()) || '{}') as { token?: string }
+  const headers = { cookie, ...(token && { 'x-csrf-token': token }) }
+  return requests.map((request) => ({ ...request, headers: { ...request.headers, ...headers } }))
 }
 
 /** Both must give the same answers, apart from the order of keys, and refuse the same bad requests. */
@@ -29,7 +26,7 @@ async function verify(sides: readonly Side[], servers: Server[], workload: Workl
   const answers = await Promise.all(
     servers.map(async (server, index) => {
       const [contender] = sides[index]!
-      for (const request of contender === 'node' ? [] : workload.refused) {
+      for (const request of workload.refused) {
         const { status } = await send(server.origin, request)
         assert(
           status >= 400 && status < 500,
@@ -39,7 +36,13 @@ async function verify(sides: readonly Side[], servers: Server[], workload: Workl
       const bodies = []
       for (const request of await requestsFor(server, workload)) {
         const response = await send(server.origin, request)
-        assert.equal(response.status, 200, `${contender} fails ${request.path}`)
+        const { statuses = [200] } = workload
+        assert(
+          statuses.includes(response.status),
+          `${contender} answers ${response.status} to ${request.path}`,
+        )
+        // Each framework words a refusal or a redirect its own way.
+        if (response.status !== 200) continue
         const { headers } = response
         const type = headers.get('content-type')?.split(';')[0]
         const body: unknown = await (type === 'application/json' ? response.json() : response.text())
@@ -70,13 +73,16 @@ function inOrder<Item>(pair: readonly Item[], round: number): readonly Item[] {
   return round % 2 === 0 ? pair : pair.toReversed()
 }
 
-/** Both servers share core 0 and are loaded at once from core 1, so whatever slows the machine slows both. */
+/**
+ * Gives each round's requests per CPU second. Both servers share core 0 and are loaded at once from core 1,
+ * so whatever slows the machine slows both.
+ */
 export async function compare(
   sides: readonly [Side, Side],
   workload: Workload,
   timing: Timing,
-): Promise<[Sample, Sample][]> {
-  async function measure(servers: [Server, Server], round: number): Promise<Sample[]> {
+): Promise<[number, number][]> {
+  async function measure(servers: [Server, Server], round: number): Promise<number[]> {
     if (round === 0) await verify(sides, servers, workload)
     const lists = await Promise.all(servers.map((server) => requestsFor(server, workload)))
     async function loadBoth(seconds: number): Promise<readonly Load[]> {
@@ -88,15 +94,16 @@ export async function compare(
     await loadBoth(timing.warmUp * (workload.manyRoutes ? 2 : 1))
     const before = await usages()
     const loads = await loadBoth(timing.seconds)
-    return (await usages()).map(({ cpuSeconds, rss }, side) => {
-      const { successes, failures } = loads[side]!
-      assert.equal(failures, 0, `${sides[side]![0]} fails requests under load`)
-      return { rate: successes / (cpuSeconds - before[side]!.cpuSeconds), rss }
+    return (await usages()).map(({ cpuSeconds }, side) => {
+      const { successes, refusals, failures } = loads[side]!
+      const expected = (workload.statuses?.[0] ?? 200) >= 400 ? refusals : successes
+      assert.equal(successes + failures, expected, `${sides[side]![0]} gives other answers under load`)
+      return expected / (cpuSeconds - before[side]!.cpuSeconds)
     })
   }
 
-  const samples: [Sample, Sample][] = []
+  const samples: [number, number][] = []
   for (let round = 0; round < timing.rounds; round++)
-    samples.push((await withPair(sides, round, (servers) => measure(servers, round))) as [Sample, Sample])
+    samples.push((await withPair(sides, round, (servers) => measure(servers, round))) as [number, number])
   return samples
 }

@@ -1,9 +1,14 @@
 // Results go to stdout as Markdown, and progress to stderr.
 
-const MISSED = ': missed'
+/** The rows that miss their target. Any such row makes the run fail. */
+export const misses: string[] = []
 
-/** Marks a target that is missed. Such a row makes the run fail. */
-export const verdict = (holds: boolean, target: string): string => (holds ? target : target + MISSED)
+export interface Target {
+  holds: boolean
+  text: string
+}
+
+export const verdict = (holds: boolean, text: string): Target => ({ holds, text })
 
 export class Table {
   readonly #rows: string[][] = []
@@ -13,13 +18,13 @@ export class Table {
     private readonly head: string[],
   ) {}
 
-  add(...cells: string[]): void {
+  /** A target may follow the cells. It is no column. */
+  add(...row: [...string[], Target | string]): void {
+    const cells = row.filter((cell) => typeof cell === 'string')
+    const target = row.find((cell) => typeof cell !== 'string')
+    if (target?.holds === false) misses.push(`${cells.slice(0, 3).join(', ')}; the target is ${target.text}`)
     this.#rows.push(cells)
     console.error(cells.join(' | '))
-  }
-
-  get misses(): string[] {
-    return this.#rows.filter((row) => row.some((cell) => cell.endsWith(MISSED))).map(([name]) => name!)
   }
 
   /** Prints the table, if it has rows, with its columns aligned as Prettier would. */
@@ -34,14 +39,8 @@ export class Table {
   }
 }
 
-export const throughput = new Table('Throughput', [
-  'Work',
-  'Contender',
-  'Ratio (range)',
-  'Floor',
-  'Aim',
-  'Thousands per CPU second',
-  'RSS MB',
-])
+const RATIOS = ['Work', 'Against', 'Ratio (range)', 'Thousands per CPU second']
 
-export const measures = new Table('Latency, start-up and memory', ['Measure', 'Result', 'Target'])
+export const rivals = new Table('Against other frameworks', RATIOS)
+export const throughput = new Table('Against hand-written Fastify', RATIOS.toSpliced(1, 1))
+export const measures = new Table('Latency, start-up and memory', ['Measure', 'Result'])

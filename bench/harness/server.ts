@@ -17,7 +17,7 @@ export interface Server {
   stop(): Promise<unknown>
 }
 
-export const PEERS = ['nest', 'fastify-decorators', 'hono']
+export const PEERS = ['nest', 'hono']
 
 export const pathOf = (relative: string): string => fileURLToPath(new URL(relative, import.meta.url))
 

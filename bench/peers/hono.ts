@@ -1,18 +1,10 @@
 import { serve } from '@hono/node-server'
 import { zValidator } from '@hono/zod-validator'
 import { Hono, type Context } from 'hono'
-import { z } from 'zod'
 import { HOST, MovieStore, type Apps } from '../apps/domain.js'
-import { Order } from './order.js'
+import { Movie, Order } from './schemas.js'
 
 const store = new MovieStore()
-
-const NewMovie = z.object({
-  name: z.string().min(1).max(200),
-  year: z.int().min(1888),
-  genre: z.string(),
-  tags: z.array(z.string()).max(10),
-})
 
 class Caller {
   constructor(private readonly context: Context) {}
@@ -27,7 +19,7 @@ const app = new Hono()
     const movie = store.find(Number(c.req.param('id')))
     return movie === undefined ? c.notFound() : c.json(movie)
   })
-  .post('/movies', zValidator('json', NewMovie), (c) => c.json(store.create(c.req.valid('json'))))
+  .post('/movies', zValidator('json', Movie), (c) => c.json(store.create(c.req.valid('json'))))
   .get('/mine/:id{[0-9]+}', (c) =>
     c.json({ user: new Caller(c).name(), movie: store.find(Number(c.req.param('id'))) }),
   )

@@ -1,3 +1,4 @@
+// NestJS at its fastest: on its own adapter for node:http, with Zod.
 import 'reflect-metadata'
 import {
   Body,
@@ -11,24 +12,31 @@ import {
   Param,
   ParseIntPipe,
   Post,
+  Query,
   Scope,
+  SerializeOptions,
+  StandardSchemaSerializerInterceptor,
   StandardSchemaValidationPipe,
-  ValidationPipe,
+  UseGuards,
+  UseInterceptors,
+  type CallHandler,
+  type CanActivate,
+  type ExecutionContext,
+  type NestInterceptor,
   type Type,
 } from '@nestjs/common'
 import { NestFactory, REQUEST } from '@nestjs/core'
-import { FastifyAdapter } from '@nestjs/platform-fastify'
-import { ArrayMaxSize, IsArray, IsInt, IsString, Length, Min } from 'class-validator'
-import type { FastifyRequest } from 'fastify'
-import { HOST, MovieStore, type Apps } from '../apps/domain.js'
-import { Order } from './order.js'
+import { NodeAdapter } from '@nestjs/platform-node'
+import type { IncomingMessage, ServerResponse } from 'node:http'
+import { tap } from 'rxjs'
+import { z } from 'zod'
+import { HOST, MovieStore, type Apps, type NewMovie } from '../apps/domain.js'
+import { findInvoices, userOf } from '../apps/invoices.js'
+import { InvoiceList, InvoiceSearch, Movie, Order, Search } from './schemas.js'
 
-class NewMovie {
-  @IsString() @Length(1, 200) name!: string
-  @IsInt() @Min(1888) year!: number
-  @IsString() genre!: string
-  @IsArray() @ArrayMaxSize(10) @IsString({ each: true }) tags!: string[]
-}
+const checked = (schema: z.ZodType) => ({ schema, pipes: [new StandardSchemaValidationPipe()] })
+const keyOf = (context: ExecutionContext) =>
+  context.switchToHttp().getRequest<IncomingMessage>().headers['x-key']
 
 @Controller('movies')
 class MovieController {
@@ -43,14 +51,14 @@ class MovieController {
 
   @Post()
   @HttpCode(200)
-  create(@Body(new ValidationPipe()) movie: NewMovie) {
+  create(@Body(checked(Movie)) movie: NewMovie) {
     return this.movies.create(movie)
   }
 }
 
 @Injectable({ scope: Scope.REQUEST })
-class Caller {
-  constructor(@Inject(REQUEST) private readonly request: FastifyRequest) {}
+class Visitor {
+  constructor(@Inject(REQUEST) private readonly request: IncomingMessage) {}
 
   name() {
     return this.request.headers['x-user']
@@ -61,34 +69,110 @@ class Caller {
 class MineController {
   constructor(
     private readonly movies: MovieStore,
-    private readonly caller: Caller,
+    private readonly visitor: Visitor,
   ) {}
 
   @Get(':id')
   find(@Param('id', ParseIntPipe) id: number) {
-    return { user: this.caller.name(), movie: this.movies.find(id) }
+    return { user: this.visitor.name(), movie: this.movies.find(id) }
   }
 }
 
-@Module({ controllers: [MovieController, MineController], providers: [MovieStore, Caller] })
-class AppModule {}
+/** The result goes back unfiltered here and for the order, which spares NestJS a second pass of Zod. */
+@Controller('search')
+class SearchController {
+  constructor(private readonly movies: MovieStore) {}
 
-/** The order goes back unfiltered, which spares NestJS a second pass of Zod. */
+  @Get()
+  async search(@Query(checked(Search)) query: z.infer<typeof Search>) {
+    return { q: query.q, page: query.page, movies: await this.movies.search(query) }
+  }
+}
+
 @Controller('echo')
 class OrderController {
   @Post()
   @HttpCode(200)
-  create(@Body({ schema: Order, pipes: [new StandardSchemaValidationPipe()] }) order: unknown) {
+  create(@Body(checked(Order)) order: unknown) {
     return order
   }
 }
 
-@Module({ controllers: [OrderController] })
-class OrderModule {}
-
-const serve = (module: Type) => async (port: number) => {
-  const app = await NestFactory.create(module, new FastifyAdapter(), { logger: false })
-  await app.listen(port, HOST)
+@Injectable({ scope: Scope.REQUEST })
+class Caller {
+  user: string | undefined
 }
 
-export default { movies: serve(AppModule), order: serve(OrderModule) } satisfies Apps
+@Injectable({ scope: Scope.REQUEST })
+class Identify implements CanActivate {
+  constructor(private readonly caller: Caller) {}
+
+  canActivate(context: ExecutionContext) {
+    this.caller.user = userOf(keyOf(context))
+    return this.caller.user !== undefined
+  }
+}
+
+@Injectable({ scope: Scope.REQUEST })
+class Invoices {
+  constructor(private readonly caller: Caller) {}
+
+  of(customer: number, limit: number) {
+    return findInvoices(this.caller.user, customer, limit)
+  }
+}
+
+@Injectable()
+class Audit implements NestInterceptor {
+  intercept(context: ExecutionContext, next: CallHandler) {
+    const response = context.switchToHttp().getResponse<ServerResponse>()
+    return next.handle().pipe(tap(() => response.setHeader('x-audited', 'yes')))
+  }
+}
+
+@Controller('customers')
+@UseGuards(Identify)
+class InvoiceController {
+  constructor(private readonly invoices: Invoices) {}
+
+  @Get(':id/invoices')
+  @UseInterceptors(StandardSchemaSerializerInterceptor, Audit)
+  @SerializeOptions({ schema: InvoiceList.element })
+  list(@Param('id', ParseIntPipe) id: number, @Query(checked(InvoiceSearch)) { limit }: { limit: number }) {
+    return this.invoices.of(id, limit)
+  }
+}
+
+@Injectable()
+class HasKey implements CanActivate {
+  canActivate(context: ExecutionContext) {
+    return userOf(keyOf(context)) !== undefined
+  }
+}
+
+@Controller()
+class RefusalController {
+  @Get('private')
+  @UseGuards(HasKey)
+  secret() {
+    return { secret: true }
+  }
+}
+
+function serve(controllers: Type[], providers: Type[] = []) {
+  @Module({ controllers, providers })
+  class AppModule {}
+
+  return async (port: number) => {
+    const app = await NestFactory.create(AppModule, new NodeAdapter(), { logger: false })
+    await app.listen(port, HOST)
+  }
+}
+
+export default {
+  movies: serve([MovieController, MineController], [MovieStore, Visitor]),
+  search: serve([SearchController], [MovieStore]),
+  order: serve([OrderController]),
+  invoices: serve([InvoiceController], [Caller, Invoices]),
+  refusals: serve([RefusalController]),
+} satisfies Apps
