@@ -1,13 +1,32 @@
 // Relies on: details of how Fastify and its router, find-my-way, add and find routes. Each function
 // states the one that it needs.
-import type { FastifyInstance, onRequestHookHandler, RouteOptions } from 'fastify'
-import type { IncomingHttpHeaders } from 'node:http'
+import type {
+  FastifyInstance,
+  onRequestHookHandler,
+  RawRequestDefaultExpression as RawRequest,
+  RouteOptions,
+} from 'fastify'
+import type { Config, HTTPVersion, Instance } from 'find-my-way'
 import { IrisError } from '../core/errors.js'
+import packages from '../core/packages.cjs'
 import { inheritLateDecorators } from './late-decorators.js'
-import { rootOf } from './scopes.js'
+import { perApp, rootOf } from './scopes.js'
 
 function unsupported(app: FastifyInstance, what: string): IrisError {
   return new IrisError('IRIS_COMPAT', `The router of Fastify ${app.version} ${what}.`)
+}
+
+/**
+ * A constraint strategy of the router.
+ *
+ * Relies on: adding one makes the router compile its earlier routes again, so `mustMatchWhenDerived` holds for them too.
+ */
+export interface Constraint {
+  name: string
+  storage: () => object
+  deriveConstraint: (request: RawRequest) => unknown
+  /** Keeps a request with a value from every route that lacks that value. */
+  mustMatchWhenDerived?: boolean
 }
 
 /**
@@ -39,28 +58,86 @@ export abstract class RequestStore<Request extends object> {
   }
 }
 
-/** Adds a constraint whose stores are asked with the raw request. */
-export function addRequestConstraint<Request extends object>(
-  app: FastifyInstance,
-  name: string,
-  storage: () => RequestStore<Request>,
-): void {
-  // The request and not its URL, which `rewrite` may still change while other constraints are derived.
-  app.addConstraintStrategy({ name, storage, deriveConstraint: (request: Request) => request } as never)
+const UNSEEN = 'irisUnseen'
+
+/** Offers the routes of a leaf that a walk has not yet met. */
+class UnseenStore extends RequestStore<{ key: string }[]> {
+  #masks: [string, number][] = []
+
+  protected update(masks: ReadonlyMap<string, number>): void {
+    this.#masks = [...masks]
+  }
+
+  protected choose(seen: { key: string }[]): number {
+    return this.#masks.reduce(
+      (all, [key, mask]) => (seen.some((each) => each.key === key) ? all : all | mask),
+      0,
+    )
+  }
+}
+
+interface Walked<Value> {
+  key: string
+  value: Value
+  params: Record<string, unknown>
+}
+
+const nothing = (): undefined => undefined
+
+/** A router that gives every match of a path, by refusing each one that it has found and asking again. */
+export class RouteWalker<Value> {
+  readonly #router: Instance<HTTPVersion.V1>
+  #count = 0
+
+  constructor(app: FastifyInstance, options: Config<HTTPVersion.V1>) {
+    // The app's router has judged each pattern already.
+    this.#router = packages.router()({ ...options, allowUnsafeRegex: true, querystringParser: nothing })
+    this.addConstraint({ name: UNSEEN, storage: () => new UnseenStore(app), deriveConstraint: nothing })
+  }
+
+  addConstraint(constraint: Constraint): void {
+    this.#router.addConstraintStrategy(constraint as never)
+  }
+
+  add(url: string, value: Value, constraints: object = {}): void {
+    const key = String(this.#count++)
+    this.#router.on('GET', url, { constraints: { ...constraints, [UNSEEN]: key } }, nothing, { key, value })
+  }
+
+  /** In the router's order of preference. */
+  find(url: string, constraints: object = {}): Walked<Value>[] {
+    const seen: Walked<Value>[] = []
+    const derived = { [UNSEEN]: seen, ...constraints }
+    for (let match; (match = this.#router.find('GET', url, derived));) {
+      seen.push({ ...(match.store as Walked<Value>), params: match.params })
+    }
+    return seen
+  }
 }
 
 /**
- * Adds a constraint that keeps a request with a value from every route that lacks that value.
+ * Lets `rewrite` replace each request's URL before its route is looked up. `undefined` keeps the URL.
  *
- * Relies on: adding a strategy makes the router compile its earlier routes again, so the rule holds for them too.
+ * Relies on: the router derives its constraints before it reads `request.url`, and always derives one that has
+ * `mustMatchWhenDerived`. Fastify reads `request.originalUrl` from the raw request. The documented way,
+ * `rewriteUrl`, is an option of `Fastify()` that a plugin cannot set.
  */
-export function addExclusiveConstraint(
+export function rewriteBeforeRouting(
   app: FastifyInstance,
-  name: string,
-  deriveConstraint: (request: { headers: IncomingHttpHeaders }) => string | undefined,
+  rewrite: (raw: RawRequest) => string | undefined,
 ): void {
-  const storage = (): object => new Map<string, number>()
-  app.addConstraintStrategy({ name, storage, deriveConstraint, mustMatchWhenDerived: true } as never)
+  app.addConstraintStrategy({
+    name: 'irisRewrite',
+    mustMatchWhenDerived: true,
+    storage: () => new Map<string, number>(),
+    // It returns nothing, so it constrains no route.
+    deriveConstraint(raw: RawRequest & { originalUrl?: string }): void {
+      const url = rewrite(raw)
+      if (url === undefined) return
+      raw.originalUrl ??= raw.url
+      raw.url = url
+    },
+  } as never)
 }
 
 /**
@@ -80,6 +157,16 @@ export function translateUrl(
     get: () => url,
     set: (next: string) => void (url = translate(next)),
   })
+}
+
+/** The URLs that the router has for a declared route. Its options show the last, as `translateUrl` explains. */
+export function urlsOf({
+  url,
+  routePath,
+  prefixTrailingSlash,
+}: RouteOptions & { routePath?: string }): string[] {
+  const isDoubled = routePath === '/' && url.length > 1 && prefixTrailingSlash !== 'slash'
+  return isDoubled ? [url.slice(0, -1), url] : [url]
 }
 
 /**
@@ -143,6 +230,19 @@ function allowOneReplacement(root: FastifyInstance): void {
 }
 
 /**
+ * Shows the listener each scope, from `app` down, that sets a not-found handler.
+ *
+ * Relies on: scopes inherit the property `setNotFoundHandler`.
+ */
+export function onNotFoundHandler(app: FastifyInstance, listener: (scope: FastifyInstance) => void): void {
+  const original = Reflect.get(app, 'setNotFoundHandler') as (...args: unknown[]) => unknown
+  Reflect.set(app, 'setNotFoundHandler', function (this: FastifyInstance, ...args: unknown[]) {
+    listener(this)
+    return original.apply(this, args)
+  })
+}
+
+/**
  * A setting of the router.
  *
  * Relies on: `initialConfig` has each setting both at its top and under `routerOptions`, and holds the
@@ -153,3 +253,14 @@ export function routerSetting<Value>(app: FastifyInstance, name: string, byDefau
   const given = [config.routerOptions?.[name], config[name]] as (Value | undefined)[]
   return given.find((value) => value !== undefined && value !== byDefault) ?? byDefault
 }
+
+export type RouterOptions = ReturnType<typeof routerOptionsOf>
+
+/** The settings by which the app's router reads a path. */
+export const routerOptionsOf = perApp((app) => ({
+  caseSensitive: routerSetting<boolean>(app, 'caseSensitive', true),
+  ignoreTrailingSlash: routerSetting<boolean>(app, 'ignoreTrailingSlash', false),
+  ignoreDuplicateSlashes: routerSetting<boolean>(app, 'ignoreDuplicateSlashes', false),
+  useSemicolonDelimiter: routerSetting<boolean>(app, 'useSemicolonDelimiter', false),
+  maxParamLength: routerSetting<number>(app, 'maxParamLength', 100),
+}))

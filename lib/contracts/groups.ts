@@ -1,10 +1,9 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
-import type { IncomingHttpHeaders } from 'node:http'
 import { isWithin, perApp, scopesAround, ScopeValue } from '../compat/scopes.js'
-import { hostnameOf, subdomainOf, type Site } from '../http/domains.js'
+import { matchSubdomain, type Domains } from '../http/domains.js'
 import type { Hook } from '../http/hooks.js'
-import { decoded, splitUrl } from '../http/url.js'
-import { isParameter, joinPaths, parseTemplate } from '../paths/template.js'
+import { decoded, foldCase, pathReader } from '../http/url.js'
+import { fixedTextOf, joinPaths, parseTemplate } from '../paths/template.js'
 
 /** A group, with all that it inherits from the groups around it. */
 export interface Group {
@@ -31,9 +30,11 @@ export interface Mount {
 
 /**
  * Where an instance is mounted, and the instances that are mounted on it.
- * Writer: `routing`. Readers: `files`, `hooks`, `openapi`, `realtime`, the shutdown contract.
+ * Writer: `routing`. Readers: `cors`, `files`, `hooks`, `openapi`, `realtime`, the shutdown contract.
  */
-export const appMountOf = perApp((): { mount?: Mount; children: FastifyInstance[] } => ({ children: [] }))
+export const appMountOf = perApp(
+  (): { mount?: Mount & { scope: FastifyInstance }; children: FastifyInstance[] } => ({ children: [] }),
+)
 
 /** Set on the scope of a mounted plugin. Writer: `routing`. Reader: `hooks`. */
 export const pluginMountOf = new ScopeValue<Mount>()
@@ -45,59 +46,48 @@ export function publicPath(app: FastifyInstance, path: string): string {
   return publicPath(mount.parent, joinPaths(mount.prefix, path === '/' ? '' : path) || '/')
 }
 
-/**
- * The app's root domain, which `routing` writes, and its primary subdomain, which `rewrite` writes.
- * Readers: those two, `cors` and the route look-up.
- */
-export const siteOf = perApp((): Site => ({}))
+/** Writers: `routing`, and `rewrite` for the primary subdomain. Readers: those two, and the route table. */
+export const domainsOf = perApp((): Domains => ({ subdomains: new Set() }))
 
-/** The subdomains of groups: names, `*` and `*.name`. Writer: `routing`. Readers: as for `siteOf`. */
-export const subdomainsOf = perApp(() => new Set<string>())
+/** The fixed text of each segment of a scope's prefix. */
+const prefixes = new WeakMap<FastifyInstance, ReturnType<typeof fixedTextOf>[]>()
 
-/** The declared subdomain that serves this host: its exact name, else the longest wildcard. */
-export function matchSubdomain(
-  headers: IncomingHttpHeaders,
-  declared: ReadonlySet<string>,
-  site: Site,
-): string | undefined {
-  if (declared.size === 0) return undefined
-  const name = subdomainOf(hostnameOf(headers), site)
-  if (name === '') return undefined
-  if (declared.has(name)) return name
-  if (name === site.primarySubdomain) return undefined
-  let longest: string | undefined
-  for (const pattern of declared) {
-    const fits = pattern.startsWith('*') && name.endsWith(pattern.slice(1))
-    if (fits && pattern.length > (longest?.length ?? 0)) longest = pattern
-  }
-  return longest
+function prefixOf(scope: FastifyInstance): ReturnType<typeof fixedTextOf>[] {
+  if (!prefixes.has(scope))
+    prefixes.set(scope, parseTemplate(scope.prefix.replace(/\/$/, '')).map(fixedTextOf))
+  return prefixes.get(scope)!
 }
 
 /**
- * Orders the scopes whose prefix and subdomain cover a request that matched no route, the closest
- * first. Parameter types are not tested: a value that fails one still belongs to its scope.
+ * Whether a URL is at or under a scope's prefix, as the router reads it. Parameter types are not tested: a value
+ * that fails one still belongs to its scope.
  */
+export function covers(scope: FastifyInstance, url: string): boolean {
+  if (scope.prefix === '') return true
+  const parts = pathReader(scope)(url).split('/')
+  return prefixOf(scope).every(([start, end], index) => {
+    const sent = parts[index]
+    if (sent === undefined) return false
+    const part = foldCase(scope, decoded(sent) ?? sent)
+    if (end === undefined) return part === foldCase(scope, start)
+    return part !== '' && part.startsWith(foldCase(scope, start)) && part.endsWith(foldCase(scope, end))
+  })
+}
+
+/** Orders the scopes whose prefix and subdomain cover a request that matched no route, the closest first. */
 export function scopesCovering(
   request: FastifyRequest,
   scopes: Iterable<FastifyInstance>,
 ): FastifyInstance[] {
-  const parts = splitUrl(request.url)[0].split('/')
-  const subdomain = matchSubdomain(request.headers, subdomainsOf(request.server), siteOf(request.server))
+  const subdomain = matchSubdomain(request.headers, domainsOf(request.server))
   const covering: { scope: FastifyInstance; closeness: number }[] = []
   for (const scope of scopes) {
     const own = groupOf.nearest(scope)?.subdomain
-    const prefix = parseTemplate(scope.prefix.replace(/\/$/, ''))
-    const covers = prefix.every((segment, index) => {
-      const part = parts[index]
-      if (isParameter(segment) || segment.startsWith(':')) return Boolean(part)
-      return part !== undefined && (part === segment || decoded(part) === segment)
-    })
-    if (
-      covers &&
-      (own === subdomain || (own === undefined && prefix.length === 1) || containsSubdomain(scope, subdomain))
-    ) {
-      covering.push({ scope, closeness: prefix.length * 2 + (own === subdomain ? 1 : 0) })
-    }
+    const depth = prefixOf(scope).length
+    const isOnHost =
+      own === subdomain || (own === undefined && depth === 1) || containsSubdomain(scope, subdomain)
+    if (isOnHost && covers(scope, request.url))
+      covering.push({ scope, closeness: depth * 2 + Number(own === subdomain) })
   }
   // Of two scopes with one prefix, a request that reached no route of the inner belongs to the outer.
   return covering

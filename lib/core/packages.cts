@@ -24,6 +24,7 @@ export = {
   negotiator: lazy<typeof import('negotiator')>(() => require('negotiator')),
   onHeaders: lazy<typeof import('on-headers')>(() => require('on-headers')),
   re2: lazy<typeof import('re2js', { with: { 'resolution-mode': 'import' } })>(() => require('re2js')),
+  router: lazy<typeof import('find-my-way')>(() => require('find-my-way')),
   saxes: lazy<typeof import('saxes')>(() => require('saxes')),
   tldts: lazy<typeof import('tldts')>(() => require('tldts')),
   toml: lazy<typeof import('smol-toml')>(() => require('smol-toml')),

@@ -1,5 +1,6 @@
 import type { FastifyInstance } from 'fastify'
-import { routerSetting } from '../compat/router.js'
+import { routerOptionsOf } from '../compat/router.js'
+import { perApp } from '../compat/scopes.js'
 
 /** A request target as its raw path and its query, the `?` included. The absolute form loses its origin. */
 export function splitUrl(url: string): [path: string, search: string] {
@@ -22,16 +23,19 @@ function endOfPath(target: string, endsAtSemicolon: boolean): number {
 }
 
 /** Reads the raw path out of a request target as this app's router does. */
-export function pathReader(app: FastifyInstance): (url: string) => string {
-  const isOn = (name: string): boolean => routerSetting<boolean>(app, name, false)
-  const endsAtSemicolon = isOn('useSemicolonDelimiter')
-  const [collapse, trim] = [isOn('ignoreDuplicateSlashes'), isOn('ignoreTrailingSlash')]
+export const pathReader = perApp((app): ((url: string) => string) => {
+  const { useSemicolonDelimiter, ignoreDuplicateSlashes, ignoreTrailingSlash } = routerOptionsOf(app)
   return (url) => {
     let path = originForm(url)
-    path = path.slice(0, endOfPath(path, endsAtSemicolon))
-    if (collapse) path = path.replace(/\/{2,}/g, '/')
-    return trim && path.length > 1 && path.endsWith('/') ? path.slice(0, -1) : path
+    path = path.slice(0, endOfPath(path, useSemicolonDelimiter))
+    if (ignoreDuplicateSlashes) path = path.replace(/\/{2,}/g, '/')
+    return ignoreTrailingSlash && path.length > 1 && path.endsWith('/') ? path.slice(0, -1) : path
   }
+})
+
+/** Text of a path in the letter case by which this app's router compares it. */
+export function foldCase(app: FastifyInstance, text: string): string {
+  return routerOptionsOf(app).caseSensitive ? text : text.toLowerCase()
 }
 
 /** Percent-encodes what a `Location` header cannot hold, and leaves existing escapes as they are. */

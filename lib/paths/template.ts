@@ -69,6 +69,15 @@ export function nativeNames(segment: string): string[] {
     .map(([, name]) => name ?? '*')
 }
 
+/** A segment's fixed text. If it has parameters, `start` comes before the first and `end` after the last. */
+export function fixedTextOf(segment: Segment): [start: string, end: string | undefined] {
+  if (isParameter(segment)) return ['', '']
+  const [start, ...others] = segment
+    .replace(NATIVE_PARAMETER, (text) => (text === '::' ? ':' : '\0'))
+    .split('\0')
+  return [start!, others.at(-1)]
+}
+
 /** Every parameter's name, in order, in either syntax. */
 export function parameterNames(segments: readonly Segment[]): string[] {
   return segments.flatMap((segment) => (isParameter(segment) ? [segment.name] : nativeNames(segment)))
@@ -89,7 +98,7 @@ export function conditionOf({ type, calls }: Parameter): string {
 }
 
 /** A key that is equal for two paths that would answer the same requests. */
-export function shapeOf(segments: readonly Segment[]): string {
+export function pathKeyOf(segments: readonly Segment[]): string {
   return segments
     .map((segment) => {
       if (isParameter(segment)) return `{${conditionOf(segment)}}`

@@ -1,10 +1,11 @@
 import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
+import { isDeepStrictEqual } from 'node:util'
 import { scopesAround, ScopeValue } from '../../lib/compat/scopes.js'
 import { groupOf, scopesCovering } from '../../lib/contracts/groups.js'
-import { addRouteConfig, routesOf } from '../../lib/contracts/routes.js'
+import { lookUp, routeTableOf } from '../../lib/contracts/route-table.js'
+import { addRouteConfig } from '../../lib/contracts/routes.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { Policy } from './policy.js'
-import { RouteIndex } from './route-index.js'
 
 /** The key of a route's own policy in its `config`. */
 const kPolicy = Symbol('cors')
@@ -15,12 +16,10 @@ interface PolicyConfig {
 
 /** The policies of one app, and which of them a request falls under. */
 export class PolicyRegistry {
-  readonly #ofScope = new ScopeValue<Policy>()
+  /** `false` on the scope of a mounted app that has a policy of its own. */
+  readonly #ofScope = new ScopeValue<Policy | false>()
   /** The scopes with a policy and a prefix or subdomain of their own. They serve URLs that match no route. */
   readonly #urlScopes: FastifyInstance[] = []
-  readonly #watched = new WeakSet<FastifyInstance>()
-  readonly #routes = new Map<RouteOptions, FastifyInstance>()
-  readonly #index = new RouteIndex<Policy | undefined>()
   #policyCount = 0
   /** Set where one policy serves the whole app, so that there is nothing to look up. */
   #only: Policy | undefined
@@ -39,47 +38,35 @@ export class PolicyRegistry {
     const ownsUrls =
       scope === this.root || scope.prefix !== '' || groupOf.nearest(scope)?.subdomain !== undefined
     if (ownsUrls) this.#urlScopes.push(scope)
-
-    // A scope copies the onRoute hooks of its parent when it is made, and gets none that come later.
-    const addRoute = this.#addRoute.bind(this)
-    for (const each of scopesAround(scope).filter((around) => !this.#watched.has(around))) {
-      this.#watched.add(each)
-      each.addHook('onRoute', function (route) {
-        addRoute(route, this)
-      })
-    }
+    routeTableOf(scope).watch(scope, this.#addRoute)
   }
 
-  #addRoute(route: RouteOptions, scope: FastifyInstance): void {
-    if (this.#routes.has(route)) return
-    this.#routes.set(route, scope)
+  readonly #addRoute = (route: RouteOptions): void => {
     if (route.cors === undefined) return
-    const own: PolicyConfig = {
-      [kPolicy]: route.cors === false ? false : new Policy(ownerOf(route), route.cors),
-    }
-    addRouteConfig(route, own)
+    addRouteConfig(route, { [kPolicy]: route.cors !== false && new Policy(ownerOf(route), route.cors) })
     this.#policyCount++
   }
 
-  /** Indexes the routes, once all are declared. `routing` also knows those that came before this plugin. */
+  /** Leaves the requests of a mounted app to that app's policies. */
+  leaveToMounted(scope: FastifyInstance): void {
+    this.#ofScope.set(scope, false)
+    this.#policyCount++
+    this.#only = undefined
+  }
+
+  /** Checks the routes, once all are declared. With `routing`, the table also has those that came before this plugin. */
   compile(): void {
-    for (const { options, scope } of routesOf(this.root)) {
-      if (options.cors !== undefined && !this.#routes.has(options)) {
+    for (const { options, scope } of routeTableOf(this.root).routes.values()) {
+      if (options.cors !== undefined && !(kPolicy in (options.config ?? {}))) {
         throw new IrisError(
           'IRIS_PLUGIN_ORDER',
           `${ownerOf(options)}: the route was declared before 'cors' had loaded. Write 'await app.register(...)' above it.`,
         )
       }
-      this.#routes.set(options, scope)
-    }
-    for (const [route, scope] of this.#routes) {
-      const policy = this.#policyOf(route.config, scope)
-      if (policy !== undefined) refuseOfficialPlugin(scope)
-      this.#index.add(route, policy)
+      if (this.#policyOf(options.config, scope) !== undefined) refuseOfficialPlugin(scope)
     }
     this.#urlScopes.forEach(refuseOfficialPlugin)
-    this.#routes.clear()
-    if (this.#policyCount === 1) this.#only = this.#ofScope.own(this.root)
+    if (this.#policyCount === 1) this.#only = this.#ofScope.own(this.root) || undefined
   }
 
   forRequest(request: FastifyRequest): Policy | undefined {
@@ -90,12 +77,15 @@ export class PolicyRegistry {
   /** The policy of the route that the request would enter with this method. */
   forPreflight(request: FastifyRequest, method: string): Policy | undefined {
     if (this.#only !== undefined) return this.#only
-    const policies = new Set(this.#index.find(request, method))
-    if (policies.size === 0) return this.forUrl(request)
-    if (policies.size === 1) return [...policies][0]
+    const policies = lookUp(request, method, request.url).routes.map((route) =>
+      route === undefined ? this.forUrl(request) : this.#policyOf(route.options.config, route.scope),
+    )
+    if (policies.length === 0) return this.forUrl(request)
+    const [first] = policies
+    if (policies.every((policy) => isDeepStrictEqual(policy?.options, first?.options))) return first
     request.log.warn(
       { method },
-      'CORS left a preflight unanswered: routes with different options share its path and parameter names',
+      'CORS left a preflight unanswered: a version or constraint decides between routes with different options',
     )
     return undefined
   }
@@ -103,12 +93,12 @@ export class PolicyRegistry {
   forUrl(request: FastifyRequest): Policy | undefined {
     if (this.#only !== undefined) return this.#only
     const [closest] = scopesCovering(request, this.#urlScopes)
-    return closest && this.#ofScope.own(closest)
+    return closest && this.#policyOf(undefined, closest)
   }
 
   #policyOf(config: object | undefined, scope: FastifyInstance): Policy | undefined {
     const own = (config as PolicyConfig | undefined)?.[kPolicy]
-    return own === false ? undefined : (own ?? this.#ofScope.nearest(scope))
+    return (own ?? this.#ofScope.nearest(scope)) || undefined
   }
 }
 

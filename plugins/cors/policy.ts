@@ -23,7 +23,10 @@ export class Policy {
   readonly #echoesHeaders: boolean
   readonly #allowsPrivateNetwork: boolean
 
-  constructor(owner: string, options: CorsOptions) {
+  constructor(
+    owner: string,
+    readonly options: CorsOptions,
+  ) {
     checkOptions(owner, options, rules)
     const settings = withDefaults(defaults, options)
     const { allowOriginsFunc, allowCredentials, maxAge, allowPrivateNetwork } = settings

@@ -1,12 +1,9 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
-import { routerSetting } from '../../lib/compat/router.js'
-import { perApp } from '../../lib/compat/scopes.js'
-import { lookUp } from '../../lib/contracts/route-lookup.js'
+import { isDeepStrictEqual } from 'node:util'
+import { routerOptionsOf } from '../../lib/compat/router.js'
+import { lookUp, type LookUp } from '../../lib/contracts/route-table.js'
 import { decoded, pathReader } from '../../lib/http/url.js'
-
-export const readerOf = perApp(pathReader)
-
-const maxParamLengthOf = perApp((app) => routerSetting<number>(app, 'maxParamLength', 100))
+import { encodeName } from './source.js'
 
 /** Decodes the escapes of the characters that the pattern accepts. */
 function decodeOnly(path: string, pattern: RegExp): string {
@@ -23,14 +20,14 @@ export function decodeUnreserved(path: string): string {
 
 /** The raw path at which the root is served, with a final slash, given the name that the request asks for. */
 export function rootPath(request: FastifyRequest, name: string): string {
-  const path = readerOf(request.server)(request.url)
+  const path = pathReader(request.server)(request.url)
   if (name === '') return path.replace(/\/?$/, '/')
   return `${path.split('/').slice(0, -name.split('/').length).join('/')}/`
 }
 
 /** Decodes the reserved characters that a route may hold as they are. The router does not decode them to match. */
-function routerSpelling(app: FastifyInstance, path: string): string {
-  return decodeOnly(path, readerOf(app)('/;') === '/;' ? /[$&+,:;=@]/ : /[$&+,:=@]/)
+export function routerSpelling(app: FastifyInstance, path: string): string {
+  return decodeOnly(path, routerOptionsOf(app).useSemicolonDelimiter ? /[$&+,:=@]/ : /[$&+,:;=@]/)
 }
 
 /**
@@ -44,19 +41,25 @@ export function routesToUs(
   root = rootPath(request, name),
 ): boolean {
   const { server, method, url } = request
-  const address = root + encodeURIComponent(target).replaceAll('%2F', '/')
+  const address = root + encodeName(target)
   const theirs = lookUp(request, 'GET', routerSpelling(server, address))
-  if (theirs === undefined) return true
-  const ours = lookUp(request, method, readerOf(server)(url))
+  if (theirs.params === undefined) return true
+  const ours = lookUp(request, method, url)
   // The route is for the root alone, and its files come by a wildcard.
-  if (name === '' && ours?.params['*'] === undefined)
-    return '*' in theirs.params && theirs.variant === lookUp(request, 'GET', `${root}-`)?.variant
+  if (name === '' && ours.params?.['*'] === undefined)
+    return '*' in theirs.params && isSameRoute(theirs, lookUp(request, 'GET', `${root}-`))
   const rest = theirs.params['*'] as string | undefined
-  return (
-    theirs.variant === ours?.variant &&
-    Object.keys(theirs.params).join() === Object.keys(ours.params).join() &&
-    (rest === undefined || rest === target || `${rest}/` === target)
-  )
+  return isSameRoute(theirs, ours) && (rest === undefined || rest === target || `${rest}/` === target)
+}
+
+/** A HEAD route counts as its GET route. Those that the table lacks differ only by the names of their parameters. */
+function isSameRoute(a: LookUp, b: LookUp): boolean {
+  const identityOf = ({ params, routes }: LookUp): unknown[] => {
+    const options = routes.at(-1)?.options
+    return [Object.keys(params ?? {}), options?.url, options?.constraints]
+  }
+  const route = a.routes.at(-1)
+  return (route !== undefined && route === b.routes.at(-1)) || isDeepStrictEqual(identityOf(a), identityOf(b))
 }
 
 /**
@@ -64,7 +67,7 @@ export function routesToUs(
  * router skips that route and falls to ours, so the look-up is repeated with the long segments cut.
  */
 export function isTooLongForItsRoute(request: FastifyRequest, name: string, target: string): boolean {
-  const limit = maxParamLengthOf(request.server)
+  const limit = routerOptionsOf(request.server).maxParamLength
   if (request.url.length + target.length <= limit) return false
   const root = rootPath(request, name)
   const parts = [...root.split('/').map((part) => decoded(part) ?? part), ...target.split('/')]

@@ -2,16 +2,16 @@ import type { FastifyInstance, RouteOptions } from 'fastify'
 import { readFile, stat } from 'node:fs/promises'
 import { isIsolated } from '../../lib/contracts/isolation.js'
 import { answered } from '../../lib/compat/reply-send.js'
+import { routerOptionsOf } from '../../lib/compat/router.js'
 import { refuseLate } from '../../lib/contracts/late-plugins.js'
+import { routeTableOf } from '../../lib/contracts/route-table.js'
 import { kUnlisted } from '../../lib/contracts/routes.js'
 import { named } from '../../lib/core/helpers.js'
 import { checkOptions } from '../../lib/core/options.js'
 import { describeAsset } from './asset.js'
 import { typeOf } from './content-type.js'
-import { watchRoutes } from './guarded-paths.js'
 import { rules, type FilesOptions } from './options.js'
 import { respond } from './respond.js'
-import { readerOf } from './route-ownership.js'
 import { checkPath, deliveryOf, settingsOf } from './settings.js'
 import { openSite } from './site.js'
 import { memoryEntry } from './source.js'
@@ -52,7 +52,7 @@ export async function addRoutes(app: FastifyInstance, options: FilesOptions): Pr
   refuseLate(app, "The routes of 'files'", '@fastify/rate-limit')
   const prefix = (options.prefix ?? '').replace(/\/+$/, '')
   const needsBareRoute = needsRouteForPrefix(app, prefix)
-  watchRoutes(app)
+  routeTableOf(app).watch(app)
 
   const addFolder = (scope: FastifyInstance): void => {
     addRoute(scope, `${prefix}/*`, (request, reply) =>
@@ -68,7 +68,7 @@ export async function addRoutes(app: FastifyInstance, options: FilesOptions): Pr
 function needsRouteForPrefix(app: FastifyInstance, prefix: string): boolean {
   // With `routing`, path correction adds the slash, and the bare prefix stays free for a route of the user's.
   const isCorrected =
-    app.hasPlugin('fastify-iris/routing') && !isIsolated(app) && readerOf(app)('/a/') === '/a/'
+    app.hasPlugin('fastify-iris/routing') && !isIsolated(app) && !routerOptionsOf(app).ignoreTrailingSlash
   const url = app.prefix.replace(/\/$/, '') + prefix
   const isTaken = ['GET', 'HEAD'].some((method) => app.hasRoute({ method, url }))
   return url !== '' && !isCorrected && !isTaken && (prefix !== '' || !app.prefix.endsWith('/'))

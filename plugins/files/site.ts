@@ -34,7 +34,7 @@ export async function openSite(settings: Settings): Promise<Site> {
 
 /** Whether the URL of `target` belongs to another route or group, although the router would not take it there. */
 function missedItsRoute(request: FastifyRequest, name: string, target: string): boolean {
-  return isTooLongForItsRoute(request, name, target) || isGuardedElsewhere(request, name, target, 'any site')
+  return isTooLongForItsRoute(request, name, target) || isGuardedElsewhere(request, name, target, 'any host')
 }
 
 /** Answers the URLs under one root: with a file, an index, a listing or a redirect. A step returns false for a 404. */
@@ -132,7 +132,7 @@ export class Site {
     addVary(asked.reply, 'Accept')
     const { request, name } = asked
     if (!isSpaPage(request, name, spaExcludes)) return false
-    if (isTooLongForItsRoute(request, name, name) || isGuardedElsewhere(request, name, name, 'this site'))
+    if (isTooLongForItsRoute(request, name, name) || isGuardedElsewhere(request, name, name, 'this host'))
       return false
     const found = await this.#find(request, index!)
     return typeof found === 'object' && (await this.#permits(asked, found.name)) && this.#send(asked, found)

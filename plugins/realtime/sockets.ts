@@ -19,12 +19,10 @@ import {
 import { appMountOf } from '../../lib/contracts/groups.js'
 import { isIsolated, isolatedFrom } from '../../lib/contracts/isolation.js'
 import { closing } from '../../lib/contracts/lifecycle.js'
-import { routesOf } from '../../lib/contracts/routes.js'
+import { lookUp, type TableRoute } from '../../lib/contracts/route-table.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { toBytes } from '../../lib/core/options.js'
 import { missingPeer } from '../../lib/core/peers.js'
-import { decoded, pathReader } from '../../lib/http/url.js'
-import { isParameter, nativeNames, type Segment } from '../../lib/paths/template.js'
 import { socketsOf } from './connection.js'
 import type { Settings } from './options.js'
 import { isSocketRoute, SocketRoutes } from './routes.js'
@@ -101,19 +99,13 @@ function isHandshake(request: IncomingMessage): boolean {
 /** With `isolate`, a handshake is ours only if its path may be a socket route's. The app may have sockets of its own. */
 function handshakeTest(app: FastifyInstance): (request: IncomingMessage) => boolean {
   if (!isIsolated(app)) return isHandshake
-  const readPath = pathReader(app)
-  return (request) => {
-    if (!isHandshake(request)) return false
-    const parts = readPath(request.url!).split('/')
-    const fits = (segment: Segment, index: number): boolean =>
-      isParameter(segment) ||
-      nativeNames(segment).length > 0 ||
-      segment.toLowerCase() === decoded(parts[index] ?? '')?.toLowerCase()
-    const mayBeMounted = appMountOf(app).children.length > 0
-    return (
-      mayBeMounted || routesOf(app).some((each) => isSocketRoute(each.options) && each.segments.every(fits))
-    )
-  }
+  const mayBeOurs = (route: TableRoute | undefined): boolean =>
+    route !== undefined &&
+    isIsolated(route.scope) &&
+    (isSocketRoute(route.options) || appMountOf(app).children.length > 0)
+  return (request) =>
+    isHandshake(request) &&
+    lookUp({ server: app, headers: request.headers }, 'GET', request.url!).routes.some(mayBeOurs)
 }
 
 function destroyOnError(this: Socket): void {

@@ -2,7 +2,7 @@ import { unescape } from 'node:querystring'
 import type { Matcher } from 're2js'
 import { encodeLocation, localLocation } from '../../lib/http/url.js'
 import { decodeForMatching, type Decoded } from './percent-decoding.js'
-import type { Rule } from './rule.js'
+import type { RewriteRule } from './rule.js'
 import { expand } from './target.js'
 
 /** A request's URL, in raw parts that add up to what the client asked for. */
@@ -20,9 +20,9 @@ export interface RequestUrl {
 const MAX_REPLACEMENTS = 32
 
 /** Returns a function that tries a rule on this URL, and returns the encoded target if the rule matches. */
-export function ruleApplier(address: RequestUrl): (rule: Rule) => string | undefined {
+export function ruleApplier(address: RequestUrl): (rule: RewriteRule) => string | undefined {
   const { origin, base, path, search } = address
-  const subjects: Partial<Record<Rule['subject'], Decoded>> = {}
+  const subjects: Partial<Record<RewriteRule['subject'], Decoded>> = {}
   return (rule) => {
     const { subject } = rule
     if (subject !== 'path' && origin === undefined) return undefined
@@ -51,7 +51,7 @@ function asQueryValue(text: string): string {
 }
 
 function applyToPath(
-  { target }: Rule,
+  { target }: RewriteRule,
   matcher: Matcher,
   rawSlice: RawSlice,
   { base, search }: RequestUrl,
@@ -73,7 +73,7 @@ function applyToPath(
 
 /** As in Iris, each match is replaced and the text around it stays. */
 function applyToUrl(
-  rule: Rule,
+  rule: RewriteRule,
   matcher: Matcher,
   rawSlice: RawSlice,
   { search }: RequestUrl,

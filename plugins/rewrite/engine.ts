@@ -6,7 +6,7 @@ import type {
   RawRequestDefaultExpression as RawRequest,
 } from 'fastify'
 import type { TLSSocket } from 'node:tls'
-import { rewriteBeforeRouting } from '../../lib/compat/before-routing.js'
+import { rewriteBeforeRouting } from '../../lib/compat/router.js'
 import { perApp, rootOf } from '../../lib/compat/scopes.js'
 import { originOf, schemeOf } from '../../lib/http/forwarded.js'
 import { refuseLoops } from './loops.js'
@@ -33,7 +33,7 @@ class Engine {
 
   add(scope: FastifyInstance, { lines, primarySubdomain, debug }: Settings): void {
     const reader = new UrlReader(scope)
-    const rules = lines.map((line) => parseRule(line, this.#count++, reader))
+    const rules = lines.map((line) => parseRule(line, this.#count++, reader.router))
     refuseLoops(rules)
     const internals = rules.filter(({ code }) => code === INTERNAL)
     const redirects = rules.filter(({ code }) => code !== INTERNAL)
@@ -56,7 +56,8 @@ class Engine {
   #rewrite(raw: RawRequest): string | undefined {
     const from = raw.url!
     const match = firstMatch(this.#internals, raw, from, raw, directOrigin, Infinity)
-    if (match === undefined) return undefined
+    // A missing path may be routed a second time, to find its not-found handler.
+    if (match === undefined || this.#rewritten.has(raw)) return undefined
     const earlier = firstMatch(this.#redirects, raw, from, raw, () => undefined, match.rule.order)
     if (earlier !== undefined) return undefined
     this.#rewritten.set(raw, { ...match, from })

@@ -1,10 +1,10 @@
 import { ruleApplier } from './apply.js'
-import { INTERNAL, type Rule } from './rule.js'
+import { INTERNAL, type RewriteRule } from './rule.js'
 
 /** Stops the start if a redirect's target, taken as written, leads through the rules back to that redirect. */
-export function refuseLoops(rules: readonly Rule[]): void {
-  const successors = new Map<Rule, Rule | undefined>()
-  const successorOf = (rule: Rule): Rule | undefined => {
+export function refuseLoops(rules: readonly RewriteRule[]): void {
+  const successors = new Map<RewriteRule, RewriteRule | undefined>()
+  const successorOf = (rule: RewriteRule): RewriteRule | undefined => {
     if (!successors.has(rule)) successors.set(rule, rule.code === INTERNAL ? undefined : follow(rule, rules))
     return successors.get(rule)
   }
@@ -22,7 +22,7 @@ export function refuseLoops(rules: readonly Rule[]): void {
   }
 }
 
-function follow(rule: Rule, rules: readonly Rule[]): Rule | undefined {
+function follow(rule: RewriteRule, rules: readonly RewriteRule[]): RewriteRule | undefined {
   const { subject, targetText, pattern } = rule
   if (subject !== 'path') return pattern.test(targetText) ? rule : undefined
   if (!/^\/(?!\/)/.test(targetText)) return undefined

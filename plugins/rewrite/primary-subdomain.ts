@@ -1,7 +1,7 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { isIP } from 'node:net'
 import { basePath } from '../../lib/contracts/forwarding.js'
-import { siteOf } from '../../lib/contracts/groups.js'
+import { domainsOf } from '../../lib/contracts/groups.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { hostnameOf, subdomainOf } from '../../lib/http/domains.js'
 import { localLocation, splitUrl } from '../../lib/http/url.js'
@@ -10,14 +10,14 @@ import { localLocation, splitUrl } from '../../lib/http/url.js'
 export type ToPrimary = (request: FastifyRequest, url: string) => string | undefined
 
 export function primaryRedirect(app: FastifyInstance, subdomain: string): ToPrimary {
-  const site = siteOf(app)
-  if (app.prefix !== '' || site.primarySubdomain !== undefined) {
+  const domains = domainsOf(app)
+  if (app.prefix !== '' || domains.primarySubdomain !== undefined) {
     throw new IrisError(
       'IRIS_OPTION_INVALID',
       "rewrite: option 'primarySubdomain' holds for the whole app. Set it once, outside any prefix.",
     )
   }
-  site.primarySubdomain = subdomain
+  domains.primarySubdomain = subdomain
   const label = `${subdomain}.`
 
   const isRoot = (host: string): boolean => {
@@ -25,7 +25,7 @@ export function primaryRedirect(app: FastifyInstance, subdomain: string): ToPrim
     if (!/^[\w-]+(?:\.[\w-]+)+\.?(?::\d+)?$/.test(host)) return false
     const hostname = hostnameOf({ host })
     if (isIP(hostname) !== 0) return false
-    return site.domain === undefined ? subdomainOf(hostname, site) === '' : hostname === site.domain
+    return domains.domain === undefined ? subdomainOf(hostname, domains) === '' : hostname === domains.domain
   }
   let lastNonRootHost: string | undefined
 

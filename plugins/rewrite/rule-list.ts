@@ -2,11 +2,11 @@ import type { RawRequestDefaultExpression as RawRequest } from 'fastify'
 import { encodeLocation } from '../../lib/http/url.js'
 import { ruleApplier, type RequestUrl } from './apply.js'
 import type { UrlReader } from './url-reader.js'
-import { INTERNAL, type Rule } from './rule.js'
+import { INTERNAL, type RewriteRule } from './rule.js'
 import { compilePrefilters, prefixFilter, type Prefilter } from './regex-prefilter.js'
 
 export interface Match {
-  rule: Rule
+  rule: RewriteRule
   /** The rule's target, or `undefined` if the request is at that URL already. */
   url: string | undefined
   debug: boolean
@@ -26,18 +26,18 @@ export class RuleList {
   readonly #urls: RegExp
 
   constructor(
-    private readonly rules: readonly Rule[],
+    private readonly rules: readonly RewriteRule[],
     private readonly reader: UrlReader,
     private readonly debug: boolean,
   ) {
-    const { fixedPrefix, ignoreCase, ignoreDuplicateSlashes } = reader
+    const { fixedPrefix, router } = reader
     const paths = rules.filter(({ subject }) => subject === 'path').map(({ prefilter }) => prefilter)
     const urls = rules.filter(({ subject }) => subject !== 'path').map(({ prefilter }) => prefilter)
     // Below a prefix, the path that rules see is not at the start, and a bare prefix is read as '/'.
     const inScope = fixedPrefix === '' ? paths : [prefixFilter(fixedPrefix ?? '')]
     this.#paths = compilePrefilters(
-      [UNUSUAL, ...inScope, ...(ignoreDuplicateSlashes ? [DOUBLED_SLASH] : [])],
-      ignoreCase,
+      [UNUSUAL, ...inScope, ...(router.ignoreDuplicateSlashes ? [DOUBLED_SLASH] : [])],
+      !router.caseSensitive,
     )
     this.#urls = compilePrefilters([UNUSUAL_IN_URL, ...urls], true)
     this.hasUrlRules = urls.length > 0

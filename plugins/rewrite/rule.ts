@@ -1,4 +1,5 @@
 import type { RE2JS } from 're2js'
+import type { RouterOptions } from '../../lib/compat/router.js'
 import { IrisError, messageOf } from '../../lib/core/errors.js'
 import packages from '../../lib/core/packages.cjs'
 import { foreignCapture } from './foreign-captures.js'
@@ -11,12 +12,7 @@ export const INTERNAL = 0
 const CODES = ['0', '301', '302', '303', '307', '308']
 
 /** The router's options that make several spellings one path. A rule must match all of them too. */
-export interface RouterSettings {
-  ignoreCase: boolean
-  ignoreTrailingSlash: boolean
-}
-
-export interface Rule {
+export interface RewriteRule {
   text: string
   /** Its place among all the rules of the app. */
   order: number
@@ -31,7 +27,7 @@ export interface Rule {
   refuse: Refuse
 }
 
-export function parseRule({ text, place }: RuleSource, order: number, router: RouterSettings): Rule {
+export function parseRule({ text, place }: RuleSource, order: number, router: RouterOptions): RewriteRule {
   const refuse: Refuse = (cause) => {
     const quoted = typeof text === 'string' ? ` '${text.trim()}'` : ''
     throw new IrisError('IRIS_REWRITE_RULE', `rewrite: ${place()}${quoted}: ${cause}.`)
@@ -71,7 +67,7 @@ export function parseRule({ text, place }: RuleSource, order: number, router: Ro
     subject: isPathRule ? 'path' : mentionsQuery ? 'url with query' : 'url',
     pattern,
     prefilter,
-    mayMatch: compilePrefilters([prefilter], router.ignoreCase),
+    mayMatch: compilePrefilters([prefilter], !router.caseSensitive),
     target: parseTarget(targetText, pattern, isPathRule, refuse),
     targetText,
     refuse,
@@ -89,11 +85,11 @@ function decodePattern(written: string): string {
     .replace(ESCAPED_CHARACTER, (escapes) => quote(decodeCharacter(escapes)))
 }
 
-function compile(source: string, { ignoreCase }: RouterSettings, refuse: Refuse): RE2JS {
+function compile(source: string, { caseSensitive }: RouterOptions, refuse: Refuse): RE2JS {
   const { RE2JS } = packages.re2()
   try {
     // Without DOTALL, `(.*)` would not match a path that holds an encoded line break.
-    return RE2JS.compile(source, RE2JS.DOTALL | (ignoreCase ? RE2JS.CASE_INSENSITIVE : 0))
+    return RE2JS.compile(source, RE2JS.DOTALL | (caseSensitive ? 0 : RE2JS.CASE_INSENSITIVE))
   } catch (error) {
     // re2js quotes the pattern with the flags that it put in front.
     const reason = messageOf(error)

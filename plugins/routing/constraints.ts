@@ -1,35 +1,46 @@
 // Parameter types and subdomains are router constraints. A route whose type refuses the text is then
 // never entered: no hook of it runs, and the router goes on to its other candidates.
 import type { FastifyInstance } from 'fastify'
-import { addExclusiveConstraint, addRequestConstraint, RequestStore } from '../../lib/compat/router.js'
+import { RequestStore } from '../../lib/compat/router.js'
 import { perApp } from '../../lib/compat/scopes.js'
-import { matchSubdomain, siteOf, subdomainsOf } from '../../lib/contracts/groups.js'
-import { PATH, SUBDOMAIN, type PathSubject } from '../../lib/contracts/route-lookup.js'
+import { domainsOf } from '../../lib/contracts/groups.js'
+import { PATH, routeTableOf, SUBDOMAIN } from '../../lib/contracts/route-table.js'
+import { matchSubdomain } from '../../lib/http/domains.js'
 import { pathReader } from '../../lib/http/url.js'
 import { MATCH, MISS, type Matcher } from './matcher.js'
 
-/** One of the templates that share a leaf of the router, as `/{id:int}` and `/{name}` do. */
-export interface Variant {
+/** A route's path template. Several may share a leaf of the router, as `/{id:int}` and `/{name}` do. */
+export interface Template {
   matcher: Matcher
-  /** The route's other constraints, as JSON. Only variants with the same key compete for a request. */
+  /** The route's other constraints, as JSON. Only templates with the same key compete for a request. */
   constraintKey: string
   /** Whether a route with `:name` shares the leaf, and takes what the templates refuse. */
   hasFallback: (method: string) => boolean
 }
 
-/** A variant at its leaf, with its value of the path constraint and its bit among the leaf's routes. */
+/** A template at its leaf, with its bit among the leaf's routes. */
 interface Candidate {
-  key: string
-  variant: Variant
+  template: Template
   mask: number
 }
 
-/** The variants by their value of the path constraint. The first call adds that constraint to the router. */
-export const variantsOf = perApp((app) => {
-  const variants = new Map<string, Variant>()
+/** What the path constraint is tested on: a raw request, or a look-up. */
+interface PathSubject {
+  method: string
+  url: string
+}
+
+/** The templates by their value of the path constraint. The first call adds that constraint to the router. */
+export const templatesOf = perApp((app) => {
+  const templates = new Map<string, Template>()
   const readPath = pathReader(app)
-  addRequestConstraint(app, PATH, () => new Leaf(app, variants, readPath))
-  return variants
+  routeTableOf(app).addConstraint({
+    name: PATH,
+    storage: () => new Leaf(app, templates, readPath),
+    // The request and not its URL, which `rewrite` may still change while other constraints are derived.
+    deriveConstraint: (request) => request,
+  })
+  return templates
 })
 
 /**
@@ -37,16 +48,22 @@ export const variantsOf = perApp((app) => {
  * is added with the first subdomain, since it then costs every request of the app.
  */
 export function declareSubdomain(app: FastifyInstance, subdomain: string): void {
-  const [declared, site] = [subdomainsOf(app), siteOf(app)]
-  if (declared.size === 0)
-    addExclusiveConstraint(app, SUBDOMAIN, ({ headers }) => matchSubdomain(headers, declared, site))
-  declared.add(subdomain)
+  const domains = domainsOf(app)
+  if (domains.subdomains.size === 0) {
+    routeTableOf(app).addConstraint({
+      name: SUBDOMAIN,
+      storage: () => new Map<string, number>(),
+      deriveConstraint: ({ headers }) => matchSubdomain(headers, domains),
+      mustMatchWhenDerived: true,
+    })
+  }
+  domains.subdomains.add(subdomain)
 }
 
 /** A request target whose path has no empty segment, under any setting of the router. */
 const FULL_SEGMENTS = /^(?:\/[^/?#;]+)+(?:\?|$)/
 
-/** The variants at one leaf of the router. Most leaves have one, and a request that fits it needs nothing else. */
+/** The templates at one leaf of the router. Most leaves have one, and a request that fits it needs nothing else. */
 class Leaf extends RequestStore<PathSubject> {
   #only: Matcher | undefined
   #onlyMask = 0
@@ -55,30 +72,24 @@ class Leaf extends RequestStore<PathSubject> {
 
   constructor(
     app: FastifyInstance,
-    private readonly variants: ReadonlyMap<string, Variant>,
+    private readonly templates: ReadonlyMap<string, Template>,
     private readonly readPath: (url: string) => string,
   ) {
     super(app)
   }
 
   protected update(masks: ReadonlyMap<string, number>): void {
-    const rank = ({ variant }: Candidate): string => variant.matcher.rank
+    const rank = ({ template }: Candidate): string => template.matcher.rank
     this.#candidates = [...masks]
-      .map(([key, mask]) => ({ key, mask, variant: this.variants.get(key)! }))
+      .map(([key, mask]) => ({ mask, template: this.templates.get(key)! }))
       .sort((a, b) => Number(rank(a) > rank(b)) - Number(rank(a) < rank(b)))
-    const { variant, mask } = this.#candidates[0]!
-    this.#only = masks.size === 1 ? variant.matcher : undefined
+    const { template, mask } = this.#candidates[0]!
+    this.#only = masks.size === 1 ? template.matcher : undefined
     this.#onlyMask = mask
     this.#takesAnyText = this.#only?.takesAnyText ?? false
   }
 
-  protected choose(subject: PathSubject): number {
-    const mask = this.#maskFor(subject)
-    subject.onChoice?.(keysIn(this.#candidates, mask))
-    return mask
-  }
-
-  #maskFor({ url, method }: PathSubject): number {
+  protected choose({ url, method }: PathSubject): number {
     if (this.#takesAnyText && FULL_SEGMENTS.test(url)) return this.#onlyMask
     const path = this.readPath(url)
     const fitsOnly = this.#only !== undefined && statusFor(this.#only, path) === MATCH
@@ -86,19 +97,15 @@ class Leaf extends RequestStore<PathSubject> {
   }
 }
 
-function keysIn(candidates: readonly Candidate[], mask: number): string[] {
-  return candidates.filter((each) => each.mask & mask).map(({ key }) => key)
-}
-
-/** For each constraint key: the first variant that matches, or else the first that answers with an `else` status. */
+/** For each constraint key: the first template that matches, or else the first that answers with an `else` status. */
 function choose(candidates: readonly Candidate[], path: string, method: string): number {
   const chosen = new Map<string, { mask: number; status: number }>()
-  for (const { variant, mask } of candidates) {
-    const earlier = chosen.get(variant.constraintKey)
+  for (const { template, mask } of candidates) {
+    const earlier = chosen.get(template.constraintKey)
     if (earlier?.status === MATCH) continue
-    const status = statusFor(variant.matcher, path)
-    if (status === MATCH || (earlier === undefined && status !== MISS && !variant.hasFallback(method)))
-      chosen.set(variant.constraintKey, { mask, status })
+    const status = statusFor(template.matcher, path)
+    if (status === MATCH || (earlier === undefined && status !== MISS && !template.hasFallback(method)))
+      chosen.set(template.constraintKey, { mask, status })
   }
   let mask = 0
   for (const winner of chosen.values()) mask |= winner.mask

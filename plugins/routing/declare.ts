@@ -8,7 +8,7 @@ import { translateUrl } from '../../lib/compat/router.js'
 import { perApp } from '../../lib/compat/scopes.js'
 import { groupOf } from '../../lib/contracts/groups.js'
 import { refuseLateFor } from '../../lib/contracts/late-plugins.js'
-import { PATH, SUBDOMAIN } from '../../lib/contracts/route-lookup.js'
+import { PATH, SUBDOMAIN } from '../../lib/contracts/route-table.js'
 import {
   addRouteConfig,
   declaredHooks,
@@ -25,10 +25,10 @@ import { IrisError } from '../../lib/core/errors.js'
 import { toList } from '../../lib/core/helpers.js'
 import { BareStatus } from '../../lib/core/http-error.js'
 import { addRouteHooks } from '../../lib/http/hooks.js'
-import { conditionOf, isParameter, parseTemplate, shapeOf, type Segment } from '../../lib/paths/template.js'
+import { conditionOf, isParameter, parseTemplate, pathKeyOf, type Segment } from '../../lib/paths/template.js'
 import { valueClassOf } from '../../lib/paths/types.js'
 import { allowBigIntsOn } from '../../lib/results/send.js'
-import { variantsOf } from './constraints.js'
+import { templatesOf } from './constraints.js'
 import { afterHandler } from './groups.js'
 import { macrosOf } from './macros.js'
 import { MATCH, Matcher, routerPath } from './matcher.js'
@@ -37,7 +37,7 @@ import { refuseEmptyParameters } from './not-found.js'
 
 /** Records each route as it is declared, and adds the hooks and constraints of its template and its groups. */
 export class Declarations {
-  /** The routes by method, shape of path and constraints. Two with one key would answer the same requests. */
+  /** The routes by method, key of path and constraints. Two with one key would answer the same requests. */
   readonly #claims = new Map<string, RouteRecord>()
   readonly #matchers = new Map<string, { matcher: Matcher; convert: onRequestHookHandler }>()
 
@@ -50,7 +50,7 @@ export class Declarations {
       route.constraints === undefined ? '{}' : JSON.stringify(route.constraints, withPatterns)
 
     const record = isGeneratedHead(scope, route)
-      ? this.#recordOfGet(shapeOf(segments), constraintKey)
+      ? this.#recordOfGet(pathKeyOf(segments), constraintKey)
       : this.#record(scope, route, segments, constraintKey)
     addRouteConfig(route, { [kRecord]: record })
 
@@ -67,10 +67,10 @@ export class Declarations {
   }
 
   /** The GET route of a generated HEAD route. For '/' under a prefix, the HEAD route may have a final slash. */
-  #recordOfGet(shape: string, constraintKey: string): RouteRecord | undefined {
+  #recordOfGet(pathKey: string, constraintKey: string): RouteRecord | undefined {
     return (
-      this.#claims.get(`GET ${shape} ${constraintKey}`) ??
-      this.#claims.get(`GET ${shape.slice(0, -1)} ${constraintKey}`)
+      this.#claims.get(`GET ${pathKey} ${constraintKey}`) ??
+      this.#claims.get(`GET ${pathKey.slice(0, -1)} ${constraintKey}`)
     )
   }
 
@@ -100,7 +100,7 @@ export class Declarations {
       options,
     }
     for (const method of record.methods) {
-      const claim = `${method} ${shapeOf(segments)} ${constraintKey}`
+      const claim = `${method} ${pathKeyOf(segments)} ${constraintKey}`
       const earlier = this.#claims.get(claim)
       // Fastify reports a duplicate itself where neither route has a template or a controller.
       if (
@@ -137,12 +137,12 @@ export class Declarations {
     const { matcher, convert } = this.#matchers.get(layout)!
 
     const key = `${segments.map(describeSegment).join('/')}${constraintKey === '{}' ? '' : ` ${constraintKey}`}`
-    const plainShape = shapeOf(routerPath(segments).split('/'))
+    const plainKey = pathKeyOf(routerPath(segments).split('/'))
     const isNative = (method: string): boolean =>
-      this.#claims.get(`${method} ${plainShape} ${constraintKey}`)?.segments.some(isParameter) === false
+      this.#claims.get(`${method} ${plainKey} ${constraintKey}`)?.segments.some(isParameter) === false
     const hasFallback = (method: string): boolean =>
       isNative(method) || (method === 'HEAD' && isNative('GET'))
-    if (!variantsOf(scope).has(key)) variantsOf(scope).set(key, { matcher, constraintKey, hasFallback })
+    if (!templatesOf(scope).has(key)) templatesOf(scope).set(key, { matcher, constraintKey, hasFallback })
     route.constraints = { ...route.constraints, [PATH]: key }
 
     if (!matcher.takesAnyText) addRouteHooks(route, 'onRequest', 'first', convert)

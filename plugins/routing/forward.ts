@@ -8,7 +8,7 @@ import {
   kForwardedFrom,
   strippedPrefixes,
 } from '../../lib/contracts/forwarding.js'
-import { lookUp } from '../../lib/contracts/route-lookup.js'
+import { paramsAt } from '../../lib/contracts/route-table.js'
 import { BODILESS } from '../../lib/contracts/routes.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { isRecord } from '../../lib/core/helpers.js'
@@ -16,6 +16,7 @@ import { HttpError } from '../../lib/core/http-error.js'
 import { stringifyJson } from '../../lib/core/json.js'
 import { checkOptions, rule } from '../../lib/core/options.js'
 import { encodeLocation } from '../../lib/http/url.js'
+import { paramsFor } from './not-found.js'
 import { copyRequest, redispatch, withoutFraming } from './redispatch.js'
 
 export interface ForwardOptions {
@@ -66,8 +67,11 @@ function ownUrl(request: FastifyRequest, method: string, url: string): string {
   const prefix = basePath(request)
   if (prefix === '' || url === request.url || !url.startsWith(prefix)) return url
   const rest = url.slice(prefix.length)
-  if (!/^(?:[/?]|$)/.test(rest) || lookUp(request, method, url) !== undefined) return url
-  return rest.startsWith('/') ? rest : `/${rest}`
+  if (!/^(?:[/?]|$)/.test(rest)) return url
+  const stripped = rest.startsWith('/') ? rest : `/${rest}`
+  // A catch-all takes both, and yields to any other route.
+  const has = paramsFor(request, method, stripped) === undefined ? paramsAt : paramsFor
+  return has(request, method, url) === undefined ? stripped : url
 }
 
 /** A copy of the request with its body, which may be unread still, kept as bytes, or only parsed. */

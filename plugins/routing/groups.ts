@@ -4,7 +4,7 @@ import { groupOf, groupsOf, type Group } from '../../lib/contracts/groups.js'
 import { groupHookOf, type AnyGuard } from '../../lib/controllers/guard-classes.js'
 import { IrisError, toError } from '../../lib/core/errors.js'
 import { isThenable, toList } from '../../lib/core/helpers.js'
-import { checkOptions, is, rule, type Rules } from '../../lib/core/options.js'
+import { checkOptions, is, refuseUnset, rule, type Rules } from '../../lib/core/options.js'
 import type { Hook } from '../../lib/http/hooks.js'
 import { parseTemplate } from '../../lib/paths/template.js'
 import { asGuard } from '../../lib/results/guard.js'
@@ -30,7 +30,7 @@ const hooks = is.either(is.function, is.listOf(is.function))
 
 const rules: Rules<GroupOptions> = {
   name: is.string,
-  use: hooks,
+  use: rule('a guard, or a list of at least one', (value) => hooks.test(value) && toList(value).length > 0),
   done: hooks,
   subdomain: rule(
     "labels such as 'admin' or 'api.eu', of which the first may be '*'",
@@ -54,6 +54,7 @@ export function addGroup(
   const owner = `group('${prefix}')`
   checkPrefix(owner, prefix)
   checkOptions(owner, options, rules)
+  refuseUnset(owner, options, ['use', 'subdomain'])
   if (typeof body !== 'function') {
     throw new IrisError(
       'IRIS_OPTION_INVALID',

@@ -1,8 +1,10 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { declaredPaths } from '../../lib/compat/router.js'
-import { siteOf } from '../../lib/contracts/groups.js'
+import { proxyOf, proxyPrefix } from '../../lib/contracts/forwarding.js'
+import { domainsOf } from '../../lib/contracts/groups.js'
 import { isIsolated } from '../../lib/contracts/isolation.js'
 import { notFoundHandlersOf } from '../../lib/contracts/problems.js'
+import { routeTableOf } from '../../lib/contracts/route-table.js'
 import { recordOf } from '../../lib/contracts/routes.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { checkOptions, withDefaults } from '../../lib/core/options.js'
@@ -12,8 +14,7 @@ import type { AnyGuard } from '../../lib/controllers/guard-classes.js'
 import { templateIn, type UrlParams, type UrlQuery } from '../../lib/paths/template.js'
 import type { GuardCheck } from '../../lib/results/guard.js'
 import problems from '../problems/index.js'
-import { setBasePath } from './base-path.js'
-import { variantsOf } from './constraints.js'
+import { templatesOf } from './constraints.js'
 import { Declarations } from './declare.js'
 import { forward, type ForwardOptions } from './forward.js'
 import { addGroup, type GroupBody, type GroupOptions } from './groups.js'
@@ -21,6 +22,7 @@ import { macrosFor, type Macros } from './macros.js'
 import { mount, type Mountable } from './mount.js'
 import { listRoutes, urlFor, type ListedRoute } from './names.js'
 import { notFoundHandler } from './not-found.js'
+import { followRouterInNotFound } from './not-found-scopes.js'
 import { defaults, rules, type RoutingOptions } from './options.js'
 
 export type { GroupOptions, ListedRoute, RoutingOptions }
@@ -85,20 +87,23 @@ declare module 'fastify' {
 export default definePlugin<RoutingOptions>('routing', { once: true, needs: [problems] }, (app, options) => {
   checkOptions('routing', options, rules)
   const settings = withDefaults(defaults, options)
-  refuseEarlierTemplates(app)
-  if (options.domain !== undefined) siteOf(app).domain = options.domain.toLowerCase()
+  const earlierPaths = declaredPaths(app)
+  refuseEarlierTemplates(app, earlierPaths)
+  if (options.domain !== undefined) domainsOf(app).domain = options.domain.toLowerCase()
   if (options.basePath !== undefined) setBasePath(app, options.basePath)
   if (isIsolated(app)) refuseNotFoundOptions(options)
   // A method is added for the whole app, whose `all` routes then take it.
   else if (!app.supportedMethods.includes('CONNECT')) app.addHttpMethod('CONNECT')
-  variantsOf(app)
+  templatesOf(app)
+  routeTableOf(app).watch(app)
 
   const declarations = new Declarations()
   app.addHook('onRoute', function (route) {
     declarations.add(this, route)
   })
   app.addHook('onReady', async () => declarations.compile(app))
-  notFoundHandlersOf(app).set(app, notFoundHandler(app, settings))
+  notFoundHandlersOf(app).set(app, notFoundHandler(app, settings, earlierPaths.length > 0))
+  if (!isIsolated(app)) followRouterInNotFound(app)
 
   app.decorate('macros', macrosFor(app))
   app.decorate('urlFor', (name, params, query) => urlFor(app, name, params, query))
@@ -130,7 +135,7 @@ export default definePlugin<RoutingOptions>('routing', { once: true, needs: [pro
   })
   app.decorateRequest('subdomain', {
     getter(this: FastifyRequest) {
-      return subdomainOf(hostnameOf(this.headers), siteOf(app))
+      return subdomainOf(hostnameOf(this.headers), domainsOf(app))
     },
   })
   app.decorateReply(
@@ -143,8 +148,8 @@ export default definePlugin<RoutingOptions>('routing', { once: true, needs: [pro
 })
 
 /** A template that was declared before this plugin is a literal path to the router, and would never match. */
-function refuseEarlierTemplates(app: FastifyInstance): void {
-  const template = declaredPaths(app).map(templateIn).find(Boolean)
+function refuseEarlierTemplates(app: FastifyInstance, paths: readonly string[]): void {
+  const template = paths.map(templateIn).find(Boolean)
   if (template === undefined) return
   if (isIsolated(app)) {
     throw new IrisError(
@@ -166,4 +171,19 @@ function refuseNotFoundOptions(options: RoutingOptions): void {
     'IRIS_ISOLATE',
     `routing: option '${name}' cannot work with 'isolate', under which the app answers every request that matches no route. Remove one of them.`,
   )
+}
+
+/** Records the option `basePath`. One proxy stands before an app and all that is mounted on it, so they must agree. */
+function setBasePath(app: FastifyInstance, given: string): void {
+  const own = given.replace(/\/$/, '')
+  proxyOf(app).basePath ||= own
+  app.addHook('onReady', async () => {
+    const used = proxyPrefix(app)
+    if (used === own) return
+    throw new IrisError(
+      'IRIS_OPTION_INVALID',
+      `routing: option 'basePath' is '${given}' here, but '${used || '/'}' for the app as a whole. ` +
+        'Set it once, on the outermost app. The prefix of a mount or a scope is added to it.',
+    )
+  })
 }

@@ -93,7 +93,7 @@ function linkLifecycle(
   } catch {
     fail('the child has started already. Mount it before calling its ready(), inject() or listen().')
   }
-  appMountOf(child).mount = { parent, prefix: scope.prefix }
+  appMountOf(child).mount = { parent, prefix: scope.prefix, scope }
   appMountOf(scope).children.push(child)
 
   closing(scope).signal.addEventListener('abort', () => closing(child).abort())

@@ -1,5 +1,5 @@
 import type { FastifyInstance } from 'fastify'
-import { routerSetting } from '../../lib/compat/router.js'
+import { routerOptionsOf } from '../../lib/compat/router.js'
 import { perApp } from '../../lib/compat/scopes.js'
 import { proxyPrefix } from '../../lib/contracts/forwarding.js'
 import { appMountOf, publicPath } from '../../lib/contracts/groups.js'
@@ -67,11 +67,7 @@ export function urlFor(
     throw new IrisError('IRIS_URL_NAME', `No route is named '${name}'. app.listRoutes() shows the names.`)
   }
   const { scope, path } = entry.record
-  entry.build ??= pathBuilder(
-    publicPath(scope, path),
-    macrosOf(scope),
-    routerSetting(scope, 'maxParamLength', 100),
-  )
+  entry.build ??= pathBuilder(publicPath(scope, path), macrosOf(scope), routerOptionsOf(scope).maxParamLength)
   return proxyPrefix(scope) + entry.build(params) + buildQuery(query)
 }
 

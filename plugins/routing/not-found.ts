@@ -2,11 +2,13 @@ import type { FastifyInstance, FastifyRequest, onRequestHookHandler } from 'fast
 import { posix } from 'node:path'
 import { basePath } from '../../lib/contracts/forwarding.js'
 import type { NotFoundHandler } from '../../lib/contracts/problems.js'
-import { lookUp } from '../../lib/contracts/route-lookup.js'
-import { ALL_METHODS, routesOf, type RouteRecord } from '../../lib/contracts/routes.js'
+import { lookUp, paramsAt, routeTableOf } from '../../lib/contracts/route-table.js'
+import { ALL_METHODS, kOrigin, kRecord, type RouteConfig } from '../../lib/contracts/routes.js'
+import { once, toList } from '../../lib/core/helpers.js'
 import { BareStatus } from '../../lib/core/http-error.js'
 import { decoded, localLocation, pathReader, splitUrl } from '../../lib/http/url.js'
-import { isParameter, NATIVE_PARAMETER, nativeNames, type Segment } from '../../lib/paths/template.js'
+import { PathIndex } from '../../lib/paths/path-index.js'
+import { isParameter, NATIVE_PARAMETER, type Segment } from '../../lib/paths/template.js'
 import type { Settings } from './options.js'
 
 /** Requests that the router matched to a controller's route only by leaving a parameter empty. */
@@ -41,25 +43,40 @@ export function refuseEmptyParameters(segments: readonly Segment[]): onRequestHo
 }
 
 /** Path correction, 405 and automatic OPTIONS. All of it costs only requests that match no route. */
-export function notFoundHandler(app: FastifyInstance, settings: Settings): NotFoundHandler {
+export function notFoundHandler(
+  app: FastifyInstance,
+  settings: Settings,
+  hasEarlierRoutes: boolean,
+): NotFoundHandler {
+  const indexed = once(() => indexRoutes(app, hasEarlierRoutes))
+  const readPath = pathReader(app)
   return (request, reply) => {
     const { method } = request
     const [path, search] = splitUrl(request.url)
     if (!path.startsWith('/')) return false
-    // The route exists, so it has called `reply.callNotFound()` itself.
-    if (!hasEmptyParameter.has(request) && paramsFor(request, method, path) !== undefined) return false
+    const { index, isComplete, methods } = indexed()
+    const paths = settings.cleanPath ? [path, posix.normalize(path)] : [path]
+    const near = paths.flatMap((each) => index.find(readPath(each)))
+    if (isComplete && near.length === 0) return false
+    const mayHave = (wanted: string): boolean =>
+      !isComplete || near.some((each) => each.methods.includes(wanted))
 
-    const corrected = method === 'CONNECT' ? undefined : correct(request, path, settings)
-    if (corrected !== undefined) {
-      const status = method === 'GET' || method === 'HEAD' ? 301 : 308
-      reply.redirect(localLocation(basePath(request) + corrected + search), status)
-      return true
+    if (mayHave(method)) {
+      // The route exists, so it has called `reply.callNotFound()` itself.
+      if (!hasEmptyParameter.has(request) && paramsFor(request, method, path) !== undefined) return false
+      const corrected = method === 'CONNECT' ? undefined : correct(request, paths, near, settings)
+      if (corrected !== undefined) {
+        const status = method === 'GET' || method === 'HEAD' ? 301 : 308
+        reply.redirect(localLocation(basePath(request) + corrected + search), status)
+        return true
+      }
     }
 
     const isAutoOptions = method === 'OPTIONS' && settings.autoOptions
     if (!isAutoOptions && !settings.methodNotAllowed) return false
-    const methods = new Set<string>([...ALL_METHODS, ...app.supportedMethods])
-    const allowed = [...methods].filter((other) => other !== method && hasRoute(request, other, path))
+    const allowed = methods.filter(
+      (other) => other !== method && mayHave(other) && hasRoute(request, other, path),
+    )
     if (allowed.length === 0) return false
     const listsOptions = settings.autoOptions || allowed.includes('OPTIONS')
     const allow = [
@@ -72,13 +89,35 @@ export function notFoundHandler(app: FastifyInstance, settings: Settings): NotFo
   }
 }
 
+/** A route that a missing path is near. */
+interface NearRoute {
+  methods: readonly string[]
+  segments: readonly Segment[]
+}
+
+/** `isComplete` says that every route is in the index, so that the router need not be asked about any other. */
+function indexRoutes(
+  app: FastifyInstance,
+  hasEarlierRoutes: boolean,
+): { index: PathIndex<NearRoute>; isComplete: boolean; methods: string[] } {
+  const entries: [string, NearRoute][] = []
+  let isComplete = !hasEarlierRoutes
+  for (const { url, method, config } of routeTableOf(app).routes.keys()) {
+    const segments = (config as RouteConfig | undefined)?.[kRecord]?.segments
+    if (segments === undefined) isComplete = false
+    else if (!/^\/?\*$/.test(url)) entries.push([url, { methods: toList<string>(method), segments }])
+  }
+  const methods = [...new Set<string>([...ALL_METHODS, ...app.supportedMethods])]
+  return { index: new PathIndex(app, entries), isComplete, methods }
+}
+
 /** The parameters of the route for a path. A catch-all such as a file server's `/*` does not count as a route. */
-function paramsFor(
+export function paramsFor(
   request: FastifyRequest,
   method: string,
   path: string,
 ): Record<string, unknown> | undefined {
-  const params = lookUp(request, method, path)?.params
+  const params = paramsAt(request, method, path)
   const rest = params?.['*']
   if (typeof rest !== 'string') return params
   const whole = pathReader(request.server)(path)
@@ -95,22 +134,23 @@ function hasRoute(request: FastifyRequest, method: string, path: string): boolea
   const { '*': rest, ...named } = params
   if (Object.values(named).includes('')) return false
   if (rest !== '') return true
-  const { length } = path.split('/')
-  const controllers = routesOf(request.server).filter(
-    ({ origin, segments }) => origin !== undefined && segments.length === length && segments.at(-1) === '*',
-  )
-  return (method === 'GET' || method === 'HEAD') && spellingsOf(controllers, path).length === 0
+  const config: RouteConfig | undefined = lookUp(request, method, path).routes.at(-1)?.options.config
+  return (method === 'GET' || method === 'HEAD') && config?.[kOrigin] === undefined
 }
 
-function correct(request: FastifyRequest, path: string, settings: Settings): string | undefined {
-  let candidates = [path]
-  if (settings.cleanPath) candidates.push(posix.normalize(path))
-  if (settings.trailingSlash) candidates = candidates.flatMap((each) => [each, toggleSlash(each)])
-  if (settings.fixCase)
-    candidates.push(...candidates.flatMap((each) => spellingsOf(routesOf(request.server), each)))
+/** `paths` has the request's own first. */
+function correct(
+  request: FastifyRequest,
+  paths: readonly string[],
+  near: readonly NearRoute[],
+  { trailingSlash, fixCase }: Settings,
+): string | undefined {
+  const candidates = paths.flatMap((each) => (trailingSlash ? [each, toggleSlash(each)] : each))
+  if (fixCase)
+    candidates.push(...candidates.flatMap((each) => near.map(({ segments }) => spelledAs(segments, each))))
   // A Location cannot start with two slashes, so a route that does cannot be redirected to.
   return candidates.find(
-    (each) => each !== path && /^\/(?!\/)/.test(each) && hasRoute(request, request.method, each),
+    (each) => each !== paths[0] && /^\/(?!\/)/.test(each) && hasRoute(request, request.method, each),
   )
 }
 
@@ -118,17 +158,13 @@ function toggleSlash(path: string): string {
   return path.endsWith('/') ? path.slice(0, -1) : `${path}/`
 }
 
-/** The path in the letter case of each route that matches it when case is ignored. Parameters are left as they are. */
-function spellingsOf(routes: readonly RouteRecord[], path: string): string[] {
-  const parts = path.split('/')
-  const folded = parts.map((part) => decoded(part)?.toLowerCase())
-  return routes.flatMap(({ segments }) => {
-    const spelled = [...parts]
-    const fits = segments.every((segment, index) => {
-      if (isParameter(segment) || nativeNames(segment).length > 0) return index < parts.length
-      spelled[index] = encodeURI(segment)
-      return segment.toLowerCase() === folded[index]
-    })
-    return fits ? [spelled.join('/')] : []
+/** The path, in the letter case of the segments that it differs from only by that. */
+export function spelledAs(segments: readonly Segment[], path: string): string {
+  const parts = path.split('/').map((part, index) => {
+    const segment = segments[index]
+    return typeof segment === 'string' && segment.toLowerCase() === decoded(part)?.toLowerCase()
+      ? encodeURI(segment)
+      : part
   })
+  return parts.join('/')
 }

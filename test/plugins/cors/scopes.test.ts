@@ -98,18 +98,81 @@ t.test('mounted and forwarded responses keep the headers', async (t) => {
   ])
 })
 
-t.test('routes that cannot be told apart get no preflight, and a warning', async (t) => {
-  const { lines, logger } = collectLogs('warn')
-  const app = await appWith(t, routing, {}, { logger })
+t.test('routes that differ only in a parameter type have their own options', async (t) => {
+  const app = await appWith(t, routing)
   await app.register(cors, { allowOrigins: A })
-  app.put('/a/{id:int}', only(B), ok).put('/a/{id:uuid}', ok)
-  app.put('/b/{id:int}', only(B), ok).put('/b/{name}', ok)
+  app.put('/a/{id:int}', only(B), ok).put('/a/{id:bool}', only(C), ok).put('/a/{id}', ok)
   await expectAllowed(t, app, [
-    ['/b/7', B],
-    ['/b/x', A],
+    ['/a/7', B],
+    ['/a/true', C],
+    ['/a/x', A],
   ])
-  t.notOk(corsOf(await preflight(app, '/a/7', A))['allow-origin'])
-  t.match(lines, [{ msg: /different options/ }])
+})
+
+for (const plugin of [iris, cors]) {
+  t.test("a version or a constraint of the app's does not get a preflight the app's options", async (t) => {
+    const { lines, logger } = collectLogs('warn')
+    const app = await appWith(t, plugin, plugin === iris ? { cors: true } : {}, { logger })
+    app.addConstraintStrategy({
+      name: 'tenant',
+      storage: () => new Map(),
+      deriveConstraint: ({ headers }) => headers['x-tenant'],
+    })
+    for (const [kind, one, other] of [
+      ['tenant', 'a', 'b'],
+      ['version', '1.0.0', '2.0.0'],
+    ]) {
+      const [first, second] = [one, other].map((value) => ({ constraints: { [kind]: value } }))
+      app.put(`/${kind}/closed`, { ...first, cors: false }, ok).put(`/${kind}/open`, first, ok)
+      app
+        .put(`/${kind}/own/:id`, { ...first, ...only(B) }, ok)
+        .put(`/${kind}/own/:id`, { ...second, ...only(B) }, ok)
+      app.put(`/${kind}/mixed`, { ...first, cors: false }, ok).put(`/${kind}/mixed`, ok)
+      app.put(`/${kind}/deep/closed`, { ...first, cors: false }, ok).put(`/${kind}/deep/*`, ok)
+    }
+    for (const kind of ['tenant', 'version']) {
+      const granted = async (path, origin = A) =>
+        corsOf(await preflight(app, `/${kind}/${path}`, origin))['allow-origin']
+      for (const path of ['closed', 'own/1', 'mixed', 'deep/closed'])
+        t.equal(await granted(path), undefined, `${kind} ${path}`)
+      for (const path of ['open', 'deep/other']) t.equal(await granted(path), '*', `${kind} ${path}`)
+      t.equal(await granted('own/1', B), B, `${kind}: routes with equal options`)
+    }
+    t.match(lines, [{ msg: /different options/ }])
+  })
+}
+
+t.test("a path is found by the router's settings", async (t) => {
+  const routerOptions = {
+    caseSensitive: false,
+    ignoreDuplicateSlashes: true,
+    ignoreTrailingSlash: true,
+    useSemicolonDelimiter: true,
+  }
+  const app = await appWith(t, iris, { cors: { allowOrigins: A } }, { routerOptions })
+  app.group('/api', async (api) => {
+    await api.register(cors, { allowOrigins: B })
+    api.put('/own/{id:int}', only(C), ok)
+  })
+  await expectAllowed(t, app, [
+    ...['/API/missing', '/%61pi//missing', '/api;x', '/Api/own/x'].map((url) => [url, B]),
+    ...['/API/OWN/1', '/api//own/1/', '/api/%6Fwn/1;x'].map((url) => [url, C]),
+    ['/APIs', A],
+  ])
+})
+
+t.test("a mounted app's own options replace those of its parent", async (t) => {
+  const app = await appWith(t, iris, { cors: { allowOrigins: A } })
+  const child = (await appWith(t, cors, { allowOrigins: B }))
+    .put('/x', ok)
+    .put('/closed', { cors: false }, ok)
+  app.mount('/middle', (await appWith(t, routing)).mount('/child', child))
+  app.mount('/plain', bare(t).put('/x', ok))
+  await expectAllowed(t, app, [
+    ['/middle/child/x', B],
+    ['/middle/child/closed', undefined],
+    ['/plain/x', A],
+  ])
 })
 
 t.test('mistakes are reported', async (t) => {

@@ -204,6 +204,10 @@ t.test('mistakes', async (t) => {
   await refuses(t, () => app.group('/a', {}), 'IRIS_OPTION_INVALID', /function/)
   await refuses(t, () => app.group('/a', { uses: body }, body), 'IRIS_OPTION_UNKNOWN')
   await refuses(t, () => app.group('/a', { subdomain: 'a.*' }, body), 'IRIS_OPTION_INVALID')
+  for (const name of ['use', 'subdomain']) {
+    for (const empty of [undefined, null, '', [], [undefined]])
+      await refuses(t, () => app.group('/a', { [name]: empty }, body), 'IRIS_OPTION_INVALID', name)
+  }
   app.group('', { subdomain: '*' }, (any) => any.group('', { subdomain: 'a' }, body))
   await refuses(t, () => app.ready(), 'IRIS_OPTION_INVALID', /wildcard/)
 })

@@ -1,7 +1,8 @@
 import iris, { Controller, Req } from 'fastify-iris'
 import mvc from 'fastify-iris/mvc'
+import routing from 'fastify-iris/routing'
 import t from 'tap'
-import { appWith, listen, rawRequest } from '../../support/app.js'
+import { appWith, bare, listen, rawRequest } from '../../support/app.js'
 import { answer, answers, routed, says } from './support.js'
 
 async function serve(t, options = {}) {
@@ -152,4 +153,47 @@ t.test('a controller never gets an empty parameter', async (t) => {
       '/': '{"*":""}',
     })
   }
+})
+
+t.test("a missing path belongs to the scope that the router's settings give it", async (t) => {
+  const spellings = {
+    caseSensitive: '/API/x',
+    ignoreDuplicateSlashes: '//api//x',
+    useSemicolonDelimiter: '/api;x',
+  }
+  for (const setting of ['none', ...Object.keys(spellings)]) {
+    for (const way of ['onErrorCode', 'setNotFoundHandler']) {
+      const routerOptions = setting === 'none' ? {} : { [setting]: setting !== 'caseSensitive' }
+      const app = await appWith(t, iris, {}, { routerOptions })
+      app.group('/api', (api) => {
+        if (way === 'onErrorCode') api.onErrorCode(404, (_error, { url }) => `api ${url}`)
+        else api.setNotFoundHandler(({ url }) => `api ${url}`)
+      })
+      const origin = await listen(app)
+      for (const [needed, path] of [...Object.entries(spellings), [setting, '/%61pi/x?q'], ['', '/APIs']]) {
+        const response = await rawRequest(
+          origin,
+          `GET ${path} HTTP/1.1\r\nHost: a\r\nConnection: close\r\n\r\n`,
+        )
+        t.equal(response.endsWith(`api ${path}`), needed === setting, `${way}, ${setting}: ${path}`)
+      }
+    }
+  }
+})
+
+t.test("a group's guards come before its not-found handler in any spelling", async (t) => {
+  const app = await appWith(t, iris, {}, { routerOptions: { caseSensitive: false } })
+  app.group('/admin', { use: () => false }, (admin) => admin.setNotFoundHandler(says('inside')))
+  await answers(t, app, { '/admin/x': 403, '/ADMIN/x': 403, '/other': 404 })
+})
+
+t.test('routes that were declared before the plugin, or outside its scope, count too', async (t) => {
+  const before = bare(t).get('/a/:id', says('ok'))
+  await before.register(routing)
+  await answers(t, before, { '/a/1/': 301, 'PUT /a/1': 405, '/b': 404 })
+
+  const outside = bare(t)
+  await outside.register(async (scope) => void (await scope.register(routing)), { prefix: '/a' })
+  outside.get('/a/x{y}', says('ok')).get('/a/b', says('ok'))
+  await answers(t, outside, { '/a/b/': 301, 'PUT /a/b': 405, '/a/c': 404 })
 })

@@ -1,0 +1,43 @@
+import type { FastifyInstance } from 'fastify'
+import { RouteWalker } from '../compat/router.js'
+import { fixedTextOf, parseTemplate, type Segment } from './template.js'
+
+const LENIENT = {
+  caseSensitive: false,
+  ignoreTrailingSlash: true,
+  ignoreDuplicateSlashes: true,
+  maxParamLength: Infinity,
+}
+
+/** Finds the paths that a URL is near: it has their fixed text in any letter case, whatever their parameters take. */
+export class PathIndex<Value> {
+  readonly #router: RouteWalker<Value[]>
+
+  constructor(app: FastifyInstance, entries: Iterable<readonly [path: string, value: Value]>) {
+    const byPattern = new Map<string, Value[]>()
+    for (const [path, value] of entries) {
+      for (const pattern of patternsOf(path))
+        byPattern.set(pattern, [...(byPattern.get(pattern) ?? []), value])
+    }
+    this.#router = new RouteWalker(app, LENIENT)
+    for (const [pattern, values] of byPattern) this.#router.add(pattern, values)
+  }
+
+  find(url: string): Value[] {
+    return this.#router.find(url).flatMap(({ value }) => value)
+  }
+}
+
+/** The path in the router's syntax, with no test on its parameters. A last `*` or `:name?` may also be absent. */
+function patternsOf(path: string): string[] {
+  const parts = parseTemplate(path).filter(Boolean).map(patternOf)
+  const forms = /(?:^|\/)\*$|\?\/?$/.test(path) ? [parts, parts.slice(0, -1)] : [parts]
+  return forms.map((form) => `/${form.join('/')}`.toLowerCase())
+}
+
+function patternOf(segment: Segment): string {
+  const [start, end] = fixedTextOf(segment).map((text) => text?.replaceAll(':', '::'))
+  if (end === undefined) return start!
+  if (typeof segment === 'string' && segment.endsWith('*')) return `${start}*`
+  return end === '' ? `${start}:text` : `${start}:text([^]*)${end}`
+}
