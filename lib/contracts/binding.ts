@@ -2,7 +2,7 @@ import type { FastifyRequest } from 'fastify'
 import type { Decoded } from '../codecs/codec.js'
 import type { FormatRegistry } from '../codecs/registry.js'
 import { ScopeValue } from '../compat/scopes.js'
-import type { UploadedFile } from '../http/uploaded-file.js'
+import type { ReceivedFile } from '../http/uploaded-file.js'
 import type { SchemaCompiler } from '../schemas/compiler.js'
 
 /**
@@ -25,7 +25,9 @@ export interface ParsedBody {
   /** After decompression. `undefined` for a body that was not kept whole. */
   bytes: Buffer | undefined
   /** Those of a multipart body, in the order sent. */
-  files?: readonly UploadedFile[]
+  files?: readonly ReceivedFile[]
+  /** What readers such as `readForm` have made of a multipart body. */
+  readValues?: unknown[]
 }
 
 /** On a request. Writer: `binding`. Readers: `csrf`, `routing`. */

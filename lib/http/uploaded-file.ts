@@ -6,6 +6,7 @@ import { Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import { IrisError } from '../core/errors.js'
 import { absolutePath, checkOptions, is } from '../core/options.js'
+import { withFittingExtension } from './upload-types.js'
 
 /** A file that a client sent. It can be read any number of times until the response has been sent. */
 export interface UploadedFile {
@@ -34,6 +35,8 @@ export interface Spooled {
 
 export class ReceivedFile implements UploadedFile {
   readonly #content: Buffer | Spooled
+  #accepted: readonly string[] | undefined
+  #webFile: File | undefined
 
   constructor(
     readonly field: string,
@@ -57,18 +60,38 @@ export class ReceivedFile implements UploadedFile {
       : Readable.from([source], { objectMode: false })
   }
 
-  saveTo(dir: string | URL, options: SaveOptions = {}): Promise<string> {
-    return saveFile(this, dir, options)
+  async saveTo(dir: string | URL, options: SaveOptions = {}): Promise<string> {
+    checkOptions('saveTo', options, { name: is.string, overwrite: is.boolean })
+    return saveFile(this, absolutePath(dir), this.savedName(options.name), options.overwrite)
+  }
+
+  /** Notes the `types` of the field that takes the file. */
+  acceptAs(types: readonly string[] | undefined): this {
+    if (types !== undefined && !types.includes('*/*')) this.#accepted = types
+    return this
+  }
+
+  /** A given name has the app's own extension, or none, unless it repeats the client's. */
+  savedName(given?: string): string {
+    const name = safeName(given ?? this.name)
+    const extension = extname(name).toLowerCase()
+    const isClients = given === undefined || (extension !== '' && this.name.toLowerCase().includes(extension))
+    return isClients ? withFittingExtension(name, this.type, this.#accepted) : name
+  }
+
+  /** Whether a bound value has this file among its members, as itself or as a web `File`. */
+  isAmong(members: ReadonlySet<unknown>): boolean {
+    return members.has(this) || (this.#webFile !== undefined && members.has(this.#webFile))
   }
 
   /** The same content as a web `File`, which is what schema libraries take. */
   toWebFile(): File {
     const content = this.#content
-    return new File(
+    return (this.#webFile ??= new File(
       [Buffer.isBuffer(content) ? (content as Buffer<ArrayBuffer>) : content.blob!],
       this.name,
       { type: this.type },
-    )
+    ))
   }
 
   #source(): Buffer | string {
@@ -95,7 +118,7 @@ const MAX_NAME_BYTES = 200
 const MAX_NUMBERED = 20
 
 /** One visible name that is legal on Linux, macOS and Windows. Letters of every script stay. */
-export function safeName(given: string): string {
+function safeName(given: string): string {
   const name = given
     .slice(Math.max(given.lastIndexOf('/'), given.lastIndexOf('\\')) + 1)
     .replace(/[\p{Cc}\p{Cs}\p{Bidi_Control}<>:"|?*]/gu, '_')
@@ -108,16 +131,18 @@ export function safeName(given: string): string {
   return name.slice(0, new TextEncoder().encodeInto(name, room).read) + extension
 }
 
-export async function saveFile(file: UploadedFile, dir: string | URL, options: SaveOptions): Promise<string> {
-  checkOptions('saveTo', options, { name: is.string, overwrite: is.boolean })
-  const folder = absolutePath(dir)
-  const name = safeName(options.name ?? file.name)
+async function saveFile(
+  file: UploadedFile,
+  folder: string,
+  name: string,
+  overwrite = false,
+): Promise<string> {
   await mkdir(folder, { recursive: true })
   // A replacement is written aside and renamed, so a failure keeps the old file, and a link is not followed.
-  const { path, handle } = await createNew(folder, options.overwrite ? `.${randomUUID()}` : name)
+  const { path, handle } = await createNew(folder, overwrite ? `.${randomUUID()}` : name)
   try {
     await pipeline(file.stream(), handle.createWriteStream())
-    if (!options.overwrite) return path
+    if (!overwrite) return path
     await rename(path, join(folder, name))
     return join(folder, name)
   } catch (error) {

@@ -12,7 +12,7 @@ import { unsupported } from './body-plan.js'
 import { valueFor, type BodyReader } from './body-reader.js'
 import { ensureRead } from './parser.js'
 import { getBody } from './raw-body.js'
-import { saveFiles, type SavedFile, type SaveFilesOptions } from './save-files.js'
+import { saveFiles, takenFiles, type SavedFile, type SaveFilesOptions } from './save-files.js'
 import { bindBody, foreignDialect, readCookies, readHeaders, readParams, readQuery } from './sources.js'
 
 interface Read {
@@ -54,7 +54,7 @@ export interface RequestReaders {
   /** The body's bytes exactly as they arrived, before decompression. The route needs `config: { rawBody: true }`. */
   getBody(): Promise<Buffer>
   /**
-   * Saves each file of a multipart body into a folder, which is made if need be.
+   * Saves each file that the body's schema took, or with no schema every file, into a folder, which is made if need be.
    *
    * @example
    * await request.saveFiles('uploads', { beforeSave: (file) => file.type === 'image/png' && `${randomUUID()}.png` })
@@ -95,12 +95,16 @@ export function addReaders(app: FastifyInstance, compiler: SchemaCompiler, reade
     )
   }
 
-  function bindDecoded(request: FastifyRequest, decoded: Decoded, binder: Binder): unknown {
+  async function bindDecoded(request: FastifyRequest, decoded: Decoded, binder: Binder): Promise<unknown> {
     if (binder.shape.library?.lacksJsonSchema && (decoded.mode === 'text' || decoded.mode === 'form'))
       throw unsupported(formats.readable.filter(({ name }) => name === 'json'))
     // In `json` mode the binder returns a valid input itself, and each caller must get a copy.
     const mode = decoded.mode === 'json' ? 'typed' : decoded.mode
-    return settled(bindBody(request, binder, valueFor(decoded, binder.shape), mode, true))
+    const parsed = parsedBodyOf(request)
+    const values = parsed?.files && (parsed.readValues ??= [])
+    const value = await settled(bindBody(request, binder, valueFor(decoded, binder.shape), mode, true))
+    values?.push(value)
+    return value
   }
 
   for (const [name, read] of Object.entries({ readQuery, readParams, readHeaders, readCookies }))
@@ -134,7 +138,7 @@ export function addReaders(app: FastifyInstance, compiler: SchemaCompiler, reade
         'request.saveFiles has no files: another parser takes multipart bodies in this scope.',
       )
     }
-    return saveFiles(parsedBodyOf(request)?.files ?? [], dir, options)
+    return saveFiles(takenFiles(request), dir, options)
   })
 }
 

@@ -66,7 +66,7 @@ function converting(root: Shape, vocabulary: Vocabulary): GeneratorStrategy {
   return {
     constraints: telling,
     direction: 'convert',
-    leaf: (shape) => (shape.kind === 'upload' ? toWebFile : scalarReader(shape)),
+    leaf: (shape) => (shape.kind === 'upload' ? webFileReader(shape) : scalarReader(shape)),
     wrap(shape, read) {
       if (shape.isUntyped) return (source) => toPlain(source)
       const constraints = telling(shape)
@@ -85,7 +85,9 @@ function converting(root: Shape, vocabulary: Vocabulary): GeneratorStrategy {
   }
 }
 
-const toWebFile: Step = (file) => (file instanceof ReceivedFile ? file.toWebFile() : FAIL)
+function webFileReader({ upload }: Shape): Step {
+  return (file) => (file instanceof ReceivedFile ? file.acceptAs(upload!.types).toWebFile() : FAIL)
+}
 
 function knownConstraints(shape: Shape, { findFormat }: Vocabulary): Constraint[] {
   const isDescribed = (shape.schema.pattern ?? shape.schema.enum) !== undefined

@@ -1,5 +1,5 @@
 import { exactInteger } from '../../core/json.js'
-import { matchesMediaType } from '../../http/headers.js'
+import { takesType } from '../../http/upload-types.js'
 import { ReceivedFile } from '../../http/uploaded-file.js'
 import { BYTES_WEIGHT } from '../limits.js'
 import { describeLeaf, UNIX_UNITS, uploadRulesOf, type LeafKind, type Shape, type ShapeOf } from '../shape.js'
@@ -11,13 +11,13 @@ export function describeMaxSize(maxSize: number): string {
   return `Expected a file of at most ${maxSize} bytes`
 }
 
-export function uploadReader(shape: Shape): Step {
+function uploadReader(shape: Shape): Step {
   const { maxSize = Infinity, types } = uploadRulesOf(shape)
   return (file, context) => {
     if (!(file instanceof ReceivedFile)) return context.fail(shape, 'type', 'Expected file')
     if (file.size > maxSize) return context.fail(shape, 'maxSize', describeMaxSize(maxSize))
-    return types === undefined || types.some((pattern) => matchesMediaType(pattern, file.type))
-      ? file
+    return types === undefined || takesType(types, file.type)
+      ? file.acceptAs(types)
       : context.fail(shape, 'types', `Expected a file of type ${types.join(' or ')}`)
   }
 }

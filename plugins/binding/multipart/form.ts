@@ -7,6 +7,7 @@ import { addField, CHARSET_FIELD, charsetNamed, newFields, type Fields } from '.
 import { readJsonField } from '../../../lib/codecs/json.js'
 import type { ParsedBody } from '../../../lib/contracts/binding.js'
 import { HttpError } from '../../../lib/core/http-error.js'
+import { OCTETS } from '../../../lib/http/upload-types.js'
 import { ReceivedFile } from '../../../lib/http/uploaded-file.js'
 import { placeOf } from '../../../lib/schemas/bind/form-keys.js'
 import { describeMaxSize } from '../../../lib/schemas/bind/scalars.js'
@@ -17,7 +18,7 @@ import { ownMessage } from '../../../lib/schemas/walk/context.js'
 import { Collector } from '../receive.js'
 import { fileFieldOf, type FileField } from '../file-fields.js'
 import { readPartHeaders, type PartHeaders, type RawHeaders } from './part-headers.js'
-import { isFilePart, isJsonType, OCTETS } from './part-kinds.js'
+import { isFilePart, isJsonType, isNameless } from './part-kinds.js'
 import { isOneItem } from '../packed-fields.js'
 import { refusalError } from '../sources.js'
 import { Spool, type SpoolFile } from '../spool.js'
@@ -87,8 +88,8 @@ export class MultipartForm {
     const { shape, settings } = this.context
     const field = shape && fileFieldOf(Outline.of(shape), name, settings.limits.depth)
     const earlier = this.#filesByName.get(name) ?? 0
-    // A file input left empty has no name for its file, and is counted only if it proves to have content.
-    if (filename) this.#count(name)
+    // A nameless file is counted only if it proves to have content.
+    if (!isNameless(filename)) this.#count(name)
     if (field?.maxSize === undefined || earlier >= field.count) return undefined
     this.allowance += field.maxSize
     return field as Part['field']
@@ -103,7 +104,7 @@ export class MultipartForm {
   write(part: Part, chunk: Buffer): void {
     const { field, isFile, headers } = part
     const { spooling } = this.context
-    if (isFile && !headers.filename && part.size === 0) this.#count(headers.name)
+    if (isFile && isNameless(headers.filename) && part.size === 0) this.#count(headers.name)
     part.size += chunk.length
     if (field !== undefined && part.size > field.maxSize) {
       const message = ownMessage(field.shape, 'maxSize') ?? describeMaxSize(field.maxSize)
@@ -171,7 +172,7 @@ export class MultipartForm {
       const isFile =
         shape === this.context.shape ? part.isFile : isFilePart(headers, this.#placeOf(name, shape))
       if (isFile || !Buffer.isBuffer(kept)) {
-        if (filename === '' && size === 0) continue
+        if (isNameless(filename) && size === 0) continue
         files.push((part.file ??= new ReceivedFile(name, filename, type ?? OCTETS, size, kept)))
         addField(tree, name, part.file, objects)
       } else if (isJsonType(type) && size > 0) {

@@ -1,11 +1,15 @@
+import { OCTETS } from '../../../lib/http/upload-types.js'
 import type { Outline } from '../../../lib/schemas/outline.js'
 import type { Shape } from '../../../lib/schemas/shape.js'
 import type { PartHeaders } from './part-headers.js'
 
-export const OCTETS = 'application/octet-stream'
-
 export function isJsonType(type: string | undefined): boolean {
   return type !== undefined && /[/+]json$/.test(type)
+}
+
+/** A browser sends no name for a file input that was left empty, and `FormData` calls a nameless `Blob` 'blob'. */
+export function isNameless(filename = ''): boolean {
+  return filename === '' || filename === 'blob'
 }
 
 /**
@@ -20,7 +24,7 @@ export function isFilePart({ filename, type }: PartHeaders, place: Outline | und
   if (kinds.every((kind) => kind === 'upload')) return true
   if (!looksLikeFile || kinds.includes('upload')) return looksLikeFile
   if (isJsonType(type) || filename === undefined) return false
-  const isTextBlob = (filename === 'blob' || filename === '') && (type?.startsWith('text/') ?? true)
+  const isTextBlob = isNameless(filename) && (type?.startsWith('text/') ?? true)
   return !isTextBlob
 }
 
