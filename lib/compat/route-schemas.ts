@@ -1,60 +1,240 @@
-// Relies on: a scope inherits `addSchema` and the setters of compilers from the scope around it, so they can be
-// wrapped. Fastify compiles the `schema` object that a route had when its `after` step ran, not the route's latest.
-import type { FastifyInstance, RouteOptions } from 'fastify'
-import { ScopeValue } from './scopes.js'
+// The one seam to Fastify's compilers, on `setSchemaController`. Beyond its documentation, it relies on these:
+// - A scope inherits `addSchema` and the setters of compilers, so they can be wrapped.
+// - Fastify calls `bucket` as a method of the controller's options, which hold the factory that is in use.
+// - A compiler is told the URL that a route had before the `onRoute` hooks ran.
+// - Fastify copies a schema of headers, to lower its keys, only if its prototype is that of a literal.
+// - Fastify sets up a scope's validator compiler for a route whose schema has `params`, enumerable or not.
+// - Fastify tells one of Ajv's validators by its `schemaEnv`, and hands it the request as `parentData`.
+import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
+import { subscribe } from 'node:diagnostics_channel'
+import { once } from '../core/helpers.js'
+import { perApp, ScopeValue } from './scopes.js'
 
-type Setter = 'addSchema' | 'setValidatorCompiler' | 'setSerializerCompiler'
+const KINDS = {
+  validatorCompiler: { setter: 'setValidatorCompiler', builder: 'buildValidator' },
+  serializerCompiler: { setter: 'setSerializerCompiler', builder: 'buildSerializer' },
+} as const
 
-/** Calls back after each call of a method, in this scope and those made later inside it. Fastify has no such hook. */
-export function afterCalls(
+export type CompilerKind = keyof typeof KINDS
+
+/** What Fastify asks a compiler for. */
+export interface Definition {
+  schema: unknown
+  method: string | string[]
+  url: string
+  httpPart?: string
+  httpStatus?: string
+}
+
+export type Compile = (definition: Definition) => unknown
+type Build = (shared: Record<string, unknown>, options: object) => Compile
+type Factory = Record<(typeof KINDS)[CompilerKind]['builder'], Build>
+
+/** Gives our function for a schema, or `undefined` to leave it to the compiler behind the seam. */
+export type Offer = (definition: Definition, isAppsOwn: boolean) => unknown
+
+/** What stands behind the seam: a compiler of the app's own, or else Fastify's builder with the server's options. */
+export type Behind = { compiler: () => Compile } | { build: Build; options: object }
+
+const originals = new WeakMap<object, unknown>()
+const missedCopies = new WeakSet<object>()
+const defaultBuilders = new WeakSet<Build>()
+const kWatched = Symbol('watched')
+
+/** Fastify keeps a copy of a shared schema without its symbols, which hold transforms and uploads. */
+function watch(app: FastifyInstance): void {
+  if (kWatched in app) return
+  Object.defineProperty(app, kWatched, { value: true })
+  for (const copy of Object.values(app.getSchemas())) missedCopies.add(copy as object)
+  wrap(app, 'addSchema', (scope, schema: { $id?: string }, add) => {
+    add(schema)
+    if (schema.$id !== undefined) originals.set(scope.getSchema(schema.$id) as object, schema)
+  })
+  const { compilersFactory, isCustomValidatorCompiler, isCustomSerializerCompiler } = controllerOptionsOf(app)
+  if (!isCustomValidatorCompiler) defaultBuilders.add(compilersFactory.buildValidator)
+  if (!isCustomSerializerCompiler) defaultBuilders.add(compilersFactory.buildSerializer)
+}
+
+// An app may add a schema, or set a factory, before any plugin of ours has loaded.
+subscribe('fastify.initialization', (message) => watch((message as { fastify: FastifyInstance }).fastify))
+
+/** A shared schema as the app wrote it. */
+export function sharedSchema(scope: FastifyInstance, id: string): unknown {
+  const copy = scope.getSchema(id) as object
+  return originals.get(copy) ?? copy
+}
+
+/** Whether only Fastify's copy of a shared schema is left, since it was added before this module could see it. */
+export function isMissedCopy(schema: unknown): boolean {
+  return missedCopies.has(schema as object)
+}
+
+function wrap<Value>(
   app: FastifyInstance,
-  method: Setter,
-  callback: (scope: FastifyInstance, value: unknown) => void,
+  method: 'addSchema' | 'setSchemaController' | (typeof KINDS)[CompilerKind]['setter'],
+  around: (scope: FastifyInstance, value: Value, next: (value: unknown) => void) => void,
 ): void {
   const original = Reflect.get(app, method) as (this: FastifyInstance, value: unknown) => unknown
-  app[method] = function (this: FastifyInstance, value: unknown) {
-    original.call(this, value)
-    callback(this, value)
+  app[method] = function (this: FastifyInstance, value: Value) {
+    around(this, value, (given) => original.call(this, given))
     return this
   } as never
 }
 
-const originals = new ScopeValue<Map<unknown, unknown>>()
-
-/** Fastify keeps a copy of a shared schema without its symbols, which hold transforms and uploads. */
-export function keepSharedSchemas(app: FastifyInstance): void {
-  afterCalls(app, 'addSchema', (scope, schema) => {
-    if (originals.own(scope) === undefined) originals.set(scope, new Map())
-    originals.own(scope)!.set((schema as { $id?: string }).$id, schema)
-  })
+interface ControllerOptions {
+  compilersFactory: Factory
+  isCustomValidatorCompiler: boolean
+  isCustomSerializerCompiler: boolean
 }
 
-export function sharedSchema(scope: FastifyInstance, id: string): unknown {
-  const holder = originals.all(scope).find((schemas) => schemas.has(id))
-  return holder?.get(id) ?? scope.getSchema(id)
+/** No API reads these. The call is made on a child of the scope, and so changes nothing. */
+function controllerOptionsOf(scope: FastifyInstance): ControllerOptions {
+  const found: ControllerOptions[] = []
+  ;(Object.create(scope) as FastifyInstance).setSchemaController({
+    bucket(this: ControllerOptions) {
+      found.push(this)
+      return undefined as never
+    },
+  })
+  return found[0]!
+}
+
+const offersOf = perApp(() => new Map<string, Offer[]>())
+const behind = new WeakMap<object, Behind>()
+const appsOwn = { validatorCompiler: new ScopeValue<true>(), serializerCompiler: new ScopeValue<true>() }
+
+/** A schema for which no validator is made. Compiling it only has Fastify set up the scope's compiler. */
+const NOTHING = {}
+
+/** '/' under a prefix is declared once, and compiled with and without its slash. */
+function keyOf(kind: CompilerKind, url: string): string {
+  return `${kind} ${url.replace(/\/$/, '')}`
+}
+
+function seam(
+  app: FastifyInstance,
+  kind: CompilerKind,
+  theirs: () => Compile,
+  what: Behind,
+  last: Offer[] = [],
+): Compile {
+  const offers = offersOf(app)
+  const compile: Compile = (definition) => {
+    if (definition.schema === NOTHING) return undefined
+    for (const offer of [...(offers.get(keyOf(kind, definition.url)) ?? []), ...last]) {
+      const ours = offer(definition, 'compiler' in what)
+      if (ours !== undefined) return ours
+    }
+    return theirs()(definition)
+  }
+  behind.set(compile, what)
+  return compile
+}
+
+function before(app: FastifyInstance, kind: CompilerKind, theirs: Compile): Compile {
+  return behind.has(theirs) ? theirs : seam(app, kind, () => theirs, { compiler: () => theirs })
 }
 
 /**
- * Replaces parts of a route's schema for Fastify's compilers alone, since a route has one compiler for all
- * its parts. Plugins still see the whole schema. Returns the step that restores it, once Fastify has compiled.
+ * Puts the seam before each compiler that the scope and those made later inside it have or get. `isShareable`
+ * picks the shared schemas that Fastify's Ajv can start with. `unlisted` is asked for what no route has offered.
  */
-export function hideFromCompilers(
-  route: RouteOptions,
-  scope: FastifyInstance,
-  replacements: Record<string, unknown>,
-): () => void {
-  route.schema = { ...route.schema }
-  let compiled: Record<string, unknown>
-  void scope.after(() => {
-    compiled = route.schema as Record<string, unknown>
-    route.schema = { ...compiled }
-    for (const [key, value] of Object.entries(replacements)) {
-      if (value === undefined) delete compiled[key]
-      else compiled[key] = value
+export function interceptCompilers(
+  app: FastifyInstance,
+  isShareable: (schema: unknown) => boolean,
+  unlisted: Record<CompilerKind, Offer>,
+): void {
+  watch(app)
+  const kinds = Object.keys(KINDS) as CompilerKind[]
+  const seams = new WeakSet<Build>()
+
+  function builderFor(scope: FastifyInstance, kind: CompilerKind, build: Build): Build {
+    if (seams.has(build)) return build
+    const isDefault = defaultBuilders.has(build)
+    if (!isDefault) appsOwn[kind].set(scope, true)
+    let defaults: Behind | undefined
+    const ours: Build = (shared, options) => {
+      const keeps = ([, schema]: [string, unknown]): boolean =>
+        !isDefault || kind === 'serializerCompiler' || isShareable(schema)
+      const compiler = once(() => build(Object.fromEntries(Object.entries(shared).filter(keeps)), options))
+      return seam(app, kind, compiler, isDefault ? (defaults ??= { build, options }) : { compiler }, [
+        unlisted[kind],
+      ])
     }
-  })
-  return () => {
-    for (const key of Object.keys(replacements)) delete compiled[key]
-    Object.assign(compiled, route.schema)
+    seams.add(ours)
+    return ours
   }
+
+  for (const kind of kinds) {
+    wrap(app, KINDS[kind].setter, (scope, compiler: Compile, set) => {
+      appsOwn[kind].set(scope, true)
+      set(before(app, kind, compiler))
+    })
+  }
+  wrap(app, 'setSchemaController', (scope, options: { compilersFactory?: Partial<Factory> }, set) => {
+    if (options.compilersFactory === undefined) return set(options)
+    const inUse = controllerOptionsOf(scope).compilersFactory
+    const builders = kinds.map((kind) => {
+      const { builder } = KINDS[kind]
+      return [builder, builderFor(scope, kind, options.compilersFactory![builder] ?? inUse[builder])]
+    })
+    set({ ...options, compilersFactory: Object.fromEntries(builders) as Factory })
+  })
+  app.addHook('onRoute', (route) => {
+    for (const kind of kinds)
+      if (route[kind] !== undefined) route[kind] = before(app, kind, route[kind] as Compile) as never
+  })
+  app.setSchemaController({ compilersFactory: {} })
+  // A new controller forgets a compiler that was set, as soon as it gets a shared schema.
+  for (const kind of kinds) if (app[kind] !== undefined) app[KINDS[kind].setter](app[kind] as never)
+}
+
+/** Lets a route take some of its schemas from the compiler that would get them. Call it in an `onRoute` hook. */
+export function offerCompiler(
+  scope: FastifyInstance,
+  route: RouteOptions,
+  kind: CompilerKind,
+  offer: Offer,
+): void {
+  const { prefix, routePath } = route as RouteOptions & { prefix: string; routePath: string }
+  const [offers, key] = [offersOf(scope), keyOf(kind, prefix + routePath)]
+  const forRoute: Offer = (definition, isAppsOwn) =>
+    String(definition.method) === String(route.method) ? offer(definition, isAppsOwn) : undefined
+  offers.set(key, [...(offers.get(key) ?? []), forRoute])
+}
+
+/** Whether the app has given the scope a compiler, or a factory of them, so far. */
+export function hasAppsCompiler(scope: FastifyInstance, kind: CompilerKind): boolean {
+  return appsOwn[kind].nearest(scope) === true
+}
+
+/** What stands behind the seam of a scope's validators. It is known once Fastify has set them up. */
+export function validatorBehind(scope: FastifyInstance): Behind | undefined {
+  return scope.validatorCompiler && behind.get(scope.validatorCompiler)
+}
+
+/** Has Fastify set up the scope's validators at the start, for a route that may give it nothing to compile. */
+export function setUpValidatorsFor(route: RouteOptions): void {
+  if (route.validatorCompiler !== undefined || route.schema?.params !== undefined) return
+  route.schema = Object.defineProperty({ ...route.schema }, 'params', { value: NOTHING, writable: true })
+}
+
+/** The same, during a request. */
+export function setUpValidators(request: FastifyRequest): void {
+  if (request.server.validatorCompiler === undefined) request.compileValidationSchema(NOTHING)
+}
+
+const UNLIKE_A_LITERAL = {}
+const headerSchemas = new WeakMap<object, object>()
+
+/** A copy of a schema of headers that Fastify hands to the compiler as it is. */
+export function keptAsItIs(schema: object): object {
+  if (!headerSchemas.has(schema))
+    headerSchemas.set(schema, Object.setPrototypeOf({ ...schema }, UNLIKE_A_LITERAL) as object)
+  return headerSchemas.get(schema)!
+}
+
+/** Makes Fastify call a validator with `{ parentData: request }` as its second argument. */
+export function receivingRequest<Validator extends object>(validate: Validator): Validator {
+  return Object.assign(validate, { schemaEnv: true })
 }

@@ -1,67 +1,92 @@
 import type { FastifyInstance } from 'fastify'
-import { sharedSchema } from '../compat/route-schemas.js'
-import { keywordCompilerOf } from '../compat/validators.js'
+import { isMissedCopy, sharedSchema, validatorBehind, type Behind } from '../compat/route-schemas.js'
+import { appAjvOf, type AppAjv } from './bind/app-ajv.js'
 import { Binder } from './bind/binder.js'
 import type { Vocabulary } from './bind/constraints.js'
 import { adopt, boundMessage, explained, readSchema, type AnySchema } from './dialects/index.js'
 import { findFormat, type Formats } from './formats.js'
-import { schemasIn, unknownKeywordsOf } from './keywords.js'
 import { DEFAULT_LIMITS, type Limits } from './limits.js'
-import { descendants, type Keywords, type Shape } from './shape.js'
+import type { Shape } from './shape.js'
 import { encoderFor, type Encoder } from './write/encoder.js'
 import { jsonWriter } from './write/json-writer.js'
+
+/** The binders of the scopes that share one Ajv. */
+interface Binders {
+  vocabulary: Vocabulary
+  byShape: WeakMap<Shape, Binder>
+}
 
 /** Turns schemas into binders and writers, once each, and their mistakes into coded errors. */
 export class SchemaCompiler {
   readonly #shapes = new WeakMap<AnySchema, Shape>()
-  readonly #binders = new WeakMap<Shape, Binder>()
-  readonly #bindersByAjv = new WeakMap<object, WeakMap<Shape, Binder>>()
+  /** The shapes that refer to a scope's shared schemas. */
+  readonly #shapesOfScope = new WeakMap<object, WeakMap<AnySchema, Shape>>()
+  readonly #usualBinders: Binders
+  readonly #binders = new WeakMap<Behind, Binders>()
   readonly #encoders = new WeakMap<Shape, Encoder>()
   readonly #writers = new WeakMap<Shape, (value: unknown) => string>()
 
   readonly vocabulary: Vocabulary
 
   constructor(
-    formats: Formats = {},
+    private readonly formats: Formats = {},
     readonly limits: Limits = DEFAULT_LIMITS,
   ) {
-    this.vocabulary = { findFormat: (name) => findFormat(name, formats), boundMessage }
+    this.#usualBinders = this.#newBinders(undefined)
+    this.vocabulary = this.#usualBinders.vocabulary
   }
 
   /** `place` names the schema in an error. `scope` resolves references to schemas added with `addSchema`. */
   shape(written: AnySchema, place: string, scope?: FastifyInstance): Shape {
     const schema = adopt(written, 'input', place)
-    const known = this.#shapes.get(schema)
+    const known = this.#shapes.get(schema) ?? this.#shapesOfScope.get(scope ?? this)?.get(schema)
     if (known !== undefined) return known
     let dependsOnScope = false
     const shape = explained(place, () =>
       readSchema(schema, (id) => {
         dependsOnScope = true
-        return scope && sharedSchema(scope, id)
+        const found = scope && sharedSchema(scope, id)
+        if (!isMissedCopy(found)) return found
+        throw new Error(
+          `the shared schema '${id}' was added before fastify-iris was imported, and has lost any transform. ` +
+            'Import fastify-iris before you call Fastify(), or add the schema after the plugin',
+        )
       }),
     )
-    if (!dependsOnScope) this.#shapes.set(schema, shape)
+    const owner = scope ?? this
+    if (dependsOnScope && !this.#shapesOfScope.has(owner)) this.#shapesOfScope.set(owner, new WeakMap())
+    const shapes = dependsOnScope ? this.#shapesOfScope.get(owner)! : this.#shapes
+    shapes.set(schema, shape)
     return shape
   }
 
   binder(schema: AnySchema, place: string, scope?: FastifyInstance): Binder {
     const shape = this.shape(schema, place, scope)
-    const known = this.#binders.get(shape)
-    if (known !== undefined) return known
-    // Each scope may have an Ajv of its own, so a binder that may use one is kept for that Ajv alone.
-    const mayUseAjv = shape.library === undefined && [...descendants(shape)].some(hasUnknownKeywords)
-    const compileKeywords = mayUseAjv && scope !== undefined ? keywordCompilerOf(scope) : undefined
-    const binders = mayUseAjv ? this.#bindersFor(compileKeywords ?? this) : this.#binders
-    if (!binders.has(shape))
-      binders.set(
+    const { vocabulary, byShape } = this.#bindersOf(scope && validatorBehind(scope))
+    if (!byShape.has(shape))
+      byShape.set(
         shape,
-        explained(place, () => new Binder(shape, this.vocabulary, this.limits, compileKeywords)),
+        explained(place, () => new Binder(shape, vocabulary, this.limits)),
       )
-    return binders.get(shape)!
+    return byShape.get(shape)!
   }
 
-  #bindersFor(owner: object): WeakMap<Shape, Binder> {
-    return this.#bindersByAjv.get(owner) ?? this.#bindersByAjv.set(owner, new WeakMap()).get(owner)!
+  #bindersOf(behind: Behind | undefined): Binders {
+    if (behind === undefined) return this.#usualBinders
+    if (!this.#binders.has(behind)) {
+      const ajv = appAjvOf(behind)
+      this.#binders.set(behind, ajv === undefined ? this.#usualBinders : this.#newBinders(ajv))
+    }
+    return this.#binders.get(behind)!
+  }
+
+  #newBinders(ajv: AppAjv | undefined): Binders {
+    const vocabulary = {
+      findFormat: (name: string) => findFormat(name, this.formats, ajv),
+      boundMessage,
+      ajv,
+    }
+    return { vocabulary, byShape: new WeakMap() }
   }
 
   /** The shape by which a value is written. */
@@ -81,9 +106,4 @@ export class SchemaCompiler {
     if (!this.#writers.has(shape)) this.#writers.set(shape, jsonWriter(shape))
     return this.#writers.get(shape)!
   }
-}
-
-function hasUnknownKeywords({ schema, assertions }: Shape): boolean {
-  const hasAny = (each: Keywords): boolean => unknownKeywordsOf(each).length > 0
-  return hasAny(schema) || schemasIn(assertions).some(hasAny)
 }

@@ -1,5 +1,6 @@
 import packages from '../core/packages.cjs'
 import { once } from '../core/helpers.js'
+import type { AppAjv } from './bind/app-ajv.js'
 import { registeredFormat } from './dialects/index.js'
 import type { FormatTest } from './shape.js'
 import { isBase64 } from './text.js'
@@ -53,10 +54,14 @@ export function isBuiltInFormat(name: string, test: FormatTest): boolean {
   return BUILT_IN.get(name) === test
 }
 
-/** Looks among the app's own formats, then those of the schema library, then the built-in ones. */
-export function findFormat(name: string, own: Formats): FormatTest {
-  const test = Object.hasOwn(own, name) ? toTest(own[name]!) : registeredFormat(name, BUILT_IN.get(name))
-  if (test === undefined)
+/** Looks in the option `formats`, the app's Ajv, TypeBox's registry and the built-in formats, in that order. */
+export function findFormat(name: string, own: Formats, ajv?: AppAjv): FormatTest {
+  if (Object.hasOwn(own, name)) return toTest(own[name]!)
+  const theirs = ajv?.defines?.(name) === false ? undefined : ajv?.compile({ type: 'string', format: name })
+  const usual = theirs && ajv?.defines ? undefined : registeredFormat(name, BUILT_IN.get(name))
+  // An Ajv that is the app's own compiler may have replaced the format, or may pass any text for it.
+  if (theirs !== undefined) return (text) => theirs(text) === true && (usual?.(text) ?? true)
+  if (usual === undefined)
     throw new Error(`the format '${name}' is unknown. Add it to the binding option 'formats'`)
-  return test
+  return usual
 }

@@ -1,7 +1,6 @@
 import { mkdir } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { FormatRegistry } from '../../lib/codecs/registry.js'
-import { keepSharedSchemas } from '../../lib/compat/route-schemas.js'
 import { compilerOf, formatsOf } from '../../lib/contracts/binding.js'
 import type { MediaConfig } from '../../lib/contracts/media.js'
 import type { RouteConfig } from '../../lib/contracts/routes.js'
@@ -12,10 +11,10 @@ import { SchemaCompiler } from '../../lib/schemas/compiler.js'
 import { DEFAULT_LIMITS } from '../../lib/schemas/limits.js'
 import problems from '../problems/index.js'
 import { BodyReader } from './body-reader.js'
-import { watchLateSettings } from './late-settings.js'
 import { defaults, limitRules, rules, type BindingOptions } from './options.js'
 import { addParser } from './parser.js'
 import { addReaders, type RequestReaders } from './readers.js'
+import { takeCompilers } from './route-schemas.js'
 import { watchRoutes } from './routes.js'
 
 export type { Codec } from '../../lib/codecs/custom.js'
@@ -57,8 +56,7 @@ export default definePlugin<BindingOptions>(
     const dir = options.tempDir === undefined ? tmpdir() : await madeFolder(absolutePath(options.tempDir))
     const memory = toBytes(options.uploadMemory)
     const reader = new BodyReader(formats, { limits, poisoning }, { dir, memory })
-    keepSharedSchemas(app)
-    watchLateSettings(app)
+    takeCompilers(app, compiler)
     const parse = addParser(app, reader)
     addReaders(app, compiler, reader)
     watchRoutes(app, compiler, formats, memory, parse)

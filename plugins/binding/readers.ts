@@ -1,6 +1,7 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import type { Decoded, MessageType } from '../../lib/codecs/codec.js'
 import { isMessageType, readMessage } from '../../lib/codecs/protobuf/index.js'
+import { setUpValidators } from '../../lib/compat/route-schemas.js'
 import { boundOf, parsedBodyOf } from '../../lib/contracts/binding.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { checkOptions } from '../../lib/core/options.js'
@@ -80,8 +81,10 @@ export function addReaders(app: FastifyInstance, compiler: SchemaCompiler, reade
       return method(this, ...values)
     })
   }
-  const binderFor = (request: FastifyRequest, name: string, schema: AnySchema): Binder =>
-    compiler.binder(schema, `The schema given to request.${name}`, request.server)
+  const binderFor = (request: FastifyRequest, name: string, schema: AnySchema): Binder => {
+    setUpValidators(request)
+    return compiler.binder(schema, `The schema given to request.${name}`, request.server)
+  }
 
   /** The body, whichever parser read it. With `names`, it must be in one of those formats. */
   async function bodyOf(request: FastifyRequest, names?: readonly string[]): Promise<Decoded> {

@@ -1,6 +1,11 @@
-import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
+import type { FastifyRequest } from 'fastify'
+import {
+  hasAppsCompiler,
+  keptAsItIs,
+  offerCompiler,
+  setUpValidatorsFor,
+} from '../../lib/compat/route-schemas.js'
 import { mediaConfigOf } from '../../lib/contracts/media.js'
-import { nameOfRoute } from '../../lib/contracts/routes.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { once } from '../../lib/core/helpers.js'
 import { addRouteHooks } from '../../lib/http/hooks.js'
@@ -8,8 +13,8 @@ import { contentOf, variantsOf } from '../../lib/http/route-schemas.js'
 import { allowBigIntsOn } from '../../lib/results/send.js'
 import type { Binder } from '../../lib/schemas/bind/binder.js'
 import {
+  adopt,
   explained,
-  hasOwnValidator,
   isBoundByDefault,
   isBuilt,
   mayGiveBigInt,
@@ -17,14 +22,10 @@ import {
   mentionsUpload,
   type AnySchema,
 } from '../../lib/schemas/dialects/index.js'
-import { schemasIn, unknownKeywordsOf, unmarkedKeywordsOf } from '../../lib/schemas/keywords.js'
 import { checkStyles } from '../../lib/schemas/styles.js'
-import { takenOver, whenAjvCannotStart } from './late-settings.js'
-import { asSchema, type RouteSchemas } from './route-schemas.js'
+import type { RouteSchemas } from './route-schemas.js'
 import { BIND, LOCATIONS, PARTS, type Part } from './sources.js'
 import { bindingHook, validatorFor } from './validators.js'
-
-type KeywordsOf = typeof unknownKeywordsOf
 
 /** Takes over those request schemas of one route that are of TypeBox 0.34, or a controller's. Any other stays with Fastify. */
 export class RequestSchemas {
@@ -32,62 +33,36 @@ export class RequestSchemas {
 
   /** Gives the parts that it binds. */
   bind(): Part[] {
-    const { route, scope } = this.owner
-    const schemas = this.owner.schemas
-    const given = PARTS.filter((part) => schemas[part] !== undefined)
-    const ours = given.filter((part) => this.#takes(part))
+    const { route, scope, schemas, isController } = this.owner
+    const ours = PARTS.filter((part) => schemas[part] !== undefined && this.#takes(part))
+    // Fastify compiles no schema of cookies or of a socket's messages, but its Ajv may have rules for them.
+    const needsSetUp = ours.includes('cookies') || 'wsHandler' in route
+    if (ours.includes('headers')) {
+      const headers = keptAsItIs(adopt(schemas.headers, 'input', this.owner.place('headers')))
+      route.schema = { ...route.schema, headers }
+    }
+    if (needsSetUp) setUpValidatorsFor(route)
     if (ours.length === 0) return ours
 
-    const usesKeywords = (keywordsOf: KeywordsOf): boolean =>
-      ours.some(
-        (part) =>
-          !hasOwnValidator(schemas[part]) && mayUseAppKeywords(variantsOf(schemas[part]), scope, keywordsOf),
-      )
-    const needsAjv = scope.validatorCompiler === undefined && usesKeywords(unknownKeywordsOf)
     // Under `content`, Fastify would validate nothing for a request that has no body.
-    const isMixed =
-      needsAjv ||
-      contentOf(schemas.body) !== undefined ||
-      given.some((part) => part !== 'cookies' && !ours.includes(part))
-    const inHook = ours.filter((part) => isMixed || part === 'cookies')
-    if (inHook.length < ours.length) route.validatorCompiler = this.#validatorCompiler(ours)
+    const inHook = ours.filter((part) => part === 'cookies' || contentOf(schemas[part]) !== undefined)
     if (inHook.length > 0) {
       const steps = inHook.map((part) => this.#step(part))
       addRouteHooks(route, 'preValidation', 'last', bindingHook(steps, route.attachValidation === true))
     }
-    if (isMixed) {
-      const keys = ours.includes('querystring') ? [...ours, 'query'] : ours
-      this.owner.hideFromFastify(Object.fromEntries(keys.map((key) => [key, undefined])))
-      if (needsAjv && given.every((part) => part === 'cookies' || ours.includes(part)))
-        this.#setUpAjv(usesKeywords)
-    }
-    if (
-      !this.owner.isController &&
-      ours.some((part) => mayGiveBigInt(variantsOf(schemas[part]), part === 'body'))
-    )
+    offerCompiler(scope, route, 'validatorCompiler', ({ schema, httpPart }, isAppsOwn) => {
+      const part = ours.find((each) => each === httpPart)
+      if (part === undefined || (isAppsOwn && !this.#isOursAlone(part))) return undefined
+      if (!variantsOf((route.schema as Record<Part, unknown>)[part]).includes(schema)) return undefined
+      if (inHook.includes(part)) return () => true
+      return validatorFor(
+        part,
+        this.#binder((part === 'headers' ? schemas.headers : schema) as AnySchema, part),
+      )
+    })
+    if (!isController && ours.some((part) => mayGiveBigInt(variantsOf(schemas[part]), part === 'body')))
       allowBigIntsOn(route)
     return ours
-  }
-
-  /**
-   * The scope's Ajv may know the app's own keywords. Fastify sets it up only for a route that has no validator
-   * compiler, and a schema for a part that it knows by that name, which `cookies` and `query` are not.
-   */
-  #setUpAjv(usesKeywords: (keywordsOf: KeywordsOf) => boolean): void {
-    const schema = this.owner.route.schema!
-    if ((schema.body ?? schema.querystring ?? schema.params ?? schema.headers) === undefined) {
-      schema.headers = {}
-      this.owner.hideFromFastify({ headers: undefined })
-      this.owner.atStart(() => delete this.owner.route.schema!.headers && delete schema.headers)
-    }
-    whenAjvCannotStart(this.owner.scope, (id) => {
-      this.owner.route.validatorCompiler ??= this.#validatorCompiler([])
-      this.owner.atStart(() => {
-        if (!usesKeywords(unmarkedKeywordsOf)) return
-        const message = `The unknown keywords in the schema of ${nameOfRoute(this.owner.route)} are not enforced: Fastify's Ajv cannot start, since the shared schema '${id}' has a type that JSON lacks. Write such a rule with Refine, or an annotation with the prefix 'x-'.`
-        process.emitWarning(message, { code: 'IRIS_SCHEMA' })
-      })
-    })
   }
 
   /** On a plain route, the validator compiler of the route or the app comes first. Fastify never validates cookies. */
@@ -102,18 +77,19 @@ export class RequestSchemas {
       const message = `${this.owner.place(part)} has a Refine rule, which the route's validatorCompiler would not apply. Remove one of them.`
       throw new IrisError('IRIS_SCHEMA', message)
     }
-    // No other compiler can apply these.
-    if (mentionsRule(variants) || mentionsUpload(variants)) return true
-    if (scope.validatorCompiler !== undefined) return false
-    takenOver.setValidatorCompiler.set(scope, route)
-    return true
+    return !hasAppsCompiler(scope, 'validatorCompiler') || this.#isOursAlone(part)
   }
 
-  #binder(schema: AnySchema, part: string): () => Binder {
+  /** No other compiler can bind a controller's argument, or apply a `Refine` or an `Upload`. */
+  #isOursAlone(part: Part): boolean {
+    const variants = variantsOf(this.owner.schemas[part])
+    return this.owner.isController || mentionsRule(variants) || mentionsUpload(variants)
+  }
+
+  #binder(schema: AnySchema, part: Part): () => Binder {
     const binder = once(() => {
       const made = this.owner.compiler.binder(schema, this.owner.place(part), this.owner.scope)
-      if (part in LOCATIONS)
-        explained(this.owner.place(part), () => checkStyles(made.shape, LOCATIONS[part as Part]))
+      explained(this.owner.place(part), () => checkStyles(made.shape, LOCATIONS[part]))
       const shapes = [made.shape, ...(made.shape.members ?? []).map(({ shape }) => shape)]
       const reason = shapes.map(({ library }) => library?.lacksJsonSchema).find(Boolean)
       const isJson =
@@ -124,13 +100,6 @@ export class RequestSchemas {
     })
     this.owner.atStart(binder)
     return binder
-  }
-
-  #validatorCompiler(parts: readonly Part[]): RouteOptions['validatorCompiler'] {
-    return ({ schema, httpPart }) => {
-      const part = parts.find((each) => each === httpPart)
-      return validatorFor(part, this.#binder(asSchema(schema), httpPart ?? 'given'))
-    }
   }
 
   #step(part: Part): (request: FastifyRequest) => Promise<void> | undefined {
@@ -148,20 +117,4 @@ export class RequestSchemas {
       throw new IrisError('IRIS_SCHEMA', `${this.owner.place(part)} lists no media type.`)
     return (request) => BIND[part](request, (binders.get(request.mediaType ?? '') ?? first)())
   }
-}
-
-/** Whether a schema has a keyword that we do not know, or refers to a schema that has one or is not yet added. */
-function mayUseAppKeywords(
-  root: unknown,
-  scope: FastifyInstance,
-  keywordsOf: KeywordsOf,
-  seen = new Set<string>(),
-): boolean {
-  return schemasIn(root).some((schema) => {
-    if (keywordsOf(schema).length > 0) return true
-    const id = typeof schema.$ref === 'string' ? schema.$ref.split('#')[0]! : ''
-    if (id === '' || seen.has(id) || schemasIn(root).some(({ $id }) => $id === id)) return false
-    const shared = scope.getSchema(id)
-    return shared === undefined || mayUseAppKeywords(shared, scope, keywordsOf, seen.add(id))
-  })
 }

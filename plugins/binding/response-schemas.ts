@@ -1,16 +1,14 @@
 import { hasReplySerializer } from '../../lib/compat/reply-serializer.js'
-import { hasOwnSerializer, serializeWith } from '../../lib/contracts/responses.js'
+import { hasAppsCompiler, offerCompiler } from '../../lib/compat/route-schemas.js'
 import { toError } from '../../lib/core/errors.js'
 import { isRecord, once } from '../../lib/core/helpers.js'
 import { bareMediaType } from '../../lib/http/headers.js'
 import { addRouteHooks } from '../../lib/http/hooks.js'
 import { responseSchemaFor, variantsOf } from '../../lib/http/route-schemas.js'
-import { withIndent } from '../../lib/results/send.js'
 import { fromJsonSchema, isSchema, type AnySchema } from '../../lib/schemas/dialects/index.js'
 import { Outline } from '../../lib/schemas/outline.js'
 import { openBuiltIns } from '../../lib/schemas/write/open-built-ins.js'
-import { takenOver } from './late-settings.js'
-import { asSchema, type RouteSchemas } from './route-schemas.js'
+import type { RouteSchemas } from './route-schemas.js'
 
 const isBound = (schema: unknown): boolean => variantsOf(schema).every(isSchema)
 
@@ -19,40 +17,24 @@ export class ResponseSchemas {
   constructor(private readonly owner: RouteSchemas) {}
 
   takeOver(): void {
-    const { route } = this.owner
+    const { route, scope, isController } = this.owner
     const responses = Object.entries((this.owner.schemas.response ?? {}) as Record<string, unknown>)
     const ours = responses.filter(([, schema]) => isBound(schema))
-    const isLeftToFastify =
-      ours.length < responses.length &&
-      (route.serializerCompiler ?? this.owner.scope.serializerCompiler) === undefined
-    if (this.owner.isController && isLeftToFastify) this.#openBuiltIns()
-    if (ours.length === 0 || route.serializerCompiler !== undefined) return
-    if (!this.owner.isController) {
-      if (this.owner.scope.serializerCompiler !== undefined) return
-      takenOver.setSerializerCompiler.set(this.owner.scope, route)
-    }
-    for (const [status, schema] of ours) {
-      for (const each of variantsOf(schema) as AnySchema[])
-        this.owner.atStart(() => this.#shape(each, status))
-    }
-    if (ours.length === responses.length) {
-      route.serializerCompiler = ({ schema, httpStatus }) => {
-        const write = once(() => this.#writer(asSchema(schema), httpStatus ?? 'any'))
-        return (value) => write()(value)
-      }
-      return
-    }
-    this.owner.hideFromFastify({
-      response: Object.fromEntries(responses.filter((each) => !ours.includes(each))),
-    })
-    addRouteHooks(route, 'preSerialization', 'last', (_request, reply, payload, done) => {
-      const mediaType = bareMediaType(String(reply.getHeader('content-type')))
-      const schema = responseSchemaFor(this.owner.schemas, reply.statusCode, mediaType)
-      if (isSchema(schema) && !hasOwnSerializer(reply)) {
-        const write = this.#writer(schema, reply.statusCode)
-        serializeWith(reply, (data) => withIndent(reply, write(data)))
-      }
-      done(null, payload)
+    if (route.serializerCompiler !== undefined) return
+    if (isController && ours.length < responses.length && !hasAppsCompiler(scope, 'serializerCompiler'))
+      this.#openBuiltIns()
+    if (ours.length === 0) return
+    offerCompiler(scope, route, 'serializerCompiler', ({ schema, httpStatus = 'any' }, isAppsOwn) => {
+      if (!isSchema(schema) || (isAppsOwn && !isController)) return undefined
+      if (
+        !Object.values(route.schema!.response as object)
+          .flatMap(variantsOf)
+          .includes(schema)
+      )
+        return undefined
+      this.owner.atStart(() => this.#shape(schema, httpStatus))
+      const write = once(() => this.#writer(schema, httpStatus))
+      return (value: unknown) => write()(value)
     })
   }
 

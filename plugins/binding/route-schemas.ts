@@ -1,9 +1,11 @@
 import type { FastifyInstance, FastifySchema, RouteOptions } from 'fastify'
-import { hideFromCompilers } from '../../lib/compat/route-schemas.js'
+import { interceptCompilers, type Offer } from '../../lib/compat/route-schemas.js'
 import { kOrigin, nameOfRoute } from '../../lib/contracts/routes.js'
 import type { SchemaCompiler } from '../../lib/schemas/compiler.js'
-import { fromJsonSchema, isBuilt, type AnySchema } from '../../lib/schemas/dialects/index.js'
+import { isSchema, type AnySchema } from '../../lib/schemas/dialects/index.js'
+import { hasOnlyJsonTypes } from '../../lib/schemas/keywords.js'
 import type { Part } from './sources.js'
+import { validatorFor } from './validators.js'
 
 type Schemas = FastifySchema & Partial<Record<Part | 'query', unknown>>
 
@@ -11,7 +13,6 @@ type Schemas = FastifySchema & Partial<Record<Part | 'query', unknown>>
 export class RouteSchemas {
   readonly schemas: Schemas
   readonly isController: boolean
-  #hidden: Record<string, unknown> | undefined
 
   /** `atStart` runs a step once all shared schemas are known. An error there keeps its code, unlike one in a compiler. */
   constructor(
@@ -29,15 +30,25 @@ export class RouteSchemas {
   place(part: string): string {
     return `The ${part} schema of ${nameOfRoute(this.route)}`
   }
-
-  hideFromFastify(replacements: Record<string, unknown>): void {
-    if (this.#hidden === undefined)
-      this.atStart(hideFromCompilers(this.route, this.scope, (this.#hidden = {})))
-    Object.assign(this.#hidden, replacements)
-  }
 }
 
-/** `request.compileValidationSchema` and its kin may bring plain JSON Schema to a route's compiler. */
-export function asSchema(schema: unknown): AnySchema {
-  return isBuilt(schema) ? schema : fromJsonSchema(schema as object)
+/** Opens the seam to Fastify's compilers. It also gets the TypeBox schemas that a handler has Fastify compile. */
+export function takeCompilers(app: FastifyInstance, compiler: SchemaCompiler): void {
+  let hasStarted = false
+  app.addHook('onReady', (done) => {
+    hasStarted = true
+    done()
+  })
+  const inHandler =
+    (compile: (schema: AnySchema) => unknown): Offer =>
+    ({ schema }, isAppsOwn) =>
+      hasStarted && !isAppsOwn && isSchema(schema) ? compile(schema) : undefined
+  interceptCompilers(app, hasOnlyJsonTypes, {
+    validatorCompiler: inHandler((schema) =>
+      validatorFor(undefined, () => compiler.binder(schema, 'The schema given to the request', app)),
+    ),
+    serializerCompiler: inHandler((schema) =>
+      compiler.jsonWriter(schema, 'The schema given to the reply', app),
+    ),
+  })
 }

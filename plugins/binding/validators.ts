@@ -1,5 +1,5 @@
 import type { FastifyRequest, preValidationHookHandler, SafePromiseLike } from 'fastify'
-import { receivingRequest } from '../../lib/compat/validators.js'
+import { receivingRequest } from '../../lib/compat/route-schemas.js'
 import { toAjvError, type AjvError } from '../../lib/core/ajv-errors.js'
 import { toError } from '../../lib/core/errors.js'
 import { HttpError } from '../../lib/core/http-error.js'

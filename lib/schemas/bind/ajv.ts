@@ -7,7 +7,7 @@ type FindFormat = (name: string) => FormatTest
 
 const instances = new WeakMap<FindFormat, Ajv2019>()
 
-const OF_NUMBERS = ['int32', 'int64', 'float', 'double']
+export const NUMBER_FORMATS = ['int32', 'int64', 'float', 'double']
 
 /** Compiles plain JSON Schema with Fastify's validator library. The validator changes nothing in what it tests. */
 export function compileWithAjv(schema: Keywords, findFormat: FindFormat): ValidateFunction {
@@ -42,7 +42,7 @@ export function compileDocument(
 function withFormats(ajv: Ajv2019, schema: unknown, findFormat: FindFormat): Ajv2019 {
   // Ajv passes any text for a format that it does not know, with only a warning on the console.
   for (const { format } of schemasIn(schema)) {
-    if (typeof format !== 'string' || OF_NUMBERS.includes(format)) continue
+    if (typeof format !== 'string' || NUMBER_FORMATS.includes(format)) continue
     const { compare } = Object(ajv.formats[format]) as {
       compare?: (a: string, b: string) => number | undefined
     }

@@ -28,7 +28,7 @@ import {
   type Step,
 } from '../walk/context.js'
 import { stepBuilder } from '../walk/steps.js'
-import { withAppKeywords, type KeywordCompiler } from './app-keywords.js'
+import { withAppKeywords } from './app-ajv.js'
 import { constraintsOf, type Vocabulary } from './constraints.js'
 import { nestKeys } from './form-keys.js'
 import { libraryBind, membersBind, type Bind } from './library.js'
@@ -62,13 +62,12 @@ export class Binder {
     readonly shape: Shape,
     private readonly vocabulary: Vocabulary,
     readonly limits: Limits,
-    compileKeywords?: KeywordCompiler,
     builder = generatedStepBuilder,
   ) {
     const strategy: GeneratorStrategy = {
       direction: 'in',
       leaf: scalarReader,
-      wrap: (each, step) => finish(each, withAppKeywords(each, step, compileKeywords), vocabulary),
+      wrap: (each, step) => finish(each, withAppKeywords(each, step, vocabulary.ajv), vocabulary),
       constraints: (each) => constraintsOf(each, vocabulary),
     }
     this.#makeStep = () => builder(strategy)(shape)
@@ -76,7 +75,7 @@ export class Binder {
     if (shape.library !== undefined) this.#delegate = libraryBind(shape, vocabulary, limits, builder)
     else if (shape.members !== undefined) {
       const members = shape.members.map(({ key, shape: own }) => {
-        const binder = new Binder(own, vocabulary, limits, compileKeywords, builder)
+        const binder = new Binder(own, vocabulary, limits, builder)
         const keys = key === undefined ? binder.keys() : [key, ...aliasesOf(own)]
         return { key, shape: own, keys, bind: binder.#delegate ?? binder.bind.bind(binder) }
       })
@@ -87,7 +86,6 @@ export class Binder {
     const stepFor = stepBuilder(strategy)
     for (const each of descendants(shape)) {
       checkKeywords(each, vocabulary)
-      if (compileKeywords !== undefined) stepFor(each)
       if (each.schema.default !== undefined) checkDefault(each, stepFor(each), limits)
     }
   }
@@ -174,6 +172,7 @@ const checked = new WeakMap<Keywords, Vocabulary>()
 function checkKeywords(shape: Shape, vocabulary: Vocabulary): void {
   if (shape.assertions === undefined && checked.get(shape.schema) === vocabulary) return
   constraintsOf(shape, vocabulary)
+  withAppKeywords(shape, (value) => value, vocabulary.ajv)
   if (shape.kind !== 'link') checked.set(shape.schema, vocabulary)
 }
 

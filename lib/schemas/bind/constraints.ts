@@ -5,7 +5,8 @@ import { pick } from '../keywords.js'
 import { type FormatTest, type Shape } from '../shape.js'
 import { isFields, toPlain } from '../values.js'
 import { FAIL, ownMessage, type ValidationContext } from '../walk/context.js'
-import { compileWithAjv } from './ajv.js'
+import { compileWithAjv, NUMBER_FORMATS } from './ajv.js'
+import type { AppAjv } from './app-ajv.js'
 
 /** Tests a value that already has the right type. It gives `FAIL`, or anything else. */
 export interface Constraint {
@@ -23,6 +24,7 @@ export interface Vocabulary {
   /** Throws for a format that is unknown. */
   findFormat: (name: string) => FormatTest
   boundMessage: (shape: Shape, keyword: string, value: unknown) => string
+  ajv?: AppAjv
 }
 
 type Comparison = <Size extends number | bigint>(size: Size, bound: Size) => boolean
@@ -79,7 +81,7 @@ export function constraintsOf(shape: Shape, vocabulary: Vocabulary): Constraint[
     ...ofCustomKind(shape),
     ...ofBounds(shape, vocabulary),
     ...ofString(shape, vocabulary),
-    ...ofNumber(shape),
+    ...ofNumber(shape, vocabulary),
     ...ofEnum(shape),
     ...ofList(shape),
     ...ofAssertions(shape, vocabulary),
@@ -160,7 +162,7 @@ const BIGINT_WORDS: Record<string, string> = {
   multipleOf: 'a multiple of',
 }
 
-function ofNumber(shape: Shape): Constraint[] {
+function ofNumber(shape: Shape, { ajv, findFormat }: Vocabulary): Constraint[] {
   const { kind, schema } = shape
   if (kind !== 'number' && kind !== 'integer' && kind !== 'bigint') return []
   const constraints: Constraint[] = []
@@ -173,6 +175,12 @@ function ofNumber(shape: Shape): Constraint[] {
     const fits = (value: number): boolean =>
       Number.isInteger(Number(value)) && value >= -limit && value < limit
     add('format', `Expected an integer in the range of ${format}`, fits)
+  } else if (typeof format === 'string' && !NUMBER_FORMATS.includes(format)) {
+    const test = ajv?.compile({ type: 'number', format })
+    const message = `Expected number to match '${format}' format`
+    // A format of text says nothing of a number, but it must exist.
+    if (test === undefined) findFormat(format)
+    else constraints.push((value, context) => test(Number(value)) || context.fail(shape, 'format', message))
   }
   if (kind === 'bigint') {
     for (const [keyword, given] of Object.entries(pick(schema, Object.keys(COMPARISONS)))) {

@@ -1,6 +1,6 @@
 // Makes sure that no keyword is passed over: what a shape's kind does not enforce is left for Ajv, or refused.
 import { isRecord } from '../../core/helpers.js'
-import { ASSERTIONS, FORMAT_LIMITS, pick, schemasIn, unknownKeywordsOf } from '../keywords.js'
+import { ASSERTIONS, FORMAT_LIMITS, pick, schemasIn } from '../keywords.js'
 import type { Keywords, Shape } from '../shape.js'
 import { kKind, kOptional, kReadonly, kRules, kTransform, kUpload } from './typebox.js'
 
@@ -27,7 +27,6 @@ const HANDLED: Partial<Record<Shape['kind'], readonly string[]>> = {
 export function assertionsOf(shape: Shape): Keywords[] | undefined {
   const { kind, schema } = shape
   if (kind === 'never') return undefined
-  warnOfMiscased(schema)
   const left = Object.keys(schema).filter((key) => ASSERTIONS.has(key) && !isHandled(shape, key))
   if (left.some((key) => FORMAT_LIMITS.includes(key))) {
     if (kind === 'date')
@@ -56,21 +55,6 @@ export function assertionsOf(shape: Shape): Keywords[] | undefined {
       ...(prefixItems !== undefined && { items: prefixItems, additionalItems: items }),
     },
   ]
-}
-
-const BY_LOWER_CASE = new Map([...ASSERTIONS].map((keyword) => [keyword.toLowerCase(), keyword]))
-const warnedOf = new Set<string>()
-
-/** `maxlength` may be an annotation for a form, and so does not stop the start. */
-function warnOfMiscased(schema: Keywords): void {
-  for (const key of unknownKeywordsOf(schema)) {
-    const meant = BY_LOWER_CASE.get(key.toLowerCase())
-    if (meant === undefined || meant in schema || warnedOf.has(key)) continue
-    warnedOf.add(key)
-    process.emitWarning(`A schema has '${key}', which is no rule. Did you mean '${meant}'?`, {
-      code: 'IRIS_SCHEMA',
-    })
-  }
 }
 
 function isHandled(shape: Shape, keyword: string): boolean {

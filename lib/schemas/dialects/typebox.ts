@@ -66,8 +66,6 @@ const BUILT_IN_KINDS = new Set(
   TemplateLiteral This Tuple Uint8Array Undefined Union Unknown Void`.split(/\s+/),
 )
 
-const unregisteredKinds = new Set<string>()
-
 /** The check that the app has put in `TypeRegistry` for a schema's kind. */
 export function customCheckOf(schema: Keywords): Shape['check'] {
   const kind = schema[kKind] as string | undefined
@@ -78,11 +76,12 @@ export function customCheckOf(schema: Keywords): Shape['check'] {
   if (copy !== undefined)
     return (value) =>
       copy.TypeRegistry.Get(kind)!(schema, value) ? undefined : messageFor('Kind', schema, value)
-  if (!isBuiltIn && !unregisteredKinds.has(kind)) {
-    unregisteredKinds.add(kind)
-    const message = `The kind '${kind}' is not in TypeRegistry, so only its JSON Schema keywords are tested.`
-    process.emitWarning(message, { code: 'IRIS_SCHEMA' })
-  }
+  // With a keyword that gives its type, the schema is plain JSON Schema, as it is to Fastify.
+  if (
+    !isBuiltIn &&
+    !['type', 'enum', 'const', '$ref', 'anyOf', 'oneOf', 'allOf'].some((key) => key in schema)
+  )
+    throw new Error(`the kind '${kind}' is not in TypeRegistry, so it would take any value. Register it`)
   return undefined
 }
 

@@ -61,7 +61,7 @@ function holds(t, use, pairFor) {
 /** The generated binder and the walker's. Each also tells how many objects it counted against the limit. */
 function bindersOf(shape, mode) {
   return [undefined, stepBuilder].map((builder) => {
-    const binder = new Binder(shape, compiler.vocabulary, limits, undefined, builder)
+    const binder = new Binder(shape, compiler.vocabulary, limits, builder)
     return (value) => {
       let objects = 0
       const bound = binder.bind(value, mode, false, () => ({ add: (count) => (objects += count) }))

@@ -128,16 +128,10 @@ t.test('Omit, Pick and their like look into a reference', async (t) => {
   }
 })
 
-t.test('a kind that is not registered is told, and still starts', async (t) => {
-  const warnings = t.capture(process, 'emitWarning')
-  t.equal(bind(Type.Unsafe({ [Kind]: 'Money' }), 1), 1)
-  t.match(warnings(), [{ args: [/'Money' is not in TypeRegistry/, { code: 'IRIS_SCHEMA' }] }])
-})
-
-t.test('a keyword in the wrong letter case is told', async (t) => {
-  const warnings = t.capture(process, 'emitWarning')
-  t.equal(bind(Type.String({ maxlength: 1 }), 'long'), 'long')
-  t.match(warnings(), [{ args: [/'maxlength'.*'maxLength'/, { code: 'IRIS_SCHEMA' }] }])
+t.test('a kind that is not registered is plain JSON Schema', async (t) => {
+  const Size = Type.Unsafe({ [Kind]: 'StringEnum', type: 'string', enum: ['small'] })
+  t.equal(bind(Size, 'small'), 'small')
+  t.equal(bind(Size, 'large'), REFUSED)
 })
 
 t.test('a schema that would apply no rule stops the start', async (t) => {

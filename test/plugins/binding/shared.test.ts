@@ -25,10 +25,7 @@ for (const when of ['before', 'after']) {
     await app.register(iris, { controllers: [Words], openapi: true })
     if (when === 'after') app.addSchema(Word)
     t.match(await call(app, 'POST /', { body: { text: 'a' } }), [400, { errors: [{ keyword: 'refine' }] }])
-    t.strictSame(await call(app, 'POST /', { body: { text: 'hi' } }), [
-      200,
-      { text: when === 'after' ? 'HI!' : 'hi' },
-    ])
+    t.strictSame(await call(app, 'POST /', { body: { text: 'hi' } }), [200, { text: 'HI!' }])
     t.strictSame(Object.keys(app.swagger().components.schemas.Word).sort(), [
       'properties',
       'required',
@@ -36,6 +33,19 @@ for (const when of ['before', 'after']) {
     ])
   })
 }
+
+t.test('a schema that was shared before the library was imported stops the start', async (t) => {
+  const program = `
+    const { Type } = require('@sinclair/typebox')
+    const app = require('fastify')().addSchema(Type.String({ $id: 'Card' }))
+    app.register(require('fastify-iris').default)
+    app.register(async (scope) => scope.get('/', { schema: { response: { 200: Type.Ref('Card') } } }, () => ''))
+    app.ready().catch((error) => console.log(error.code, error.message))`
+  t.match(
+    await output('node', ['-e', program]),
+    /^IRIS_SCHEMA .*'Card' was added before fastify-iris was imported/,
+  )
+})
 
 t.test("formats in TypeBox's own registry count, from ESM and from CommonJS", async (t) => {
   FormatRegistry.Set('odd', (text) => text.length % 2 === 1)
