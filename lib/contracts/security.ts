@@ -1,5 +1,5 @@
 import type { FastifyInstance } from 'fastify'
-import { ScopeValue } from '../compat/scopes.js'
+import { perApp, ScopeValue } from '../compat/scopes.js'
 import { groupOf } from './groups.js'
 import { declaredHooks, GUARDING_HOOKS, type RouteRecord } from './routes.js'
 
@@ -35,6 +35,15 @@ export function securityOf({ scope, options }: Pick<RouteRecord, 'scope' | 'opti
   ]
   return [...new Set(hooks.flatMap((hook) => (hook as Marked)[kSecurity] ?? []))]
 }
+
+/** The header that a security scheme reads, as a list, unless that is `Authorization` or `Cookie`. */
+export function headerOfScheme(scheme: object): string[] {
+  const { in: location, name } = scheme as Security['scheme']
+  return location === 'header' && typeof name === 'string' ? [name] : []
+}
+
+/** The other headers by which an app knows its callers. Writers: `sessions`, `openapi`. Reader: `callerOf`. */
+export const identityHeadersOf = perApp((): string[] => [])
 
 /** The names of a route's guards, as labels for listings. */
 export function guardNamesOf({ scope, guards }: RouteRecord): string[] {

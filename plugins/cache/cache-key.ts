@@ -1,73 +1,88 @@
 import type { FastifyRequest } from 'fastify'
-import type { IncomingHttpHeaders } from 'node:http'
 import type { Socket } from 'node:net'
 import type { TLSSocket } from 'node:tls'
+import { CREDENTIAL_HEADERS, type Caller } from '../../lib/contracts/caller.js'
 import { basePath } from '../../lib/contracts/forwarding.js'
 import { IrisError } from '../../lib/core/errors.js'
+import packages from '../../lib/core/packages.cjs'
 import type { Settings } from './options.js'
 
 /** Returns a request's key, or `undefined` if it must neither use nor fill the cache. */
-export type KeyMaker = (request: FastifyRequest, headers: IncomingHttpHeaders) => string | undefined
+export type KeyMaker = (request: FastifyRequest) => string | undefined
 
-const CREDENTIALS = ['authorization', 'proxy-authorization', 'cookie', 'x-api-key']
-
-/** Where a proxy that ends TLS passes on the client's certificate: by RFC 9440, and as Envoy does. */
-const CERTIFICATE_HEADERS = [
-  'client-cert',
-  'x-forwarded-client-cert',
-  'ssl-client-cert', // ingress-nginx
-  'x-forwarded-tls-client-cert', // Traefik
-  'x-forwarded-tls-client-cert-info',
-  'x-amzn-mtls-clientcert', // AWS Application Load Balancer
-  'x-amzn-mtls-clientcert-leaf',
-  'x-arr-clientcert', // Azure App Service
-]
-
+/** The router reads `Host`, while `request.host` may come from a trusted proxy. */
 const ROUTING_HEADERS = ['host', ':authority', 'accept-version']
 
-/** The key starts with the route's number, so no URL or constraint finds the response of another route. */
-export function keyMaker(route: number, { key, credentials }: Settings): KeyMaker {
-  const personal = [...CREDENTIALS, ...CERTIFICATE_HEADERS, ...credentials.map((name) => name.toLowerCase())]
-  return (request, headers) => {
-    const { method, socket } = request
+let routeCount = 0
+
+/** The key starts with a number for the route, so no URL or constraint finds the response of another route. */
+export function keyMaker({ key, credentials }: Settings, caller: Caller): KeyMaker {
+  const route = routeCount++
+  const { cookies } = caller
+  // The app's `key` says who shares a response, in place of the headers that identify a caller.
+  const headers = [...ROUTING_HEADERS, ...caller.headers, ...(key ? [] : caller.identityHeaders)]
+  const hasCredentials = headerTest([...CREDENTIAL_HEADERS, ...credentials.map((name) => name.toLowerCase())])
+
+  function ownerOf(request: FastifyRequest): string | undefined {
+    if (key === undefined)
+      return hasCredentials(request) || mayHaveCertificate(request.socket) ? undefined : ''
+    const owner = key(request)
+    return owner === undefined ? undefined : textOf(owner)
+  }
+
+  return (request) => {
+    const { method } = request
     if (method !== 'GET' && method !== 'HEAD') return undefined
-    if (headers.upgrade !== undefined || request.validationError !== undefined) return undefined
-    if (key !== undefined) {
-      const owner = key(request)
-      return owner === undefined ? undefined : `${route}\n${targetOf(request, headers)}\n${textOf(owner)}`
+    if (request.headers.upgrade !== undefined || request.validationError !== undefined) return undefined
+    const owner = ownerOf(request)
+    if (owner === undefined) return undefined
+    // A rewrite or a mount changes the URL, so both are in the key.
+    const { protocol, host, url, originalUrl } = request
+    const target = `${protocol}\n${host}\n${basePath(request)}\n${url}\n${originalUrl === url ? '' : originalUrl}`
+    const inputs = headerValues(request, headers) + (cookies.length > 0 ? cookieValues(request, cookies) : '')
+    return `${route}\n${owner}\n${target}${inputs}`
+  }
+}
+
+/**
+ * The values of these headers, as the app sees them and as the client sent them. A hook may have read one, to
+ * find the user or the tenant, before it or a `headers` schema replaced or deleted it.
+ */
+export function headerValues(
+  { headers, raw: { rawHeaders } }: FastifyRequest,
+  names: readonly string[],
+): string {
+  let text = ''
+  for (const name of names) {
+    const seen = headers[name]
+    // An absent header must differ from every text that a client could send.
+    text += seen === undefined ? '\n' : `\n=${String(seen)}`
+    for (let at = 0; at < rawHeaders.length; at += 2) {
+      const [sentName, sent] = [rawHeaders[at]!, rawHeaders[at + 1]!]
+      if (sentName.length === name.length && sent !== seen && sentName.toLowerCase() === name)
+        text += `\r${sent}`
     }
-    if (personal.some((name) => headers[name] !== undefined) || mayHaveCertificate(socket)) return undefined
-    return `${route}\n${targetOf(request, headers)}`
+  }
+  return text
+}
+
+/** Tests whether a request has one of these headers, or had it when it arrived. */
+function headerTest(names: readonly string[]): (request: FastifyRequest) => boolean {
+  const wanted = new Set(names)
+  const lengths = new Set(names.map((name) => name.length))
+  return ({ headers, raw: { rawHeaders } }) => {
+    for (const name in headers) if (wanted.has(name) && headers[name] !== undefined) return true
+    for (let at = 0; at < rawHeaders.length; at += 2) {
+      const name = rawHeaders[at]!
+      if (lengths.has(name.length) && wanted.has(name.toLowerCase())) return true
+    }
+    return false
   }
 }
 
-/**
- * What the request asks for, both as the client sent it and as the app sees it. The router reads `Host`
- * while `request.host` may come from a trusted proxy, and a rewrite or mount changes the URL.
- */
-function targetOf(request: FastifyRequest, headers: IncomingHttpHeaders): string {
-  const { protocol, host, url, originalUrl } = request
-  let target = `${protocol}\n${host}\n${basePath(request)}\n${url}\n${originalUrl === url ? '' : originalUrl}`
-  // An absent header must differ from every text that a client could send.
-  for (const name of ROUTING_HEADERS)
-    target += headers[name] === undefined ? '\n' : `\n=${String(headers[name])}`
-  return target
-}
-
-/**
- * The request's headers, and those that have been removed since it arrived. A hook may have read one,
- * to find the user or the tenant, before it or a `headers` schema deleted it.
- */
-export function allHeadersOf({ headers, raw }: FastifyRequest): IncomingHttpHeaders {
-  const { rawHeaders } = raw
-  let removed: Record<string, string[]> | undefined
-  for (let at = 0; at < rawHeaders.length; at += 2) {
-    const name = rawHeaders[at]!.toLowerCase()
-    if (headers[name] !== undefined) continue
-    removed ??= Object.create(null) as Record<string, string[]>
-    ;(removed[name] ??= []).push(rawHeaders[at + 1]!)
-  }
-  return removed === undefined ? headers : { ...headers, ...removed }
+function cookieValues({ headers }: FastifyRequest, names: readonly string[]): string {
+  const cookies = packages.cookie().parse(headers.cookie ?? '')
+  return `\n${JSON.stringify(names.map((name) => cookies[name]))}`
 }
 
 /** A certificate identifies its client whether or not it was verified. A closed socket cannot tell of one. */

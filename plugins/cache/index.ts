@@ -33,9 +33,9 @@ declare module 'fastify' {
 const registrationOf = new ScopeValue<object>()
 
 const stateOf = perApp((app) => {
-  const stores: Store[] = []
-  const state = { stores, routes: new WeakSet<object>(), invalidation: new Invalidation(app, stores) }
+  const state = { routes: new Map<object, RouteCache>(), invalidation: new Invalidation(app) }
   app.addHook('onReady', async () => {
+    for (const cache of new Set(state.routes.values())) cache.checkCaller()
     const missed = routesOf(app).find(({ options }) => options.cache && !state.routes.has(options))
     if (missed === undefined) return
     throw new IrisError(
@@ -69,7 +69,8 @@ export default definePlugin<CacheOptions>('cache', {}, async (app, options) => {
   checkOptions('cache', options, rules)
   const settings = withDefaults(defaults, options)
   const [{ RouteCache }, { Store }] = await Promise.all([import('./route-cache.js'), import('./store.js')])
-  const { stores, routes } = stateOf(app)
+  const { routes, invalidation } = stateOf(app)
+  const { stores } = invalidation
   const openStore = (size: number | string): Store => stores[stores.push(new Store(toBytes(size))) - 1]!
   const shared = openStore(settings.maxSize)
   registrationOf.set(app, shared)
@@ -88,9 +89,14 @@ export default definePlugin<CacheOptions>('cache', {}, async (app, options) => {
       checkRoute(owner, route)
       const vary = [...settings.vary, ...(own.vary ?? [])]
       const store = own.maxSize === undefined ? shared : openStore(own.maxSize)
-      latest = new RouteCache({ ...withDefaults(settings, own), vary }, store)
+      latest = new RouteCache(
+        { scope: this, options: route },
+        { ...withDefaults(settings, own), vary },
+        store,
+        invalidation,
+      )
     }
-    routes.add(route)
+    routes.set(route, latest)
     route.handler = named(route.handler.name, latest.wrap(route.handler.bind(this)))
     addBodyHook(route, latest.onSend)
   })

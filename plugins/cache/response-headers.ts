@@ -51,7 +51,9 @@ export function ageOf(response: ServerResponse): number {
 /** Whether the response's headers let it be stored. With the option `key`, the user has said whom it may reach. */
 export function isStorable(response: ServerResponse, hasKey: boolean): boolean {
   const control = String(response.getHeader('cache-control') ?? '')
-  if (/\bno-store\b/i.test(control) || varyOf(response).includes('*')) return false
+  const lifetime = /\bs-maxage="?(\d+)/i.exec(control) ?? /\bmax-age="?(\d+)/i.exec(control)
+  if (/\bno-(?:store|cache)\b/i.test(control) || Number(lifetime?.[1]) === 0) return false
+  if (varyOf(response).includes('*')) return false
   return hasKey || !(/\bprivate\b/i.test(control) || response.hasHeader('set-cookie'))
 }
 

@@ -1,8 +1,11 @@
 import type { FastifyReply, FastifyRequest, onSendHookHandler, RouteHandlerMethod } from 'fastify'
-import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http'
+import type { OutgoingHttpHeaders } from 'node:http'
 import { Readable } from 'node:stream'
 import { answered } from '../../lib/compat/reply-send.js'
+import { callerOf } from '../../lib/contracts/caller.js'
 import { kCachedBody, type MarkedReply } from '../../lib/contracts/responses.js'
+import { nameOfRoute, type RouteRecord } from '../../lib/contracts/routes.js'
+import { IrisError } from '../../lib/core/errors.js'
 import { compact } from '../../lib/core/helpers.js'
 import { toBytes } from '../../lib/core/options.js'
 import packages from '../../lib/core/packages.cjs'
@@ -10,24 +13,25 @@ import { removeCacheLifetime } from '../../lib/http/cache-control.js'
 import { addVary, digestOf } from '../../lib/http/headers.js'
 import { whenDone } from '../../lib/http/hooks.js'
 import { parseHttpDate, preconditionStatus } from '../../lib/http/preconditions.js'
-import { allHeadersOf, keyMaker, type KeyMaker } from './cache-key.js'
-import { ageOf, holdsNonce, isStorable, varyOf, watchHeaders } from './response-headers.js'
-import { SingleFlight, type Outcome } from './single-flight.js'
+import { keyMaker, type KeyMaker } from './cache-key.js'
+import type { Invalidation } from './invalidation.js'
 import type { Settings } from './options.js'
-import type { CachedResponse, Store, CacheEntry } from './store.js'
+import { ageOf, holdsNonce, isStorable, varyOf, watchHeaders } from './response-headers.js'
+import type { CachedResponse, CacheEntry, Store } from './store.js'
 
-/** What a request is looked up by: its key, and the headers that a response's `Vary` may name. */
-interface Lookup {
-  key: string
-  requestHeaders: IncomingHttpHeaders
-}
+/** How a wait for another request ended: with a response in the store, with none to share, or with its client gone. */
+type WaitResult = 'stored' | 'unshared' | 'abandoned'
 
 /** A request whose response may be stored. */
-interface Miss extends Lookup {
+interface Miss {
+  key: string
   epoch: number
   headers: () => OutgoingHttpHeaders
-  end: ((outcome: Outcome) => void) | undefined
+  /** Releases the requests that wait for this one. Only its first call counts. */
+  end: ((result: WaitResult) => void) | undefined
 }
+
+type Handler = OmitThisParameter<RouteHandlerMethod>
 
 const kHit = Symbol('cache hit')
 const kMiss = Symbol('cache miss')
@@ -36,60 +40,82 @@ type Reply = MarkedReply & { [kHit]?: CacheEntry; [kMiss]?: Miss }
 /** How often a request waits for another's response, which may prove to be of another `Vary` variant. */
 const MAX_WAITS = 3
 
-let routeCount = 0
-
 /** The cache of one route, and of its generated HEAD route. */
 export class RouteCache {
-  readonly #keyOf: KeyMaker
-  readonly #flights: SingleFlight
+  #keyOf: KeyMaker | undefined
+  /** The responses being computed, so that simultaneous misses of one key run the handler once. */
+  readonly #flights = new Map<string, Promise<WaitResult>>()
   readonly #maxEntrySize: number
 
   constructor(
+    private readonly route: Pick<RouteRecord, 'scope' | 'options'>,
     private readonly settings: Settings,
     private readonly store: Store,
+    private readonly invalidation: Invalidation,
   ) {
-    this.#keyOf = keyMaker(routeCount++, settings)
-    this.#flights = new SingleFlight(settings.maxWait * 1000)
     this.#maxEntrySize = toBytes(settings.maxEntrySize)
   }
 
+  /** Stops the start if two callers could get each other's answers. */
+  checkCaller(): void {
+    const { unknown } = callerOf(this.route)
+    if (unknown === undefined || this.settings.key !== undefined) return
+    throw new IrisError(
+      'IRIS_CACHE_ROUTE',
+      `cache of ${nameOfRoute(this.route.options)}: the route has ${unknown}, so its answer may depend on who asks. ` +
+        "Say who shares one, as in cache: { key: (request) => userIdOf(request) }, or key: () => 'all' for " +
+        'everyone who passes the guards. A hit skips arguments and interceptors, so refuse strangers in @Use.',
+    )
+  }
+
   /** The cache takes the handler's place, so every hook and guard has run, whichever plugin added it and when. */
-  wrap(handler: OmitThisParameter<RouteHandlerMethod>): RouteHandlerMethod {
+  wrap(handler: Handler): RouteHandlerMethod {
     return (request, reply) => {
-      const requestHeaders = allHeadersOf(request)
-      const key = this.#keyOf(request, requestHeaders)
-      const run = (): unknown => handler(request, reply)
-      return key === undefined ? run() : this.#answer({ key, requestHeaders }, reply, run, MAX_WAITS)
+      // Not at the start, since an app may be ready before it is mounted behind another's guards.
+      const key = (this.#keyOf ??= keyMaker(this.settings, callerOf(this.route)))(request)
+      return key === undefined ? handler(request, reply) : this.#answer(key, reply, handler, MAX_WAITS)
     }
   }
 
   readonly onSend: onSendHookHandler = (request, reply, payload, done) =>
     done(null, this.#finish(request, reply, payload))
 
-  #answer(lookup: Lookup, reply: Reply, run: () => unknown, waits: number): unknown {
+  #answer(key: string, reply: Reply, handler: Handler, waits: number): unknown {
     const { store } = this
-    const { key, requestHeaders } = lookup
-    const variant = store.variantOf(key, requestHeaders)
+    const { request } = reply
     const now = performance.now()
-    const hit = store.get(variant, now)
-    if (hit !== undefined) return replay(reply, hit, now)
+    const found = store.find(key, request, now)
+    if (typeof found !== 'string') return replay(reply, found, now)
 
-    const flightKey = `${store.epoch} ${variant}`
-    const flight = waits > 0 ? this.#flights.join(flightKey) : undefined
+    const flightKey = `${store.epoch} ${found}`
+    const flight = waits > 0 ? this.#flights.get(flightKey) : undefined
     if (flight !== undefined) {
-      return flight.then((outcome) => {
+      return flight.then((ending) => {
         if (reply.sent || reply.raw.destroyed) return undefined
         // A handler that returns nothing replies by itself, and Fastify would not wait for that.
-        const result = this.#answer(lookup, reply, run, outcome === 'unshared' ? 0 : waits - 1)
+        const result = this.#answer(key, reply, handler, ending === 'unshared' ? 0 : waits - 1)
         return result === undefined ? answered(reply) : result
       })
     }
 
     // No request waits for a HEAD, since its handler may skip the body.
-    const end = reply.request.method === 'GET' && waits > 0 ? this.#flights.start(flightKey) : undefined
+    const end = request.method === 'GET' && waits > 0 ? this.#startFlight(flightKey) : undefined
     if (end !== undefined) whenDone(reply, () => end(reply.sent ? 'unshared' : 'abandoned'))
-    reply[kMiss] = { key, requestHeaders, epoch: store.epoch, headers: watchHeaders(reply), end }
-    return run()
+    reply[kMiss] = { key, epoch: store.epoch, headers: watchHeaders(reply), end }
+    return handler(request, reply)
+  }
+
+  #startFlight(key: string): Miss['end'] {
+    let settle: (result: WaitResult) => void
+    const flight = new Promise<WaitResult>((resolve) => (settle = resolve))
+    const end = (result: WaitResult): void => {
+      clearTimeout(timer)
+      if (this.#flights.get(key) === flight) this.#flights.delete(key)
+      settle(result)
+    }
+    const timer = setTimeout(end, this.settings.maxWait * 1000, 'unshared').unref()
+    this.#flights.set(key, flight)
+    return end
   }
 
   #finish(request: FastifyRequest, reply: Reply, payload: unknown): unknown {
@@ -97,10 +123,11 @@ export class RouteCache {
     const { [kHit]: hit, [kMiss]: miss } = reply
     const isWhole = reply.raw.statusCode === 200 && (typeof payload === 'string' || Buffer.isBuffer(payload))
     if (hit !== undefined) {
-      if (!isWhole || reply.getHeader('content-encoding') !== hit.headers['content-encoding']) return payload
+      const { headers, bytes } = hit.response
+      if (!isWhole || reply.getHeader('content-encoding') !== headers['content-encoding']) return payload
       // The stored body replaces the payload, since it already has the changes of earlier `onSend` hooks.
       reply[kCachedBody] = hit
-      return conditionalBody(request, reply.header('etag', hit.etag), hit.etag, hit.bytes)
+      return conditionalBody(request, reply.header('etag', headers.etag), String(headers.etag), bytes)
     }
     if (miss === undefined) return payload
     reply[kMiss] = undefined
@@ -115,22 +142,25 @@ export class RouteCache {
     if (request.method === 'GET' && bytes.length <= this.#maxEntrySize && !holdsNonce(reply, bytes)) {
       // A copy, since the handler may use its buffer again.
       const own = compact(bytes === payload ? Buffer.from(bytes) : bytes)
-      this.#storeWhenSent(reply, miss, {
-        bytes: own,
-        isText: bytes !== payload,
-        headers: miss.headers(),
-        etag,
-      })
+      this.#storeWhenSent(reply, miss, { bytes: own, isText: bytes !== payload, headers: miss.headers() })
     } else miss.end?.('unshared')
     return conditionalBody(request, reply, etag, payload)
   }
 
   /** Decides whether to store only when the headers go out, since a later hook may yet set a cookie. */
-  #storeWhenSent(reply: Reply, miss: Miss, response: Omit<CachedResponse, 'storedAt' | 'expires'>): void {
+  #storeWhenSent(
+    reply: Reply,
+    miss: Miss,
+    response: Pick<CachedResponse, 'bytes' | 'isText' | 'headers'>,
+  ): void {
     const { store, settings } = this
     const ownVary = varyOf(reply)
     const decide = (): void => {
-      if (miss.epoch !== store.epoch || !isStorable(reply.raw, settings.key !== undefined))
+      if (
+        miss.epoch !== store.epoch ||
+        store.isSuspended ||
+        !isStorable(reply.raw, settings.key !== undefined)
+      )
         return miss.end?.('unshared')
       // Compression comes after the stored body, so the `Vary` that it adds makes no variants.
       const laterVary = varyOf(reply.raw).filter((name) => name !== 'accept-encoding')
@@ -138,11 +168,8 @@ export class RouteCache {
       const now = performance.now()
       const storedAt = now - ageOf(reply.raw) * 1000
       const expires = now + settings.ttl * 1000
-      store.set(miss.key, reply.request.url, vary, miss.requestHeaders, {
-        ...response,
-        storedAt,
-        expires,
-      })
+      const folder = this.invalidation.folderOf(reply.request.url)
+      store.set(miss.key, reply.request, vary, { ...response, storedAt, expires, folder })
       miss.end?.('stored')
     }
     // The microtask runs after every other listener, such as the one that makes a session's response private.
@@ -151,9 +178,10 @@ export class RouteCache {
 }
 
 function replay(reply: Reply, hit: CacheEntry, now: number): unknown {
+  const { headers, storedAt, isText, bytes } = hit.response
   reply[kHit] = hit
-  reply.headers(hit.headers).header('age', Math.floor((now - hit.storedAt) / 1000))
-  return answered(reply.send(hit.isText ? hit.bytes.toString() : hit.bytes))
+  reply.headers(headers).header('age', Math.floor((now - storedAt) / 1000))
+  return answered(reply.send(isText ? bytes.toString() : bytes))
 }
 
 /** Returns the payload to send: the body, or none where a condition of the request makes the answer a 304 or 412. */

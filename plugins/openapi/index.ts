@@ -1,5 +1,6 @@
 import type { StaticDocumentSpec } from '@fastify/swagger'
 import { ownSwaggerScopes } from '../../lib/contracts/late-plugins.js'
+import { headerOfScheme, identityHeadersOf } from '../../lib/contracts/security.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { checkOptions, refuseUnset, withDefaults } from '../../lib/core/options.js'
 import { definePlugin } from '../../lib/core/plugin.js'
@@ -20,6 +21,8 @@ export default definePlugin<OpenApiOptions>('openapi', { needs: [routing] }, asy
       "This scope already has 'openapi' or @fastify/swagger, which 'openapi' registers itself. Remove one, or give each a group.",
     )
   }
+  const schemes = Object.values(options.components?.securitySchemes ?? {})
+  identityHeadersOf(app).push(...schemes.flatMap(headerOfScheme))
   // The generator of @fastify/swagger knows neither our path templates nor types such as dates, so it gets a finished document.
   const document = {} as StaticDocumentSpec['document']
   const { default: swagger } = await import('@fastify/swagger')

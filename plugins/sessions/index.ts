@@ -1,6 +1,7 @@
 import type { FastifyRequest } from 'fastify'
 import { reserveDecorator } from '../../lib/compat/late-decorators.js'
 import { registeredIn } from '../../lib/contracts/isolation.js'
+import { identityHeadersOf } from '../../lib/contracts/security.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { checkOptions, toBytes, withDefaults } from '../../lib/core/options.js'
 import { definePlugin } from '../../lib/core/plugin.js'
@@ -31,6 +32,7 @@ export default definePlugin<SessionsOptions>('sessions', { once: true }, (app, o
   if (app.hasRequestDecorator('session')) throw sessionConflict()
   const settings = withDefaults(defaults, options)
   const transport = new IdTransport(settings)
+  identityHeadersOf(app).push(...transport.vary)
   let context: SessionContext | undefined
   app.addHook('onReady', async () => {
     const { absoluteTimeout, maxSize } = settings

@@ -2,6 +2,7 @@ import cookie from '@fastify/cookie'
 import iris, { Controller, HttpError, Route } from 'fastify-iris'
 import cache from 'fastify-iris/cache'
 import compress from 'fastify-iris/compress'
+import { randomBytes } from 'node:crypto'
 import { get } from 'node:http'
 import { connect } from 'node:http2'
 import { get as getTls } from 'node:https'
@@ -18,11 +19,14 @@ function counter(headers = {}) {
   return (_request, reply) => reply.headers(headers).send(String(++runs))
 }
 
-/** The bodies of requests made one after another. */
-async function bodies(app, ...requests: (string | object)[]): Promise<string> {
-  const all: string[] = []
-  for (const request of requests) all.push((await app.inject(request)).body)
-  return all.join(' ')
+/** Makes the requests one after another, and asserts the body of each. */
+async function expectBodies(t, app, steps: [request: string | object, body: string, rule: string][]) {
+  for (const [request, body, rule] of steps) t.equal((await app.inject(request)).body, body, rule)
+}
+
+/** Whether a request that is made twice gets the same body from a `counter`. */
+async function isKept(app, request: string | object): Promise<boolean> {
+  return (await app.inject(request)).body === (await app.inject(request)).body
 }
 
 t.test('hits, keys, lifetime and clearing', async (t) => {
@@ -31,15 +35,49 @@ t.test('hits, keys, lifetime and clearing', async (t) => {
   app.get('/ab', { cache: true }, counter())
   app.get('/brief', { cache: { ttl: 0.01 } }, counter())
   app.route({ method: ['GET', 'POST'], url: '/both', cache: true, handler: counter() })
-  const elsewhere = { url: '/a/1', headers: { host: 'other.example' } }
-  t.equal(await bodies(app, '/a/1', '/a/1', '/a/2', '/a/1?q', elsewhere, '/a/1', '/ab'), '1 1 2 3 4 1 1')
+  await expectBodies(t, app, [
+    ['/a/1', '1', 'the first request runs the handler'],
+    ['/a/1', '1', 'the second is a hit'],
+    ['/a/2', '2', 'the path is in the key'],
+    ['/a/1?q', '3', 'the query is in the key'],
+    [{ url: '/a/1', headers: { host: 'other.example' } }, '4', 'the host is in the key'],
+    ['/a/1', '1', 'the others have not replaced the first'],
+    ['/ab', '1', 'another route has its own responses'],
+    ['/both', '1', 'a GET is stored'],
+    [{ url: '/both', method: 'POST' }, '2', 'a POST is no hit'],
+    ['/both', '1', 'a POST is not stored'],
+  ])
   t.match((await app.inject('/a/1')).headers, { 'x-own': 'kept', age: /^\d+$/, 'content-type': 'text/plain' })
-  t.equal(await bodies(app, '/both', { url: '/both', method: 'POST' }, '/both'), '1 2 1')
   await until(async () => (await app.inject('/brief')).body === '2')
   app.clearCache('/a')
-  t.equal(await bodies(app, '/a/1', '/ab'), '5 1')
+  await expectBodies(t, app, [
+    ['/a/1', '5', 'a path under the cleared one is gone'],
+    ['/ab', '1', 'one that only starts alike stays'],
+  ])
   app.clearCache()
-  t.equal(await bodies(app, '/ab'), '2')
+  await expectBodies(t, app, [['/ab', '2', 'with no path, all are gone']])
+})
+
+t.test('clearCache takes a path of any depth, with all its variants', async (t) => {
+  const app = await appWith(t, cache)
+  app.get('/*', { cache: true }, counter({ vary: 'x-lang' }))
+  const isHit = async (url: string, lang = 'en') =>
+    (await app.inject({ url, headers: { 'x-lang': lang } })).headers.age !== undefined
+  for (const folder of ['', '/a', '/a/b/c/d/e', '/a/b/c/d/e/f/g/h']) {
+    const [own, below, beside] = [`${folder}/x`, `${folder}/x/y/z?q`, `${folder}/xy`]
+    for (const url of [own, below, beside]) for (const lang of ['en', 'fr']) await isHit(url, lang)
+    app.clearCache(own)
+    t.same(
+      {
+        own: await isHit(own),
+        variant: await isHit(own, 'fr'),
+        below: await isHit(below),
+        beside: await isHit(beside),
+      },
+      { own: false, variant: false, below: false, beside: true },
+      own,
+    )
+  }
 })
 
 t.test('ETag, 304 and HEAD', async (t) => {
@@ -63,7 +101,14 @@ t.test('Vary', async (t) => {
   app.get('/listed', { cache: { vary: ['X-Lang'] } }, counter())
   for (const url of ['/told', '/listed']) {
     const [en, fr, blank] = ['en', 'fr', ''].map((lang) => ({ url, headers: { 'x-lang': lang } }))
-    t.equal(await bodies(app, en, fr, url, blank, en, fr, url), '1 2 3 4 1 2 3')
+    for (const round of ['a miss', 'a hit']) {
+      await expectBodies(t, app, [
+        [en, '1', `${round} for one value`],
+        [fr, '2', `${round} for another`],
+        [url, '3', `${round} with no such header`],
+        [blank, '4', `${round} with an empty one`],
+      ])
+    }
     t.equal((await app.inject(en)).headers.vary, 'X-Lang')
   }
 })
@@ -75,6 +120,9 @@ t.test('what is not shared', async (t) => {
     { 'set-cookie': 'a=1' },
     { 'cache-control': 'Private' },
     { 'cache-control': 'no-store' },
+    { 'cache-control': 'public, No-Cache' },
+    { 'cache-control': 'max-age=0, must-revalidate' },
+    { 'cache-control': 'max-age=60, s-maxage=0' },
     { vary: '*' },
   ]
   unkept.forEach((headers, index) => app.get(`/${index}`, { cache: true }, counter(headers)))
@@ -88,14 +136,23 @@ t.test('what is not shared', async (t) => {
     app.get(url, { cache: true }, (_request, reply) => send(reply))
   app.get('/a', { cache: true }, counter())
 
-  for (const index of unkept.keys()) t.equal(await bodies(app, `/${index}`, `/${index}`), '1 2')
+  app.get('/shared', { cache: true }, counter({ 'cache-control': 'max-age=0, s-maxage=60' }))
+  app.get('/keyed', { cache: { key: () => 'all' } }, counter({ 'cache-control': 'no-cache' }))
+
+  for (const [index, headers] of unkept.entries())
+    t.notOk(await isKept(app, `/${index}`), JSON.stringify(headers))
+  t.ok(await isKept(app, '/shared'), 's-maxage comes before max-age')
+  t.notOk(await isKept(app, '/keyed'), 'no-cache holds under a key too')
   for (const url of Object.keys(others)) {
     await app.inject(url)
     t.equal((await app.inject(url)).headers.age, undefined, url)
   }
   const secrets = ['authorization', 'cookie', 'x-api-key', 'x-token']
   const signedIn = secrets.map((name) => ({ url: '/a', headers: { [name]: 'a=1' } }))
-  t.equal(await bodies(app, ...signedIn, '/a', ...signedIn, '/a'), '1 2 3 4 5 6 7 8 9 5')
+  for (const request of signedIn) t.notOk(await isKept(app, request), 'credentials do not fill the cache')
+  const { body } = await app.inject('/a')
+  for (const request of signedIn) t.not((await app.inject(request)).body, body, 'nor do they use it')
+  t.equal((await app.inject('/a')).body, body, 'nor do they replace what it holds')
 })
 
 t.test('a cookie from a hook that runs after the cache', async (t) => {
@@ -103,7 +160,7 @@ t.test('a cookie from a hook that runs after the cache', async (t) => {
   const onSend = async (_request, reply) => void reply.header('set-cookie', 'a=1')
   app.addHook('onRoute', (route) => void (route.onSend = [route.onSend ?? [], onSend].flat()))
   app.get('/a', { cache: true }, counter())
-  t.equal(await bodies(app, '/a', '/a'), '1 2')
+  t.notOk(await isKept(app, '/a'))
 })
 
 t.test('the host that the router reads is in the key, and so is the one that a proxy names', async (t) => {
@@ -118,16 +175,18 @@ t.test('the host that the router reads is in the key, and so is the one that a p
       ...(forwarded && { 'x-forwarded-host': `${forwarded}.example.com` }),
     },
   })
-  t.equal(
-    await bodies(app, visit('a', 'b'), visit('b'), visit('a'), visit('b', 'b')),
-    'a@b.example.com b@b.example.com a@a.example.com b@b.example.com',
-  )
+  await expectBodies(t, app, [
+    [visit('a', 'b'), 'a@b.example.com', 'the first request'],
+    [visit('b'), 'b@b.example.com', 'the same request.host, with another Host'],
+    [visit('a'), 'a@a.example.com', 'the same Host, with another request.host'],
+    [visit('b', 'b'), 'b@b.example.com', 'both alike'],
+  ])
 })
 
 t.test('URLs that are rewritten to one keep their own responses', async (t) => {
   const app = await appWith(t, cache, {}, { rewriteUrl: () => '/page' })
   app.get('/page', { cache: true }, ({ originalUrl }) => originalUrl)
-  t.equal(await bodies(app, '/en', '/fr', '/en'), '/en /fr /en')
+  for (const url of ['/en', '/fr', '/en']) t.equal((await app.inject(url)).body, url)
 })
 
 t.test('a header counts even after a hook or a schema has removed it', async (t) => {
@@ -156,7 +215,12 @@ t.test('a Vary that is added after the cache has seen the body', async (t) => {
   app.addHook('onRoute', (route) => void (route.onSend = [route.onSend ?? [], onSend].flat()))
   app.get('/a', { cache: true }, counter())
   const french = { url: '/a', headers: { 'x-lang': 'fr' } }
-  t.equal(await bodies(app, '/a', french, '/a', french), '1 2 1 2')
+  for (const round of ['a miss', 'a hit']) {
+    await expectBodies(t, app, [
+      ['/a', '1', `${round} with no such header`],
+      [french, '2', `${round} with it`],
+    ])
+  }
 })
 
 t.test('a client certificate skips the cache, verified or not', async (t) => {
@@ -193,7 +257,13 @@ t.test('a key shares among its holders, but never a cookie', async (t) => {
   app.get('/me', { cache: { key } }, counter({ 'cache-control': 'private', 'set-cookie': 'a=1' }))
   app.get('/object', { cache: { key: () => ({}) as never } }, counter())
   const [ann, bob] = ['ann', 'bob'].map((authorization) => ({ url: '/me', headers: { authorization } }))
-  t.equal(await bodies(app, ann, bob, ann, bob, '/me', '/me'), '1 2 1 2 3 4')
+  await expectBodies(t, app, [
+    [ann, '1', 'one key runs the handler'],
+    [bob, '2', 'and so does another'],
+    [ann, '1', 'the first gets its hit'],
+    [bob, '2', 'and so does the second'],
+  ])
+  t.notOk(await isKept(app, '/me'), 'undefined skips the cache')
   t.has((await app.inject(ann)).headers, { 'set-cookie': undefined, 'cache-control': 'private' })
   t.equal((await app.inject('/object')).json().code, 'IRIS_CACHE_KEY')
 })
@@ -255,7 +325,7 @@ t.test('simultaneous misses', async (t) => {
   t.equal(await together(varied, [{ x: 'a' }, { x: 'b' }, { x: 'a' }, { x: 'b' }]), 'a1 b2 a1 b2')
   const cleared = await gated(t, String)
   await together(cleared, [{}], () => cleared.app.clearCache())
-  t.equal(await bodies(cleared.app, '/a'), '2', 'an answer begun before clearCache is not kept')
+  t.equal((await cleared.app.inject('/a')).body, '2', 'an answer begun before clearCache is not kept')
 })
 
 t.test('a waiter goes on when the first client leaves, or after maxWait', async (t) => {
@@ -279,15 +349,43 @@ t.test('a waiter goes on when the first client leaves, or after maxWait', async 
 })
 
 t.test('the byte budget', async (t) => {
-  const app = await appWith(t, cache, { maxSize: '10kb' })
-  const shared = Buffer.alloc(4000)
+  const app = await appWith(t, cache, { maxSize: '100kb' })
+  const reused = Buffer.alloc(40_000)
   let runs = 0
-  app.get('/:id', { cache: true }, () => shared.fill(++runs))
-  app.get('/own', { cache: { maxSize: '5kb' } }, () => shared.fill(++runs))
-  const seen: number[] = []
-  for (const id of ['own', 'a', 'b', 'a', 'c', 'a', 'b', 'own'])
-    seen.push((await app.inject(`/${id}`)).rawPayload[0])
-  t.same(seen, [1, 2, 3, 2, 4, 2, 5, 1])
+  app.get('/:id', { cache: true }, () => reused.fill(++runs))
+  app.get('/own', { cache: { maxSize: '50kb' } }, () => reused.fill(++runs))
+  for (const [id, run, rule] of [
+    ['own', 1, 'a route with its own budget'],
+    ['a', 2, 'the first of two that fit'],
+    ['b', 3, 'the second'],
+    ['a', 2, 'a hit, with a copy of the buffer'],
+    ['c', 4, 'a third'],
+    ['a', 2, 'the recently used one stays'],
+    ['b', 5, 'the other has gone'],
+    ['own', 1, 'the other budget is untouched'],
+  ] as const)
+    t.equal((await app.inject(`/${id}`)).rawPayload[0], run, rule)
+})
+
+t.test('the budget counts all that an entry holds', async (t) => {
+  const noise = randomBytes(15_000).toString('base64')
+  const long = 'x'.repeat(10_000)
+  for (const [what, most, { body = '', path = '', sent = {}, headers = {} }] of [
+    ['the objects of a small entry', 100, {}],
+    ['a long URL', 10, { path: `?${long}` }],
+    ["the response's headers", 10, { headers: { link: long } }],
+    ['the headers of a variant', 10, { headers: { vary: 'x-a' }, sent: { 'x-a': long } }],
+    ['a compressed body', 2, { body: noise, sent: { 'accept-encoding': 'gzip' } }],
+  ] as [string, number, any][]) {
+    const app = await appWith(t, iris, { cache: { maxSize: 100_000 }, compress: true })
+    app.get('/:id', { cache: true }, (_request, reply) => reply.headers(headers).send(body))
+    const isHit = async (id: number) =>
+      (await app.inject({ url: `/${id}${path}`, headers: sent })).headers.age !== undefined
+    let kept = 0
+    for (let id = 0; id <= most; id++) if ((await isHit(id)) || (await isHit(id))) kept++
+    t.equal(kept, most + 1, 'each fits by itself')
+    t.notOk(await isHit(0), what)
+  }
 })
 
 t.test('with compress, in either order, hits share one compressed body', async (t) => {

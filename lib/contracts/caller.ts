@@ -1,0 +1,98 @@
+// Who asks: what a route declares about its caller, for features that give one request's answer to another.
+import { SchemaDescriber } from '../schemas/dialects/index.js'
+import { childrenOf, descendants, spellingsOf, type Shape } from '../schemas/shape.js'
+import { appMountOf } from './groups.js'
+import { kOrigin, type RouteConfig, type RouteRecord } from './routes.js'
+import { headerOfScheme, identityHeadersOf, securityOf } from './security.js'
+
+/** The names of headers are in lower case. */
+export interface Caller {
+  /** The headers that the route's arguments and schemas take. */
+  headers: string[]
+  /** The cookies that they take. */
+  cookies: string[]
+  /** The headers that identify a caller to the route's guards and sessions, beside `CREDENTIAL_HEADERS`. */
+  identityHeaders: string[]
+  /** Set if these lists may not tell all callers apart. It names the cause: `the interceptor Audit`. */
+  unknown: string | undefined
+}
+
+/** The headers that identify a caller on any route. */
+export const CREDENTIAL_HEADERS: readonly string[] = [
+  'authorization',
+  'proxy-authorization',
+  'cookie',
+  'x-api-key',
+  // A proxy that ends TLS passes on the client's certificate in one of the rest.
+  'client-cert', // RFC 9440
+  'x-forwarded-client-cert', // Envoy
+  'ssl-client-cert', // ingress-nginx
+  'x-forwarded-tls-client-cert', // Traefik
+  'x-forwarded-tls-client-cert-info',
+  'x-amzn-mtls-clientcert', // AWS Application Load Balancer
+  'x-amzn-mtls-clientcert-leaf',
+  'x-arr-clientcert', // Azure App Service
+]
+
+type Route = Pick<RouteRecord, 'scope' | 'options'>
+
+/** Call it once the app is ready, since a guard or a shared schema may be added after the route. Reader: `cache`. */
+export function callerOf(route: Route): Caller {
+  const headers = namesIn(route, 'headers')
+  const cookies = namesIn(route, 'cookies')
+  return {
+    headers: lowerCase(headers.names),
+    cookies: cookies.names,
+    identityHeaders: lowerCase(identityHeaders(route)),
+    unknown: originOf(route)?.callerReader ?? headers.unknown ?? cookies.unknown,
+  }
+}
+
+const originOf = ({ options }: Route): RouteRecord['origin'] =>
+  (options.config as RouteConfig | undefined)?.[kOrigin]
+
+const lowerCase = (names: string[]): string[] => [...new Set(names.map((name) => name.toLowerCase()))]
+
+/** A mounted app stands behind the guards of the scope that it is mounted in. */
+function identityHeaders(route: Route): string[] {
+  const parent = appMountOf(route.scope).mount?.parent
+  return [
+    ...securityOf(route).flatMap(({ scheme }) => headerOfScheme(scheme)),
+    ...identityHeadersOf(route.scope),
+    ...(parent === undefined ? [] : identityHeaders({ scope: parent, options: {} as Route['options'] })),
+  ]
+}
+
+function namesIn(route: Route, part: 'headers' | 'cookies'): { names: string[]; unknown?: string } {
+  const schema = (route.options.schema as Record<string, unknown> | undefined)?.[part]
+  if (schema === undefined) return { names: [] }
+  let isUnread = false
+  const describer = new SchemaDescriber(
+    (id) => route.scope.getSchema(id),
+    () => (isUnread = true),
+  )
+  const shapes = [...descendants(describer.describe(schema, 'input'), shapesOfSameValue)]
+  const names = shapes.flatMap((shape) => [
+    ...(shape.kind === 'object' ? shape.fields.flatMap(spellingsOf) : []),
+    ...Object.keys(shape.schema.properties ?? {}),
+  ])
+  // On a plain route, a schema that allows any other key only leaves those keys in the request.
+  const takesOthers = shapes.some(
+    (shape) =>
+      shape.kind === 'object' &&
+      (shape.patterns.length > 0 ||
+        (typeof shape.rest !== 'string' && (shape.rest.kind !== 'any' || originOf(route) !== undefined))),
+  )
+  const unknown = isUnread || takesOthers ? `a schema whose ${part} cannot be listed` : undefined
+  return { names: [...new Set(names)], unknown }
+}
+
+/** The shapes that apply to the same value as this one: its branches, its parts and what it refers to. */
+function shapesOfSameValue(shape: Shape): Shape[] {
+  const { single = {}, lists = {} } = shape.subschemas?.() ?? {}
+  const written = [single.$ref, single.if, single.then, single.else, lists.allOf, lists.anyOf, lists.oneOf]
+  return [
+    ...(['link', 'union', 'all'].includes(shape.kind) ? childrenOf(shape) : []),
+    ...written.flat().filter((each) => typeof each === 'object'),
+  ]
+}
