@@ -46,4 +46,12 @@ export = {
       return error
     }
   }),
+  /** The app's own copy, which is loaded only for a response schema that it has built. */
+  effectSchema: lazy<object>(() => {
+    try {
+      return require('effect/Schema')
+    } catch (error) {
+      return error
+    }
+  }),
 }

@@ -180,6 +180,12 @@ export function descendants(root: Shape, children = childrenOf): Set<Shape> {
   return found
 }
 
+/** Whether a value here is never sent. A list of such values is not sent either. */
+export function isWriteOnly(root: Shape): boolean {
+  const sameValue = (shape: Shape): Shape[] => (shape.kind === 'object' ? [] : childrenOf(shape))
+  return [...descendants(root, sameValue)].some(({ schema }) => schema.writeOnly === true)
+}
+
 /** The value for an absent field, if the schema has one. */
 export function defaultOf(shape: Shape): (() => unknown) | undefined {
   const given = shape.schema.default

@@ -76,7 +76,7 @@ function merge(left: Shape, right: Shape, isSideBySide: boolean): Shape {
 function takesAll({ kind, schema, assertions, transform, rules }: Shape): boolean {
   return (
     kind === 'any' &&
-    (schema.enum ?? assertions ?? transform ?? rules) === undefined &&
+    (schema.enum ?? schema.writeOnly ?? assertions ?? transform ?? rules) === undefined &&
     unknownKeywordsOf(schema).length === 0
   )
 }

@@ -9,9 +9,17 @@ import { isFields } from '../values.js'
 import { PendingValidation, pointerTo, ValidationFailure } from '../walk/context.js'
 import { isJsonSchema } from './json-schema.js'
 import { kName, normalize, withLibrary, type Document, type Form } from './library.js'
-import { kOptional, kUpload } from './typebox.js'
+import { kDocument, kKind, kOptional, kTransform, kUpload } from './typebox.js'
 import type { OwnSchema } from './types.js'
-import { converterFor, CONVERTER_OPTIONS, UNTYPED, type Findings } from './vendors.js'
+import {
+  CODEC,
+  converterFor,
+  CONVERTER_OPTIONS,
+  outermostCodecOf,
+  UNTYPED,
+  type Codec,
+  type Findings,
+} from './vendors.js'
 
 interface StandardIssue {
   message: string
@@ -44,26 +52,47 @@ export function isStandard(schema: unknown): schema is Standard {
 /** On an adopted schema: why it cannot filter a response. */
 export const kCannotWrite = Symbol('cannot write')
 
+const ONE_WAY =
+  'it has a transform that works one way, which a response would skip. Give the response a schema without it, ' +
+  "and change the value in the method. Or use a codec, such as z.codec of 'zod', which is encoded on the way out"
+
 const NO_OUTPUT_TYPE =
-  'it has a transform or a custom type whose result has no schema, so a response cannot be filtered by it. ' +
-  'Pipe that into a schema of the result, or give the response a schema of its own. ' +
-  'Describe a Map as a record, and a Set as an array'
+  'it has a custom type with no schema, so a response cannot be filtered by it. ' +
+  'Give the response a schema of its own. Describe a Map as a record, and a Set as an array'
 
 export function fromStandard(schema: Standard, form: Form): OwnSchema {
   const { vendor, jsonSchema } = schema['~standard']
+  const found: Findings = { codecs: [] }
   if (jsonSchema === undefined) {
     const lacksJsonSchema = `it gives no JSON Schema, without which it can only take JSON. ${converterFor(vendor)}`
     return withLibrary({ [kCannotWrite]: lacksJsonSchema }, () => ({
-      ...libraryOf(schema, {}),
+      ...libraryOf(schema, found),
       lacksJsonSchema,
     }))
   }
-  const found: Findings = {}
+  const codec = form === 'output' ? outermostCodecOf(schema, vendor) : undefined
+  const document = codec === undefined ? documentOf(schema, form, form, found) : encoding({}, codec)
+  const schemas = schemasIn(document)
+  const isOneWay = found.isOneWay || (found.hidesTransforms && !schemas.every(isJsonSchema))
+  const problem = isOneWay ? ONE_WAY : schemas.some((each) => kUntyped in each) ? NO_OUTPUT_TYPE : undefined
+  return withLibrary(
+    {
+      ...document,
+      ...(found.isOptional && { [kOptional]: 'Optional' }),
+      ...(problem !== undefined && { [kCannotWrite]: problem }),
+    },
+    () => libraryOf(schema, found),
+  )
+}
+
+/** The JSON Schema of one `side` of a schema, for use as `form`. The two differ for what a codec sends. */
+function documentOf(schema: Standard, side: Form, form: Form, found: Findings): Document {
+  const { vendor, jsonSchema } = schema['~standard']
   let document: Document
   try {
-    const libraryOptions = CONVERTER_OPTIONS.get(vendor)?.(schema as never, form, found)
+    const libraryOptions = CONVERTER_OPTIONS.get(vendor)?.(schema as never, side, found)
     // A library may hand out the same objects again, and they are changed here.
-    document = normalize(structuredClone(jsonSchema[form]({ target: 'draft-07', libraryOptions })))
+    document = normalize(structuredClone(jsonSchema![side]({ target: 'draft-07', libraryOptions })))
   } catch (cause) {
     const hint = 'A schema of another library cannot stand inside it, nor can Upload()'
     throw new Error(`${vendor} cannot convert it to JSON Schema (${messageOf(cause)}). ${hint}`, { cause })
@@ -71,18 +100,37 @@ export function fromStandard(schema: Standard, form: Form): OwnSchema {
   delete document.$schema
   for (const [name, each] of Object.entries(definitionsOf(document)))
     each.id ??= /^(?:__schema)?\d+$/.test(name) ? 'Schema' : name
-  const schemas = schemasIn(document) as Document[]
-  for (const each of schemas) annotate(each, form)
-  const isUntyped = schemas.some((each) => kUntyped in each || (found.hidesTransforms && !isJsonSchema(each)))
-  return withLibrary(
-    {
-      // A named schema is written as a reference to its own definition, and a reference is slower to bind.
-      ...(Object.keys(document).length === 2 ? dereferenced(document) : document),
-      ...(found.isOptional && { [kOptional]: 'Optional' }),
-      ...(isUntyped && { [kCannotWrite]: NO_OUTPUT_TYPE }),
-    },
-    () => libraryOf(schema, found),
-  )
+  for (const each of schemasIn(document) as Document[]) {
+    annotate(each, form)
+    if (CODEC in each) encoding(each, found.codecs[each[CODEC] as number]!)
+  }
+  // A named schema is written as a reference to its own definition, and a reference is slower to bind.
+  return Object.keys(document).length === 2 ? dereferenced(document) : document
+}
+
+/** What stays of a place whose type a codec changes. */
+const KEPT_BY_CODEC: unknown[] = [
+  'title',
+  'description',
+  'deprecated',
+  'readOnly',
+  'writeOnly',
+  'definitions',
+  kName,
+]
+
+/** Makes a schema, in place, encode its value and describe what is then sent. */
+function encoding(schema: Document, { encode, wire }: Codec): Document {
+  delete schema[CODEC]
+  if (wire !== undefined) {
+    const sent = documentOf(wire as Standard, 'input', 'output', { codecs: [] })
+    for (const key of Reflect.ownKeys(schema)) if (!KEPT_BY_CODEC.includes(key)) delete schema[key]
+    // The references in `sent` must lead to its own schemas, and not to one that encodes again.
+    const hasReferences = schemasIn(sent).some(({ $ref }) => $ref !== undefined)
+    const keywords = hasReferences ? normalize({ allOf: [{ ...sent, [kDocument]: true }] }) : sent
+    Object.assign(schema, { ...keywords, ...schema })
+  }
+  return Object.assign(schema, { [kKind]: 'Unsafe', [kTransform]: { Encode: encode } })
 }
 
 /** Marks a place whose value goes to the library as it was sent. */

@@ -1,5 +1,6 @@
 // Standard JSON Schema has no word for a date, a big integer or a file, and each library's converter throws on
 // them. These are the converters' own options, set to write such types as the schema reader spells them.
+import packages from '../../core/packages.cjs'
 import type { Document, Form } from './library.js'
 
 /** What a conversion finds out beside the document. */
@@ -8,9 +9,23 @@ export interface Findings {
   isOptional?: boolean
   /** Whether the schema is known to run none of the user's code, and so never to wait. */
   isPure?: boolean
+  /** Whether it has a transform that the library cannot reverse. */
+  isOneWay?: boolean
   /** Whether a place that takes any value may be the result of a transform, and not meant so. */
   hidesTransforms?: boolean
+  /** For the output form. The keyword `CODEC` holds an index in this list. */
+  codecs: Codec[]
 }
+
+/** Turns a method's value into the one that is sent. */
+export interface Codec {
+  encode: (value: unknown) => unknown
+  /** The library's schema whose input is what `encode` gives. Default: the place keeps its type. */
+  wire?: unknown
+}
+
+/** The keyword of a place that has a `Codec`. */
+export const CODEC = 'x-iris-codec'
 
 type Options = (schema: never, form: Form, found: Findings) => Record<string, unknown>
 
@@ -38,10 +53,62 @@ function keywordsFor(type: unknown): Document {
 /** Zod documents `_zod` for the authors of libraries. */
 interface ZodSchema {
   _zod: {
-    def: { type: string; check?: string; checks?: ZodSchema[]; in?: ZodSchema; values?: unknown[] }
+    def: {
+      type: string
+      check?: string
+      checks?: ZodSchema[]
+      in?: ZodSchema
+      out?: ZodSchema
+      shape?: Record<string, ZodSchema>
+      values?: unknown[]
+      reverseTransform?: unknown
+      tx?: Codec['encode']
+    }
     bag: { Class?: unknown }
     optin?: string
+    /** What a lazy schema stands for. */
+    innerType?: ZodSchema
   }
+  /** zod/mini lacks it. */
+  encode?: Codec['encode']
+}
+
+/** A schema and all inside it. The converter visits only one side of a pipe. */
+function zodPartsOf(root: ZodSchema): ZodSchema[] {
+  const parts = new Set([root])
+  for (const { _zod } of parts) {
+    const members = [...Object.values(_zod.def), ...Object.values(_zod.def.shape ?? {}), _zod.innerType]
+    for (const each of members.flat())
+      if (Object(each) === each && '_zod' in (each as object)) parts.add(each as ZodSchema)
+  }
+  return [...parts]
+}
+
+function isOneWayInZod({ _zod: { def }, encode }: ZodSchema): boolean {
+  return def.type === 'transform' || (def.reverseTransform !== undefined && encode === undefined)
+}
+
+function zodRewritesOf({ _zod }: ZodSchema): Codec['encode'][] {
+  return (_zod.def.checks ?? []).flatMap((check) => check._zod.def.tx ?? [])
+}
+
+/**
+ * What Zod's own `encode` does at one place: it reverses a codec, and runs `overwrite` and `trim` as parsing does.
+ * `wrapped` is the codec of the schema that this one wraps, as `optional` does.
+ */
+function zodCodecOf(schema: ZodSchema, wrapped: Codec | undefined): Codec | undefined {
+  const { reverseTransform, in: wire, out } = schema._zod.def
+  const changesValue = (part: ZodSchema): boolean =>
+    part._zod.def.reverseTransform !== undefined || (part !== wire && zodRewritesOf(part).length > 0)
+  if (reverseTransform !== undefined || (wire !== undefined && zodPartsOf(wire).some(changesValue)))
+    return schema.encode && { encode: (value) => schema.encode!(value), wire }
+  const keepsType = wire !== undefined && wire._zod.def.type === out!._zod.def.type
+  const rewrites = [...zodRewritesOf(schema), ...(keepsType ? zodRewritesOf(wire) : [])]
+  if (rewrites.length === 0) return wrapped
+  const steps = wrapped === undefined ? rewrites : [...rewrites, wrapped.encode]
+  const encode = (given: unknown): unknown =>
+    given === null ? null : steps.reduce<unknown>((value, step) => step(value), given)
+  return { encode, wire: wrapped?.wire }
 }
 
 const ZOD_LACKS = 'date bigint undefined void custom transform map set symbol function nan'.split(' ')
@@ -62,6 +129,10 @@ const zod: Options = (root: Partial<ZodSchema>, form, found) => {
     // To OpenAPI, `readOnly` would mean that a request must not have the field.
     if (def.type === 'readonly') delete jsonSchema.readOnly
     if (typeof jsonSchema.default === 'bigint') delete jsonSchema.default
+    const codec =
+      form === 'output' ? zodCodecOf(zodSchema, found.codecs[jsonSchema[CODEC] as number]) : undefined
+    if (form === 'output' && def.type === 'pipe') found.isOneWay ||= zodPartsOf(zodSchema).some(isOneWayInZod)
+    if (codec !== undefined) jsonSchema[CODEC] = found.codecs.push(codec) - 1
     if (def.type !== 'file') return
     const { maxLength: maxSize, anyOf = [jsonSchema] } = jsonSchema
     const types = (anyOf as Document[]).flatMap(({ contentMediaType }) => contentMediaType ?? [])
@@ -86,25 +157,41 @@ interface ValibotContext {
   errors?: string[]
 }
 
-const VALIBOT_KEEPS_TYPE =
-  /^(?:trim.*|to_(?:.*_case|m.._value)|normalize|brand|flavor|readonly|(?:filter|sort)_items)$/
+/** The transformations that a response can do without: they tidy text, or give the date that is sent as such text. */
+const VALIBOT_HARMLESS = /^(?:trim.*|to_.*_case|to_date|normalize|brand|flavor|readonly)$/
 
-const valibot: Options = (_root, form, found) => ({
-  overrideSchema({ valibotSchema: { kind, type, class: made }, jsonSchema, errors }: ValibotContext) {
-    if (kind !== 'schema') throw new Error('it holds a schema of another library, which Valibot cannot run')
-    // The outermost schema is the last to be converted.
-    found.isOptional = ['optional', 'nullish', 'undefinedable'].includes(type)
-    if (type === 'loose_object') return { ...jsonSchema, additionalProperties: true }
-    return errors && (jsonSchema.type === undefined ? keywordsFor(made ?? type) : jsonSchema)
-  },
-  overrideAction({ valibotAction: { kind, type, requirement }, jsonSchema }: ValibotContext) {
-    if (type === 'max_size') return { ...jsonSchema, maxSize: requirement }
-    if (type === 'mime_type') return { ...jsonSchema, types: requirement }
-    if (form === 'input' || kind !== 'transformation' || VALIBOT_KEEPS_TYPE.test(type)) return jsonSchema
-    const made = /^(?:to|parse)_(\w+)$/.exec(type)?.[1] ?? ''
-    return ['string', 'number', 'boolean'].includes(made) ? { type: made } : keywordsFor(made)
-  },
-})
+interface ValibotRoot {
+  '~standard': { jsonSchema: Record<Form, (options: object) => unknown> }
+}
+
+/** Either form skips a part of each pipe, so this conversion visits all of it. */
+function isOneWayInValibot(root: ValibotRoot): boolean {
+  let isOneWay = false
+  const overrideAction = ({ valibotAction: { kind, type } }: ValibotContext): void => {
+    isOneWay ||= kind === 'transformation' && !VALIBOT_HARMLESS.test(type)
+  }
+  const libraryOptions = { typeMode: 'ignore', errorMode: 'ignore', overrideAction }
+  root['~standard'].jsonSchema.output({ target: 'draft-07', libraryOptions })
+  return isOneWay
+}
+
+const valibot: Options = (root: ValibotRoot, form, found) => {
+  found.isOneWay = form === 'output' && isOneWayInValibot(root)
+  return {
+    overrideSchema({ valibotSchema: { kind, type, class: made }, jsonSchema, errors }: ValibotContext) {
+      if (kind !== 'schema') throw new Error('it holds a schema of another library, which Valibot cannot run')
+      // The outermost schema is the last to be converted.
+      found.isOptional = ['optional', 'nullish', 'undefinedable'].includes(type)
+      if (type === 'loose_object') return { ...jsonSchema, additionalProperties: true }
+      return errors && (jsonSchema.type === undefined ? keywordsFor(made ?? type) : jsonSchema)
+    },
+    overrideAction({ valibotAction: { type, requirement }, jsonSchema }: ValibotContext) {
+      if (type === 'max_size') return { ...jsonSchema, maxSize: requirement }
+      if (type === 'mime_type') return { ...jsonSchema, types: requirement }
+      return form === 'output' && type === 'to_date' ? keywordsFor(Date) : jsonSchema
+    },
+  }
+}
 
 interface ArkContext {
   code: string
@@ -124,7 +211,9 @@ const arktype: Options = (root: ArkType, form, found) => {
   found.isOptional = root.in.allows(undefined)
   const fallback = ({ code, base, domain, proto, unit, out }: ArkContext): Document | undefined => {
     if (code === 'symbolKey') throw new Error('it has a symbol as a key. Does it hold a TypeBox schema?')
-    if (code === 'morph' && out === null) found.hidesTransforms = true
+    // A date is sent as the text that `string.date.parse` reads. A user's morph of such text has no output type.
+    if (code === 'morph' && base?.format === 'date-time' && out === null) found.hidesTransforms = true
+    else if (code === 'morph') found.isOneWay = true
     if (!['date', 'domain', 'proto', 'unit'].includes(code)) return base
     return { ...base, ...keywordsFor(code === 'unit' ? typeof unit : (domain ?? proto ?? code)) }
   }
@@ -139,6 +228,28 @@ export const CONVERTER_OPTIONS = new Map([
   ['valibot', valibot],
   ['arktype', arktype],
 ])
+
+interface EffectSchema {
+  ast: unknown
+}
+
+interface EffectModule {
+  toType: (schema: EffectSchema) => EffectSchema
+  toCodecJson: (schema: EffectSchema) => EffectSchema
+  encodeUnknownSync: (schema: EffectSchema) => Codec['encode']
+}
+
+/** The codec of a whole schema. Effect's converter shows no single place, and its schemas have no method that encodes. */
+export function outermostCodecOf(schema: object, vendor: string): Codec | undefined {
+  if (vendor !== 'effect') return undefined
+  const loaded = packages.effectSchema()
+  if (loaded instanceof Error) throw loaded
+  const { toType, toCodecJson, encodeUnknownSync } = loaded as EffectModule
+  const own = schema as EffectSchema
+  return toType(own).ast === own.ast
+    ? undefined
+    : { encode: encodeUnknownSync(toCodecJson(own)), wire: schema }
+}
 
 /** How to get JSON Schema for a library's schema that has none. */
 export function converterFor(vendor: string): string {

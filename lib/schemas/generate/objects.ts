@@ -2,7 +2,7 @@ import { startsWithDigit } from '../../compat/index-keys.js'
 import { spellingsOf, type Field, type ShapeOf } from '../shape.js'
 import { FAIL, type Step, type ValidationContext } from '../walk/context.js'
 import type { StepFor } from '../walk/lists.js'
-import { othersCopier, planField, withoutAliases, type Direction } from '../walk/objects.js'
+import { fieldsFor, othersCopier, planField, withoutAliases, type Direction } from '../walk/objects.js'
 import { fieldCode } from './fields.js'
 import { objectGate } from './gates.js'
 import { scalarTest } from './scalars.js'
@@ -23,7 +23,8 @@ export function generateObject(
   const fail = source.constant(FAIL)
   const isOut = direction === 'out'
   const aliased = isOut ? [] : shape.fields.filter((field) => spellingsOf(field).length > 1)
-  const fields = shape.fields.map((field, index) =>
+  const copied = fieldsFor(shape, direction)
+  const fields = copied.map((field, index) =>
     fieldCode(planField(field, stepFor), variable(index), source, strategy),
   )
   const hasOtherKeys = `${source.constant(otherKeysTest(shape.fields))}(value)`
@@ -42,7 +43,7 @@ export function generateObject(
     let item;
     ${fields.join('\n')}
     if (!isChanged && !${source.constant(otherKeysTest(shape.fields, keptTest(shape, strategy)))}(value, context)) return value;
-    ${copyCode(shape.fields)}
+    ${copyCode(copied)}
     if (${mindsOthers(shape, direction)} && ${hasOthers} && !${copyOthers}(value, copy, context)) failed = true;
     return failed ? ${fail} : copy;
   }`)

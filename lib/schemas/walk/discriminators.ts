@@ -3,6 +3,7 @@ import {
   alternatives,
   defaultOf,
   descendants,
+  isWriteOnly,
   spellingsOf,
   unlinked,
   type Field,
@@ -90,7 +91,8 @@ export function neededFields({ fields }: ShapeOf<'object'>): Field[] {
 /** The needed fields that have one possible value. */
 export function tagFieldsOf(shape: ShapeOf<'object'>, direction: Direction): Field[] {
   return neededFields(shape).filter(
-    (field) => field.shape.kind === 'literal' && !(direction === 'out' && isTransformed(field.shape)),
+    ({ shape }) =>
+      shape.kind === 'literal' && !(direction === 'out' && (isTransformed(shape) || isWriteOnly(shape))),
   )
 }
 

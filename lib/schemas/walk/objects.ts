@@ -4,6 +4,7 @@ import {
   alternatives,
   defaultOf,
   descendants,
+  isWriteOnly,
   spellingsOf,
   takesBlank,
   type Field,
@@ -49,13 +50,18 @@ export function planField(field: Field, stepFor: StepFor): FieldPlan {
   return { ...field, step: stepFor(shape), traits }
 }
 
+/** The declared fields that travel in this direction. The others are neither copied nor required. */
+export function fieldsFor({ fields }: ShapeOf<'object'>, direction: Direction): Field[] {
+  return direction === 'out' ? fields.filter((field) => !isWriteOnly(field.shape)) : fields
+}
+
 /**
  * Copies the declared fields, with their defaults. On the way out it also takes class instances,
  * leaves out an optional field that is `null`, and never refuses an unknown key.
  */
 export function objectStep(shape: ShapeOf<'object'>, stepFor: StepFor, direction: Direction): Step {
   const isOut = direction === 'out'
-  const fields = shape.fields.map((field) => planField(field, stepFor))
+  const fields = fieldsFor(shape, direction).map((field) => planField(field, stepFor))
   const copyOthers = othersCopier(shape, stepFor, direction)
   const aliased = isOut ? [] : fields.filter((field) => spellingsOf(field).length > 1)
 
@@ -153,6 +159,8 @@ function gettersOf(instance: object): string[] {
   return getters.get(prototype)!
 }
 
+const leaveOut: Step = () => undefined
+
 type Copier = (source: Fields, copy: Fields, context: ValidationContext) => boolean
 
 /** Deals with the keys that are not declared fields. */
@@ -163,7 +171,8 @@ export function othersCopier(
 ): Copier {
   const isOut = direction === 'out'
   const declared = new Set(fields.map(({ key }) => key))
-  const plan = (shape: Shape): FieldPlan => planField({ key: '', shape, required: false }, stepFor)
+  const plan = (shape: Shape): FieldPlan =>
+    planField({ key: '', shape, required: false }, isOut && isWriteOnly(shape) ? () => leaveOut : stepFor)
   const patternPlans = patterns.map(([pattern, shape]) => ({ pattern, plan: plan(shape) }))
   const restPlan = typeof rest === 'string' ? undefined : plan(rest)
 

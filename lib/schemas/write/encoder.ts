@@ -7,7 +7,7 @@ import { generatedStepBuilder } from '../generate/steps.js'
 import { DEFAULT_LIMITS } from '../limits.js'
 import { describeLeaf, UNIX_UNITS, type LeafKind, type Shape, type ShapeOf } from '../shape.js'
 import { FAIL, SLIGHT_LOSS, ValidationContext, type Step } from '../walk/context.js'
-import { dateAsJson, isoDate } from './iso-date.js'
+import { AMBIGUOUS_DAY, dateAsJson, DAY, isoDate, isoDay, isWholeDay } from './iso-date.js'
 
 /**
  * Makes plain data of a result: only the declared fields, with transforms and dates encoded. Types
@@ -23,10 +23,14 @@ export type Encoder = (value: unknown) => unknown
 export function encoderFor(shape: Shape, format: 'json' | 'other', builder = generatedStepBuilder): Encoder {
   const isJson = format === 'json'
   const leaf = (each: ShapeOf<LeafKind>): Step => leafWriter(each, isJson ? 'base64' : 'raw')
-  const stepWith = (writer: typeof leaf): (() => Step) =>
-    once(() => builder({ direction: 'out', leaf: writer, wrap: prepare, constraints: () => [] })(shape))
-  const strict = stepWith(leaf)
-  const reviving = stepWith((each) => (each.kind === 'date' ? revivingDates(leaf(each)) : leaf(each)))
+  const stepWith = (wrap: typeof prepare): (() => Step) =>
+    once(() => builder({ direction: 'out', leaf, wrap, constraints: () => [] })(shape))
+  const strict = stepWith(prepare)
+  const reviving = stepWith((each, write) =>
+    each.kind === 'date' || each.transform !== undefined
+      ? revivingDates(prepare(each, write))
+      : prepare(each, write),
+  )
   function newContext(): ValidationContext {
     const context = new ValidationContext(false, DEFAULT_LIMITS)
     context.sharesInput = isJson
@@ -47,11 +51,12 @@ export function encoderFor(shape: Shape, format: 'json' | 'other', builder = gen
   }
 }
 
-/** Lets a date's writer also take the exact text that `Date.prototype.toJSON` gives. */
+/** Lets the writer of a date, or of a codec, take the exact text that `Date.prototype.toJSON` gives for that date. */
 function revivingDates(write: Step): Step {
   return (value, context) => {
-    const date = typeof value === 'string' ? new Date(value) : undefined
-    return write(date !== undefined && date.toJSON() === value ? date : value, context)
+    const outcome = context.attempt(write, value)
+    const date = outcome.value === FAIL && typeof value === 'string' ? new Date(value) : undefined
+    return date !== undefined && date.toJSON() === value ? write(date, context) : context.adopt(outcome)
   }
 }
 
@@ -92,11 +97,11 @@ function opening(shape: Shape, write: Step): Step {
   const isDay = shape.schema.format === 'date'
   return (value, context) => {
     if (typeof value !== 'object' || value === null) return write(value, context)
-    const plain = shape.kind === 'bytes' ? value : (dateAsJson(value) ?? afterToJson(value))
-    if (isDay && value instanceof Date && typeof plain === 'string') {
-      if (value.getTime() % DAY !== 0) context.dropped += SLIGHT_LOSS
-      return write(plain.slice(0, 10), context)
+    if (isDay && isValidDate(value)) {
+      const day = writeDay(value, context)
+      return day === FAIL ? FAIL : write(day, context)
     }
+    const plain = shape.kind === 'bytes' ? value : (dateAsJson(value) ?? afterToJson(value))
     const isBytes = value instanceof Uint8Array
     if (!isBytes && !isBuiltIn(plain)) return write(plain, context)
     if (shape.kind !== 'object') return write(isBuiltIn(plain) ? contentsOf(plain) : plain, context)
@@ -110,7 +115,14 @@ function opening(shape: Shape, write: Step): Step {
   }
 }
 
-const DAY = 86_400_000
+function isValidDate(value: unknown): value is Date {
+  return value instanceof Date && !Number.isNaN(value.getTime())
+}
+
+function writeDay(date: Date, context: ValidationContext): unknown {
+  if (!isWholeDay(date)) context.dropped += SLIGHT_LOSS
+  return isoDay(date) ?? context.fail(undefined, 'format', AMBIGUOUS_DAY)
+}
 
 function leafWriter(shape: ShapeOf<LeafKind>, bytes: 'base64' | 'raw'): Step {
   const expected = `Expected ${shape.kind === 'date' ? 'Date' : describeLeaf(shape)}`
@@ -147,24 +159,21 @@ function leafWriter(shape: ShapeOf<LeafKind>, bytes: 'base64' | 'raw'): Step {
         (value: Uint8Array) => (bytes === 'raw' ? value : Buffer.from(value).toString('base64')),
       )
     case 'date': {
-      const write = writer(
-        (value) => value instanceof Date && !Number.isNaN(value.getTime()),
-        dateWriter(shape),
-      )
-      const { unix, format } = shape.schema
-      const unit = unix === 's' ? 1000 : unix === undefined && format === 'date' ? DAY : 1
-      return (value, context) => {
-        if (value instanceof Date && value.getTime() % unit !== 0)
-          context.dropped += SLIGHT_LOSS * (unit / DAY)
-        return write(value, context)
-      }
+      const write = dateWriter(shape)
+      return (value, context) =>
+        isValidDate(value) ? write(value, context) : context.fail(undefined, 'type', expected)
     }
   }
 }
 
-function dateWriter({ schema: { unix, format } }: Shape): (date: Date) => unknown {
+function dateWriter({
+  schema: { unix, format },
+}: Shape): (date: Date, context: ValidationContext) => unknown {
   if (unix === 'ns') return (date) => BigInt(date.getTime()) * UNIX_UNITS.ms!
   if (unix === 'ms') return (date) => date.getTime()
-  if (unix === 's') return (date) => Math.floor(date.getTime() / 1000)
-  return (date) => (format === 'date' ? isoDate(date).slice(0, 10) : isoDate(date))
+  if (unix !== 's') return format === 'date' ? writeDay : isoDate
+  return (date, context) => {
+    if (date.getTime() % 1000 !== 0) context.dropped += SLIGHT_LOSS * (1000 / DAY)
+    return Math.floor(date.getTime() / 1000)
+  }
 }

@@ -33,6 +33,28 @@ export function isoDate(date: Date): string {
   )
 }
 
+export const DAY = 86_400_000
+
+/** Whether a date is the start of a day in UTC, as a request's is, or in the process's time zone, as node-postgres's is. */
+export function isWholeDay(date: Date): boolean {
+  const time = date.getTime()
+  return time % DAY === 0 || new Date(time).setHours(0, 0, 0, 0) === time
+}
+
+/** The day of a valid date, as `2020-02-29`. It is `undefined` for a time of day that has another day in UTC than here. */
+export function isoDay(date: Date): string | undefined {
+  const dayOf = (each: Date): string => isoDate(each).slice(0, -'T00:00:00.000Z'.length)
+  const inUtc = dayOf(new Date(date))
+  if (date.getTime() % DAY === 0) return inUtc
+  const here = dayOf(
+    new Date(new Date(0).setUTCFullYear(date.getFullYear(), date.getMonth(), date.getDate())),
+  )
+  return here === inUtc || isWholeDay(date) ? here : undefined
+}
+
+export const AMBIGUOUS_DAY =
+  "Expected a day, but the Date is on one day in UTC and on another in the server's time zone. Give a midnight, or text"
+
 /** False if the app has given all dates another form before this module loaded. */
 const HAD_USUAL_FORM = new Date(1).toJSON() === isoDate(new Date(1))
 

@@ -235,7 +235,7 @@ for (const [dialect, schemas] of Object.entries(DIALECTS)) {
     t.strictSame(await send({ url: '/?n=2', body: { text: 'abc' } }), [{ n: 2 }, { text: 3 }])
     t.equal(await send({ url: '/?n=3', body: { text: 'abc' } }), '400 query/n')
     if (!dialect.startsWith('TypeBox'))
-      await stops(t, [], /Subject.handle.*@Returns.*cannot be filtered/, returning(Length))
+      await stops(t, [], /Subject.handle.*@Returns.*works one way/, returning(Length))
   })
 
   test('files', Poster, async (t) => {
@@ -372,17 +372,15 @@ t.test('a named schema with more said of it is still its component', async (t) =
   t.strictSame(await (await taking(t, sources))({ url: `/?${QUERY}&q=1` }), [undefined, BOUND, '1'])
 })
 
-t.test("a library's own parsers of text have an output form", async (t) => {
-  const result = () => ({ n: 1, at: new Date(0), password: 'x' })
+t.test("a library's own parser of dates has an output form", async (t) => {
+  const result = () => ({ at: new Date(0), password: 'x' })
   for (const schema of [
-    type({ n: 'string.numeric.parse', at: 'string.date.parse' }),
-    toStandardJsonSchema(
-      v.object({ n: v.pipe(v.string(), v.toNumber()), at: v.pipe(v.string(), v.toDate()) }),
-    ),
-    z.object({ n: z.string().transform(Number).pipe(z.number()), at: z.coerce.date() }),
+    type({ at: 'string.date.parse' }),
+    toStandardJsonSchema(v.object({ at: v.pipe(v.string(), v.toDate()) })),
+    z.object({ at: z.coerce.date() }),
   ]) {
     const send = await taking(t, [], { ...returning(schema), result })
-    t.equal((await send()) && send.last.body.length, '{"n":1,"at":"1970-01-01T00:00:00.000Z"}'.length)
+    t.equal((await send()) && send.last.body, '{"at":"1970-01-01T00:00:00.000Z"}')
   }
 })
 
