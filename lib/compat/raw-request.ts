@@ -3,7 +3,7 @@
 // Node's own do.
 import type { FastifyRequest } from 'fastify'
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http'
-import type { Socket } from 'node:net'
+import type { Server, Socket } from 'node:net'
 import { Readable } from 'node:stream'
 import { IrisError } from '../core/errors.js'
 import { http } from '../core/node-modules.js'
@@ -41,4 +41,24 @@ export function responseOnSocket(request: IncomingMessage, socket: Socket): Serv
   response.assignSocket(socket)
   socket.on('error', () => socket.destroy())
   return response.on('finish', () => socket.destroySoon())
+}
+
+/**
+ * Closes the responses that wait behind another on a connection when it ends, as Node 24 does. On earlier
+ * versions they get no event, and so the streams that they send stay open.
+ *
+ * Relies on: `stream.finished` learns from `_closed` that a response has closed already.
+ */
+export function closeQueuedResponses(server: Server): void {
+  const queues = new WeakMap<Socket, Set<ServerResponse>>()
+  function close(response: ServerResponse): void {
+    if (!response.closed) Object.assign(response.destroy(), { _closed: true }).emit('close')
+  }
+  server.on('request', ({ socket }: IncomingMessage, response: ServerResponse) => {
+    if (response.socket !== null) return
+    const queue = queues.get(socket) ?? new Set()
+    if (!queues.has(socket)) socket.once('close', () => process.nextTick(() => queue.forEach(close)))
+    queues.set(socket, queue.add(response))
+    response.once('close', () => queue.delete(response))
+  })
 }

@@ -3,7 +3,7 @@ import { parseHttpDate, type Validators } from '../../lib/http/preconditions.js'
 import { ignoreNotFound } from './disk.js'
 import type { Delivery, Throttle } from './settings.js'
 import type { Entry, Source } from './source.js'
-import { lastModifiedOf, withContentTag } from './validators.js'
+import { decompressesTo, lastModifiedOf, withContentTag } from './validators.js'
 
 export type FileEncoding = 'br' | 'gzip'
 export type Siblings = Partial<Record<FileEncoding, Entry>>
@@ -13,9 +13,6 @@ const SUFFIXES = { br: '.br', gzip: '.gz' }
 
 /** Compression levels. They are the same with and without the cache, since one ETag must stand for the same bytes. */
 const LEVELS = { br: 5, gzip: 6 }
-
-/** Milliseconds by which a sibling may be older than its original. Some tools copy the time and round it down. */
-const SIBLING_SLACK = 2000
 
 /** A file in one encoding. */
 export interface EncodedVariant extends Validators {
@@ -48,20 +45,19 @@ export interface AssetOptions extends Omit<Delivery, 'maxHashSize'> {
   throttle: Throttle | undefined
 }
 
-/** The `.br` and `.gz` files beside one, unless they are older than it and so out of date. */
+/** The `.br` and `.gz` files beside one, if they hold its very bytes. */
 export async function findSiblings(
   find: Source['find'],
   name: string,
   original: Entry,
   maxHashSize: number,
 ): Promise<Siblings> {
-  const [br, gzip] = await Promise.all(
-    ENCODINGS.map(async (encoding) => {
-      const sibling = await find(name + SUFFIXES[encoding])
-      const isCurrent = sibling?.isFolder === false && sibling.modified >= original.modified - SIBLING_SLACK
-      return isCurrent ? withContentTag(sibling, maxHashSize).catch(ignoreNotFound) : undefined
-    }),
-  )
+  const verified = async (encoding: FileEncoding): Promise<Entry | undefined> => {
+    const sibling = await find(name + SUFFIXES[encoding])
+    const isSame = sibling?.isFolder === false && (await decompressesTo(sibling, encoding, original))
+    return isSame ? withContentTag(sibling, maxHashSize) : undefined
+  }
+  const [br, gzip] = await Promise.all(ENCODINGS.map((encoding) => verified(encoding).catch(ignoreNotFound)))
   return { br, gzip }
 }
 

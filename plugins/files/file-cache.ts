@@ -20,8 +20,8 @@ export interface ResolvedFile {
   expires: number
 }
 
-/** The estimated bytes of a cached file's objects and headers. */
-const OVERHEAD = 1024
+/** The bytes of heap that a cached file's objects take, and those of each of its encodings, as measured. */
+const OVERHEAD = { file: 400, variant: 1024 }
 
 const MAX_OVERSIZED = 1000
 
@@ -50,7 +50,8 @@ export class FileCache {
     if (this.#cache === undefined) return this.#resolve(name, wantsEncoded)
     const known = this.fresh(name) ?? this.#checks.get(name)
     if (known !== undefined) return known
-    const check = this.#resolve(name, true).finally(() => this.#checks.delete(name))
+    // The name is a slice of a request's URL, and would keep all of it, with the query, in memory.
+    const check = this.#resolve(structuredClone(name), true).finally(() => this.#checks.delete(name))
     this.#checks.set(name, check)
     return check
   }
@@ -115,10 +116,11 @@ export class FileCache {
     const variants = [found.asset.plain, ...Object.values(found.asset.encoded)]
     if (variants.some(({ entry }) => (entry?.size ?? 0) > Math.min(maxFileSize, maxSize))) return
     if (this.#oversized.get(found.name) === found.version) return
-    let size = OVERHEAD + found.name.length
+    let size = OVERHEAD.file + 2 * found.name.length
     for (const variant of variants) {
       variant.bytes = compact(await variant.load())
-      size += variant.bytes.length
+      const texts = (variant.entry?.path ?? '') + (variant.headers['content-disposition'] ?? '')
+      size += OVERHEAD.variant + 2 * texts.length + variant.bytes.length
       // The file is being written. What was read answers this request, whole, and is not kept.
       if (variant.entry !== undefined && variant.bytes.length !== variant.entry.size) {
         variant.entry = { ...variant.entry, size: variant.bytes.length }

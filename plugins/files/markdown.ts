@@ -1,6 +1,8 @@
 import { LRUCache } from 'lru-cache'
 import { decodeText } from '../../lib/config/text-file.js'
+import { compact } from '../../lib/core/helpers.js'
 import { missingPeer } from '../../lib/core/peers.js'
+import { digestOf } from '../../lib/http/headers.js'
 import { page } from './listing.js'
 import type { MarkdownOptions } from './options.js'
 import { baseName, memoryEntry, type Entry } from './source.js'
@@ -8,33 +10,33 @@ import { baseName, memoryEntry, type Entry } from './source.js'
 /** Returns the page for a Markdown file, as a file in memory. */
 export type RenderMarkdown = (entry: Entry, name: string) => Promise<Entry>
 
-/** For the Markdown and HTML of one root together. */
-const MAX_CACHED_CHARACTERS = 8 * 1024 * 1024
+/** For the HTML of one root. */
+const MAX_CACHED_BYTES = 16 * 1024 * 1024
 
 export async function markdownRenderer(layout: MarkdownOptions['layout']): Promise<RenderMarkdown> {
   const { Marked } = await import('marked').catch(missingPeer('marked', "files: option 'markdown'"))
   const marked = new Marked()
   // Parsing blocks the process, for some texts in quadratic time, and a folder has no cache by default.
-  const parsed = new LRUCache<string, { source: string; html: string }>({
-    maxSize: MAX_CACHED_CHARACTERS,
-    sizeCalculation: ({ source, html }, name) => name.length + source.length + html.length,
+  // The keys are hashes of the Markdown. The values are bytes, since a string that was joined takes many times its length.
+  const parsed = new LRUCache<string, Buffer>({
+    maxSize: MAX_CACHED_BYTES,
+    sizeCalculation: (html) => 512 + html.length,
   })
 
-  function toHtml(source: string, name: string): string {
-    const known = parsed.get(name)
-    if (known?.source === source) return known.html
+  function toHtml(source: string, name: string): Buffer {
     try {
-      const html = marked.parse(source, { async: false })
-      parsed.set(name, { source, html })
-      return html
+      return compact(Buffer.from(marked.parse(source, { async: false })))
     } catch (cause) {
       throw new Error(`${name} cannot be rendered as Markdown`, { cause })
     }
   }
 
   return async (entry, name) => {
-    const html = toHtml(decodeText(await entry.read(), name), name)
-    const text = layout === undefined ? page(baseName(name), html) : layout(html, name)
-    return memoryEntry(Buffer.from(text), entry.modified)
+    const source = await entry.read()
+    const key = digestOf(source)
+    const html = parsed.get(key) ?? toHtml(decodeText(source, name), name)
+    parsed.set(key, html)
+    const text = layout === undefined ? page(baseName(name), String(html)) : layout(String(html), name)
+    return memoryEntry(compact(Buffer.from(text)), entry.modified)
   }
 }

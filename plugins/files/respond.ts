@@ -4,6 +4,7 @@ import { Readable } from 'node:stream'
 import { kEncodingChosen, type MarkedReply } from '../../lib/contracts/responses.js'
 import { BareStatus } from '../../lib/core/http-error.js'
 import { addVary } from '../../lib/http/headers.js'
+import { whenDone } from '../../lib/http/hooks.js'
 import { preconditionStatus } from '../../lib/http/preconditions.js'
 import type { Asset, EncodedVariant } from './asset.js'
 import { rangeOf, type Range } from './ranges.js'
@@ -70,7 +71,7 @@ async function readAndSend(response: FileResponse): Promise<void> {
   }
   if (reply.sent) return
   if (send === sendPlainly && canUseSendFile(reply, path)) return sendFile(reply, path, part, prepare)
-  const source = await openFile(reply.request, path, part)
+  const source = await openFile(path, part)
   if (reply.sent) source.destroy()
   else send(reply, prepare(source))
 }
@@ -94,7 +95,10 @@ function sendHead(response: FileResponse, length: number): void {
 function prepareStream(response: FileResponse, source: Readable, length: number): Readable {
   setHeaders(response).header('content-length', length)
   const { throttle } = response.asset
-  return throttle === undefined ? source : throttled(source, throttle)
+  const stream = throttle === undefined ? source : throttled(source, throttle)
+  // Fastify lets go of a stream when its response closes, which one that is pipelined may never do.
+  if (response.reply.raw.socket === null) whenDone(response.reply, () => stream.destroy())
+  return stream
 }
 
 function setHeaders({ reply, asset, variant, range }: FileResponse): FastifyReply {

@@ -1,5 +1,12 @@
 import { holdReply } from '../../lib/compat/reply-send.js'
-import { checkOptions, is, isFilePath, type FilePath, type Rules } from '../../lib/core/options.js'
+import {
+  checkOptions,
+  is,
+  isFilePath,
+  refuseUnset,
+  type FilePath,
+  type Rules,
+} from '../../lib/core/options.js'
 import { toContentType } from '../../lib/http/media-types.js'
 import { applyOptions, defineResult, type ResultOptions } from '../../lib/results/kinds.js'
 import type { Result } from '../../lib/results/send.js'
@@ -50,6 +57,7 @@ let sender: Promise<typeof import('./single-file.js')> | undefined
  */
 export function file(path: FilePath, options: FileOptions = {}): Result {
   checkOptions('file()', options, rules)
+  refuseUnset('file()', options, ['root'])
   const { root, download = false, type, status } = options
   const { validators, headers } = splitValidators(options.headers)
   if (typeof path !== 'string' && (root !== undefined || !isFilePath.test(path)))

@@ -13,7 +13,7 @@ import { typeOf } from './content-type.js'
 import { rules, type FilesOptions } from './options.js'
 import { respond } from './respond.js'
 import { checkPath, deliveryOf, settingsOf } from './settings.js'
-import { openSite } from './site.js'
+import { openFileServer } from './file-server.js'
 import { memoryEntry } from './source.js'
 import { withStatic } from './static-scope.js'
 
@@ -48,7 +48,7 @@ export async function addRoutes(app: FastifyInstance, options: FilesOptions): Pr
   checkOptions('files', options, rules, ['root'])
 
   const settings = settingsOf('files', { ...others, root: others.root! })
-  const site = await openSite(settings)
+  const fileServer = await openFileServer(settings)
   refuseLate(app, "The routes of 'files'", '@fastify/rate-limit')
   const prefix = (options.prefix ?? '').replace(/\/+$/, '')
   const needsBareRoute = needsRouteForPrefix(app, prefix)
@@ -56,9 +56,9 @@ export async function addRoutes(app: FastifyInstance, options: FilesOptions): Pr
 
   const addFolder = (scope: FastifyInstance): void => {
     addRoute(scope, `${prefix}/*`, (request, reply) =>
-      site.serve(request, reply, (request.params as { '*': string })['*']),
+      fileServer.serve(request, reply, (request.params as { '*': string })['*']),
     )
-    if (needsBareRoute) addRoute(scope, prefix, (request, reply) => site.serve(request, reply, ''))
+    if (needsBareRoute) addRoute(scope, prefix, (request, reply) => fileServer.serve(request, reply, ''))
   }
   if (typeof settings.root === 'string') await withStatic(app, addFolder)
   else addFolder(app)

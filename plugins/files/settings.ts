@@ -3,6 +3,7 @@ import { IrisError } from '../../lib/core/errors.js'
 import {
   absolutePath,
   checkOptions,
+  refuseUnset,
   toBytes,
   withDefaults,
   type FilePath,
@@ -83,7 +84,7 @@ export function throttleOf(owner: string, { rate, burst }: AttachmentOptions): T
   return { rate: toBytes(rate), burst: burst === undefined ? Math.ceil(toBytes(rate) / 10) : toBytes(burst) }
 }
 
-export function isOnDisk(root: FilePath | FileMap): root is FilePath {
+function isOnDisk(root: FilePath | FileMap): root is FilePath {
   return typeof root === 'string' || root instanceof URL
 }
 
@@ -118,6 +119,7 @@ const asFolder = (path: string): string => `${path}/`.replace(/\/+/g, '/').repla
 
 /** Checks what the rules cannot, and fills in the defaults. */
 export function settingsOf(owner: string, options: ServeOptions): Settings {
+  refuseUnset(owner, options, ['validate'])
   const {
     root,
     list,

@@ -1,9 +1,13 @@
-import type { FastifyReply } from 'fastify'
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import { basename } from 'node:path'
+import { unescape } from 'node:querystring'
 import { Readable } from 'node:stream'
 import { holdReply } from '../../lib/compat/reply-send.js'
+import { isRecord } from '../../lib/core/helpers.js'
 import { BareStatus } from '../../lib/core/http-error.js'
 import { absolutePath, type FilePath } from '../../lib/core/options.js'
 import { isCompressible } from '../../lib/http/encodings.js'
+import { splitUrl } from '../../lib/http/url.js'
 import { describeAsset, findSiblings } from './asset.js'
 import { dispositionOf, isGzippedImage, typeOf } from './content-type.js'
 import { DiskSource, entryAt, isNotFoundError } from './disk.js'
@@ -23,11 +27,37 @@ export interface SingleFile extends Delivery {
   validators: Record<string, string>
 }
 
-function locate({ path, root }: SingleFile): [find: Source['find'], name: string] {
+/** The texts that a client may have had joined into a path, each as its segments. */
+function namesSentIn({ url, params, query, body }: FastifyRequest): string[][] {
+  const values = [unescape(splitUrl(url)[0]), params, query, body].flatMap((part) =>
+    isRecord(part) && !ArrayBuffer.isView(part) ? Object.values(part).flat() : part,
+  )
+  return values
+    .filter((value) => typeof value === 'string')
+    .map((text) => text.split(/[/\\]/).filter((segment) => segment !== '' && segment !== '.'))
+}
+
+/**
+ * Whether a path with no root may be sent. `join` has resolved any `..` in it, and a dot folder may be where the
+ * app lives, so only the request shows whether a client has chosen either.
+ */
+function isSendable(path: string, request: FastifyRequest): boolean {
+  const segments = path.split(/[/\\]/)
+  if (path.includes('\0') || segments.includes('..') || basename(path).startsWith('.')) return false
+  const hidden = segments.filter((segment) => !isServable(segment))
+  return !namesSentIn(request).some((sent) =>
+    sent.some(
+      (segment, index) =>
+        hidden.includes(segment) || (segment === '..' && path.includes(sent[index + 1] ?? '')),
+    ),
+  )
+}
+
+function locate({ path, root }: SingleFile, request: FastifyRequest): [find: Source['find'], name: string] {
   if (root === undefined) {
-    // `..` or NUL is a sign that the path was built from a client's text.
-    if (typeof path === 'string' && /(?:^|[/\\])\.\.(?:[/\\]|$)|\0/.test(path)) throw new BareStatus(404)
-    return [entryAt, absolutePath(path)]
+    const absolute = absolutePath(path)
+    if (!isSendable(typeof path === 'string' ? path : absolute, request)) throw new BareStatus(404)
+    return [entryAt, absolute]
   }
   const name = String(path).replace(/^\//, '')
   if (!isServable(name) || name.endsWith('/')) throw new BareStatus(404)
@@ -41,7 +71,7 @@ export async function sendSingleFile(
   single: SingleFile,
   prepare: () => void,
 ): Promise<void> {
-  const [find, name] = locate(single)
+  const [find, name] = locate(single, reply.request)
   const entry = await find(name)
   if (entry === undefined || entry.isFolder) throw new BareStatus(404)
 

@@ -1,7 +1,6 @@
-import send from '@fastify/send'
-import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { FastifyReply } from 'fastify'
 import { once } from 'node:events'
-import fs from 'node:fs'
+import { open } from 'node:fs/promises'
 import { basename, dirname } from 'node:path'
 import { pipeline, Transform, type Readable } from 'node:stream'
 import { interceptSend } from '../../lib/compat/reply-send.js'
@@ -23,21 +22,18 @@ const BYTES_ONLY = {
 } as const
 
 /**
- * Whether @fastify/send, which is also the engine of `sendFile`, would refuse to read the file. It has
- * no option to skip these conditions, and fails them because it does not know our ETag. And it holds
- * a path to the rules for URLs, which allow no backslash.
+ * `sendFile` has no option to skip these conditions, and fails them because it does not know our ETag. And it
+ * holds a path to the rules for URLs, which allow no backslash.
  */
-function isRefusedBySend({ raw: { headers } }: FastifyRequest, path: string): boolean {
-  return (
-    headers['if-match'] !== undefined ||
-    headers['if-unmodified-since'] !== undefined ||
-    headers['if-none-match'] === '*' ||
-    (process.platform !== 'win32' && path.includes('\\'))
-  )
-}
-
 export function canUseSendFile(reply: FastifyReply, path: string): boolean {
-  return hasOwnSendFile(reply) && !isRefusedBySend(reply.request, path)
+  const { headers } = reply.request.raw
+  return (
+    hasOwnSendFile(reply) &&
+    headers['if-match'] === undefined &&
+    headers['if-unmodified-since'] === undefined &&
+    headers['if-none-match'] !== '*' &&
+    (process.platform === 'win32' || !path.includes('\\'))
+  )
 }
 
 /**
@@ -74,20 +70,15 @@ function sendReadFailure(reply: FastifyReply, error: unknown): void {
 }
 
 /** Opens a range of a file, for a reply that cannot use `sendFile`. */
-export async function openFile(request: FastifyRequest, path: string, range: Range): Promise<Readable> {
-  const bytes = { start: range.start, end: range.end - 1 }
-  let stream: Readable
-  if (isRefusedBySend(request, path)) {
-    stream = fs.createReadStream(path, bytes)
-  } else {
-    const result = await send(request.raw, encodeURIComponent(path), { ...BYTES_ONLY, ...bytes })
-    if (result.type === 'error') throw result.metadata.error
-    if (result.type === 'directory')
-      throw Object.assign(new Error(`${path} is now a folder`), { code: 'ENOENT' })
-    stream = result.stream
+export async function openFile(path: string, { start, end }: Range): Promise<Readable> {
+  const file = await open(path)
+  try {
+    if ((await file.stat()).isFile()) return file.createReadStream({ start, end: end - 1 })
+    throw Object.assign(new Error(`${path} has become a folder`), { code: 'ENOENT' })
+  } catch (error) {
+    await file.close()
+    throw error
   }
-  await once(stream, 'open')
-  return stream
 }
 
 /** Fails if the file has shrunk, so that the client is not left waiting for the length it was promised. */

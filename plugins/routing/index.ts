@@ -1,5 +1,8 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import { onSecondaryServer } from '../../lib/compat/app-listen.js'
+import { closeQueuedResponses } from '../../lib/compat/raw-request.js'
 import { declaredPaths } from '../../lib/compat/router.js'
+import { perApp } from '../../lib/compat/scopes.js'
 import { proxyOf, proxyPrefix } from '../../lib/contracts/forwarding.js'
 import { domainsOf } from '../../lib/contracts/groups.js'
 import { isIsolated } from '../../lib/contracts/isolation.js'
@@ -83,6 +86,11 @@ declare module 'fastify' {
   }
 }
 
+const watchPipelining = perApp((app): void => {
+  closeQueuedResponses(app.server)
+  onSecondaryServer(app, closeQueuedResponses)
+})
+
 /** Typed path templates, groups, subdomains, mounting, route names and path correction. */
 export default definePlugin<RoutingOptions>('routing', { once: true, needs: [problems] }, (app, options) => {
   checkOptions('routing', options, rules)
@@ -95,6 +103,7 @@ export default definePlugin<RoutingOptions>('routing', { once: true, needs: [pro
   // A method is added for the whole app, whose `all` routes then take it.
   else if (!app.supportedMethods.includes('CONNECT')) app.addHttpMethod('CONNECT')
   templatesOf(app)
+  if (parseInt(process.versions.node) < 24) watchPipelining(app)
   routeTableOf(app).watch(app)
 
   const declarations = new Declarations()

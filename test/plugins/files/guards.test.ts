@@ -5,8 +5,9 @@ import files from 'fastify-iris/files'
 import fs from 'node:fs'
 import { createServer } from 'node:net'
 import { join } from 'node:path'
+import { pathToFileURL } from 'node:url'
 import t from 'tap'
-import { appWith, bare, collectLogs, listen } from '../../support/app.js'
+import { appWith, bare, collectLogs, listen, refuses } from '../../support/app.js'
 import { ask, folderOf } from './folder.js'
 
 const refuse = async (): Promise<never> => {
@@ -50,6 +51,58 @@ t.test('nothing outside the root, and no dotfile', async (t) => {
   t.equal((await ask(origin, '/.well-known/security.txt')).text, 'contact')
   const listed = [...(await ask(origin, '/')).text.matchAll(/href="(.*?)"/g)].map(([, href]) => href)
   t.same(listed, ['./.well-known/', './a.txt', './b.txt'])
+})
+
+t.test('with no root, a client reaches no dotfile, dot folder or parent folder', async (t) => {
+  const base = folderOf(t, {
+    '.apps/.env': 'SECRET',
+    '.apps/keys.txt': 'SECRET',
+    '.apps/www/.env': 'SECRET',
+    '.apps/www/.git/config': 'SECRET',
+    '.apps/www/.a b/c.txt': 'SECRET',
+    '.apps/www/a..b.txt': 'open',
+    '.apps/www/.well-known/security.txt': 'open',
+  })
+  const dir = join(base, '.apps/www')
+  const app = await appWith(t, iris, { files: true })
+  app.get('/param/:name', ({ params }, reply) => reply.file(join(dir, params.name)))
+  app.get('/query', ({ query }, reply) => reply.download(join(dir, query.name)))
+  app.get('/url/:name', ({ params }, reply) => reply.file(pathToFileURL(join(dir, params.name))))
+  app.post('/body', ({ body }, reply) => reply.file(join(dir, body.name)))
+  app.get('/own', (_request, reply) => reply.file(join(dir, '.env')))
+  app.get('/unset', (_request, reply) => reply.file(join(base, '.apps/keys.txt'), { root: undefined }))
+  const statusesOf = async (name: string) => {
+    const escaped = encodeURIComponent(name)
+    const requests = [
+      ...[`/param/${escaped}`, `/param/${escaped.replaceAll('.', '%2e')}`, `/url/${escaped}`],
+      `/query?${new URLSearchParams({ name })}`,
+      { method: 'POST', url: '/body', body: { name } },
+    ]
+    return [
+      ...new Set(
+        (await Promise.all(requests.map((each) => app.inject(each)))).map((each) => each.statusCode),
+      ),
+    ]
+  }
+  for (const name of [
+    '.env',
+    '../.env',
+    '.git/config',
+    'x/../.git/config',
+    '.a b/c.txt',
+    '../keys.txt',
+    '../x/.././/keys.txt',
+  ])
+    t.same(await statusesOf(name), [404], name)
+  for (const name of ['a..b.txt', '.well-known/security.txt']) t.same(await statusesOf(name), [200], name)
+  t.equal((await app.inject('/own')).statusCode, 404)
+  t.equal((await app.inject('/unset')).statusCode, 500, 'a root from an unset variable is not taken for none')
+})
+
+t.test('a validate that is undefined stops the start', async (t) => {
+  const options = { root: { 'a.txt': 'a' }, validate: undefined }
+  await refuses(t, () => appWith(t, files, options), 'IRIS_OPTION_INVALID', 'validate')
+  await refuses(t, () => serveFiles(options), 'IRIS_OPTION_INVALID', 'validate')
 })
 
 t.test('a root that is a link follows its new target', async (t) => {
@@ -340,6 +393,13 @@ t.test('a single-page app does not answer for a guarded route or group', async (
   app.group('', { subdomain: 'staff', use: refuse }, (staff) => staff.get('/about', () => 'SECRET'))
   const paths = ['/private/x', `/any/${'a'.repeat(101)}`, '/admin', '/admin/users', '/about', '/page']
   t.same(await served(app, paths, { accept: 'text/html' }), ['/about', '/page'])
+})
+
+t.test("what a single-page app leaves out follows the router's letter case", async (t) => {
+  const options = { files: { root: { 'index.html': 'home' }, spa: true } }
+  const app = await appWith(t, iris, options, { routerOptions: { caseSensitive: false } })
+  app.get('/rpc/list', () => 'list')
+  t.same(await served(app, ['/API/missing', '/RPC/missing', '/Page']), ['/Page'])
 })
 
 t.test('without routing, the guarded routes that come after the plugin count', async (t) => {

@@ -17,8 +17,8 @@ const CONTENT = {
   'empty.txt': '',
   'photo.png': SMALL,
   'app.js': SMALL,
-  'app.js.br': brotliCompressSync('from br'),
-  'app.js.gz': gzipSync('from gz'),
+  'app.js.br': brotliCompressSync(SMALL),
+  'app.js.gz': gzipSync(SMALL, { level: 1 }),
 }
 
 for (const [kind, inMemory, cache] of [
@@ -99,12 +99,9 @@ for (const [kind, inMemory, cache] of [
     }
 
     const sibling = await ask(origin, '/app.js', { 'accept-encoding': 'br' })
-    t.equal(String(brotliDecompressSync(sibling.bytes)), 'from br')
+    t.same(sibling.bytes, CONTENT['app.js.br'])
     t.has(sibling.headers, { 'content-type': 'text/javascript; charset=utf-8', 'content-encoding': 'br' })
-    t.equal(
-      String(gunzipSync((await ask(origin, '/app.js', { 'accept-encoding': 'gzip' })).bytes)),
-      'from gz',
-    )
+    t.same((await ask(origin, '/app.js', { 'accept-encoding': 'gzip' })).bytes, CONTENT['app.js.gz'])
     const photo = await ask(origin, '/photo.png', { 'accept-encoding': 'br' })
     t.has(photo, { text: SMALL, headers: { vary: undefined, 'content-type': 'image/png' } })
     t.has(await ask(origin, '/empty.txt'), { status: 200, headers: { 'content-length': '0' } })
@@ -125,8 +122,7 @@ t.test('the cache and the disk give the same bytes under one ETag', async (t) =>
 })
 
 t.test('siblings are ignored when stale, and under compress: false', async (t) => {
-  const root = folderOf(t, CONTENT)
-  fs.utimesSync(join(root, 'app.js.br'), 1000, 1000)
+  const root = folderOf(t, { ...CONTENT, 'app.js.br': brotliCompressSync('an older release') })
   const app = await appWith(t, files, [
     { root, compress: { maxSize: 0 } },
     { root, prefix: '/off', compress: false },
@@ -135,6 +131,79 @@ t.test('siblings are ignored when stale, and under compress: false', async (t) =
   t.equal((await app.inject({ url: '/app.js', headers })).headers['content-encoding'], 'gzip')
   t.equal((await app.inject({ url: '/small.txt', headers })).body, SMALL)
   t.has(await app.inject({ url: '/off/app.js', headers }), { body: SMALL, headers: { vary: undefined } })
+})
+
+t.test("another's file is never sent as the compressed form of this one", async (t) => {
+  const mine = 'id,total\n1,10\n'
+  const others = {
+    other: 'id,total\n2,99\n',
+    longer: `${mine}2,99\n`,
+    shorter: mine.slice(0, -1),
+    huge: mine + '0'.repeat(5_000_000),
+  }
+  const packed = Object.entries(others).map(([name, text]) => [
+    name,
+    gzipSync(text),
+    brotliCompressSync(text.slice(0, 9999)),
+  ])
+  const cut = [gzipSync(mine).subarray(0, -4), brotliCompressSync(mine).subarray(0, -2)]
+  const cases = [...packed, ['garbage', 'no', 'no'], ['empty', '', ''], ['cut', ...cut]]
+  const content = Object.fromEntries(
+    cases.flatMap(([name, gz, br]) =>
+      Object.entries({ [`${name}.csv`]: mine, [`${name}.csv.gz`]: gz, [`${name}.csv.br`]: br }),
+    ),
+  )
+  const root = folderOf(t, content)
+  const app = await appWith(t, files, [
+    { root, prefix: '/disk' },
+    { root, prefix: '/cached', cache: true },
+    { root, prefix: '/unhashed', maxHashSize: 0 },
+    { root: content, prefix: '/memory' },
+  ])
+  app.get('/rooted/:name', ({ params }, reply) => reply.download(params.name, undefined, { root }))
+  app.get('/joined/:name', ({ params }, reply) => reply.file(join(root, params.name)))
+  for (const way of ['disk', 'cached', 'unhashed', 'memory', 'rooted', 'joined']) {
+    for (const [name] of cases) {
+      const answer = await app.inject({
+        url: `/${way}/${name}.csv`,
+        headers: { 'accept-encoding': 'br, gzip' },
+      })
+      t.has(
+        answer,
+        { statusCode: 200, body: mine, headers: { 'content-encoding': undefined } },
+        `${way} ${name}`,
+      )
+    }
+  }
+  t.same((await app.inject('/disk/other.csv.gz')).rawPayload, content['other.csv.gz'], 'it keeps its own URL')
+})
+
+t.test('a sibling is verified again when either file changes', async (t) => {
+  const root = folderOf(t, { 'a.txt': 'one', 'a.txt.gz': gzipSync('one') })
+  const app = await appWith(t, files, { root })
+  const encoding = async () =>
+    (await app.inject({ url: '/a.txt', headers: { 'accept-encoding': 'gzip' } })).headers['content-encoding']
+  await until(() => Date.now() - fs.statSync(join(root, 'a.txt.gz')).ctimeMs > 60)
+  t.equal(await encoding(), 'gzip')
+  fs.writeFileSync(join(root, 'a.txt'), 'two')
+  t.equal(await encoding(), undefined)
+  fs.writeFileSync(join(root, 'a.txt.gz'), gzipSync('two'))
+  t.equal(await encoding(), 'gzip')
+})
+
+t.test("the budget counts a small file's objects too", async (t) => {
+  const names = Array.from({ length: 40 }, (_, index) => `${index}.txt`)
+  const root = folderOf(t, Object.fromEntries(names.map((name) => [name, 'a'])))
+  const app = await appWith(t, files, {
+    root,
+    compress: { minSize: 0 },
+    cache: { maxSize: 32_000, checkEvery: 3600 },
+  })
+  for (const name of names) await app.inject(`/${name}`)
+  fs.rmSync(root, { recursive: true })
+  const answers = await Promise.all(names.map((name) => app.inject(`/${name}`)))
+  const kept = answers.filter(({ statusCode }) => statusCode === 200).length
+  t.ok(kept >= 5 && kept <= 10, 'a file in three encodings takes about 3,200 bytes of heap')
 })
 
 t.test('a hit touches no disk, and the budget evicts the least used', async (t) => {

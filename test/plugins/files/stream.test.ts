@@ -1,10 +1,13 @@
 import fastifyStatic from '@fastify/static'
+import iris, { Controller, file, serveFiles } from 'fastify-iris'
 import files from 'fastify-iris/files'
 import fs, { mkdirSync, rmSync, writeFileSync } from 'node:fs'
+import { connect } from 'node:net'
 import { join } from 'node:path'
+import { Readable } from 'node:stream'
 import { gzipSync } from 'node:zlib'
 import t from 'tap'
-import { appWith, bare, listen } from '../../support/app.js'
+import { appWith, bare, listen, until } from '../../support/app.js'
 import { ask, folderOf, lines } from './folder.js'
 
 const LARGE = lines(20_000)
@@ -52,18 +55,66 @@ t.test('an .svgz is sent as the gzip that it is', async (t) => {
   t.equal((await ask(origin, '/saved')).headers['content-encoding'], undefined)
 })
 
-t.test("a folder's large files go through the sendFile of @fastify/static", async (t) => {
-  const content = { 'a.txt': LARGE, '100%41 #?海.bin': LARGE }
-  const app = await appWith(t, files, { root: folderOf(t, content) })
-  const sent: string[] = []
-  app.addHook('onRequest', async (_request, reply) => {
-    const { sendFile } = reply
-    reply.sendFile = (name, ...rest) => (sent.push(name), sendFile.call(reply, name, ...rest))
-  })
-  for (const [name, text] of Object.entries(content))
-    t.ok((await app.inject(`/${encodeURIComponent(name)}`)).body === text, name)
-  t.same(sent, Object.keys(content))
+t.test("a folder's large file is sent under any name", async (t) => {
+  const name = '100%41 #?海.bin'
+  const app = await appWith(t, files, { root: folderOf(t, { [name]: LARGE }) })
+  t.ok((await app.inject(`/${encodeURIComponent(name)}`)).body === LARGE)
 })
+
+t.test(
+  'a client that pipelines downloads and leaves holds no file open',
+  { skip: process.platform !== 'linux' },
+  async (t) => {
+    const root = folderOf(t, { 'big.bin': '' })
+    const path = fs.realpathSync(join(root, 'big.bin'))
+    fs.truncateSync(path, 200_000_000)
+    const isOurs = (descriptor: string) => {
+      try {
+        return fs.readlinkSync(`/proc/self/fd/${descriptor}`) === path
+      } catch {
+        return false
+      }
+    }
+    const openCount = () => fs.readdirSync('/proc/self/fd').filter(isOurs).length
+    class Downloads {
+      GetFile() {
+        return file(path)
+      }
+      GetStream() {
+        return fs.createReadStream(path)
+      }
+      GetWeb() {
+        return Readable.toWeb(fs.createReadStream(path))
+      }
+    }
+    const whole = await appWith(t, iris, { controllers: [Controller('')(Downloads)] })
+    whole.get('/plain', () => fs.createReadStream(path))
+    whole.get('/late', async ({ socket }) => {
+      const stream = fs.createReadStream(path)
+      await new Promise((resolve) => socket.setMaxListeners(0).once('close', () => setImmediate(resolve)))
+      return stream
+    })
+    const alone = await appWith(t, files, [{ root }, { root, prefix: '/slow', attachments: { rate: 1000 } }])
+    alone.get('/served/*', serveFiles({ root }))
+
+    for (const [app, urls] of [
+      [whole, ['/file', '/stream', '/web', '/plain', '/late']],
+      [alone, ['/big.bin', '/slow/big.bin', '/served/big.bin']],
+    ]) {
+      const { port } = new URL(await listen(app))
+      for (const url of urls) {
+        const client = connect(Number(port), '127.0.0.1').on('error', () => {})
+        client.write(`GET ${url} HTTP/1.1\r\nHost: a\r\n\r\n`.repeat(50))
+        await until(() => openCount() === 50)
+        client.destroy()
+        await t.resolves(
+          until(() => openCount() === 0),
+          url,
+        )
+      }
+    }
+  },
+)
 
 t.test('a file that cannot be opened gives an error without its headers', async (t) => {
   const app = await appWith(t, files, { root: folderOf(t, { 'a.bin': LARGE }), maxAge: 60 })

@@ -25,20 +25,20 @@ interface FileRequest {
   name: string
 }
 
-export async function openSite(settings: Settings): Promise<Site> {
+export async function openFileServer(settings: Settings): Promise<FileServer> {
   const { root, markdown } = settings
   const source = typeof root === 'string' ? new DiskSource(root) : memorySource(root)
   const render = markdown && (await markdownRenderer(markdown.layout))
-  return new Site(settings, source, new FileCache(source, settings, render))
+  return new FileServer(settings, source, new FileCache(source, settings, render))
 }
 
 /** Whether the URL of `target` belongs to another route or group, although the router would not take it there. */
-function missedItsRoute(request: FastifyRequest, name: string, target: string): boolean {
+function belongsElsewhere(request: FastifyRequest, name: string, target: string): boolean {
   return isTooLongForItsRoute(request, name, target) || isGuardedElsewhere(request, name, target, 'any host')
 }
 
 /** Answers the URLs under one root: with a file, an index, a listing or a redirect. A step returns false for a 404. */
-export class Site {
+export class FileServer {
   /** The files that each index's RegExp matched, until that index changes. */
   readonly #matches = new Map<string, { version: string; names: string[] }>()
 
@@ -70,14 +70,14 @@ export class Site {
     const found = this.files.fresh(isFolder ? name + (index ?? '') : name)
     if (found?.isIndex !== isFolder || found.original !== undefined || validate !== undefined)
       return undefined
-    if (missedItsRoute(request, name, found.name)) return undefined
+    if (belongsElsewhere(request, name, found.name)) return undefined
     const { url, method } = request.raw
     if (!isFolder && method === 'GET' && !url!.includes('%')) return found
     const [path] = splitUrl(url!)
     const isPlain = !/%2f/i.test(path) && decodeUnreserved(path) === path && (!isFolder || path.endsWith('/'))
     return isPlain &&
       !push.has(found.name) &&
-      !(isFolder && missedItsRoute(request, name, name)) &&
+      !(isFolder && belongsElsewhere(request, name, name)) &&
       routesToUs(request, name, found.name) &&
       routesToUs(request, name, name)
       ? found
@@ -111,7 +111,7 @@ export class Site {
     const hasIndex = typeof found === 'object'
     if (!hasIndex && !(list && (await this.source.find(folder.slice(0, -1)))?.isFolder))
       return this.#fallBack(asked)
-    if (hasIndex && missedItsRoute(request, asked.name, folder)) return false
+    if (hasIndex && belongsElsewhere(request, asked.name, folder)) return false
     if (!(await this.#permits(asked, hasIndex ? found.name : folder))) return false
 
     const [path, search] = splitUrl(request.url)
@@ -147,7 +147,7 @@ export class Site {
     const { request, name } = asked
     const { validate } = this.settings
     if (target !== name && !routesToUs(request, name, target)) return false
-    if (missedItsRoute(request, name, target)) return false
+    if (belongsElsewhere(request, name, target)) return false
     if (validate !== undefined && (await validate(request, target)) !== true) return false
     return original === undefined || this.#permits(asked, original)
   }
