@@ -9,6 +9,7 @@ import { nameOfRoute } from './lib/contracts/routes.js'
 import { IrisError } from './lib/core/errors.js'
 import { variantsOf } from './lib/http/route-schemas.js'
 import { templateIn } from './lib/paths/template.js'
+import { honourResultsIn } from './lib/results/guard.js'
 import { mentionsRule, mentionsUpload } from './lib/schemas/dialects/index.js'
 
 /** The options of `iris` that refuse requests, and the names of their plugins. */
@@ -39,6 +40,7 @@ export async function isolate(
     )
   }
   checkGuards(app, options)
+  honourResultsIn(app)
   await app.register(async function isolated(scope) {
     isolatedFrom.set(scope, app)
     isolatedScopeOf.set(app, scope)

@@ -138,7 +138,8 @@ export function guardScope(
     // An invalid hook goes to Fastify as it is, to be refused there.
     const isValid = typeof hook === 'function' && !(isAsyncFunction(hook) && hook.length === 3)
     if (isValid && gate !== undefined) {
-      if (name === 'onRequest') return original.call(this, name, gate.wrapHook(hook as onRequestHookHandler))
+      if (name === 'onRequest')
+        return original.call(this, name, gate.wrapHook(wrapped(this, name, hook as Method)))
       if (name === 'onRoute') return original.call(this, name, gate.wrapOnRoute(hook as Method))
     }
     return original.call(this, name, hook)
@@ -151,6 +152,23 @@ export function guardScope(
       { ...(options as object), onRequest: [...guardHooksOf(this), ...own] },
       handler,
     )
+  })
+}
+
+type HookWrap = (name: string, hook: Method) => Method
+
+const hookWraps = new ScopeValue<HookWrap>()
+
+function wrapped(scope: FastifyInstance, name: string, hook: Method): Method {
+  return hookWraps.nearest(scope)?.(name, hook) ?? hook
+}
+
+/** Passes each hook that is added to the scope from here on, or to one inside it, through `wrap`. */
+export function wrapAddedHooks(scope: FastifyInstance, wrap: HookWrap): void {
+  if (hookWraps.nearest(scope) !== undefined) return
+  hookWraps.set(scope, wrap)
+  wrapMethod(scope, 'addHook', function (original, [name, hook]) {
+    return original.call(this, name, typeof hook === 'function' ? wrap(name as string, hook as Method) : hook)
   })
 }
 

@@ -10,6 +10,8 @@ export interface RouteOrigin {
   method: string
   /** Whether the controller has `beginRequest`, which runs inside the handler and may refuse the request. */
   hasBeginRequest?: boolean
+  /** How many of its first `onRequest` hooks are guards of the whole app, which go before those of its groups. */
+  guardsBeforeGroups?: number
   /** The names of its interceptors, the outermost first, if it has any. */
   interceptors?: readonly string[]
   /** Names the code in its handler, beside the method, that may tell callers apart: `the interceptor Audit`. */

@@ -9,6 +9,7 @@ import type { Class } from '../injection/token.js'
 import { joinPaths, parseTemplate } from '../paths/template.js'
 import type { GuardCheck } from '../results/guard.js'
 import { controllers } from './controller.js'
+import { checkFunctions } from './decorators.js'
 import { endpointsOf, type Endpoint } from './endpoints.js'
 import type { AnyGuard } from './guard-classes.js'
 import { isDecorator, refuseUncalled } from './known-decorators.js'
@@ -44,7 +45,7 @@ export function prepareController(
   type: Class,
   place: string,
   injector: Injector,
-  { use, around }: Surroundings,
+  { use, guardsBeforeGroups, around }: Surroundings,
 ): (app: FastifyInstance, prefix: string) => Promise<void> {
   if (isDecorator(type)) refuseUncalled(place)
   const declared = typeof type === 'function' ? controllers.all(type) : []
@@ -92,7 +93,10 @@ export function prepareController(
     const hooks: AnyGuard[] = []
     const before: BeforeActivation = {
       app: scope,
-      use: (...added) => void hooks.push(...added),
+      use(...added) {
+        checkFunctions(`use() of ${type.name}`, added)
+        hooks.push(...added)
+      },
       handle(method, route, member, options) {
         if (typeof Reflect.get(type.prototype as object, member) !== 'function') {
           fail('IRIS_CONTROLLER', `handle() names '${member}', which is not one of its methods.`)
@@ -116,6 +120,7 @@ export function prepareController(
       binding,
       hooks,
       use,
+      guardsBeforeGroups,
       around,
       by,
       ownPrefix,

@@ -1,12 +1,11 @@
 // A socket's plugin deals with how its method ends. Interceptors and `endRequest` must still learn of that.
 import type { FastifyReply } from 'fastify'
-import { AsyncResource } from 'node:async_hooks'
 import { refusalIn } from '../results/send.js'
 import type { Channel } from './handler.js'
 
 const reported = new WeakMap<FastifyReply, unknown>()
 
-/** Makes a channel end as its method did, and call the method in the caller's async context. */
+/** Makes a channel end as its method did. */
 export function observed(channel: Channel): Channel {
   return async (reply, args, method) => {
     let ending: { result?: unknown } | { error: unknown } = {}
@@ -20,7 +19,7 @@ export function observed(channel: Channel): Channel {
         throw error
       }
     }
-    await channel(reply, args, AsyncResource.bind(watched))
+    await channel(reply, args, watched)
     if (!('error' in ending)) return ending.result
     reported.set(reply, ending.error)
     throw ending.error

@@ -53,6 +53,7 @@ type Combined<Checked> = [Checked] extends [never] ? ClassOrMethodDecorator : Co
 export function combine<const List extends readonly AnyMethod[]>(
   ...decorators: List
 ): Combined<CheckedBy<List[number]>> {
+  if (decorators.length === 0) refuse(0)
   decorators.forEach((each, index) => {
     if (typeof each !== 'function' || each.length === 1 || isClassFor('guard', each)) refuse(index)
   })

@@ -3,7 +3,7 @@ import { IrisError } from '../core/errors.js'
 import { isRecord } from '../core/helpers.js'
 import { checkOptions, is } from '../core/options.js'
 import { Annotations, siteOf, type SiteKind } from '../injection/annotations.js'
-import { routeDecorators } from '../injection/route-decorators.js'
+import { routeDecorators } from '../injection/injectable.js'
 import type { Class } from '../injection/token.js'
 import type { GuardCheck } from '../results/guard.js'
 import type { AnySchema, Infer } from '../schemas/dialects/index.js'
@@ -103,6 +103,14 @@ function checkUsage(holds: boolean, message: string): void {
   if (!holds) throw new IrisError('IRIS_DECORATOR', message)
 }
 
+/** Refuses guards or interceptors that came out empty. */
+export function checkFunctions(owner: string, list: readonly unknown[]): void {
+  checkUsage(
+    list.length > 0 && list.every(is.function.test),
+    `${owner} takes one or more functions and classes. If one is undefined, an import may be circular.`,
+  )
+}
+
 /** Routes a method of any name, at a path under the controller's. Its name then spells no route. */
 export type Verb = <const Path extends string = ''>(path?: Path) => RouteDecorator<Path>
 
@@ -171,10 +179,7 @@ export function Args<const List extends readonly AnyArgument[]>(
 export function Use<Hooks extends readonly AnyGuard[]>(
   ...hooks: Hooks & GuardCheck<Hooks>
 ): ClassOrMethodDecorator {
-  checkUsage(
-    hooks.every(is.function.test),
-    '@Use takes functions and classes. If one is undefined, an import may be circular.',
-  )
+  checkFunctions('@Use', hooks)
   return recorder('Use', guards, hooks, ['class', 'method'])
 }
 
@@ -188,10 +193,7 @@ export function Use<Hooks extends readonly AnyGuard[]>(
 export function Around<List extends readonly AnyInterceptor[]>(
   ...list: List & InterceptorCheck<List>
 ): ClassOrMethodDecorator {
-  checkUsage(
-    list.length > 0 && list.every(is.function.test),
-    '@Around takes functions and classes. If one is undefined, an import may be circular.',
-  )
+  checkFunctions('@Around', list)
   return recorder('Around', interceptors, list, ['class', 'method'])
 }
 
@@ -206,6 +208,7 @@ export function Route(options: RouteShorthandOptions): ClassOrMethodDecorator {
   const fixed = ['method', 'url', 'path', 'handler'].find((key) => key in options)
   checkUsage(fixed === undefined, `@Route cannot set '${fixed}'. The method's name or @Get and its kin do.`)
   checkUsage(!('use' in options), "@Route has no option 'use'. Give guards to @Use.")
+  checkUsage(!('around' in options), "@Route has no option 'around'. Give interceptors to @Around.")
   return recorder('Route', routeOptions, options, ['class', 'method'])
 }
 

@@ -1,7 +1,7 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { kSecurity, type Security } from '../contracts/security.js'
 import { IrisError } from '../core/errors.js'
-import { isRecord, named } from '../core/helpers.js'
+import { isRecord, isThenable, named } from '../core/helpers.js'
 import type { Hook } from '../http/hooks.js'
 import type { Injector } from '../injection/injector.js'
 import { RequestLifetime } from '../injection/lifetimes.js'
@@ -9,7 +9,6 @@ import { after, Pending } from '../injection/pending.js'
 import { nameOf, type Class } from '../injection/token.js'
 import { isRefusal } from '../results/guard.js'
 import type { Result } from '../results/send.js'
-import { awaitedUnless } from './handler.js'
 import { injectorOf, isClassFor, planFor } from './injected.js'
 import { refuseDecorator } from './known-decorators.js'
 
@@ -66,19 +65,26 @@ function asker(type: Class, injector: Injector, place: string): Ask {
   const binding = planFor('guard', type, injector, place)
   let isChecked = false
   const check = (guard: Guard): void => {
+    refuseInstanceSecurity(type, guard)
     isChecked = true
-    warnOfInstanceSecurity(type, guard)
+  }
+  function ask(guard: Guard, request: FastifyRequest, reply: FastifyReply): unknown {
+    if (!isChecked) check(guard)
+    const verdict = guard.allow(request, reply)
+    return verdict !== reply && isThenable(verdict)
+      ? Promise.resolve(verdict).then(strictly)
+      : strictly(verdict)
   }
   if (binding.isSingleton) injector.atStart(() => after(binding.get(injector.lifetime), check))
   return (request, reply) => {
     const lifetime = binding.isSingleton ? undefined : RequestLifetime.of(reply, injector.lifetime)
-    const verdict = after(binding.get(lifetime ?? injector.lifetime), (guard: Guard) => {
-      if (!isChecked) check(guard)
-      return awaitedUnless(reply, guard.allow(request, reply))
-    })
-    if (!(verdict instanceof Pending)) return strictly(verdict)
-    lifetime?.holdUntil(verdict.boxed)
-    return verdict.boxed.then(([settled]) => strictly(settled))
+    const guard = binding.get(lifetime ?? injector.lifetime)
+    const verdict =
+      guard instanceof Pending
+        ? guard.boxed.then(([made]) => ask(made as Guard, request, reply))
+        : ask(guard as Guard, request, reply)
+    if (verdict instanceof Promise) lifetime?.holdUntil(verdict)
+    return verdict
   }
 }
 
@@ -95,17 +101,13 @@ function isScheme(scheme: unknown): boolean {
   return isRecord(scheme) && typeof scheme.type === 'string'
 }
 
-const warned = new WeakSet<Class>()
-
-/** Warns of schemes that lack `static`. A member `security` that holds anything else, such as a service, is the guard's own. */
-function warnOfInstanceSecurity(type: Class, guard: Guard & { security?: unknown }): void {
-  if ('security' in type || warned.has(type)) return
-  const schemes = isRecord(guard.security) ? Object.values(guard.security) : []
-  if (schemes.length === 0 || !schemes.every(isScheme)) return
-  warned.add(type)
-  process.emitWarning(
-    `${nameOf(type)}.security is not static, so OpenAPI shows its routes as open. Write 'static security'.`,
-    { code: 'IRIS_GUARD' },
+/** Refuses schemes that lack `static`. A member `security` that holds anything else, such as a service, is the guard's own. */
+function refuseInstanceSecurity(type: Class, { security }: Guard & { security?: unknown }): void {
+  const schemes = isRecord(security) ? Object.values(security) : []
+  if ('security' in type || schemes.length === 0 || !schemes.every(isScheme)) return
+  throw new IrisError(
+    'IRIS_GUARD',
+    `${nameOf(type)}.security is not static, so OpenAPI and the cache would not know of it. Write 'static security'.`,
   )
 }
 

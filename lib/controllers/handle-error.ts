@@ -46,6 +46,6 @@ export function useHandleError(route: RouteOptions, { controller, app }: Plan): 
   route.errorHandler = (error, request, reply) => {
     if (error instanceof BareStatus || !admitted.has(request)) return void reply.send(error)
     const lifetime = RequestLifetime.of(reply, app)
-    lifetime.holdUntil(handle(error, reply, lifetime))
+    if (!lifetime.hasEnded) lifetime.holdUntil(handle(error, reply, lifetime))
   }
 }

@@ -1,11 +1,13 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { AsyncResource } from 'node:async_hooks'
 import { answered, watchReply } from '../compat/reply-send.js'
 import { toError } from '../core/errors.js'
 import { isThenable, named } from '../core/helpers.js'
 import type { Binding } from '../injection/bindings.js'
-import { RequestLifetime, type AppLifetime } from '../injection/lifetimes.js'
+import { requestEnded, RequestLifetime, type AppLifetime } from '../injection/lifetimes.js'
 import { after, awaited, withFinally, Pending, readAll } from '../injection/pending.js'
 import { rejectWith, throwFailure, type Sending } from '../results/send.js'
+import { continueIn } from './call-context.js'
 import { isReported } from './channel.js'
 import type { Chain } from './interceptors.js'
 
@@ -52,6 +54,16 @@ export interface Plan {
   chain?: Chain
 }
 
+/** One request's call of a method. */
+export interface Invocation {
+  reply: FastifyReply
+  /** There if any service of the route has request scope. */
+  lifetime: RequestLifetime | undefined
+  hasReplied: Check
+  /** The async context of the latest `next()`, in which the result is sent. */
+  context: AsyncResource | undefined
+}
+
 /** The cheapest handler that does all that this call needs. */
 export function handlerFor(name: string, plan: Plan): Handler {
   const { controller, readers, hasBegin, hasEnd, status } = plan
@@ -79,10 +91,17 @@ function finish(
     return fail(reply, error)
   }
   if (sending === undefined) return answered(reply)
-  return Promise.resolve(sending).then(
+  const sent = Promise.resolve(sending).then(
     () => answered(reply),
     (error) => rejectWith(reply, error),
   )
+  return held(reply, sent)
+}
+
+/** Keeps the request's services, those that a guard made too, until the work has settled. */
+function held(reply: FastifyReply, work: Promise<unknown>): Promise<unknown> {
+  RequestLifetime.existing(reply.request)?.holdUntil(work)
+  return work
 }
 
 /** The handler for a singleton's method whose arguments need no waiting. */
@@ -90,12 +109,12 @@ function plainHandler(plan: Plan): Handler {
   // As parameters, these would get a closure scope of their own from V8, which each request would have to fetch.
   const { controller, app, member, readers, answer } = plan
   const instance = controller.get(app) as Instance
-  const method = instance[member]!
   const reads = readers.map(({ read }) => read)
   const [first, second, third, fourth] = reads
   return (_request, reply) => {
     let result: unknown
     try {
+      const method = instance[member]!
       if (first === undefined) result = method.call(instance)
       else if (second === undefined) result = method.call(instance, first(reply))
       else if (third === undefined) result = method.call(instance, first(reply), second(reply))
@@ -105,10 +124,11 @@ function plainHandler(plan: Plan): Handler {
       return throwFailure(reply, error)
     }
     if (!isThenable(result)) return finish(reply, result, answer, throwFailure)
-    return Promise.resolve(result).then(
+    const handled = Promise.resolve(result).then(
       (value) => finish(reply, value, answer, rejectWith),
       (error) => rejectWith(reply, error),
     )
+    return held(reply, handled)
   }
 }
 
@@ -127,38 +147,35 @@ function fullHandler(plan: Plan): Handler {
   const reads = readers.map(({ read }) => read)
   const usesLifetime =
     !controller.isSingleton || chain?.isSingleton === false || readers.some(({ mayWait }) => mayWait)
-  const mayReply =
-    channel !== undefined ||
-    chain !== undefined ||
-    hasBegin ||
-    hasEnd ||
-    controller.holdsReply ||
-    readers.some(({ givesReply }) => givesReply)
+  const givesReply = controller.holdsReply || readers.some((each) => each.givesReply)
+  const mayReply = givesReply || channel !== undefined || chain !== undefined || hasBegin || hasEnd
 
-  function enter(instance: Instance, args: unknown[], reply: FastifyReply): unknown {
-    if (channel === undefined) return instance[member]!(...args)
-    return channel(reply, args, (all) => instance[member]!(...all))
+  function enter(instance: Instance, args: unknown[], { reply, lifetime, context }: Invocation): unknown {
+    if (lifetime?.hasEnded) throw requestEnded(String(member))
+    if (channel !== undefined) return channel(reply, args, (all) => instance[member]!(...all))
+    // The method may send a stream itself, and wait for its end.
+    if (givesReply && context !== undefined) continueIn(context, reply)
+    return instance[member]!(...args)
   }
 
-  function callMethod(instance: Instance, args: unknown[], reply: FastifyReply, hasReplied: Check): unknown {
-    if (hasReplied()) return undefined
-    if (chain === undefined) return awaitedUnless(reply, enter(instance, args, reply))
-    const lifetime = usesLifetime ? RequestLifetime.of(reply, app) : undefined
-    const proceed = (all: unknown[]): unknown => enter(instance, all, reply)
-    return awaited(chain.run({ reply, controller: instance, args, lifetime, hasReplied, proceed }))
+  function callMethod(instance: Instance, args: unknown[], call: Invocation): unknown {
+    if (call.hasReplied()) return undefined
+    if (chain === undefined) return awaitedUnless(call.reply, enter(instance, args, call))
+    return awaited(chain.run(instance, args, call, enter))
   }
 
-  function invoke(instance: Instance, reply: FastifyReply, hasReplied: Check): unknown {
-    const args = readAll(reads, reply)
+  function invoke(instance: Instance, call: Invocation): unknown {
+    const args = readAll(reads, call.reply)
     return args instanceof Pending
-      ? after(args, (all: unknown[]) => callMethod(instance, all, reply, hasReplied))
-      : callMethod(instance, args as unknown[], reply, hasReplied)
+      ? after(args, (all: unknown[]) => callMethod(instance, all, call))
+      : callMethod(instance, args as unknown[], call)
   }
 
-  function invokeBetween(instance: Instance, reply: FastifyReply, hasReplied: Check): unknown {
+  function invokeBetween(instance: Instance, call: Invocation): unknown {
+    const { reply, hasReplied } = call
     const callMember = (name: string, ...rest: [Outcome?]): unknown =>
       awaitedUnless(reply, instance[name]!(reply.request, reply, ...rest))
-    const method = (): unknown => invoke(instance, reply, hasReplied)
+    const method = (): unknown => invoke(instance, call)
     const proceed = hasEnd
       ? (): unknown =>
           withFinally(method, (ending) =>
@@ -171,33 +188,44 @@ function fullHandler(plan: Plan): Handler {
     )
   }
 
+  function respond(
+    { reply, hasReplied, context }: Invocation,
+    result: unknown,
+    fail: typeof throwFailure,
+  ): unknown {
+    const handled = hasReplied()
+      ? answered(reply)
+      : context === undefined
+        ? finish(reply, result, answer, fail)
+        : context.runInAsyncScope(finish, undefined, reply, result, answer, fail)
+    if (context !== undefined && !reply.sent) continueIn(context, reply)
+    return handled
+  }
+
   const run = hasBegin || hasEnd ? invokeBetween : invoke
   return (_request, reply) => {
     const lifetime = usesLifetime ? RequestLifetime.of(reply, app) : undefined
-    // The client left while a hook held the request, and what that hook prepared is disposed.
-    if (lifetime?.hasEnded) return void reply.hijack()
     const hasReplied = mayReply ? watchReply(reply) : never
+    const call: Invocation = { reply, lifetime, hasReplied, context: undefined }
     let outcome: unknown
     try {
       const instance = controller.get(lifetime ?? app)
       outcome =
         instance instanceof Pending
-          ? after(instance, (made: Instance) => run(made, reply, hasReplied))
-          : run(instance as Instance, reply, hasReplied)
+          ? after(instance, (made: Instance) => run(made, call))
+          : run(instance as Instance, call)
     } catch (error) {
       return isReplyInHooks(reply, hasReplied) ? logLateFailure(reply, error) : throwFailure(reply, error)
     }
-    if (!(outcome instanceof Pending))
-      return hasReplied() ? answered(reply) : finish(reply, outcome, answer, throwFailure)
+    if (!(outcome instanceof Pending)) return respond(call, outcome, throwFailure)
     const handled = outcome.boxed.then(
-      ([result]) => (hasReplied() ? answered(reply) : finish(reply, result, answer, rejectWith)),
+      ([result]) => respond(call, result, rejectWith),
       (error) => {
         if (isReported(reply, error)) return answered(reply)
         return isReplyInHooks(reply, hasReplied) ? logLateFailure(reply, error) : rejectWith(reply, error)
       },
     )
-    lifetime?.holdUntil(outcome.boxed)
-    return handled
+    return held(reply, handled)
   }
 }
 

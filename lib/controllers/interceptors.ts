@@ -1,13 +1,14 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
+import { AsyncResource } from 'node:async_hooks'
 import { IrisError } from '../core/errors.js'
 import { isThenable } from '../core/helpers.js'
 import { constantBinding, type Binding } from '../injection/bindings.js'
 import type { Injector } from '../injection/injector.js'
-import type { RequestLifetime } from '../injection/lifetimes.js'
-import { box } from '../injection/pending.js'
+import { Pending } from '../injection/pending.js'
 import type { Class } from '../injection/token.js'
 import type { Forecast } from '../results/forecast.js'
 import { statusOfChannel } from './channel.js'
+import type { Instance, Invocation } from './handler.js'
 import { isClassFor, planFor } from './injected.js'
 import { refuseDecorator } from './known-decorators.js'
 
@@ -56,22 +57,13 @@ export type InterceptorCheck<List extends readonly unknown[]> =
     ? Record<'An interceptor must return the result to send, such as that of next()', never>
     : unknown
 
-/** One request's way through the interceptors. */
-interface Passage {
-  reply: FastifyReply
-  controller: object
-  args: unknown[]
-  /** There if any service of the route has request scope. */
-  lifetime: RequestLifetime | undefined
-  hasReplied: () => boolean
-  /** Calls the method. */
-  proceed: (args: unknown[]) => unknown
-}
+/** Calls the method itself. */
+type Enter = (controller: Instance, args: unknown[], invocation: Invocation) => unknown
 
 /** The interceptors of one route, the outermost first. */
 export interface Chain {
   isSingleton: boolean
-  run: (passage: Passage) => Promise<unknown>
+  run: (controller: Instance, args: unknown[], invocation: Invocation, enter: Enter) => Promise<unknown>
 }
 
 interface ChainContext {
@@ -94,19 +86,21 @@ export function chainOf(
       : constantBinding({ around: each }),
   )
 
-  async function run({ reply, controller, args, lifetime, hasReplied, proceed }: Passage): Promise<unknown> {
+  const run: Chain['run'] = (controller, args, invocation, enter) => {
+    const { reply, lifetime, hasReplied } = invocation
     let returned: { result: unknown; status: number } | undefined
 
     async function callMethod(): Promise<unknown> {
       returned = undefined
       if (hasReplied()) return undefined
-      const result = await proceed(args)
+      const value = enter(controller, args, invocation)
+      const result = isThenable(value) ? await value : value
       returned = { result, status: reply.statusCode }
       return result
     }
 
     async function intercept(index: number): Promise<unknown> {
-      let misfit: { result: unknown; cause: unknown } | undefined
+      let unsendable: { result: unknown; cause: unknown } | undefined
       const statusOf = (result: unknown): number => {
         if (result !== reply && isThenable(result))
           throw mistake(place, 'statusOf was given a promise. Await next() first.')
@@ -116,34 +110,36 @@ export function chainOf(
           result,
           returned !== undefined && Object.is(returned.result, result),
         )
-        if (failure !== undefined) misfit = { result, cause: failure }
+        if (failure !== undefined) unsendable = { result, cause: failure }
         return status
       }
       const next = (): Promise<unknown> => {
+        invocation.context = new AsyncResource('IrisCall')
         const rest = index + 1 < bindings.length ? intercept(index + 1) : callMethod()
         // An interceptor with a deadline answers while the method still uses its services.
         lifetime?.holdUntil(rest)
         return rest
       }
-      const [interceptor] = await box(bindings[index]!.get(lifetime ?? injector.lifetime))
       // Frozen, since the method would not get a list that is assigned to `args`.
       const call: Call = Object.freeze({ request: reply.request, reply, controller, method, args, statusOf })
-      const result = await (interceptor as Interceptor).around(call, next)
-      // It may have rolled back, so no interceptor further out may turn this result into a success.
-      if (index > 0 && misfit !== undefined && Object.is(misfit.result, result))
-        throw mistake(place, UNSENDABLE, misfit.cause)
-      if (result === undefined && returned?.result !== undefined && !hasReplied())
-        throw mistake(place, DROPPED)
-      return result
+      try {
+        const made = bindings[index]!.get(lifetime ?? injector.lifetime)
+        const interceptor = (made instanceof Pending ? (await made.boxed)[0] : made) as Interceptor
+        const result = await interceptor.around(call, next)
+        // It may have rolled back, so no interceptor further out may turn this result into a success.
+        if (index > 0 && unsendable !== undefined && Object.is(unsendable.result, result))
+          throw mistake(place, UNSENDABLE, unsendable.cause)
+        if (result === undefined && returned?.result !== undefined && !hasReplied())
+          throw mistake(place, DROPPED)
+        return result
+      } catch (error) {
+        // The status that the method set was for its result, and not for an interceptor's failure.
+        if (index === 0 && returned?.status === reply.statusCode && !hasReplied()) reply.code(500)
+        throw error
+      }
     }
 
-    try {
-      return await intercept(0)
-    } catch (error) {
-      // The status that the method set was for its result, and not for an interceptor's failure.
-      if (returned?.status === reply.statusCode && !hasReplied()) reply.code(500)
-      throw error
-    }
+    return intercept(0)
   }
 
   return { isSingleton: bindings.every((each) => each.isSingleton), run }

@@ -28,6 +28,8 @@ import { warnOfUncheckedParam } from './warnings.js'
 /** What a controller's module and registration put before its own guards and interceptors. */
 export interface Surroundings {
   use: readonly AnyGuard[]
+  /** How many of `use` come from outside every guarded group. */
+  guardsBeforeGroups: number
   around: readonly AnyInterceptor[]
 }
 
@@ -57,6 +59,7 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
     controller: type.name,
     method: String(member),
     hasBeginRequest: has('beginRequest'),
+    guardsBeforeGroups: placement.guardsBeforeGroups,
     ...(around.length > 0 && { interceptors: around.map(({ name }) => name || 'anonymous') }),
   }
   const place = `${origin.controller}.${origin.method}`

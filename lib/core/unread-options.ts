@@ -1,6 +1,7 @@
 // Fastify ignores a route option that no plugin reads, and the compiler accepts ours whether or not their
-// plugin is registered. This file warns of them at start-up. `definePlugin` starts it for every plugin.
+// plugin is registered. Such an option stops the start. `definePlugin` starts the check for every plugin.
 import type { FastifyInstance, RouteOptions } from 'fastify'
+import { IrisError } from './errors.js'
 import { isRecord } from './helpers.js'
 
 interface RouteOption {
@@ -43,10 +44,15 @@ const PLACES = OPTIONS.flatMap((option) =>
   [option.path, ...(option.wrongPaths ?? [])].map((path) => ({ option, path, keys: path.split('.') })),
 )
 
-const MAX_ROUTES_NAMED = 5
+/** Options of `iris` and of groups, which no route takes, and what serves in their place. */
+const NOT_FOR_ROUTES = {
+  use: "Give guards to 'onRequest', or to the 'use' of a group around the route.",
+  around: 'Only the methods of controllers have interceptors.',
+  basicAuth: "Write 'onRequest: basicAuth(options)'.",
+}
 
 /** An option as it was found on a route. */
-interface Use {
+interface Found {
   option: RouteOption
   path: string
   value: unknown
@@ -72,8 +78,11 @@ export function watchRouteOptions(app: FastifyInstance, plugin: string): void {
   if (app.hasDecorator(kWatched)) return
   app.decorate(kWatched, true)
 
-  const uses: Use[] = []
+  const found: Found[] = []
   app.addHook('onRoute', function (route: RouteOptions) {
+    const name = `${String(route.method)} ${route.url}`
+    for (const [key, fix] of Object.entries(NOT_FOR_ROUTES))
+      if (key in route) refuse(name, `nothing reads the option '${key}'. ${fix}`)
     for (const { option, path, keys } of PLACES) {
       let value: unknown = route
       for (const key of keys) value = (value as Record<string, unknown> | undefined)?.[key]
@@ -82,39 +91,28 @@ export function watchRouteOptions(app: FastifyInstance, plugin: string): void {
         option.reach === 'later routes of the app'
           ? plugins.has(option.plugin)
           : this.hasDecorator(markOf(option.plugin))
-      uses.push({
-        option,
-        path,
-        value,
-        route: `${String(route.method)} ${route.url}`,
-        scope: this,
-        wasLoaded,
-      })
+      found.push({ option, path, value, route: name, scope: this, wasLoaded })
     }
   })
   app.addHook('onReady', async () => {
-    const routesByProblem = new Map<string, string[]>()
-    for (const use of uses.splice(0)) {
-      const other = OTHER_READERS[use.path]
-      if (other !== undefined && (use.scope.hasPlugin(other) || app.hasPlugin(other))) continue
-      const problem = problemOf(use, plugins)
-      if (problem === undefined) continue
-      const routes = routesByProblem.get(problem) ?? []
-      // A HEAD route that Fastify adds repeats the options of the GET route before it.
-      if (routes.length === 0 || !use.route.startsWith('HEAD ')) routes.push(use.route)
-      routesByProblem.set(problem, routes)
-    }
-    for (const [problem, routes] of routesByProblem) {
-      const more = routes.length > MAX_ROUTES_NAMED ? ` and ${routes.length - MAX_ROUTES_NAMED} more` : ''
-      const named = routes.slice(0, MAX_ROUTES_NAMED).join(', ')
-      process.emitWarning(`${named}${more}: ${problem}`, { code: 'IRIS_OPTION_UNREAD' })
+    for (const each of found.splice(0)) {
+      const other = OTHER_READERS[each.path]
+      if (other !== undefined && (each.scope.hasPlugin(other) || app.hasPlugin(other))) continue
+      const problem = problemOf(each, plugins)
+      if (problem !== undefined) refuse(each.route, problem)
     }
   })
 }
 
+function refuse(route: string, problem: string): never {
+  throw new IrisError('IRIS_OPTION_UNREAD', `${route}: ${problem}`)
+}
+
 /** Why nothing reads the option, and the fix. `undefined` if it is read, or asks for nothing. */
-function problemOf(use: Use, plugins: ReadonlySet<string>): string | undefined {
-  const { option, path, value, scope, wasLoaded } = use
+function problemOf(
+  { option, path, value, scope, wasLoaded }: Found,
+  plugins: ReadonlySet<string>,
+): string | undefined {
   const { plugin } = option
   const isInScope = scope.hasDecorator(markOf(plugin))
   const isReached = option.reach === 'whole scope' ? isInScope : wasLoaded

@@ -1,5 +1,12 @@
 import { IrisError, messageOf } from '../core/errors.js'
-import { hasHealthCheck, type AppLifetime, type Lifetime, type RequestLifetime } from './lifetimes.js'
+import { refuseRouteDecorators } from './injectable.js'
+import {
+  hasHealthCheck,
+  requestEnded,
+  type AppLifetime,
+  type Lifetime,
+  type RequestLifetime,
+} from './lifetimes.js'
 import { after, awaited, Pending, readAll } from './pending.js'
 import type { Recipe } from './recipes.js'
 
@@ -69,7 +76,10 @@ interface Managed {
   onDispose?: () => unknown
 }
 
-function creator({ make, isOwned, dispose }: Recipe, readers: readonly Binding['get'][]): Binding['get'] {
+function creator(
+  { name, make, isOwned, dispose }: Recipe,
+  readers: readonly Binding['get'][],
+): Binding['get'] {
   function keep(value: unknown, managed: Managed | null, lifetime: Lifetime): unknown {
     if (dispose !== undefined) lifetime.keep(() => dispose(value))
     else if (typeof managed?.onDispose === 'function') lifetime.keep(() => managed.onDispose!())
@@ -84,6 +94,7 @@ function creator({ make, isOwned, dispose }: Recipe, readers: readonly Binding['
   }
   function build(args: unknown, lifetime: Lifetime): unknown {
     if (args instanceof Pending) return after(args, (all) => build(all, lifetime))
+    if (lifetime.hasEnded) throw requestEnded(name)
     return start(make(args as unknown[]), args as unknown[], lifetime)
   }
   return (lifetime) => build(readAll(readers, lifetime), lifetime)
@@ -113,6 +124,7 @@ function perApp(create: Binding['get'], { name }: Recipe, app: AppLifetime): Bin
     if (value !== undefined) return value
     try {
       const made = after(create(app), (settled) => {
+        refuseRouteDecorators(classOf(settled))
         app.watchHealth(settled, name)
         return (value = settled)
       })
@@ -121,4 +133,9 @@ function perApp(create: Binding['get'], { name }: Recipe, app: AppLifetime): Bin
       return explain(error)
     }
   }
+}
+
+/** The class of what a provider gave. The value itself is not asked, since a strict configuration would throw. */
+function classOf(value: unknown): unknown {
+  return (Object.getPrototypeOf(Object(value)) as object | null)?.constructor
 }

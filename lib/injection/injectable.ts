@@ -1,6 +1,6 @@
 import { IrisError } from '../core/errors.js'
 import { checkOptions, is, rule } from '../core/options.js'
-import { Annotations, siteOf } from './annotations.js'
+import { Annotations, lineageOf, siteOf } from './annotations.js'
 import { isKey, type Class, type Injected, type Key } from './token.js'
 
 /** One for the app, one for each request, or one for each place that asks. */
@@ -39,6 +39,22 @@ export function declaredScopeOf(key: Key): Scope | undefined {
 
 /** `@Inject` on fields and on a constructor's arguments. */
 export const injectionPoints = new Annotations<Key>()
+
+/** Where `@Controller`, `@Use` and `@Around` stand. */
+export const routeDecorators = new Annotations<'Controller' | 'Use' | 'Around'>()
+
+/** Guards and interceptors run only for a controller's routes, so on a service they stop the start. */
+export function refuseRouteDecorators(type: unknown): void {
+  if (typeof type !== 'function') return
+  const sites = lineageOf(type as Class).flatMap((each) => routeDecorators.own(each))
+  if (sites.length === 0 || sites.some(({ data }) => data === 'Controller')) return
+  const { data: decorator, member } = sites[0]!
+  const place = member === undefined ? type.name : `${type.name}.${String(member)}`
+  throw new IrisError(
+    'IRIS_DECORATOR',
+    `@${decorator} does nothing on ${place}, since ${type.name} is no @Controller. Move it to the controller that calls this service.`,
+  )
+}
 
 /** A class whose constructor accepts these dependencies. With none listed, any class. */
 export type Accepting<Keys extends readonly Key[]> = number extends Keys['length']

@@ -1,5 +1,6 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { HealthChecked } from '../contracts/services.js'
+import { IrisError } from '../core/errors.js'
 import { whenDone } from '../http/hooks.js'
 
 type Disposer = () => unknown
@@ -7,6 +8,8 @@ type Disposer = () => unknown
 /** Holds the disposers of services that end together, and runs them in reverse order. */
 export class Lifetime {
   protected readonly disposers: Disposer[] = []
+  /** Whether it is a request's, and its services have been disposed. No service can be made in it then. */
+  hasEnded = false
 
   get size(): number {
     return this.disposers.length
@@ -81,12 +84,12 @@ interface ScopedValue {
 
 export const kLifetime = Symbol('lifetime')
 
-/** Ends when the response is over and the method has returned, whichever is later. */
+type WithLifetime = FastifyRequest & { [kLifetime]?: RequestLifetime | null }
+
+/** Ends when the response is over and the method has returned, whichever is later. With nothing to dispose, it never ends. */
 export class RequestLifetime extends Lifetime {
   /** The values of request scope, the latest first. They are few, and a `Map` costs more to make than to search. */
   made: ScopedValue | undefined
-  /** Whether the request's services have been disposed. */
-  hasEnded = false
   #state: 'idle' | 'responding' | 'responded' = 'idle'
   #holds = 0
 
@@ -98,8 +101,12 @@ export class RequestLifetime extends Lifetime {
   }
 
   static of(reply: FastifyReply, app: AppLifetime): RequestLifetime {
-    const request = reply.request as FastifyRequest & { [kLifetime]?: RequestLifetime | null }
-    return (request[kLifetime] ??= new RequestLifetime(reply, app))
+    return ((reply.request as WithLifetime)[kLifetime] ??= new RequestLifetime(reply, app))
+  }
+
+  /** The request's lifetime, if anything has asked for one of its services. */
+  static existing(request: FastifyRequest): RequestLifetime | undefined {
+    return (request as WithLifetime)[kLifetime] ?? undefined
   }
 
   override keep(disposer: Disposer): void {
@@ -120,17 +127,20 @@ export class RequestLifetime extends Lifetime {
       this.#holds--
       this.#endIfFree()
     }
-    work.then(release, release)
+    // The error handlers that a failure reaches take a hold of their own first.
+    work.then(release, () => setImmediate(release))
   }
 
   #endIfFree(): void {
-    if (this.#state === 'responded' && this.#holds === 0) void this.end()
+    if (this.#state !== 'responded' || this.#holds > 0) return
+    // The client has left. Fastify runs no further hook, nor the handler, for a reply that is hijacked.
+    if (!this.reply.sent) this.reply.hijack()
+    void this.end()
   }
 
   async end(): Promise<void> {
     this.#state = 'idle'
     this.hasEnded = true
-    this.made = undefined
     const ending = new Lifetime()
     for (const disposer of this.disposers.splice(0)) ending.keep(disposer)
     await ending.dispose((err) =>
@@ -138,4 +148,11 @@ export class RequestLifetime extends Lifetime {
     )
     if (this.#state === 'idle') this.app.closed(this)
   }
+}
+
+export function requestEnded(wanted: string): IrisError {
+  return new IrisError(
+    'IRIS_INJECT_SCOPE',
+    `It is too late for ${wanted}: the request has ended, and its services have been disposed.`,
+  )
 }

@@ -7,9 +7,15 @@ import {
   refusePlaceholders,
   type Dependency,
 } from './dependencies.js'
-import { declaredScopeOf, injectables, injectRule, scopeRule, type Scope } from './injectable.js'
+import {
+  declaredScopeOf,
+  injectables,
+  injectRule,
+  refuseRouteDecorators,
+  scopeRule,
+  type Scope,
+} from './injectable.js'
 import { after, awaited } from './pending.js'
-import { checkRouteDecorators } from './route-decorators.js'
 import { isKey, nameOf, REPLY, REQUEST, type Class, type Key } from './token.js'
 
 interface ProviderBase {
@@ -123,7 +129,8 @@ function classRecipe(
   type: Class,
   fallback: Scope,
 ): Recipe {
-  checkRouteDecorators(type)
+  refuseRouteDecorators(type)
+  refuseRouteDecorators(key)
   const args = constructorDependencies(type, inject)
   const fields = injectedFields(type)
   const construct = type as new (...args: unknown[]) => object

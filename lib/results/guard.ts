@@ -1,84 +1,136 @@
-import type { FastifyInstance, FastifyReply, onRequestHookHandler, RouteShorthandOptions } from 'fastify'
+import type {
+  FastifyInstance,
+  FastifyReply,
+  FastifyRequest,
+  onRequestHookHandler,
+  RouteShorthandOptions,
+} from 'fastify'
 import { isAsyncFunction } from 'node:util/types'
+import { wrapAddedHooks } from '../compat/guarded-scope.js'
+import { countAgain, limiterFlagsOf } from '../compat/plugin-state.js'
 import { watchReply } from '../compat/reply-send.js'
 import { IrisError, toError } from '../core/errors.js'
 import { isRecord, isThenable, named, toList } from '../core/helpers.js'
-import { BareStatus } from '../core/http-error.js'
-import type { Hook } from '../http/hooks.js'
-import { dispatch, isResponse, sendResult } from './send.js'
-
-type NotFunction = void | null | boolean | string | number | bigint | symbol | (object & { call?: never })
-
-/** A hook that may refuse by what it returns. One that returns a function is a factory that was not called. */
-export type GuardHook = (this: FastifyInstance, ...args: Parameters<Hook>) => NotFunction
+import { BareStatus, HttpError } from '../core/http-error.js'
+import { whenDone, type Hook } from '../http/hooks.js'
+import { dispatch, isResponse, sendResult, type Result } from './send.js'
 
 type HookGiving<Value> = (
   this: FastifyInstance,
   ...args: Parameters<Hook>
-) => Value | FastifyReply | Promise<Value>
+) => Value | FastifyReply | Promise<Value | FastifyReply>
 
-type NeitherTrueNorAbsent = false | null | string | number | (object & { call?: never; then?: never })
+/** What never lets a request through. */
+type Refusal = false | null | Result | Error | Response | FastifyReply
 
-/** A `GuardHook` that cannot give both `true` and `undefined`: the rule of `GuardCheck`, for a type with no parameter. */
-export type CheckedGuardHook =
-  HookGiving<true | NeitherTrueNorAbsent> | HookGiving<void | NeitherTrueNorAbsent>
+type Present = boolean | null | string | number | bigint | (object & { call?: never; then?: never })
+
+/** A hook that may refuse by what it returns. It has the rules of `GuardCheck`, for a type with no parameter. */
+export type GuardHook = HookGiving<Present> | HookGiving<void | Refusal>
 
 type AnyHook = (this: FastifyInstance, ...args: unknown[]) => unknown
 type Done = (error?: Error | null, payload?: unknown) => void
+type Wrap = (hook: AnyHook, arity: number) => AnyHook
 
-interface Convention {
-  /** How many arguments come before `done`. */
-  arity: number
-  /** Whether Fastify's own rules hold for what is no refusal: `null` passes, and `undefined` waits for `done`. */
-  isRouteHook: boolean
-}
+/** The hooks that run before the handler, and how many arguments of each come before `done`. */
+const ARITY_OF_HOOK: Record<string, number> = { onRequest: 2, preParsing: 3, preValidation: 2, preHandler: 2 }
+
+/** The hooks that this file has made, which need no further wrapping. */
+const wrappers = new WeakSet<AnyHook>()
 
 /** Makes a hook safe to use as an `onRequest` guard: it may be synchronous, and may refuse by what it returns. */
 export function asGuard(hook: Hook): onRequestHookHandler {
-  return honouringRefusals(hook as AnyHook, { arity: 2, isRouteHook: false })
+  return honouringRefusals(hook as AnyHook, 2, false)
 }
 
-const ARITY_OF_HOOK = { onRequest: 2, preParsing: 3, preValidation: 2, preHandler: 2 }
-
-/** Lets each hook of a route that runs before the handler refuse by what it returns, which Fastify would ignore. */
+/** Lets the hooks in the options of a controller's route or a socket refuse as guards do. */
 export function honourRefusals(route: RouteShorthandOptions): void {
+  wrapRouteHooks(route, (hook, arity) => honouringRefusals(hook, arity, true))
+}
+
+/** Lets the later hooks of a scope, and those of its routes, refuse with one of our results, which Fastify would ignore. */
+export function honourResultsIn(scope: FastifyInstance): void {
+  scope.addHook('onRoute', (route) => wrapRouteHooks(route, honouringResults))
+  wrapAddedHooks(scope, (name, hook) =>
+    Object.hasOwn(ARITY_OF_HOOK, name) ? honouringResults(hook, ARITY_OF_HOOK[name]!) : hook,
+  )
+}
+
+function wrapRouteHooks(route: RouteShorthandOptions, wrap: Wrap): void {
   const options = route as Record<string, unknown>
   for (const [name, arity] of Object.entries(ARITY_OF_HOOK)) {
     if (options[name] === undefined) continue
     options[name] = toList<unknown>(options[name]).map((hook) =>
-      typeof hook === 'function' ? honouringRefusals(hook as AnyHook, { arity, isRouteHook: true }) : hook,
+      typeof hook === 'function' ? wrap(hook as AnyHook, arity) : hook,
     )
   }
 }
 
-function honouringRefusals(hook: AnyHook, { arity, isRouteHook }: Convention): AnyHook {
+/** Gives a wrapper the name and the marks of its hook. */
+function standingFor(hook: AnyHook, wrapper: AnyHook): AnyHook {
+  wrappers.add(wrapper)
+  return named(hook.name, Object.assign(wrapper, hook))
+}
+
+/** With `mayCallDone`, a hook that returns no verdict is waited for, as in Fastify: `done` may be among its rest arguments. */
+function honouringRefusals(hook: AnyHook, arity: number, mayCallDone: boolean): AnyHook {
   const takesDone = hook.length > arity
   // Fastify stops the start for an async hook that takes `done`.
   if (takesDone && isAsyncFunction(hook)) return hook
+  let limiterFlags: symbol[] | undefined
 
-  const guard: AnyHook = function (...args) {
-    const [reply, next] = [args[1] as FastifyReply, args.pop() as Done]
+  return standingFor(hook, function (...args) {
+    const [request, reply, next] = [args[0] as FastifyRequest, args[1] as FastifyReply, args.pop() as Done]
     // After an async hook whose reply is still in `onSend`, Fastify would go on to the handler.
     const hasReplied = takesDone ? () => reply.sent : watchReply(reply)
+    limiterFlags ??= limiterFlagsOf(request)
+    const afterCounting = limiterFlags.length > 0 ? countAgain(request, limiterFlags) : undefined
     let isDone = false
     const done: Done = (error, payload) => {
       if (isDone) return
       isDone = true
+      afterCounting?.()
       next(error, payload)
     }
     const settle = (verdict: unknown): void => {
       if (isDone || hasReplied() || verdict === reply) return
-      if (verdict === false || (verdict === null && !isRouteHook)) done(new BareStatus(403))
+      if (verdict === true || verdict === undefined) done()
+      else if (!verdict) done(new BareStatus(403))
       else if (holdsHook(verdict)) done(new IrisError('IRIS_GUARD', GAVE_FUNCTION))
       else if (isRefusal(verdict)) sendResult(reply, verdict)
       // What a `preParsing` hook returns is the body's new stream.
       else done(null, isRecord(verdict) ? verdict : undefined)
     }
-    const outcome = takesDone || isRouteHook ? hook.call(this, ...args, done) : hook.apply(this, args)
+    const outcome = takesDone || mayCallDone ? hook.call(this, ...args, done) : hook.apply(this, args)
     if (outcome !== reply && isThenable(outcome)) outcome.then(settle, (error) => done(toError(error)))
-    else if (!takesDone && (!isRouteHook || isVerdict(outcome))) settle(outcome)
-  }
-  return named(hook.name, Object.assign(guard, hook))
+    else if (takesDone ? isRefusal(outcome) : !mayCallDone || isVerdict(outcome)) settle(outcome)
+  })
+}
+
+/** For a hook that may be anyone's, and so keeps Fastify's rules for every value that is not ours. */
+function honouringResults(hook: AnyHook, arity: number): AnyHook {
+  if (hook.length > arity || wrappers.has(hook)) return hook
+  return standingFor(hook, function (...args) {
+    const [reply, done] = [args[1] as FastifyReply, args[arity] as Done]
+    const outcome = hook.apply(this, args)
+    if (isThenable(outcome))
+      return outcome.then((value) => (isOwnResult(value) ? refuse(reply, value) : value))
+    if (isOwnResult(outcome)) sendResult(reply, outcome)
+    // For `isKnown || status(401)`, Fastify would wait for ever.
+    else if (outcome === true && hook.length > 0) done()
+    return undefined
+  })
+}
+
+/** Sends the result, and resolves once Fastify would go no further, even if the client leaves before it is sent. */
+async function refuse(reply: FastifyReply, result: unknown): Promise<void> {
+  sendResult(reply, result)
+  await new Promise<void>((resolve) => whenDone(reply, resolve))
+  if (!reply.sent) reply.hijack()
+}
+
+function isOwnResult(value: unknown): boolean {
+  return isRecord(value) && (dispatch in value || value instanceof HttpError)
 }
 
 const GAVE_FUNCTION =
@@ -96,7 +148,7 @@ export function isRefusal(value: unknown): boolean {
 
 /** Whether a synchronous route hook has decided. One that has not may still call a `done` among its rest arguments. */
 function isVerdict(value: unknown): boolean {
-  return typeof value === 'boolean' || holdsHook(value) || isRefusal(value)
+  return value !== undefined && (value === true || !value || holdsHook(value) || isRefusal(value))
 }
 
 type VerdictsOf<Guards> = Guards extends readonly (infer Each)[]
@@ -109,15 +161,19 @@ type VerdictsOf<Guards> = Guards extends readonly (infer Each)[]
 
 type AnyFunction = (...args: never[]) => unknown
 
-/** Why a guard with this verdict is a mistake. `user?.isAdmin`, for one, gives `undefined` for a stranger. */
-type MistakeIn<Verdict> = Verdict extends [infer Value]
-  ? [true | undefined] extends [Value]
-    ? 'A guard that returns true must not return undefined, which also lets the request through'
-    : Value extends AnyFunction | readonly AnyFunction[]
-      ? unknown[] extends Value
-        ? never
-        : 'A guard must not return a function. If it makes the hook, call it'
-      : never
+/** Why a guard with this verdict is a mistake. `users.get(key)`, for one, gives `undefined` for a stranger. */
+type MistakeIn<Verdict> = Verdict extends [infer Value] ? FunctionIn<Value> | AbsenceIn<Value> : never
+
+type FunctionIn<Value> = Value extends AnyFunction | readonly AnyFunction[]
+  ? unknown[] extends Value
+    ? never
+    : 'A guard must not return a function. If it makes the hook, call it'
+  : never
+
+type AbsenceIn<Value> = undefined extends Value
+  ? [Value] extends [void | Refusal]
+    ? never
+    : 'A guard that returns true or a value must not return undefined, which also lets the request through'
   : never
 
 /** `unknown` for guards that are in order. Otherwise a type that they cannot have, whose key is the reason. */

@@ -1,7 +1,7 @@
 import type { FastifyInstance } from 'fastify'
 import { prepareController } from '../../lib/controllers/activate.js'
 import { registeredIn } from '../../lib/contracts/isolation.js'
-import { checkOptions, withDefaults } from '../../lib/core/options.js'
+import { checkOptions, refuseUnset, withDefaults } from '../../lib/core/options.js'
 import { definePlugin } from '../../lib/core/plugin.js'
 import type { Container } from '../../lib/injection/container.js'
 import negotiation from '../negotiation/index.js'
@@ -22,6 +22,7 @@ declare module 'fastify' {
 /** Turns controller classes into routes, and gives them their services. Register it as often as you like. */
 export default definePlugin<MvcOptions>('mvc', { needs: [routing, negotiation] }, async (app, options) => {
   checkOptions('mvc', options, rules)
+  refuseUnset('mvc', options, ['use'])
   const { disposeTimeout } = withDefaults(defaults, options)
   const { listed, providers } = contentsOf(app, options)
   const injector = injectorFor(app)

@@ -1,6 +1,8 @@
 import type { FastifyInstance } from 'fastify'
-import { ScopeValue } from '../../lib/compat/scopes.js'
+import { guardHooksOf } from '../../lib/compat/guarded-scope.js'
+import { scopesAround, ScopeValue } from '../../lib/compat/scopes.js'
 import { registeredIn } from '../../lib/contracts/isolation.js'
+import type { AnyGuard } from '../../lib/controllers/guard-classes.js'
 import type { Surroundings } from '../../lib/controllers/route-options.js'
 import type { AnyInterceptor } from '../../lib/controllers/interceptors.js'
 import { IrisError } from '../../lib/core/errors.js'
@@ -17,15 +19,16 @@ interface Listed extends Surroundings {
   prefix: string
 }
 
+const useOf = new ScopeValue<AnyGuard[]>()
 const aroundOf = new ScopeValue<AnyInterceptor[]>()
 
-/** The interceptors of the scope's controllers. Like providers, they also serve later registrations, here and inside. */
-function addInterceptors(app: FastifyInstance, added: readonly AnyInterceptor[]): AnyInterceptor[] {
+/** The guards or interceptors of the scope's controllers. Like providers, they also serve later registrations, here and inside. */
+function addInherited<Item>(app: FastifyInstance, lists: ScopeValue<Item[]>, added: readonly Item[]): Item[] {
   const owner = registeredIn(app)
-  const inherited = aroundOf.all(owner).reverse().flat()
-  // Two registrations that name one interceptor do not mean it to run twice.
+  const inherited = lists.all(owner).reverse().flat()
+  // Two registrations that name one function do not mean it to run twice.
   const fresh = added.filter((each) => !inherited.includes(each))
-  aroundOf.set(owner, [...(aroundOf.own(owner) ?? []), ...fresh])
+  lists.set(owner, [...(lists.own(owner) ?? []), ...fresh])
   return [...inherited, ...fresh]
 }
 
@@ -36,13 +39,18 @@ export function contentsOf(
 ): { listed: Listed[]; providers: Provider[] } {
   const { modules = [], controllers, providers = [], prefix = '' } = options
   modules.forEach((module, index) => checkModule(module, `modules[${index}]`))
-  const around = addInterceptors(app, toList(options.around))
+  const use = addInherited(app, useOf, toList<AnyGuard>(options.use))
+  const guardsBeforeGroups = scopesAround(app)
+    .filter((scope) => guardHooksOf(scope).length === 0)
+    .flatMap((scope) => useOf.own(scope) ?? []).length
+  const around = addInherited(app, aroundOf, toList(options.around))
   const listedIn = (module: Module, owner: string): Listed[] =>
     toList(module.controllers).map((type, index) => ({
       type,
       place: `${owner}controllers[${index}]`,
       prefix: prefix.replace(/\/$/, '') + (module.prefix ?? '').replace(/\/$/, ''),
-      use: toList(module.use),
+      use: [...use, ...toList<AnyGuard>(module.use)],
+      guardsBeforeGroups,
       around: [...around, ...toList(module.around)],
     }))
   return {

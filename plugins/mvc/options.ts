@@ -1,9 +1,10 @@
 import type { Guard } from '../../lib/controllers/guard-classes.js'
 import type { AnyInterceptor } from '../../lib/controllers/interceptors.js'
+import { toList } from '../../lib/core/helpers.js'
 import { is, rule, type Rules } from '../../lib/core/options.js'
 import type { Provider } from '../../lib/injection/recipes.js'
 import type { Class } from '../../lib/injection/token.js'
-import type { CheckedGuardHook } from '../../lib/results/guard.js'
+import type { GuardHook } from '../../lib/results/guard.js'
 
 /** One part of an app, as a plain object. */
 export interface Module {
@@ -13,7 +14,7 @@ export interface Module {
   /** They serve the whole app, as if they stood in the `providers` beside `modules`. */
   providers?: readonly Provider[]
   /** Guards of its controllers, which run before their own. */
-  use?: CheckedGuardHook | Class<Guard> | readonly (CheckedGuardHook | Class<Guard>)[]
+  use?: GuardHook | Class<Guard> | readonly (GuardHook | Class<Guard>)[]
   /** Interceptors of its controllers, the outermost first. */
   around?: AnyInterceptor | readonly AnyInterceptor[]
 }
@@ -27,6 +28,8 @@ export interface MvcOptions {
   overrides?: readonly Provider[]
   /** Parts of the app, each with its controllers, providers, guards and interceptors. */
   modules?: readonly Module[]
+  /** Guards, before all others, for these controllers and those registered later in this scope or inside it. */
+  use?: Module['use']
   /** Interceptors, the outermost first, for these controllers and those registered later in this scope or inside it. */
   around?: AnyInterceptor | readonly AnyInterceptor[]
   /** Goes before the prefix of each controller. Default: none. */
@@ -49,6 +52,10 @@ const functions = rule(
 
 export const rules: Rules<MvcOptions> = {
   modules: is.array,
+  use: rule(
+    `${functions.expected}, and not an empty list`,
+    (value) => functions.test(value) && toList(value).length > 0,
+  ),
   around: functions,
   controllers: is.array,
   providers: is.array,

@@ -8,6 +8,7 @@ import { IrisError } from '../../lib/core/errors.js'
 import { BareStatus } from '../../lib/core/http-error.js'
 import { checkOptions } from '../../lib/core/options.js'
 import { definePlugin } from '../../lib/core/plugin.js'
+import { honourResultsIn } from '../../lib/results/guard.js'
 import { removeAbandonedHeaders, type Problem } from '../../lib/http/problem.js'
 import { answerError } from './answer.js'
 import { ErrorCodes, type ErrorCodeHandler } from './error-codes.js'
@@ -50,6 +51,8 @@ export default definePlugin<ProblemsOptions>('problems', { once: true }, (app, o
         "register iris there with 'isolate'.",
     )
   }
+  // With `isolate`, the scope around this one has it.
+  if (!isIsolated(app)) honourResultsIn(app)
   const codes = new ErrorCodes()
   const handlesErrors = replaceDefaultErrorHandler(app, (error, request, reply) =>
     answerError(codes, error, request, reply),

@@ -2,7 +2,7 @@ import type { FastifyRequest } from 'fastify'
 import { Readable } from 'node:stream'
 import type { ReadableStream } from 'node:stream/web'
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import { kLifetime, type RequestLifetime } from '../../lib/injection/lifetimes.js'
+import { RequestLifetime } from '../../lib/injection/lifetimes.js'
 
 export type Items<Item = unknown> = AsyncIterable<Item> | Iterable<Item>
 
@@ -59,8 +59,7 @@ const GRACE_MS = 1000
 
 /** Keeps the request's services until the work has settled, or has ignored the signal for too long. */
 export function holdServices(request: FastifyRequest, work: Promise<unknown>, signal: AbortSignal): void {
-  const lifetime = (request as { [kLifetime]?: RequestLifetime | null })[kLifetime]
-  lifetime?.holdUntil(
+  RequestLifetime.existing(request)?.holdUntil(
     new Promise((resolve) => {
       work.then(resolve, resolve)
       signal.addEventListener('abort', () => setTimeout(resolve, GRACE_MS).unref())

@@ -5,6 +5,7 @@ import type {
   RouteOptions,
   RouteShorthandOptions,
 } from 'fastify'
+import { AsyncResource } from 'node:async_hooks'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { answered } from '../../lib/compat/reply-send.js'
 import { upgraderOf, type WebSocket } from '../../lib/compat/websocket.js'
@@ -15,6 +16,7 @@ import { checkOptions, toBytes, withDefaults } from '../../lib/core/options.js'
 import { originOf, schemeOf } from '../../lib/http/forwarded.js'
 import { addRouteHooks, whenDone } from '../../lib/http/hooks.js'
 import { OriginList } from '../../lib/http/origins.js'
+import { honourRefusals } from '../../lib/results/guard.js'
 import { socketsOf, type Connection, type Serve, type SocketRoute } from './connection.js'
 import { codecFor } from './messages.js'
 import {
@@ -96,7 +98,7 @@ export class SocketRoutes {
     return (reply, handle) =>
       new Promise((resolve) => {
         let hasOpened = false
-        this.#waiting.set(reply.request, (socket) => {
+        const open = (socket: WebSocket): void => {
           hasOpened = true
           const connection = new SocketConnection(socket, codec(), maxBuffered, reply.log)
           const handled = runHandler(connection, handle)
@@ -107,7 +109,8 @@ export class SocketRoutes {
             connection.signal,
           )
           resolve(handled)
-        })
+        }
+        this.#waiting.set(reply.request, AsyncResource.bind(open))
         // ws refuses a faulty handshake itself, and never calls `wsHandler`.
         whenDone(reply, () => hasOpened || resolve())
         own.upgrade!(reply, maxSize)
@@ -173,6 +176,7 @@ export function addSocketRoute(
       serve(reply, (socket) => handler(socket, request)).then(() => answered(reply)),
     ),
   }
+  honourRefusals(route)
   const serve = socketsOf.nearest(scope)!({ route, scope, place, options, schemas })
   scope.route(route)
 }

@@ -1,4 +1,5 @@
 import type { FastifyBaseLogger } from 'fastify'
+import { AsyncResource } from 'node:async_hooks'
 import type { WebSocket } from '../../lib/compat/websocket.js'
 import { IrisError, toError } from '../../lib/core/errors.js'
 import { HttpError } from '../../lib/core/http-error.js'
@@ -32,11 +33,13 @@ export class SocketConnection implements Connection<unknown> {
     this.#codec = codec
     this.#maxBuffered = maxBuffered
     this.#log = log
-    socket.on('message', (bytes, isBinary) => this.#receive(bytes, isBinary))
+    // A schema's rules and the signal's listeners are the app's code, which keeps the async context of its call.
+    const context = new AsyncResource('IrisConnection')
+    socket.on('message', (bytes, isBinary) => context.runInAsyncScope(() => this.#receive(bytes, isBinary)))
     this.closed = new Promise((resolve) => {
       socket.on('close', (code, reason) => {
         resolve({ code, reason: reason.toString() })
-        this.#closing.abort()
+        context.runInAsyncScope(() => this.#closing.abort())
         for (const reader of this.#readers.splice(0)) reader({ done: true, value: undefined })
         for (const resume of this.#onDrain.splice(0)) resume()
       })

@@ -24,7 +24,7 @@ import {
 import { IrisError } from '../../lib/core/errors.js'
 import { toList } from '../../lib/core/helpers.js'
 import { BareStatus } from '../../lib/core/http-error.js'
-import { addRouteHooks } from '../../lib/http/hooks.js'
+import { addRouteHooks, type Hook } from '../../lib/http/hooks.js'
 import { conditionOf, isParameter, parseTemplate, pathKeyOf, type Segment } from '../../lib/paths/template.js'
 import { valueClassOf } from '../../lib/paths/types.js'
 import { allowBigIntsOn } from '../../lib/results/send.js'
@@ -56,7 +56,7 @@ export class Declarations {
 
     const isController = (route.config as RouteConfig)[kOrigin] !== undefined
     const hooks = [...guardHooksOf(scope), ...(isController ? refuseEmptyParameters(segments) : [])]
-    if (hooks.length > 0) addRouteHooks(route, 'onRequest', 'first', hooks)
+    if (hooks.length > 0) route.onRequest = withGroupHooks(toList<Hook>(route.onRequest), hooks, route)
     if (group?.done.length) addRouteHooks(route, 'onSend', 'last', group.done.map(afterHandler))
     if (segments.some(isParameter)) this.#applyTemplate(scope, route, segments, constraintKey)
   }
@@ -89,7 +89,7 @@ export class Declarations {
       name: options.name === undefined ? undefined : `${group?.name ?? ''}${options.name}`,
       subdomain: group?.subdomain,
       origin: config?.[kOrigin],
-      guards: [...(group?.use ?? []), ...declaredHooks(options, 'onRequest')],
+      guards: withGroupHooks(declaredHooks(options, 'onRequest'), group?.use ?? [], options),
       laterHooks: [
         // A controller's `preParsing` hooks include one of our own, for `handleError`.
         ...(config?.[kOrigin] === undefined ? toList<unknown>(options.preParsing) : []),
@@ -153,6 +153,12 @@ export class Declarations {
     const written = route.url
     translateUrl(route, (url) => routerPath(url === written ? segments : parseTemplate(url)))
   }
+}
+
+/** Puts the hooks of a route's groups before its own, but after the guards of the whole app. */
+function withGroupHooks(own: Hook[], ofGroups: readonly Hook[], { config }: RouteOptions): Hook[] {
+  const position = (config as RouteConfig | undefined)?.[kOrigin]?.guardsBeforeGroups ?? 0
+  return own.toSpliced(position, 0, ...ofGroups)
 }
 
 function withPatterns(_key: string, value: unknown): unknown {

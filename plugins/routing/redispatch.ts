@@ -1,7 +1,7 @@
 import type { FastifyInstance, FastifyReply } from 'fastify'
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http'
 import type { Readable } from 'node:stream'
-import { writeHeldCookies } from '../../lib/compat/held-cookies.js'
+import { writeHeldCookies } from '../../lib/compat/plugin-state.js'
 import { rawRequestLike } from '../../lib/compat/raw-request.js'
 import packages from '../../lib/core/packages.cjs'
 import { whenDone } from '../../lib/http/hooks.js'

@@ -133,7 +133,7 @@ t.test('guarded-scope: the onRequest hooks of a not-found handler follow those o
   t.strictSame(calls, ['scope', 'own'])
 })
 
-t.test('held-cookies: @fastify/cookie holds cookies in a Map under a described symbol', async (t) => {
+t.test('plugin-state: @fastify/cookie holds cookies in a Map under a described symbol', async (t) => {
   const app = await bare(t).register(cookie)
   app.get('/', (_request, reply) => {
     const key = Object.getOwnPropertySymbols(reply).find(

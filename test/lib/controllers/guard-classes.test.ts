@@ -192,8 +192,7 @@ t.test('mistakes stop the start', async (t) => {
   }
 })
 
-t.test('security schemes that lack static give one warning', async (t) => {
-  const warnings = t.capture(process, 'emitWarning', () => undefined).args
+t.test('security schemes that lack static stop the start, or fail each request', async (t) => {
   for (const scope of ['singleton', 'request'] as const) {
     @Injectable({ scope })
     class Forgetful {
@@ -209,10 +208,13 @@ t.test('security schemes that lack static give one warning', async (t) => {
         return true
       }
     }
-    const app = await serve(t, [pages('/a', Use(Forgetful, Unrelated)), pages('/b', Use(Forgetful))])
-    if (scope === 'request') for (const url of ['/a', '/b']) await call(app, url)
-    const given = warnings()
-    t.equal(given.length, 1)
-    t.match(given[0], [/Forgetful.security is not static/, { code: 'IRIS_GUARD' }])
+    t.equal((await call(await serve(t, pages('/a', Use(Unrelated))), '/a'))[0], 200)
+    const forgetful = pages('/a', Use(Forgetful))
+    if (scope === 'singleton')
+      await refusesToStart(t, forgetful, 'IRIS_GUARD', 'Forgetful.security is not static')
+    else {
+      const app = await serve(t, forgetful)
+      for (const attempt of ['first', 'second']) t.equal((await call(app, '/a'))[0], 500, attempt)
+    }
   }
 })

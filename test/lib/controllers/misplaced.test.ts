@@ -90,22 +90,30 @@ t.test('a module whose guards would guard nothing stops the start', async (t) =>
   await refusesToStart(t, { modules: [Promise.resolve({})] }, 'IRIS_OPTION_INVALID', 'a promise')
 })
 
-t.test('on a service, Around stops the start and Use warns', async (t) => {
+t.test('on a service, Around and Use stop the start', async (t) => {
   class Store {
     @Write
     save() {}
   }
   class Subclass extends Store {}
   for (const provider of [Store, Subclass, provide(token('STORE'), { useClass: Store })])
-    await refusesToStart(t, { providers: [provider] }, 'IRIS_DECORATOR', /@Around does nothing on \w+\.save/)
+    await refusesToStart(t, { providers: [provider] }, 'IRIS_DECORATOR', /@Use does nothing on \w+\.save/)
 
   @Use(Nobody)
   class Mailer {}
-  const warning = new Promise((resolve) =>
-    process.on('warning', (each) => each.message.includes('Mailer') && resolve(each)),
-  )
-  await serve(t, [], { providers: [Mailer] })
-  t.match(await warning, { code: 'IRIS_DECORATOR', message: '@Use does nothing on Mailer' })
+  const MAILER = token('MAILER')
+  const mailers = [
+    Mailer,
+    provide(MAILER, { useValue: new Mailer() }),
+    provide(MAILER, { useFactory: () => new Mailer() }),
+    provide(Mailer, { useClass: class Fake {} }),
+  ]
+  for (const provider of mailers)
+    await refusesToStart(t, { providers: [provider] }, 'IRIS_DECORATOR', '@Use does nothing on Mailer')
+
+  @Around((_call, next) => next())
+  class Timed {}
+  await refusesToStart(t, { providers: [Timed] }, 'IRIS_DECORATOR', '@Around does nothing on Timed')
 })
 
 t.test("an interceptor's slip is a 500 whose log names it", async (t) => {
