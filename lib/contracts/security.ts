@@ -21,6 +21,13 @@ type Marked = { name?: string; [kSecurity]?: Security | Security[] }
 /** The hooks that guard a whole scope. Writer: `basic-auth`. Readers: `routing`, `openapi`. */
 const scopeGuards = new ScopeValue<object[]>()
 
+/** In the `config` of a health route. A probe has no credentials, so the guards of the whole app let it pass. Writer: `hosts`. */
+export const kProbe = Symbol('probe')
+
+export function isProbe(config: object | undefined): boolean {
+  return config !== undefined && kProbe in config
+}
+
 /** Fastify does not show a scope's hooks, so a plugin that guards a whole scope notes its hook here. */
 export function noteScopeGuard(app: FastifyInstance, hook: object): void {
   scopeGuards.set(app, [...(scopeGuards.own(app) ?? []), hook])
@@ -46,7 +53,8 @@ export function headerOfScheme(scheme: object): string[] {
 export const identityHeadersOf = perApp((): string[] => [])
 
 /** The names of a route's guards, as labels for listings. */
-export function guardNamesOf({ scope, guards }: RouteRecord): string[] {
+export function guardNamesOf({ scope, guards, options }: RouteRecord): string[] {
+  if (isProbe(options.config)) return []
   const hooks: Marked[] = [...scopeGuards.all(scope).reverse().flat(), ...guards]
   return hooks.map(
     ({ name, [kSecurity]: mark }) =>

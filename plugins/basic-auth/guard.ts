@@ -1,8 +1,8 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest, HookHandlerDoneFunction } from 'fastify'
 import { isUtf8 } from 'node:buffer'
 import { perApp } from '../../lib/compat/scopes.js'
-import { kSecurity, type Security } from '../../lib/contracts/security.js'
-import { sharedOf, warnIfUnshared } from '../../lib/contracts/shared.js'
+import { isProbe, kSecurity, type Security } from '../../lib/contracts/security.js'
+import { requireShared, sharedOf } from '../../lib/contracts/shared.js'
 import { toError } from '../../lib/core/errors.js'
 import { HttpError } from '../../lib/core/http-error.js'
 import { checkOptions, withDefaults } from '../../lib/core/options.js'
@@ -13,10 +13,10 @@ import { throttleSharedLogins } from './shared-throttle.js'
 import { readAccounts } from './users.js'
 import { verifyByAccounts, verifyByFunction, type Credentials, type Verdict, type Verify } from './verify.js'
 
-type Guard = (request: FastifyRequest, reply: FastifyReply, done: HookHandlerDoneFunction) => void
+type BasicAuthHook = (request: FastifyRequest, reply: FastifyReply, done: HookHandlerDoneFunction) => void
 
 const SECURITY: Security = { name: 'basicAuth', scheme: { type: 'http', scheme: 'basic' } }
-const THROTTLED: Security = { ...SECURITY, onWorkerStart: warnOfOwnCounts }
+const THROTTLED: Security = { ...SECURITY, onWorkerStart: requireSharedCounts }
 const BASIC = /^basic +([a-z\d+/]+={0,2})$/i
 
 /**
@@ -27,7 +27,7 @@ const BASIC = /^basic +([a-z\d+/]+={0,2})$/i
  * const admin = basicAuth({ users: 'users.yml', maxTries: 10 })
  * app.delete('/movies/:id', { onRequest: admin }, removeMovie)
  */
-export function basicAuth(options: BasicAuthOptions): Guard {
+export function basicAuth(options: BasicAuthOptions): BasicAuthHook {
   checkOptions('basicAuth', options, rules, ['users'])
   const { users, ...settings } = withDefaults(defaults, options)
   const { realm, maxTries } = settings
@@ -51,8 +51,9 @@ export function basicAuth(options: BasicAuthOptions): Guard {
     }
   }
 
-  const guard: Guard = function basicAuth(request, reply, done) {
+  const guard: BasicAuthHook = function basicAuth(request, reply, done) {
     const credentials = readCredentials(request.headers.authorization)
+    if (credentials === undefined && isProbe(request.routeOptions?.config)) return done()
     let verdict: Verdict | Promise<Verdict>
     try {
       verdict = credentials && verify(credentials, request)
@@ -73,7 +74,7 @@ export function basicAuth(options: BasicAuthOptions): Guard {
 function throttled(verify: Verify, settings: Settings): Verify {
   const inMemory = throttleLogins(verify, settings)
   const throttleOf = perApp((app) => {
-    warnOfOwnCounts(app)
+    requireSharedCounts(app)
     const { state } = sharedOf(app)
     return state === undefined ? inMemory : throttleSharedLogins(verify, settings, state)
   })
@@ -84,8 +85,8 @@ function throttled(verify: Verify, settings: Settings): Verify {
   }
 }
 
-export function warnOfOwnCounts(app: FastifyInstance): void {
-  warnIfUnshared(app, 'count of failed logins', 'each grants maxTries')
+export function requireSharedCounts(app: FastifyInstance): void {
+  requireShared(app, "the count for basicAuth's 'maxTries'")
 }
 
 /** Reads an `Authorization` header by RFC 7617. The name ends at the first colon. */

@@ -1,6 +1,6 @@
 import { noteScopeGuard } from '../../lib/contracts/security.js'
 import { definePlugin } from '../../lib/core/plugin.js'
-import { basicAuth, warnOfOwnCounts } from './guard.js'
+import { basicAuth, requireSharedCounts } from './guard.js'
 import type { BasicAuthOptions, BasicUser, VerifyUser } from './options.js'
 
 export { basicAuth, type BasicAuthOptions, type BasicUser, type VerifyUser }
@@ -18,5 +18,5 @@ export default definePlugin<BasicAuthOptions>('basic-auth', {}, (app, options) =
   if (!app.hasRequestDecorator('basicUser')) app.decorateRequest('basicUser', undefined)
   app.addHook('onRequest', guard)
   noteScopeGuard(app, guard)
-  if (options.maxTries) app.addHook('onReady', async () => warnOfOwnCounts(app))
+  if (options.maxTries) app.addHook('onReady', async () => requireSharedCounts(app))
 })

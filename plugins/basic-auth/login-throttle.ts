@@ -1,11 +1,12 @@
+import { hash, randomUUID } from 'node:crypto'
 import packages from '../../lib/core/packages.cjs'
 import { digestOf, lockedOut } from './lockout.js'
 import type { Settings } from './options.js'
 import { isUser, type Verdict, type Verify } from './verify.js'
 
 interface Failures {
-  /** The user name of each failed try. A login clears only its own name, or one account could hide guesses at another. */
-  names: string[]
+  /** A number for the user name of each failed try. A login clears only its own, or one account could hide guesses at another. */
+  names: number[]
   until: number
 }
 
@@ -14,6 +15,9 @@ interface Running {
   count: number
   waiting: (() => void)[]
 }
+
+/** A longer client key is stored as its digest, so that a client cannot choose its size. Any IP address fits. */
+const MAX_KEY_LENGTH = 45
 
 /** Throws a 429 in place of checking the credentials of a client that has used up its tries. */
 export function throttleLogins(
@@ -26,6 +30,9 @@ export function throttleLogins(
     sizeCalculation: () => 1,
   })
   const running = new Map<string, Running>()
+  // The salt keeps a client from finding two names with one number.
+  const salt = randomUUID()
+  const numberOf = (name: string): number => hash('sha1', salt + name, 'buffer').readInt32LE()
 
   const failuresOf = (client: string): Failures | undefined => {
     const known = failures.get(client)
@@ -35,12 +42,11 @@ export function throttleLogins(
   const record = (client: string, username: string, verdict: Verdict): Verdict => {
     const known = failuresOf(client)
     if (!isUser(verdict)) {
-      failures.set(client, {
-        names: [...(known?.names ?? []), digestOf(username)],
-        until: Date.now() + lockout,
-      })
+      const names = (known?.names ?? []).concat(numberOf(username))
+      // A copy of the key, which may have been cut from a header and would keep all of that in memory.
+      failures.set(structuredClone(client), { names, until: Date.now() + lockout })
     } else if (known !== undefined) {
-      const own = digestOf(username)
+      const own = numberOf(username)
       known.names = known.names.filter((name) => name !== own)
     }
     return verdict
@@ -70,5 +76,8 @@ export function throttleLogins(
       })
   }
 
-  return (credentials, request) => attempt(digestOf(clientKey(request)), credentials, request)
+  return (credentials, request) => {
+    const key = clientKey(request)
+    return attempt(key.length <= MAX_KEY_LENGTH ? key : digestOf(key), credentials, request)
+  }
 }

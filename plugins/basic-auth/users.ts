@@ -4,6 +4,7 @@ import { readText } from '../../lib/config/text-file.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { isRecord } from '../../lib/core/helpers.js'
 import { absolutePath } from '../../lib/core/options.js'
+import packages from '../../lib/core/packages.cjs'
 import type { BasicAuthOptions, BasicUser, VerifyUser } from './options.js'
 import { HOW_TO_HASH, isBcrypt, isPlaceholder, plainPasswordProblem } from './passwords.js'
 
@@ -54,23 +55,33 @@ function readUsersFile(path: string): Data {
   throw new IrisError('IRIS_FILE_FORMAT', `${path}: the name must end in .json, .yaml, .yml or .htpasswd.`)
 }
 
-/** Every value is text. As the text `false` passes an `if`, an unquoted one gets a warning. */
+/** A value stays the text that was written, so that `01230` keeps its zero. Text is truthy, so booleans and null do not. */
 function readYamlUsers(path: string): Data {
-  const data = readData(path, { scalarsAsText: true })
-  const { value: typed } = readData(path)
-  for (const [index, entry] of Array.isArray(typed) ? typed.entries() : []) {
-    const [field] =
-      Object.entries(isRecord(entry) ? entry : {}).find(
-        ([key, item]) => !FIELD.test(key) && item === false,
-      ) ?? []
-    if (field === undefined) continue
-    const message = `'${field}' is read as the text 'false', which is truthy. Use a JSON file for a boolean, or quote the text`
-    process.emitWarning(`basicAuth: ${data.placeOf(index, field)}: ${message}.`, {
-      code: 'IRIS_FILE_AMBIGUOUS',
-    })
-    break
+  const { value, placeOf } = readData(path, { scalarsAsText: true })
+  if (!Array.isArray(value)) return { value, placeOf }
+
+  // YAML 1.1 gives a type to each word that matters here, unless the word is quoted.
+  const { loadAll, YAML11_SCHEMA } = packages.yaml()
+  const typedList = loadAll(readText(path), { schema: YAML11_SCHEMA, json: true }).find(Array.isArray)
+
+  function withBooleans(written: unknown, typed: unknown, keys: (string | number)[]): unknown {
+    const member = (item: unknown, key: string | number): unknown =>
+      keys.length === 1 && /^(username|password)$/i.test(String(key))
+        ? item
+        : withBooleans(item, Reflect.get(Object(typed) as object, key), [...keys, key])
+    if (Array.isArray(written)) return written.map(member)
+    if (isRecord(written))
+      return Object.fromEntries(Object.entries(written).map(([key, item]) => [key, member(item, key)]))
+    if (typeof written !== 'string' || written === typed) return written
+    if (/^(no?|off|0)$/i.test(written))
+      refuse(
+        placeOf(...keys),
+        `${written} would be text, which is truthy. Write false, or '${written}' in quotes`,
+      )
+    if (/^(true|false)$/i.test(written)) return written.toLowerCase() === 'true'
+    return /^(null|~)$/i.test(written) ? null : written
   }
-  return data
+  return { value: withBooleans(value, typedList, []), placeOf }
 }
 
 /** Reads `name:hash` lines. As in Apache and nginx, a third field is a comment. */

@@ -16,6 +16,23 @@ const rules: Rules<ClientIpOptions> = {
   ),
 }
 
+/**
+ * Some proxies add the client's port to `X-Forwarded-For`. Fastify would keep it in `request.ip`, so that each
+ * connection counted as another client, and `trustProxy` would know no proxy by such an entry.
+ */
+export const dropForwardedPorts: onRequestHookHandler = function dropForwardedPorts(
+  { raw: { headers } },
+  _reply,
+  done,
+) {
+  const list = headers['x-forwarded-for']
+  if (typeof list === 'string' && list.includes(':')) {
+    const entries = list.split(',').map((entry) => entry.trim())
+    headers['x-forwarded-for'] = entries.map((entry) => addressIn(entry) ?? entry).join(', ')
+  }
+  done()
+}
+
 /** Sets `request.ip` from the header, where a trusted peer has sent one address in it. A port is dropped. */
 export function clientIpHook(options: ClientIpOptions): onRequestHookHandler {
   checkOptions('hosts, clientIp', options, rules, ['header', 'trusted'])

@@ -1,12 +1,40 @@
 import type { FastifyInstance } from 'fastify'
 import { appMountOf } from '../../lib/contracts/groups.js'
+import { kProbe } from '../../lib/contracts/security.js'
 import { healthChecksOf, type HealthChecked } from '../../lib/contracts/services.js'
 import { answerWithin } from '../../lib/core/deadline.js'
 import { IrisError, messageOf } from '../../lib/core/errors.js'
-import type { Runtime } from './runtime.js'
+import type { HostsOptions } from './options.js'
+import { isServing, type Runtime } from './runtime.js'
+
+/** Adds the routes of `readinessPath` and `livenessPath`. */
+export function addProbes(
+  app: FastifyInstance,
+  runtime: Runtime,
+  { readinessPath, livenessPath }: HostsOptions,
+): void {
+  // `hide` keeps a route out of OpenAPI documents.
+  const route = (): object => ({ logLevel: 'warn', schema: { hide: true }, config: { [kProbe]: true } })
+  if (livenessPath !== undefined)
+    app.get(
+      livenessPath,
+      route(),
+      (_request, reply) => void reply.header('cache-control', 'no-store').send({ live: true }),
+    )
+  if (readinessPath === undefined) return
+  const health = new Health(runtime)
+  app.get(readinessPath, route(), async (_request, reply) => {
+    // Shutdown may begin while the checks run.
+    const isReady = isServing(app) && (await health.isHealthy()) && isServing(app)
+    return reply
+      .code(isReady ? 200 : 503)
+      .header('cache-control', 'no-store')
+      .send({ ready: isReady })
+  })
+}
 
 /** Runs the `onHealthCheck` of every singleton, and remembers the result for `healthCache`. */
-export class Health {
+class Health {
   #result: Promise<boolean> | undefined
   #expiresAt = 0
   /** The services whose failure has been reported, so that an outage is not logged at every probe. */

@@ -2,11 +2,13 @@ import type { FastifyInstance } from 'fastify'
 import { onSecondaryServer } from '../../lib/compat/app-listen.js'
 import { checkHttpInternals } from '../../lib/compat/node-http.js'
 import { perApp } from '../../lib/compat/scopes.js'
+import { appMountOf } from '../../lib/contracts/groups.js'
 import { runState, shutdownOf } from '../../lib/contracts/lifecycle.js'
+import { IrisError } from '../../lib/core/errors.js'
 import { checkOptions, withDefaults } from '../../lib/core/options.js'
 import { definePlugin } from '../../lib/core/plugin.js'
 import hooks from '../hooks/index.js'
-import { Health } from './health.js'
+import { addProbes } from './health.js'
 import type { AutoTlsOptions, Host, HostAddress, TlsOptions, Tunnel } from './host.js'
 import { rules, shutdownRules, type HostsOptions, type ShutdownOptions } from './options.js'
 import { isServing, runtimeOf } from './runtime.js'
@@ -38,9 +40,6 @@ declare module 'fastify' {
     readonly isReady: boolean
   }
 }
-
-/** Keeps a route out of OpenAPI documents. */
-const HIDDEN: object = { hide: true }
 
 /** Sibling scopes may each register the plugin, and the app still has one way to shut down. */
 const setUpApp = perApp((scope): void => {
@@ -76,19 +75,21 @@ export default definePlugin<HostsOptions>('hosts', { once: true, needs: [hooks] 
   })
   app.decorate('isReady', { getter: () => isServing(app) })
 
-  if (options.clientIp !== undefined) {
-    const { clientIpHook } = await import('./client-ip.js')
-    app.addHook('onRequest', clientIpHook(options.clientIp))
-  }
-  if (options.readinessPath !== undefined) {
-    const health = new Health(runtime)
-    app.get(options.readinessPath, { logLevel: 'warn', schema: HIDDEN }, async (_request, reply) => {
-      // Shutdown may begin while the checks run.
-      const isReady = isServing(app) && (await health.isHealthy()) && isServing(app)
-      return reply
-        .code(isReady ? 200 : 503)
-        .header('cache-control', 'no-store')
-        .send({ ready: isReady })
-    })
-  }
+  // Fastify gives a request `ips` only under `trustProxy`.
+  if (app.hasRequestDecorator('ips'))
+    app.addHook('onRequest', (await import('./client-ip.js')).dropForwardedPorts)
+  if (options.clientIp !== undefined)
+    app.addHook('onRequest', (await import('./client-ip.js')).clientIpHook(options.clientIp))
+  else app.addHook('onReady', async () => requireClientIpOfParent(app))
+  addProbes(app, runtime, options)
 })
+
+/** A mounted app makes requests of its own, which would all seem to come from the proxy. */
+function requireClientIpOfParent(app: FastifyInstance): void {
+  const { mount } = appMountOf(app)
+  if (mount === undefined || runtimeOf(mount.parent).options.clientIp === undefined) return
+  throw new IrisError(
+    'IRIS_MOUNT',
+    `The app at '${mount.prefix}' would see the proxy's address as request.ip. Give it the same hosts.clientIp as the app around it.`,
+  )
+}

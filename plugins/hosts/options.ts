@@ -55,6 +55,8 @@ export interface HostsOptions extends HostSettings {
   shutdownDelay?: number
   /** Adds a route that answers 200 while `app.isReady` and every `onHealthCheck` passes, and 503 otherwise. Default: none. */
   readinessPath?: string
+  /** Adds a route that answers 200 whenever the process serves at all. Default: none. */
+  livenessPath?: string
   /** Milliseconds that an `onHealthCheck` may take before it counts as failed. Default: 1,000. */
   healthTimeout?: number
   /** Milliseconds for which the result of the health checks is used again. Default: 1,000. */
@@ -112,13 +114,16 @@ export const settingRules: Rules<HostSettings> = {
   onShutdown: is.function,
 }
 
+const isPath = rule("a path such as '/ready'", (value) => typeof value === 'string' && value[0] === '/')
+
 export const rules: Rules<HostsOptions> = {
   ...settingRules,
   banner: is.boolean,
   signals: is.boolean,
   shutdownTimeout: is.milliseconds,
   shutdownDelay: is.milliseconds,
-  readinessPath: rule("a path such as '/ready'", (value) => typeof value === 'string' && value[0] === '/'),
+  readinessPath: isPath,
+  livenessPath: isPath,
   healthTimeout: is.integer(1, MAX_TIMER),
   healthCache: is.milliseconds,
   clientIp: is.object,

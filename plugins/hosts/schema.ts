@@ -87,6 +87,7 @@ export const hostsSchema: SchemaOf<HostsConfig> = fromJsonSchema(
       shutdownTimeout: integer(0),
       shutdownDelay: integer(0),
       readinessPath: string,
+      livenessPath: string,
       healthTimeout: integer(1),
       healthCache: integer(0),
       clientIp: object({ header: string, trusted: list(string) }, 'header', 'trusted'),

@@ -26,7 +26,7 @@ function send(message: Message): void {
   if (process.connected) process.send!(message, undefined, undefined, () => undefined)
 }
 
-/** Lets each guard warn of state that the workers do not share. */
+/** Lets each guard stop the start for state that the workers would not share. */
 function notifyGuards(app: FastifyInstance): void {
   for (const route of routesOf(app)) for (const { onWorkerStart } of securityOf(route)) onWorkerStart?.(app)
   appMountOf(app).children.forEach(notifyGuards)
@@ -53,8 +53,9 @@ export async function runWorker(
 
   send({ iris: 'starting' })
   try {
-    const addresses = await serve()
+    await runtime.app.ready()
     notifyGuards(runtime.app)
+    const addresses = await serve()
     send({ iris: 'listening', addresses })
     return addresses
   } catch (error) {

@@ -121,8 +121,7 @@ t.test('rule and user files keep spellings', async (t) => {
   app.get('/', (request) => request.basicUser)
   t.equal((await app.inject({ url: '/', headers: { host: 'site.com' } })).headers.location, '//007.site.com/')
   const headers = { authorization: `Basic ${btoa('007:01230')}` }
-  t.strictSame((await app.inject({ url: '/', headers })).json(), { username: '007', admin: 'false' })
-  t.match(await warnings(), [/users.yml:3: 'admin' is read as the text 'false'/])
+  t.strictSame((await app.inject({ url: '/', headers })).json(), { username: '007', admin: false })
 })
 
 t.test('INI lists', async (t) => {

@@ -1,6 +1,6 @@
 import { hashSync } from 'bcryptjs'
 import type { FastifyInstance } from 'fastify'
-import { status } from 'fastify-iris'
+import iris, { status } from 'fastify-iris'
 import basicAuthPlugin, { basicAuth, type BasicAuthOptions } from 'fastify-iris/basic-auth'
 import problems from 'fastify-iris/problems'
 import { createHash } from 'node:crypto'
@@ -54,6 +54,37 @@ t.test('an entry keeps its other fields, and a YAML password its spelling', asyn
   const app = guarded(t, { users: join(folder, 'users.yml') })
   t.strictSame((await signIn(app, '007:01230')).json(), { username: '007', roles: ['admin'] })
   t.same(await statuses(app, ['7:1230']), [401])
+})
+
+t.test('a YAML field that says no is not truthy', async (t) => {
+  const usersWith = (fields: string) =>
+    join(t.testdir({ 'users.yml': `- username: no\n  password: false\n  ${fields}\n` }), 'users.yml')
+  for (const [written, fields] of [
+    ['admin: false', { admin: false }],
+    ['admin: FALSE', { admin: false }],
+    ['admin: True', { admin: true }],
+    ['admin: ~', { admin: null }],
+    ['admin:', { admin: '' }],
+    ['can: { edit: false, on: [null] }', { can: { edit: false, on: [null] } }],
+    ['<<: { admin: false }', { admin: false }],
+    ["said: ['false', 'NO', '0']", { said: ['false', 'NO', '0'] }],
+    ['id: 007', { id: '007' }],
+  ] as const) {
+    const app = guarded(t, { users: usersWith(written) })
+    t.strictSame((await signIn(app, 'no:false')).json(), { username: 'no', ...fields }, written)
+  }
+  for (const word of ['no', 'Off', '0']) {
+    const start = () => basicAuth({ users: usersWith(`admin: ${word}`) })
+    await refuses(t, start, 'IRIS_BASIC_AUTH_USERS', /users\.yml:3/, `Write false, or '${word}'`)
+  }
+})
+
+t.test('an option of iris that came out empty stops the start', async (t) => {
+  for (const key of ['basicAuth', 'csrf', 'cors', 'sessions', 'files', 'hosts'])
+    await refuses(t, () => appWith(t, iris, { [key]: [] }), 'IRIS_OPTION_INVALID', `'${key}'`)
+  await refuses(t, () => appWith(t, iris, { basicAuth: undefined }), 'IRIS_OPTION_INVALID', "'basicAuth'")
+  for (const users of [[], {}, new Map()])
+    await refuses(t, () => appWith(t, iris, { basicAuth: { users } }), 'IRIS_BASIC_AUTH_USERS', 'no users')
 })
 
 t.test('composed and decomposed letters are one, and a hash is not its own password', async (t) => {

@@ -4,18 +4,20 @@ import { startProgram } from '../hosts/support.js'
 
 const program = fileURLToPath(new URL('fixtures/workers.js', import.meta.url))
 
-for (const [form, maxTries, count] of [
-  ['plugin', 3, 1],
-  ['hook', 3, 1],
-  ['hook', 0, 0],
-]) {
-  t.test(
-    `a worker with the ${form} and maxTries ${maxTries} gives ${count} warnings at its start`,
-    async (t) => {
-      const { events, ended } = startProgram(t, { form, maxTries }, [], program)
-      t.same(await ended, [0, null])
-      t.equal(events.length, count)
-      for (const { msg } of events) t.match(msg, /count of failed logins.*'shared'/)
-    },
-  )
+async function start(t, settings) {
+  const { events, ended } = startProgram(t, settings, [], program)
+  await ended
+  return events
 }
+
+t.test("maxTries under several workers stops the start, and names 'shared'", async (t) => {
+  for (const form of ['plugin', 'hook']) {
+    const events = await start(t, { form, maxTries: 3, workers: 2 })
+    t.match(events, [{ code: 'IRIS_WORKER', message: /'maxTries'.*'shared'/ }], form)
+  }
+})
+
+t.test('one worker, or no limit, needs nothing', async (t) => {
+  t.strictSame(await start(t, { form: 'hook', maxTries: 3, workers: 1 }), [{}])
+  t.strictSame(await start(t, { form: 'hook', maxTries: 0, workers: 2 }), [{}])
+})

@@ -3,7 +3,7 @@ import iris from 'fastify-iris'
 import { once } from 'node:events'
 import t from 'tap'
 import { WebSocket } from 'ws'
-import { appWith, listen } from '../../support/app.ts'
+import { appWith, listen, refuses } from '../../support/app.ts'
 
 const PROXIED = { trustProxy: 'loopback' }
 
@@ -82,6 +82,38 @@ t.test('a new port is not a new client', async (t) => {
   t.equal(await attempt('203.0.113.8:50001', 'right'), 200)
 })
 
+t.test('request.ip has no port, behind any number of proxies that add one', async (t) => {
+  const app = await appWith(t, iris, {}, { trustProxy: ['loopback', '10.9.0.0/16'] })
+  app.get('/', ({ ip }) => ip)
+  for (const [list, ip] of [
+    ['203.0.113.7:50001', '203.0.113.7'],
+    ['[2001:db8::1]:50001', '2001:db8::1'],
+    ['2001:db8::1:443', '2001:db8::1:443'],
+    ['203.0.113.7:50001,10.9.0.1:50002', '203.0.113.7'],
+    ['10.9.0.2:1, 203.0.113.7:50001, 10.9.0.1:50002', '203.0.113.7'],
+  ])
+    t.equal((await app.inject({ url: '/', headers: { 'x-forwarded-for': list } })).body, ip, list)
+
+  const direct = await appWith(t, iris)
+  direct.get('/', ({ headers }) => headers['x-forwarded-for'])
+  const headers = { 'x-forwarded-for': '203.0.113.7:50001' }
+  t.equal((await direct.inject({ url: '/', headers })).body, '203.0.113.7:50001', 'only under trustProxy')
+})
+
+t.test('an app that is mounted behind clientIp needs it too', async (t) => {
+  const hosts = { clientIp: { header: 'x-real-ip', trusted: ['loopback'] } }
+  const around = async (child) => (await appWith(t, iris, { hosts })).mount('/in', child)
+  await refuses(
+    t,
+    async () => (await around(await appWith(t, iris))).ready(),
+    'IRIS_MOUNT',
+    "'/in'",
+    'clientIp',
+  )
+  const app = await around((await appWith(t, iris, { hosts })).get('/', ({ ip }) => ip))
+  t.equal((await app.inject({ url: '/in', headers: { 'x-real-ip': '203.0.113.7' } })).body, '203.0.113.7')
+})
+
 t.test("the docs' list of addresses", async (t) => {
   const openapi = { allow: ['10.0.0.0/8', '2001:db8::/32'] }
   const app = await appWith(t, iris, { openapi }, { trustProxy: ['loopback', '10.9.0.0/16'] })
@@ -92,7 +124,7 @@ t.test("the docs' list of addresses", async (t) => {
     ['[2001:db8::1]:50001', 200],
     ['203.0.113.7:50001', 403],
     ['10.1.2.3:1, 203.0.113.7:50001', 403],
-    // Fastify stops at the gateway, whose address must not stand in for the client's.
+    // The gateway's address must not stand in for the client's.
     ['203.0.113.7:50001, 10.9.0.1:50002', 403],
     ['10.9.0.1:50002, 203.0.113.7:50001, 10.9.0.1:50002', 403],
     ['unknown', 403],

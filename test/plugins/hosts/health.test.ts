@@ -43,6 +43,20 @@ t.test('a failing check makes a 503, and its error goes to the log only, once', 
   ])
 })
 
+t.test('a probe needs no credentials, and liveness does not depend on the checks', async (t) => {
+  let isHealthy = true
+  const options = { basicAuth: { users: { ann: 'secret' } }, providers: [checking(() => isHealthy)] }
+  const { app, probe } = await probed(t, options, { livenessPath: '/live' })
+  await listen(app.get('/other', () => 'secret').post('/ready', () => 'secret'))
+  t.equal(await probe(), 200)
+  t.equal((await app.inject({ method: 'HEAD', url: '/ready' })).statusCode, 200)
+  isHealthy = false
+  t.equal(await probe(), 503)
+  t.has(await app.inject('/live'), { statusCode: 200, body: '{"live":true}' })
+  for (const request of ['/other', '/ready/more', { method: 'POST', url: '/ready' }])
+    t.equal((await app.inject(request)).statusCode, 401, JSON.stringify(request))
+})
+
 t.test('every singleton of the app counts, once', async (t) => {
   const runs = []
   let failing
