@@ -1,13 +1,16 @@
 import type { FastifyInstance } from 'fastify'
 import { RouteWalker } from '../compat/router.js'
+import { decoded } from '../http/url.js'
 import { fixedTextOf, parseTemplate, type Segment } from './template.js'
 
 const LENIENT = {
-  caseSensitive: false,
   ignoreTrailingSlash: true,
   ignoreDuplicateSlashes: true,
   maxParamLength: Infinity,
 }
+
+/** The escapes of `A` to `Z`, and of all that is not ASCII. */
+const ESCAPED_LETTERS = /(?:%(?:4[1-9a-f]|5[\da]|[89a-f][\da-f]))+/gi
 
 /** Finds the paths that a URL is near: it has their fixed text in any letter case, whatever their parameters take. */
 export class PathIndex<Value> {
@@ -24,8 +27,16 @@ export class PathIndex<Value> {
   }
 
   find(url: string): Value[] {
-    return this.#router.find(url).flatMap(({ value }) => value)
+    return this.#router.find(inLowerCase(url)).flatMap(({ value }) => value)
   }
+}
+
+/** The router's own `caseSensitive: false` minds the case of text after a parameter, and loses its place after `İ`. */
+function inLowerCase(url: string): string {
+  const text = url.includes('%')
+    ? url.replace(ESCAPED_LETTERS, (escapes) => decoded(escapes) ?? escapes)
+    : url
+  return text.toLowerCase()
 }
 
 /** The path in the router's syntax, with no test on its parameters. A last `*` or `:name?` may also be absent. */

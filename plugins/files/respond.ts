@@ -1,14 +1,14 @@
 import type { FastifyReply } from 'fastify'
 import { access, constants } from 'node:fs/promises'
+import type { IncomingHttpHeaders } from 'node:http'
 import { Readable } from 'node:stream'
 import { kEncodingChosen, type MarkedReply } from '../../lib/contracts/responses.js'
 import { BareStatus } from '../../lib/core/http-error.js'
 import { addVary } from '../../lib/http/headers.js'
 import { whenDone } from '../../lib/http/hooks.js'
-import { preconditionStatus } from '../../lib/http/preconditions.js'
+import { parseHttpDate, preconditionStatus, type Validators } from '../../lib/http/preconditions.js'
 import type { Asset, EncodedVariant } from './asset.js'
-import { rangeOf, type Range } from './ranges.js'
-import { canUseSendFile, expectLength, openFile, sendFile, throttled } from './streams.js'
+import { canUseSendFile, expectLength, openFile, sendFile, throttled, type Range } from './streams.js'
 
 /** Up to this size, one read costs less than a stream and holds no more memory. */
 const READ_WHOLE = 64 * 1024
@@ -118,4 +118,24 @@ function setCaching(reply: MarkedReply, asset: Asset): void {
 /** The payload for HEAD. Given any other, Fastify's generated HEAD route replaces the length. */
 function emptyStream(): Readable {
   return Readable.from([])
+}
+
+/** The one range asked for. Several, a malformed one or a stale `If-Range` mean the whole file. */
+function rangeOf(headers: IncomingHttpHeaders, file: Validators, size: number): Range | undefined {
+  const [, first = '', last = ''] = /^bytes=[ \t]*(\d*)-(\d*)$/i.exec(headers.range ?? '') ?? []
+  if (first === '' ? last === '' : last !== '' && Number(last) < Number(first)) return undefined
+  const condition = headers['if-range'] as string | undefined
+  if (condition !== undefined && !isCurrent(condition, file)) return undefined
+  // The last bytes of an empty file are a satisfiable range, which `Content-Range` cannot express.
+  if (size === 0 && first === '' && Number(last) > 0) return undefined
+
+  const start = first === '' ? Math.max(0, size - Number(last)) : Number(first)
+  if (start >= size) throw new BareStatus(416, undefined, { headers: { 'content-range': `bytes */${size}` } })
+  return { start, end: first === '' || last === '' ? size : Math.min(size, Number(last) + 1) }
+}
+
+/** `If-Range` must be the file's strong ETag, or its exact date. */
+function isCurrent(condition: string, { etag, modified }: Validators): boolean {
+  if (condition.startsWith('"')) return condition === etag
+  return modified !== undefined && parseHttpDate(condition) === modified
 }

@@ -5,10 +5,15 @@ import { basename, dirname } from 'node:path'
 import { pipeline, Transform, type Readable } from 'node:stream'
 import { interceptSend } from '../../lib/compat/reply-send.js'
 import { sendFailure } from '../../lib/results/send.js'
-import type { Range } from './ranges.js'
 import { isNotFoundError } from './disk.js'
 import type { Throttle } from './settings.js'
 import { hasOwnSendFile } from './static-scope.js'
+
+/** From `start` up to, but without, `end`. */
+export interface Range {
+  start: number
+  end: number
+}
 
 /** Conditions, ranges and headers are decided before, in the same way for disk, memory and cache. */
 const BYTES_ONLY = {

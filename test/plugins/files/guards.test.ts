@@ -327,6 +327,8 @@ t.test('a path that misses a guarded route or group is not served', async (t) =>
     '/regex/a.pdf',
     '/later/a.pdf',
     '/report-a.csv',
+    '/Report-b.CSV',
+    '/org/İİ/Billing/a.pdf',
     '/versioned.txt',
     '/hosted/a.pdf',
     '/sub/a.pdf',
