@@ -3,7 +3,9 @@ import type { Decoded } from '../codecs/codec.js'
 import type { FormatRegistry } from '../codecs/registry.js'
 import { ScopeValue } from '../compat/scopes.js'
 import type { ReceivedFile } from '../http/uploaded-file.js'
+import type { RequestPart } from '../http/route-schemas.js'
 import type { SchemaCompiler } from '../schemas/compiler.js'
+import type { AnySchema } from '../schemas/dialects/index.js'
 
 /**
  * The schema compiler, with a scope's formats and limits. Writer: `binding`.
@@ -39,6 +41,17 @@ export function parsedBodyOf(request: FastifyRequest): ParsedBody | undefined {
   return (request as WithParsedBody)[kParsedBody]
 }
 
+/** The schemas that each bind one part of a request by themselves. The route's `schema` only has their `description`. */
+export interface SharedPart {
+  schemas: readonly AnySchema[]
+  description: AnySchema
+}
+
+/** In a route's `config`: its `SharedPart`s. Writer: lib/controllers. Reader: `binding`. */
+export const kSharedParts = Symbol('shared parts')
+
+export type SharedParts = Partial<Record<RequestPart, SharedPart>>
+
 /**
  * The bound values that have no property on Fastify's request, and the raw values that binding replaced.
  * Writer: `binding`. Readers: lib/controllers, `negotiation`.
@@ -52,6 +65,8 @@ export interface Bound {
   misfit: Error | undefined
   rawQuery: unknown
   rawParams: unknown
+  /** For each `SharedPart`: gives the value of one of its schemas. */
+  shared: Partial<Record<RequestPart, (index: number) => unknown>> | undefined
 }
 
 const kBound = Symbol('bound')
@@ -64,6 +79,7 @@ export function boundOf(request: FastifyRequest & { [kBound]?: Bound }): Bound {
     misfit: undefined,
     rawQuery: undefined,
     rawParams: undefined,
+    shared: undefined,
   })
 }
 

@@ -61,9 +61,7 @@ export function acceptedBy(
       return typeof found === 'string' ? bareMediaType(found) : found
     })
   }
-  const shapes = [shape, ...(shape?.members ?? []).map((member) => member.shape)]
-  if (shapes.some((each) => each?.library?.lacksJsonSchema))
-    return formats.readable.filter(({ name }) => name === 'json')
+  if (shape?.library?.lacksJsonSchema) return formats.readable.filter(({ name }) => name === 'json')
   const kinds = shape && alternatives(shape).map(({ kind }) => kind)
   return formats.readable.filter(({ name, carries }) => {
     if (body === undefined) return true

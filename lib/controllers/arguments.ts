@@ -1,5 +1,6 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { IrisError } from '../core/errors.js'
+import type { RequestPart } from '../http/route-schemas.js'
 import { siteOf } from '../injection/annotations.js'
 import { injectionPoints } from '../injection/injectable.js'
 import { isKey, type Key } from '../injection/token.js'
@@ -14,7 +15,7 @@ import {
   type OwnSchema,
 } from '../schemas/dialects/index.js'
 import type { Require, Stated } from './checks.js'
-import { argumentSources, defineArgument, type Argument, type Part } from './sources.js'
+import { argumentSources, defineArgument, type Argument } from './sources.js'
 
 type Absent<Schema> = Schema extends OptionalSchema ? undefined : never
 
@@ -27,7 +28,7 @@ export interface FieldSource {
   <const Schema extends AnySchema>(name: string, schema: Schema): Argument<Infer<Schema> | Absent<Schema>>
 }
 
-function fieldSource(decorator: string, part: Part): FieldSource {
+function fieldSource(decorator: string, part: RequestPart): FieldSource {
   return (first: string | AnySchema, schema: AnySchema = optionalText()) =>
     defineArgument<never>(
       decorator,

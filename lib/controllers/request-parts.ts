@@ -1,30 +1,32 @@
-import type { FastifyReply } from 'fastify'
-import { boundCookies, boundHeaders } from '../contracts/binding.js'
+import type { FastifyReply, FastifySchema } from 'fastify'
+import { boundCookies, boundHeaders, boundOf, type SharedParts } from '../contracts/binding.js'
+import { once } from '../core/helpers.js'
 import { ValidationError, type Location } from '../core/http-error.js'
+import { contentOf, LOCATIONS, REQUEST_PARTS, type RequestPart } from '../http/route-schemas.js'
 import { awaited } from '../injection/pending.js'
 import { PendingValidation, ValidationFailure } from '../schemas/bind/binder.js'
 import type { SchemaCompiler } from '../schemas/compiler.js'
 import {
   adopt,
+  describeAll,
   hasOwnValidator,
-  joinShares,
+  objectOfFields,
   outerStepsOf,
   propertiesOf,
-  transformsWhole,
   type AnySchema,
   type OwnSchema,
 } from '../schemas/dialects/index.js'
 import { pointerTo } from '../schemas/walk/context.js'
 import type { Reader } from './handler.js'
 import type { Fail } from './signature.js'
-import type { Part, PartSource, Source } from './sources.js'
+import type { PartSource, Source } from './sources.js'
 
 type Fields = Record<string, unknown>
-/** A source with its schema adopted, and as the user wrote it. */
-type Wanted = PartSource & { schema: OwnSchema; written: AnySchema }
+/** A source with its schema adopted. */
+type Wanted = PartSource & { schema: OwnSchema }
 type Read = (reply: FastifyReply) => unknown
 
-const READ: Record<Part, Read> = {
+const READ: Record<RequestPart, Read> = {
   body: ({ request }) => request.body,
   querystring: ({ request }) => request.query,
   params: ({ request }) => request.params,
@@ -32,49 +34,38 @@ const READ: Record<Part, Read> = {
   cookies: ({ request }) => boundCookies(request),
 }
 
-const PARTS: Record<Location, Part> = {
-  path: 'params',
-  query: 'querystring',
-  header: 'headers',
-  cookie: 'cookies',
-  body: 'body',
-}
+/** The sources that one schema binds: a whole argument, or the single fields that are validated alike. */
+type Group = Wanted[]
 
-/** Gathers what a method's arguments want of the request into one schema for each part. */
+/** Gathers what a method's arguments want of each part of the request. */
 export class RequestParts {
-  readonly #wanted: Wanted[] = []
+  readonly #groups = new Map<RequestPart, Group[]>()
 
+  /** `given` is the schema that the route's decorators have given it. */
   constructor(
     private readonly place: string,
     private readonly fail: Fail,
+    private readonly given: FastifySchema & { query?: unknown } = {},
   ) {}
 
   /** Gives a function that makes the reader, once every source has been added. */
   add({ part, name, schema: written }: PartSource): () => Reader {
     const schema = adopt(written, 'input', `${this.place}: the schema of its ${part}`)
-    const source: Wanted = { kind: 'part', part, name, schema, written }
-    const samePart = this.#wanted.filter((other) => other.part === part)
-    if (
-      samePart.some((other) =>
-        name === undefined ? part === 'body' && other.name === undefined : other.name === name,
-      )
-    ) {
-      this.fail(
-        'IRIS_ARGUMENT',
-        `two arguments take ${name === undefined ? 'the body' : `'${name}' of the ${part}`}. Keep one.`,
-      )
+    const groups = this.#groups.get(part) ?? this.#groups.set(part, []).get(part)!
+    if (groups.flat().some((other) => other.name === name && (name !== undefined || part === 'body'))) {
+      const what = name === undefined ? 'the body' : `'${name}' of the ${part}`
+      this.fail('IRIS_ARGUMENT', `two arguments take ${what}. Keep one.`)
     }
-    this.#wanted.push(source)
-    const read = READ[part]
+    const isAlike = ([other]: Group): boolean =>
+      name !== undefined &&
+      other!.name !== undefined &&
+      hasOwnValidator(other!.schema) === hasOwnValidator(schema)
+    const index = groups.some(isAlike) ? groups.findIndex(isAlike) : groups.push([]) - 1
+    groups[index]!.push({ kind: 'part', part, name, schema })
     return () => {
-      if (name !== undefined) return { read: (reply) => ownField(read(reply), name) }
-      const others = this.#wanted.filter((other) => other.part === part && other !== source)
-      if (others.length === 0) return { read }
-      const own = keysOf(source)
-      const foreign = others.flatMap(keysOf).filter((key) => !own.includes(key))
-      return own.length === 0 || foreign.length === 0
-        ? { read }
-        : { read: (reply) => without(read(reply) as Fields, foreign) }
+      const isShared = groups.length > 1 || this.#givenFor(part) !== undefined
+      const read: Read = isShared ? ({ request }) => boundOf(request).shared?.[part]?.(index) : READ[part]
+      return { read: name === undefined ? read : (reply) => ownField(read(reply), name) }
     }
   }
 
@@ -91,19 +82,19 @@ export class RequestParts {
       )
     }
     const origins = new Map<string, { location: Location; name: string }>()
-    const fields = Object.entries(properties).map(([key, field]) => {
+    const makers = Object.entries(properties).map(([key, field]) => {
       const { in: location, name = key, ...rest } = field as OwnSchema & { in?: Location; name?: string }
-      if (location === undefined || !Object.hasOwn(PARTS, location)) {
-        this.fail(
-          'IRIS_SCHEMA',
-          `Input field '${key}' needs { in: ... }, one of: ${Object.keys(PARTS).join(', ')}.`,
-        )
+      const part = REQUEST_PARTS.find((each) => LOCATIONS[each] === location)
+      if (part === undefined) {
+        const locations = Object.values(LOCATIONS).join(', ')
+        this.fail('IRIS_SCHEMA', `Input field '${key}' needs { in: ... }, one of: ${locations}.`)
       }
-      origins.set(key, { location, name })
-      return [key, this.add({ kind: 'part', part: PARTS[location], name, schema: rest })().read] as const
+      origins.set(key, { location: LOCATIONS[part], name })
+      return [key, this.add({ kind: 'part', part, name, schema: rest })] as const
     })
+    const fields = once(() => makers.map(([key, make]) => [key, make().read] as const))
     const gather: Read = (reply) => {
-      const values = fields.map(([key, read]) => [key, read(reply)])
+      const values = fields().map(([key, read]) => [key, read(reply)])
       return Object.fromEntries(values.filter(([, value]) => value !== undefined)) as Fields
     }
 
@@ -135,26 +126,54 @@ export class RequestParts {
     return () => ({ read, mayWait })
   }
 
-  /** The route's schema for each part that is wanted. */
-  schemas(): Partial<Record<Part, AnySchema>> {
-    const parts = [...new Set(this.#wanted.map(({ part }) => part))]
-    return Object.fromEntries(parts.map((part) => [part, this.#schemaOf(part)]))
+  /** The route's `schema`, and the parts of it that several schemas bind. */
+  schemas(): { schema: Record<string, unknown>; shared: SharedParts } {
+    const schema: Record<string, unknown> = { ...this.given }
+    const shared: SharedParts = {}
+    for (const [part, groups] of this.#groups) {
+      const schemas = groups.map((group) => schemaOf(group, part))
+      const given = this.#givenFor(part)
+      if (
+        part === 'body' &&
+        given !== undefined &&
+        (contentOf(given) || groups.some(([each]) => each!.name === undefined))
+      )
+        this.fail('IRIS_ARGUMENT', 'both @Route and an argument give a schema for the body. Keep one.')
+      if (given !== undefined)
+        schemas.push(adopt(given, 'input', `${this.place}: @Route's schema of the ${part}`))
+      // A document lists the fields of whole arguments first.
+      const isSingle = (each: OwnSchema): number =>
+        Number(groups[schemas.indexOf(each)]?.[0]!.name !== undefined)
+      const ordered = schemas.toSorted((a, b) => isSingle(a) - isSingle(b))
+      if (schemas.length > 1) shared[part] = { schemas, description: describeAll(ordered) }
+      schema[part] = shared[part]?.description ?? schemas[0]
+      if (part === 'querystring') delete schema.query
+    }
+    return { schema, shared }
+  }
+
+  takes(part: RequestPart): boolean {
+    return this.#groups.has(part)
   }
 
   /** The path parameters that schemas name. */
   pathKeys(): string[] {
-    return this.#wanted.filter(({ part }) => part === 'params').flatMap(keysOf)
+    const keysOf = ({ name, schema }: Wanted): string | string[] =>
+      name ?? Object.keys(propertiesOf(schema) ?? {})
+    return (this.#groups.get('params') ?? []).flat().flatMap(keysOf)
   }
 
-  #schemaOf(part: Part): AnySchema {
-    const wanted = this.#wanted.filter((source) => source.part === part)
-    if (
-      wanted.length > 1 &&
-      wanted.some(({ name, written }) => name === undefined && transformsWhole(written))
+  #givenFor(part: RequestPart): unknown {
+    return (
+      (this.given as Record<RequestPart, unknown>)[part] ??
+      (part === 'querystring' ? this.given.query : undefined)
     )
-      this.fail('IRIS_SCHEMA', `a schema with a Transform must be the only source of the ${part}.`)
-    return joinShares(wanted, part === 'body')
   }
+}
+
+function schemaOf(group: Group, part: RequestPart): OwnSchema {
+  if (group[0]!.name === undefined) return group[0]!.schema
+  return objectOfFields(Object.fromEntries(group.map(({ name, schema }) => [name!, schema])), part === 'body')
 }
 
 /** The path parameters that an `Input` or `Params` source reads. */
@@ -172,14 +191,6 @@ export function pathKeysOf(source: Source, place: string): string[] {
   })
 }
 
-function keysOf({ name, schema }: Wanted): string[] {
-  return name === undefined ? Object.keys(propertiesOf(schema) ?? {}) : [name]
-}
-
 function ownField(fields: unknown, name: string): unknown {
   return Object.hasOwn(fields as Fields, name) ? (fields as Fields)[name] : undefined
-}
-
-function without(fields: Fields, keys: readonly string[]): Fields {
-  return Object.fromEntries(Object.entries(fields).filter(([key]) => !keys.includes(key)))
 }

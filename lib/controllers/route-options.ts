@@ -1,5 +1,5 @@
 import type { FastifyInstance, RouteOptions, RouteShorthandOptions } from 'fastify'
-import { compilerOf } from '../contracts/binding.js'
+import { compilerOf, kSharedParts } from '../contracts/binding.js'
 import { addRouteConfig, BODILESS, kDeclaredHooks, kOrigin, type RouteOrigin } from '../contracts/routes.js'
 import { toList } from '../core/helpers.js'
 import { addRouteHooks } from '../http/hooks.js'
@@ -68,7 +68,12 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
   const written = typeof endpoint.route === 'string' ? normalPath(endpoint.route) : endpoint.route
   const { path, sources } = bindPath(type, member, written, placement, fail)
   for (const source of sources) if (source.kind === 'custom') source.check?.(scope, place)
-  const parts = new RequestParts(place, fail)
+  const given = mergeOptions([
+    ...routeOptions.all(type),
+    ...routeOptions.all(type, member),
+    endpoint.options ?? {},
+  ])
+  const parts = new RequestParts(place, fail, given.schema)
   const readers = readersFor(sources, parts, { injector, compiler: compilerOf.nearest(scope)!, place })
   checkParts(parts, methods, prefix + path, fail)
   origin.callerReader = callerReaderOf(origin, sources, placement)
@@ -79,17 +84,7 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
     from: data.from && adopt(data.from, 'output', `${place}: 'from' of @Returns`),
   }))
   const [produces] = [...producedFormats.nearest(type, member), ...producedFormats.nearest(type)]
-  const given = mergeOptions([
-    ...routeOptions.all(type),
-    ...routeOptions.all(type, member),
-    endpoint.options ?? {},
-  ])
-  const schema = Object.assign({}, given.schema) as Record<string, unknown>
-  for (const [part, wanted] of Object.entries(parts.schemas())) {
-    if (schema[part] !== undefined)
-      fail('IRIS_ARGUMENT', `both @Route and an argument give a schema for the ${part}. Keep one.`)
-    schema[part] = wanted
-  }
+  const { schema, shared } = parts.schemas()
   if (declared.length > 0) schema.response = { ...(schema.response as object), ...responseSchemas(declared) }
 
   // Fastify copies this and adds keys. From an ordinary object, V8 would give each copy its own hidden class.
@@ -97,6 +92,7 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
   route.method = methods.length === 1 ? methods[0]! : [...methods]
   route.url = prefix + path === '' ? '/' : pathPrefix + path
   if (Object.keys(schema).length > 0) route.schema = schema
+  if (Object.keys(shared).length > 0) addRouteConfig(route, { [kSharedParts]: shared })
   if (produces !== undefined) addRouteConfig(route, { produces: produces.data })
   addRouteConfig(route, { [kOrigin]: origin })
   honourRefusals(route)
@@ -174,7 +170,7 @@ function callerReaderOf(
 
 function checkParts(parts: RequestParts, methods: readonly string[], path: string, fail: Fail): void {
   const bodiless = methods.find((method) => method === 'CONNECT' || BODILESS.includes(method))
-  if (bodiless !== undefined && parts.schemas().body !== undefined) {
+  if (bodiless !== undefined && parts.takes('body')) {
     fail(
       'IRIS_ARGUMENT',
       `it answers ${bodiless}, which has no body. Use Query(schema), or route it to POST, PUT or PATCH only.`,

@@ -1,16 +1,14 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { IrisError } from '../core/errors.js'
+import type { RequestPart } from '../http/route-schemas.js'
 import { Annotations, siteOf } from '../injection/annotations.js'
 import type { Key } from '../injection/token.js'
 import type { AnySchema } from '../schemas/dialects/index.js'
 import type { ArgumentCheck } from './checks.js'
 
-/** The keys of a route's schema that arguments come from. */
-export type Part = 'body' | 'querystring' | 'headers' | 'cookies' | 'params'
-
 export interface PartSource {
   kind: 'part'
-  part: Part
+  part: RequestPart
   /** One field of the part, or `undefined` for the whole. */
   name: string | undefined
   schema: AnySchema

@@ -1,5 +1,19 @@
 import type { FastifySchema } from 'fastify'
 import { isRecord } from '../core/helpers.js'
+import type { Location } from '../core/http-error.js'
+
+/** The keys of a route's `schema` that describe the request, in the order in which Fastify validates. */
+export const LOCATIONS = {
+  params: 'path',
+  body: 'body',
+  querystring: 'query',
+  headers: 'header',
+  cookies: 'cookie',
+} as const satisfies Record<string, Location>
+
+export type RequestPart = keyof typeof LOCATIONS
+
+export const REQUEST_PARTS = Object.keys(LOCATIONS) as RequestPart[]
 
 /** The schemas by media type, for a body or response that Fastify's `content` key describes. */
 export function contentOf(schema: unknown): Record<string, { schema: unknown }> | undefined {

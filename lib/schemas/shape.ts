@@ -50,12 +50,6 @@ export interface Library {
   lacksJsonSchema?: string
 }
 
-/** One of the schemas that share an object: that of one field, or with no key, that of several. */
-export interface Member {
-  key: string | undefined
-  shape: Shape
-}
-
 /** What a shape of any kind may have. */
 export interface Traits {
   /** Holds the bounds of the shape's own kind, its default and its annotations. */
@@ -68,8 +62,6 @@ export interface Traits {
   isOptional?: boolean
   /** Only on the outermost shape. */
   library?: Library
-  /** Only on the outermost shape, if one of the schemas that it joins has a `library`. */
-  members?: readonly Member[]
   /** Under a `library`: the value is not to be converted. */
   isUntyped?: boolean
   /** For the kind `string`: the regular expression that it must match. */

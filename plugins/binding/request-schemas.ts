@@ -1,15 +1,21 @@
-import type { FastifyRequest } from 'fastify'
 import {
   hasAppsCompiler,
   keptAsItIs,
   offerCompiler,
   setUpValidatorsFor,
 } from '../../lib/compat/route-schemas.js'
+import { kSharedParts, type SharedParts } from '../../lib/contracts/binding.js'
 import { mediaConfigOf } from '../../lib/contracts/media.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { once } from '../../lib/core/helpers.js'
 import { addRouteHooks } from '../../lib/http/hooks.js'
-import { contentOf, variantsOf } from '../../lib/http/route-schemas.js'
+import {
+  contentOf,
+  LOCATIONS,
+  REQUEST_PARTS,
+  variantsOf,
+  type RequestPart,
+} from '../../lib/http/route-schemas.js'
 import { allowBigIntsOn } from '../../lib/results/send.js'
 import type { Binder } from '../../lib/schemas/bind/binder.js'
 import {
@@ -24,7 +30,8 @@ import {
 } from '../../lib/schemas/dialects/index.js'
 import { checkStyles } from '../../lib/schemas/styles.js'
 import type { RouteSchemas } from './route-schemas.js'
-import { BIND, LOCATIONS, PARTS, type Part } from './sources.js'
+import { sharedPartBinder } from './shared-parts.js'
+import { partBinder, type BindPart } from './sources.js'
 import { bindingHook, validatorFor } from './validators.js'
 
 /** Takes over those request schemas of one route that are of TypeBox 0.34, or a controller's. Any other stays with Fastify. */
@@ -32,9 +39,9 @@ export class RequestSchemas {
   constructor(private readonly owner: RouteSchemas) {}
 
   /** Gives the parts that it binds. */
-  bind(): Part[] {
+  bind(): RequestPart[] {
     const { route, scope, schemas, isController } = this.owner
-    const ours = PARTS.filter((part) => schemas[part] !== undefined && this.#takes(part))
+    const ours = REQUEST_PARTS.filter((part) => schemas[part] !== undefined && this.#takes(part))
     // Fastify compiles no schema of cookies or of a socket's messages, but its Ajv may have rules for them.
     const needsSetUp = ours.includes('cookies') || 'wsHandler' in route
     if (ours.includes('headers')) {
@@ -53,12 +60,10 @@ export class RequestSchemas {
     offerCompiler(scope, route, 'validatorCompiler', ({ schema, httpPart }, isAppsOwn) => {
       const part = ours.find((each) => each === httpPart)
       if (part === undefined || (isAppsOwn && !this.#isOursAlone(part))) return undefined
-      if (!variantsOf((route.schema as Record<Part, unknown>)[part]).includes(schema)) return undefined
+      if (!variantsOf((route.schema as Record<RequestPart, unknown>)[part]).includes(schema)) return undefined
       if (inHook.includes(part)) return () => true
-      return validatorFor(
-        part,
-        this.#binder((part === 'headers' ? schemas.headers : schema) as AnySchema, part),
-      )
+      const written = (part === 'headers' ? schemas.headers : schema) as AnySchema
+      return validatorFor(() => this.#binder(written, part), part, this.#prepare(written, part))
     })
     if (!isController && ours.some((part) => mayGiveBigInt(variantsOf(schemas[part]), part === 'body')))
       allowBigIntsOn(route)
@@ -66,7 +71,7 @@ export class RequestSchemas {
   }
 
   /** On a plain route, the validator compiler of the route or the app comes first. Fastify never validates cookies. */
-  #takes(part: Part): boolean {
+  #takes(part: RequestPart): boolean {
     const { route, scope } = this.owner
     const variants = variantsOf(this.owner.schemas[part])
     if (part === 'cookies') return variants.every(isBuilt)
@@ -81,40 +86,49 @@ export class RequestSchemas {
   }
 
   /** No other compiler can bind a controller's argument, or apply a `Refine` or an `Upload`. */
-  #isOursAlone(part: Part): boolean {
+  #isOursAlone(part: RequestPart): boolean {
     const variants = variantsOf(this.owner.schemas[part])
     return this.owner.isController || mentionsRule(variants) || mentionsUpload(variants)
   }
 
-  #binder(schema: AnySchema, part: Part): () => Binder {
-    const binder = once(() => {
-      const made = this.owner.compiler.binder(schema, this.owner.place(part), this.owner.scope)
-      explained(this.owner.place(part), () => checkStyles(made.shape, LOCATIONS[part]))
-      const shapes = [made.shape, ...(made.shape.members ?? []).map(({ shape }) => shape)]
-      const reason = shapes.map(({ library }) => library?.lacksJsonSchema).find(Boolean)
-      const isJson =
-        part === 'body' &&
-        (mediaConfigOf(this.owner.route).consumes ?? []).every((each) => /json$/.test(each))
-      if (reason === undefined || isJson) return made
-      throw new IrisError('IRIS_SCHEMA', `${this.owner.place(part)} cannot be used: ${reason}.`)
-    })
-    this.owner.atStart(binder)
-    return binder
+  #binder(schema: AnySchema, part: RequestPart, isAlone = true): Binder {
+    const { compiler, route, scope } = this.owner
+    const place = this.owner.place(part)
+    const binder = compiler.binder(schema, place, scope)
+    explained(place, () => checkStyles(binder.shape, LOCATIONS[part]))
+    const reason = binder.shape.library?.lacksJsonSchema
+    if (reason === undefined) return binder
+    const isJson =
+      part === 'body' && (mediaConfigOf(route).consumes ?? []).every((each) => /json$/.test(each))
+    if (isJson && isAlone) return binder
+    throw new IrisError('IRIS_SCHEMA', `${place} cannot be used: ${reason}.`)
   }
 
-  #step(part: Part): (request: FastifyRequest) => Promise<void> | undefined {
+  /** The function that binds a part. It is made at the start, once all shared schemas are known. */
+  #prepare(schema: AnySchema, part: RequestPart): () => BindPart {
+    const shared = (this.owner.route.config?.[kSharedParts] as SharedParts | undefined)?.[part]
+    const bind = once(() => {
+      if (shared === undefined) return partBinder(part, this.#binder(schema, part))
+      // An `onRoute` hook may have put a schema with more rules in the place of the description.
+      const all = schema === shared.description ? shared.schemas : [...shared.schemas, schema]
+      return sharedPartBinder(
+        part,
+        all.map((each) => this.#binder(each, part, false)),
+      )
+    })
+    this.owner.atStart(bind)
+    return bind
+  }
+
+  #step(part: RequestPart): BindPart {
     const schema = this.owner.schemas[part]
-    const content = contentOf(schema)
-    if (content === undefined) {
-      const binder = this.#binder(schema as AnySchema, part)
-      return (request) => BIND[part](request, binder())
-    }
-    const binders = new Map(
-      Object.entries(content).map(([type, entry]) => [type, this.#binder(entry.schema as AnySchema, part)]),
+    const content = Object.entries(contentOf(schema) ?? { '': { schema } })
+    const binds = new Map(
+      content.map(([type, entry]) => [type, this.#prepare(entry.schema as AnySchema, part)]),
     )
-    const [first] = binders.values()
+    const [first] = binds.values()
     if (first === undefined)
       throw new IrisError('IRIS_SCHEMA', `${this.owner.place(part)} lists no media type.`)
-    return (request) => BIND[part](request, (binders.get(request.mediaType ?? '') ?? first)())
+    return (request) => (binds.get(request.mediaType ?? '') ?? first)()(request)
   }
 }

@@ -1,13 +1,13 @@
 import type { FastifyInstance, FastifySchema, RouteOptions } from 'fastify'
 import { interceptCompilers, type Offer } from '../../lib/compat/route-schemas.js'
 import { kOrigin, nameOfRoute } from '../../lib/contracts/routes.js'
+import type { RequestPart } from '../../lib/http/route-schemas.js'
 import type { SchemaCompiler } from '../../lib/schemas/compiler.js'
 import { isSchema, type AnySchema } from '../../lib/schemas/dialects/index.js'
 import { hasOnlyJsonTypes } from '../../lib/schemas/keywords.js'
-import type { Part } from './sources.js'
 import { validatorFor } from './validators.js'
 
-type Schemas = FastifySchema & Partial<Record<Part | 'query', unknown>>
+type Schemas = FastifySchema & Partial<Record<RequestPart | 'query', unknown>>
 
 /** The schemas of one route, with what both `RequestSchemas` and `ResponseSchemas` need to take them over. */
 export class RouteSchemas {
@@ -45,7 +45,7 @@ export function takeCompilers(app: FastifyInstance, compiler: SchemaCompiler): v
       hasStarted && !isAppsOwn && isSchema(schema) ? compile(schema) : undefined
   interceptCompilers(app, hasOnlyJsonTypes, {
     validatorCompiler: inHandler((schema) =>
-      validatorFor(undefined, () => compiler.binder(schema, 'The schema given to the request', app)),
+      validatorFor(() => compiler.binder(schema, 'The schema given to the request', app)),
     ),
     serializerCompiler: inHandler((schema) =>
       compiler.jsonWriter(schema, 'The schema given to the reply', app),

@@ -3,23 +3,11 @@ import { ObjectCounter } from '../../lib/codecs/codec.js'
 import { boundOf, parsedBodyOf } from '../../lib/contracts/binding.js'
 import { HttpError, ValidationError, type Issue, type Location } from '../../lib/core/http-error.js'
 import packages from '../../lib/core/packages.cjs'
+import { LOCATIONS, type RequestPart } from '../../lib/http/route-schemas.js'
 import { PendingValidation, ValidationFailure, type Binder } from '../../lib/schemas/bind/binder.js'
 import { isFields, type ValueMode } from '../../lib/schemas/values.js'
 import { unpacked } from './packed-fields.js'
 import { withSegments } from './path-lists.js'
-
-/** The keys of a route's `schema` that describe the request, in the order in which Fastify validates. */
-export const PARTS = ['params', 'body', 'querystring', 'headers', 'cookies'] as const
-
-export type Part = (typeof PARTS)[number]
-
-export const LOCATIONS: Record<Part, Location> = {
-  params: 'path',
-  body: 'body',
-  querystring: 'query',
-  headers: 'header',
-  cookies: 'cookie',
-}
 
 /** A file that is too large is 413, however it is found out. */
 export function refusalError(location: Location, issues: readonly Issue[]): HttpError {
@@ -28,16 +16,8 @@ export function refusalError(location: Location, issues: readonly Issue[]): Http
   return isTooLarge ? new HttpError(413, error.message, { problem: error.problem }) : error
 }
 
-/** With `mayWait`, the result may be a `PendingValidation`, which rejects where this would throw. */
-function bindOrThrow(
-  binder: Binder,
-  source: unknown,
-  mode: ValueMode,
-  location: Location,
-  mayWait = false,
-  budget?: () => ObjectCounter,
-): unknown {
-  const outcome = binder.bind(source, mode, mayWait, budget)
+/** Gives the value, or a `PendingValidation` that rejects where this would throw. */
+function orThrow(outcome: unknown, location: Location): unknown {
   return outcome instanceof PendingValidation
     ? new PendingValidation(outcome.outcome.then((settled) => valueOrThrow(settled, location)))
     : valueOrThrow(outcome, location)
@@ -64,40 +44,93 @@ export function bindBody(
   mode: ValueMode,
   mayWait: boolean,
 ): unknown {
+  return orThrow(bodyOutcome(request, binder, body, mode, mayWait), 'body')
+}
+
+function bodyOutcome(
+  request: FastifyRequest,
+  binder: Binder,
+  body: unknown,
+  mode: ValueMode,
+  mayWait: boolean,
+): unknown {
   const budget = (): ObjectCounter => new ObjectCounter(binder.maxObjects(request.routeOptions.bodyLimit))
-  const source = mode === 'form' ? unpacked(body, request, binder, 'body') : body
-  return bindOrThrow(binder, source, mode, 'body', mayWait, budget)
+  return binder.bind(mode === 'form' ? unpacked(body, request, binder, 'body') : body, mode, mayWait, budget)
 }
 
-function readParsedBody(request: FastifyRequest, binder: Binder, mayWait = false): unknown {
-  const mode = parsedBodyOf(request)?.decoded.mode
-  if (mode === undefined) boundOf(request).given = { body: request.body }
-  const misfit = mode === 'text' ? boundOf(request).misfit : undefined
-  if (misfit !== undefined) throw misfit
-  return bindBody(request, binder, request.body, mode ?? foreignDialect(request), mayWait)
+/** One part of a request. */
+export interface Source {
+  /** What the request holds, before any schema has changed it. */
+  raw: (request: FastifyRequest) => unknown
+  /** Gives what `Binder.bind` does. */
+  bind: (raw: never, request: FastifyRequest, binder: Binder, mayWait: boolean) => unknown
+  /** Puts the value where handlers find it. */
+  store: (request: FastifyRequest, value: unknown) => void
 }
 
-export function readQuery(request: FastifyRequest, binder: Binder, mayWait = false): unknown {
-  const query = unpacked(boundOf(request).rawQuery ?? request.query, request, binder, 'query')
-  return bindOrThrow(binder, query, 'form', 'query', mayWait)
+type Fields = Record<string, unknown>
+
+export const SOURCES: Record<RequestPart, Source> = {
+  params: {
+    raw: (request) => boundOf(request).rawParams ?? request.params,
+    bind(params: Fields, request, binder, mayWait) {
+      const fields = unpacked(declaredOf(params, binder, binder.keys()), request, binder, 'path')
+      return binder.bind(withSegments(fields, params, request, binder), 'text', mayWait)
+    },
+    store(request, value) {
+      const params = (boundOf(request).rawParams ??= request.params) as object
+      request.params = isFields(value) ? { ...params, ...value } : value
+    },
+  },
+  body: {
+    raw: (request) => request.body,
+    bind(body, request, binder, mayWait) {
+      const mode = parsedBodyOf(request)?.decoded.mode
+      if (mode === undefined) boundOf(request).given = { body: request.body }
+      const misfit = mode === 'text' ? boundOf(request).misfit : undefined
+      if (misfit !== undefined) throw misfit
+      return bodyOutcome(request, binder, body, mode ?? foreignDialect(request), mayWait)
+    },
+    store: (request, value) => (request.body = value),
+  },
+  querystring: {
+    raw: (request) => boundOf(request).rawQuery ?? request.query,
+    bind: (query, request, binder, mayWait) =>
+      binder.bind(unpacked(query, request, binder, 'query'), 'form', mayWait),
+    store(request, value) {
+      boundOf(request).rawQuery ??= request.query
+      request.query = value
+    },
+  },
+  headers: {
+    raw: (request) => request.headers,
+    bind(headers, request, binder, mayWait) {
+      const declared = declaredOf(headers, binder, binder.lowerCaseKeys())
+      return binder.bind(unpacked(declared, request, binder, 'header'), 'text', mayWait)
+    },
+    store: (request, value) => (boundOf(request).headers = value),
+  },
+  cookies: {
+    raw: (request) =>
+      (request as { cookies?: unknown }).cookies ?? packages.cookie().parse(request.headers.cookie ?? ''),
+    bind: (cookies, request, binder, mayWait) =>
+      binder.bind(unpacked(cookies, request, binder, 'cookie'), 'text', mayWait),
+    store: (request, value) => (boundOf(request).cookies = value),
+  },
 }
 
-export function readParams(request: FastifyRequest, binder: Binder, mayWait = false): unknown {
-  const params = (boundOf(request).rawParams ?? request.params) as Record<string, unknown>
-  const fields = unpacked(declaredOf(params, binder, binder.keys()), request, binder, 'path')
-  return bindOrThrow(binder, withSegments(fields, params, request, binder), 'text', 'path', mayWait)
+function readerOf(
+  part: RequestPart,
+): (request: FastifyRequest, binder: Binder, mayWait?: boolean) => unknown {
+  const { raw, bind } = SOURCES[part]
+  return (request, binder, mayWait = false) =>
+    orThrow(bind(raw(request) as never, request, binder, mayWait), LOCATIONS[part])
 }
 
-export function readHeaders(request: FastifyRequest, binder: Binder, mayWait = false): unknown {
-  const declared = declaredOf(request.headers, binder, binder.lowerCaseKeys())
-  return bindOrThrow(binder, unpacked(declared, request, binder, 'header'), 'text', 'header', mayWait)
-}
-
-export function readCookies(request: FastifyRequest, binder: Binder, mayWait = false): unknown {
-  const cookies =
-    (request as { cookies?: unknown }).cookies ?? packages.cookie().parse(request.headers.cookie ?? '')
-  return bindOrThrow(binder, unpacked(cookies, request, binder, 'cookie'), 'text', 'cookie', mayWait)
-}
+export const readParams = readerOf('params')
+export const readQuery = readerOf('querystring')
+export const readHeaders = readerOf('headers')
+export const readCookies = readerOf('cookies')
 
 /** A schema describes some headers or parameters, and the others are no mistake of the client's. */
 function declaredOf(all: Record<string, unknown>, binder: Binder, names: readonly string[]): unknown {
@@ -111,31 +144,17 @@ function declaredOf(all: Record<string, unknown>, binder: Binder, names: readonl
   return picked
 }
 
-type Store = (request: FastifyRequest, value: unknown) => void
+/** Binds one part of a request, and stores the value. It gives a promise only while an async rule runs. */
+export type BindPart = (request: FastifyRequest) => Promise<void> | undefined
 
-function binding(read: typeof readQuery, store: Store): BindPart {
-  return (request, binder) => {
-    const value = read(request, binder, true)
-    if (value instanceof PendingValidation) return value.outcome.then((settled) => store(request, settled))
-    store(request, value)
+export function partBinder(part: RequestPart, binder: Binder): BindPart {
+  const { raw, bind, store } = SOURCES[part]
+  const location = LOCATIONS[part]
+  return (request) => {
+    const outcome = bind(raw(request) as never, request, binder, true)
+    if (outcome instanceof PendingValidation)
+      return outcome.outcome.then((settled) => store(request, valueOrThrow(settled, location)))
+    store(request, valueOrThrow(outcome, location))
     return undefined
   }
-}
-
-/** It gives a promise only while an async rule runs. */
-type BindPart = (request: FastifyRequest, binder: Binder) => Promise<void> | undefined
-
-/** Binds one part of a request, and puts the value where handlers find it. */
-export const BIND: Record<Part, BindPart> = {
-  params: binding(readParams, (request, value) => {
-    const params = (boundOf(request).rawParams ??= request.params) as object
-    request.params = isFields(value) ? { ...params, ...value } : value
-  }),
-  body: binding(readParsedBody, (request, value) => (request.body = value)),
-  querystring: binding(readQuery, (request, value) => {
-    boundOf(request).rawQuery ??= request.query
-    request.query = value
-  }),
-  headers: binding(readHeaders, (request, value) => (boundOf(request).headers = value)),
-  cookies: binding(readCookies, (request, value) => (boundOf(request).cookies = value)),
 }

@@ -3,8 +3,9 @@ import { receivingRequest } from '../../lib/compat/route-schemas.js'
 import { toAjvError, type AjvError } from '../../lib/core/ajv-errors.js'
 import { toError } from '../../lib/core/errors.js'
 import { HttpError } from '../../lib/core/http-error.js'
+import type { RequestPart } from '../../lib/http/route-schemas.js'
 import { ValidationFailure, type Binder } from '../../lib/schemas/bind/binder.js'
-import { BIND, type Part } from './sources.js'
+import type { BindPart } from './sources.js'
 
 export interface Validator {
   (
@@ -18,13 +19,12 @@ export interface Validator {
  * A validator in Ajv's calling convention. Fastify hands it the request, which spares each
  * route a hook. `request.validateInput` hands it no request, and gets a plain verdict.
  */
-export function validatorFor(part: Part | undefined, binder: () => Binder): Validator {
-  const bind = part && BIND[part]
-  let made: Binder | undefined
+export function validatorFor(binder: () => Binder, part?: RequestPart, makeBind?: () => BindPart): Validator {
+  let bind: BindPart | undefined
   const validate: Validator = (value, context) => {
-    if (context === undefined || bind === undefined) return verdict(validate, binder(), part, value)
+    if (context === undefined || makeBind === undefined) return verdict(validate, binder(), part, value)
     try {
-      const pending = bind(context.parentData, (made ??= binder()))
+      const pending = (bind ??= makeBind())(context.parentData)
       return pending === undefined || (pending.catch(asServerFault) as unknown as SafePromiseLike<void>)
     } catch (error) {
       // Fastify makes a 500 of whatever a validator throws.
@@ -40,7 +40,12 @@ function asServerFault(error: unknown): never {
   throw error instanceof HttpError ? error : Object.assign(toError(error), { statusCode: 500 })
 }
 
-function verdict(validate: Validator, binder: Binder, part: Part | undefined, value: unknown): boolean {
+function verdict(
+  validate: Validator,
+  binder: Binder,
+  part: RequestPart | undefined,
+  value: unknown,
+): boolean {
   const outcome = binder.bind(value, part === undefined || part === 'body' ? 'typed' : 'form')
   const issues = outcome instanceof ValidationFailure ? outcome.issues : undefined
   validate.errors = issues?.map(toAjvError)
@@ -48,10 +53,7 @@ function verdict(validate: Validator, binder: Binder, part: Part | undefined, va
 }
 
 /** For the parts that cannot be bound from Fastify's validation step. */
-export function bindingHook(
-  steps: readonly ((request: FastifyRequest) => Promise<void> | undefined)[],
-  attachValidation: boolean,
-): preValidationHookHandler {
+export function bindingHook(steps: readonly BindPart[], attachValidation: boolean): preValidationHookHandler {
   function run(request: FastifyRequest, first: number, done: (error?: Error) => void): void {
     const fail = (error: unknown): void => {
       if (!attachValidation || !(error instanceof HttpError)) return done(toError(error))

@@ -5,7 +5,6 @@ import { generatedStepBuilder } from '../generate/steps.js'
 import { callsApp, type GeneratorStrategy } from '../generate/strategy.js'
 import { maxObjectsFor, type Limits } from '../limits.js'
 import {
-  aliasesOf,
   alternatives,
   defaultOf,
   descendants,
@@ -31,7 +30,7 @@ import { stepBuilder } from '../walk/steps.js'
 import { withAppKeywords } from './app-ajv.js'
 import { constraintsOf, type Vocabulary } from './constraints.js'
 import { nestKeys } from './form-keys.js'
-import { libraryBind, membersBind, type Bind } from './library.js'
+import { libraryBind, type Bind } from './library.js'
 import { scalarReader } from './scalars.js'
 
 export { PendingValidation, ValidationFailure }
@@ -72,16 +71,10 @@ export class Binder {
     }
     this.#makeStep = () => builder(strategy)(shape)
     for (const each of descendants(shape)) if (each.kind === 'object') checkAliases(each)
-    if (shape.library !== undefined) this.#delegate = libraryBind(shape, vocabulary, limits, builder)
-    else if (shape.members !== undefined) {
-      const members = shape.members.map(({ key, shape: own }) => {
-        const binder = new Binder(own, vocabulary, limits, builder)
-        const keys = key === undefined ? binder.keys() : [key, ...aliasesOf(own)]
-        return { key, shape: own, keys, bind: binder.#delegate ?? binder.bind.bind(binder) }
-      })
-      this.#delegate = membersBind(members, limits)
+    if (shape.library !== undefined) {
+      this.#delegate = libraryBind(shape, vocabulary, limits, builder)
+      return
     }
-    if (this.#delegate !== undefined) return
     // The start only looks for mistakes. Code is generated when a request first needs it.
     const stepFor = stepBuilder(strategy)
     for (const each of descendants(shape)) {

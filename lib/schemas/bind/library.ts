@@ -1,18 +1,19 @@
 // Binds by a schema that has a validator of its own. We only convert, and leave every verdict to that.
 import { IrisError } from '../../core/errors.js'
 import { once } from '../../core/helpers.js'
+import type { Issue } from '../../core/http-error.js'
 import { ReceivedFile } from '../../http/uploaded-file.js'
 import type { generatedStepBuilder } from '../generate/steps.js'
 import type { GeneratorStrategy } from '../generate/strategy.js'
 import type { Limits } from '../limits.js'
-import { aliasesOf, alternatives, descendants, takesBlank, type Shape } from '../shape.js'
-import { isBlank, isFields, toPlain, type ValueMode } from '../values.js'
+import { alternatives, descendants, type Library, type Shape } from '../shape.js'
+import { isFields, toPlain, type ValueMode } from '../values.js'
 import {
   FAIL,
   LazyBudget,
   MISFIT,
-  PendingValidation,
   pointerTo,
+  whenSettled,
   ValidationContext,
   ValidationFailure,
   type ObjectBudget,
@@ -100,59 +101,34 @@ function knownConstraints(shape: Shape, { findFormat }: Vocabulary): Constraint[
   }
 }
 
-/** One of the schemas that share a part of the request. */
-export interface BoundMember {
-  /** The one field that it takes, or `undefined` if it is an object of several. */
-  key: string | undefined
-  shape: Shape
-  /** The keys that it reads. */
-  keys: readonly string[]
-  bind: Bind
-}
-
-/** Binds each member by itself, without the keys that only the others read, and joins their values. */
-export function membersBind(members: readonly BoundMember[], limits: Limits): Bind {
-  const pickers = members.map(({ key, shape, keys }) => {
-    if (key === undefined) {
-      const foreign = members.flatMap((other) => other.keys).filter((each) => !keys.includes(each))
-      return (source: object) =>
-        Object.fromEntries(Object.entries(source).filter(([each]) => !foreign.includes(each)))
-    }
-    const [spellings, keepsBlank] = [[key, ...aliasesOf(shape)], takesBlank(shape)]
-    return (source: Record<string, unknown>, isText: boolean) => {
-      const given = spellings.find(
-        (each) => Object.hasOwn(source, each) && !(isText && !keepsBlank && isBlank(source[each])),
-      )
-      return given === undefined ? undefined : source[given]
-    }
-  })
-
-  function join(outcomes: unknown[]): unknown {
-    const issues = outcomes.flatMap((outcome, index) => {
-      if (!(outcome instanceof ValidationFailure)) return []
-      const { key } = members[index]!
-      const prefix = key === undefined ? '' : pointerTo(key)
-      return outcome.issues.map((issue) => ({ ...issue, pointer: prefix + issue.pointer }))
-    })
-    if (issues.length > 0) return new ValidationFailure(issues.slice(0, limits.errors))
-    const entries = outcomes.flatMap((value, index): [string, unknown][] => {
-      const { key } = members[index]!
-      return key === undefined ? Object.entries(value ?? {}) : value === undefined ? [] : [[key, value]]
-    })
-    return Object.fromEntries(entries)
-  }
-
-  return (source = {}, mode, mayWait) => {
-    if (!isFields(source))
-      return new ValidationFailure([{ pointer: '', keyword: 'type', message: 'Expected object' }])
-    const isText = mode === 'text' || mode === 'form'
-    const outcomes = members.map(({ bind }, index) =>
-      bind(pickers[index]!(source, isText), isText ? 'text' : mode, mayWait),
-    )
-    if (!outcomes.some((each) => each instanceof PendingValidation)) return join(outcomes)
-    const all = outcomes.map((each) =>
-      each instanceof PendingValidation ? each.outcome : Promise.resolve(each),
-    )
-    return new PendingValidation(Promise.all(all).then(join))
+/** The validator of an object whose fields each have their own. It leaves out any other key. */
+export function fieldsLibrary(fields: readonly (readonly [key: string, library: Library])[]): Library {
+  return {
+    lacksJsonSchema: fields.map(([, library]) => library.lacksJsonSchema).find(Boolean),
+    compile(findFormat, limits) {
+      const validators = fields.map(([key, { compile }]) => ({ key, validate: compile(findFormat, limits) }))
+      function join(outcomes: unknown[]): unknown {
+        const object: Record<string, unknown> = {}
+        const issues: Issue[] = []
+        outcomes.forEach((outcome, index) => {
+          const { key } = validators[index]!
+          if (outcome instanceof ValidationFailure)
+            issues.push(
+              ...outcome.issues.map((each) => ({ ...each, pointer: pointerTo(key) + each.pointer })),
+            )
+          else if (outcome !== undefined) object[key] = outcome
+        })
+        return issues.length > 0 ? new ValidationFailure(issues.slice(0, limits)) : object
+      }
+      return (source = {}, mayWait) => {
+        if (!isFields(source))
+          return new ValidationFailure([{ pointer: '', keyword: 'type', message: 'Expected object' }])
+        const valueOf = (key: string): unknown => (Object.hasOwn(source, key) ? source[key] : undefined)
+        return whenSettled(
+          validators.map(({ key, validate }) => validate(valueOf(key), mayWait)),
+          join,
+        )
+      }
+    },
   }
 }

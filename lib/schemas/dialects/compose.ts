@@ -1,22 +1,11 @@
-// Builds the schemas of a request's parts out of those of a method's arguments.
+// Makes the schemas that bind a part of a request out of those of a method's arguments.
+import { fieldsLibrary } from '../bind/library.js'
 import type { Keywords } from '../shape.js'
-import { convert } from './adopt.js'
 import { kLibrary, withLibrary, type LibraryOf } from './library.js'
-import { dereferenced, kCannotWrite } from './standard.js'
+import { dereferenced } from './standard.js'
 import { fromJsonSchema, kForeign, kKind, kOptional, kRules, kTransform } from './typebox.js'
 import { respell } from './typebox1.js'
 import type { OwnSchema } from './types.js'
-
-/** Marks an intersection in which a part says nothing about the fields that the other parts declare. */
-export const kSideBySide = Symbol('side by side')
-/** On the schema of a part: the schemas that share it, where one has its own validator and so cannot be merged. */
-export const kMembers = Symbol('members')
-
-/** What one argument takes of a part: a field, or with no name, the fields that its schema declares. */
-export interface Share {
-  name: string | undefined
-  schema: OwnSchema
-}
 
 const keywordsOf = (schema: OwnSchema): Keywords => schema as object as Keywords
 
@@ -59,41 +48,31 @@ export function outerStepsOf(schema: OwnSchema): OwnSchema | undefined {
     : fromJsonSchema({ [kRules]: rules, [kTransform]: transform })
 }
 
-/** Whether the value of a schema, as the user wrote it, may be other than the fields that it declares. */
-export function transformsWhole(written: unknown): boolean {
-  const adopted = convert(written, 'input')
-  if (!(kLibrary in adopted)) return kTransform in adopted
-  // With no JSON Schema nothing can be told, and binding reports that.
-  if (Object.keys(adopted).length === 0) return false
-  const keysOf = ({ properties }: Keywords): string =>
-    Object.keys(properties ?? {})
-      .sort()
-      .join()
-  const [input, output] = [dereferenced(adopted), dereferenced(convert(written, 'output'))]
-  return keysOf(input) !== keysOf(output) || (kCannotWrite in output && output.properties === undefined)
+/**
+ * The object of single fields, which must all have a validator of their own or all lack one. With `mayBeAbsent`,
+ * the object may be, if no field is required.
+ */
+export function objectOfFields(properties: Record<string, OwnSchema>, mayBeAbsent: boolean): OwnSchema {
+  const plain = objectOf(properties)
+  const object = mayBeAbsent && plain.required === undefined ? { ...plain, default: {} } : plain
+  if (!Object.values(properties).some((field) => kLibrary in field)) return object
+  const libraryOf: LibraryOf = (shared) =>
+    fieldsLibrary(
+      Object.entries(properties).map(([key, field]) => [
+        key,
+        (keywordsOf(field)[kLibrary] as LibraryOf)(shared),
+      ]),
+    )
+  return withLibrary(keywordsOf(object), libraryOf)
 }
 
-/** One schema for a part that several arguments share. With `mayBeAbsent`, a part with no required field may be. */
-export function joinShares(shares: readonly Share[], mayBeAbsent: boolean): OwnSchema {
-  const objectFor = (list: readonly Share[]): Share[] => {
-    if (list.length === 0) return []
-    const object = objectOf(Object.fromEntries(list.map(({ name, schema }) => [name!, schema])))
-    const isOptional = mayBeAbsent && object.required === undefined
-    return [{ name: undefined, schema: isOptional ? { ...object, default: {} } : object }]
-  }
-  const wholes = shares.filter(({ name }) => name === undefined)
-  const named = shares.filter(({ name }) => name !== undefined)
-  const allOf = [...wholes, ...objectFor(named)].map(({ schema }) => schema)
-  const type = allOf.every((each) => each.type === 'object') && { type: 'object' }
-  const joined = allOf.length === 1 ? allOf[0]! : ofKind('Intersect', { ...type, allOf, [kSideBySide]: true })
-  const hasLibrary = ({ schema }: Share): boolean => kLibrary in schema
-  if (!shares.some(hasLibrary) || joined === shares[0]!.schema) return joined
-  const members = [
-    ...wholes,
-    ...named.filter(hasLibrary),
-    ...objectFor(named.filter((each) => !hasLibrary(each))),
-  ]
-  return { ...joined, [kMembers]: members }
+/** A schema that describes all that several schemas read of one part, for other plugins. It binds nothing. */
+export function describeAll(schemas: readonly OwnSchema[]): OwnSchema {
+  const allOf = schemas.map((schema) => ({ ...schema, [kTransform]: undefined }))
+  return ofKind('Intersect', {
+    ...(schemas.every(({ type }) => type === 'object') && { type: 'object' }),
+    allOf,
+  })
 }
 
 const objects = new Map<string, OwnSchema>()

@@ -4,7 +4,6 @@ import { toMediaType, typeOfExtension } from '../../http/media-types.js'
 import type { UploadedFile } from '../../http/uploaded-file.js'
 import { schemasIn } from '../keywords.js'
 import type { Keywords, Rule, UploadRules, Verdict } from '../shape.js'
-import { kMembers } from './compose.js'
 import { kLibrary } from './library.js'
 import { isStandard } from './standard.js'
 import { fromJsonSchema, isSchema, kKind, kOptional, kRules, kTransform, kUpload } from './typebox.js'
@@ -126,9 +125,9 @@ export function isBuilt(schema: unknown): schema is AnySchema {
   return isSchema(schema) || isTypeBox1(schema) || isStandard(schema)
 }
 
-/** Whether an adopted schema, or a member of it, is validated by its own library. */
+/** Whether an adopted schema is validated by its own library. */
 export function hasOwnValidator(schema: unknown): boolean {
-  return isSchema(schema) && (kLibrary in schema || kMembers in schema)
+  return isSchema(schema) && kLibrary in schema
 }
 
 /** Whether the whole value may be absent. Of a Standard Schema, only its library knows. */

@@ -15,13 +15,11 @@ type ObjectShape = ShapeOf<'object'>
 
 /**
  * One shape for an intersection. Objects are merged, since each part alone would drop the keys of the
- * others. A union is multiplied out, so that each branch is merged with the rest. With `isSideBySide`,
- * a part's patterns and `additionalProperties` do not apply to the fields of the other parts.
+ * others. A union is multiplied out, so that each branch is merged with the rest.
  */
-export function intersect(parts: readonly Shape[], unevaluated: Rest, isSideBySide: boolean): Shape {
+export function intersect(parts: readonly Shape[], unevaluated: Rest): Shape {
   if (parts.length === 1 && unevaluated === 'drop') return parts[0]!
-  const merged = parts.reduce((a, b) => (isSideBySide ? merge(a, b, true) : both(a, b)), ANY)
-  return withUnevaluated(merged, unevaluated)
+  return withUnevaluated(parts.reduce(both, ANY), unevaluated)
 }
 
 /** Applies `unevaluatedProperties` to the keys that no part declares. */
@@ -50,19 +48,18 @@ const merges = new WeakMap<Shape, WeakMap<Shape, Shape>>()
 /** Each pair is merged once, or two recursive schemas would merge without end. */
 function both(left: Shape, right: Shape): Shape {
   const known = merges.get(left) ?? merges.set(left, new WeakMap()).get(left)!
-  return known.get(right) ?? known.set(right, merge(left, right, false)).get(right)!
+  return known.get(right) ?? known.set(right, merge(left, right)).get(right)!
 }
 
-function merge(left: Shape, right: Shape, isSideBySide: boolean): Shape {
+function merge(left: Shape, right: Shape): Shape {
   const [a, b] = [opened(left), opened(right)]
-  const next = (x: Shape, y: Shape): Shape => (isSideBySide ? merge(x, y, true) : both(x, y))
   if (takesAll(a)) return b
   if (takesAll(b)) return a
-  if (a.kind === 'union') return { ...a, branches: a.branches.map((branch) => next(branch, b)) }
-  if (b.kind === 'union') return { ...b, branches: b.branches.map((branch) => next(a, branch)) }
-  if (a.kind === 'all') return { ...a, parts: a.parts.with(0, next(a.parts[0]!, b)) }
-  if (b.kind === 'all') return { ...b, parts: b.parts.with(0, next(a, b.parts[0]!)) }
-  if (a.kind === 'object' && b.kind === 'object') return mergeObjects(a, b, isSideBySide)
+  if (a.kind === 'union') return { ...a, branches: a.branches.map((branch) => both(branch, b)) }
+  if (b.kind === 'union') return { ...b, branches: b.branches.map((branch) => both(a, branch)) }
+  if (a.kind === 'all') return { ...a, parts: a.parts.with(0, both(a.parts[0]!, b)) }
+  if (b.kind === 'all') return { ...b, parts: b.parts.with(0, both(a, b.parts[0]!)) }
+  if (a.kind === 'object' && b.kind === 'object') return mergeObjects(a, b)
   const isPlain = a.transform === undefined && b.transform === undefined
   if (a.kind === 'array' && b.kind === 'array' && isPlain)
     return { ...a, ...mergeTraits(a, b), item: bothLater(a.item, b.item) }
@@ -113,13 +110,13 @@ function joined<Item>(...lists: (readonly Item[] | undefined)[]): Item[] | undef
   return items.length > 0 ? items : undefined
 }
 
-function mergeObjects(a: ObjectShape, b: ObjectShape, isSideBySide: boolean): Shape {
+function mergeObjects(a: ObjectShape, b: ObjectShape): Shape {
   if (a.transform !== undefined || b.transform !== undefined)
     throw new Error('a part of an intersection has a Transform. Put it on the fields, or on the whole')
   const keys = new Set([...a.fields, ...b.fields].map(({ key }) => key))
   const fields = [...keys].map((key) => {
     const declared = [...a.fields, ...b.fields].filter((field) => field.key === key)
-    const silent = [a, b].filter((part) => !isSideBySide && !part.fields.some((field) => field.key === key))
+    const silent = [a, b].filter((part) => !part.fields.some((field) => field.key === key))
     const shapes = [...declared.map(({ shape }) => shape), ...silent.flatMap((part) => membersOf(part, key))]
     return { key, shape: shapes.reduce(bothLater), required: declared.some(({ required }) => required) }
   })
@@ -133,9 +130,7 @@ function mergeObjects(a: ObjectShape, b: ObjectShape, isSideBySide: boolean): Sh
   return {
     kind: 'object',
     ...traits,
-    assertions: isSideBySide
-      ? traits.assertions
-      : joined(traits.assertions, closedKeys(a, b), closedKeys(b, a)),
+    assertions: joined(traits.assertions, closedKeys(a, b), closedKeys(b, a)),
     fields,
     isBare,
     patterns: [...patternsWith(a, b), ...patternsWith(b, a).filter(([pattern]) => !valueFor(a, pattern))],

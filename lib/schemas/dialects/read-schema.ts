@@ -7,13 +7,11 @@ import {
   unlinked,
   type Keywords,
   type LeafKind,
-  type Member,
   type Rest,
   type Shape,
 } from '../shape.js'
 import { keyPattern, needsUnicode } from '../text.js'
 import { assertionsOf, refuseUnreadable } from './assertions.js'
-import { kMembers, kSideBySide, type Share } from './compose.js'
 import { compute, isComputed } from './computed.js'
 import { bothLater, intersect, withUnevaluated } from './intersect.js'
 import { kLibrary, kOpenTuple, kValidatedByLibrary, type LibraryOf } from './library.js'
@@ -41,11 +39,8 @@ export function readSchema(root: object, shared: SharedSchemas): Shape {
   const shape = new SchemaReader(shared).read(root)
   // This follows every link, so a reference that leads nowhere fails here and not in a request.
   for (const each of descendants(shape)) refuseEmptyCycle(each)
-  const { [kLibrary]: library, [kMembers]: members } = root as Keywords
-  if (library !== undefined) return { ...shape, library: (library as LibraryOf)(shared) }
-  if (members === undefined) return shape
-  const read = ({ name, schema }: Share): Member => ({ key: name, shape: readSchema(schema, shared) })
-  return { ...shape, members: (members as Share[]).map(read) }
+  const library = (root as Keywords)[kLibrary] as LibraryOf | undefined
+  return library === undefined ? shape : { ...shape, library: library(shared) }
 }
 
 export function refuseEmptyCycle(shape: Shape, trail: readonly Shape[] = []): void {
@@ -194,7 +189,7 @@ export class SchemaReader {
       // TypeBox says `type: 'object'` of every intersection of objects, which must not open it to other keys.
       if (typed !== undefined && (type !== 'object' || parts.every((part) => unlinked(part).kind === 'any')))
         parts.push(typed)
-      return intersect(parts, unevaluated, kSideBySide in schema)
+      return intersect(parts, unevaluated)
     }
     return { kind: 'link', schema, target: once(target) }
   }

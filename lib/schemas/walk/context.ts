@@ -22,6 +22,14 @@ export class PendingValidation {
   }
 }
 
+/** Joins several outcomes: at once, or as a `PendingValidation` if one of them is. */
+export function whenSettled(outcomes: unknown[], join: (settled: unknown[]) => unknown): unknown {
+  if (!outcomes.some((each) => each instanceof PendingValidation)) return join(outcomes)
+  // Each value is boxed, since it may itself be a promise.
+  const boxes = outcomes.map(async (each) => [each instanceof PendingValidation ? await each.outcome : each])
+  return new PendingValidation(Promise.all(boxes).then((all) => join(all.map(([each]) => each))))
+}
+
 /** While converting, a value of the wrong type counts against a union's branch as this many dropped keys. */
 export const MISFIT = 1000
 

@@ -351,7 +351,6 @@ t.test("Zod's own spellings", async (t) => {
   const params = await taking(t, [Params(z.object({ id: z.int() }))], { path: '/:id' })
   t.strictSame(await params({ url: '/7' }), [7, { id: 7 }])
   t.strictSame(await (await taking(t, [Body(z.object({}).optional())]))(), [undefined])
-  await stops(t, [Query(z.object({ a: z.string() }).transform(({ a }) => a)), Query('q')], /only source/)
 })
 
 t.test("ArkType's File", async (t) => {
