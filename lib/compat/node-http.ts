@@ -1,9 +1,10 @@
 // Relies on: a socket of Node's HTTP/1 server shows its parser and current response, and a TLS socket
 // the TCP socket under it; `shouldKeepAlive` decides a response's Connection header; a server keeps its
 // options as properties that may be changed; its `close` calls `closeIdleConnections`; and it
-// begins to enforce its request timeouts at its 'listening' event.
+// begins to enforce its request timeouts at its 'listening' event. A socket remembers its peer's address once
+// that has been read. Fastify serves through a listener for 'request', which may be taken off and put back.
 // Reading this state at shutdown spares every request a listener.
-import type { IncomingMessage, ServerResponse } from 'node:http'
+import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http'
 import { Socket, type Server } from 'node:net'
 import { IrisError } from '../core/errors.js'
 import { once } from '../core/helpers.js'
@@ -112,4 +113,28 @@ export function disableIdleClosing(server: HttpServer): { closeIdle: () => void;
   const original = server.closeIdleConnections?.bind(server)
   server.closeIdleConnections = () => undefined
   return { closeIdle: () => original?.(), restore: () => (server.closeIdleConnections = original) }
+}
+
+/** Lets a request reach the server's listeners only if it passes the test. Returns a callback that ends this. */
+export function gateRequests(
+  server: HttpServer,
+  admits: (request: IncomingMessage, response: ServerResponse) => boolean,
+): () => void {
+  const handlers = server.listeners('request') as RequestListener[]
+  const gate: RequestListener = (request, response) => {
+    if (admits(request, response)) for (const handler of handlers) handler.call(server, request, response)
+  }
+  server.removeAllListeners('request').on('request', gate)
+  return () => {
+    server.off('request', gate)
+    for (const handler of handlers) server.on('request', handler)
+  }
+}
+
+/**
+ * Node cannot read a peer's address after a reset. Code that counts by `request.ip` would then fail, or count a
+ * client as another. So a connection whose address is gone already is dropped. A Unix socket has none at either end.
+ */
+export function cachePeerAddress(socket: Socket): void {
+  if (socket.remoteAddress === undefined && socket.localAddress !== undefined) socket.destroy()
 }

@@ -7,6 +7,8 @@ import { isRecord } from './helpers.js'
 export interface Rule {
   expected: string
   test: (value: unknown) => boolean
+  /** The JSON Schema of those of its values that a configuration file can hold, if there are any. */
+  schema?: object
 }
 
 /** A rule for every key of an options type, so that the compiler keeps the two in step. */
@@ -15,14 +17,18 @@ export type Rules<Options> = { readonly [Key in keyof Options]-?: Rule }
 /** A number of bytes, or text such as `'512kb'` or `'10mb'` (1 kb is 1,024 bytes). */
 export type Size = number | string
 
-export const rule = (expected: string, test: Rule['test']): Rule => ({ expected, test })
+export const rule = (expected: string, test: Rule['test'], schema?: object): Rule => ({
+  expected,
+  test,
+  schema,
+})
 
 export const is = {
   anything: rule('anything', () => true),
-  boolean: rule('true or false', (value) => typeof value === 'boolean'),
-  string: rule('a string', (value) => typeof value === 'string'),
+  boolean: rule('true or false', (value) => typeof value === 'boolean', { type: 'boolean' }),
+  string: rule('a string', (value) => typeof value === 'string', { type: 'string' }),
   function: rule('a function', (value) => typeof value === 'function'),
-  object: rule('an object', isRecord),
+  object: rule('an object', isRecord, { type: 'object' }),
   array: rule('a list', Array.isArray),
   regexp: rule('a RegExp', (value) => value instanceof RegExp),
   size: rule("a number of bytes, or text such as '10mb'", (value) => !Number.isNaN(toBytes(value as Size))),
@@ -32,14 +38,20 @@ export const is = {
         ? `a whole number of at least ${min}`
         : `a whole number from ${min} to ${max}`,
       (value) => Number.isInteger(value) && (value as number) >= min && (value as number) <= max,
+      { type: 'integer', minimum: min, maximum: max },
     ),
   /** Node runs a longer timer after 1 ms. */
   milliseconds: rule(
     'a number of milliseconds from 0 to 2147483647',
     (value) => typeof value === 'number' && value >= 0 && value <= 0x7fffffff,
+    { type: 'number', minimum: 0, maximum: 0x7fffffff },
   ),
   oneOf: (...values: readonly unknown[]): Rule =>
-    rule(values.map((value) => JSON.stringify(value)).join(' or '), (value) => values.includes(value)),
+    rule(
+      values.map((value) => JSON.stringify(value)).join(' or '),
+      (value) => values.includes(value),
+      anyOf(values.map((value) => ({ const: value }))),
+    ),
   listOf: (item: Rule): Rule =>
     rule(`a list, each item ${item.expected}`, (value) => Array.isArray(value) && value.every(item.test)),
   mapOf: (item: Rule): Rule =>
@@ -48,9 +60,15 @@ export const is = {
       (value) => isRecord(value) && Object.values(value).every(item.test),
     ),
   either: (...rules: readonly Rule[]): Rule =>
-    rule(rules.map(({ expected }) => expected).join(', or '), (value) =>
-      rules.some(({ test }) => test(value)),
+    rule(
+      rules.map(({ expected }) => expected).join(', or '),
+      (value) => rules.some(({ test }) => test(value)),
+      anyOf(rules.flatMap(({ schema }) => schema ?? [])),
     ),
+}
+
+function anyOf(schemas: readonly { anyOf?: object[]; const?: unknown }[]): object | undefined {
+  return schemas.length > 1 ? { anyOf: schemas.flatMap((each) => each.anyOf ?? each) } : schemas[0]
 }
 
 /**
@@ -122,7 +140,7 @@ export const isGuardOption = rule(
 export type FilePath = string | URL
 
 export const isFilePath = is.either(
-  rule('a path', (value) => typeof value === 'string' && value !== ''),
+  rule('a path', (value) => typeof value === 'string' && value !== '', is.string.schema),
   rule('a file: URL', (value) => value instanceof URL && value.protocol === 'file:'),
 )
 

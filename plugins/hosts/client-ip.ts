@@ -1,20 +1,9 @@
 import type { onRequestHookHandler } from 'fastify'
 import type { Socket } from 'node:net'
-import { checkOptions, is, rule, type Rules } from '../../lib/core/options.js'
+import { checkOptions } from '../../lib/core/options.js'
 import { addressTest } from '../../lib/http/addresses.js'
 import { addressBeforePort, addressIn } from '../../lib/http/forwarded.js'
-import type { ClientIpOptions } from './options.js'
-
-const rules: Rules<ClientIpOptions> = {
-  header: rule(
-    "the name of a header that holds one address. For X-Forwarded-For, use Fastify's trustProxy",
-    (value) => typeof value === 'string' && /^(?!(x-forwarded-for|forwarded)$)[\w-]+$/i.test(value),
-  ),
-  trusted: rule(
-    'a list of at least one address or range',
-    (value) => is.listOf(is.string).test(value) && (value as string[]).length > 0,
-  ),
-}
+import { clientIpRules, type ClientIpOptions } from './options.js'
 
 /**
  * Some proxies add the client's port to `X-Forwarded-For`. Fastify would keep it in `request.ip`, so that each
@@ -35,7 +24,7 @@ export const dropForwardedPorts: onRequestHookHandler = function dropForwardedPo
 
 /** Sets `request.ip` from the header, where a trusted peer has sent one address in it. A port is dropped. */
 export function clientIpHook(options: ClientIpOptions): onRequestHookHandler {
-  checkOptions('hosts, clientIp', options, rules, ['header', 'trusted'])
+  checkOptions('hosts, clientIp', options, clientIpRules, ['header', 'trusted'])
   const header = options.header.toLowerCase()
   // CloudFront always adds the port, and puts no brackets around an IPv6 address.
   const read = header === 'cloudfront-viewer-address' ? addressBeforePort : addressIn

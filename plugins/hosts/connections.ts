@@ -1,11 +1,13 @@
-import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http'
+import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Http2Session } from 'node:http2'
 import type { Server, Socket } from 'node:net'
 import { Server as TlsServer } from 'node:tls'
 import {
+  cachePeerAddress,
   currentResponse,
   disableIdleClosing,
   finalResponse,
+  gateRequests,
   setKeepAlive,
   speaksHttp1,
   tcpSocketOf,
@@ -84,17 +86,11 @@ export class Connections {
       this.#isClosing = true
       listener.close(() => (this.#isClosing = false))
     }
-    const handlers = server.listeners('request') as RequestListener[]
-    const gate: RequestListener = (request, response) => {
-      if (this.#admits(request, response))
-        for (const handler of handlers) handler.call(server, request, response)
-    }
-    server.removeAllListeners('request').on('request', gate)
+    const removeGate = gateRequests(server, (request, response) => this.#admits(request, response))
     return () => {
       this.#isDraining = false
       restore()
-      server.off('request', gate)
-      for (const handler of handlers) server.on('request', handler)
+      removeGate()
     }
   }
 
@@ -152,14 +148,6 @@ export class Connections {
     markLast(connection, response)
     return true
   }
-}
-
-/**
- * Node remembers a peer's address once it has been read, and cannot read it after a reset. Code that
- * counts by `request.ip` would then fail, or count a client as another. A Unix socket has no address at either end.
- */
-function cachePeerAddress(socket: Socket): void {
-  if (socket.remoteAddress === undefined && socket.localAddress !== undefined) socket.destroy()
 }
 
 function markLast(connection: Connection, response: ServerResponse): void {

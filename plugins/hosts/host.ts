@@ -1,8 +1,10 @@
 import type { RequestListener } from 'node:http'
-import type { Server } from 'node:net'
+import { Server } from 'node:net'
 import type { TlsOptions as NodeTlsOptions } from 'node:tls'
+import { isRecord } from '../../lib/core/helpers.js'
+import { is, isFilePath, rule, type Rules } from '../../lib/core/options.js'
 import type { ListenEvent } from '../../lib/http/addresses.js'
-import type { HostSettings } from './options.js'
+import { MAX_TIMER, settingRules, textRule, type HostSettings } from './options.js'
 
 /** Where a host listens. */
 export interface HostAddress extends ListenEvent {
@@ -87,3 +89,89 @@ export interface HostFields extends Common {
   tls?: TlsOptions
   autoTls?: AutoTlsOptions
 }
+
+const OCTAL_MODE = /^(0o?)?[0-7]{3}$/
+
+export const isAddress = rule(
+  "an address such as ':8080', or a port",
+  (value) => /^(string|number)$/.test(typeof value),
+  {
+    anyOf: [
+      is.integer(0, 65535).schema,
+      {
+        type: 'string',
+        pattern: String.raw`^((\[[^\]]+\]|[\w.-]*):)?\d{1,5}$`,
+        errorMessage: "Expected an address such as ':8080', '127.0.0.1:8080' or '[::1]:8080'",
+      },
+    ],
+  },
+)
+const isPem = is.either(
+  rule('PEM as text or bytes', (value) => value instanceof Uint8Array),
+  isFilePath,
+)
+
+export const hostRules: Rules<HostFields> = {
+  addr: isAddress,
+  unix: textRule('a path', /./s),
+  mode: rule(
+    "permissions such as 0o660 or '660'",
+    (value) => (typeof value === 'string' ? OCTAL_MODE.test(value) : is.integer(0, 0o777).test(value)),
+    // In a file, the number 660 would be decimal.
+    {
+      type: 'string',
+      pattern: OCTAL_MODE.source,
+      errorMessage: "Expected permissions as text, such as '660'",
+    },
+  ),
+  fd: is.integer(0, MAX_TIMER),
+  server: rule(
+    'a server of node:net, node:tls, node:http, node:https or node:http2',
+    (value) => value instanceof Server,
+  ),
+  tls: is.object,
+  autoTls: is.object,
+  tunnel: rule(
+    'an object with the methods open and close',
+    (value) => isRecord(value) && typeof value.open === 'function' && typeof value.close === 'function',
+  ),
+  ...settingRules,
+}
+
+const secureRules: Rules<SecureOptions> = {
+  http2: is.boolean,
+  redirect: is.either(isAddress, is.oneOf(false)),
+  redirectPort: is.integer(1, 65535),
+  options: rule(
+    "an object of Node's TLS options, without key, cert, pfx and passphrase",
+    (value) => isRecord(value) && !['key', 'cert', 'pfx', 'passphrase'].some((key) => key in value),
+    is.object.schema,
+  ),
+}
+
+export const tlsRules: Rules<TlsOptions> = {
+  key: isPem,
+  cert: isPem,
+  passphrase: is.string,
+  reload: is.milliseconds,
+  ...secureRules,
+}
+
+export const autoTlsRules: Rules<AutoTlsOptions> = {
+  domains: rule(
+    'a list of 1 to 100 names',
+    (value) => is.listOf(is.string).test(value) && is.integer(1, 100).test((value as string[]).length),
+    { type: 'array', items: is.string.schema, minItems: 1 },
+  ),
+  email: textRule('an email address', /^[^\s@]+@[^\s@]+$/),
+  cacheDir: isFilePath,
+  directoryUrl: rule(
+    'an https: URL',
+    (value) => typeof value === 'string' && value.startsWith('https://') && URL.canParse(value),
+    is.string.schema,
+  ),
+  directoryCa: isPem,
+  ...secureRules,
+}
+
+export const REQUIRED = { tls: ['key', 'cert'], autoTls: ['domains', 'cacheDir'] } as const

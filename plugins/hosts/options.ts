@@ -1,4 +1,4 @@
-import { is, rule, type Rules } from '../../lib/core/options.js'
+import { is, rule, type Rule, type Rules } from '../../lib/core/options.js'
 import type { HostAddress } from './host.js'
 
 /** In milliseconds, with 0 for none. Each defaults to what the Fastify instance has. */
@@ -78,7 +78,8 @@ export interface ShutdownOptions {
 
 export const MAX_TIMER = 0x7fffffff
 
-export const OCTAL_MODE = /^(0o?)?[0-7]{3}$/
+export const textRule = (expected: string, pattern: RegExp): Rule =>
+  rule(expected, (value) => typeof value === 'string' && pattern.test(value), is.string.schema)
 
 export const defaults = {
   shutdownTimeout: 10_000,
@@ -96,25 +97,21 @@ export const timeoutRules: Rules<Timeouts> = {
   http2SessionTimeout: is.integer(0, MAX_TIMER),
 }
 
-export const limitRules: Rules<ConnectionLimits> = {
-  maxConnections: is.integer(0),
-  maxConnectionsPerIp: is.integer(0),
-}
-
 export const settingRules: Rules<HostSettings> = {
   ...timeoutRules,
-  ...limitRules,
+  maxConnections: is.integer(0),
+  maxConnectionsPerIp: is.integer(0),
   reusePort: is.boolean,
-  altSvc: rule(
+  altSvc: textRule(
     `an Alt-Svc value such as 'h3=":443"; ma=86400', or 'clear'`,
-    (value) => typeof value === 'string' && /^(clear|[\w%.-]+="[!#-~]*:\d+"[ -~]*)$/.test(value),
+    /^(clear|[\w%.-]+="[!#-~]*:\d+"[ -~]*)$/,
   ),
   onServe: is.function,
   onError: is.function,
   onShutdown: is.function,
 }
 
-const isPath = rule("a path such as '/ready'", (value) => typeof value === 'string' && value[0] === '/')
+const isPath = textRule("a path such as '/ready'", /^\//)
 
 export const rules: Rules<HostsOptions> = {
   ...settingRules,
@@ -132,3 +129,15 @@ export const rules: Rules<HostsOptions> = {
 }
 
 export const shutdownRules: Rules<ShutdownOptions> = { timeout: is.milliseconds, delay: is.milliseconds }
+
+export const clientIpRules: Rules<ClientIpOptions> = {
+  header: textRule(
+    "the name of a header that holds one address. For X-Forwarded-For, use Fastify's trustProxy",
+    /^(?!(x-forwarded-for|forwarded)$)[\w-]+$/i,
+  ),
+  trusted: rule(
+    'a list of at least one address or range',
+    (value) => is.listOf(is.string).test(value) && (value as string[]).length > 0,
+    { type: 'array', items: is.string.schema, minItems: 1 },
+  ),
+}

@@ -1,9 +1,16 @@
 import { isIPv6, Server } from 'node:net'
 import { IrisError } from '../../lib/core/errors.js'
-import { isRecord } from '../../lib/core/helpers.js'
-import { checkOptions, is, isFilePath, rule, type Rules } from '../../lib/core/options.js'
-import type { AutoTlsOptions, Host, HostFields, HostFunction, SecureOptions, TlsOptions } from './host.js'
-import { MAX_TIMER, OCTAL_MODE, settingRules, type HostsOptions } from './options.js'
+import { checkOptions } from '../../lib/core/options.js'
+import {
+  autoTlsRules,
+  hostRules,
+  REQUIRED,
+  tlsRules,
+  type Host,
+  type HostFields,
+  type HostFunction,
+} from './host.js'
+import type { HostsOptions } from './options.js'
 
 /** A host after validation, with its addresses parsed. */
 export interface HostPlan extends HostFields {
@@ -12,67 +19,6 @@ export interface HostPlan extends HostFields {
   tcp?: TcpAddress
   redirect?: TcpAddress
   start?: HostFunction
-}
-
-const isAddress = rule("an address such as ':8080', or a port", (value) =>
-  /^(string|number)$/.test(typeof value),
-)
-const isPem = is.either(
-  rule('PEM as text or bytes', (value) => value instanceof Uint8Array),
-  isFilePath,
-)
-
-const hostRules: Rules<HostFields> = {
-  addr: isAddress,
-  unix: rule('a path', (value) => typeof value === 'string' && value !== ''),
-  mode: rule("permissions such as 0o660 or '660'", (value) =>
-    typeof value === 'string' ? OCTAL_MODE.test(value) : is.integer(0, 0o777).test(value),
-  ),
-  fd: is.integer(0, MAX_TIMER),
-  server: rule(
-    'a server of node:net, node:tls, node:http, node:https or node:http2',
-    (value) => value instanceof Server,
-  ),
-  tls: is.object,
-  autoTls: is.object,
-  tunnel: rule(
-    'an object with the methods open and close',
-    (value) => isRecord(value) && typeof value.open === 'function' && typeof value.close === 'function',
-  ),
-  ...settingRules,
-}
-
-const secureRules: Rules<SecureOptions> = {
-  http2: is.boolean,
-  redirect: is.either(isAddress, is.oneOf(false)),
-  redirectPort: is.integer(1, 65535),
-  options: rule(
-    "an object of Node's TLS options, without key, cert, pfx and passphrase",
-    (value) => isRecord(value) && !['key', 'cert', 'pfx', 'passphrase'].some((key) => key in value),
-  ),
-}
-
-const tlsRules: Rules<TlsOptions> = {
-  key: isPem,
-  cert: isPem,
-  passphrase: is.string,
-  reload: is.milliseconds,
-  ...secureRules,
-}
-
-const autoTlsRules: Rules<AutoTlsOptions> = {
-  domains: rule(
-    'a list of 1 to 100 names',
-    (value) => is.listOf(is.string).test(value) && is.integer(1, 100).test((value as string[]).length),
-  ),
-  email: rule('an email address', (value) => typeof value === 'string' && /^[^\s@]+@[^\s@]+$/.test(value)),
-  cacheDir: isFilePath,
-  directoryUrl: rule(
-    'an https: URL',
-    (value) => typeof value === 'string' && value.startsWith('https://') && URL.canParse(value),
-  ),
-  directoryCa: isPem,
-  ...secureRules,
 }
 
 /** The keys that each form of host cannot have. The first that is present gives the form. */
@@ -92,8 +38,8 @@ export function planHost(host: Host, index: number, options: HostsOptions): Host
   checkOptions(owner, fields, hostRules)
   checkForm(owner, fields)
   const { addr, unix, fd, tls, autoTls } = fields
-  if (tls) checkOptions(`${owner}, tls`, tls, tlsRules, ['key', 'cert'])
-  if (autoTls) checkOptions(`${owner}, autoTls`, autoTls, autoTlsRules, ['domains', 'cacheDir'])
+  if (tls) checkOptions(`${owner}, tls`, tls, tlsRules, REQUIRED.tls)
+  if (autoTls) checkOptions(`${owner}, autoTls`, autoTls, autoTlsRules, REQUIRED.autoTls)
 
   const tcp = addr === undefined ? undefined : parseAddress(addr)
   const reusePort = tcp !== undefined && (fields.reusePort ?? options.reusePort)
@@ -150,7 +96,7 @@ export interface TcpAddress {
 
 const ADDRESS = /^(?:(?:\[(?<ipv6>[^\]]+)\]|(?<name>[\w.-]*)):)?(?<port>\d{1,5})$/
 
-export function parseAddress(address: string | number): TcpAddress {
+function parseAddress(address: string | number): TcpAddress {
   const { ipv6, name = '', port } = ADDRESS.exec(String(address))?.groups ?? {}
   if (port === undefined || Number(port) > 65535 || (ipv6 !== undefined && !isIPv6(ipv6))) {
     throw new IrisError(

@@ -1,4 +1,5 @@
 import cluster, { type Worker } from 'node:cluster'
+import { closeLostConnections } from '../../../lib/compat/cluster.js'
 import { WORKER_MARK } from '../../../lib/contracts/shared.js'
 import { IrisError } from '../../../lib/core/errors.js'
 import type { HostAddress } from '../host.js'
@@ -22,6 +23,7 @@ export class WorkerProcess {
     isSole: boolean,
   ) {
     const worker = (this.#worker = cluster.fork({ [WORKER_MARK.name]: isSole ? WORKER_MARK.sole : '1' }))
+    closeLostConnections(worker)
     this.exited = new Promise((resolve) => {
       // Unlike 'exit', this comes after the worker's last message.
       worker.process.once('close', (code, signal) =>

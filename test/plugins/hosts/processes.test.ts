@@ -7,7 +7,7 @@ import { join } from 'node:path'
 import t from 'tap'
 import { refuses, until } from '../../support/app.ts'
 import { output } from '../../support/run.js'
-import { bundle, bundledProgram, get, hostedApp, LOCAL, scratch } from './support.ts'
+import { bundle, bundledProgram, get, hostedApp, LOCAL, openSocket, requestFor, scratch } from './support.ts'
 
 t.setTimeout(600_000)
 // The tests share nothing, and spend much of their time waiting for processes.
@@ -123,6 +123,26 @@ t.test('workers share the hosts, and a crashed one is replaced', async (t) => {
     { event: 'idle' },
   ])
   t.same([program.events.at(-1).listeners, existsSync(unix)], [[], false])
+})
+
+t.test('a connection that is on its way to a worker that dies is closed', async (t) => {
+  const program = await deployed(t, {}, { hosts: [LOCAL, LOCAL] })
+  const [{ port, url }, other] = (await program.seen('running')).addresses
+  const [stopped] = program.workers()
+  process.kill(stopped, 'SIGSTOP')
+  t.teardown(() => void (program.all('error').length === 0 && process.kill(stopped, 'SIGKILL')))
+  // The workers take turns, so the stopped one is handed one of these, and the other answers the rest.
+  const clients = []
+  for (let count = 0; count < 3; count++) clients.push(await openSocket(t, port, requestFor('/')))
+  await until(() => clients.filter(({ received }) => received !== '').length === 2)
+
+  process.kill(stopped, 'SIGKILL')
+  await clients.find(({ received }) => received === '').closed
+  await program.seen('serving', 3)
+  for (const each of [url, other.url, url, other.url, other.url]) t.equal((await get(each)).status, 200)
+  program.child.kill('SIGTERM')
+  t.same(await program.ended, [0, null])
+  t.equal(program.events.at(-1).event, 'idle', 'the primary holds nothing open')
 })
 
 t.test("'auto' starts a worker for each core", async (t) => {
