@@ -69,6 +69,10 @@ export function malformed(format: string, reason?: string, cause?: unknown): Htt
   return new HttpError(400, `The body is not valid ${format}${reason ? `: ${reason}` : ''}`, { cause })
 }
 
+export function cutShort(cause?: unknown): HttpError {
+  return new HttpError(400, 'The body was cut short', { cause })
+}
+
 export function tooDeep({ depth }: Limits): HttpError {
   return new HttpError(400, `The body nests more than ${depth} levels deep`)
 }

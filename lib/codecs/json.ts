@@ -1,9 +1,9 @@
 import { stringifyData } from '../core/data.js'
 import { messageOf } from '../core/errors.js'
-import { isRecord } from '../core/helpers.js'
 import { endOfString, mayHoldBigInts, parseExactJson } from '../core/json.js'
+import packages from '../core/packages.cjs'
 import { maxObjectsFor, type Limits } from '../schemas/limits.js'
-import { decodeBody, wideEncoding } from './charset.js'
+import { decodeBody } from './charset.js'
 import {
   INDEXED_WEIGHT,
   malformed,
@@ -15,16 +15,18 @@ import {
   type ReadSettings,
 } from './codec.js'
 import { JsonSurvey } from './json-survey.js'
-import { isConstructorKey } from './tree.js'
 
 export const jsonFormat: Format = {
   name: 'json',
   mediaTypes: ['application/json', 'text/json', 'application/x-json'],
   suffix: '+json',
   read: ({ bytes, charset, maxObjects }, settings) =>
-    readJson(decodeBody(bytes, wideEncoding(bytes) ?? charset), settings, new ObjectCounter(maxObjects)),
+    readJson(decodeBody(bytes, charset), settings, new ObjectCounter(maxObjects)),
   write: stringifyData,
 }
+
+/** Either key, or an escape that could stand for one of its letters. */
+const MAY_NAME_PROTOTYPE = /"(?:__proto__|constructor)"|\\u00[5-7]/
 
 /** A WebSocket message has no `bodyLimit`, so by default `limits.objects` scales with its length, from 1 MB up. */
 export function readJson(
@@ -40,13 +42,11 @@ export function readJson(
   try {
     value = JSON.parse(text)
   } catch (error) {
-    if (isShort) checkStructure(text, limits, objects)
     throw malformed('JSON', reasonOf(messageOf(error)))
   }
   const survey = isShort ? new JsonSurvey(value, limits) : undefined
   if (survey !== undefined) objects.add(survey.objects)
-  // Both `__proto__` and `constructor.prototype` hold these letters, unless they are escaped.
-  const isSuspect = survey?.mayNamePrototype ?? (text.includes('proto') || text.includes('\\u'))
+  const isSuspect = survey?.mayNamePrototype ?? MAY_NAME_PROTOTYPE.test(text)
   if (isSuspect) guardPrototypes(value, settings)
   if (survey?.hasLongNumber === false || !mayHoldBigInts(text)) return { mode: 'json', tree: value }
   const tree = parseExactJson(text, limits.digits)
@@ -81,27 +81,21 @@ function checkStructure(text: string, limits: Limits, objects: ObjectCounter): v
   objects.add(count)
 }
 
-export function countUpTo(max: number, character: string, text: string): number {
+function countUpTo(max: number, character: string, text: string): number {
   let count = 0
   for (let at = text.indexOf(character); at !== -1 && count < max; at = text.indexOf(character, at + 1))
     count++
   return count
 }
 
-/**
- * Refuses or removes `__proto__` and `constructor.prototype`, as the app's Fastify options say.
- * The scan of secure-json-parse makes a string of each list index, which costs many times the parsing.
- */
-function guardPrototypes(value: unknown, settings: ReadSettings): void {
-  if (Array.isArray(value)) for (const item of value) guardPrototypes(item, settings)
-  if (!isRecord(value)) return
-  const { protoAction, constructorAction } = settings.poisoning
-  for (const key of Object.keys(value)) {
-    const action =
-      key === '__proto__' ? protoAction : isConstructorKey(key, value[key]) ? constructorAction : 'ignore'
-    if (action === 'error') throw namesPrototype()
-    if (action === 'remove') delete value[key]
-    else guardPrototypes(value[key], settings)
+/** Refuses or removes `__proto__` and `constructor.prototype`, as the app's Fastify options say. */
+function guardPrototypes(value: unknown, { poisoning }: ReadSettings): void {
+  if (typeof value !== 'object' || value === null) return
+  const { scan } = packages.secureJson()
+  try {
+    scan(value, poisoning)
+  } catch {
+    throw namesPrototype()
   }
 }
 

@@ -52,7 +52,7 @@ export function checkTree(
 }
 
 /** Whether this member spells `constructor.prototype`. */
-export function isConstructorKey(key: string, member: unknown): boolean {
+function isConstructorKey(key: string, member: unknown): boolean {
   return key === 'constructor' && isFields(member) && Object.hasOwn(member, 'prototype')
 }
 

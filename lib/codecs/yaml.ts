@@ -4,7 +4,7 @@ import { HttpError } from '../core/http-error.js'
 import packages from '../core/packages.cjs'
 import type { Limits } from '../schemas/limits.js'
 import { toPlain } from '../schemas/values.js'
-import { decodeBody, wideEncoding } from './charset.js'
+import { decodeBody } from './charset.js'
 import { malformed, ObjectCounter, tooDeep, tooMany, type Format } from './codec.js'
 import { checkTree, toData } from './tree.js'
 import { loadSchema, unwrapNull } from './yaml-schema.js'
@@ -14,7 +14,7 @@ export const yamlFormat: Format = {
   mediaTypes: ['application/yaml', 'application/x-yaml', 'text/yaml', 'text/x-yaml', 'text/vnd.yaml'],
   suffix: '+yaml',
   read({ bytes, charset, maxObjects }, { limits }) {
-    const text = decodeBody(bytes, wideEncoding(bytes) ?? charset)
+    const text = decodeBody(bytes, charset)
     // Without aliases, `checkTree` finds at most two values and characters for each character of the text.
     const maxSize = text.includes('*') ? text.length * 2 + limits.aliases : Infinity
     const tree = checkTree(load(text, limits, maxObjects), limits, new ObjectCounter(maxObjects), maxSize)

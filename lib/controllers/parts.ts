@@ -1,13 +1,14 @@
 import type { FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
 import { Readable } from 'node:stream'
-import { malformed, ObjectCounter, tooMany } from '../codecs/codec.js'
+import { cutShort, malformed, ObjectCounter, tooMany } from '../codecs/codec.js'
+import { boundaryOf, MultipartFraming } from '../codecs/multipart-framing.js'
 import { checkTree } from '../codecs/tree.js'
 import { isMalformedBody } from '../compat/multipart-plugin.js'
 import { compilerOf } from '../contracts/binding.js'
 import { forwardedBodies } from '../contracts/forwarding.js'
 import { MULTIPART } from '../contracts/media.js'
 import { addRouteConfig, BODILESS } from '../contracts/routes.js'
-import { IrisError } from '../core/errors.js'
+import { IrisError, toError } from '../core/errors.js'
 import { toList } from '../core/helpers.js'
 import { HttpError } from '../core/http-error.js'
 import { checkOptions, is, toBytes, withDefaults, type Size } from '../core/options.js'
@@ -130,16 +131,14 @@ function openParts(reply: FastifyReply, limits: Limits): Parts {
 async function* checkedParts(reply: FastifyReply, limits: Limits): Parts {
   const { request } = reply
   let file: Readable | undefined
-  let isOver = false
-  if (request.raw.readableAborted) throw new HttpError(400, 'The body was cut short')
+  let ending: Error | undefined
+  if (request.raw.readableAborted) throw cutShort()
   whenDone(reply, () => {
-    isOver = true
-    file?.destroy(unreadable('the response has ended'))
+    ending = reply.raw.writableEnded ? unreadable('the response has ended') : cutShort()
+    file?.destroy(ending)
     // Node discards the rest of a body only if nothing has begun to read it.
     request.raw.unpipe().resume()
   })
-  const tooLarge = (what: string, limit: number): HttpError =>
-    new HttpError(413, `A ${what} is larger than ${limit} bytes`)
   try {
     // The plugin parses fields as they arrive, so they are counted ahead of a method that may be slow.
     const ahead = Readable.from(countedParts(request, limits), { highWaterMark: limits.parts + 1 })
@@ -154,31 +153,72 @@ async function* checkedParts(reply: FastifyReply, limits: Limits): Parts {
         stream.once('limit', () => stream.destroy(tooLarge('file', limits.fileSize)))
         stream.prependListener(
           'error',
-          (error) => isMalformedBody(error) && Object.assign(error, { statusCode: 400 }),
+          (error) =>
+            (isMalformedBody(error) || request.raw.readableAborted) &&
+            Object.assign(error, { statusCode: 400 }),
         )
         yield part
         await leave(stream)
       }
-      if (isOver) throw unreadable('the response has ended')
+      if (ending !== undefined) throw ending
     }
   } catch (error) {
+    if (request.raw.readableAborted) throw cutShort(error)
     throw refusalFor(error, limits, Number(request.headers['content-length']))
   }
 }
 
-/** Applies the limits of `binding` on depth and objects to the JSON fields, all of which the plugin keeps. */
+/** Applies the limits of `binding`: to the JSON fields, all of which the plugin keeps, and to the bytes that it skips. */
 async function* countedParts(request: FastifyRequest, limits: Limits): Parts {
-  const bodyLimits = compilerOf.nearest(request.server)?.limits ?? DEFAULT_LIMITS
-  const objects = new ObjectCounter(maxObjectsFor(bodyLimits, request.routeOptions.bodyLimit))
-  for await (const part of request.parts({ limits, throwFileSizeLimit: true } as object)) {
+  const { raw, headers, server, routeOptions } = request
+  const bodyLimits = compilerOf.nearest(server)?.limits ?? DEFAULT_LIMITS
+  const objects = new ObjectCounter(maxObjectsFor(bodyLimits, routeOptions.bodyLimit))
+  const framing = new MultipartFraming(boundaryOf(headers['content-type']!), bodyLimits)
+  // The plugin would cut a part's headers at its own limits, in silence.
+  const options = {
+    limits: { ...limits, headerSize: framing.limit, headerPairs: Infinity },
+    throwFileSizeLimit: true,
+  }
+  const parts = request.parts(options as object)
+  const framed = watchFraming(raw, framing, Math.max(limits.fileSize, limits.fieldSize))
+  for (;;) {
+    const next = parts.next()
+    const step = await Promise.race([next, framed.then(() => next)])
+    if (step.done) break
     try {
-      if (part.type === 'field') checkTree(part.value, bodyLimits, objects)
+      if (step.value.type === 'field') checkTree(step.value.value, bodyLimits, objects)
     } catch (error) {
-      request.raw.unpipe()
+      raw.unpipe()
       throw error
     }
-    yield part
+    yield step.value
   }
+  // The plugin stops reading at the closing boundary.
+  raw.unpipe().resume()
+  await framed
+}
+
+/** Resolves when a body has ended or closed, and rejects as soon as its framing, or one part, passes its limit. */
+function watchFraming(body: Readable, framing: MultipartFraming, maxContent: number): Promise<void> {
+  return new Promise((resolve, reject) => {
+    body.once('end', resolve).once('close', resolve)
+    body.on('data', function follow(chunk: Buffer | string) {
+      try {
+        // This is a chunk behind, so that the plugin can first say whether the part is a file or a field.
+        if (framing.partLength > maxContent + framing.limit) throw tooLarge('part', maxContent)
+        const bytes = typeof chunk === 'string' ? Buffer.from(chunk) : chunk
+        // The plugin would skip the part that follows.
+        if (framing.push(bytes) !== bytes) throw malformed('multipart', 'a space follows a boundary')
+      } catch (error) {
+        body.off('data', follow).unpipe()
+        reject(toError(error))
+      }
+    })
+  })
+}
+
+function tooLarge(what: string, limit: number): HttpError {
+  return new HttpError(413, `A ${what} is larger than ${limit} bytes`)
 }
 
 /** Waits until a file has been read. One that nothing reads is discarded, and fails if it is read later. */

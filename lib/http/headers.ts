@@ -1,10 +1,33 @@
 import type { FastifyReply } from 'fastify'
 import { createHash, type Hash } from 'node:crypto'
 import type { ServerResponse } from 'node:http'
+import type { MIMEType } from 'node:util'
+import { util } from '../core/node-modules.js'
 
-/** A `Content-Type` without its parameters, in lower case. */
+/** The short media types seen lately. A server meets the same few again and again. */
+const parsed = new Map<string, MIMEType>()
+
+/** A `Content-Type`, or `undefined` if it is malformed. The result is shared, and must not be changed. */
+export function parseMediaType(header: string): MIMEType | undefined {
+  let type = parsed.get(header)
+  if (type !== undefined) return type
+  try {
+    type = new util.MIMEType(header)
+  } catch {
+    return undefined
+  }
+  if (parsed.size === 100) parsed.clear()
+  if (header.length <= 200) parsed.set(header, type)
+  return type
+}
+
+/** A `Content-Type` without its parameters, in lower case. Empty if it is malformed. */
 export function bareMediaType(header: string): string {
-  return header.split(';', 1)[0]!.trim().toLowerCase()
+  return parseMediaType(header)?.essence ?? ''
+}
+
+export function charsetOf(header: string): string | undefined {
+  return parseMediaType(header)?.params.get('charset')?.toLowerCase() || undefined
 }
 
 /** Compares two media types that have no parameters. The pattern may end in `/*`. */

@@ -1,7 +1,7 @@
 import { errorCodes, type FastifyRequest } from 'fastify'
 import type { Readable } from 'node:stream'
+import { cutShort } from '../../lib/codecs/codec.js'
 import { fitsBuffer, takeBuffered } from '../../lib/compat/bodies.js'
-import { HttpError } from '../../lib/core/http-error.js'
 
 /** A body's stream. A `preParsing` hook that decodes it counts the original bytes in `receivedEncodedLength`. */
 export type BodyStream = Readable & { receivedEncodedLength?: number }
@@ -10,10 +10,6 @@ type Received = (error: Error | null, bytes?: Buffer) => void
 
 export function tooLarge(): Error {
   return new errorCodes.FST_ERR_CTP_BODY_TOO_LARGE()
-}
-
-export function cutShort(cause?: unknown): Error {
-  return new HttpError(400, 'The body was cut short', { cause })
 }
 
 /** Reads a whole body under a limit, with the errors that Fastify's own reader gives. */

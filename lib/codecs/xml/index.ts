@@ -3,7 +3,7 @@ import { HttpError } from '../../core/http-error.js'
 import packages from '../../core/packages.cjs'
 import type { Limits } from '../../schemas/limits.js'
 import { Outline } from '../../schemas/outline.js'
-import { decodeBody, wideEncoding } from '../charset.js'
+import { decodeBody } from '../charset.js'
 import { malformed, namesPrototype, ObjectCounter, tooDeep, type Format } from '../codec.js'
 import { type Namespace, type XmlElement } from './element.js'
 import { isDeclaration, isSchemaInstance, NO_NAMESPACE, Prefixes } from './namespaces.js'
@@ -15,7 +15,7 @@ export const xmlFormat: Format = {
   mediaTypes: ['application/xml', 'text/xml'],
   suffix: '+xml',
   read({ bytes, charset, maxObjects }, { limits }) {
-    const text = decodeBody(bytes, wideEncoding(bytes) ?? charset ?? declaredEncoding(bytes))
+    const text = decodeBody(bytes, charset ?? declaredEncoding(bytes))
     const root = parse(text, limits, new ObjectCounter(maxObjects))
     return {
       mode: 'text',

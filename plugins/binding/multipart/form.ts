@@ -5,6 +5,7 @@ import { decodeAs, decodeBody } from '../../../lib/codecs/charset.js'
 import { ObjectCounter, tooMany, type ReadSettings } from '../../../lib/codecs/codec.js'
 import { addField, CHARSET_FIELD, charsetNamed, newFields, type Fields } from '../../../lib/codecs/form.js'
 import { readJsonField } from '../../../lib/codecs/json.js'
+import type { RawHeaders } from '../../../lib/compat/multipart-plugin.js'
 import type { ParsedBody } from '../../../lib/contracts/binding.js'
 import { HttpError } from '../../../lib/core/http-error.js'
 import { OCTETS } from '../../../lib/http/upload-types.js'
@@ -16,8 +17,8 @@ import { Outline } from '../../../lib/schemas/outline.js'
 import type { Shape } from '../../../lib/schemas/shape.js'
 import { ownMessage } from '../../../lib/schemas/walk/context.js'
 import { Collector } from '../receive.js'
-import { fileFieldOf, type FileField } from '../file-fields.js'
-import { readPartHeaders, type PartHeaders, type RawHeaders } from './part-headers.js'
+import { fileFieldOf, type FileField } from './file-fields.js'
+import { readPartHeaders, type PartHeaders } from './part-headers.js'
 import { isFilePart, isJsonType, isNameless } from './part-kinds.js'
 import { isOneItem } from '../packed-fields.js'
 import { refusalError } from '../sources.js'
@@ -38,7 +39,7 @@ interface Flow {
   fail: (error: unknown) => void
 }
 
-export interface Part {
+export interface StoredPart {
   headers: PartHeaders
   isFile: boolean
   /** Set if the file has a `maxSize` of its own to count against. */
@@ -52,7 +53,7 @@ export interface Part {
 export class MultipartForm {
   /** The bytes that do not count towards `bodyLimit`, since they belong to files with a `maxSize`. */
   allowance = 0
-  readonly #parts: Part[] = []
+  readonly #parts: StoredPart[] = []
   readonly #filesByName = new Map<string, number>()
   #files = 0
   #inMemory = 0
@@ -72,7 +73,7 @@ export class MultipartForm {
     return this.declared ?? this.#named ?? 'utf-8'
   }
 
-  open(given: RawHeaders): Part {
+  open(given: RawHeaders): StoredPart {
     const headers = readPartHeaders(given, this.#charset, this.context.settings.limits.partHeader)
     const isFile = isFilePart(headers, this.#placeOf(headers.name, this.context.shape))
     if (isFile && headers.filename === undefined && headers.type === 'multipart/mixed')
@@ -84,7 +85,7 @@ export class MultipartForm {
   }
 
   /** Counts a file, and returns its field if that has a `maxSize` and room for one more. */
-  #admit({ name, filename }: PartHeaders): Part['field'] {
+  #admit({ name, filename }: PartHeaders): StoredPart['field'] {
     const { shape, settings } = this.context
     const field = shape && fileFieldOf(Outline.of(shape), name, settings.limits.depth)
     const earlier = this.#filesByName.get(name) ?? 0
@@ -92,7 +93,7 @@ export class MultipartForm {
     if (!isNameless(filename)) this.#count(name)
     if (field?.maxSize === undefined || earlier >= field.count) return undefined
     this.allowance += field.maxSize
-    return field as Part['field']
+    return field as StoredPart['field']
   }
 
   #count(name: string): void {
@@ -101,7 +102,7 @@ export class MultipartForm {
     this.#filesByName.set(name, (this.#filesByName.get(name) ?? 0) + 1)
   }
 
-  write(part: Part, chunk: Buffer): void {
+  write(part: StoredPart, chunk: Buffer): void {
     const { field, isFile, headers } = part
     const { spooling } = this.context
     if (isFile && isNameless(headers.filename) && part.size === 0) this.#count(headers.name)
@@ -125,7 +126,7 @@ export class MultipartForm {
     if (!part.content.writer.write(chunk)) this.flow.stream.pause()
   }
 
-  close(part: Part, done: () => void): void {
+  close(part: StoredPart, done: () => void): void {
     if (part.field !== undefined) this.allowance -= part.field.maxSize - part.size
     const { content } = part
     if (content instanceof Collector) {

@@ -1,24 +1,17 @@
 import type { FastifyRequest } from 'fastify'
 import { errorCodes } from 'fastify'
 import type { Readable } from 'node:stream'
-import { charsetOf } from '../../../lib/codecs/charset.js'
-import { malformed, tooMany } from '../../../lib/codecs/codec.js'
+import { cutShort, malformed, tooMany } from '../../../lib/codecs/codec.js'
+import { boundaryOf, MultipartFraming } from '../../../lib/codecs/multipart-framing.js'
 import { hasBody } from '../../../lib/compat/bodies.js'
+import { PartSplitter } from '../../../lib/compat/multipart-plugin.js'
 import type { ParsedBody } from '../../../lib/contracts/binding.js'
 import { hasUploads } from '../../../lib/contracts/media.js'
 import { toError } from '../../../lib/core/errors.js'
-import packages from '../../../lib/core/packages.cjs'
-import { MultipartForm, type FormContext, type Part } from './form.js'
-import { parametersOf, type RawHeaders } from './part-headers.js'
-import { paddingRemover } from './padding.js'
-import { cutShort, tooLarge } from '../receive.js'
+import { charsetOf } from '../../../lib/http/headers.js'
+import { tooLarge } from '../receive.js'
 import { Spool } from '../spool.js'
-
-/**
- * Dicer would cut headers at its limits in silence, so it gets none: `bodyLimit` bounds them. Nor does a part
- * ever hold it back: each is emptied after each write, and the request itself is paused while a disk is behind.
- */
-const UNLIMITED = { maxHeaderSize: Infinity, maxHeaderPairs: Infinity, partHwm: 2 ** 30 }
+import { MultipartForm, type FormContext, type StoredPart } from './form.js'
 
 /** Reads a multipart body as it arrives, and stops at the first limit that it passes. Throws if it cannot begin. */
 export function readMultipart(
@@ -29,25 +22,21 @@ export function readMultipart(
 ): void {
   const { bodyLimit, settings, shape } = context
   const header = request.headers['content-type']!
-  const boundary = parametersOf(header).get('boundary')
-  if (!boundary && !hasBody(request.raw)) return done(null)
-  if (!boundary || Buffer.byteLength(boundary) > 200)
-    throw malformed('multipart', 'Content-Type names no usable boundary')
+  if (!hasBody(request.raw) && !/boundary/i.test(header)) return done(null)
+  const boundary = boundaryOf(header)
   const declared = Number(request.headers['content-length'])
   if (declared > bodyLimit && !hasUploads(shape)) throw tooLarge()
   if (stream.readableAborted) throw cutShort()
 
   const form = new MultipartForm(request, context, charsetOf(header), { stream, fail })
-  const dicer = new (packages.busboy().Dicer)({ boundary, ...UNLIMITED })
-  const unpadded = paddingRemover(boundary)
+  const framing = new MultipartFraming(boundary, settings.limits)
   /** .NET sends a form with no fields as one part with no headers, which is all that this length has room for. */
   const emptyLength = `--${boundary}\r\n\r\n--${boundary}--\r\n`.length
-  /** The content of the latest part, and once its headers are complete, the part. */
-  let content: Readable | undefined
-  let part: Part | undefined
+  /** The latest part, once its headers are complete. */
+  let part: StoredPart | undefined
   let count = 0
   let received = 0
-  /** The request, Dicer, and each part that is not yet stored. */
+  /** The request, the splitter, and each part that is not yet stored. */
   let pending = 2
   let isOver = false
 
@@ -69,18 +58,11 @@ export function readMultipart(
     }
   }
 
-  /** Reading at once, not by events, keeps the parts in order and the sizes up to date with each chunk. */
-  function readContent(): void {
-    if (part === undefined) return
-    for (let chunk; (chunk = content!.read() as Buffer | null) !== null;) form.write(part, chunk)
-  }
-
   function closePart(): void {
-    if (content === undefined) return
+    if (count === 0) return
     if (part === undefined) throw malformed('multipart', 'the headers of a part do not end in a blank line')
-    readContent()
     form.close(part, settle)
-    content = part = undefined
+    part = undefined
   }
 
   const settle = guarded<void>(() => {
@@ -93,32 +75,33 @@ export function readMultipart(
     isOver = true
     done(null, body)
   })
-  const unclosed = (): void => fail(malformed('multipart', 'it ends before its closing boundary'))
 
-  // What these two listeners throw ends the `write` that called them, so the rest of a refused chunk is not split.
-  dicer.on('part', (next) => {
-    closePart()
-    if (++count > settings.limits.parts) throw tooMany(settings.limits.parts, 'parts')
-    content = next.on('error', unclosed).on('header', (headers: RawHeaders) => {
+  const splitter: PartSplitter = new PartSplitter(boundary, {
+    begin() {
+      closePart()
+      if (++count > settings.limits.parts) throw tooMany(settings.limits.parts, 'parts')
+    },
+    headers(headers) {
       part = form.open(headers)
       pending++
-    })
+    },
+    content: (chunk) => form.write(part!, chunk),
+    finish: guarded<void>(() => {
+      splitter.flush()
+      if (part !== undefined || received > emptyLength) closePart()
+      settle()
+    }),
+    unclosed: () => fail(malformed('multipart', 'it ends before its closing boundary')),
   })
-  const onFinish = guarded<void>(() => {
-    if (part !== undefined || received > emptyLength) closePart()
-    settle()
-  })
-  dicer.on('error', unclosed).once('finish', onFinish)
 
   const onData = guarded((chunk: Buffer | string) => {
     received += Buffer.byteLength(chunk)
-    if (dicer.writable) dicer.write(unpadded(typeof chunk === 'string' ? Buffer.from(chunk) : chunk))
-    readContent()
+    splitter.write(framing.push(typeof chunk === 'string' ? Buffer.from(chunk) : chunk))
     if (received > bodyLimit + form.allowance) throw tooLarge()
   })
   const onEnd = guarded<void>(() => {
     if (received === 0) return done(null)
-    dicer.end()
+    splitter.end()
     settle()
   })
   stream

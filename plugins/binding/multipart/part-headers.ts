@@ -1,13 +1,9 @@
-import { charsetOf, decodeAs } from '../../../lib/codecs/charset.js'
+import { decodeAs } from '../../../lib/codecs/charset.js'
 import { malformed } from '../../../lib/codecs/codec.js'
 import { percentDecoded } from '../../../lib/codecs/form.js'
+import type { RawHeaders } from '../../../lib/compat/multipart-plugin.js'
 import { HttpError } from '../../../lib/core/http-error.js'
-import { bareMediaType } from '../../../lib/http/headers.js'
-
-/** The headers of a part that are read, with one character for each byte. */
-export type RawHeaders = Partial<
-  Record<'content-disposition' | 'content-type' | 'content-transfer-encoding', string[]>
->
+import { bareMediaType, charsetOf } from '../../../lib/http/headers.js'
 
 /** What the headers of one part of a multipart body say. */
 export interface PartHeaders {
@@ -25,8 +21,8 @@ const PARAMETER = /;[ \t]*([\w*-]+)[ \t]*=[ \t]*(?:"((?:\\"(?![ \t]*(?:;|$))|[^"
 /** Browsers percent-encode only quotes and line breaks in a name, so any other `%` is literal. */
 const ESCAPES: Record<string, string> = { '%22': '"', '%0D': '\r', '%0A': '\n', '\\"': '"' }
 
-/** The `;key=value` pairs of a header, by their keys in lower case. */
-export function parametersOf(header: string): Map<string, string> {
+/** The `;key=value` pairs of a `Content-Disposition`, by their keys in lower case. */
+function parametersOf(header: string): Map<string, string> {
   const parameters = new Map<string, string>()
   PARAMETER.lastIndex = Math.max(header.indexOf(';'), 0)
   for (let match = PARAMETER.exec(header); match !== null; match = PARAMETER.exec(header))

@@ -4,11 +4,13 @@ import iris, { Body, Controller, Parts, Upload, Use } from 'fastify-iris'
 import mvc from 'fastify-iris/mvc'
 import { request as httpRequest } from 'node:http'
 import { once } from 'node:events'
+import { Readable, Writable } from 'node:stream'
 import { text } from 'node:stream/consumers'
+import { pipeline } from 'node:stream/promises'
 import { gzipSync } from 'node:zlib'
 import t from 'tap'
 import { END, FORM, part, parts, post } from '../../plugins/binding/support.js'
-import { bare, listen, refuses, until } from '../../support/app.js'
+import { bare, collectLogs, listen, refuses, until } from '../../support/app.js'
 import { refusesToStart, serve } from '../../support/controllers.js'
 
 async function read(all: Parts) {
@@ -119,6 +121,71 @@ t.test('a file streams as it arrives, and fails if its client leaves', async (t)
   ;(await begin()).destroy()
   await until(() => failure)
   t.type(failure, Error)
+})
+
+t.test('what is no content is bounded, and refused before the body ends', async (t) => {
+  const app = await serve(t, Files)
+  const named = '--boundary\r\nContent-Disposition: form-data; name="a"'
+  const starts = [
+    ['', '413 The text before the first part'],
+    [`${named}\r\nX: `, '413 The header of a part'],
+    [parts(part('a', 'b')), '413 The text after the last part'],
+    [parts(part('f', 'b', 'f')), '413 The text after the last part'],
+    [`${named}\r\n\r\n`, '413 A part is larger'],
+    ['--boundary\r\nX: no disposition\r\n\r\n', '413 A part is larger'],
+  ] as const
+  const origin = await listen(app)
+  for (const [start, refusal] of starts) {
+    const request = httpRequest(`${origin}/all`, { method: 'POST', headers: { 'content-type': FORM } })
+    request.on('error', () => undefined).write(Buffer.concat([Buffer.from(start), Buffer.alloc(3e6, 'x')]))
+    const [response] = await once(request, 'response')
+    t.match(`${response.statusCode} ${JSON.parse(await text(response)).detail}`, refusal)
+    request.destroy()
+  }
+  const filler = Buffer.alloc(100_000, 'x')
+  const framed = Buffer.concat([filler, Buffer.from('\r\n'), body, filler])
+  t.strictSame(await send(app, '/all', framed), expected)
+  t.strictSame(await send(app, '/all', Readable.from([body, filler, Buffer.from('x')])), expected)
+  t.match(await send(app, '/all', Buffer.concat([body, filler, filler])), /^413/)
+  t.match(await send(app, '/all', String(body).replace('--boundary', '--boundary ')), /^400 .* space/)
+})
+
+t.test('a cancelled upload is no error of the server', async (t) => {
+  let state = ''
+  @Controller('/', { by: '{way:string}' })
+  class Cancelled {
+    async PostBy(way: string, @Parts() all: Parts) {
+      try {
+        for await (const each of all) {
+          state = 'reading'
+          if (each.type !== 'file') continue
+          if (way === 'pipe')
+            await pipeline(each.file, new Writable({ write: (_chunk, _encoding, done) => done() }))
+          if (way === 'buffer') await each.toBuffer()
+          if (way === 'late') await until(() => each.file.destroyed).then(() => text(each.file))
+        }
+      } catch (error) {
+        state = `failed with ${error.statusCode}`
+        throw error
+      }
+    }
+  }
+  const { lines, logger } = collectLogs('warn')
+  const origin = await listen(await serve(t, Cancelled, {}, { logger }))
+  const cases = [...['pipe', 'buffer', 'late', 'skip'].map((way) => [way, part('f', 'x', 'f')] as const)]
+  for (const [way, start] of [
+    ...cases,
+    ['field', Buffer.concat([part('a', 'x'), part('b', 'x')])] as const,
+  ]) {
+    state = ''
+    const request = httpRequest(`${origin}/${way}`, { method: 'POST', headers: { 'content-type': FORM } })
+    request.on('error', () => undefined).write(start)
+    await until(() => state === 'reading')
+    request.destroy()
+    await until(() => state !== 'reading')
+    t.equal(state, 'failed with 400', way)
+  }
+  t.strictSame(lines, [])
 })
 
 t.test("a group's prefix and guards apply, and OpenAPI lists the media type", async (t) => {

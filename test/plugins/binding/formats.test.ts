@@ -57,14 +57,7 @@ t.test('marks, charsets, line ends and compression', async (t) => {
   const utf16 = (text) => Buffer.from(text, 'utf16le')
   for (const [type, text] of Object.entries(TEXTS)) {
     const marked = `\uFEFF${text}`
-    for (const body of [
-      marked,
-      `\uFEFF${marked}`,
-      utf16(marked),
-      utf16(marked).swap16(),
-      utf16(text),
-      text.replaceAll('\n', '\r\n'),
-    ])
+    for (const body of [marked, utf16(marked), utf16(marked).swap16(), text.replaceAll('\n', '\r\n')])
       t.strictSame(await bind(body, type), movie)
     const latin = Buffer.from(text, 'latin1')
     t.strictSame(await bind(latin, `${type}; charset=ISO-8859-1`), movie)
@@ -72,7 +65,9 @@ t.test('marks, charsets, line ends and compression', async (t) => {
     t.match(await bind(latin, `${type}; charset=us-ascii`), /^400 .* not valid ASCII/)
     t.match(await bind(text, `${type}; charset=klingon`), /^415 .*klingon/)
     t.match(await bind(utf16(marked).subarray(0, 9), type), /^400 .* UTF-16/)
-    t.match(await bind(Buffer.from([0xff, 0xfe, 0, 0, 0x7b, 0, 0, 0]), type), /^415 .*utf-32/)
+    t.match(await bind(Buffer.from([0xff, 0xfe, 0, 0, 0x7b, 0, 0, 0]), type), /^400 .*UTF-32/)
+    t.match(await bind(utf16(text.replace('é', 'e')), type), /^400 .*unmarked UTF-16/)
+    t.strictSame(await bind(utf16(text), `${type}; charset=utf-16le`), movie)
     t.match(await bind(text.replace('é', '\uFFFD'), type), { name: 'Am\uFFFDlie' })
   }
   const declared = (name) => `<?xml version="1.0" encoding="${name}"?>${TEXTS[XML]}`

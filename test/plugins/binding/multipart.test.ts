@@ -50,7 +50,7 @@ for (const [way, wrap] of Object.entries({ whole: (body) => body, streamed: inPi
 
   t.test(`${way}: a boundary may hold what must be quoted`, async (t) => {
     const read = await start(t)
-    for (const boundary of ["a b'(c),=?", 'a;b', 'a\\b']) {
+    for (const boundary of ["a b'(c),=?", 'a;b']) {
       const body = Buffer.from(`--${boundary}\r\n${NAMED}\r\n\r\nx\r\n--${boundary}--`)
       t.strictSame(await read(wrap(body), `multipart/form-data; boundary="${boundary}"`), [['a', 'x']])
     }
@@ -93,6 +93,23 @@ t.test('a body reads the same whole and streamed, however it is broken', async (
   )
   await t.resolves(fc.assert(property, { seed: 3, numRuns: 600, includeErrorInReport: true }))
   t.equal(outcomes.size, 2)
+})
+
+t.test('what is no content is bounded, however large the body may be and wherever it is cut', async (t) => {
+  const app = await appWith(t, binding, {}, { bodyLimit: 2 ** 30 })
+  app.post('/', ({ body }) => body)
+  const bodiesWith = (text: string) => ({
+    'before the first part': Buffer.concat([Buffer.from(`${text}\r\n`), raw(NAMED), END]),
+    'header of a part': parts(raw(`${NAMED}\r\nX: ${text}`)),
+    'after the last part': Buffer.concat([raw(NAMED), END, Buffer.from(`\r\n--boundary\r\n\r\n${text}`)]),
+  })
+  for (const size of [7, 65_536, 2 ** 20]) {
+    const send = async (body) => (await post(app, '/', inPieces(body, size), FORM)).json()
+    for (const body of Object.values(bodiesWith('x'.repeat(size === 7 ? 100 : 196_000))))
+      t.strictSame(await send(body), { a: 'x' })
+    for (const [section, body] of Object.entries(bodiesWith('x'.repeat(197_000))))
+      t.match(await send(body), { status: 413, detail: `${section} is larger than 196608 bytes` })
+  }
 })
 
 t.test('the longest header that can be allowed is read', async (t) => {

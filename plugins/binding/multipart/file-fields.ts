@@ -1,7 +1,7 @@
-import { placeOf } from '../../lib/schemas/bind/form-keys.js'
-import type { Outline } from '../../lib/schemas/outline.js'
-import { uploadRulesOf, type Shape } from '../../lib/schemas/shape.js'
-import { pointerTo } from '../../lib/schemas/walk/context.js'
+import { placeOf } from '../../../lib/schemas/bind/form-keys.js'
+import type { Outline } from '../../../lib/schemas/outline.js'
+import { uploadRulesOf, type Shape } from '../../../lib/schemas/shape.js'
+import { pointerTo } from '../../../lib/schemas/walk/context.js'
 
 /** An `Upload` field of the body schema. */
 export interface FileField {
