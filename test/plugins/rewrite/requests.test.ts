@@ -178,7 +178,7 @@ t.test('rules in a group or a mounted app stand under its prefix', async (t) => 
   app.get('/short', () => 'root')
   app.mount('/child', child)
   for (const [prefix, subdomain] of [['/blog'], ['/users/{name}'], ['', 'm']]) {
-    app.group(prefix, { subdomain }, async (group) => {
+    app.group(prefix, subdomain === undefined ? {} : { subdomain }, async (group) => {
       await group.register(rewrite, { redirectMatch })
       group.get('/new/{id:int}', (request) => request.url)
     })

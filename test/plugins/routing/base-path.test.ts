@@ -106,7 +106,7 @@ t.test('the docs find their files, and name the server', async (t) => {
   app.mount('/child', child)
   for (const docs of ['/shop/docs', '/shop/child/docs']) {
     for (const end of ['', '/', '?a=1', '/?a=1', '/static/index.html'])
-      t.same(await linksOf(app, docs + end), Array(7).fill(200), docs + end)
+      t.same(await linksOf(app, docs + end), Array(9).fill(200), docs + end)
     const { servers, paths } = JSON.parse((await visit(app, `${docs}/json`)).body)
     t.same([servers, Object.keys(paths)], [[{ url: '/shop' }], ['/child/item']])
   }
@@ -115,7 +115,7 @@ t.test('the docs find their files, and name the server', async (t) => {
   t.same((await own.inject('/docs/json')).json().servers, servers)
 
   const isolated = await appWith(t, iris, { routing, isolate: true, openapi: true })
-  t.same(await linksOf(isolated, '/shop/docs'), Array(7).fill(200))
+  t.same(await linksOf(isolated, '/shop/docs'), Array(9).fill(200))
 })
 
 t.test('mistakes stop the start', async (t) => {
