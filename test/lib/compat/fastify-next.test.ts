@@ -1,4 +1,5 @@
 // Runs every contract test again, with the next major version of Fastify in the place of `fastify`.
+// Runs alone: it changes how modules resolve.
 import { readdirSync } from 'node:fs'
 import module from 'node:module'
 import t from 'tap'

@@ -10,6 +10,7 @@ import { appWith, listen, until } from '../../support/app.js'
 import { ask, folderOf, lines } from './folder.js'
 
 // A date with no zone must not be read as local time.
+// Runs alone: it sets the time zone.
 process.env.TZ = 'Asia/Tokyo'
 
 const TEXT = lines(500)

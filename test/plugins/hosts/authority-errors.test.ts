@@ -10,6 +10,7 @@ import { hostedApp, LOCAL, scratch } from './support.ts'
 process.env.no_proxy = process.env.NO_PROXY = '*'
 
 // Each test waits out the second before a retry.
+// Runs alone: its tests run side by side.
 t.jobs = 4
 
 const ERROR = 'urn:ietf:params:acme:error:'

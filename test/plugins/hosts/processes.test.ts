@@ -11,6 +11,7 @@ import { bundle, bundledProgram, get, hostedApp, LOCAL, openSocket, requestFor, 
 
 t.setTimeout(600_000)
 // The tests share nothing, and spend much of their time waiting for processes.
+// Runs alone: its tests run side by side.
 t.jobs = 4
 
 const startProgram = await bundledProgram(t)
