@@ -1,6 +1,6 @@
 import type { FastifyInstance } from 'fastify'
 import { setMaxListeners } from 'node:events'
-import { replaceClose } from '../compat/app-close.js'
+import { replaceClose } from '../compat/app-server.js'
 import { perApp, rootOf } from '../compat/scopes.js'
 import { toError } from '../core/errors.js'
 import type { ListenEvent } from '../http/addresses.js'

@@ -11,7 +11,13 @@ import { throttleLogins } from './login-throttle.js'
 import { defaults, rules, type BasicAuthOptions, type Settings } from './options.js'
 import { throttleSharedLogins } from './shared-throttle.js'
 import { readAccounts } from './users.js'
-import { verifyByAccounts, verifyByFunction, type Credentials, type Verdict, type Verify } from './verify.js'
+import {
+  verifyByAccounts,
+  verifyByFunction,
+  type Credentials,
+  type LoginResult,
+  type Verify,
+} from './verify.js'
 
 type BasicAuthHook = (request: FastifyRequest, reply: FastifyReply, done: HookHandlerDoneFunction) => void
 
@@ -37,7 +43,7 @@ export function basicAuth(options: BasicAuthOptions): BasicAuthHook {
   const challenge = `Basic realm="${realm.replace(/["\\]/g, '\\$&')}", charset="UTF-8"`
 
   // The challenge goes on the reply, since a user's error handler may not copy an error's headers.
-  const admitOrChallenge = (user: Verdict, reply: FastifyReply, done: HookHandlerDoneFunction): void => {
+  const admitOrChallenge = (user: LoginResult, reply: FastifyReply, done: HookHandlerDoneFunction): void => {
     if (user === undefined) {
       reply.header('www-authenticate', challenge)
       done(new HttpError(401))
@@ -54,7 +60,7 @@ export function basicAuth(options: BasicAuthOptions): BasicAuthHook {
   const guard: BasicAuthHook = function basicAuth(request, reply, done) {
     const credentials = readCredentials(request.headers.authorization)
     if (credentials === undefined && isProbe(request.routeOptions?.config)) return done()
-    let verdict: Verdict | Promise<Verdict>
+    let verdict: LoginResult | Promise<LoginResult>
     try {
       verdict = credentials && verify(credentials, request)
     } catch (thrown) {

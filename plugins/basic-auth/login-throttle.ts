@@ -2,7 +2,7 @@ import { hash, randomUUID } from 'node:crypto'
 import packages from '../../lib/core/packages.cjs'
 import { digestOf, lockedOut } from './lockout.js'
 import type { Settings } from './options.js'
-import { isUser, type Verdict, type Verify } from './verify.js'
+import { isUser, type LoginResult, type Verify } from './verify.js'
 
 interface Failures {
   /** A number for the user name of each failed try. A login clears only its own, or one account could hide guesses at another. */
@@ -39,7 +39,7 @@ export function throttleLogins(
     return known !== undefined && known.until > Date.now() ? known : undefined
   }
 
-  const record = (client: string, username: string, verdict: Verdict): Verdict => {
+  const record = (client: string, username: string, verdict: LoginResult): LoginResult => {
     const known = failuresOf(client)
     if (!isUser(verdict)) {
       const names = (known?.names ?? []).concat(numberOf(username))

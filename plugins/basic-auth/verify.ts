@@ -20,11 +20,11 @@ export interface Credentials {
  * The user, `undefined` for wrong credentials, or `DROPPED` if there was no room to check them. The last counts
  * as a failed try: a password that is remembered needs no room, so the answer shows that the guess was not it.
  */
-export type Verdict = BasicUser | undefined | typeof DROPPED
+export type LoginResult = BasicUser | undefined | typeof DROPPED
 
-export const isUser = (verdict: Verdict): verdict is BasicUser => typeof verdict === 'object'
+export const isUser = (verdict: LoginResult): verdict is BasicUser => typeof verdict === 'object'
 
-export type Verify = (credentials: Credentials, request: FastifyRequest) => Verdict | Promise<Verdict>
+export type Verify = (credentials: Credentials, request: FastifyRequest) => LoginResult | Promise<LoginResult>
 
 export function verifyByAccounts(
   accounts: ReadonlyMap<string, Account>,
@@ -46,13 +46,13 @@ export function verifyByAccounts(
   // Each bcrypt run holds the event loop for up to 100 ms a turn, so runs side by side would stall every request.
   const queue = new FairQueue(maxQueued)
   /** The checks in the queue. A page's requests come together with the same credentials, and take one place. */
-  const pending = new Map<string, Promise<Verdict>>()
+  const pending = new Map<string, Promise<LoginResult>>()
 
   async function checkHash(
     account: Account | undefined,
     password: string,
     bcryptHash: string,
-  ): Promise<Verdict> {
+  ): Promise<LoginResult> {
     const digest = digestOf(password)
     if (isKnown(account, digest)) return account?.user
     if (!(await matchesHash(password, bcryptHash)) || !account?.isHash) return undefined
@@ -98,12 +98,12 @@ export function verifyByFunction(verifyUser: VerifyUser): Verify {
   return ({ username, password }, request) => {
     const answer = verifyUser(username, password, request)
     return isThenable(answer)
-      ? Promise.resolve(answer).then((awaited) => toVerdict(awaited, username))
-      : toVerdict(answer, username)
+      ? Promise.resolve(answer).then((awaited) => toLoginResult(awaited, username))
+      : toLoginResult(answer, username)
   }
 }
 
-function toVerdict(answer: unknown, username: string): Verdict {
+function toLoginResult(answer: unknown, username: string): LoginResult {
   if (answer === false || answer === null || answer === undefined) return undefined
   if (answer === true) return { username }
   if (!isUserObject(answer)) {

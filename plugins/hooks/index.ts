@@ -1,5 +1,5 @@
 import type { FastifyInstance } from 'fastify'
-import { extendListen } from '../../lib/compat/app-listen.js'
+import { extendListen } from '../../lib/compat/app-server.js'
 import { perApp } from '../../lib/compat/scopes.js'
 import {
   emit,

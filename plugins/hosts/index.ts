@@ -1,5 +1,5 @@
 import type { FastifyInstance } from 'fastify'
-import { onSecondaryServer } from '../../lib/compat/app-listen.js'
+import { onSecondaryServer } from '../../lib/compat/app-server.js'
 import { checkHttpInternals } from '../../lib/compat/node-http.js'
 import { perApp } from '../../lib/compat/scopes.js'
 import { appMountOf } from '../../lib/contracts/groups.js'

@@ -1,7 +1,8 @@
 import { once } from 'node:events'
 import type { RequestListener } from 'node:http'
-import type { Server } from 'node:net'
-import { markListening } from '../../lib/compat/app-listen.js'
+import type { Server, Socket } from 'node:net'
+import { Server as TlsServer } from 'node:tls'
+import { markListening } from '../../lib/compat/app-server.js'
 import { startTimeoutChecks } from '../../lib/compat/node-http.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { http } from '../../lib/core/node-modules.js'
@@ -11,7 +12,6 @@ import { ConnectionLimit } from './connection-limit.js'
 import type { HostAddress, HostFunction } from './host.js'
 import { timeoutRules } from './options.js'
 import type { HostPlan } from './plan.js'
-import { isRawServer, passConnections, socketEventOf } from './raw-server.js'
 import type { Runtime } from './runtime.js'
 import { attachServer, handlerOf } from './servers.js'
 
@@ -198,6 +198,31 @@ class HostOpener {
     this.runtime.servers.get(server)!.limits.push(this.#limit)
     return server.on('error', (error) => server.listening && this.runtime.report(error, this.plan))
   }
+}
+
+/**
+ * Whether it is a server of node:net or node:tls, which speaks no HTTP. Those of node:http, node:https and
+ * node:http2 all have `setTimeout`, and the last exports no class to test for.
+ */
+function isRawServer(server: Server): boolean {
+  return !('setTimeout' in server)
+}
+
+/** The event that gives a socket on which requests can be read. */
+function socketEventOf(server: Server): string {
+  return server instanceof TlsServer ? 'secureConnection' : 'connection'
+}
+
+/** Passes on each connection that the user's own listeners have not begun to read. Returns a callback that ends this. */
+function passConnections(raw: Server, target: Server): () => void {
+  const pass = (socket: Socket): void => {
+    if (socket.destroyed || socket.listenerCount('data') + socket.listenerCount('readable') > 0) return
+    target.emit('connection', socket.setNoDelay())
+    // The server may have `pauseOnConnect`.
+    socket.resume()
+  }
+  raw.on(socketEventOf(raw), pass)
+  return () => raw.off(socketEventOf(raw), pass)
 }
 
 const AUTHORITY = /^(\[[\da-f:.]+\]|[\w.-]+)(?::\d*)?$/i

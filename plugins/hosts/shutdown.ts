@@ -1,6 +1,6 @@
 import { constants } from 'node:os'
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
-import { closeWithPause } from '../../lib/compat/app-close.js'
+import { closeWithPause } from '../../lib/compat/app-server.js'
 import { closing, shutdownOf, type Drain } from '../../lib/contracts/lifecycle.js'
 import { IrisError, toError } from '../../lib/core/errors.js'
 import type { Connections } from './connections.js'

@@ -1,7 +1,7 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import type { IncomingMessage } from 'node:http'
 import type { Socket } from 'node:net'
-import { onSecondaryServer } from '../../lib/compat/app-listen.js'
+import { onSecondaryServer } from '../../lib/compat/app-server.js'
 import { hasBody } from '../../lib/compat/bodies.js'
 import { perApp } from '../../lib/compat/scopes.js'
 import {

@@ -1,5 +1,5 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
-import { onSecondaryServer } from '../../lib/compat/app-listen.js'
+import { onSecondaryServer } from '../../lib/compat/app-server.js'
 import { closeQueuedResponses } from '../../lib/compat/raw-request.js'
 import { declaredPaths } from '../../lib/compat/router.js'
 import { perApp } from '../../lib/compat/scopes.js'

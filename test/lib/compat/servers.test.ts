@@ -37,7 +37,7 @@ t.test("node-http: a server that is handed its connections has timeouts after 'l
   t.match(client.received, /^HTTP.1.1 408/)
 })
 
-t.test("app-close: a scope's close and asyncDispose call the root's property", async (t) => {
+t.test("app-server: a scope's close and asyncDispose call the root's property", async (t) => {
   const app = bare(t)
   let scope
   await app.register(async (inner) => void (scope = inner))
@@ -47,7 +47,7 @@ t.test("app-close: a scope's close and asyncDispose call the root's property", a
   t.equal(calls().length, 2)
 })
 
-t.test('app-close: server.close is awaited between the preClose and onClose hooks', async (t) => {
+t.test('app-server: server.close is awaited between the preClose and onClose hooks', async (t) => {
   const app = bare(t)
   const steps = []
   for (const name of ['preClose', 'onClose'] as const) app.addHook(name, async () => void steps.push(name))
@@ -58,7 +58,7 @@ t.test('app-close: server.close is awaited between the preClose and onClose hook
   t.same(steps, ['preClose', 'server', 'onClose'])
 })
 
-t.test("app-listen: Fastify waits for the server's events, and then reads its address", async (t) => {
+t.test("app-server: Fastify waits for the server's events, and then reads its address", async (t) => {
   const app = bare(t)
   let onceListeners
   app.server.address = () => ({ address: '127.0.0.1', family: 'IPv4', port: 1234 })
@@ -71,7 +71,7 @@ t.test("app-listen: Fastify waits for the server's events, and then reads its ad
   t.same([await listen(app), onceListeners], ['http://127.0.0.1:1234', [1, 1]])
 })
 
-t.test('app-listen: a further server of localhost has app.routing, and opens before onListen', async (t) => {
+t.test('app-server: a further server of localhost has app.routing, and opens before onListen', async (t) => {
   twoLocalhosts(t)
   const app = bare(t)
   const steps = []

@@ -45,7 +45,11 @@ t.test('a failing check makes a 503, and its error goes to the log only, once', 
 
 t.test('a probe needs no credentials, and liveness does not depend on the checks', async (t) => {
   let isHealthy = true
-  const options = { basicAuth: { users: { ann: 'secret' } }, providers: [checking(() => isHealthy)] }
+  const options = {
+    basicAuth: { users: { ann: 'secret' } },
+    use: [() => false],
+    providers: [checking(() => isHealthy)],
+  }
   const { app, probe } = await probed(t, options, { livenessPath: '/live' })
   await listen(app.get('/other', () => 'secret').post('/ready', () => 'secret'))
   t.equal(await probe(), 200)
