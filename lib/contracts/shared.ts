@@ -3,34 +3,28 @@ import { perApp } from '../compat/scopes.js'
 import { IrisError } from '../core/errors.js'
 import { cluster } from '../core/node-modules.js'
 
-/** The part of a client of the `redis` package that is used. `createClient` and `createCluster` both give one. */
-export interface RedisClient {
-  readonly isOpen: boolean
-  readonly isReady: boolean
-  eval(script: string, options: { keys: string[]; arguments: string[] }): Promise<unknown>
-  withCommandOptions(options: { timeout: number; typeMapping: Record<never, never> }): unknown
-  duplicate(): unknown
-}
-
 /** The Redis in which the processes of one app keep their common state. */
 export interface SharedState {
   /** The start of every key. */
   readonly prefix: string
-  /** Milliseconds that Redis may take to answer. */
-  readonly timeout: number
-  /** The user's client. If the option is a function, the first call runs it. */
-  client(): Promise<RedisClient>
   /** Runs a Lua script, in one round trip. It rejects with a 503 if Redis is away, late or refuses. */
   run(script: string, keys: string[], args: string[]): Promise<unknown>
   /** Sends text to the channel's listener in every process, this one too. It rejects as `run` does. */
   broadcast(channel: Channel, text: string): Promise<void>
 }
 
+/**
+ * Lua that fails if Redis is full, and changes nothing. Redis checks `maxmemory` only at a script's first write, and
+ * lets a removal through, so a script that removes before it adds must begin with this.
+ */
+export const REQUIRE_ROOM = `
+if redis.call('SETNX', KEYS[1], '') == 1 then redis.call('DEL', KEYS[1]) end`
+
 export type Channel = 'topics' | 'cache'
 
 export interface ChannelListener {
   message(text: string): void
-  /** Called again and again while this process cannot reach Redis. */
+  /** Called again and again while Redis is out of reach or refuses writes. `gap` follows when that ends. */
   away?(): void
   /** Called once messages flow again, if Redis was away or this process fell behind, so that some may be missing. */
   gap(): void

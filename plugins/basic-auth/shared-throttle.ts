@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { SharedState } from '../../lib/contracts/shared.js'
+import { REQUIRE_ROOM, type SharedState } from '../../lib/contracts/shared.js'
 import { digestOf, lockedOut } from './lockout.js'
 import type { Settings } from './options.js'
 import { isUser, type Verify } from './verify.js'
@@ -16,6 +16,7 @@ const BUSY = -1
 const RESERVE = `
 local left = ARGV[2] - redis.call('LLEN', KEYS[1])
 if left <= 0 then return math.max(redis.call('PTTL', KEYS[1]), 1) end
+${REQUIRE_ROOM}
 local time = redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
 redis.call('ZREMRANGEBYSCORE', KEYS[2], '-inf', now)
@@ -28,7 +29,7 @@ return ${OK}`
  * Ends a check with the outcome ARGV[3], for the account ARGV[4] and a lockout of ARGV[5] milliseconds.
  * It looks at the count again, since other checks may have taken the place of one whose lease ran out.
  */
-const SETTLE = `
+const SETTLE = `${REQUIRE_ROOM}
 redis.call('ZREM', KEYS[2], ARGV[1])
 if redis.call('LLEN', KEYS[1]) >= tonumber(ARGV[2]) then return math.max(redis.call('PTTL', KEYS[1]), 1) end
 if ARGV[3] == 'passed' then

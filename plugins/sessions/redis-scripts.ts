@@ -5,6 +5,7 @@
  * is a key of the session with its value, both as JSON, so its name starts with a quotation mark. The
  * scripts never parse that JSON, since Lua's parser would round numbers and turn `[]` into `{}`.
  */
+import { REQUIRE_ROOM } from '../../lib/contracts/shared.js'
 
 /** Records outlive releases: a new layout takes a new number, and the old ones stay readable. */
 export const FORMAT = '1'
@@ -18,10 +19,10 @@ if life <= 0 then return nil end`
 
 /**
  * Returns the fields of a live session. It puts off the idle expiry once that gains the third argument's
- * milliseconds, so that most reads cause no write to the disk or to replicas.
+ * milliseconds, so that most reads cause no write to the disk or to replicas. A Redis that refuses that write is still read.
  */
 export const READ = `${REQUIRE_LIVE}
-if math.abs(life - redis.call('PTTL', KEYS[1])) >= tonumber(ARGV[3]) then redis.call('PEXPIRE', KEYS[1], life) end
+if math.abs(life - redis.call('PTTL', KEYS[1])) >= tonumber(ARGV[3]) then redis.pcall('PEXPIRE', KEYS[1], life) end
 return redis.call('HGETALL', KEYS[1])`
 
 /**
@@ -56,7 +57,7 @@ redis.call('PEXPIRE', KEYS[1], life)
 return size`
 
 /** Writes a whole session. Its arguments are the time to live, and then pairs of field and value. */
-export const WRITE = `
+export const WRITE = `${REQUIRE_ROOM}
 redis.call('DEL', KEYS[1])
 for i = 2, #ARGV, 2 do redis.call('HSET', KEYS[1], ARGV[i], ARGV[i + 1]) end
 redis.call('PEXPIRE', KEYS[1], ARGV[1])`

@@ -1,21 +1,35 @@
-import { sharedOf } from '../../lib/contracts/shared.js'
+import { listenersOf, sharedOf } from '../../lib/contracts/shared.js'
 import { IrisError } from '../../lib/core/errors.js'
+import { once } from '../../lib/core/helpers.js'
 import { checkOptions, withDefaults } from '../../lib/core/options.js'
 import { definePlugin } from '../../lib/core/plugin.js'
-import { defaults, rules, type SharedOptions } from './options.js'
-import { RedisState } from './redis-state.js'
+import { MessageLog } from './message-log.js'
+import { checkClient, defaults, rules, type SharedOptions } from './options.js'
+import { ScriptRunner } from './script-runner.js'
 
 export type { SharedOptions }
 
 /** Keeps sessions, topics, `clearCache` and the counts of failed logins in Redis, so that they span all processes. */
 export default definePlugin<SharedOptions>('shared', {}, (app, options) => {
   checkOptions('shared', options, rules, ['redis'])
-  const { redis, ...settings } = withDefaults(defaults, options)
+  const { redis, prefix, timeout, backlog } = withDefaults(defaults, options)
   const shared = sharedOf(app)
   if (shared.state !== undefined)
     throw new IrisError('IRIS_PLUGIN_ORDER', "'shared' serves the whole app, and is given twice. Keep one.")
-  const state = new RedisState(() => (typeof redis === 'function' ? redis(app) : redis), settings, app)
-  shared.state = state
-  app.addHook('onReady', async () => state.messages.start())
-  app.addHook('onClose', async () => state.messages.stop())
+
+  const closing = new AbortController()
+  const start = once(async () => {
+    const client = checkClient(typeof redis === 'function' ? await redis(app) : redis)
+    const scripts = new ScriptRunner(client, timeout, closing.signal, app.log)
+    const messages = new MessageLog(scripts, `${prefix}messages`, backlog, listenersOf(app), app.log)
+    await messages.start()
+    return { scripts, messages }
+  })
+  shared.state = {
+    prefix,
+    run: async (script, keys, args) => (await start()).scripts.run(script, keys, args),
+    broadcast: async (channel, text) => (await start()).messages.append(channel, text),
+  }
+  app.addHook('onReady', async () => void (await start()))
+  app.addHook('onClose', async () => closing.abort())
 })

@@ -1,158 +1,167 @@
 // The messages of all processes go through one Redis stream. Unlike Redis's pub/sub, a stream has one order,
 // lets a reader go on where it was cut off, shows what it missed, and behaves the same on a cluster.
 import type { FastifyBaseLogger } from 'fastify'
+import { randomUUID } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { Channel, ChannelListener, SharedState } from '../../lib/contracts/shared.js'
-import { answerWithin } from './deadline.js'
+import type { Channel, ChannelListener } from '../../lib/contracts/shared.js'
+import { IrisError, messageOf } from '../../lib/core/errors.js'
+import { BlockingReader, ENTRIES_PER_READ, type Entry } from './blocking-reader.js'
+import { FIND_REFUSAL, type ScriptRunner } from './script-runner.js'
 
-const LAST_ID = `
-local last = redis.call('XREVRANGE', KEYS[1], '+', '-', 'COUNT', 1)[1]
-local id = last and last[1] or '0-0'`
+const EMPTY = '0-0'
 
-/** Also gives the key as Redis knows it, which is after the client's own `keyPrefix`. */
-const READ_END = `${LAST_ID}
-return {KEYS[1], id}`
+const FIND_LAST = `
+local entry = redis.call('XREVRANGE', KEYS[1], '+', '-', 'COUNT', 1)[1]
+local last = entry and entry[1] or '${EMPTY}'`
 
-/** Each entry names the one before it, so that a reader can tell if any between them is gone. */
-const APPEND = `${LAST_ID}
-redis.call('XADD', KEYS[1], 'MAXLEN', '~', ARGV[1], '*', 'previous', id, 'channel', ARGV[2], 'text', ARGV[3])`
+const APPEND = `${FIND_LAST}
+return redis.call('XADD', KEYS[1], 'MAXLEN', '~', ARGV[1], '*',
+  'previous', last, 'channel', ARGV[2], 'text', ARGV[3], 'nonce', ARGV[4])`
 
-/** Milliseconds for which one read waits for a message. Its empty answer shows that Redis is still there. */
-const BLOCK = 500
+/** Returns the last id, Redis's refusal of writes, and the entries from the id in its argument on, if it has one. */
+const READ = `${FIND_LAST}${FIND_REFUSAL}
+return {last, refusal, ARGV[1] and redis.call('XRANGE', KEYS[1], ARGV[1], '+', 'COUNT', ${ENTRIES_PER_READ}) or {}}`
+
+type ReadReply = [last: string, refusal: string, entries: [id: string, fields: string[]][]]
+
 const RETRY_DELAY = 250
-const ENTRIES_PER_READ = 200
-
-type Entry = [id: string, fields: ['previous', string, 'channel', Channel, 'text', string]]
-
-/** The reply to XREAD: a list of pairs over RESP2, a map over RESP3, and null if nothing came. */
-type ReadReply = [key: string, entries: Entry[]][] | Record<string, Entry[]> | null
-
-/** A second client, since a read that waits holds its connection. */
-interface Reader {
-  readonly isOpen: boolean
-  on(event: 'error', listener: () => void): unknown
-  connect(): Promise<unknown>
-  withTypeMapping(mapping: object): Reader
-  sendCommand(command: string[]): Promise<ReadReply>
-  /** A cluster's form, which finds the node by the key. */
-  sendCommand(key: string, isReadonly: boolean, command: string[]): Promise<ReadReply>
-  destroy(): void
-}
+const REMEMBERED_NONCES = 1000
 
 export class MessageLog {
-  readonly #key: string
   /** The id of the last entry that the listeners were given. */
   #cursor: string | undefined
-  #reader: Reader | undefined
-  #started: Promise<void> | undefined
+  #lastAppended = EMPTY
+  readonly #nonces = new Set<string>()
   #isAway = false
-  #isStopped = false
 
   constructor(
-    private readonly redis: Pick<SharedState, 'prefix' | 'timeout' | 'client' | 'run'>,
+    private readonly redis: ScriptRunner,
+    private readonly key: string,
     private readonly backlog: number,
     private readonly listeners: ReadonlyMap<Channel, ChannelListener>,
     private readonly log: FastifyBaseLogger,
-  ) {
-    this.#key = `${redis.prefix}messages`
-  }
+  ) {}
 
   async append(channel: Channel, text: string): Promise<void> {
-    await this.start()
-    await this.redis.run(APPEND, [this.#key], [String(this.backlog), channel, text])
+    this.#lastAppended = await this.#add(channel, text)
   }
 
-  /** Finds the end of the stream, and follows it from there. A Redis that is away does not stop the app's start. */
-  start(): Promise<void> {
-    return (this.#started ??= this.redis.client().then(async () => {
-      this.#cursor = (await this.#end().catch(() => undefined))?.last
-      this.#isAway = this.#cursor === undefined
-      void this.#follow()
-    }))
+  /** Proves that a message goes round, and then follows the stream. A Redis that is away or full does not stop the start. */
+  async start(): Promise<void> {
+    const goesRound = await this.#test().catch((error: Error) => {
+      const cause = error.cause ?? error
+      if (isLasting(cause)) throw unusable(cause)
+      this.#reportAway(cause)
+    })
+    if (goesRound === false) throw unusable(new Error('it was sent, and never came back'))
+    void this.#follow()
   }
 
-  stop(): void {
-    this.#isStopped = true
-    this.#disconnect()
+  async #test(): Promise<boolean> {
+    await this.#poll()
+    const id = await this.#add('test')
+    while (isBefore(this.#cursor!, id)) if ((await this.#poll()) === 0) return false
+    return true
+  }
+
+  #add(channel: Entry['channel'], text = ''): Promise<string> {
+    return this.redis.run(
+      APPEND,
+      [this.key],
+      [String(this.backlog), channel, text, randomUUID()],
+    ) as Promise<string>
   }
 
   async #follow(): Promise<void> {
-    while (!this.#isStopped) {
+    const reader = new BlockingReader(this.redis, this.key)
+    while (!this.redis.closed.aborted) {
       try {
-        await this.#read()
-      } catch (err) {
-        if (this.#isStopped) break
-        if (!this.#isAway)
-          this.log.warn({ err }, 'Messages from other processes have stopped, as Redis is away')
-        this.#isAway = true
-        for (const listener of this.listeners.values()) listener.away?.()
-        await sleep(RETRY_DELAY, undefined, { ref: false })
-      } finally {
-        this.#disconnect()
+        const entries = this.#isAway ? [] : await reader.readAfter(this.#cursor!)
+        for (const entry of entries) this.#deliver(entry)
+        if (entries.length === 0) while ((await this.#poll()) === ENTRIES_PER_READ);
+      } catch (error) {
+        if (this.redis.closed.aborted) break
+        this.#reportAway(error)
       }
+      if (this.#isAway) await sleep(RETRY_DELAY, undefined, { ref: false })
     }
   }
 
-  /** Connects, and delivers entries until the connection fails. */
-  async #read(): Promise<void> {
-    const { timeout } = this.redis
-    const { key, last } = await this.#end()
-    // A Redis that has lost its data, or a replica that took over, may be behind this process.
-    if (this.#cursor === undefined || isBefore(last, this.#cursor)) this.#cursor = last
-    const reader = (await this.redis.client()).duplicate() as Reader
-    if (this.#isStopped) return
-    this.#reader = reader
-    // The read that is under way fails too, and is reported.
-    reader.on('error', () => undefined)
-    const connecting = reader.connect()
-    // A client that is destroyed while it connects may still open its socket.
-    const closeIfAbandoned = (): void => void (this.#reader === reader || close(reader))
-    connecting.then(closeIfAbandoned, closeIfAbandoned)
-    await answerWithin(timeout * 2, connecting)
-    const plain = reader.withTypeMapping({})
-    while (!this.#isStopped) {
-      const entries = await answerWithin(BLOCK + timeout, readAfter(plain, key, this.#cursor))
-      for (const entry of entries) this.#deliver(entry)
-      if (this.#isAway) this.#reportGap()
-    }
+  /** Reads through the connection that also writes, and tells how many entries came. */
+  async #poll(): Promise<number> {
+    const from = this.#cursor === undefined ? [] : [successorOf(this.#cursor)]
+    const [last, refusal, entries] = (await this.redis.run(READ, [this.key], from)) as ReadReply
+    if (this.#isAway && (refusal === '' || entries.length > 0)) this.#reportGap()
+    if (isBefore(last, (this.#cursor ??= last))) this.#jumpTo(last)
+    for (const [id, [, previous, , channel, , text, , nonce]] of entries)
+      this.#deliver({ id, previous, channel, text, nonce } as Entry)
+    // While Redis refuses writes, other processes may have messages that they cannot send.
+    if (refusal !== '') throw new Error(refusal)
+    return entries.length
   }
 
-  #deliver([id, [, previous, , channel, , text]]: Entry): void {
-    if (this.#isAway || previous !== this.#cursor) this.#reportGap()
+  #deliver({ id, previous, channel, text, nonce = id }: Entry): void {
+    if (previous !== this.#cursor) this.#jumpTo(previous)
     this.#cursor = id
-    this.listeners.get(channel)?.message(text)
+    if (this.#nonces.has(nonce)) return
+    if (this.#nonces.add(nonce).size > REMEMBERED_NONCES)
+      this.#nonces.delete(this.#nonces.values().next().value!)
+    if (channel === 'loss') this.#reportGap()
+    else if (channel !== 'test') this.listeners.get(channel)?.message(text)
+  }
+
+  /**
+   * Goes on after another entry than the last one read. An earlier one means that Redis has lost its latest
+   * writes, as when a replica takes over. A process that had not read them can learn so only from their sender.
+   */
+  #jumpTo(id: string): void {
+    const hasLostOurs = id !== EMPTY && isBefore(id, this.#cursor!) && isBefore(id, this.#lastAppended)
+    if (hasLostOurs) this.#add('loss').catch((error: unknown) => this.#reportAway(error))
+    this.#cursor = id
+    this.#reportGap()
+  }
+
+  #reportAway(err: unknown): void {
+    if (!this.#isAway)
+      this.log.warn({ err }, 'Messages between processes have stopped, as Redis is away or refuses writes')
+    this.#isAway = true
+    for (const listener of this.listeners.values()) listener.away?.()
   }
 
   #reportGap(): void {
     this.#isAway = false
     for (const listener of this.listeners.values()) listener.gap()
   }
-
-  async #end(): Promise<{ key: string; last: string }> {
-    const [key, last] = (await this.redis.run(READ_END, [this.#key], [])) as [string, string]
-    return { key, last }
-  }
-
-  #disconnect(): void {
-    if (this.#reader !== undefined) close(this.#reader)
-    this.#reader = undefined
-  }
 }
 
-/** Waits for the entries after an id. It sends the plain command, since version 5 of the client refuses `xRead` over RESP3. */
-async function readAfter(reader: Reader, key: string, id: string): Promise<Entry[]> {
-  const command = ['XREAD', 'COUNT', String(ENTRIES_PER_READ), 'BLOCK', String(BLOCK), 'STREAMS', key, id]
-  const isCluster = 'masters' in reader
-  const reply = await (isCluster ? reader.sendCommand(key, false, command) : reader.sendCommand(command))
-  return (Array.isArray(reply) ? reply[0]?.[1] : reply?.[key]) ?? []
+/** Whether a failure lies in the client or in Redis's set-up. Redis 6 words every error of a script as ERR. */
+function isLasting(error: unknown): boolean {
+  return (
+    error instanceof TypeError ||
+    /^(?:ERR|NOAUTH|NOPERM|READONLY|WRONGTYPE)\b(?!.*(?:OOM|MISCONF))/.test(messageOf(error))
+  )
 }
 
-function close(reader: Reader): void {
-  if (reader.isOpen) reader.destroy()
+function unusable(cause: unknown): IrisError {
+  return new IrisError(
+    'IRIS_OPTION_INVALID',
+    `shared: a test message did not go round through the client in 'redis' (${messageOf(cause)}). ` +
+      "It must reach a master, and be allowed to run scripts and to write the keys under 'prefix'.",
+    { cause },
+  )
 }
 
 /** A stream's id is a time in milliseconds, a dash and a count. */
+function partsOf(id: string): [time: number, count: number] {
+  return id.split('-').map(Number) as [number, number]
+}
+
 function isBefore(id: string, other: string): boolean {
-  const [[time = 0, count = 0], [otherTime = 0, otherCount = 0]] = [id.split('-'), other.split('-')]
-  return time === otherTime ? Number(count) < Number(otherCount) : Number(time) < Number(otherTime)
+  const [[time, count], [otherTime, otherCount]] = [partsOf(id), partsOf(other)]
+  return time === otherTime ? count < otherCount : time < otherTime
+}
+
+function successorOf(id: string): string {
+  const [time, count] = partsOf(id)
+  return `${time}-${count + 1}`
 }

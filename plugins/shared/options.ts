@@ -1,6 +1,7 @@
 import type { FastifyInstance } from 'fastify'
-import type { RedisClient } from '../../lib/contracts/shared.js'
+import { IrisError } from '../../lib/core/errors.js'
 import { is, rule, type Rules } from '../../lib/core/options.js'
+import type { RedisClient } from './client.js'
 
 export interface SharedOptions {
   /** A connected client of the `redis` package, or a function that gives one once the app's services exist. */
@@ -15,8 +16,8 @@ export interface SharedOptions {
 
 export const defaults = { prefix: 'iris:', timeout: 1000, backlog: 1000 }
 
-export const isClient = rule(
-  "a client from createClient or createCluster of the package 'redis', version 5 or later (not one of ioredis or @fastify/redis)",
+const isClient = rule(
+  "a client of the package 'redis' that has 'duplicate': from createClient or createCluster of version 5 or later, or createSentinel of version 6 (not one of ioredis or @fastify/redis)",
   (value) => {
     const client = Object(value) as Partial<RedisClient>
     return [client.eval, client.withCommandOptions, client.duplicate].every(is.function.test)
@@ -29,4 +30,14 @@ export const rules: Rules<SharedOptions> = {
   prefix: rule('text with no braces', (value) => typeof value === 'string' && !/[{}]/.test(value)),
   timeout: is.integer(1, 0x3fffffff),
   backlog: is.integer(1),
+}
+
+export function checkClient(client: RedisClient): RedisClient {
+  if (!isClient.test(client)) refuse(`the function in 'redis' must give ${isClient.expected}`)
+  if (!client.isOpen) refuse("the client in 'redis' is not connected. Call 'await client.connect()' first")
+  return client
+}
+
+function refuse(problem: string): never {
+  throw new IrisError('IRIS_OPTION_INVALID', `shared: ${problem}.`)
 }

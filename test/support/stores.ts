@@ -1,7 +1,7 @@
 import { spawn, type SpawnOptions } from 'node:child_process'
 import { once } from 'node:events'
 import { existsSync, readdirSync } from 'node:fs'
-import { chown } from 'node:fs/promises'
+import { chown, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import type { Test } from 'tap'
 import { freePorts } from '../plugins/hosts/support.js'
@@ -48,10 +48,34 @@ async function serve(
   return server
 }
 
-export async function startRedis(t: Test): Promise<StoreServer> {
+export async function startRedis(t: Test, ...settings: string[]): Promise<StoreServer> {
   const [cwd, [port]] = [await tempFolder(t), await freePorts(1)]
   const command = ['redis-server', '--bind', '127.0.0.1', '--port', String(port), '--appendonly', 'yes']
-  return serve(t, `redis://127.0.0.1:${port}`, command, /Ready to accept connections/, { cwd })
+  return serve(t, `redis://127.0.0.1:${port}`, [...command, ...settings], /Ready to accept connections/, {
+    cwd,
+  })
+}
+
+/** A master, a replica that is in step with it, and one Sentinel that watches them under the name `main`. */
+export async function startRedisSentinel(t: Test) {
+  const master = await startRedis(t, '--repl-diskless-sync-delay', '0')
+  const masterPort = new URL(master.url).port
+  const replica = await startRedis(t, '--replicaof', '127.0.0.1', masterPort)
+  await until(async () => /state=online/.test(await redisCli(master, 'info', 'replication')))
+  const [cwd, [port]] = [await tempFolder(t), await freePorts(1)]
+  const settings = ['bind 127.0.0.1', `port ${port}`, `sentinel monitor main 127.0.0.1 ${masterPort} 1`]
+  settings.push('sentinel down-after-milliseconds main 1000', 'sentinel failover-timeout main 2000')
+  await writeFile(join(cwd, 'sentinel.conf'), `${settings.join('\n')}\n`)
+  const command = ['redis-server', 'sentinel.conf', '--sentinel']
+  const sentinel = await serve(t, `redis://127.0.0.1:${port}`, command, /\+slave slave/, { cwd })
+  await until(async () =>
+    /master-link-status\nok/.test(await redisCli(sentinel, 'sentinel', 'replicas', 'main')),
+  )
+  return { master, replica, options: { name: 'main', sentinelRootNodes: [{ host: '127.0.0.1', port }] } }
+}
+
+export function redisCli({ url }: StoreServer, ...command: string[]): Promise<string> {
+  return output('redis-cli', ['-u', url, ...command])
 }
 
 /** Three masters that share the slots. `createCluster({ rootNodes: nodes.map(({ url }) => ({ url })) })` connects to them. */
@@ -76,10 +100,8 @@ export async function startRedisCluster(t: Test): Promise<StoreServer[]> {
   }
   const addresses = nodes.map(({ url }) => new URL(url).host)
   await output('redis-cli', ['--cluster', 'create', ...addresses, '--cluster-yes'])
-  for (const { url } of nodes)
-    await until(async () =>
-      (await output('redis-cli', ['-u', url, 'cluster', 'info'])).includes('cluster_state:ok'),
-    )
+  for (const node of nodes)
+    await until(async () => /cluster_state:ok/.test(await redisCli(node, 'cluster', 'info')))
   return nodes
 }
 
