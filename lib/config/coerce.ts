@@ -3,13 +3,15 @@ import { DEFAULT_LIMITS } from '../schemas/limits.js'
 import { alternatives, declaredKey, defaultOf, itemsOf, membersOf, type Shape } from '../schemas/shape.js'
 import { DECIMAL } from '../schemas/text.js'
 import { isFields, Scalar, TypedScalar } from '../schemas/values.js'
-import type { Findings, Path } from './findings.js'
+import type { Fault, Path } from './faults.js'
 import { bracketed, listOf, Text } from './text-values.js'
 
 const BOOLEANS = new Map([
   ...['true', 'yes', 'on', '1'].map((word) => [word, true] as const),
   ...['false', 'no', 'off', '0'].map((word) => [word, false] as const),
 ])
+
+const LOOKS_OCTAL = /^0+[1-7][0-7]+$/
 
 const has = (shapes: readonly Shape[], ...kinds: Shape['kind'][]): boolean =>
   shapes.some(({ kind, schema }) =>
@@ -20,12 +22,7 @@ const has = (shapes: readonly Shape[], ...kinds: Shape['kind'][]): boolean =>
  * Readies a tree for the binder: converts its `Text` by the schema, lets a missing section have its
  * defaults, and notes the keys that the binder would drop, since a misspelt one must not go unseen.
  */
-export function coerce(
-  value: unknown,
-  candidates: readonly Shape[],
-  path: Path,
-  findings: Findings,
-): unknown {
+export function coerce(value: unknown, candidates: readonly Shape[], path: Path, faults: Fault[]): unknown {
   const shapes = candidates.flatMap(alternatives)
   if (path.length > DEFAULT_LIMITS.depth) {
     throw new RangeError(`it nests deeper than ${DEFAULT_LIMITS.depth} levels`)
@@ -35,34 +32,38 @@ export function coerce(
     if (has(shapes, 'string', 'any')) return fromText(value.text, shapes)
     const text = value.text.trim()
     if (has(shapes, 'object') && text.startsWith('{'))
-      return coerce(bracketed(text, path, findings), shapes, path, findings)
+      return coerce(bracketed(text, path, faults), shapes, path, faults)
     if (!has(shapes, 'array', 'tuple')) return fromText(value.text, shapes)
-    return coerce(listOf(value, path, findings), shapes, path, findings)
+    return coerce(listOf(value, path, faults), shapes, path, faults)
   }
-  noteSpelling(value, shapes, path, findings)
+  if (
+    value instanceof TypedScalar &&
+    LOOKS_OCTAL.test(value.text) &&
+    has(shapes, 'number', 'integer', 'bigint')
+  )
+    faults.push({
+      path,
+      message:
+        'YAML 1.1 reads this number as octal, and 1.2 as decimal. Remove its leading zero, or start it with 0o',
+    })
   if (Array.isArray(value)) {
     return value.map((item, index) =>
       coerce(
         item,
         shapes.flatMap((shape) => (shape.kind === 'any' ? shape : itemsOf(shape, index))),
         [...path, String(index)],
-        findings,
+        faults,
       ),
     )
   }
   if (!isFields(value)) return value
   const keys = Object.keys(value)
   const isNumbered = keys.length > 0 && keys.every((key, index) => key === String(index))
-  if (isNumbered && has(shapes, 'array', 'tuple')) return coerce(Object.values(value), shapes, path, findings)
-  return coerceObject(value, shapes, path, findings)
+  if (isNumbered && has(shapes, 'array', 'tuple')) return coerce(Object.values(value), shapes, path, faults)
+  return coerceObject(value, shapes, path, faults)
 }
 
-function coerceObject(
-  value: Record<string, unknown>,
-  shapes: Shape[],
-  path: Path,
-  findings: Findings,
-): unknown {
+function coerceObject(value: Record<string, unknown>, shapes: Shape[], path: Path, faults: Fault[]): unknown {
   const objects = shapes.filter((shape) => shape.kind === 'object')
   const fields = objects.flatMap((shape) => shape.fields)
   const entries = new Map<string, unknown>()
@@ -70,12 +71,12 @@ function coerceObject(
     const members = memberShapes(shapes, key)
     if (members.length === 0 && objects.length > 0) {
       const known = [...new Set(fields.map((field) => field.key))].join(', ')
-      findings.faults.push({
+      faults.push({
         path: [...path, key],
         message: `Unknown key${known && `. The keys are: ${known}`}`,
       })
     } else if (item !== null || has(members.flatMap(alternatives), 'null', 'any')) {
-      const coerced = coerce(item, members, [...path, key], findings)
+      const coerced = coerce(item, members, [...path, key], faults)
       // Under its own key, a field that the file has by an alias is overridden by its variable, which comes later.
       if (coerced !== undefined)
         entries.set(objects.length === 1 ? declaredKey(objects[0]!, key) : key, coerced)
@@ -84,7 +85,7 @@ function coerceObject(
   for (const { key, shape, required } of objects.length === 1 ? fields : []) {
     const isSection =
       required && defaultOf(shape) === undefined && alternatives(shape).every(({ kind }) => kind === 'object')
-    if (isSection && !entries.has(key)) entries.set(key, coerce({}, [shape], [...path, key], findings))
+    if (isSection && !entries.has(key)) entries.set(key, coerce({}, [shape], [...path, key], faults))
   }
   return Object.fromEntries(entries)
 }
@@ -108,31 +109,4 @@ function fromText(text: string, shapes: readonly Shape[]): unknown {
   }
   if (has(shapes, 'boolean') && BOOLEANS.has(word)) return new Scalar(text, BOOLEANS.get(word))
   return word === 'null' && has(shapes, 'null') ? null : text
-}
-
-/** Notes the spellings that YAML 1.1, or a reader that converts text, would take in another way. */
-function noteSpelling(
-  value: unknown,
-  shapes: readonly Shape[],
-  path: Path,
-  { doubts, hints }: Findings,
-): void {
-  const isNumeric = has(shapes, 'number', 'integer', 'bigint')
-  if (
-    value instanceof TypedScalar &&
-    isNumeric &&
-    /^0[0-7]{2,}$/.test(value.text) &&
-    Number(value.text) > 7
-  ) {
-    doubts.push({
-      path,
-      message: 'The number is read as decimal. Remove its leading zero, or write 0o for octal',
-    })
-  }
-  if (typeof value !== 'string' || has(shapes, 'string', 'any')) return
-  if (/^\$\{.*\}$/.test(value)) hints.push({ path, message: 'Variables are not expanded in a file' })
-  else if (isNumeric && /^[+-]?\d[\d_,. ]*$/.test(value))
-    hints.push({ path, message: 'Write it with no quotes or separators, and with a point for decimals' })
-  else if (has(shapes, 'boolean') && BOOLEANS.has(value.toLowerCase()))
-    hints.push({ path, message: 'Write true or false, with no quotes' })
 }

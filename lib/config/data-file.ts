@@ -6,7 +6,7 @@ import { absolutePath, type FilePath } from '../core/options.js'
 import packages from '../core/packages.cjs'
 import { DEFAULT_LIMITS } from '../schemas/limits.js'
 import { toPlain } from '../schemas/values.js'
-import { longestPrefix, positionAt, readText } from './text-file.js'
+import { positionAt, readText } from './text-file.js'
 
 export type DataFormat = 'json' | 'yaml'
 
@@ -54,6 +54,9 @@ export function parseData(text: string, format: DataFormat, name: string, option
 
 type Refuse = (cause: string, offset?: number) => never
 
+const YAML_RULES =
+  "Write 'key: value' with plain spaces, and single-quote a value that holds a sign such as : \\ * ! or @"
+
 function parseYaml(
   text: string,
   name: string,
@@ -71,42 +74,14 @@ function parseYaml(
       throw new IrisError('IRIS_CONFIG', `${name}: an alias stands inside its own anchor, so it has no end.`)
     // These messages quote the value, which may be an unquoted password that starts with * or !.
     const isUnquoted = /^(unidentified alias|unknown \w+ tag|undeclared tag|tag name)/.test(error.reason)
-    const cause = isUnquoted ? 'unknown alias or tag; quote a value that starts with * or !' : error.reason
-    const line = error.mark?.line
-    const hint = whitespaceHint(text, line) || (isUnquoted ? '' : quotingHint(text, line))
-    return refuse(cause + hint, error.mark?.position)
+    return refuse(
+      `${isUnquoted ? 'unknown alias or tag' : error.reason}. ${YAML_RULES}`,
+      error.mark?.position,
+    )
   }
   const filled = documents.filter((document) => document !== null && document !== '')
   if (filled.length > 1) refuse("it holds several documents; remove the '---' between them")
   return scalarsAsText || keepsSpelling ? filled[0] : toPlain(filled[0])
-}
-
-/** Points out a tab or a no-break space, which look like spaces. The parser may fail only on the line after one. */
-function whitespaceHint(text: string, line = -1): string {
-  const lines = text.split('\n')
-  for (const index of [line, line - 1]) {
-    if (/^ *\t/.test(lines[index] ?? '')) return `; line ${index + 1} is indented with a tab`
-    if (lines[index]?.includes('\u00a0')) return `; line ${index + 1} holds a no-break space`
-  }
-  return ''
-}
-
-const QUOTING_HINTS: [line: RegExp, hint: string][] = [
-  [/^```/, 'remove the Markdown fence'],
-  [/(:|^\s*-)\s+".*\\[^\\"nrt]/, 'a backslash in double quotes starts an escape, so use single quotes'],
-  [/(:|^\s*-)\s+([@`%]|\{\{)/, 'quote a value that starts with @, `, % or {{'],
-  [/^[^#:]*:\s+[^\s"'[{#][^#]*:(\s|$)/, "quote a value that holds ': ' or ends in ':'"],
-  [/^\s*[\w.-]+(:[^\s:]+$|\s*=)/, "write 'key: value', with a space after the colon"],
-]
-
-/** The parser reports most of these as bad indentation. */
-function quotingHint(text: string, line = -1): string {
-  const lines = text.split('\n')
-  for (const index of [line, line - 1]) {
-    const hint = QUOTING_HINTS.find(([pattern]) => pattern.test(lines[index] ?? ''))?.[1]
-    if (hint !== undefined) return `; on line ${index + 1}, ${hint}`
-  }
-  return ''
 }
 
 function parseJson(text: string, refuse: Refuse): unknown {
@@ -114,9 +89,13 @@ function parseJson(text: string, refuse: Refuse): unknown {
   try {
     value = JSON.parse(text)
   } catch (error) {
+    // The rest of V8's message quotes the text.
     const cause = messageOf(error).replace(/( in JSON)? at position.*|, (\.\.\.)?".*/s, '')
-    const offset = longestPrefix(text.length, (end) => isJsonPrefix(text.slice(0, end)))
-    return refuse(cause.startsWith('"') ? 'Unexpected text' : cause, offset)
+    const position = / JSON at position (\d+)/.exec(messageOf(error))?.[1]
+    return refuse(
+      cause.startsWith('"') ? 'Unexpected text' : cause,
+      position === undefined ? undefined : Number(position),
+    )
   }
   // `JSON.parse` keeps the last of two equal keys in silence. The YAML parser, which reads JSON too, reports them.
   try {
@@ -126,19 +105,6 @@ function parseJson(text: string, refuse: Refuse): unknown {
     if (reason === 'duplicated mapping key') refuse(reason, mark?.position)
   }
   return value
-}
-
-/** Whether more text could make this valid JSON. V8 gives no position for some errors, so it is searched for. */
-function isJsonPrefix(text: string): boolean {
-  try {
-    JSON.parse(text)
-    return true
-  } catch (error) {
-    const message = messageOf(error)
-    return (
-      message.startsWith('Unexpected end') || Number(/at position (\d+)/.exec(message)?.[1]) >= text.length
-    )
-  }
 }
 
 /** The parser's events, which hold positions. Empty for JSON that it cannot read, such as very deep nesting. */

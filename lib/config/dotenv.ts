@@ -6,15 +6,17 @@ export interface Assignment {
   place: string
   /** The part of the value in which a shell would expand variables. */
   expandable: string
+  /** Whether an earlier line has the same name. */
+  isRepeated: boolean
 }
 
-const NAME = /^\s*(?:export\s+)?([A-Za-z_][\w.-]*)\s*=/
+const NAME = /^\s*(?:export\s+)?([\p{L}\d_][\p{L}\d_.-]*)\s*=/u
 const QUOTED = /^(?:"((?:\\.|[^"\\])*)"|'([^']*)'|`([^`]*)`)([^\n]*)/s
 const ESCAPES: Record<string, string> = { n: '\n', r: '\r', '"': '"', '\\': '\\', $: '$' }
 
 /**
  * Reads a `.env` file into its variables by name. `dotenv` and Node's `parseEnv` would skip a line that they
- * cannot read, keep the last of two equal names, and end a password at its `#`.
+ * cannot read, and end a password at its `#`.
  */
 export function parseDotenv(text: string, file: string): Map<string, Assignment> {
   const assignments = new Map<string, Assignment>()
@@ -28,7 +30,7 @@ export function parseDotenv(text: string, file: string): Map<string, Assignment>
       const [head, name = ''] =
         NAME.exec(entry) ??
         refuse('expected NAME=value. A comment starts with #, and a value of several lines needs quotes')
-      if (assignments.has(name)) refuse(`${name} is set twice`)
+      const isRepeated = assignments.has(name)
       const written = entry.slice(head.length)
       if (/^\s*[“‘„]/.test(written)) refuse('the value opens with a curly quote. Use straight ones')
       if (/^\s*["'`]/.test(written)) {
@@ -44,10 +46,10 @@ export function parseDotenv(text: string, file: string): Map<string, Assignment>
         }
         const value = double?.replace(/\\(.)/g, (escape, sign: string) => ESCAPES[sign] ?? escape)
         const expandable = double?.replace(/\\./g, ' ') ?? ''
-        assignments.set(name, { text: value ?? single ?? backtick!, place, expandable })
+        assignments.set(name, { text: value ?? single ?? backtick!, place, expandable, isRepeated })
       } else {
         const value = written.replace(/\s#.*/s, '').trim()
-        assignments.set(name, { text: value, place, expandable: value })
+        assignments.set(name, { text: value, place, expandable: value, isRepeated })
       }
     }
     start += entry.length + 1

@@ -1,8 +1,9 @@
+import { IrisError } from '../core/errors.js'
 import { alternatives, type Shape } from '../schemas/shape.js'
 import { memberShapes } from './coerce.js'
 import { parseDotenv } from './dotenv.js'
 import { bareName, isNamed, override, type Variable } from './environment.js'
-import { isWithin, type Fault } from './findings.js'
+import { isWithin, placeholdersIn, unexpanded, type Fault } from './faults.js'
 import type { ConfigFile } from './formats.js'
 import { readText } from './text-file.js'
 import { Text } from './text-values.js'
@@ -16,7 +17,6 @@ export function readEnvFile(
 ): ConfigFile {
   const assignments = parseDotenv(readText(file), file)
   const faults: Fault[] = []
-  const doubts: Fault[] = []
 
   // A file is the app's own, so it may leave the prefix out.
   const named = variables.flatMap((variable): Variable[] => {
@@ -30,24 +30,23 @@ export function readEnvFile(
     memberShapes(alternatives(root), name).length > 0 && !named.some(({ path }) => path[0] === name)
   const keys = others.filter(isKey)
 
-  const unknown = others.filter((name) => !isKey(name))
-  const isOurs = (name: string): boolean => prefix !== '' && name.startsWith(prefix)
-  for (const name of unknown.filter(isOurs)) {
+  // Other programs, such as Docker Compose, may share the file. A name of ours in the wrong case is not theirs.
+  const isMistake = (name: string): boolean => {
+    const upper = name.toUpperCase()
+    if (prefix !== '' && upper.startsWith(prefix.toUpperCase())) return true
+    return name !== upper && variables.some((each) => each.name === upper || each.name === prefix + upper)
+  }
+  for (const name of others.filter((each) => !isKey(each) && isMistake(each))) {
     const message = `Unknown variable. The variables are: ${variables.map((each) => each.name).join(', ')}`
     faults.push({ path: [name], message, place: assignments.get(name)!.place })
   }
-  // Other programs, such as Docker Compose, may share the file.
-  const foreign = unknown.filter((name) => !isOurs(name))
-  if (foreign.length > 0)
-    doubts.push({ path: [], message: `No key of the schema reads ${foreign.join(', ')}` })
 
   const used = [...keys.map((name) => ({ name, path: [name] })), ...named]
   for (const { name, path } of used) {
-    const { expandable } = assignments.get(name)!
-    const message =
-      'Variables and commands are not expanded. Write the value out, or put it in single quotes to keep the $'
-    if (/\$\{.*\}/.test(expandable)) faults.push({ path, message })
-    else if (/\$([A-Z_][A-Z\d_]+\b|\(.*\))/.test(expandable)) doubts.push({ path, message })
+    const { expandable, isRepeated, place } = assignments.get(name)!
+    if (isRepeated)
+      throw new IrisError('IRIS_FILE_SYNTAX', `${place}: invalid .env file: ${name} is set twice.`)
+    if (placeholdersIn(expandable).length > 0) faults.push(unexpanded(path))
   }
 
   const texts = Object.fromEntries([...assignments].map(([name, { text }]) => [name, text]))
@@ -56,5 +55,5 @@ export function readEnvFile(
     const setter = used.findLast((each) => isWithin(path.map(String), each.path))
     return setter === undefined ? file : assignments.get(setter.name)!.place
   }
-  return { value: tree, placeOf, faults, doubts }
+  return { value: tree, placeOf, faults }
 }

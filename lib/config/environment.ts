@@ -1,7 +1,7 @@
 import { IrisError } from '../core/errors.js'
 import { alternatives, type Shape } from '../schemas/shape.js'
 import { isFields } from '../schemas/values.js'
-import type { Path } from './findings.js'
+import type { Path } from './faults.js'
 import { Text } from './text-values.js'
 
 /** An environment variable that can set a key. */
@@ -13,14 +13,14 @@ export interface Variable {
   place?: string
 }
 
-const shout = (key: string): string =>
+const upperSnakeCase = (key: string): string =>
   key
     .replace(/([a-z\d])([A-Z])/g, '$1_$2')
     .replace(/[^a-z\d]+/gi, '_')
     .toUpperCase()
 
 /** The name of a key's variable, without the prefix. */
-export const bareName = (path: Path): string => path.map(shout).join('_')
+export const bareName = (path: Path): string => path.map(upperSnakeCase).join('_')
 
 /** One for each key that the schema declares, a section's before those of its keys. */
 export function variablesOf(root: Shape, prefix: string): Variable[] {
@@ -72,7 +72,20 @@ const isTextual = ({ kind }: Shape): boolean => kind === 'string' || kind === 'a
 export const isNamed = ({ name, shapes }: Variable): boolean =>
   shapes.some(({ schema }) => schema.env === name)
 
-function valueOf({ name, shapes, place }: Variable, text: string): unknown {
+/** What Kubernetes puts in `NAME_PORT` for each Service of a pod's namespace. */
+const SERVICE_LINK = /^(?:tcp|udp|sctp):\/\/(?:[\d.]+|\[[\da-f:]+\]):\d+$/
+
+function valueOf(variable: Variable, text: string): unknown {
+  const { name, shapes, place } = variable
+  const isWanted = isNamed(variable) && shapes.some(isTextual)
+  if (place === undefined && name.endsWith('_PORT') && SERVICE_LINK.test(text) && !isWanted) {
+    const service = name.slice(0, -'_PORT'.length).toLowerCase().replaceAll('_', '-')
+    throw new IrisError(
+      'IRIS_CONFIG',
+      `The environment variable ${name} holds an address, which Kubernetes sets for a Service named '${service}'. ` +
+        `Set ${name} yourself, give the pod 'enableServiceLinks: false', or give loadConfig another envPrefix.`,
+    )
+  }
   const isComposite = shapes.some(({ kind }) => kind === 'object' || kind === 'array' || kind === 'tuple')
   // An IPv6 address opens with a bracket too.
   if (!isComposite || !/^\s*(\{|\[(?![\da-f]*:))/i.test(text)) return new Text(text)

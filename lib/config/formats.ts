@@ -3,18 +3,16 @@ import { IrisError } from '../core/errors.js'
 import packages from '../core/packages.cjs'
 import { DEFAULT_LIMITS } from '../schemas/limits.js'
 import { isFields } from '../schemas/values.js'
-import type { Fault } from './findings.js'
 import { parseData, type Data } from './data-file.js'
+import { placeholdersIn, SINGLE_QUOTES, unexpanded, type Fault, type Path } from './faults.js'
 import { parseIni } from './ini.js'
 import { readText } from './text-file.js'
 
 const MAX_VALUES = 100_000
 
 export interface ConfigFile extends Data {
-  /** What is read as written, though the writer may have meant something else. */
-  doubts?: readonly Fault[]
-  /** What keeps the file from being used, beside what the schema finds. */
-  faults?: readonly Fault[]
+  /** The values that can be read in two ways. Each stops the start, unless a variable overrides it. */
+  faults: readonly Fault[]
 }
 
 type Parser = (text: string, name: string) => ConfigFile
@@ -23,7 +21,7 @@ const PARSERS = new Map<string, Parser>([
   ['.yaml', parseYaml],
   ['.yml', parseYaml],
   ['.toml', parseToml],
-  ['.json', (text, name) => parseData(text, 'json', name)],
+  ['.json', parseJson],
   ['.ini', parseIni],
 ])
 
@@ -43,48 +41,83 @@ export function readConfigFile(path: string): ConfigFile {
   return parse(readText(path), path)
 }
 
-/** `color: #fff` and `password: &x1`, which YAML reads as a comment and an anchor. */
-const SWALLOWED = /:[ \t]+[#&]\S+[ \t]*$/
+type Leaf = [path: Path, value: unknown]
 
-function parseYaml(text: string, name: string): ConfigFile {
-  const data = parseData(text, 'yaml', name, { keepsSpelling: true })
-  const swallowed = new Map(
-    text.split('\n').flatMap((line, index) => (SWALLOWED.test(line) ? [[`${name}:${index + 1}`, line]] : [])),
-  )
-  const doubts: Fault[] = []
+/** Only the aliases of YAML can make a small file a huge tree, which `maxValues` bounds. */
+function leavesOf(tree: unknown, name: string, maxValues = Infinity): Leaf[] {
+  const leaves: Leaf[] = []
   let count = 0
-
-  function visit(value: unknown, path: string[]): void {
-    if (++count > MAX_VALUES || path.length > DEFAULT_LIMITS.depth) {
-      const limits = `${MAX_VALUES} values or ${DEFAULT_LIMITS.depth} levels`
-      throw new IrisError('IRIS_CONFIG', `${name}: with each alias written out, it has more than ${limits}.`)
-    }
-    if (value === null && swallowed.size > 0 && isSwallowed(path))
-      doubts.push({ path, message: 'The key is read as blank. Quote a value that starts with # or &' })
-    if (Array.isArray(value) || isFields(value))
-      for (const [key, item] of Object.entries(value)) visit(item, [...path, key])
+  function visit(value: unknown, path: Path): void {
+    if (++count > maxValues)
+      throw new IrisError(
+        'IRIS_CONFIG',
+        `${name}: with each alias written out, it has more than ${maxValues} values.`,
+      )
+    if (path.length > DEFAULT_LIMITS.depth)
+      throw new IrisError('IRIS_CONFIG', `${name}: it nests deeper than ${DEFAULT_LIMITS.depth} levels.`)
+    if (!Array.isArray(value) && !isFields(value)) leaves.push([path, value])
+    else for (const [key, item] of Object.entries(value)) visit(item, [...path, key])
   }
-  /** A merged key has the place of the mapping around it, so the line must also name the key. */
-  function isSwallowed(path: string[]): boolean {
-    return swallowed.get(data.placeOf(...path))?.includes(`${path.at(-1)}:`) === true
-  }
-  visit(data.value, [])
-  return { ...data, doubts }
+  visit(tree, [])
+  return leaves
 }
 
-function parseToml(text: string, name: string): Data {
+/** `expandable` is the file's text without what it marks as literal. */
+function placeholdersOf(leaves: Leaf[], expandable: string, keep?: string): Fault[] {
+  return leaves
+    .filter(
+      ([, value]) =>
+        typeof value === 'string' && placeholdersIn(value).some((each) => expandable.includes(each)),
+    )
+    .map(([path]) => unexpanded(path, keep))
+}
+
+function parseJson(text: string, name: string): ConfigFile {
+  const data = parseData(text, 'json', name)
+  const keep = 'write its $ as \\u0024, or its % as \\u0025'
+  return { ...data, faults: placeholdersOf(leavesOf(data.value, name), text, keep) }
+}
+
+/** `color: #fff` and `password: &x1`, which YAML reads as a comment and an anchor. */
+const BLANK_BY_ACCIDENT = /^[\s-]*([^\s:]+):\s+[#&]\S+\s*(?:\s#.*)?$/
+
+function parseYaml(text: string, name: string): ConfigFile {
+  const { parseEvents, getScalarValue, EVENT_ID, SCALAR_STYLE } = packages.yaml()
+  const data = parseData(text, 'yaml', name, { keepsSpelling: true })
+  const leaves = leavesOf(data.value, name, MAX_VALUES)
+  const styles: number[] = [SCALAR_STYLE.PLAIN, SCALAR_STYLE.DOUBLE_QUOTED]
+  const expandable = parseEvents(text, {}).map((event) =>
+    event.type === EVENT_ID.SCALAR && styles.includes(event.style) ? getScalarValue(text, event) : '',
+  )
+  const faults = placeholdersOf(leaves, expandable.join('\n'))
+
+  for (const [index, line] of text.split('\n').entries()) {
+    const key = BLANK_BY_ACCIDENT.exec(line)?.[1]
+    for (const [path, value] of key === undefined ? [] : leaves) {
+      if (value !== null || path.at(-1) !== key || data.placeOf(...path) !== `${name}:${index + 1}`) continue
+      const message = `YAML reads a value that starts with # or & as blank. Remove it, or ${SINGLE_QUOTES}`
+      faults.push({ path, message })
+    }
+  }
+  return { ...data, faults }
+}
+
+/** A comment, or a string of any of the four kinds. */
+const TOML_STRINGS = /#.*|'{3}[^]*?'{3,}|'.*?'|"{3}(?:\\[^]|[^\\])*?"{3,}|"(?:\\.|[^"\\])*"/g
+
+function parseToml(text: string, name: string): ConfigFile {
   const { parse, TomlError } = packages.toml()
   try {
     const spoiled = spoilImpossibleDays(text)
     if (spoiled !== text) parse(spoiled, { integersAsBigInt: true })
-    return { value: datesAsText(parse(text, { integersAsBigInt: 'asNeeded' })), placeOf: () => name }
+    const value = datesAsText(parse(text, { integersAsBigInt: 'asNeeded' }))
+    const expandable = text.replace(TOML_STRINGS, (token) => (token.startsWith('"') ? token : ''))
+    return { value, placeOf: () => name, faults: placeholdersOf(leavesOf(value, name), expandable) }
   } catch (error) {
     if (!(error instanceof TomlError)) throw error
     // The rest of the message quotes the line, which may hold a secret.
     const reason = error.message.split('\n')[0]!.replace('Invalid TOML document: ', '')
-    const isUnseen = text.split('\n')[error.line - 1]?.[error.column - 1] === '\u00a0'
-    const cause = isUnseen ? 'this is a no-break space' : reason
-    throw new IrisError('IRIS_FILE_SYNTAX', `${name}:${error.line}:${error.column}: invalid TOML: ${cause}.`)
+    throw new IrisError('IRIS_FILE_SYNTAX', `${name}:${error.line}:${error.column}: invalid TOML: ${reason}.`)
   }
 }
 

@@ -1,45 +1,29 @@
 import { IrisError } from '../core/errors.js'
 import type { Data } from './data-file.js'
-import type { Fault } from './findings.js'
+import { placeholdersIn, SINGLE_QUOTES, unexpanded, type Fault, type Path } from './faults.js'
 import { Text } from './text-values.js'
 
 type Section = Record<string, unknown>
 
 const SECTION = /^\[([^[\]]+)\]\s*(?:[;#].*)?$/
-const ENTRY = /^([^=:[\]]+?)\s*(\[\])?\s*[=:](.*)$/s
+/** A line that is only a URL has lost its key. */
+const ENTRY = /^([^=:[\]]+?)\s*(\[\])?\s*(?:=|:(?!\/\/))(.*)$/s
 const QUOTED = /^(["'])(.*?)\1\s*(?:[;#].*)?$/s
 const QUOTED_LIST = /^((["'])(?:(?!\2).)*\2(?:\s*,\s*\2(?:(?!\2).)*\2)+)\s*(?:[;#].*)?$/s
 
-const KEEP = 'To keep it, put the value in quotes'
-
-/** Unquoted values that other dialects read in another way. */
-const DOUBTS: [value: RegExp, message: string][] = [
-  [
-    /(^|\s);|\s#|^#\S*\s+[a-z]/i,
-    `What looks like a comment is read as part of the value. A comment needs a space after its ; or #. ${KEEP}`,
-  ],
-  [/\s\/\/(\s|\w+$)/, `What follows // is read as part of the value. A comment starts with ' ; '. ${KEEP}`],
-  [
-    /^[^\s;=]+;\s[^=;]*$/,
-    `What follows ; is read as part of the value. A comment needs a space before its ;. ${KEEP}`,
-  ],
-  [/\s\\$/, `A value ends with its line, and a backslash does not continue it. ${KEEP}`],
-  [/\$\{[\w:.-]+\}|%\(\w+\)s/, `Variables are not expanded in a file. ${KEEP}`],
-  [/^[=>]\s/, `The value starts with = or >, since only one = or : follows a key. ${KEEP}`],
-  [
-    /^[“‘„].*[”’“]$/,
-    `Curly quotes are read as part of the value. Use straight ones, around them if they belong to it`,
-  ],
-]
+/** What other dialects take for a comment, a continued line, a reference, a quote or a second separator. */
+const COMMENT = /(^|\s);|\s#|^#\S*\s+[a-z]|\s\/\/(\s|\w+$)|^[^\s;=]+;\s[^=;]*$/i
+const OTHER_SYNTAX = /\s\\$|%\(\w+\)s|^[=>]\s|^[“‘„]/
+const INNER_QUOTES = /^(["'])(\1\1|.*\\\1.*\1|[^"']*\1\s+\1)/
 
 /**
  * Reads INI, with every value as `Text`. The `ini` package would drop what it cannot read, keep the last
  * of two equal keys, and end a password at its `#`.
  */
-export function parseIni(text: string, name: string): Data & { doubts: Fault[] } {
+export function parseIni(text: string, name: string): Data & { faults: Fault[] } {
   const root = Object.create(null) as Section
   const lines = new Map<string, number>()
-  const doubts: Fault[] = []
+  const faults: Fault[] = []
   let prefix: string[] = []
 
   for (const [index, raw] of text.split('\n').entries()) {
@@ -63,12 +47,13 @@ export function parseIni(text: string, name: string): Data & { doubts: Fault[] }
       continue
     }
     const [, dotted = '', brackets, rest = ''] =
-      ENTRY.exec(line) ?? refuse(`expected [section] or 'key = value'${hintFor(raw)}`)
+      ENTRY.exec(line) ??
+      refuse("expected [section] or 'key = value', on one line. A comment starts with ; or #")
     const path = [...prefix, ...partsOf(dotted)]
     const [section, key] = [sectionAt(path.slice(0, -1)), path.at(-1)!]
     const value = valueOf(rest) ?? refuse('the value opens a quote that does not close at its end')
-    const message = doubtOf(line, rest.trim(), value)
-    if (message !== undefined) doubts.push({ path, message, place: `${name}:${index + 1}` })
+    const fault = ambiguityOf(path, rest.trim(), value)
+    if (fault !== undefined) faults.push({ ...fault, place: `${name}:${index + 1}` })
     const known = section[key]
     if (known === undefined) {
       section[key] = brackets ? [value] : value
@@ -81,7 +66,7 @@ export function parseIni(text: string, name: string): Data & { doubts: Fault[] }
     const line = lines.get(JSON.stringify(path.map(String)))
     return line !== undefined ? `${name}:${line}` : path.length === 0 ? name : placeOf(...path.slice(0, -1))
   }
-  return { value: root, placeOf, doubts }
+  return { value: root, placeOf, faults }
 }
 
 const partsOf = (dotted: string): string[] => dotted.split('.').map((part) => part.trim())
@@ -100,20 +85,11 @@ function valueOf(written: string): Text | undefined {
       )
 }
 
-function doubtOf(line: string, written: string, { text, items }: Text): string | undefined {
-  if (/^\w+:\/\//.test(line))
-    return 'A line that is only a URL is read as a key and a value. A value ends with its line'
-  if (!/^["']/.test(written)) return DOUBTS.find(([pattern]) => pattern.test(text))?.[1]
-  const hasInnerQuotes = items === undefined && /^(["'])(\1\1|.*\\\1.*\1|[^"']*\1\s+\1)/.test(written)
-  return hasInnerQuotes
-    ? 'Only the outer quotes are removed, and nothing is an escape. Use the other kind of quote around the value'
-    : undefined
-}
-
-/** For a line that another dialect would take. */
-function hintFor(line: string): string {
-  if (/^\s*\/[/*]/.test(line)) return '. A comment starts with ; or #'
-  if (/^[^=:[]+\[[^\]]+\]\s*[=:]/.test(line)) return ". Write 'a.b =' for 'a[b] ='"
-  if (/^\s*\[/.test(line)) return '. A section has one pair of brackets, and a line to itself'
-  return ". A value ends with its line, and a flag needs '= true'"
+function ambiguityOf(path: Path, written: string, { text, items }: Text): Fault | undefined {
+  if (!written.startsWith("'") && placeholdersIn(text).length > 0) return unexpanded(path)
+  if (items === undefined && INNER_QUOTES.test(written))
+    return { path, message: 'Quotes have no escapes. Use the other kind of quote around the value' }
+  if (/^["']/.test(written) || !(COMMENT.test(text) || OTHER_SYNTAX.test(text))) return undefined
+  const message = `Readers of INI disagree on this value. Start a comment with ' ; '. To keep all of the text, ${SINGLE_QUOTES}`
+  return { path, message }
 }

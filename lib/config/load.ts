@@ -8,7 +8,7 @@ import { isFields } from '../schemas/values.js'
 import { coerce } from './coerce.js'
 import { readEnvFile } from './env-file.js'
 import { override, variablesOf, type Variable } from './environment.js'
-import { isSame, isWithin, type Fault, type Findings, type Path } from './findings.js'
+import { isSame, isWithin, type Fault, type Path } from './faults.js'
 import { isEnvFile, readConfigFile, type ConfigFile } from './formats.js'
 
 export interface ConfigOptions {
@@ -61,27 +61,26 @@ export function loadConfig(file: FilePath, schema: AnySchema, options: ConfigOpt
 
   const variables = env === false ? [] : declared
   const { tree, applied } = override(written, variables, env || {})
-  const inForce = (noted: readonly Fault[] = []): Fault[] =>
-    noted.filter(({ path }) => !applied.some((variable) => isWithin(path, variable.path)))
-  const findings: Findings = { faults: inForce(source.faults), doubts: inForce(source.doubts), hints: [] }
-  const { faults, doubts, hints } = findings
+  const faults = source.faults.filter(
+    ({ path }) => !applied.some((variable) => isWithin(path, variable.path)),
+  )
   let value: unknown
   try {
-    value = binder.bind(coerce(tree, [binder.shape], [], findings), 'typed')
+    value = binder.bind(coerce(tree, [binder.shape], [], faults), 'typed')
   } catch (cause) {
     if (!(cause instanceof RangeError)) throw cause
     throw new IrisError('IRIS_CONFIG', `${name}: ${cause.message}.`)
   }
+  const explained = faults.slice(0, MAX_FAULTS)
   for (const { pointer, keyword, message } of value instanceof ValidationFailure ? value.issues : []) {
     const path = pathOf(pointer)
+    if (explained.some((fault) => isSame(fault.path, path))) continue
     const variable = keyword === 'required' ? variables.find((each) => isSame(each.path, path)) : undefined
-    // A warning would be lost if this error ends the process.
-    const cause = [...doubts, ...hints].find((each) => each.path.length > 0 && isWithin(path, each.path))
-    const advice = variable ? `Set it in the file, or as ${variable.name}` : cause?.message
-    faults.push({ path, message: advice === undefined ? message : `${message}. ${advice}` })
+    faults.push({
+      path,
+      message: variable ? `${message}. Set it in the file, or as ${variable.name}` : message,
+    })
   }
-  for (const doubt of doubts.slice(0, MAX_FAULTS))
-    process.emitWarning(describe(doubt, source, applied), { code: 'IRIS_FILE_AMBIGUOUS' })
   if (faults.length === 0) return value
   const lines = faults.slice(0, MAX_FAULTS).map((fault) => describe(fault, source, applied))
   throw new IrisError('IRIS_CONFIG', lines.join('\n'))

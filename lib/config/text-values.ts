@@ -1,6 +1,6 @@
 import { IrisError } from '../core/errors.js'
 import { parseData } from './data-file.js'
-import type { Findings, Path } from './findings.js'
+import type { Fault, Path } from './faults.js'
 
 /** A value in a source that has only text. */
 export class Text {
@@ -15,34 +15,34 @@ const IPV6 = /^\[[\da-f]*:[\da-f]*:/i
 /** Starts that only a list in brackets has. A pattern such as `[a-z]+` has none of them. */
 const OPENS_LIST = /^\[\s*("[^'\]]|'[^"\]]|\{\s*["']|\[\s*["'\d]|\]?$)/
 const BARE_LIST = /^\[([^[\]]*,[^[\]]*|\s*(-?\d+(\.\d+)?|true|false)\s*)\]$/
+/** The backslash of `"C:\new"` would start an escape. */
+const WINDOWS_PATH = /"[a-z]:\\[^\\]/i
 
 /** The items of `a, b`, `"a", "b"` or `["a", "b"]`. Gives `undefined` after noting a fault. */
-export function listOf({ text, items }: Text, path: Path, findings: Findings): unknown {
+export function listOf({ text, items }: Text, path: Path, faults: Fault[]): unknown {
   if (items !== undefined) return items.map((item) => new Text(item))
   const written = text.trim()
   if (written === '') return []
   if (!IPV6.test(written) && (OPENS_LIST.test(written) || BARE_LIST.test(written)))
-    return bracketed(written, path, findings)
+    return bracketed(written, path, faults)
   const parts = written.split(',').map((part) => part.trim())
   const isCut = parts.some((part) => /^("[^"]*|'[^']*|\[[^\]]*|\{[^}]*|\([^)]*)$/.test(part))
   if (isCut || (!IPV6.test(written) && /^\[(\w+|.*\w[./]\w.*)\]$/.test(written) && parts.length === 1)) {
-    const message =
-      'The list is split at every comma, and its items keep their quotes and brackets. Write it as JSON'
-    findings.doubts.push({ path, message })
+    faults.push({
+      path,
+      message: 'It is unclear where the items of this list end. Write it as JSON: ["a", "b"]',
+    })
+    return undefined
   }
   return parts.map((part) => new Text(part))
 }
 
 /** Reads a list or an object on one line as YAML, which takes JSON, `['a']` and `[a, b]` alike. */
-export function bracketed(text: string, path: Path, { faults, doubts }: Findings): unknown {
-  if (/"[a-z]:\\[^\\]/i.test(text))
-    doubts.push({
-      path,
-      message: 'In JSON a backslash starts an escape. Put a Windows path in single quotes',
-    })
+export function bracketed(text: string, path: Path, faults: Fault[]): unknown {
   try {
     // With no anchor, there can be no alias to make a short line a huge value.
-    if (!/[[{,:\s]&[^\s&]/.test(text.replace(/"(?:\\.|[^"\\])*"|'[^']*'/g, '""'))) {
+    const hasAnchor = /[[{,:\s]&[^\s&]/.test(text.replace(/"(?:\\.|[^"\\])*"|'[^']*'/g, '""'))
+    if (!hasAnchor && !WINDOWS_PATH.test(text)) {
       const { value } = parseData(text, 'yaml', '', { keepsSpelling: true })
       if (/[\]}]$/.test(text)) return value
     }

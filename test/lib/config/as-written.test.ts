@@ -29,17 +29,6 @@ function save(name: string, content: string | Buffer): string {
 const load = (name: string, content: string | Buffer, schema = App, env = {}) =>
   loadConfig(save(name, content), schema, { env })
 
-const heard: string[] = []
-process.removeAllListeners('warning').on('warning', ({ code, message }) => {
-  if (code === 'IRIS_FILE_AMBIGUOUS') heard.push(message.replace(join(folder, '/'), ''))
-})
-/** The warnings since the last call. */
-async function warnings(): Promise<string[]> {
-  await new Promise(setImmediate)
-  return heard.splice(0)
-}
-t.beforeEach(warnings)
-
 t.test('YAML gives the same in a file and in a body', async (t) => {
   const [text, number] = [Type.String(), Type.Number()]
   const of = (...fields) => Type.Union(fields.map((a) => Type.Object({ a })))
@@ -89,27 +78,71 @@ t.test('YAML gives the same in a file and in a body', async (t) => {
 
 t.test('YAML that means something else is refused with the cause', async (t) => {
   for (const [text, code, cause] of [
-    ['debug: yes', 'IRIS_CONFIG', 'Write true or false'],
-    ['port: "80"', 'IRIS_CONFIG', 'no quotes'],
-    ['port: 1_000', 'IRIS_CONFIG', 'separators'],
-    ['port: ${PORT}', 'IRIS_CONFIG', 'not expanded'],
+    ['debug: yes', 'IRIS_CONFIG', 'debug: Expected boolean'],
+    ['port: "80"', 'IRIS_CONFIG', 'port: Expected integer'],
+    ['port: 1_000', 'IRIS_CONFIG', 'port: Expected integer'],
+    ['host: 0660\nport: 0660', 'IRIS_CONFIG', /^[^\n]*a.yml:2: port: .*octal.*0o\.$/],
     ['port:80', 'IRIS_CONFIG', 'space after the colon'],
-    ['port:80\nhost: a', 'IRIS_FILE_SYNTAX', 'space after the colon'],
-    ['host: a: b', 'IRIS_FILE_SYNTAX', "holds ': '"],
-    ['host: @a', 'IRIS_FILE_SYNTAX', 'starts with @'],
-    ['host: "C:\\dir"', 'IRIS_FILE_SYNTAX', 'single quotes'],
-    ['```yaml\nport: 1\n```', 'IRIS_FILE_SYNTAX', 'Markdown'],
+    ['port:80\nhost: a', 'IRIS_FILE_SYNTAX', "'key: value'"],
+    ['host: a: b', 'IRIS_FILE_SYNTAX', /a.yml:1:.*single-quote/],
+    ['host: @a', 'IRIS_FILE_SYNTAX', /a.yml:1:.*single-quote/],
+    ['host: "C:\\dir"', 'IRIS_FILE_SYNTAX', /a.yml:1:.*single-quote/],
     ['<<: 5', 'IRIS_FILE_SYNTAX', 'merge'],
     ['<<: ~', 'IRIS_FILE_SYNTAX', 'merge'],
-  ])
+  ] as const)
     await refuses(t, () => load('a.yml', text), code, cause)
-  t.equal(load('a.yml', 'host: 0660\nport: 0660').port, 660)
-  t.match(await warnings(), { length: 1, 0: /^a.yml:2: port: .* decimal/ })
-  for (const value of ['#fff', '&x1']) {
-    t.equal(load('a.yml', `db: &db\n  url:\nhost: ${value}\nport: # none`).host, '')
-    t.match(await warnings(), { length: 1, 0: /^a.yml:3: host: The key is read as blank/ })
+  for (const value of ['#fff', '&x1', '#fff # white']) {
+    const start = () => load('a.yml', `db: &db\n  url:\nhost: ${value}\nport: # none`)
+    await refuses(t, start, 'IRIS_CONFIG', /^[^\n]*a.yml:3: host: [^\n]*single quotes[^\n]*$/)
   }
+  t.match(load('a.yml', "host: '#fff'\nport: 0o660\ndb: #none\n  poolSize: 007"), {
+    host: '#fff',
+    port: 432,
+    db: { poolSize: 7 },
+  })
 })
+
+t.test(
+  'a placeholder stops the start in every format, unless it is marked as literal or overridden',
+  async (t) => {
+    const formats = {
+      'a.yml': {
+        loose: [(v) => `host: ${v}`, (v) => `host: "${v}"`],
+        literal: (v) => `host: '${v}' # not ${v}`,
+      },
+      'a.toml': {
+        loose: [(v) => `# it's\nhost = "${v}"`, (v) => `host = """${v}"""`],
+        literal: (v) => `host = '${v}' # "${v}"`,
+      },
+      'a.json': {
+        loose: [(v) => `{"host":"${v}"}`],
+        literal: (v) => `{"host":"${v.replaceAll('$', '\\u0024')}"}`,
+      },
+      'a.ini': { loose: [(v) => `host = ${v}`, (v) => `host = "${v}"`], literal: (v) => `host = '${v}'` },
+      '.env': { loose: [(v) => `HOST=${v}`, (v) => `HOST="${v}"`], literal: (v) => `HOST='${v}'` },
+    }
+    const values = ['${JWT_SECRET}', 'db://u:${pass:-x}@h', '${{ secrets.KEY }}', '$HOME/a', '$(cat key)']
+    for (const [name, { loose, literal }] of Object.entries(formats)) {
+      for (const value of values) {
+        for (const write of loose) {
+          await refuses(
+            t,
+            () => load(name, write(value)),
+            'IRIS_CONFIG',
+            /host: Variables are not expanded.*To keep/,
+          )
+          t.equal(load(name, write(value), App, { APP_HOST: 'set' }).host, 'set')
+        }
+        t.equal(load(name, literal(value)).host, value, `${name}: ${value}`)
+      }
+      for (const value of ['$2b$10$AB.cdefg', 'pa$$WORD', '/new/$1', 'US$5', '^a$', 'a%C3%A9'])
+        t.equal(load(name, loose[0](value)).host, value, `${name}: ${value}`)
+    }
+    for (const text of ['tags: [a, "${B}"]', 'db: &a\n  url: ${B}', 'port: ${PORT}', 'host: "%TEMP%/a"'])
+      await refuses(t, () => load('a.yml', text), 'IRIS_CONFIG', /^[^\n]*not expanded[^\n]*$/)
+    t.equal(load('a.yml', 'host: |-\n  echo ${A}').host, 'echo ${A}')
+  },
+)
 
 t.test('rule and user files keep spellings', async (t) => {
   const app = Fastify()
@@ -142,40 +175,76 @@ t.test('INI lists', async (t) => {
     t.strictSame(tags(text), text.split(','))
   t.equal(load('a.ini', 'host=["a","b"]').host, '["a","b"]')
   t.equal(load('a.ini', 'db={"poolSize": 2}').db.poolSize, 2)
-  t.same(await warnings(), [])
   for (const text of ['["a","b"', '["a" "b"]', '[', '["a ; b"]', '["a"] x', '["a", &x [b], *x]'])
     await refuses(t, () => tags(text), 'IRIS_CONFIG', 'a.ini:1: tags: It starts as JSON')
-  t.strictSame(tags('a,"b,c"'), ['a', '"b', 'c"'])
-  t.match(await warnings(), [/^a.ini:1: tags: The list is split at every comma/])
+  await refuses(t, () => tags('a,"b,c"'), 'IRIS_CONFIG', /a.ini:1: tags: .* Write it as JSON/)
 })
 
-t.test('an INI value that other dialects would cut is kept, with a warning', async (t) => {
-  for (const value of ['secret ;production', 'secret\t#production', ';secret', 'secret // a', '“secret”']) {
-    t.equal(load('a.ini', `\nhost = ${value}`).host, value)
-    t.match(await warnings(), { length: 1, 0: /^a.ini:2: host: (?!.*secret)/ })
+t.test('an INI value that other dialects read otherwise stops the start, until it is quoted', async (t) => {
+  const comments = [
+    'secret ;production',
+    'secret\t#production',
+    ';secret',
+    'secret // a',
+    'secret; a',
+    '#a note',
+  ]
+  for (const value of [...comments, '“secret”', 'secret \\', '%(secret)s', '= secret']) {
+    const start = () => load('a.ini', `\nhost = ${value}`)
+    await refuses(t, start, 'IRIS_CONFIG', /a.ini:2: host: (?!.*secret).*single quotes/)
+    t.equal(load('a.ini', `host = '${value}'`).host, value)
   }
-  for (const value of ['a;b', '#fff', '"a ;b"', 'a ; b ;c']) load('a.ini', `host = ${value}`)
-  load('a.ini', 'host = a ;b', App, { APP_HOST: 'c' })
-  t.same(await warnings(), [])
+  await refuses(t, () => load('a.ini', 'port = 80 ;web'), 'IRIS_CONFIG', 'Start a comment with')
+  t.equal(load('a.ini', 'host = a ;b', App, { APP_HOST: 'c' }).host, 'c')
+
+  const quotes = ['"""a"""', '"a" "b"', '"a\\"b"'].map((each) => `host = ${each}`)
+  const lists = ['("a","b")', '[https://a.com]', '["C:\\new"]'].map((each) => `tags = ${each}`)
+  for (const line of [...quotes, ...lists])
+    await refuses(t, () => load('a.ini', line), 'IRIS_CONFIG', 'a.ini:1: ')
+  await refuses(t, () => load('a.ini', 'a =\n  http://b', Any), 'IRIS_FILE_SYNTAX', 'a.ini:2: ')
+})
+
+t.test('an INI value that is plain stays as written', async (t) => {
+  for (const value of ['a;b', '#fff', 'b=1; c=2', 'text/html; charset=utf-8', 'C:\\d\\'])
+    t.equal(load('a.ini', `host = ${value}`).host, value)
+  for (const [written, value] of [
+    ['a ; b ;c', 'a'],
+    ['"a ;b"', 'a ;b'],
+    ['"C:\\d\\"', 'C:\\d\\'],
+    ['""', ''],
+  ])
+    t.equal(load('a.ini', `host = ${written}`).host, value)
+})
+
+t.test("Kubernetes' link to a Service is named as the cause", async (t) => {
+  const link = 'tcp://10.96.0.12:80'
+  const Ports = Type.Object({ db: Type.Object({ port: Type.String({ default: '1' }) }) })
   await refuses(
     t,
-    () => load('a.ini', 'port = 80 ;web'),
+    () => load('a.yml', '', App, { APP_PORT: link }),
     'IRIS_CONFIG',
-    /Expected integer. What looks like a comment/,
+    /APP_PORT .*Kubernetes.*'app'.*enableServiceLinks/,
   )
+  await refuses(
+    t,
+    () => load('a.yml', '', Ports, { APP_DB_PORT: 'tcp://[fd00::1]:80' }),
+    'IRIS_CONFIG',
+    "'app-db'",
+  )
+  const Link = Type.Object({ link: Type.String({ env: 'DB_PORT' }) })
+  t.strictSame(load('a.yml', '', Link, { DB_PORT: link }), { link })
 })
 
-t.test('so is the syntax of other dialects', async (t) => {
-  const values = ['a; prod', '#a note', 'a \\', '${A}/b', '%(a)s', '"""a"""', '"a" "b"', '"a\\"b"']
-  const lists = ['("a","b")', '[https://a.com]', '["C:\\new"]']
-  for (const line of [...values.map((each) => `host = ${each}`), ...lists.map((each) => `tags = ${each}`)]) {
-    load('a.ini', line)
-    t.match(await warnings(), { length: 1, 0: /^a.ini:1: / }, line)
-  }
-  load('a.ini', 'a =\n  http://b', Any)
-  t.match(await warnings(), [/^a.ini:2: http: .*URL/])
-  load('a.ini', 'a = b=1; c=2\nb = text/html; charset=utf-8\nc = "C:\\d\\"\nd = ""\ne = C:\\d\\', Any)
-  t.same(await warnings(), [])
+t.test("another program's variables in a .env file are left alone", async (t) => {
+  const others = '2FA_SECRET=x\nmy-app.key=y\nÜBER=1\nOTHER=${X}\nOTHER=$(b)\n'
+  t.equal(load('.env', `${others}PORT=80`).port, 80)
+  for (const name of ['app_port', 'db_pool_size', 'Port'])
+    await refuses(
+      t,
+      () => load('.env', `${others}${name}=80`),
+      'IRIS_CONFIG',
+      `.env:6: ${name}: Unknown variable`,
+    )
 })
 
 t.test('a .env file sets the variables of the schema, under the real ones', async (t) => {
@@ -189,9 +258,7 @@ t.test('a .env file sets the variables of the schema, under the real ones', asyn
   t.equal(load('.env', text, App, false).port, 80)
   t.equal(load('.env.json', '{"port":2}').port, 2)
   t.strictSame(load('.env', 'PORT=80', z.object({ PORT: z.number() })), { PORT: 80 })
-  t.same(await warnings(), [])
   t.equal(load('.env', 'PORT=1\nAPP_PORT=2\nOTHER=${X}').port, 2)
-  t.same(await warnings(), ['.env: No key of the schema reads PORT, OTHER.'])
 })
 
 t.test('.env values', async (t) => {
@@ -207,9 +274,6 @@ t.test('.env values', async (t) => {
     ['`\'"\n# b\nC=d`', '\'"\n# b\nC=d'],
   ])
     t.strictSame(load('.env', `A=${written}\nZ=1`, Any), { A: value, Z: '1' }, written)
-  t.same(await warnings(), [])
-  t.equal(load('.env', 'HOST=$HOME/a').host, '$HOME/a')
-  t.match(await warnings(), [/^.env:1: host: .* not expanded/])
 })
 
 t.test('a bad line of a .env file is refused with its number, and never shown', async (t) => {
