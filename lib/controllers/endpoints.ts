@@ -14,7 +14,6 @@ import { isDecorator, refuseUncalled } from './known-decorators.js'
 import { routeOfName, type NamedSegment } from './method-names.js'
 import { failIn, type Fail } from './signature.js'
 import { argumentSources, type Source } from './sources.js'
-import { warnOfLowerCase } from './warnings.js'
 
 /** A method's route, complete but for its handler. */
 export interface DraftRoute {
@@ -80,7 +79,6 @@ export function endpointsOf(type: Class, byHand: readonly Endpoint[]): Endpoint[
         "it is decorated as a route, but its name spells none. Start it with a verb such as 'Get', or add @Get(path).",
       )
     }
-    if (typeof member === 'string') warnOfLowerCase(type, member)
     return []
   })
   // Fastify gives each GET a HEAD route unless it has one by then.

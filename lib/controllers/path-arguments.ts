@@ -3,7 +3,7 @@ import { isParameter, namesInPath, parseTemplate, restNameOf, type Parameter } f
 import { valueClassOf } from '../paths/types.js'
 import { BY, BY_WILDCARD, type NamedSegment } from './method-names.js'
 import { pathKeysOf } from './request-parts.js'
-import { slotsOf, type Fail, type Slot } from './signature.js'
+import { slotsOf, type Fail, type PathOffer, type Slot } from './signature.js'
 import type { Source } from './sources.js'
 
 /** The prefixes and templates that a controller gives to the paths of its methods. */
@@ -19,6 +19,8 @@ export interface PathContext {
 export interface BoundPath {
   path: string
   sources: Source[]
+  /** A parameter in Fastify's syntax that goes to an argument whose type nothing can check. */
+  unchecked: string | undefined
 }
 
 const TYPE_OF_CLASS = new Map<unknown, string>([
@@ -44,20 +46,26 @@ export function bindPath(
     sources.flatMap((source) => (source?.kind === 'param' ? [nameIn(source.text, fail)] : []))
   const byCount = (): number => segments.filter((segment) => typeof segment !== 'string').length
 
-  const count = (sources: readonly Source[]): number => {
+  const keysIn = (sources: readonly (Source | undefined)[]): string[] =>
+    sources.flatMap((source) => (source ? pathKeysOf(source, `${type.name}.${String(member)}`) : []))
+  const bysLeftBy = (names: readonly string[]): number =>
+    Math.max(byCount() - new Set(names.filter((name) => !known.includes(name))).size, 0)
+
+  function offerFor(sources: readonly Source[]): PathOffer {
     const names = namesIn(sources)
-    const statedBys = names.filter((name) => !known.includes(name)).length
-    return positional.filter((name) => !names.includes(name)).length + Math.max(byCount() - statedBys, 0)
+    const read = [...names, ...keysIn(sources)]
+    const free = positional.filter((name) => !names.includes(name))
+    const ofBy = by.slice(0, segments.at(-1) === BY ? undefined : byCount()).map((each) => nameIn(each, fail))
+    return {
+      count: free.length + bysLeftBy(names),
+      needsArgument: bysLeftBy(read) > 0 || namesInPath(written).some((name) => !read.includes(name)),
+      spare: segments.at(-1) === BY ? by.length - byCount() : undefined,
+      naming: [...free, ...ofBy.filter((name) => !names.includes(name))]
+        .map((name) => `Param('${name}')`)
+        .join(', '),
+    }
   }
-  const bound = (sources: readonly Source[]): number => {
-    const keys = new Set(sources.flatMap((source) => pathKeysOf(source, `${type.name}.${String(member)}`)))
-    const names = namesIn(sources)
-    return [...keys].filter(
-      (key) => !names.includes(key) && (positional.includes(key) || !known.includes(key)),
-    ).length
-  }
-  const spare = segments.at(-1) === BY ? by.length - byCount() : undefined
-  const slots = slotsOf(type, member, { count, bound, spare }, fail)
+  const slots = slotsOf(type, member, offerFor, fail)
 
   const claimed = namesIn(slots.map(({ source }) => source))
   const free = positional.filter((name) => !claimed.includes(name))
@@ -90,6 +98,18 @@ export function bindPath(
   })
   const path = written + spelled.join('')
 
+  const taken = [...names.values(), ...keysIn(slots.map(({ source }) => source))]
+  const byPosition = slots.find((slot) => slot.source === undefined)
+  const offered = namesInPath(ownPrefix + path)
+  const left = offered.filter((name) => !taken.includes(name))
+  if (byPosition !== undefined && left.length > 0) {
+    fail(
+      'IRIS_ARGUMENT',
+      `argument ${slots.indexOf(byPosition) + 1} would get '${names.get(byPosition)}', and none gets '${left[0]}'. Take all ` +
+        `the path's parameters in order (${offered.join(', ')}), or name those that it wants, as in @Param('${left.at(-1)}').`,
+    )
+  }
+
   const whole = parseTemplate(prefix + path)
   const parameters = whole.filter(isParameter)
   const sources = slots.map((slot, index): Source => {
@@ -104,7 +124,11 @@ export function bindPath(
     )
     return { kind: 'param', text: name, isList: slot.emitted === Array && name === restNameOf(whole) }
   })
-  return { path, sources }
+  const unchecked = [...names].find(
+    ([{ isCounted, emitted }, name]) =>
+      isCounted && emitted === undefined && name !== '*' && !parameters.some((each) => each.name === name),
+  )?.[1]
+  return { path, sources, unchecked }
 }
 
 function parameterIn(template: string, fail: Fail): Parameter {

@@ -23,7 +23,6 @@ import { readersFor } from './readers.js'
 import { RequestParts } from './request-parts.js'
 import { failIn, type Fail } from './signature.js'
 import type { Source } from './sources.js'
-import { warnOfUncheckedParam } from './warnings.js'
 
 /** What a controller's module and registration put before its own guards and interceptors. */
 export interface Surroundings {
@@ -66,7 +65,7 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
   const fail = failIn(place)
 
   const written = typeof endpoint.route === 'string' ? normalPath(endpoint.route) : endpoint.route
-  const { path, sources } = bindPath(type, member, written, placement, fail)
+  const { path, sources, unchecked } = bindPath(type, member, written, placement, fail)
   for (const source of sources) if (source.kind === 'custom') source.check?.(scope, place)
   const given = mergeOptions([
     ...routeOptions.all(type),
@@ -85,6 +84,13 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
   }))
   const [produces] = [...producedFormats.nearest(type, member), ...producedFormats.nearest(type)]
   const { schema, shared } = parts.schemas()
+  if (unchecked !== undefined && schema.params === undefined) {
+    fail(
+      'IRIS_ARGUMENT',
+      `its argument would get ':${unchecked}' as text whatever its type, and no types were emitted to check that. ` +
+        `In the path, write '{${unchecked}}' for text or '{${unchecked}:int}' for a number.`,
+    )
+  }
   if (declared.length > 0) schema.response = { ...(schema.response as object), ...responseSchemas(declared) }
 
   // Fastify copies this and adds keys. From an ordinary object, V8 would give each copy its own hidden class.
@@ -97,7 +103,6 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
   addRouteConfig(route, { [kOrigin]: origin })
   honourRefusals(route)
   useParts(route, sources, fail)
-  warnOfUncheckedParam(type, member, route, scope)
   const hooks = [
     ...placement.use,
     ...guards.all(type).flat(),

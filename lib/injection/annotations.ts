@@ -114,6 +114,6 @@ export function emittedTypes(type: Class, method?: string | symbol): readonly un
   const types: unknown =
     method === undefined
       ? Reflect.getOwnMetadata('design:paramtypes', type)
-      : Reflect.getMetadata('design:paramtypes', type.prototype as object, method)
+      : Reflect.getOwnMetadata('design:paramtypes', type.prototype as object, method)
   return types as unknown[] | undefined
 }

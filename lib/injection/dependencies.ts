@@ -1,6 +1,7 @@
+import { IrisError } from '../core/errors.js'
 import { emittedTypes, lineageOf } from './annotations.js'
 import { injectables, injectionPoints } from './injectable.js'
-import type { Class, Key } from './token.js'
+import { nameOf, type Class, type Key } from './token.js'
 
 /** One thing that a class or factory is given. */
 export interface Dependency {
@@ -8,12 +9,13 @@ export interface Dependency {
   key: Key | undefined
   /** Whether the argument has a default, which serves when nothing provides the key. */
   optional: boolean
-  /** Whether it is an argument of the parent's constructor that the class's own constructor may not take. */
-  mayBeIgnored?: boolean
 }
 
 /** What compilers emit for interfaces, unions and primitives, none of which names a service. */
 const VAGUE: readonly unknown[] = [Object, String, Number, Boolean, BigInt, Symbol, Function, Array, Promise]
+
+/** What tsc and swc emit for `...args`. */
+const OF_REST: readonly unknown[] = [Object, Array, undefined]
 
 /** A constructor's arguments: from `inject`, else `@Inject`, else emitted metadata. */
 export function constructorDependencies(type: Class, inject?: readonly Key[]): Dependency[] {
@@ -22,23 +24,19 @@ export function constructorDependencies(type: Class, inject?: readonly Key[]): D
   const emitted = emittedTypes(type)
   const parent = lineageOf(type)[1]
   if (listed === undefined && marked.length === 0 && type.length === 0 && takesServices(parent)) {
-    // A class with no constructor and one whose constructor takes nothing both have a `length` of 0.
-    // Only a compiler that emits types tells them apart, and only for a decorated class.
-    if (emitted === undefined) {
-      const isMarked = injectables.own(type).length > 0
-      const hasNoConstructor = isMarked && emittedTypes(parent) !== undefined
-      return constructorDependencies(parent).map((each) => ({
-        ...each,
-        mayBeIgnored: !hasNoConstructor && (isMarked || each.key !== undefined),
-      }))
-    }
-    // Compilers emit this for `constructor(...args) { super(...args) }`, which can be called with nothing.
-    const passedOn = emitted.length === 1 && emitted[0] === Object ? constructorDependencies(parent) : []
-    if (passedOn.some(({ key }) => key !== undefined)) {
-      const message = `The constructor of ${type.name} takes either (...args) or one argument with a default, and is given the dependencies of ${parent.name}. List its dependencies in 'inject'; to keep a default, write inject: [].`
-      process.emitWarning(message, { code: 'IRIS_INJECT_AMBIGUOUS' })
-      return passedOn.map(({ key }) => ({ key, optional: true }))
-    }
+    const inherited = constructorDependencies(parent)
+    // A class with no constructor and one whose arguments all have defaults both have a `length` of 0. Emitted types
+    // tell them apart, if the class is decorated, but they are the same for `(...args)` and `(options = {})`.
+    const hasNoConstructor =
+      emitted === undefined &&
+      injectables.own(type).length > 0 &&
+      lineageOf(parent).some((each) => emittedTypes(each) !== undefined)
+    if (hasNoConstructor) return inherited
+    const mayPassOn = emitted === undefined || (emitted.length === 1 && OF_REST.includes(emitted[0]))
+    const needed = inherited.filter(
+      ({ key, optional }) => key !== undefined || (!optional && emitted === undefined),
+    )
+    if (mayPassOn && needed.length > 0) refuseSubclass(type, parent, needed)
   }
 
   const count = Math.max(
@@ -62,27 +60,13 @@ function takesServices(parent: Class | undefined): parent is Class {
   return Object.getOwnPropertyDescriptor(parent, 'prototype')?.writable === false
 }
 
-const placeholders = new WeakMap<object, Error>()
-
-/**
- * The argument for an inherited dependency that nothing provides. A constructor of the subclass's own ignores it.
- * One that uses it gets the error, and `refusePlaceholders` finds it where it was kept.
- */
-export function placeholderFor(error: Error): object {
-  const fail = (): never => {
-    throw error
-  }
-  const placeholder = new Proxy({}, { get: fail, set: fail, has: fail, ownKeys: fail })
-  placeholders.set(placeholder, error)
-  return placeholder
-}
-
-export function refusePlaceholders(instance: object): object {
-  for (const key of Reflect.ownKeys(instance)) {
-    const error = placeholders.get(Object.getOwnPropertyDescriptor(instance, key)!.value as object)
-    if (error !== undefined) throw error
-  }
-  return instance
+function refuseSubclass(type: Class, parent: Class, needed: readonly Dependency[]): never {
+  const list = needed.map(({ key }) => (key === undefined ? '...' : nameOf(key))).join(', ')
+  throw new IrisError(
+    'IRIS_INJECT_UNKNOWN',
+    `Nothing says whether ${nameOf(type)} takes the arguments of ${nameOf(parent)}. If it does, give its @Injectable, ` +
+      `@Controller or provider { inject: [${list}] }. If it has a constructor that takes no services, write { inject: [] }.`,
+  )
 }
 
 export interface InjectedField {

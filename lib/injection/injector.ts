@@ -1,7 +1,7 @@
 import type { HealthChecked } from '../contracts/services.js'
 import { IrisError } from '../core/errors.js'
 import { bind, constantBinding, replyBinding, requestBinding, type Binding } from './bindings.js'
-import { placeholderFor, type Dependency } from './dependencies.js'
+import type { Dependency } from './dependencies.js'
 import { isInjectable } from './injectable.js'
 import { AppLifetime } from './lifetimes.js'
 import { Overrides } from './overrides.js'
@@ -155,19 +155,19 @@ export class Injector {
     return bindings.get(key)!
   }
 
-  #planDependency(dependency: Dependency, index: number, recipe: Recipe, chain: Chain): Binding | undefined {
-    const { key, optional, mayBeIgnored } = dependency
+  #planDependency(
+    { key, optional }: Dependency,
+    index: number,
+    recipe: Recipe,
+    chain: Chain,
+  ): Binding | undefined {
     if (key !== undefined && this.#knows(key)) return this.plan(key, chain)
     if (optional) return undefined
-    const error =
-      key === undefined
-        ? new IrisError(
-            'IRIS_INJECT_UNKNOWN',
-            `Nothing says what argument ${index + 1} of ${recipe.name} is: ${describe(chain, '?')}. ${recipe.advice}`,
-          )
-        : missingProvider(key, chain)
-    if (!mayBeIgnored) throw error
-    return constantBinding(placeholderFor(error))
+    if (key !== undefined) throw missingProvider(key, chain)
+    throw new IrisError(
+      'IRIS_INJECT_UNKNOWN',
+      `Nothing says what argument ${index + 1} of ${recipe.name} is: ${describe(chain, '?')}. ${recipe.advice}`,
+    )
   }
 }
 

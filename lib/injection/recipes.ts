@@ -1,12 +1,7 @@
 import { IrisError } from '../core/errors.js'
 import { isRecord, type Unchecked } from '../core/helpers.js'
 import { checkOptions, is, rule } from '../core/options.js'
-import {
-  constructorDependencies,
-  injectedFields,
-  refusePlaceholders,
-  type Dependency,
-} from './dependencies.js'
+import { constructorDependencies, injectedFields, type Dependency } from './dependencies.js'
 import {
   declaredScopeOf,
   injectables,
@@ -134,9 +129,7 @@ function classRecipe(
   const args = constructorDependencies(type, inject)
   const fields = injectedFields(type)
   const construct = type as new (...args: unknown[]) => object
-  const make = args.some(({ mayBeIgnored }) => mayBeIgnored)
-    ? (values: unknown[]): object => refusePlaceholders(new construct(...values))
-    : (values: unknown[]): object => new construct(...values)
+  const make = (values: unknown[]): object => new construct(...values)
   const makeWithFields = (values: unknown[]): object => {
     const instance = make(values.slice(0, args.length))
     fields.forEach(({ assign }, index) => assign(instance, values[args.length + index]))

@@ -24,7 +24,9 @@ t.test('each way of naming a dependency', async (t) => {
       readonly retries = 3,
     ) {}
   }
+  @Injectable()
   class Derived extends Service {}
+  @Injectable()
   class Fixed extends Service {
     constructor() {
       super('own', 'own')
@@ -257,7 +259,7 @@ t.test('a graph that cannot work stops the start, with its chain', async (t) => 
   const table = [
     [[Vague], 'IRIS_INJECT_UNKNOWN', 'argument 2 of Vague'],
     [[Undecorated], 'IRIS_INJECT_UNKNOWN', '@Injectable({ inject: [...] })'],
-    [[class extends Undecorated {}], 'IRIS_INJECT_UNKNOWN', 'argument 1'],
+    [[class extends Undecorated {}], 'IRIS_INJECT_UNKNOWN', 'arguments of Undecorated'],
     [[{ provide: A, useFactory: (_b) => 1 }], 'IRIS_INJECT_UNKNOWN', "'inject' list"],
     [[needs(A, B), needs(B, A)], 'IRIS_INJECT_CYCLE', 'A -> B -> A'],
     [[needs(A, B), needs(B, REQUEST, 'transient')], 'IRIS_INJECT_SCOPE', 'A -> B -> REQUEST'],

@@ -1,76 +1,102 @@
-import { Injectable } from 'fastify-iris'
+import { Controller, Injectable, provide } from 'fastify-iris'
 import mvc from 'fastify-iris/mvc'
 import t from 'tap'
 import { appWith } from '../../support/app.js'
 import { refusesToStart } from '../../support/controllers.js'
 
-t.test("a constructor that passes its arguments on gets its parent's dependencies", async (t) => {
-  @Injectable()
-  class Clock {}
-  @Injectable()
-  class Base {
-    constructor(readonly clock: Clock) {}
-  }
-  @Injectable()
-  class Counted extends Base {
-    count: number
-    constructor(...args: ConstructorParameters<typeof Base>) {
-      super(...args)
-      this.count = args.length
+@Injectable()
+class Clock {}
+
+const serviceOf = async (t, type, provider = type) =>
+  (await appWith(t, mvc, { providers: [provider] })).container.get(type)
+
+t.test(
+  'with emitted types, a subclass names inject only if its constructor may pass its arguments on',
+  async (t) => {
+    @Injectable()
+    class Base {
+      constructor(readonly clock: Clock) {}
     }
+    @Injectable()
+    class Child extends Base {}
+    @Injectable()
+    class Grandchild extends Child {}
+    @Injectable()
+    class Own extends Base {
+      constructor() {
+        super('own')
+      }
+    }
+    t.type((await serviceOf(t, Grandchild)).clock, Clock)
+    t.equal((await serviceOf(t, Own)).clock, 'own')
+
+    @Injectable()
+    class Passing extends Base {
+      constructor(...args: ConstructorParameters<typeof Base>) {
+        super(...args)
+      }
+    }
+    @Injectable()
+    class Paged extends Base {
+      constructor(readonly options: { page: number } = { page: 10 }) {
+        super(new Clock())
+      }
+    }
+    @Injectable()
+    class Spreading extends Base {
+      constructor(...args: unknown[]) {
+        super(...args)
+      }
+    }
+    class Undecorated extends Base {}
+    for (const type of [Passing, Spreading, Paged, Undecorated])
+      await refusesToStart(
+        t,
+        { providers: [type] },
+        'IRIS_INJECT_UNKNOWN',
+        type.name,
+        '{ inject: [Clock] }',
+        '{ inject: [] }',
+      )
+    t.type(
+      (await serviceOf(t, Passing, provide(Passing, { useClass: Passing, inject: [Clock] }))).clock,
+      Clock,
+    )
+    t.strictSame((await serviceOf(t, Paged, provide(Paged, { useClass: Paged, inject: [] }))).options, {
+      page: 10,
+    })
+  },
+)
+
+// Called as a function, a decorator has no emitted types, as under esbuild.
+t.test('without them, a subclass with no required argument names inject', async (t) => {
+  class Repository {
+    constructor(readonly clock) {}
   }
-  t.strictSame(Reflect.getOwnMetadata('design:paramtypes', Counted), [Object])
-  const warnings = t.capture(process, 'emitWarning')
-  const app = await appWith(t, mvc, { providers: [Counted] })
-  t.match(warnings(), [{ args: [/Counted takes either/, { code: 'IRIS_INJECT_AMBIGUOUS' }] }])
-  await app.ready()
-  t.type(app.container.get(Counted).clock, Clock)
+  Injectable({ inject: [Clock] })(Repository)
+  const inheriting = () => class Inheriting extends Repository {}
+  const paged = () =>
+    class Paged extends Repository {
+      constructor(readonly options = { page: 10 }) {
+        super(new Clock())
+      }
+    }
+  for (const type of [inheriting(), paged(), Injectable()(inheriting()), Injectable()(paged())])
+    await refusesToStart(t, { providers: [type] }, 'IRIS_INJECT_UNKNOWN', type.name, '{ inject: [Clock] }')
+  await refusesToStart(t, Controller()(paged()), 'IRIS_INJECT_UNKNOWN', 'Paged')
+  t.type((await serviceOf(t, Injectable({ inject: [Clock] })(inheriting()))).clock, Clock)
+  t.strictSame((await serviceOf(t, Injectable({ inject: [] })(paged()))).options, { page: 10 })
 })
 
-t.test("a subclass's dependencies do not depend on its source text", async (t) => {
-  class Db {}
-  class Repository {
-    constructor(readonly db) {}
+t.test('a parent that needs nothing leaves no doubt, and one whose argument has no key does', async (t) => {
+  class Defaults {
+    constructor(readonly size = 1) {}
   }
-  Injectable({ inject: [Db] })(Repository)
-  class Commented extends Repository {
-    // no need to call super(db) here
-    describe = () => 'super(db)'
-  }
+  t.equal((await serviceOf(t, class extends Defaults {})).size, 1)
+
   class Table {
     constructor(readonly table: string) {}
   }
-  class Movies extends Table {
-    constructor() {
-      super('movies')
-    }
-  }
   class Unnamed extends Table {}
-  class Unmarked extends Table {}
-  class Using {
-    constructor(options) {
-      options.connect()
-    }
-  }
-  class Eager extends Using {}
-  // Called as a function, the decorator has no emitted types, as under esbuild.
-  for (const type of [Movies, Unnamed, Eager]) Injectable()(type)
-  @Injectable()
-  class Base {
-    constructor(readonly db: Db) {}
-  }
-  @Injectable({ scope: 'request' })
-  class PerRequest extends Base {}
-
-  const { container } = await appWith(t, mvc, { providers: [Db, Commented, Movies] })
-  t.type(container.get(Commented).db, Db)
-  t.equal(container.get(Movies).table, 'movies')
-  for (const [provider, code] of [
-    [Commented, 'IRIS_INJECT_MISSING'],
-    [PerRequest, 'IRIS_INJECT_MISSING'],
-    [Unnamed, 'IRIS_INJECT_UNKNOWN'],
-    [Unmarked, 'IRIS_INJECT_UNKNOWN'],
-    [Eager, 'IRIS_INJECT_UNKNOWN'],
-  ])
-    await refusesToStart(t, { providers: [provider] }, code, provider.name)
+  await refusesToStart(t, { providers: [Unnamed] }, 'IRIS_INJECT_UNKNOWN', 'Unnamed', '{ inject: [...] }')
 })

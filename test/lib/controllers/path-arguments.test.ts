@@ -1,0 +1,198 @@
+import { Type } from '@sinclair/typebox'
+import { Args, Body, Controller, Get, Input, Param, Params, Query, Req, Route } from 'fastify-iris'
+import t from 'tap'
+import { z } from 'zod'
+import { call, refusesToStart, serve } from '../../support/controllers.js'
+
+const Id = Type.Object({ id: Type.Integer({ in: 'path' }) })
+const by = '{id:int}'
+const TENANT = '/{tenant:int}'
+
+/** A controller of one method, as from a compiler that emits no types. */
+function untyped(methods, args = undefined, prefix = '', options = {}) {
+  class C {}
+  Object.assign(C.prototype, methods)
+  const [member] = Object.keys(methods)
+  return Controller(prefix, { by, ...(args && { args: { [member]: args } }), ...options })(C)
+}
+
+const answerOf = async (t, type, request, options = {}) =>
+  (await call(await serve(t, type), request, options))[1]
+
+t.test('a method that takes some path parameters by position takes all, or the start stops', async (t) => {
+  @Controller(TENANT, { by })
+  class Emitted {
+    @Route({})
+    DeleteBy(_id: number) {}
+  }
+  @Controller(TENANT, { by })
+  class WithBody {
+    PutBy(_id: number, @Body(Id) _body) {}
+  }
+  @Controller(TENANT, { by })
+  class WithDefault {
+    @Route({})
+    DeleteBy(_id = 0) {}
+  }
+  @Controller(TENANT)
+  class Written {
+    @Get('/{id:int}')
+    find(_id: number) {}
+  }
+  const Tenant = Type.Object({ tenant: Type.Integer() })
+  for (const type of [
+    Emitted,
+    WithBody,
+    WithDefault,
+    Written,
+    untyped({ DeleteBy(_id) {} }, undefined, TENANT),
+    untyped({ PutBy(_id, _body) {} }, [Body(Id)], TENANT),
+    untyped({ GetBy(_id, _params) {} }, [Params(Tenant)], TENANT),
+    untyped({ GetByInvoicesBy(_id) {} }, undefined, '', { by: ['{tenant:int}', by] }),
+  ])
+    await refusesToStart(t, type, 'IRIS_ARGUMENT', "would get 'tenant', and none gets 'id'", "@Param('id')")
+})
+
+t.test('a method may take all of them, none, or those that it names', async (t) => {
+  @Controller(TENANT, { by })
+  class Invoices {
+    GetBy(tenant: number, id: number) {
+      return { tenant, id }
+    }
+    DeleteBy(@Param('id') id: number) {
+      return { id }
+    }
+    PatchBy(id: number, @Param('tenant') tenant: number) {
+      return { tenant, id }
+    }
+    async PostBy() {
+      return {}
+    }
+  }
+  const app = await serve(t, Invoices)
+  t.strictSame(await call(app, '/1/2'), [200, { tenant: 1, id: 2 }])
+  t.strictSame(await call(app, 'DELETE /1/2'), [200, { id: 2 }])
+  t.strictSame(await call(app, 'PATCH /1/2'), [200, { tenant: 1, id: 2 }])
+  t.strictSame(await call(app, 'POST /1/2'), [200, {}])
+
+  const inModule = { modules: [{ prefix: TENANT, controllers: [untyped({ DeleteBy: (id) => ({ id }) })] }] }
+  t.strictSame(await call(await serve(t, [], inModule), 'DELETE /1/2'), [200, { id: 2 }])
+})
+
+t.test('a parameter that Input or Params reads needs no argument of its own, and may have one', async (t) => {
+  const Renamed = Type.Object({ key: Type.Integer({ in: 'path', name: 'id' }) })
+  const Zod = z.object({ id: z.int().meta({ in: 'path' }) })
+  @Controller('', { by })
+  class Emitted {
+    @Args(Input(Id), Query('q'))
+    GetBy(input, q) {
+      return [input, q]
+    }
+    @Args(Input(Id), Query('q'))
+    GetOwnBy(id, input, q = 'none') {
+      return [id, input, q]
+    }
+    @Get('/at/{id:int}')
+    @Args(Input(Id), Query('q'))
+    at(input, q = 'none') {
+      return [input, q]
+    }
+  }
+  const plain = (GetBy, args, prefix = '') => untyped({ GetBy }, args, prefix)
+  const id = { id: 7 }
+  for (const [type, url, expected] of [
+    [plain((input) => [input], [Input(Id)]), '/7', [id]],
+    [plain((input) => [input], [Input(Renamed)]), '/7', [{ key: 7 }]],
+    [plain((input) => [input], [Input(Zod)]), '/7', [id]],
+    [plain((input) => [input], [Params(Id)]), '/7', [id]],
+    [plain((input) => [input], [Params(Zod)]), '/7', [id]],
+    [plain((input, n) => [input, n], [Params(Zod), Query('n', z.int())]), '/7?n=1', [id, 1]],
+    [plain((input, query) => [input, query], [Params(Zod), Query(Zod)]), '/7?id=7', [id, id]],
+    [plain((own, input) => [own, input], [Input(Id)]), '/7', [7, id]],
+    [plain((input, { url }) => [input, url], [Input(Id), Req()]), '/7', [id, '/7']],
+    [plain((q, input) => [q, input], [Query('q'), Input(Id)]), '/7?q=a', ['a', id]],
+    [plain((input, q = 'none') => [input, q], [Input(Id), Query('q')]), '/7', [id, 'none']],
+    [plain((user, input) => [user, input], [Input(Id)], '/{user}'), '/ann/7', ['ann', id]],
+    [plain((input) => [input], [Input(Id)], '/{user}'), '/ann/7', [id]],
+    [plain((own, q = 'none') => [own, q], [Query('q')]), '/7', [7, 'none']],
+    [Emitted, '/7?q=a', [id, 'a']],
+    [Emitted, '/own/7', [7, id, 'none']],
+    [Emitted, '/at/7', [id, 'none']],
+  ])
+    t.strictSame(await answerOf(t, type, url), expected, `${type.prototype.GetBy} ${url}`)
+
+  const put = untyped({ PutBy: (params, body) => [params, body] }, [Params(Zod), Body(Zod)])
+  t.strictSame(await answerOf(t, put, 'PUT /7', { payload: { id: 1 } }), [id, { id: 1 }])
+})
+
+t.test('a list that can be read in two ways stops the start, and names its fix', async (t) => {
+  const q = Query('q')
+  for (const [type, fix] of [
+    [untyped({ GetBy(_input, _q) {} }, [Input(Id), q]), "Param('id')"],
+    [untyped({ GetBy(_id, _q) {} }, [q], TENANT), "Param('tenant'), Param('id')"],
+    [untyped({ Get(_q) {} }, [Query('q', z.string().optional())], TENANT), "Param('tenant')"],
+  ])
+    await refusesToStart(t, type, 'IRIS_ARGUMENT', 'cannot be counted', `begin the list with ${fix}.`)
+  await refusesToStart(
+    t,
+    untyped({ PutBy(_body) {} }, [Body(z.object({}))]),
+    'IRIS_ARGUMENT',
+    'needs 2 arguments',
+  )
+
+  const named = untyped(
+    { GetBy: (tenant, id, q = 'none') => [tenant, id, q] },
+    [Param('tenant'), Param('id'), q],
+    TENANT,
+  )
+  t.strictSame(await answerOf(t, named, '/1/2'), [1, 2, 'none'])
+  t.strictSame(await answerOf(t, untyped({ Get: (q = 'none') => [q] }, [q], TENANT), '/1'), ['none'])
+})
+
+t.test('a wrapped method with no emitted types names its parameters, if it has several', async (t) => {
+  const wrapped = (method) => ({
+    DeleteBy: [
+      async function (...args) {
+        return method(...args)
+      },
+    ][0],
+  })
+  t.strictSame(await answerOf(t, untyped(wrapped((id) => [id])), 'DELETE /2'), [2])
+  const methods = wrapped((...args) => args)
+  for (const args of [undefined, [Req()]])
+    await refusesToStart(
+      t,
+      untyped(methods, args, TENANT),
+      'IRIS_ARGUMENT',
+      "@Args(Param('tenant'), Param('id'))",
+    )
+  t.strictSame(
+    await answerOf(t, untyped(methods, [Param('tenant'), Param('id')], TENANT), 'DELETE /1/2'),
+    [1, 2],
+  )
+})
+
+t.test("an argument for ':id' stops the start where nothing can check its type", async (t) => {
+  function finder(path, isNamed, ...decorators) {
+    class C {
+      find(id) {
+        return [id]
+      }
+    }
+    if (isNamed) Param('id')(C.prototype, 'find', 0)
+    return Controller('', { methods: { find: [Get(path), ...decorators] } })(C)
+  }
+  @Controller()
+  class Emitted {
+    @Get('/:id') find(@Param('id') id: string) {
+      return [id]
+    }
+  }
+  t.strictSame(await answerOf(t, Emitted, '/7'), ['7'])
+  t.strictSame(await answerOf(t, untyped({ Get: () => [] }, undefined, '/:id'), '/7'), [])
+  for (const isNamed of [true, false]) {
+    t.strictSame(await answerOf(t, finder('/{id:int}', isNamed), '/7'), [7])
+    t.strictSame(await answerOf(t, finder('/:id', isNamed, Route({ schema: { params: Id } })), '/7'), [7])
+    await refusesToStart(t, finder('/:id', isNamed), 'IRIS_ARGUMENT', /C.find: .*':id'.*'\{id:int\}'/)
+  }
+})
