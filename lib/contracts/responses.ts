@@ -1,9 +1,8 @@
 import type { FastifyInstance, FastifyReply, onSendHookHandler, RouteOptions } from 'fastify'
 import { hooksBeforeBodyDrop } from '../compat/head-route.js'
 import { ScopeValue } from '../compat/scopes.js'
-import { stringifyData } from '../core/data.js'
 import { toList } from '../core/helpers.js'
-import type { DataWriter } from '../results/send.js'
+import type { ResultRules } from '../results/send.js'
 
 /** Written by `files`, read by `compress`: the encoding is chosen, and the ETag and length fit it. */
 export const kEncodingChosen = Symbol('encoding chosen')
@@ -41,32 +40,7 @@ export function bodyHookAdder(
 }
 
 /** Written by `negotiation`, read by controllers: the writer for a route's data, by the formats in its `config.produces`. */
-export const dataWriterOf = new ScopeValue<(route: RouteOptions) => DataWriter>()
+export const dataWriterOf = new ScopeValue<(route: RouteOptions) => ResultRules['sendData']>()
 
-/** Written by `serializeWith`; read by `binding` and `negotiation` through `hasOwnSerializer`. */
-const kSerializer = Symbol('has its own serializer')
-
-type Marked = FastifyReply & { [kSerializer]?: boolean }
-
-/**
- * Sets the serializer for the next payload, which is neither text nor bytes, so `preSerialization`
- * hooks still see that payload as data. Call it once the content type is set.
- */
-export function serializeWith(reply: Marked, write: (data: unknown) => string | Buffer): void {
-  const type = reply.getHeader('content-type')
-  reply[kSerializer] = true
-  reply.serializer(((payload: unknown) => {
-    reply[kSerializer] = false
-    reply.serializer(null as never)
-    // A hook failed before the data was serialized, and this text is the error's response body.
-    if (typeof payload === 'string') return payload
-    if (reply.getHeader('content-type') === type) return write(payload)
-    if (!reply.hasHeader('content-type')) reply.type('application/json; charset=utf-8')
-    return stringifyData(payload)
-  }) as (payload: unknown) => string)
-}
-
-/** Whether `serializeWith` has set a serializer, which a hook must then leave in place. */
-export function hasOwnSerializer(reply: Marked): boolean {
-  return reply[kSerializer] === true
-}
+/** Written by `topics`, read by `realtime`: messages of ours and their data, which the app's schemas do not describe. */
+export const ownNotices = new WeakSet<object>()

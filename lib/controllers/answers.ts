@@ -1,14 +1,14 @@
 import type { FastifyInstance, FastifyReply, RouteOptions } from 'fastify'
 import { compilerOf } from '../contracts/binding.js'
 import { dataWriterOf } from '../contracts/responses.js'
-import { stringifyData } from '../core/data.js'
+import { toJsonData } from '../core/data.js'
 import { once } from '../core/helpers.js'
 import { responseSchemaFor } from '../http/route-schemas.js'
-import { forecastOf, type Forecast } from '../results/forecast.js'
-import { json } from '../results/kinds.js'
-import { dispatch, dispatchResult, jsonWriterFor, type DataWriter } from '../results/send.js'
+import { sendJson, serializerFor } from '../results/json.js'
+import { answerTo, dispatch, type ResultRules } from '../results/send.js'
 import { isSchema, type AnySchema } from '../schemas/dialects/index.js'
-import { alternatives } from '../schemas/shape.js'
+import type { Shape } from '../schemas/shape.js'
+import { kindsTakenBy } from '../schemas/write/encoder.js'
 import type { DeclaredResponse } from './decorators.js'
 import type { Plan } from './handler.js'
 
@@ -25,79 +25,100 @@ export function responseSchemas(declared: readonly DeclaredResponse[]): Record<s
   }
 }
 
-/** How a route sends what its method returned. */
+/** The status that a result would be sent with. It throws if the result cannot be sent. `isMethodsOwn` tells that no
+ * interceptor has replaced the result. */
+export type StatusOf = (reply: FastifyReply, result: unknown, isMethodsOwn: boolean) => number
+
+/** How one route answers with what its method returned. */
+export function answersOf(
+  scope: FastifyInstance,
+  route: RouteOptions,
+  declared: readonly DeclaredResponse[],
+  place: string,
+): { answer: Plan['answer']; statusOf: StatusOf } {
+  const compiler = compilerOf.nearest(scope)!
+  const success = successOf(declared)
+  const isNegotiated = route.config !== undefined && 'produces' in route.config
+  const hasOwnCompiler = route.serializerCompiler !== undefined && !isNegotiated
+  const sendData = isNegotiated ? dataWriterOf.nearest(scope)!(route) : sendJson
+  const shapeOf = (schema: AnySchema): Shape => compiler.outputShape(schema, place, scope)
+  const rules = declared.length === 0 ? { sendData } : rulesFor(declared, sendData, shapeOf)
+
+  const from = success?.from
+  const beforeWrapping = declared.map((each) => (each.status < 300 ? { ...each, schema: from! } : each))
+  const rulesOfFrom = from && rulesFor(beforeWrapping, sendData, shapeOf)
+  if (from !== undefined)
+    scope.addHook(
+      'onReady',
+      async () => void compiler.outputShape(from, `${place}: 'from' of @Returns`, scope),
+    )
+
+  // The data is checked, and no text is made of it: an interceptor may still change it before it is sent.
+  const statusOf: StatusOf = (reply, result, isMethodsOwn) => {
+    // No interceptor can wrap the data inside a result such as `json()`, so that must fit the response's schema.
+    const usesFrom = from !== undefined && isMethodsOwn && !(dispatch in Object(result))
+    const { status, data } = answerTo(reply, result, usesFrom ? rulesOfFrom : rules)
+    if (data === undefined) return status
+    const schema =
+      usesFrom && status < 300 ? from : responseSchemaFor(route.schema, status, 'application/json')
+    if (schema === undefined) toJsonData(data)
+    else if (isSchema(schema) && (usesFrom || !hasOwnCompiler))
+      toJsonData(compiler.encoder(schema, place, scope)(data))
+    else serializerFor(reply, status, 'application/json')!(data)
+    return status
+  }
+  return { answer: (reply, result) => answerTo(reply, result, rules).send(), statusOf }
+}
+
+/** The kinds of `Shape` that promise no body. */
+const EMPTY = ['undefined', 'null', 'never', 'any']
+
+function rulesFor(
+  declared: readonly DeclaredResponse[],
+  sendData: ResultRules['sendData'],
+  shapeOf: (schema: AnySchema) => Shape,
+): ResultRules {
+  // A schema is read at its first use, since it may refer to a shared one that has yet to be added.
+  const kinds = new Map(
+    declared.map(({ status, schema }) => [status, once(() => kindsTakenBy(shapeOf(schema)))]),
+  )
+  const success = successOf(declared)?.status
+  return {
+    sendData,
+    kindsFor: (status) => (kinds.get(status) ?? (status < 300 ? kinds.get(success!) : undefined))?.(),
+    statusOfNothing(status) {
+      if (status !== success) return undefined
+      if (kinds.has(204)) return 204
+      return [...kinds.get(status)!()].every((kind) => EMPTY.includes(kind)) ? undefined : 404
+    },
+  }
+}
+
+function declaredOn(route: RouteOptions, success: DeclaredResponse | undefined): DeclaredResponse[] {
+  if (success === undefined) return []
+  const others = Object.entries(route.schema!.response as object).filter(
+    ([status, schema]) => isSchema(schema) && Number(status) > 0 && Number(status) !== success.status,
+  )
+  return [
+    success,
+    ...others.map(([status, schema]) => ({ status: Number(status), schema: schema as AnySchema })),
+  ]
+}
+
 export function answerFor(
   scope: FastifyInstance,
   route: RouteOptions,
   success: DeclaredResponse | undefined,
   place: string,
 ): Plan['answer'] {
-  const isNegotiated = route.config !== undefined && 'produces' in route.config
-  const write = isNegotiated ? dataWriterOf.nearest(scope)!(route) : jsonWriterFor(route.schema)
-  if (success === undefined) return senderFor(write)
-  const isData = dataTest(scope, success.schema, place)
-  return (reply, result) => {
-    if (!isData(result)) return dispatchResult(reply, result, write)
-    return isNegotiated ? void write(reply, result) : dispatchResult(reply, json(result))
-  }
+  return answersOf(scope, route, declaredOn(route, success), place).answer
 }
 
-/** Where the schema says that the result is text, a boolean or null, that is data and not a status. */
-function dataTest(scope: FastifyInstance, success: AnySchema, place: string): (result: unknown) => boolean {
-  // The schema is read at the first request, since it may refer to a shared schema that has yet to be added.
-  const kinds = once(() =>
-    alternatives(compilerOf.nearest(scope)!.shape(success, place, scope)).map(({ kind, schema }): string =>
-      kind === 'literal' ? typeof schema.const : kind,
-    ),
-  )
-  return (result) => {
-    const kind = result === null ? 'null' : typeof result
-    return (kind === 'null' || kind === 'string' || kind === 'boolean') && kinds().includes(kind)
-  }
-}
-
-/** Tells how `answerFor` would answer, by writing data on trial. The method's own result is judged by `from`, if there is one. */
 export function forecasterFor(
   scope: FastifyInstance,
   route: RouteOptions,
   success: DeclaredResponse | undefined,
   place: string,
-): (reply: FastifyReply, result: unknown, isOwn: boolean) => Forecast {
-  const compiler = compilerOf.nearest(scope)!
-  const isNegotiated = route.config !== undefined && 'produces' in route.config
-  const hasOwnCompiler = route.serializerCompiler !== undefined && !isNegotiated
-  const isSentAsData = success && dataTest(scope, success.schema, place)
-  const isOwnData = success?.from && dataTest(scope, success.from, place)
-  if (success?.from !== undefined) {
-    const { from } = success
-    scope.addHook(
-      'onReady',
-      async () => void compiler.outputShape(from, `${place}: 'from' of @Returns`, scope),
-    )
-  }
-
-  return (reply, result, isOwn) => {
-    // No interceptor can wrap the data inside a result such as `json()`, so that must fit the response's schema.
-    const from = isOwn && !(dispatch in Object(result)) ? success?.from : undefined
-    function tryWriting(data: unknown, status: number): void {
-      const declared = responseSchemaFor(reply.request.routeOptions.schema, status, 'application/json')
-      const schema = from !== undefined && status < 300 ? from : declared
-      // Text is sent as it is, unless a format has to be chosen for it.
-      if (typeof data === 'string' && !isNegotiated && from === undefined) return
-      if (schema === undefined) stringifyData(data)
-      else if (isSchema(schema) && !hasOwnCompiler) compiler.jsonWriter(schema, place, scope)(data)
-      else
-        reply.compileSerializationSchema(schema as Record<string, unknown>)(data as Record<string, unknown>)
-    }
-    const isData = (from === undefined ? isSentAsData : isOwnData)?.(result) ?? false
-    return forecastOf(result, { status: reply.statusCode, method: reply.request.method, tryWriting }, isData)
-  }
-}
-
-const senders = new WeakMap<DataWriter, Plan['answer']>()
-
-/** Most routes have the same writer, and are quicker for sharing one function. */
-function senderFor(write: DataWriter): Plan['answer'] {
-  if (!senders.has(write)) senders.set(write, (reply, result) => dispatchResult(reply, result, write))
-  return senders.get(write)!
+): StatusOf {
+  return answersOf(scope, route, declaredOn(route, success), place).statusOf
 }

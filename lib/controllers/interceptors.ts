@@ -6,7 +6,7 @@ import { constantBinding, type Binding } from '../injection/bindings.js'
 import type { Injector } from '../injection/injector.js'
 import { Pending } from '../injection/pending.js'
 import type { Class } from '../injection/token.js'
-import type { Forecast } from '../results/forecast.js'
+import type { StatusOf } from './answers.js'
 import { statusOfChannel } from './channel.js'
 import type { Instance, Invocation } from './handler.js'
 import { isClassFor, planFor } from './injected.js'
@@ -71,8 +71,7 @@ interface ChainContext {
   method: string
   place: string
   isChannel: boolean
-  /** `isOwn` tells that the result is the very value that the method returned. */
-  forecast: (reply: FastifyReply, result: unknown, isOwn: boolean) => Forecast
+  forecast: StatusOf
 }
 
 export function chainOf(
@@ -105,13 +104,12 @@ export function chainOf(
         if (result !== reply && isThenable(result))
           throw mistake(place, 'statusOf was given a promise. Await next() first.')
         if (hasReplied()) return isChannel ? statusOfChannel(result) : reply.statusCode
-        const { status, failure } = forecast(
-          reply,
-          result,
-          returned !== undefined && Object.is(returned.result, result),
-        )
-        if (failure !== undefined) unsendable = { result, cause: failure }
-        return status
+        try {
+          return forecast(reply, result, returned !== undefined && Object.is(returned.result, result))
+        } catch (cause) {
+          unsendable = { result, cause }
+          return 500
+        }
       }
       const next = (): Promise<unknown> => {
         invocation.context = new AsyncResource('IrisCall')

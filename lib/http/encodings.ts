@@ -9,12 +9,12 @@ export type Encoding = 'br' | 'gzip' | 'deflate'
 export type EncodingChooser<Offer> = (header: string | string[] | undefined) => Offer | undefined
 
 /** Clients send few distinct headers, so a small memo spares nearly every request the parsing. */
-const MEMO = { entries: 64, headerLength: 128 }
+const MEMO = { max: 64 }
 
 /** The client's weights decide, and between equal weights the order of `offers`. */
 export function encodingChooser<Offer extends Encoding>(offers: readonly Offer[]): EncodingChooser<Offer> {
   const preferred = [...offers, 'identity']
-  const memo = new Map<string, Offer | 'identity'>()
+  const memo = new (packages.lruCache().LRUCache)<string, Offer | 'identity'>(MEMO)
   return (header) => {
     if (typeof header !== 'string') return undefined
     let chosen = memo.get(header)
@@ -23,8 +23,7 @@ export function encodingChooser<Offer extends Encoding>(offers: readonly Offer[]
       const negotiator: { encoding(available: string[], options: object): string | undefined } =
         new (packages.negotiator())({ headers: { 'accept-encoding': header } })
       chosen = (negotiator.encoding(preferred, { preferred }) as Offer | undefined) ?? 'identity'
-      if (memo.size === MEMO.entries) memo.clear()
-      if (header.length <= MEMO.headerLength) memo.set(header, chosen)
+      memo.set(header, chosen)
     }
     return chosen === 'identity' ? undefined : chosen
   }

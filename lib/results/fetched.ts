@@ -37,25 +37,38 @@ const PROBE = { least: 4, most: 64 }
 /** Whether a body in some coding can begin with these bytes. */
 type Opening = (start: Buffer) => boolean
 
-const opensGzip: Opening = (start) => start.toString('hex', 0, 2) === '1f8b'
+const opensWith =
+  (hex: RegExp): Opening =>
+  (start) =>
+    hex.test(start.toString('hex'))
 
 const OPENINGS = new Map<string, Opening>([
-  ['gzip', opensGzip],
-  ['x-gzip', opensGzip],
+  ['gzip', opensWith(/^1f8b/)],
+  ['x-gzip', opensWith(/^1f8b/)],
   // A frame, or a skippable frame.
-  ['zstd', (start) => /^(?:28b52ffd|5.2a4d18)/.test(start.toString('hex'))],
-  ['br', opensBrotli],
+  ['zstd', opensWith(/^(?:28b52ffd|5.2a4d18)/)],
+  ['br', decodes('brotliDecompressSync', 'BROTLI_OPERATION_FLUSH')],
+  ['deflate', decodes('inflateSync', 'Z_SYNC_FLUSH')],
 ])
 
-/** Brotli has no signature, so its decoder is asked. */
-function opensBrotli(start: Buffer): boolean {
-  const { brotliDecompressSync, constants } = zlib()
-  try {
-    brotliDecompressSync(start, { finishFlush: constants.BROTLI_OPERATION_FLUSH, maxOutputLength: 1024 })
-    return true
-  } catch (error) {
-    return error instanceof RangeError
+/** For a coding with no signature, its decoder is asked. */
+function decodes(
+  method: 'brotliDecompressSync' | 'inflateSync',
+  flush: 'BROTLI_OPERATION_FLUSH' | 'Z_SYNC_FLUSH',
+): Opening {
+  return (start) => {
+    try {
+      zlib()[method](start, { finishFlush: zlib().constants[flush], maxOutputLength: 1024 })
+      return true
+    } catch (error) {
+      return error instanceof RangeError
+    }
   }
+}
+
+/** Tests the tag, as Fastify does, so that the `Response` of a separately installed undici counts. */
+export function isResponse(value: unknown): value is Response {
+  return typeof value === 'object' && Object.prototype.toString.call(value) === '[object Response]'
 }
 
 export function checkResponse(response: Response): Response {
@@ -68,15 +81,29 @@ export function checkResponse(response: Response): Response {
 export function sendResponse(reply: FastifyReply, response: Response): Sending {
   checkResponse(response)
   const { body } = response
-  const codings = listed(response, 'content-encoding')
-  const outer = codings.at(-1) ?? ''
-  const isFetched = response.type !== 'default'
+  const outer = listed(response, 'content-encoding').at(-1) ?? ''
   // Only some versions of `fetch` know zstd. And a `Response` of the app's may have a fetched one's body and headers.
-  const isInDoubt = (outer === 'zstd' || !isFetched) && response.status !== 206
+  const isInDoubt = (outer === 'zstd' || response.type === 'default') && response.status !== 206
   const mayBeEncoded = isInDoubt ? OPENINGS.get(outer) : undefined
   if (body !== null && mayBeEncoded !== undefined) return sendProbed(reply, response, body, mayBeEncoded)
-  const isDecoded = isFetched && codings.length > 0 && codings.every((each) => CODINGS.includes(each))
-  return send(reply, response, body, isDecoded)
+  return send(reply, response, body, isDecodedByFetch(response))
+}
+
+function isDecodedByFetch(response: Response): boolean {
+  const codings = listed(response, 'content-encoding')
+  return response.type !== 'default' && codings.length > 0 && codings.every((each) => CODINGS.includes(each))
+}
+
+/**
+ * For an `onSend` hook. If the payload is a `Response`, this moves its status and headers to the reply and gives its
+ * body. Fastify would copy them after the last hook, over those that the hook sets.
+ */
+export function unwrapResponse(reply: FastifyReply, payload: unknown): unknown {
+  if (!isResponse(payload) || payload.bodyUsed || payload.body?.locked) return payload
+  copyHead(reply, payload, isDecodedByFetch(payload))
+  // The length may be that of bytes which `fetch` has decoded.
+  if (payload.body !== null && reply.hasHeader('content-encoding')) reply.removeHeader('content-length')
+  return payload.body
 }
 
 /** Lets the body's first bytes tell whether it is still encoded. */
@@ -100,6 +127,11 @@ async function sendProbed(
 }
 
 function send(reply: FastifyReply, response: Response, body: object | null, isDecoded: boolean): Sending {
+  copyHead(reply, response, isDecoded)
+  return body === null ? void sendEmpty(reply) : sendStream(reply, body)
+}
+
+function copyHead(reply: FastifyReply, response: Response, isDecoded: boolean): void {
   const dropped = [...HOP_BY_HOP, ...listed(response, 'connection'), ...(isDecoded ? OF_ENCODED : [])]
   reply.code(response.status)
   for (const [name, value] of response.headers) {
@@ -107,7 +139,6 @@ function send(reply: FastifyReply, response: Response, body: object | null, isDe
     if (name === 'vary') addVary(reply, ...value.split(',').map((each) => each.trim()))
     else reply.header(name, isDecoded && name === 'etag' && value.startsWith('"') ? `W/${value}` : value)
   }
-  return body === null ? void sendEmpty(reply) : sendStream(reply, body)
 }
 
 function listed({ headers }: Response, name: string): string[] {

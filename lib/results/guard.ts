@@ -13,7 +13,8 @@ import { IrisError, toError } from '../core/errors.js'
 import { isRecord, isThenable, named, toList } from '../core/helpers.js'
 import { BareStatus, HttpError } from '../core/http-error.js'
 import { whenDone, type Hook } from '../http/hooks.js'
-import { dispatch, isResponse, sendResult, type Result } from './send.js'
+import { isResponse } from './fetched.js'
+import { dispatch, sendResult, type Result } from './send.js'
 
 type HookGiving<Value> = (
   this: FastifyInstance,

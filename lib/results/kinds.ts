@@ -1,19 +1,14 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
+import { isAnyArrayBuffer } from 'node:util/types'
 import { toJsonData } from '../core/data.js'
 import { IrisError } from '../core/errors.js'
 import type { Headers } from '../core/http-error.js'
+import { parseExactJson, stringifyJson } from '../core/json.js'
 import { checkOptions, is, rule } from '../core/options.js'
 import { toContentType } from '../http/media-types.js'
 import { encodeLocation } from '../http/url.js'
-import {
-  dispatch,
-  JSON_TYPE,
-  sendIndentedJson,
-  sendJson,
-  sendResult,
-  sendStatus,
-  type Result,
-} from './send.js'
+import { JSON_TYPE, jsonTextOf, sendJson, serializeWith, unlikeBytes } from './json.js'
+import { dispatch, isWritten, kPreview, sendResult, sendStatus, type Preview, type Result } from './send.js'
 
 export interface ResultOptions {
   /** Default: 200, or the status of the method's `@Returns`. */
@@ -33,27 +28,13 @@ export interface ResponseOptions extends ResultOptions {
   body?: unknown
 }
 
-/** What is known of a result before it is sent. */
-interface Outline {
-  status?: number
-  /** What goes through the response schema. */
-  data?: unknown
-  /** What is sent as a returned value would be. */
-  body?: unknown
-}
-
 class FunctionResult implements Result {
   readonly [dispatch]: Result[typeof dispatch]
+  readonly [kPreview]: Preview | undefined
 
-  readonly #outline: Outline | undefined
-
-  constructor(send: Result[typeof dispatch], outline: Outline | undefined) {
+  constructor(send: Result[typeof dispatch], preview: Preview | undefined) {
     this[dispatch] = send
-    this.#outline = outline
-  }
-
-  static outlineOf(this: void, result: object): Outline {
-    return (#outline in result ? result.#outline : undefined) ?? {}
+    this[kPreview] = preview
   }
 
   /** Without this, a plain route that returned a result would answer 200 with `{}`. */
@@ -66,14 +47,12 @@ class FunctionResult implements Result {
   }
 }
 
-export const outlineOf: (result: object) => Outline = FunctionResult.outlineOf
-
 /** Makes a result of a function. Every kind of result is built on this. */
 export function defineResult(
   send: (request: FastifyRequest, reply: FastifyReply) => unknown,
-  outline?: Outline,
+  preview?: Preview,
 ): Result {
-  return new FunctionResult(send, outline)
+  return new FunctionResult(send, preview)
 }
 
 function checkStatus(kind: string, code: number | undefined, min = 200, max = 599): void {
@@ -114,16 +93,20 @@ export function json(value: unknown, options: JsonOptions = {}): Result {
   checkStatus('json', options.status)
   const { indent } = options
   if (indent !== undefined) checkOptions('json()', { indent }, { indent: isIndent })
+  // Of typed arrays, only a `Uint8Array` can hold JSON text.
+  const isList = (ArrayBuffer.isView(value) || isAnyArrayBuffer(value)) && !(value instanceof Uint8Array)
+  if (!isList && typeof value !== 'string' && isWritten(value))
+    return response({ ...options, type: JSON_TYPE, body: value })
+  const data = isList ? toJsonData(value) : (value ?? null)
   return defineResult(
     (_request, reply) => {
       applyOptions(reply.type(JSON_TYPE), options)
-      // Fastify would send the memory of any typed array. Only that of a `Uint8Array` can be JSON text.
-      const data = ArrayBuffer.isView(value) && !(value instanceof Uint8Array) ? toJsonData(value) : value
-      if (typeof value === 'string' || value === undefined) reply.send(JSON.stringify(value ?? null))
-      else if (indent) sendIndentedJson(reply, data, indent)
-      else sendJson(reply, data)
+      if (!indent || typeof data !== 'object') return sendJson(reply, data)
+      // The lines are added to the serializer's text, so the response schema still applies.
+      serializeWith(reply, (each) => stringifyJson(parseExactJson(jsonTextOf(reply, each), Infinity), indent))
+      reply.send(unlikeBytes(data))
     },
-    { status: options.status, data: typeof value === 'string' ? undefined : value },
+    { status: options.status, data },
   )
 }
 
@@ -153,6 +136,8 @@ export function response(options: ResponseOptions): Result {
   checkStatus('response', options.status)
   const { status, body } = options
   const type = options.type && toContentType(options.type, "response(): option 'type'")
+  const [, stated = type] =
+    Object.entries(options.headers ?? {}).find(([name]) => /^content-type$/i.test(name)) ?? []
   const isData = body === null || typeof body === 'boolean'
   return defineResult(
     (_request, reply) => {
@@ -162,6 +147,6 @@ export function response(options: ResponseOptions): Result {
       else if (isData) sendJson(reply, body)
       else sendResult(reply, body)
     },
-    isData ? { status, data: body } : { status, body },
+    isData ? { status, data: body } : { status, body, type: stated?.toString() },
   )
 }

@@ -1,23 +1,12 @@
-import type {
-  FastifyReply,
-  FastifyRequest,
-  FastifySchema,
-  preSerializationHookHandler,
-  RouteOptions,
-} from 'fastify'
+import type { FastifyReply, FastifyRequest } from 'fastify'
 import { interceptSend } from '../compat/reply-send.js'
-import { hasAnySerializer, hasReplySerializer } from '../compat/reply-serializer.js'
-import { jsonLossIn, BIGINT, toJsonData } from '../core/data.js'
-import { toError } from '../core/errors.js'
-import { isRecord, isThenable } from '../core/helpers.js'
+import { IrisError, toError } from '../core/errors.js'
+import { isThenable } from '../core/helpers.js'
 import { BareStatus, type HttpError } from '../core/http-error.js'
-import { isBigIntRefusal, parseExactJson, stringifyJson } from '../core/json.js'
-import { bareMediaType } from '../http/headers.js'
-import { addRouteHooks } from '../http/hooks.js'
 import { returnedError } from '../http/problem.js'
-import { responseFor, responseSchemaFor } from '../http/route-schemas.js'
 import { isBinary, isBlob, sendBinary, sendBlob, sendEmpty, type Sending } from './bodies.js'
-import { sendResponse } from './fetched.js'
+import { checkResponse, isResponse, sendResponse } from './fetched.js'
+import { mediaTypeOf, sendJson } from './json.js'
 
 export type { Sending }
 
@@ -40,77 +29,156 @@ export interface Result {
   [dispatch](request: FastifyRequest, reply: FastifyReply): unknown
 }
 
-/** Sends a result that is data: an object, a list or a number. */
-export type DataWriter = (reply: FastifyReply, data: unknown) => void
+/** The key of a result's `Preview`. */
+export const kPreview = Symbol('preview')
 
-/** Answers with what a method returned, by the table in `docs/reference/controllers.md`. A failure is the caller's to handle. */
-export function dispatchResult(
-  reply: FastifyReply,
-  result: unknown,
-  writeData: DataWriter = sendJson,
-): Sending {
-  if (typeof result === 'object' && result !== null) return sendObject(reply, result, writeData)
-  if (typeof result === 'string') reply.send(result)
-  else if (typeof result === 'number' || typeof result === 'bigint') writeData(reply, result)
-  else if (result === null || result === false) sendStatus(reply, 404)
-  else if (result === true || result === undefined)
-    sendStatus(reply, emptyStatus(reply.statusCode, reply.request.method, result))
-  else throw new TypeError(`A ${typeof result} cannot be sent as a response`)
-  return undefined
+/** What is known of a result with `[dispatch]` before it is sent. */
+export interface Preview {
+  status?: number
+  /** What goes through the response schema. */
+  data?: unknown
+  /** What is sent as a returned value would be. */
+  body?: unknown
+  /** The content type of `body`. */
+  type?: string
 }
 
-/** `dispatchResult` that hands a failure to the error handlers. It never throws. */
+/** What a route's `@Returns` and `@Produces` say of its results. */
+export interface ResultRules {
+  /** Sends data: an object, a list, a number, or another scalar that the schema takes. */
+  sendData: (reply: FastifyReply, data: unknown) => void
+  /** What `kindsTakenBy` gives for the schema of a status, if it has one. */
+  kindsFor?: (status: number) => ReadonlySet<string> | undefined
+  /** The status that `undefined` gives in place of one that promises a body. */
+  statusOfNothing?: (status: number) => number | undefined
+}
+
+const NO_RULES: ResultRules = { sendData: sendJson }
+
+/** How a result is to be sent. */
+export interface Answer {
+  status: number
+  /** What goes through the response schema, if anything does. */
+  data?: unknown
+  /** A failure is the caller's to handle. */
+  send: () => Sending
+}
+
+/** The table of results in `docs/reference/controllers.md`. It sends nothing, and throws for what cannot be sent. */
+export function answerTo(
+  reply: FastifyReply,
+  result: unknown,
+  rules = NO_RULES,
+  status = reply.statusCode,
+): Answer {
+  // The method has replied, or will.
+  if (result === reply) return { status, send: () => undefined }
+  if (isData(reply, result, rules, status))
+    return { status, data: result, send: () => void rules.sendData(reply, result) }
+  if (result === null || result === false) return emptyAnswer(reply, 404)
+  if (result === true) return emptyAnswer(reply, status === 200 ? 204 : status)
+  if (result === undefined) return emptyAnswer(reply, statusOfNothing(reply, rules, status))
+  if (typeof result === 'function' || typeof result === 'symbol')
+    throw new TypeError(`A ${typeof result} cannot be sent as a response`)
+  if (dispatch in Object(result)) return ownAnswer(reply, result as Result, rules, status)
+  if (!(result instanceof Error)) return writtenAnswer(reply, result, rules, status)
+  const error = returnedError(result)
+  return { status: error.statusCode, send: () => void reply.send(error) }
+}
+
+/** Text, a boolean and `null` are data only where the schema takes them. A codec may take text that has no content type. */
+function isData(reply: FastifyReply, result: unknown, rules: ResultRules, status: number): boolean {
+  if (typeof result === 'number' || typeof result === 'bigint') return true
+  if (typeof result === 'object' && result !== null) {
+    if (dispatch in result) return false
+    return (
+      result.constructor === Object ||
+      Array.isArray(result) ||
+      !(result instanceof Error || isWritten(result))
+    )
+  }
+  const kinds = result === undefined ? undefined : rules.kindsFor?.(status)
+  if (typeof result === 'string' && kinds?.has('codec') && !reply.hasHeader('content-type')) return true
+  return kinds?.has(result === null ? 'null' : typeof result) === true
+}
+
+/** Whether a value is a body as it stands: text, bytes, a stream, a `Blob` or a `Response`. */
+export function isWritten(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return typeof value === 'string'
+  return isBinary(value) || isBlob(value) || isResponse(value)
+}
+
+function statusOfNothing({ request: { method } }: FastifyReply, rules: ResultRules, status: number): number {
+  const usual = method === 'GET' || method === 'HEAD' ? 404 : 204
+  return rules.statusOfNothing?.(status) ?? (status === 200 ? usual : status)
+}
+
+function emptyAnswer(reply: FastifyReply, status: number): Answer {
+  return { status, send: () => void sendStatus(reply, status) }
+}
+
+function ownAnswer(reply: FastifyReply, result: Result, rules: ResultRules, statusSet: number): Answer {
+  const { status = statusSet, data, body, type } = (result as { [kPreview]?: Preview })[kPreview] ?? {}
+  function send(): Sending {
+    const outcome = result[dispatch](reply.request, reply)
+    return outcome !== reply && isThenable(outcome) ? outcome : undefined
+  }
+  if (body === undefined) return { status, data, send }
+  const inner = isWritten(body)
+    ? writtenAnswer(reply, body!, rules, status, type)
+    : answerTo(reply, body, rules, status)
+  return { ...inner, send }
+}
+
+function writtenAnswer(
+  reply: FastifyReply,
+  body: NonNullable<unknown>,
+  rules: ResultRules,
+  status: number,
+  type = mediaTypeOf(reply),
+): Answer {
+  if (isResponse(body)) {
+    if (checkResponse(body).body !== null)
+      refuseUnfiltered(rules, body.status, body.headers.get('content-type'))
+    return { status: body.status, send: () => sendResponse(reply, body) }
+  }
+  refuseUnfiltered(rules, status, type ?? (isBlob(body) ? body.type : undefined))
+  if (typeof body === 'string') return { status, send: () => void reply.send(body) }
+  return { status, send: () => (isBlob(body) ? sendBlob(reply, body) : sendBinary(reply, body)) }
+}
+
+/** The kinds of schema that have no field to leave out of a written body. */
+const UNFILTERED = ['any', 'custom', 'string', 'bytes', 'upload']
+
+/** JSON, and the types that text and bytes get when none is chosen. */
+const MAY_BE_JSON = /^$|json|^text\/plain|^application\/octet-stream/i
+
+function refuseUnfiltered(rules: ResultRules, status: number, type: string | null | undefined): void {
+  const kinds = rules.kindsFor?.(status)
+  if (kinds === undefined || !MAY_BE_JSON.test(type ?? '')) return
+  if (!kinds.has('codec') && UNFILTERED.some((kind) => kinds.has(kind))) return
+  throw new IrisError(
+    'IRIS_RESULT_SHAPE',
+    'The result is text, bytes, a stream or a Response, which @Returns cannot filter. Return the data itself, or ' +
+      "json(data, { status, headers }). For another kind of body, state its type: response({ type: 'text/csv', body }).",
+  )
+}
+
+/** Sends a result, and hands a failure to the error handlers. It never throws. */
 export function sendResult(reply: FastifyReply, result: unknown): void {
   try {
-    dispatchResult(reply, result)?.then(undefined, (error) => sendFailure(reply, error))
+    answerTo(reply, result)
+      .send()
+      ?.then(undefined, (error) => sendFailure(reply, error))
   } catch (error) {
     sendFailure(reply, error)
   }
 }
 
-function sendObject(reply: FastifyReply, result: object, writeData: DataWriter): Sending {
-  if ((result as Partial<Result>)[dispatch] !== undefined) {
-    const outcome = (result as Result)[dispatch](reply.request, reply)
-    if (outcome !== reply && isThenable(outcome)) return outcome
-  } else if (result.constructor === Object || Array.isArray(result)) {
-    writeData(reply, unlikeBytes(result))
-  } else if (result instanceof Error) {
-    reply.send(returnedError(result))
-  } else if (result === reply) {
-    // The method has replied, or will.
-  } else if (isBinary(result)) {
-    return sendBinary(reply, result)
-  } else if (isBlob(result)) {
-    return sendBlob(reply, result)
-  } else if (isResponse(result)) {
-    return sendResponse(reply, result)
-  } else {
-    writeData(reply, unlikeBytes(result))
-  }
-  return undefined
-}
-
-/** Fastify takes any object whose `buffer` is an `ArrayBuffer` for a view of it, and would drop its other fields. */
-export function unlikeBytes(data: unknown): unknown {
-  const buffer = (data as { buffer?: unknown } | null)?.buffer
-  if (!(buffer instanceof ArrayBuffer) || ArrayBuffer.isView(data)) return data
-  return { ...(data as object), buffer: new Uint8Array(buffer) }
-}
-
-/** Tests the tag, as Fastify does, so that the `Response` of a separately installed undici counts. */
-export function isResponse(value: object): value is Response {
-  return Object.prototype.toString.call(value) === '[object Response]'
-}
-
-/** The error that a result stands for, where it is no result of a function such as `status()`. */
+/** The error that a socket's result stands for, if it would refuse an ordinary request. */
 export function refusalIn(result: unknown): HttpError | undefined {
   if (result === null || result === false) return new BareStatus(404)
   return result instanceof Error ? returnedError(result) : undefined
-}
-
-export function emptyStatus(statusSet: number, method: string, result: true | undefined): number {
-  if (statusSet !== 200) return statusSet
-  return result === undefined && (method === 'GET' || method === 'HEAD') ? 404 : 204
 }
 
 /** Sends a status with no body. From 400 up, the error handlers give it one. */
@@ -146,112 +214,4 @@ export function throwFailure(reply: FastifyReply, thrown: unknown): never {
 export function rejectWith(reply: FastifyReply, thrown: unknown): never {
   if (reply.sent) throw toError(thrown)
   return throwFailure(reply, thrown)
-}
-
-export const JSON_TYPE = 'application/json; charset=utf-8'
-
-/** Sends data as JSON the way Fastify does, so that its hooks and response schemas apply. */
-export function sendJson(reply: FastifyReply, data: unknown): void {
-  jsonWriterFor(reply.request.routeOptions.schema)(reply, unlikeBytes(data))
-}
-
-const indents = new WeakMap<FastifyReply, number | string>()
-
-/** `sendJson` with line breaks. They are added to the serializer's text, so the response schema still applies. */
-export function sendIndentedJson(reply: FastifyReply, data: unknown, indent: number | string): void {
-  indents.set(reply, indent)
-  writeIndented(reply, unlikeBytes(data))
-}
-
-/** Lays JSON out as `sendIndentedJson` asked for this reply, if it did. */
-export function withIndent(reply: FastifyReply, text: string): string {
-  const indent = indents.get(reply)
-  return indent === undefined ? text : stringifyJson(parseExactJson(text, Infinity), indent)
-}
-
-/** `sendJson` for a route whose schema is known beforehand. */
-export function jsonWriterFor(schema: FastifySchema | undefined): DataWriter {
-  if (schema?.response === undefined) return writeUnfiltered
-  return hasSchemaPerMediaType(schema) ? writeByFastify : writeFiltered
-}
-
-/** `reply.serialize` cannot choose among such schemas, so `serializeOnce` must stay out of the way. */
-function hasSchemaPerMediaType(schema: FastifySchema | undefined): boolean {
-  return Object.values(schema?.response ?? {}).some(
-    (response) => isRecord(response) && isRecord(response.content),
-  )
-}
-
-function isFiltered({ request, statusCode }: FastifyReply): boolean {
-  return responseFor(request.routeOptions.schema, statusCode) !== undefined
-}
-
-function writeByFastify(reply: FastifyReply, data: unknown): void {
-  const isRaw = typeof data === 'object' && data !== null && isBinary(data)
-  reply.send(isRaw || isFiltered(reply) ? data : toJsonData(data))
-}
-
-/** The route's own serializer still comes first. */
-function writerWith(serializer: (this: FastifyReply, payload: unknown) => string): DataWriter {
-  return (reply, data) => {
-    if (reply.getHeader('content-type') === undefined) reply.type(JSON_TYPE)
-    if (!hasAnySerializer(reply)) reply.serializer(serializer)
-    reply.send(data)
-  }
-}
-
-const writeUnfiltered = writerWith(serializeWhole)
-
-const writeFiltered = writerWith(function (payload) {
-  // The first test spares most requests the second, which is slower.
-  return this.getSerializationFunction(String(this.statusCode)) !== undefined || isFiltered(this)
-    ? serializeOnce.call(this, payload)
-    : serializeWhole.call(this, payload)
-})
-
-const writeIndented = writerWith(function (payload) {
-  if (typeof payload === 'string') return serializeOnce.call(this, payload)
-  const { schema } = this.request.routeOptions
-  if (!isFiltered(this)) return withIndent(this, serializeWhole.call(this, payload))
-  if (!hasSchemaPerMediaType(schema)) return withIndent(this, serializeOnce.call(this, payload))
-  this.serializer(null as never)
-  const chosen = responseSchemaFor(
-    schema,
-    this.statusCode,
-    bareMediaType(String(this.getHeader('content-type'))),
-  )
-  const write = isRecord(chosen) ? this.compileSerializationSchema(chosen) : stringifyJson
-  return withIndent(this, write(payload as Record<string, unknown>))
-})
-
-/** `serializeOnce` for data that no schema describes, of which `JSON.stringify` may lose a part. */
-function serializeWhole(this: FastifyReply, payload: unknown): string {
-  // An app's `setReplySerializer` has its own way with such values.
-  if ((jsonLossIn(payload) ?? BIGINT) === BIGINT || hasReplySerializer(this.server))
-    return serializeOnce.call(this, payload)
-  this.serializer(null as never)
-  return stringifyJson(toJsonData(payload))
-}
-
-/** Serializes the next payload of this reply as Fastify would, but lets it hold a `bigint`. */
-function serializeOnce(this: FastifyReply, payload: unknown): string {
-  this.serializer(null as never)
-  // A hook failed before the data got here, and this is the error's document.
-  if (typeof payload === 'string') return payload
-  try {
-    return this.serialize(payload) as string
-  } catch (error) {
-    if (!isBigIntRefusal(error)) throw error
-    return stringifyJson(payload)
-  }
-}
-
-/** For a plain route that is handed a `bigint`, and so may send one. */
-export function allowBigIntsOn(route: RouteOptions): void {
-  if (!hasSchemaPerMediaType(route.schema)) addRouteHooks(route, 'preSerialization', 'first', bigIntHook)
-}
-
-const bigIntHook: preSerializationHookHandler = (_request, reply, payload, done) => {
-  if (!hasAnySerializer(reply)) reply.serializer(serializeOnce)
-  done(null, payload)
 }

@@ -16,7 +16,7 @@ import {
   variantsOf,
   type RequestPart,
 } from '../../lib/http/route-schemas.js'
-import { allowBigIntsOn } from '../../lib/results/send.js'
+import { allowBigIntsOn } from '../../lib/results/json.js'
 import type { Binder } from '../../lib/schemas/bind/binder.js'
 import {
   adopt,

@@ -13,7 +13,7 @@ import { BodyPlan, kBodyPlan } from './body-plan.js'
 import { readListedTypes, type Parse } from './parser.js'
 import { keepRawBody } from './raw-body.js'
 import { RequestSchemas } from './request-schemas.js'
-import { ResponseSchemas } from './response-schemas.js'
+import { takeResponseSchemas } from './response-schemas.js'
 import { RouteSchemas } from './route-schemas.js'
 import { Spool } from './spool.js'
 
@@ -32,7 +32,7 @@ export function watchRoutes(
   app.addHook('onRoute', function (route) {
     const schemas = route.schema && new RouteSchemas(route, this, compiler, atStart)
     const isBound = schemas !== undefined && new RequestSchemas(schemas).bind().includes('body')
-    if (schemas !== undefined) new ResponseSchemas(schemas).takeOver()
+    if (schemas !== undefined) takeResponseSchemas(schemas)
     keepRawBodies(route)
     const isBodyless = toList<string>(route.method).every((method) => method === 'GET' || method === 'HEAD')
     if (isBodyless && mediaConfigOf(route).protobuf === undefined) return

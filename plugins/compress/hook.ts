@@ -13,6 +13,7 @@ import {
   type Encoding,
 } from '../../lib/http/encodings.js'
 import { addVary } from '../../lib/http/headers.js'
+import { unwrapResponse } from '../../lib/results/fetched.js'
 import { defaultLevels, defaults, type RouteCompressOptions } from './options.js'
 
 /** Up to this size, compressing takes less time than a trip to the thread pool and back. */
@@ -30,7 +31,7 @@ export function compressHook(options: RouteCompressOptions): onSendHookHandler {
 
   return function compress(request, reply: MarkedReply, given, done) {
     if (reply[kEncodingChosen]) return done(null, given)
-    const payload = given instanceof Response ? unwrap(reply, given) : given
+    const payload = unwrapResponse(reply, given)
     // A 304 must repeat the `Vary` of the 200 that it stands for, which may have been compressed.
     if (reply.raw.statusCode === 304) addVary(reply, 'Accept-Encoding')
     if (payload === undefined || payload === null || sizeOf(reply, payload) < minBytes)
@@ -45,18 +46,6 @@ export function compressHook(options: RouteCompressOptions): onSendHookHandler {
       return sendBytes(reply, payload, encoding, levels[encoding], done)
     sendStream(reply, payload, encoding, levels[encoding], done)
   }
-}
-
-/** Moves a Response's status and headers to the reply. Fastify would copy them over ours after the last hook. */
-function unwrap(reply: FastifyReply, response: Response): unknown {
-  const { body, headers, status } = response
-  if (body === null || response.bodyUsed || body.locked || headers.has('content-encoding')) return response
-  reply.code(status)
-  for (const [name, value] of headers) {
-    if (!/^(?:connection|keep-alive|proxy-connection|te|transfer-encoding|upgrade)$/.test(name))
-      reply.header(name, value)
-  }
-  return body
 }
 
 /** The size in bytes: Infinity for a stream of unknown length, and -1 for what cannot be compressed. */

@@ -4,6 +4,7 @@ import { routerErrorHooks } from '../../lib/contracts/problems.js'
 import { toError } from '../../lib/core/errors.js'
 import { isThenable } from '../../lib/core/helpers.js'
 import { addVary } from '../../lib/http/headers.js'
+import { unwrapResponse } from '../../lib/results/fetched.js'
 import type { PolicyRegistry } from './policy-registry.js'
 import type { Policy } from './policy.js'
 
@@ -126,17 +127,7 @@ function mergeVary(reply: FastifyReply, names: readonly string[], payload: unkno
   const current = reply.getHeader('vary')
   if (names !== VARY_ORIGIN || (current !== undefined && current !== 'Origin')) addVary(reply, ...names)
   else if (current === undefined) reply.header('vary', 'Origin')
-
-  // Fastify copies a Response's headers over the reply's, after the last hook.
-  if (typeof payload !== 'object' || Object.prototype.toString.call(payload) !== '[object Response]')
-    return payload
-  const response = payload as Response
-  const own = response.headers.get('vary')
-  if (own === null || response.bodyUsed) return payload
-  addVary(reply, ...own.split(',').map((name) => name.trim()))
-  const copy = new Response(response.body, response)
-  copy.headers.delete('vary')
-  return copy
+  return unwrapResponse(reply, payload)
 }
 
 /** A browser sends no credentials with a preflight and follows no redirect, so only a 204 lets it go on. */

@@ -14,15 +14,14 @@ import { kProblemWriter } from '../../lib/contracts/problems.js'
 import { dataWriterOf } from '../../lib/contracts/responses.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { checkOptions, is } from '../../lib/core/options.js'
-import { definePlugin } from '../../lib/core/plugin.js'
+import { definePlugin, type NoOptions } from '../../lib/core/plugin.js'
 import binding from '../binding/index.js'
 import { accepts, hasBodyType, writeProblem } from './accept.js'
 import { callbackOf, jsonpFormat } from './jsonp.js'
-import { rules, type NegotiationOptions } from './options.js'
 import { negotiateRoute, OfferLists, pick } from './routes.js'
 import { Sender, usualOffer } from './sender.js'
 
-export type { NegotiationOptions }
+export type NegotiationOptions = NoOptions
 
 declare module 'fastify' {
   interface FastifyReply {
@@ -67,7 +66,7 @@ export default definePlugin<NegotiationOptions>(
   'negotiation',
   { once: true, needs: [binding] },
   (app, options) => {
-    checkOptions('negotiation', options, rules)
+    checkOptions('negotiation', options, {})
     const formats = formatsOf.nearest(app)!
     const sender = new Sender(compilerOf.nearest(app)!)
     const lists = new OfferLists(formats)

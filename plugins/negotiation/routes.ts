@@ -3,15 +3,15 @@ import type { Format } from '../../lib/codecs/codec.js'
 import { protobufFormat } from '../../lib/codecs/protobuf/index.js'
 import type { FormatRegistry } from '../../lib/codecs/registry.js'
 import { isFormatList, mediaConfigOf } from '../../lib/contracts/media.js'
-import { hasOwnSerializer } from '../../lib/contracts/responses.js'
 import { kOrigin, nameOfRoute } from '../../lib/contracts/routes.js'
 import { IrisError, toError } from '../../lib/core/errors.js'
 import { toList } from '../../lib/core/helpers.js'
 import { HttpError } from '../../lib/core/http-error.js'
 import { checkOptions } from '../../lib/core/options.js'
+import packages from '../../lib/core/packages.cjs'
 import { addVary } from '../../lib/http/headers.js'
 import { addRouteHooks } from '../../lib/http/hooks.js'
-import { JSON_TYPE } from '../../lib/results/send.js'
+import { hasOwnFormat, JSON_TYPE } from '../../lib/results/json.js'
 import { choose, type Offer } from './accept.js'
 import type { Sender } from './sender.js'
 
@@ -20,18 +20,17 @@ type Route = Pick<RouteOptions, 'config' | 'method' | 'url'>
 /** Formats that can carry only some values are offered only by name. */
 const NOT_BY_DEFAULT = ['protobuf', 'text', 'bytes']
 
-/** Limits on the cache of `Accept` headers. Real clients send few different ones, and those are short. */
-const MAX_CACHED = 64
-const MAX_CACHED_LENGTH = 256
+/** Real clients send few different `Accept` headers. */
+const MEMO = { max: 64 }
 
 /** A fixed list of formats, which caches its choice for each `Accept`. */
 class Offers {
-  readonly #chosen = new Map<string | undefined, Offer<Format>>()
+  readonly #chosen = new (packages.lruCache().LRUCache)<string, Offer<Format>>(MEMO)
 
   constructor(private readonly formats: readonly Format[]) {}
 
   /** Throws a 406 if the client accepts none of the formats. */
-  pick(accept: string | undefined): Offer<Format> {
+  pick(accept = ''): Offer<Format> {
     const known = this.#chosen.get(accept)
     if (known !== undefined) return known
     const offer = choose(accept, this.formats, ({ mediaTypes }) => mediaTypes)
@@ -39,8 +38,7 @@ class Offers {
       const available = this.formats.map(({ mediaTypes }) => mediaTypes[0]).join(', ')
       throw new HttpError(406, `The response can be one of: ${available}`)
     }
-    if (this.#chosen.size >= MAX_CACHED) this.#chosen.clear()
-    if ((accept?.length ?? 0) <= MAX_CACHED_LENGTH) this.#chosen.set(accept, offer)
+    this.#chosen.set(accept, offer)
     return offer
   }
 }
@@ -94,7 +92,7 @@ export function negotiateRoute(route: RouteOptions, offers: Offers, sender: Send
   if (kOrigin in route.config!) return
   addRouteHooks(route, 'preSerialization', 'last', (_request, reply, payload, done) => {
     const isNegotiable =
-      !hasOwnSerializer(reply) && reply.statusCode < 400 && reply.getHeader('content-type') === JSON_TYPE
+      !hasOwnFormat(reply) && reply.statusCode < 400 && reply.getHeader('content-type') === JSON_TYPE
     const error = isNegotiable ? attempt(() => sender.prepare(reply, pick(reply, offers))) : undefined
     if (error === undefined) done(null, payload)
     else done(error)

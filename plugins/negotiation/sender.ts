@@ -2,12 +2,11 @@ import type { FastifyReply } from 'fastify'
 import type { Format, WriteHints } from '../../lib/codecs/codec.js'
 import { jsonFormat } from '../../lib/codecs/json.js'
 import { mediaConfigOf } from '../../lib/contracts/media.js'
-import { serializeWith } from '../../lib/contracts/responses.js'
 import { isRecord } from '../../lib/core/helpers.js'
 import { parseExactJson } from '../../lib/core/json.js'
 import { responseSchemaFor } from '../../lib/http/route-schemas.js'
-import { isBinary } from '../../lib/results/bodies.js'
-import { isResponse, unlikeBytes } from '../../lib/results/send.js'
+import { serializeWith, unlikeBytes } from '../../lib/results/json.js'
+import { isWritten } from '../../lib/results/send.js'
 import type { SchemaCompiler } from '../../lib/schemas/compiler.js'
 import { isSchema } from '../../lib/schemas/dialects/index.js'
 import type { Offer } from './accept.js'
@@ -24,11 +23,7 @@ export class Sender {
 
   send(reply: FastifyReply, offer: Offer<Format>, data: unknown, hints: WriteHints = {}): FastifyReply {
     // Fastify would send these as they are, and shows none of them to a hook.
-    if (
-      typeof data === 'string' ||
-      data === undefined ||
-      (typeof data === 'object' && data !== null && (isBinary(data) || isResponse(data)))
-    ) {
+    if (data === undefined || isWritten(data)) {
       const payload = this.#write(reply, offer, data, hints)
       return reply.type(contentTypeOf(offer)).send(payload)
     }

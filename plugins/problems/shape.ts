@@ -7,7 +7,7 @@ import { isThenable, once } from '../../lib/core/helpers.js'
 import { statusText } from '../../lib/core/http-error.js'
 import { checkOptions } from '../../lib/core/options.js'
 import { removeAbandonedHeaders, type FullProblem } from '../../lib/http/problem.js'
-import { JSON_TYPE } from '../../lib/results/send.js'
+import { JSON_TYPE } from '../../lib/results/json.js'
 import { SchemaCompiler } from '../../lib/schemas/compiler.js'
 import { shapeRules, type ErrorShape } from './options.js'
 

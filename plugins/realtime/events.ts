@@ -1,17 +1,23 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { once } from 'node:events'
 import { PassThrough } from 'node:stream'
+import { compilerOf } from '../../lib/contracts/binding.js'
 import { closing, shutdownOf } from '../../lib/contracts/lifecycle.js'
+import { ownNotices } from '../../lib/contracts/responses.js'
 import { stringifyData } from '../../lib/core/data.js'
 import { IrisError } from '../../lib/core/errors.js'
+import { toList } from '../../lib/core/helpers.js'
 import { statusText, type Headers } from '../../lib/core/http-error.js'
 import { stringifyJson } from '../../lib/core/json.js'
 import { checkOptions, is, type Rules } from '../../lib/core/options.js'
 import { whenDone } from '../../lib/http/hooks.js'
 import { problemOf, toHttpError } from '../../lib/http/problem.js'
 import { responseSchemaFor } from '../../lib/http/route-schemas.js'
+import { serializerFor } from '../../lib/results/json.js'
 import { defineResult } from '../../lib/results/kinds.js'
 import type { Result } from '../../lib/results/send.js'
+import { isSchema } from '../../lib/schemas/dialects/index.js'
+import { kindsTakenBy } from '../../lib/schemas/write/encoder.js'
 import { eventText, type ServerEvent } from './event-text.js'
 import { consume, holdServices, isCancellation, isIterable, type Items } from './producer.js'
 
@@ -132,7 +138,31 @@ function lastIdOf({ headers }: FastifyRequest): string | undefined {
 /** The route's response schema describes each event's data, so that no field escapes its filter. */
 function dataWriter(reply: FastifyReply): (data: unknown) => string {
   const schema = responseSchemaFor(reply.request.routeOptions.schema, reply.statusCode, MEDIA_TYPE)
-  const toJson =
-    schema === undefined ? stringifyData : reply.compileSerializationSchema(schema as Record<string, unknown>)
-  return (data) => (typeof data === 'string' ? data : toJson(data as Record<string, unknown>))
+  if (schema === undefined) return (data) => (typeof data === 'string' ? data : stringifyData(data))
+  const toJson = serializerFor(reply, reply.statusCode, MEDIA_TYPE)!
+  const shape = isSchema(schema)
+    ? compilerOf.nearest(reply.server)?.outputShape(schema, 'events()', reply.server)
+    : undefined
+  const kinds =
+    shape === undefined ? new Set(toList((schema as { type?: string }).type)) : kindsTakenBy(shape)
+  return (data) => {
+    if (ownNotices.has(data as object)) return stringifyData(data)
+    if (typeof data !== 'string') return toJson(data)
+    if (!kinds.has('string') && !kinds.has('codec')) return kinds.has('any') ? data : withoutJson(data)
+    const json = toJson(data)
+    return json.startsWith('"') ? (JSON.parse(json) as string) : json
+  }
+}
+
+/** Text may stand beside the data that a schema describes, but not the JSON of such data. */
+function withoutJson(text: string): string {
+  if (!/^\s*[[{]/.test(text)) return text
+  try {
+    JSON.parse(text)
+  } catch {
+    return text
+  }
+  const problem =
+    "events(): an event's data is JSON text, which the response schema cannot filter. Give the data itself."
+  throw new IrisError('IRIS_RESULT_SHAPE', problem)
 }

@@ -2,6 +2,7 @@ import type { FastifyInstance } from 'fastify'
 import { ObjectCounter } from '../../lib/codecs/codec.js'
 import { readJson } from '../../lib/codecs/json.js'
 import { compilerOf } from '../../lib/contracts/binding.js'
+import { ownNotices } from '../../lib/contracts/responses.js'
 import { HttpError } from '../../lib/core/http-error.js'
 import { stringifyData } from '../../lib/core/data.js'
 import { PendingValidation, ValidationFailure } from '../../lib/schemas/bind/binder.js'
@@ -45,7 +46,10 @@ export function codecFor({ receives, sends }: MessageSchemas, scope: FastifyInst
     const takesBytes = alternatives(compiler.outputShape(sends, name, scope)).some(
       ({ kind }) => kind === 'bytes',
     )
-    codec.write = (message) => (takesBytes && message instanceof Uint8Array ? message : toJson(message))
+    codec.write = (message) => {
+      if (ownNotices.has(message as object)) return stringifyData(message)
+      return takesBytes && message instanceof Uint8Array ? message : toJson(message)
+    }
   }
   return codec
 }

@@ -1,3 +1,4 @@
+import { ownNotices } from '../../lib/contracts/responses.js'
 import { IrisError } from '../../lib/core/errors.js'
 
 /**
@@ -13,6 +14,7 @@ export class TopicGap {
 
   constructor(reason: TopicGap['data']['reason']) {
     this.data = { reason }
+    ownNotices.add(this).add(this.data)
   }
 }
 

@@ -5,9 +5,10 @@ import type { Issue } from '../../core/http-error.js'
 import { isRecord, once } from '../../core/helpers.js'
 import { generatedStepBuilder } from '../generate/steps.js'
 import { DEFAULT_LIMITS } from '../limits.js'
-import { describeLeaf, UNIX_UNITS, type LeafKind, type Shape, type ShapeOf } from '../shape.js'
+import { alternatives, describeLeaf, UNIX_UNITS, type LeafKind, type Shape, type ShapeOf } from '../shape.js'
 import { FAIL, SLIGHT_LOSS, ValidationContext, type Step } from '../walk/context.js'
-import { AMBIGUOUS_DAY, dateAsJson, DAY, isoDate, isoDay, isWholeDay } from './iso-date.js'
+import { isTransformed } from '../walk/discriminators.js'
+import { AMBIGUOUS_DAY, dateAsJson, DAY, isoDate, isoDay, isValidDate, isWholeDay } from './iso-date.js'
 
 /**
  * Makes plain data of a result: only the declared fields, with transforms and dates encoded. Types
@@ -49,6 +50,13 @@ export function encoderFor(shape: Shape, format: 'json' | 'other', builder = gen
       `The result does not fit its schema at '${pointer}': ${message}.`,
     )
   }
+}
+
+/** The kinds of value that a shape takes as a whole result. A literal counts by its type, and a transform as `codec`. */
+export function kindsTakenBy(shape: Shape): Set<string> {
+  const branches = alternatives(shape)
+  const kinds = branches.map(({ kind, schema }) => (kind === 'literal' ? typeof schema.const : kind))
+  return new Set([...kinds, ...([shape, ...branches].some(isTransformed) ? ['codec'] : [])])
 }
 
 /** Lets the writer of a date, or of a codec, take the exact text that `Date.prototype.toJSON` gives for that date. */
@@ -113,10 +121,6 @@ function opening(shape: Shape, write: Step): Step {
     context.dropped++
     return write(plain, context)
   }
-}
-
-function isValidDate(value: unknown): value is Date {
-  return value instanceof Date && !Number.isNaN(value.getTime())
 }
 
 function writeDay(date: Date, context: ValidationContext): unknown {

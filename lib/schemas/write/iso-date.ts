@@ -35,6 +35,10 @@ export function isoDate(date: Date): string {
 
 export const DAY = 86_400_000
 
+export function isValidDate(value: unknown): value is Date {
+  return value instanceof Date && !Number.isNaN(value.getTime())
+}
+
 /** Whether a date is the start of a day in UTC, as a request's is, or in the process's time zone, as node-postgres's is. */
 export function isWholeDay(date: Date): boolean {
   const time = date.getTime()
@@ -53,7 +57,7 @@ export function isoDay(date: Date): string | undefined {
 }
 
 export const AMBIGUOUS_DAY =
-  "Expected a day, but the Date is on one day in UTC and on another in the server's time zone. Give a midnight, or text"
+  "The Date is on one day in UTC and on another in the server's time zone. Give a midnight, or text"
 
 /** False if the app has given all dates another form before this module loaded. */
 const HAD_USUAL_FORM = new Date(1).toJSON() === isoDate(new Date(1))

@@ -1,7 +1,8 @@
-// Fastify's serializer writes a `Map` or a promise as `{}`. This file prepares a result for it.
+// Fastify's serializer writes a `Map` or a promise as `{}`, and a date's day by local time alone. This file prepares a result for it.
 import { adviceFor, afterToJson, contentsOf, kindOf } from '../../core/built-ins.js'
 import { isBuiltIn, toJsonData, unsendable } from '../../core/data.js'
 import type { Outline } from '../outline.js'
+import { AMBIGUOUS_DAY, isoDay, isValidDate } from './iso-date.js'
 
 type Fields = Record<string, unknown>
 
@@ -12,19 +13,25 @@ type Fields = Record<string, unknown>
 export function openBuiltIns(value: unknown, outline: Outline, pointer = ''): unknown {
   if (typeof value !== 'object' || value === null || value instanceof Uint8Array) return value
   if (outline.has('any')) return toJsonData(value)
+  const isDay =
+    outline.shapes.length > 0 &&
+    outline.shapes.every(({ kind, schema }) => kind === 'null' || schema.format === 'date')
+  if (isDay && isValidDate(value)) return isoDay(value) ?? refuse(pointer, `no day. ${AMBIGUOUS_DAY}`)
   if (!outline.has('object') && !outline.isList()) return value
   const plain = afterToJson(value)
   const contents = isBuiltIn(plain) ? contentsOf(plain) : plain
   if (typeof contents !== 'object' || contents === null) return value
   // A schema may pick from a built-in, such as the `message` of an error.
-  if (isBuiltIn(contents) && ![...outline.declared.keys()].some((key) => key in contents)) {
-    const place = pointer === '' ? 'it' : `'${pointer}'`
-    throw unsendable(`${place} is ${kindOf(contents)}. ${adviceFor(contents)}`)
-  }
+  if (isBuiltIn(contents) && ![...outline.declared.keys()].some((key) => key in contents))
+    refuse(pointer, `${kindOf(contents)}. ${adviceFor(contents)}`)
   const opened = Array.isArray(contents)
     ? openItems(contents, outline, pointer)
     : openFields(contents as Fields, outline, pointer)
   return opened === plain ? value : opened
+}
+
+function refuse(pointer: string, found: string): never {
+  throw unsendable(`${pointer === '' ? 'it' : `'${pointer}'`} is ${found}`)
 }
 
 function openItems(list: unknown[], outline: Outline, pointer: string): unknown[] {

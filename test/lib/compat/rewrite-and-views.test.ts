@@ -3,11 +3,10 @@ import { Eta } from 'eta'
 import nunjucks from 'nunjucks'
 import t from 'tap'
 import { rewriteBeforeRouting } from '#build/lib/compat/router.js'
-import { hasAnySerializer, hasReplySerializer } from '#build/lib/compat/reply-serializer.js'
 import { compileNunjucks, pugLoader } from '#build/lib/compat/template-engines.js'
 import { bare, refuses } from '../../support/app.js'
 
-// What `rewrite`, `views` and the JSON writer rely on. The rest of template-engines.ts is
+// What `rewrite` and `views` rely on. The rest of template-engines.ts is
 // checked for every engine in test/plugins/views.
 
 t.test('a URL that is set while constraints are derived chooses the route', async (t) => {
@@ -16,26 +15,6 @@ t.test('a URL that is set while constraints are derived chooses the route', asyn
   app.get('/new', ({ url, originalUrl, query }) => ({ url, originalUrl, query }))
   t.strictSame((await app.inject('/old')).json(), { url: '/new?a=1', originalUrl: '/old', query: { a: '1' } })
   t.strictSame((await app.inject('/new')).json(), { url: '/new', originalUrl: '/new', query: {} })
-})
-
-t.test("a reply's serializer can be seen, or else the request fails", async (t) => {
-  const app = bare(t).get('/', (_request, reply) =>
-    [reply, String, null].map((each) =>
-      hasAnySerializer(each === reply ? reply : reply.serializer(each as never)),
-    ),
-  )
-  t.strictSame((await app.inject('/')).json(), [false, true, false])
-  await refuses(t, () => hasAnySerializer({ serializer() {} } as never), 'IRIS_COMPAT')
-})
-
-t.test("a scope's reply serializer can be seen, or else the request fails", async (t) => {
-  const app = bare(t)
-  await app.register(async (outer) => {
-    outer.setReplySerializer(String)
-    await outer.register(async (inner) => void t.ok(hasReplySerializer(inner)))
-  })
-  t.notOk(hasReplySerializer(app))
-  await refuses(t, () => hasReplySerializer({} as never), 'IRIS_COMPAT')
 })
 
 t.test('Eta and EJS use no other names of their own than those that are dropped from data', async (t) => {

@@ -256,17 +256,17 @@ t.test('statusOf agrees with what is sent', async (t) => {
     t.strictSame([(await get(() => value)).statusCode, forecast], [code, code])
 })
 
-t.test("the app's own serializer gets the value as it is", async (t) => {
+t.test("the app's own serializer gets the data, with its built-ins opened", async (t) => {
   @Controller()
   class Own {
     Get() {
-      return new Map([['a', 1]])
+      return new Map([['a', 1n]])
     }
   }
   const app = bare(t)
-  app.setReplySerializer((map) => JSON.stringify([...map]))
+  app.setReplySerializer(({ a }) => `a is ${a}`)
   await app.register(iris, { controllers: [Own] })
-  t.equal((await app.inject('/')).body, '[["a",1]]')
+  t.equal((await app.inject('/')).body, 'a is 1')
 })
 
 for (const options of [{}, { compress: true }]) {
@@ -322,6 +322,7 @@ t.test('a fetched Response is labelled as the bytes that it holds', async (t) =>
   const bodies = {
     gzip: gzipSync(text),
     br: brotliCompressSync(text),
+    deflate: deflateSync(text),
     'deflate, GZIP': gzipSync(deflateSync(text)),
     unknown: Buffer.from('as it came'),
     // One raw block that holds 'a'.
@@ -354,7 +355,7 @@ t.test('a fetched Response is labelled as the bytes that it holds', async (t) =>
     t.strictSame([headers['x-hop'], headers['set-cookie']], [undefined, ['a=1', 'b=2']])
     t.strictSame((await wire(origin, 'HEAD')).headers, headers)
   }
-  for (const coding of ['gzip', 'br']) {
+  for (const coding of ['gzip', 'br', 'deflate']) {
     state.make = () => new Response(bodies[coding], { headers: { 'content-encoding': coding } })
     t.match(await wire(origin), { body: bodies[coding], headers: { 'content-encoding': coding } })
     state.make = async () => {

@@ -169,6 +169,9 @@ const CODECS = {
     { card: '12345678' },
     { card: '****5678' },
   ],
+  'overwrite before a pipe': [z.string().overwrite(mask).pipe(z.string()), '12345678', '****5678'],
+  'TypeBox 0.34': [Type.Transform(Type.String()).Decode(String).Encode(mask), '12345678', '****5678'],
+  'text that is sent as a number': [z.codec(z.int(), z.string(), { decode: String, encode: Number }), '5', 5],
   'TypeBox 1': [
     Type1.Object({ n: Type1.Codec(Type1.Number()).Decode(conversions.decode).Encode(conversions.encode) }),
     { n: 50 },
