@@ -15,11 +15,11 @@ import { mentionsRule, mentionsUpload } from './lib/schemas/dialects/index.js'
 /** The options of `iris` that refuse requests, and the names of their plugins. */
 const GUARDS = { basicAuth: 'basic-auth', csrf: 'csrf' } as const
 
-type Guard = keyof typeof GUARDS
-type GuardOptions = Partial<Record<Guard, unknown>>
+type GuardOption = keyof typeof GUARDS
+type GivenGuards = Partial<Record<GuardOption, unknown>>
 type Method = (this: FastifyInstance, ...args: unknown[]) => unknown
 
-const guardsOf = new ScopeValue<Guard[]>()
+const guardsOf = new ScopeValue<GuardOption[]>()
 
 function refuse(problem: string): never {
   throw new IrisError('IRIS_ISOLATE', problem)
@@ -28,7 +28,7 @@ function refuse(problem: string): never {
 /** Calls `load` with a new child scope of the app. */
 export async function isolate(
   app: FastifyInstance,
-  options: GuardOptions,
+  options: GivenGuards,
   load: (scope: FastifyInstance) => Promise<void>,
 ): Promise<void> {
   if (isolatedScopeOf.own(app) !== undefined)
@@ -54,7 +54,7 @@ export async function isolate(
 }
 
 /** A guard of `iris` usually covers every route, so its narrower reach is never left unsaid. */
-function checkGuards(app: FastifyInstance, options: GuardOptions): void {
+function checkGuards(app: FastifyInstance, options: GivenGuards): void {
   const forgotten = guardsOf.nearest(app)?.find((guard) => options[guard] === undefined)
   if (forgotten !== undefined) {
     refuse(
@@ -62,7 +62,7 @@ function checkGuards(app: FastifyInstance, options: GuardOptions): void {
         `Give this one '${forgotten}' too, or '${forgotten}: false'.`,
     )
   }
-  const guards = (Object.keys(GUARDS) as Guard[]).filter((guard) => options[guard])
+  const guards = (Object.keys(GUARDS) as GuardOption[]).filter((guard) => options[guard])
   guardsOf.set(app, guards)
   for (const guard of guards) {
     process.emitWarning(

@@ -4,7 +4,7 @@
 import type { Unchecked } from '../core/helpers.js'
 import type { PathValues, TemplateValue } from '../paths/value-types.js'
 import type { Result } from '../results/send.js'
-import type { Misfit, Writable } from './misfit.js'
+import type { Mismatch, Writable } from './mismatch.js'
 
 export type AnyMethod = (...args: Unchecked[]) => unknown
 
@@ -66,7 +66,7 @@ type ByValues<Name, By extends readonly unknown[]> = Name extends `${string}By${
     : ByValues<Rest, By>
   : []
 
-type Misfits<Instance, Prefix extends string, By extends readonly unknown[]> = {
+type Mismatches<Instance, Prefix extends string, By extends readonly unknown[]> = {
   [Name in keyof Instance & `${Verb}${string}`]: Name extends `${Verb}${infer Rest}`
     ? [StartsWord<Rest>, Instance[Name]] extends [true, (...args: infer Args) => unknown]
       ? TakesPath<[...PathValues<Prefix>, ...ByValues<Rest, By>], Required<Args>> extends true
@@ -77,7 +77,7 @@ type Misfits<Instance, Prefix extends string, By extends readonly unknown[]> = {
 }[keyof Instance & `${Verb}${string}`]
 
 export type ByCheck<Instance, Prefix extends string, By> = Record<
-  `The arguments of ${Misfits<Instance, Prefix, By extends readonly unknown[] ? By : [By]>} do not fit the path. If its own @Param differs from 'by', give it the type Param<T>`,
+  `The arguments of ${Mismatches<Instance, Prefix, By extends readonly unknown[] ? By : [By]>} do not fit the path. If its own @Param differs from 'by', give it the type Param<T>`,
   never
 >
 
@@ -115,7 +115,7 @@ export type ListCheck<Values extends unknown[], Method extends AnyMethod> = Requ
   { sourcesGive: Values; argumentsAre: Parameters<Method> }
 >
 
-type ListMisfits<Instance, Lists> = {
+type ListMismatches<Instance, Lists> = {
   [Name in keyof Lists & string]: Name extends keyof Instance
     ? [Instance[Name], Lists[Name]] extends [(...args: infer Args) => unknown, infer Values extends unknown[]]
       ? TakesList<Values, Args> extends true
@@ -127,7 +127,7 @@ type ListMisfits<Instance, Lists> = {
 
 export type ListsCheck<Instance, Lists> = string extends keyof Lists
   ? unknown
-  : Record<`${ListMisfits<Instance, Lists>} is no method whose last arguments fit its 'args'`, never>
+  : Record<`${ListMismatches<Instance, Lists>} is no method whose last arguments fit its 'args'`, never>
 
 type Answer<Value> = Writable<Value> | Result | Error | boolean | null | undefined | void
 
@@ -146,7 +146,7 @@ export type ReturnsCheck<
     : Awaited<ReturnType<Method>> extends Answer<Value>
       ? unknown
       : Record<
-          ResultReason<Misfit<Exclude<Awaited<ReturnType<Method>>, Answer<never>>, Value, 'result'>>,
+          ResultReason<Mismatch<Exclude<Awaited<ReturnType<Method>>, Answer<never>>, Value, 'result'>>,
           never
         >
   : unknown

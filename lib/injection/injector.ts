@@ -10,9 +10,9 @@ import { recipeOf, type Provider, type Recipe } from './recipes.js'
 import { isKey, nameOf, REPLY, REQUEST, type Class, type Key } from './token.js'
 
 /** The path through the dependency graph, for error messages. Its first link may be a method and not a key. */
-type Chain = readonly { name: string; key?: Key; depth?: number }[]
+type DependencyPath = readonly { name: string; key?: Key; depth?: number }[]
 
-const describe = (chain: Chain, ...rest: string[]): string =>
+const describe = (chain: DependencyPath, ...rest: string[]): string =>
   [...chain.map(({ name }) => name), ...rest].join(' -> ')
 
 /** The providers of one Fastify scope. It works out each key's graph once, and refuses one that cannot work. */
@@ -87,7 +87,7 @@ export class Injector {
     for (const binding of this.#unstarted.splice(0)) await box(binding.get(this.lifetime))
   }
 
-  plan(key: Key, chain: Chain = []): Binding {
+  plan(key: Key, chain: DependencyPath = []): Binding {
     if (!isKey(key)) {
       throw new IrisError('IRIS_INJECT_UNKNOWN', 'A dependency is a class or a token. Is an import circular?')
     }
@@ -116,7 +116,7 @@ export class Injector {
     )
   }
 
-  #build(key: Key, outer: Chain): Binding {
+  #build(key: Key, outer: DependencyPath): Binding {
     const ownDepth = this.#ancestry.length - 1
     if (!this.#knows(key)) throw missingProvider(key, outer)
     if (outer.some((link) => link.key === key && link.depth === ownDepth)) {
@@ -159,7 +159,7 @@ export class Injector {
     { key, optional }: Dependency,
     index: number,
     recipe: Recipe,
-    chain: Chain,
+    chain: DependencyPath,
   ): Binding | undefined {
     if (key !== undefined && this.#knows(key)) return this.plan(key, chain)
     if (optional) return undefined
@@ -171,7 +171,7 @@ export class Injector {
   }
 }
 
-function missingProvider(key: Key, chain: Chain): IrisError {
+function missingProvider(key: Key, chain: DependencyPath): IrisError {
   const fix =
     typeof key === 'function' ? "Mark it @Injectable(), or add it to 'providers'." : "Add it to 'providers'."
   return new IrisError(

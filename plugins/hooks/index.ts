@@ -11,15 +11,14 @@ import {
 } from '../../lib/contracts/lifecycle.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { checkOptions } from '../../lib/core/options.js'
-import { definePlugin } from '../../lib/core/plugin.js'
+import { definePlugin, type NoOptions } from '../../lib/core/plugin.js'
 import { addressOf } from '../../lib/http/addresses.js'
 import routing from '../routing/index.js'
 import { emitDeclarations } from './declarations.js'
-import { rules, type HooksOptions } from './options.js'
 
 export type { GroupEvent, RouteEvent } from '../../lib/contracts/lifecycle.js'
 export type { ListenEvent } from '../../lib/http/addresses.js'
-export type { HooksOptions }
+export type HooksOptions = NoOptions
 
 type Subscribe<Name extends keyof LifecycleEvents> = (...handlers: LifecycleHandler<Name>[]) => Hooks
 
@@ -115,7 +114,7 @@ const setUpApp = perApp((app): void => {
 
 /** Fiber's lifecycle hooks, as `app.hooks`. */
 export default definePlugin<HooksOptions>('hooks', { once: true, needs: [routing] }, (app, options) => {
-  checkOptions('hooks', options, rules)
+  checkOptions('hooks', options, {})
   app.decorate('hooks', {
     getter(this: FastifyInstance) {
       return hooksFor(this)

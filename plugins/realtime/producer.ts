@@ -1,4 +1,5 @@
 import type { FastifyRequest } from 'fastify'
+import { AsyncResource } from 'node:async_hooks'
 import { Readable } from 'node:stream'
 import type { ReadableStream } from 'node:stream/web'
 import { setImmediate as nextTurn } from 'node:timers/promises'
@@ -33,7 +34,8 @@ export async function consume(
     await iterator.return?.()
   }
   let released: Promise<void> | undefined
-  const cancel = (): void => void (released ??= release()).catch(() => undefined)
+  // The producer's `finally` keeps its async context, whoever aborts.
+  const cancel = AsyncResource.bind((): void => void (released ??= release()).catch(() => undefined))
   signal.addEventListener('abort', cancel)
   try {
     for (let count = 1; !signal.aborted; count++) {

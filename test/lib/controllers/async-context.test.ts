@@ -1,5 +1,17 @@
 import { Type } from '@sinclair/typebox'
-import iris, { Around, Connection, Controller, dispatch, events, Get, Refine, Res, response, Socket, view } from 'fastify-iris'
+import iris, {
+  Around,
+  Connection,
+  Controller,
+  dispatch,
+  events,
+  Get,
+  Refine,
+  Res,
+  response,
+  Socket,
+  view,
+} from 'fastify-iris'
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
@@ -43,7 +55,11 @@ t.test('the code that runs while a result is sent sees the store', async (t) => 
   }
   const origin = await listen(app)
   await (await fetch(`${origin}/view?tenant=ann`)).text()
-  t.equal(await (await fetch(`${origin}/plain`)).text(), 'undefined', 'the next request of the connection has none')
+  t.equal(
+    await (await fetch(`${origin}/plain`)).text(),
+    'undefined',
+    'the next request of the connection has none',
+  )
 })
 
 t.test('a stream or a producer of events keeps it, for a slow client and for one that leaves', async (t) => {
@@ -97,7 +113,8 @@ t.test('a stream or a producer of events keeps it, for a slow client and for one
     await once(stays.resume(), 'end')
     leaves.destroy()
     await until(() => Object.values(seen).every((list) => list.includes('ended')))
-    for (const [name, list] of Object.entries(seen)) t.strictSame([...new Set(list)], [name, 'ended'], `${kind}: ${name}`)
+    for (const [name, list] of Object.entries(seen))
+      t.strictSame([...new Set(list)], [name, 'ended'], `${kind}: ${name}`)
   }
 })
 

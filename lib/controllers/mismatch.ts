@@ -39,7 +39,7 @@ type List = readonly unknown[]
 type Fielded<Value> = Exclude<Extract<Value, object>, List | Date | Uint8Array | PromiseLike<unknown>>
 
 /** A sentence for each place where `Given` does not fit `Wanted`, such as `result.author.bio may be null`. */
-export type Misfit<Given, Wanted, Path extends string, Depth extends List = []> =
+export type Mismatch<Given, Wanted, Path extends string, Depth extends List = []> =
   Given extends Writable<Wanted>
     ? never
     : Depth['length'] extends 6
@@ -47,16 +47,16 @@ export type Misfit<Given, Wanted, Path extends string, Depth extends List = []> 
       : [Given, [Extract<Wanted, List>]] extends [List, [never]]
         ? `${Path} may be an array`
         : Given extends List
-          ? Misfit<Given[number], Extract<Wanted, List>[number], `${Path}[]`, [...Depth, 0]>
+          ? Mismatch<Given[number], Extract<Wanted, List>[number], `${Path}[]`, [...Depth, 0]>
           : [Fielded<Given>] extends [never]
             ? `${Path} may be ${Kind<Given>}`
             : [Fielded<Wanted>] extends [never]
               ? `${Path} may be an object`
-              : FieldMisfit<Given, Fielded<Wanted>, Path, [...Depth, 0]>
+              : FieldMismatch<Given, Fielded<Wanted>, Path, [...Depth, 0]>
 
-type FieldMisfit<Given, Wanted, Path extends string, Depth extends List> = {
+type FieldMismatch<Given, Wanted, Path extends string, Depth extends List> = {
   [Key in keyof Wanted & string]: Key extends keyof Given
-    ? Misfit<Given[Key], Wanted[Key], `${Path}.${Key}`, Depth>
+    ? Mismatch<Given[Key], Wanted[Key], `${Path}.${Key}`, Depth>
     : undefined extends Wanted[Key]
       ? never
       : string extends Key

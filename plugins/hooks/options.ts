@@ -1,6 +1,0 @@
-import type { Rules } from '../../lib/core/options.js'
-import type { NoOptions } from '../../lib/core/plugin.js'
-
-export type HooksOptions = NoOptions
-
-export const rules: Rules<HooksOptions> = {}
