@@ -42,6 +42,7 @@ export function readJson(
   try {
     value = JSON.parse(text)
   } catch (error) {
+    if (isShort) checkStructure(text, limits, objects)
     throw malformed('JSON', reasonOf(messageOf(error)))
   }
   const survey = isShort ? new JsonSurvey(value, limits) : undefined

@@ -135,7 +135,7 @@ export async function noteIfEmpty(raw: IncomingMessage): Promise<void> {
 }
 
 /** Resolves when a stream has data, has ended or has closed. */
-function untilReadable(stream: Readable): Promise<void> {
+export function untilReadable(stream: Readable): Promise<void> {
   const events = ['readable', 'end', 'close']
   return new Promise((resolve) => {
     function done(): void {

@@ -11,6 +11,9 @@ const BOOLEANS = new Map([
   ...['false', 'no', 'off', '0'].map((word) => [word, false] as const),
 ])
 
+/** What `"C:\new"` becomes: a Windows path with a control character in it. */
+const ESCAPED_PATH = /^[c-h]:(\\.*)?[\p{Cc}\p{Zl}\p{Zp}]\S/iu
+
 const LOOKS_OCTAL = /^0+[1-7][0-7]+$/
 
 const has = (shapes: readonly Shape[], ...kinds: Shape['kind'][]): boolean =>
@@ -27,6 +30,12 @@ export function coerce(value: unknown, candidates: readonly Shape[], path: Path,
   if (path.length > DEFAULT_LIMITS.depth) {
     throw new RangeError(`it nests deeper than ${DEFAULT_LIMITS.depth} levels`)
   }
+  const written = value instanceof Text ? value.text : value
+  if (typeof written === 'string' && ESCAPED_PATH.test(written))
+    faults.push({
+      path,
+      message: 'In double quotes, a backslash starts an escape. Double each one, or write the path with /',
+    })
   if (value instanceof Text) {
     if (candidates.some(({ isUntyped }) => isUntyped)) return value.text
     if (has(shapes, 'string', 'any')) return fromText(value.text, shapes)

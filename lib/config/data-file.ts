@@ -84,6 +84,8 @@ function parseYaml(
   return scalarsAsText || keepsSpelling ? filled[0] : toPlain(filled[0])
 }
 
+const JSON_RULES = 'JSON takes double quotes, and no comment or final comma'
+
 function parseJson(text: string, refuse: Refuse): unknown {
   let value: unknown
   try {
@@ -93,7 +95,7 @@ function parseJson(text: string, refuse: Refuse): unknown {
     const cause = messageOf(error).replace(/( in JSON)? at position.*|, (\.\.\.)?".*/s, '')
     const position = / JSON at position (\d+)/.exec(messageOf(error))?.[1]
     return refuse(
-      cause.startsWith('"') ? 'Unexpected text' : cause,
+      `${cause.startsWith('"') ? 'Unexpected text' : cause}. ${JSON_RULES}`,
       position === undefined ? undefined : Number(position),
     )
   }

@@ -117,7 +117,9 @@ function parseToml(text: string, name: string): ConfigFile {
     if (!(error instanceof TomlError)) throw error
     // The rest of the message quotes the line, which may hold a secret.
     const reason = error.message.split('\n')[0]!.replace('Invalid TOML document: ', '')
-    throw new IrisError('IRIS_FILE_SYNTAX', `${name}:${error.line}:${error.column}: invalid TOML: ${reason}.`)
+    const isUnseen = text.split('\n')[error.line - 1]?.[error.column - 1] === '\u00a0'
+    const cause = isUnseen ? 'this is a no-break space' : reason
+    throw new IrisError('IRIS_FILE_SYNTAX', `${name}:${error.line}:${error.column}: invalid TOML: ${cause}.`)
   }
 }
 

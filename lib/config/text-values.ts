@@ -15,8 +15,6 @@ const IPV6 = /^\[[\da-f]*:[\da-f]*:/i
 /** Starts that only a list in brackets has. A pattern such as `[a-z]+` has none of them. */
 const OPENS_LIST = /^\[\s*("[^'\]]|'[^"\]]|\{\s*["']|\[\s*["'\d]|\]?$)/
 const BARE_LIST = /^\[([^[\]]*,[^[\]]*|\s*(-?\d+(\.\d+)?|true|false)\s*)\]$/
-/** The backslash of `"C:\new"` would start an escape. */
-const WINDOWS_PATH = /"[a-z]:\\[^\\]/i
 
 /** The items of `a, b`, `"a", "b"` or `["a", "b"]`. Gives `undefined` after noting a fault. */
 export function listOf({ text, items }: Text, path: Path, faults: Fault[]): unknown {
@@ -42,7 +40,7 @@ export function bracketed(text: string, path: Path, faults: Fault[]): unknown {
   try {
     // With no anchor, there can be no alias to make a short line a huge value.
     const hasAnchor = /[[{,:\s]&[^\s&]/.test(text.replace(/"(?:\\.|[^"\\])*"|'[^']*'/g, '""'))
-    if (!hasAnchor && !WINDOWS_PATH.test(text)) {
+    if (!hasAnchor) {
       const { value } = parseData(text, 'yaml', '', { keepsSpelling: true })
       if (/[\]}]$/.test(text)) return value
     }

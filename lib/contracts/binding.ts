@@ -62,7 +62,7 @@ export interface Bound {
   /** Only for a body that another parser has read. */
   given: { body: unknown } | undefined
   /** Why the body's format cannot fit it to the schema. It is kept for validation, under `attachValidation`. */
-  misfit: Error | undefined
+  formatError: Error | undefined
   rawQuery: unknown
   rawParams: unknown
   /** For each `SharedPart`: gives the value of one of its schemas. */
@@ -76,7 +76,7 @@ export function boundOf(request: FastifyRequest & { [kBound]?: Bound }): Bound {
     headers: undefined,
     cookies: undefined,
     given: undefined,
-    misfit: undefined,
+    formatError: undefined,
     rawQuery: undefined,
     rawParams: undefined,
     shared: undefined,

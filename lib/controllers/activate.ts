@@ -1,5 +1,5 @@
 import type { FastifyInstance, RouteShorthandOptions } from 'fastify'
-import { addStreamingRoute } from '../compat/multipart-plugin.js'
+import { addStreamingRoute } from '../compat/multipart.js'
 import { inheritLateDecorators } from '../compat/late-decorators.js'
 import { ALL_METHODS } from '../contracts/routes.js'
 import { IrisError } from '../core/errors.js'

@@ -1,9 +1,11 @@
 import type { FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
 import { Readable } from 'node:stream'
+import { setImmediate } from 'node:timers/promises'
 import { cutShort, malformed, ObjectCounter, tooMany } from '../codecs/codec.js'
 import { boundaryOf, MultipartFraming } from '../codecs/multipart-framing.js'
 import { checkTree } from '../codecs/tree.js'
-import { isMalformedBody } from '../compat/multipart-plugin.js'
+import { untilReadable } from '../compat/bodies.js'
+import { isMalformedBody } from '../compat/multipart.js'
 import { compilerOf } from '../contracts/binding.js'
 import { forwardedBodies } from '../contracts/forwarding.js'
 import { MULTIPART } from '../contracts/media.js'
@@ -13,6 +15,7 @@ import { toList } from '../core/helpers.js'
 import { HttpError } from '../core/http-error.js'
 import { checkOptions, is, toBytes, withDefaults, type Size } from '../core/options.js'
 import { whenDone } from '../http/hooks.js'
+import { isNameless } from '../http/upload-types.js'
 import { DEFAULT_LIMITS, maxObjectsFor } from '../schemas/limits.js'
 import type { Fail } from './signature.js'
 import { defineArgument, type Argument, type Source } from './sources.js'
@@ -157,7 +160,7 @@ async function* checkedParts(reply: FastifyReply, limits: Limits): Parts {
             (isMalformedBody(error) || request.raw.readableAborted) &&
             Object.assign(error, { statusCode: 400 }),
         )
-        yield part
+        if (!isNameless(part.filename) || !(await isEmpty(stream))) yield part
         await leave(stream)
       }
       if (ending !== undefined) throw ending
@@ -219,6 +222,15 @@ function watchFraming(body: Readable, framing: MultipartFraming, maxContent: num
 
 function tooLarge(what: string, limit: number): HttpError {
   return new HttpError(413, `A ${what} is larger than ${limit} bytes`)
+}
+
+/** Waits for a file's first byte, and takes none. */
+async function isEmpty(file: Readable): Promise<boolean> {
+  await untilReadable(file)
+  // A stream notices a tick later that nothing waits for it.
+  await setImmediate()
+  if (file.errored !== null) throw file.errored
+  return file.readableLength === 0
 }
 
 /** Waits until a file has been read. One that nothing reads is discarded, and fails if it is read later. */

@@ -1,10 +1,15 @@
-// Which declared types an upload's `types` take, and which extensions a file of such a type may be saved with.
+// The rules for what a client declares about an upload: its type and its name.
 import { extname } from 'node:path'
 import packages from '../core/packages.cjs'
 import { matchesMediaType } from './headers.js'
 import { typeOfExtension } from './media-types.js'
 
 export const OCTETS = 'application/octet-stream'
+
+/** A browser sends no name for a file input that was left empty, and `FormData` calls a nameless `Blob` 'blob'. */
+export function isNameless(filename = ''): boolean {
+  return filename === '' || filename === 'blob'
+}
 
 /** A browser opens HTML and any XML, such as SVG, as a page that runs scripts. */
 function isPage(type: string): boolean {

@@ -68,14 +68,14 @@ export class BodyPlan {
   /** Resolves the body's schemas and formats, once the app has loaded and all shared schemas are known. */
   start(scope: FastifyInstance, compiler: SchemaCompiler, formats: FormatRegistry): void {
     const { route } = this
-    const shapeOf = (schema: unknown): Shape | undefined =>
+    const compile = (schema: unknown): Shape | undefined =>
       this.isBound && contentOf(schema) === undefined
         ? compiler.shape(schema as AnySchema, `The body schema of ${nameOfRoute(route)}`, scope)
         : undefined
     const content = this.isBound ? contentOf(route.schema?.body) : undefined
-    this.#shape = shapeOf(route.schema?.body)
+    this.#shape = compile(route.schema?.body)
     this.#shapesByType =
-      content && new Map(Object.entries(content).map(([type, { schema }]) => [type, shapeOf(schema)!]))
+      content && new Map(Object.entries(content).map(([type, { schema }]) => [type, compile(schema)!]))
     this.#accepted = acceptedBy(route, this.#shape, formats)
     this.#usual = this.#accepted[0]
     this.#checkExtensions(scope, formats)

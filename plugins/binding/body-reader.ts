@@ -138,7 +138,7 @@ function keep(request: WithParsedBody, parsed: ParsedBody, shape: Shape | undefi
   } catch (error) {
     // Fastify attaches only the errors of its validation step, and would send one of a parser.
     if (!(error instanceof ValidationError) || !request.routeOptions.attachValidation) throw error
-    boundOf(request).misfit = error
+    boundOf(request).formatError = error
     return valueFor(parsed.decoded, undefined)
   }
 }

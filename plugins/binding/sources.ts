@@ -87,8 +87,8 @@ export const SOURCES: Record<RequestPart, Source> = {
     bind(body, request, binder, mayWait) {
       const mode = parsedBodyOf(request)?.decoded.mode
       if (mode === undefined) boundOf(request).given = { body: request.body }
-      const misfit = mode === 'text' ? boundOf(request).misfit : undefined
-      if (misfit !== undefined) throw misfit
+      const formatError = mode === 'text' ? boundOf(request).formatError : undefined
+      if (formatError !== undefined) throw formatError
       return bodyOutcome(request, binder, body, mode ?? foreignDialect(request), mayWait)
     },
     store: (request, value) => (request.body = value),

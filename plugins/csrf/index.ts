@@ -4,7 +4,7 @@ import { nameOfRoute } from '../../lib/contracts/routes.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { checkOptions, withDefaults } from '../../lib/core/options.js'
 import { definePlugin } from '../../lib/core/plugin.js'
-import { Guard, isSafe } from './guard.js'
+import { RequestChecker, isSafe } from './checker.js'
 import { defaults, routeRule, rules, type CsrfOptions } from './options.js'
 import { offerToViews, Tokens } from './tokens.js'
 
@@ -26,7 +26,7 @@ export default definePlugin<CsrfOptions>('csrf', { once: true }, (app, options) 
   checkOptions('csrf', options, rules)
   const settings = withDefaults(defaults, options)
   const tokens = new Tokens(settings.cookie)
-  const guard = new Guard(settings, tokens)
+  const checker = new RequestChecker(settings, tokens)
   csrfScopes.set(app, true)
 
   app.decorateReply('csrfToken', function (this: FastifyReply) {
@@ -42,9 +42,9 @@ export default definePlugin<CsrfOptions>('csrf', { once: true }, (app, options) 
   // On the scope and not on each route, so that a route declared before the plugin is guarded too.
   app.addHook('onRequest', function csrf(request, reply, done) {
     offerToViews(reply)
-    done(isSafe(request) ? undefined : guard.beforeBody(request))
+    done(isSafe(request) ? undefined : checker.beforeBody(request))
   })
   app.addHook('preValidation', function csrfField(request, _reply, done) {
-    done(isSafe(request) ? undefined : guard.afterBody(request))
+    done(isSafe(request) ? undefined : checker.afterBody(request))
   })
 })

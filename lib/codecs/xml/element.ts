@@ -29,7 +29,7 @@ export const hasText = ({ text }: XmlElement): boolean => text.trim() !== ''
 export const isChild = ({ isAttribute }: XmlElement): boolean => !isAttribute
 
 /** Thrown for an element that the schema would misread. Each container adds its key on the way out. */
-export class Misfit extends Error {
+export class ElementMismatch extends Error {
   #pointer = ''
 
   under(key: string | number): this {

@@ -1,5 +1,5 @@
 import type { Outline } from '../../schemas/outline.js'
-import { hasText, isChild, Misfit, type Namespace, type XmlElement } from './element.js'
+import { hasText, isChild, ElementMismatch, type Namespace, type XmlElement } from './element.js'
 
 export const NO_NAMESPACE: Namespace = { prefix: '', uri: '', id: 0 }
 
@@ -76,7 +76,9 @@ export function membersByKey(element: XmlElement, outline: Outline | undefined):
     if (group === undefined) groups.set(key, [member])
     else if (isOwn(member) || member.namespace.id === group[0]!.namespace.id) group.push(member)
     else if (outline?.declares(key) && takesOne(outline.field(key)))
-      throw new Misfit('Several namespaces have this name, and the schema names no prefix').under(key)
+      throw new ElementMismatch('Several namespaces have this name, and the schema names no prefix').under(
+        key,
+      )
     else group.push(member)
   }
   return groups

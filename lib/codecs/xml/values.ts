@@ -3,7 +3,7 @@ import type { Outline } from '../../schemas/outline.js'
 import { aliasesOf, defaultOf, takesBlank } from '../../schemas/shape.js'
 import { branchFor } from './branches.js'
 import { readDate } from './dates.js'
-import { hasText, isChild, Misfit, type XmlElement } from './element.js'
+import { hasText, isChild, ElementMismatch, type XmlElement } from './element.js'
 import { isXhtml, membersByKey } from './namespaces.js'
 import { holdsRows, rowsOf } from './wrappers.js'
 import { TEXT } from './writer.js'
@@ -15,7 +15,7 @@ export function documentValue(root: XmlElement, outline: Outline | undefined): u
   try {
     return valueOf(root, outline)
   } catch (error) {
-    throw error instanceof Misfit ? error.toValidationError() : error
+    throw error instanceof ElementMismatch ? error.toValidationError() : error
   }
 }
 
@@ -32,7 +32,7 @@ function valueOf(element: XmlElement, outline: Outline | undefined): unknown {
   }
   if (!outline.has('object')) {
     if (!hasChildren) return scalarOf(text, outline)
-    if (outline.has('string') && !outline.has('custom')) throw new Misfit(MARKUP)
+    if (outline.has('string') && !outline.has('custom')) throw new ElementMismatch(MARKUP)
   }
   if (members.length > 0) return fieldsOf(element, outline)
   if (outline.isScalar() && (hasText(element) || outline.shapes.some(takesBlank)))
@@ -53,7 +53,7 @@ function scalarOf(text: string, outline: Outline): unknown {
   if (outline.has('string')) return text
   if (outline.has('date')) {
     const date = readDate(text)
-    if (typeof date === 'string') throw new Misfit(date)
+    if (typeof date === 'string') throw new ElementMismatch(date)
     if (date !== undefined) return date.toISOString()
   }
   if (!outline.shapes.every(({ kind }) => kind === 'bytes' || kind === 'null') || !outline.has('bytes'))
@@ -75,7 +75,7 @@ function under<Source, Given>(
   try {
     return read(source, outline)
   } catch (error) {
-    throw error instanceof Misfit ? error.under(key) : error
+    throw error instanceof ElementMismatch ? error.under(key) : error
   }
 }
 
@@ -90,7 +90,7 @@ function fieldsOf(element: XmlElement, whole: Outline | undefined): Record<strin
     return fields
   }
 
-  if (outline.declares(TEXT) && losesText(element, groups, outline)) throw new Misfit(MARKUP)
+  if (outline.declares(TEXT) && losesText(element, groups, outline)) throw new ElementMismatch(MARKUP)
   if (hasText(element)) fields[TEXT] = under(TEXT, scalarOf, element.text, outline.field(TEXT))
   if (element.type !== undefined) addType(fields, element.type, outline)
   for (const { key, shape } of outline.required()) {
@@ -124,7 +124,7 @@ function groupValue(group: readonly XmlElement[], given: Outline | undefined): u
   const outline = given?.has('any') ? undefined : given
   if (group.length > 1) {
     if (outline?.item(0).has('object') && group.some((each) => holdsRows(each, outline.item(0))))
-      throw new Misfit('The wrapper of the list is repeated. Put all items in one')
+      throw new ElementMismatch('The wrapper of the list is repeated. Put all items in one')
     return itemsOf(group, outline)
   }
   const lone = group[0]!

@@ -2,7 +2,7 @@
 import { isRecord } from '../../core/helpers.js'
 import type { Outline } from '../../schemas/outline.js'
 import { defaultOf, spellingsOf } from '../../schemas/shape.js'
-import { hasText, isChild, Misfit, type XmlElement } from './element.js'
+import { hasText, isChild, ElementMismatch, type XmlElement } from './element.js'
 import { ITEM } from './writer.js'
 
 /** The items that an element wraps, or `undefined` if it is an item itself. It throws if it may be either. */
@@ -53,7 +53,9 @@ function rowsAmongFields(
   const isWrapper = wrapped === true || named !== undefined || !fits(element, item)
   if (isWrapper && !hasText(element) && lookalikes.every(({ name }) => name === row.name))
     return children.filter(({ name }) => name === row.name)
-  throw new Misfit('The element may be one item, or a wrapper of items. Give a wrapper nothing but its items')
+  throw new ElementMismatch(
+    'The element may be one item, or a wrapper of items. Give a wrapper nothing but its items',
+  )
 }
 
 /** What the list's `xml: { wrapped }` says. */

@@ -1,7 +1,7 @@
 import { decodeAs } from '../../../lib/codecs/charset.js'
 import { malformed } from '../../../lib/codecs/codec.js'
 import { percentDecoded } from '../../../lib/codecs/form.js'
-import type { RawHeaders } from '../../../lib/compat/multipart-plugin.js'
+import type { RawHeaders } from '../../../lib/compat/multipart.js'
 import { HttpError } from '../../../lib/core/http-error.js'
 import { bareMediaType, charsetOf } from '../../../lib/http/headers.js'
 

@@ -1,15 +1,10 @@
-import { OCTETS } from '../../../lib/http/upload-types.js'
+import { isNameless, OCTETS } from '../../../lib/http/upload-types.js'
 import type { Outline } from '../../../lib/schemas/outline.js'
 import type { Shape } from '../../../lib/schemas/shape.js'
 import type { PartHeaders } from './part-headers.js'
 
 export function isJsonType(type: string | undefined): boolean {
   return type !== undefined && /[/+]json$/.test(type)
-}
-
-/** A browser sends no name for a file input that was left empty, and `FormData` calls a nameless `Blob` 'blob'. */
-export function isNameless(filename = ''): boolean {
-  return filename === '' || filename === 'blob'
 }
 
 /**

@@ -216,6 +216,20 @@ t.test('an INI value that is plain stays as written', async (t) => {
     t.equal(load('a.ini', `host = ${written}`).host, value)
 })
 
+t.test('a Windows path whose backslash was read as an escape stops the start', async (t) => {
+  const formats = {
+    'a.yml': 'host: "?"',
+    'a.toml': 'host = "?"',
+    'a.json': '{"host":"?"}',
+    '.env': 'HOST="?"',
+  }
+  for (const [name, text] of Object.entries(formats)) {
+    for (const path of ['C:\\new', 'd:\\\\app\\reports'])
+      await refuses(t, () => load(name, text.replace('?', path)), 'IRIS_CONFIG', /host: .*backslash/)
+    t.equal(load(name, text.replace('?', 'C:\\\\new')).host, 'C:\\new')
+  }
+})
+
 t.test("Kubernetes' link to a Service is named as the cause", async (t) => {
   const link = 'tcp://10.96.0.12:80'
   const Ports = Type.Object({ db: Type.Object({ port: Type.String({ default: '1' }) }) })

@@ -63,7 +63,7 @@ t.test('syntax errors give line and cause, and quote nothing', async (t) => {
     ['yaml', 'a: 1\nb: !hunter2', /^f:2:.*quote a value/],
     ['yaml', 'a: 1\n---\nb: 2', /^f: .*several documents/],
     ['json', '{\n"a": "hunter2",\n}', /^f:3:1: invalid JSON: /],
-    ['json', '[\n"hunter2",\n]', /^f: invalid JSON: Unexpected token '\]'\.$/],
+    ['json', '[\n"hunter2",\n]', /^f: invalid JSON: Unexpected token '\]'\. .*final comma\.$/],
     ['json', '{\n"a": true,\n"b": hunter2\n}', /^f: invalid JSON: Unexpected token 'h'/],
     ['json', '{\n"a": 1,\n"a": 2}', /^f:3:.*duplicated/],
     ['json', '{\n"a": 1', /^f:2:7: /],

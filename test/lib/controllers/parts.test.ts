@@ -71,6 +71,29 @@ t.test('parts come in order, on that route only', async (t) => {
   t.notOk(app.hasRequestDecorator('parts'))
 })
 
+t.test('a file input that was left empty is no part', async (t) => {
+  const app = await serve(t, Files)
+  const blob = (name: string, content: string, filename = 'blob') =>
+    part(name, content, filename, 'application/octet-stream')
+  const form = parts(
+    blob('a', ''),
+    blob('b', '', ''),
+    blob('c', 'x'),
+    blob('d', '', 'empty.txt'),
+    blob('e', ''),
+  )
+  const bytewise = () => Readable.from([...form].map((byte) => Buffer.of(byte)))
+  for (const payload of [() => form, bytewise]) {
+    t.strictSame(await send(app, '/all', payload()), [
+      ['c', 'x'],
+      ['d', ''],
+    ])
+    t.strictSame(await send(app, '/names', payload()), ['c', 'd'])
+  }
+  t.match(await send(app, '/small', parts(blob('a', 'abcde'))), /^413 A file/)
+  t.match(await send(app, '/all', blob('a', '').subarray(0, -2)), /^400/)
+})
+
 t.test('a passed limit or a bad body is refused, never shortened', async (t) => {
   const app = await serve(t, Files)
   const file = (content: string) => part('f', content, 'f')

@@ -11,7 +11,7 @@ export function isSafe({ method }: FastifyRequest): boolean {
 }
 
 /** Checks an unsafe request, before and after its body is read. Each step returns the error, if there is one. */
-export class Guard {
+export class RequestChecker {
   readonly #header: string
   readonly #trusted: OriginList
   /** For each request whose token must be in its form: the keys from its cookies. */
