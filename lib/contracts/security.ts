@@ -9,6 +9,8 @@ export interface Security {
   name: string
   /** An OpenAPI Security Scheme Object. */
   scheme: Readonly<Record<string, unknown>>
+  /** Whether a caller with no credentials passes too. */
+  isOptional?: boolean
   /** Called by `hosts` as a worker starts, for each route that the hook guards. A hook has no other way to see its app before a request. */
   onWorkerStart?: (app: FastifyInstance) => void
 }

@@ -7,7 +7,7 @@ import { responseSchemaFor } from '../http/route-schemas.js'
 import { sendJson, serializerFor } from '../results/json.js'
 import { answerTo, dispatch, type ResultRules } from '../results/send.js'
 import { isSchema, type AnySchema } from '../schemas/dialects/index.js'
-import type { Shape } from '../schemas/shape.js'
+import { EMPTY_KINDS, type Shape } from '../schemas/shape.js'
 import { kindsTakenBy } from '../schemas/write/encoder.js'
 import type { DeclaredResponse } from './decorators.js'
 import type { Plan } from './handler.js'
@@ -70,9 +70,6 @@ export function answersOf(
   return { answer: (reply, result) => answerTo(reply, result, rules).send(), statusOf }
 }
 
-/** The kinds of `Shape` that promise no body. */
-const EMPTY = ['undefined', 'null', 'never', 'any']
-
 function rulesFor(
   declared: readonly DeclaredResponse[],
   sendData: ResultRules['sendData'],
@@ -89,7 +86,7 @@ function rulesFor(
     statusOfNothing(status) {
       if (status !== success) return undefined
       if (kinds.has(204)) return 204
-      return [...kinds.get(status)!()].every((kind) => EMPTY.includes(kind)) ? undefined : 404
+      return [...kinds.get(status)!()].every((kind) => EMPTY_KINDS.includes(kind)) ? undefined : 404
     },
   }
 }

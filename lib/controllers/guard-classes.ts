@@ -16,7 +16,7 @@ type Verdict = boolean | null | undefined | Result | Error | Response | FastifyR
 
 /**
  * A service that decides whether a request may go on. Its class may have a `static security`, which
- * holds OpenAPI security schemes by name.
+ * holds OpenAPI security schemes by name, and `static securityOptional = true` if a stranger passes too.
  *
  * @example
  * @Injectable()
@@ -111,7 +111,10 @@ function refuseInstanceSecurity(type: Class, { security }: Guard & { security?: 
   )
 }
 
-function schemesOf(type: Class & { security?: unknown }, place: string): Security[] {
+function schemesOf(
+  type: Class & { security?: unknown; securityOptional?: unknown },
+  place: string,
+): Security[] {
   const { security = {} } = type
   if (
     !isRecord(security) ||
@@ -123,5 +126,10 @@ function schemesOf(type: Class & { security?: unknown }, place: string): Securit
         "{ bearer: { type: 'http', scheme: 'bearer' } }. A name has letters, digits, '.', '-' and '_'.",
     )
   }
-  return Object.entries(security).map(([name, scheme]) => ({ name, scheme: scheme as Security['scheme'] }))
+  const isOptional = type.securityOptional === true
+  return Object.entries(security).map(([name, scheme]) => ({
+    name,
+    scheme: scheme as Security['scheme'],
+    isOptional,
+  }))
 }

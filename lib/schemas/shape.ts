@@ -112,6 +112,9 @@ export function linkTo(target: () => Shape): Shape {
   return { kind: 'link', schema: {}, target: once(target) }
 }
 
+/** The kinds that promise no body, so that a method under such a schema may return nothing. */
+export const EMPTY_KINDS: readonly string[] = ['undefined', 'null', 'never', 'any']
+
 export const ANY: Shape = { kind: 'any', schema: {} }
 
 /** The shapes that an object gives to the value under a key. The first makes the value, and the others must accept it. */

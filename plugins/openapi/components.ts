@@ -4,11 +4,13 @@ import { toJsonSchema } from './json-schema.js'
 import type { Json, Usage } from './model.js'
 import { hasUpload } from './shapes.js'
 
+type Purpose = NonNullable<Usage['purpose']>
+
 /** Writes shapes as JSON Schema, and gathers those that have a name as the document's components. */
 export class Components {
   readonly schemas: Map<string, unknown>
   readonly #namesByFingerprint = new Map<string, string>()
-  readonly #fingerprints = new Map<Shape, string>()
+  readonly #fingerprints = new Map<Shape, Record<string, string>>()
 
   constructor(own: Json = {}) {
     this.schemas = new Map(Object.entries(own))
@@ -26,9 +28,9 @@ export class Components {
   /** Returns the component's name. Equal schemas share one, and different ones with one `$id` are numbered. */
   #add(shape: Shape, id: string, usage: Usage): string {
     const withoutFiles = usage.withoutFiles === true && hasUpload(shape)
-    const wanted = componentName(id) + (withoutFiles ? 'WithoutFiles' : '')
-    if (!this.#fingerprints.has(shape)) this.#fingerprints.set(shape, fingerprintOf(shape))
-    const key = `${wanted} ${this.#fingerprints.get(shape)}`
+    const { purpose = 'request' } = usage
+    const wanted = this.#nameFor(shape, componentName(id), purpose) + (withoutFiles ? 'WithoutFiles' : '')
+    const key = `${wanted} ${this.#fingerprintOf(shape, purpose)}`
     let name = this.#namesByFingerprint.get(key)
     if (name !== undefined) return name
 
@@ -37,17 +39,29 @@ export class Components {
     this.#namesByFingerprint.set(key, name)
     // The name is taken first, since the schema may refer to itself.
     this.schemas.set(name, {})
-    // A component serves requests too, so it is never written for a response.
-    this.schemas.set(name, this.#inline(shape, { withoutFiles }))
+    this.schemas.set(name, this.#inline(shape, { purpose, withoutFiles, isComponent: true }))
     return name
+  }
+
+  /** A request has a component of its own only where it needs other fields than a response, or lacks its defaults. */
+  #nameFor(shape: Shape, name: string, purpose: Purpose): string {
+    const differs = (other: Purpose): boolean =>
+      this.#fingerprintOf(shape, purpose) !== this.#fingerprintOf(shape, other)
+    if (purpose === 'patch' && differs('request')) return name.replace(/(?:Input|Patch)?$/, 'Patch')
+    return differs('response') ? name.replace(/(?:Input)?$/, 'Input') : name
+  }
+
+  #fingerprintOf(shape: Shape, purpose: Purpose): string {
+    const known = this.#fingerprints.get(shape) ?? this.#fingerprints.set(shape, {}).get(shape)!
+    return (known[purpose] ??= fingerprintOf(shape, purpose))
   }
 }
 
 /** The text of a schema and of all that it refers to, since one `$id` may mean different things in two scopes. */
-function fingerprintOf(root: Shape): string {
+function fingerprintOf(root: Shape, purpose: Purpose): string {
   const named = new Set([root])
   const inline = (shape: Shape): Json =>
-    toJsonSchema(shape, {}, (each) => {
+    toJsonSchema(shape, { purpose, isComponent: true }, (each) => {
       if (each.name === undefined) return inline(each)
       named.add(each)
       return { $ref: componentName(each.name) }

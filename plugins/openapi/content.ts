@@ -35,7 +35,7 @@ function mediaOf(
   type: string,
   shape: Shape,
   direction: Direction,
-  { write }: OperationContext,
+  { write, method }: OperationContext,
 ): { schema: Json } {
   const isBytes = isAlways(shape, 'bytes') && !/json|xml|yaml/.test(type)
   if (isBytes || /octet-stream|protobuf$/.test(type)) return { schema: { type: 'string', format: 'binary' } }
@@ -46,7 +46,7 @@ function mediaOf(
     'x-examples': examples,
     'x-response-description': _,
     ...schema
-  } = write(shape, { isResponse, withoutFiles })
+  } = write(shape, { purpose: !isResponse && method === 'PATCH' ? 'patch' : direction, withoutFiles })
   return {
     schema: /[/+]xml$/.test(type) ? withXmlRoot(schema, direction) : schema,
     ...(examples !== undefined && { examples }),

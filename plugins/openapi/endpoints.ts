@@ -3,7 +3,6 @@ import { isWithin } from '../../lib/compat/scopes.js'
 import { appMountOf, publicPath } from '../../lib/contracts/groups.js'
 import { registeredIn } from '../../lib/contracts/isolation.js'
 import { routesOf, type RouteRecord } from '../../lib/contracts/routes.js'
-import { securityOf, type Security } from '../../lib/contracts/security.js'
 import type { Endpoint } from './model.js'
 import { pathsOf } from './path-parameters.js'
 
@@ -35,10 +34,8 @@ export async function endpointsIn(scope: FastifyInstance): Promise<Endpoint[]> {
   })
 }
 
-/** A mounted app stands behind the guards of the scopes that it is mounted in. */
-export function guardsAround(scope: FastifyInstance): Security[] {
+/** The scopes that the app of this one is mounted in, the outermost first. It stands behind their guards. */
+export function mountParentsOf(scope: FastifyInstance): FastifyInstance[] {
   const parent = appMountOf(scope).mount?.parent
-  return parent === undefined
-    ? []
-    : [...guardsAround(parent), ...securityOf({ scope: parent, options: {} as RouteRecord['options'] })]
+  return parent === undefined ? [] : [...mountParentsOf(parent), parent]
 }

@@ -1,7 +1,11 @@
 // Writes a shape as JSON Schema 2020-12, for the value as it goes over the wire.
 import { isRecord } from '../../lib/core/helpers.js'
+import { JSON_TYPES } from '../../lib/schemas/keywords.js'
 import { Outline } from '../../lib/schemas/outline.js'
 import {
+  alternatives,
+  isWriteOnly,
+  membersOf,
   UNIX_UNITS,
   type Keywords,
   type Shape,
@@ -9,7 +13,7 @@ import {
   type Subschemas,
 } from '../../lib/schemas/shape.js'
 import type { Json, Usage } from './model.js'
-import { allowsUndefined, isAlways, mayBeAbsent, uploadOf } from './shapes.js'
+import { allowsUndefined, isAlways, isReadOnly, mayBeAbsent, uploadOf } from './shapes.js'
 
 /** Writes a shape inside another: in place, or as a reference to a component. */
 type WriteNested = (shape: Shape) => Json
@@ -35,28 +39,40 @@ export function toJsonSchema(shape: Shape, usage: Usage, write: WriteNested): Js
   const { single, lists, maps } = subschemasOf(shape)
   const { $ref, ...others } = single
   const own = withoutUndefined({ ...keywordsOf(shape), ...wireTypeOf(shape) })
-  if (shape.kind === 'link' && ($ref ?? lists.allOf ?? lists.anyOf) === undefined)
+  const isBare = ($ref ?? lists.allOf ?? lists.anyOf) === undefined
+  if (shape.kind === 'link' && (isBare || hasClosedPart(lists.allOf ?? [])))
     return { ...toJsonSchema(shape.target(), usage, write), ...own }
 
   const { properties = {} } = maps
   const isSent = (field: Shape): boolean => !usage.withoutFiles || uploadOf(field) === undefined
-  const required = requiredKeysOf(shape).filter((key) => {
-    if (!Object.hasOwn(properties, key)) return true
-    const field = properties[key]!
-    return isSent(field) && !(usage.isResponse ? allowsUndefined(field) : mayBeAbsent(field))
-  })
+  const listed = requiredKeysOf(shape)
+  const required = listed.filter(
+    (key) =>
+      !Object.hasOwn(properties, key) || (isSent(properties[key]!) && !mayLack(properties[key]!, usage)),
+  )
+  const writeField = (field: Shape, key: string): Json => {
+    const written = write(field)
+    if (usage.purpose === 'patch' && !listed.includes(key)) delete written.default
+    return written
+  }
   return withEnum({
     ...(typeof $ref === 'object' && write($ref)),
     ...own,
     ...(required.length > 0 && { required }),
     ...mapValues(maps, (map) =>
       Object.fromEntries(
-        Object.entries(map).flatMap(([key, each]) => (isSent(each) ? [[key, write(each)]] : [])),
+        Object.entries(map).flatMap(([key, each]) => (isSent(each) ? [[key, writeField(each, key)]] : [])),
       ),
     ),
     ...mapValues(lists, (list) => list.map(write)),
     ...mapValues(others, (each) => (typeof each === 'boolean' ? each : write(each))),
   })
+}
+
+/** Whether a field may be missing from the wire, although its object lists it as required. */
+function mayLack(field: Shape, { purpose, isComponent }: Usage): boolean {
+  if (purpose !== 'response') return mayBeAbsent(field) || isReadOnly(field)
+  return isWriteOnly(field) || (isComponent ? mayBeAbsent(field) : allowsUndefined(field))
 }
 
 /** The shape's own members, and under every other keyword the schemas as they were written. */
@@ -88,6 +104,20 @@ function subschemasOf(shape: Shape): Subschemas {
   return { single, lists, maps }
 }
 
+/** Whether a part of an intersection refuses a field of another. A library takes the fields of all, and so does a response. */
+function hasClosedPart(parts: readonly Shape[]): boolean {
+  const objects = parts.map((part) => alternatives(part).filter((each) => each.kind === 'object'))
+  return objects.some((own) => {
+    const keys = objects
+      .flatMap((other) => (other === own ? [] : other))
+      .flatMap(({ fields }) => fields.map(({ key }) => key))
+    const closed = own.filter(
+      ({ schema }) => schema.additionalProperties === false || 'propertyNames' in schema,
+    )
+    return closed.some((object) => keys.some((key) => membersOf(object, key).length === 0))
+  })
+}
+
 function requiredKeysOf(shape: Shape): string[] {
   if (shape.kind === 'object') return shape.fields.filter(({ required }) => required).map(({ key }) => key)
   return Array.isArray(shape.schema.required) ? (shape.schema.required as string[]) : []
@@ -97,6 +127,10 @@ function requiredKeysOf(shape: Shape): string[] {
 function typeList(shape: ShapeOf<'union'>, write: WriteNested): Json {
   const { branches } = shape
   const main = branches.find(({ kind }) => kind !== 'null') ?? branches[0]
+  // The keywords for a date or a big integer must not hold for the other types.
+  const others = branches.filter((each) => each !== main && each.kind !== 'null')
+  if (others.length > 0 && branches.some(({ schema }) => !JSON_TYPES.includes(schema.type)))
+    return { anyOf: branches.filter(({ kind }) => kind !== 'undefined').map(write), ...keywordsOf(shape) }
   const written = main === undefined ? {} : write(main)
   if (written.type === undefined || 'const' in written) {
     const { description, ...rest } = written

@@ -58,8 +58,10 @@ export interface Endpoint {
 
 /** What a schema is written for. */
 export interface Usage {
-  /** In a response, a field with a default is always there. */
-  isResponse?: boolean
+  /** A `patch` is the body of a PATCH, whose optional fields get no default. Default: `'request'`. */
+  purpose?: 'request' | 'patch' | 'response'
+  /** A component serves requests and responses alike where it can, so its fields with a default are optional. */
+  isComponent?: boolean
   /** For the formats that cannot carry a file. */
   withoutFiles?: boolean
 }
@@ -69,4 +71,6 @@ export interface OperationContext extends Endpoint {
   shapeOf: (schema: unknown, form?: Form) => Shape
   /** Gives a shape's JSON Schema, and adds the components that it needs. */
   write: (shape: Shape, usage?: Usage) => Json
+  /** Gives the route's security, and adds the schemes that it needs. */
+  securityFor: (parameters: readonly Parameter[]) => Operation['security']
 }

@@ -8,10 +8,13 @@ export function tagOf({ controller }: RouteOrigin): string {
   return controller.replace(/(?<=.)Controller$/, '') || 'Controller'
 }
 
-/** `getMoviesById` for `GET /movies/{id}`. */
-function idFromPath({ method, path }: Endpoint): string {
-  const words = path.text.replaceAll('{', ' by ').match(/[\p{L}\d]+/gu) ?? []
-  return method.toLowerCase() + words.map(capitalize).join('')
+/** `get`, `movies`, `by` and `id` for `GET /movies/{id}`. */
+export function wordsOfPath({ method, path }: Endpoint): string[] {
+  return [method.toLowerCase(), ...(path.text.replaceAll('{', ' by ').match(/[\p{L}\d]+/gu) ?? [])]
+}
+
+function idFromPath(endpoint: Endpoint): string {
+  return wordsOfPath(endpoint).reduce((id, word) => id + capitalize(word))
 }
 
 function preferredIdOf(endpoint: Endpoint): string {

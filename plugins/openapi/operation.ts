@@ -1,28 +1,30 @@
 import { BODILESS } from '../../lib/contracts/routes.js'
 import type { Operation, OperationContext } from './model.js'
-import { tagOf } from './names.js'
+import { capitalize, tagOf, wordsOfPath } from './names.js'
 import { parametersOf, requestBodyOf } from './request.js'
 import { responsesOf } from './responses.js'
-import { securityFor } from './security.js'
 import { summaryOf } from './summary.js'
+
+/** OpenAPI says these by media types and security, and ignores them as parameters. */
+const RESERVED_HEADER = /^(?:accept|content-type|authorization)$/i
 
 /** Describes one endpoint. */
 export function operationOf(context: OperationContext): Operation {
   const { record, method, path } = context
   const { origin, options, subdomain } = record
   const schema = options.schema ?? {}
-  const guards = securityFor(record)
+  const parameters = parametersOf(context)
 
   const request = {
-    parameters: parametersOf(context),
+    parameters: parameters.filter((each) => each.in !== 'header' || !RESERVED_HEADER.test(each.name)),
     requestBody: BODILESS.includes(method) ? undefined : requestBodyOf(context),
-    security:
-      schema.security ??
-      (guards.length > 0 ? [Object.fromEntries(guards.map(({ name }) => [name, []]))] : undefined),
+    security: context.securityFor(parameters),
   }
   const responses = responsesOf(context, request)
   return {
-    summary: schema.summary ?? (origin && summaryOf(origin, path, responses)),
+    summary:
+      schema.summary ??
+      (origin ? summaryOf(origin, path, responses) : capitalize(wordsOfPath(context).join(' '))),
     description: schema.description,
     tags: schema.tags ?? (origin && [tagOf(origin)]),
     deprecated: schema.deprecated,

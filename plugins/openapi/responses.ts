@@ -1,13 +1,16 @@
 import { isDeepStrictEqual } from 'node:util'
+import { groupOf } from '../../lib/contracts/groups.js'
 import { mediaConfigOf, producedMediaTypes } from '../../lib/contracts/media.js'
 import { errorShapeOf } from '../../lib/contracts/problems.js'
 import type { RouteRecord } from '../../lib/contracts/routes.js'
+import { kSecurity } from '../../lib/contracts/security.js'
 import { isRecord } from '../../lib/core/helpers.js'
 import { statusText } from '../../lib/core/http-error.js'
-import type { Shape } from '../../lib/schemas/shape.js'
+import { alternatives, EMPTY_KINDS, type Shape } from '../../lib/schemas/shape.js'
 import { describeContent } from './content.js'
+import { mountParentsOf } from './endpoints.js'
 import type { Content, Json, Operation, OperationContext, Response } from './model.js'
-import { allowsUndefined, annotationOf, isAlways } from './shapes.js'
+import { annotationOf, isAlways } from './shapes.js'
 
 const text = { type: 'string' }
 
@@ -39,6 +42,9 @@ const PROBLEM = {
   },
 }
 
+/** The methods that change what must exist already. */
+const CHANGING_METHODS = ['PUT', 'PATCH', 'DELETE']
+
 type Request = Pick<Operation, 'requestBody' | 'security'>
 
 /** The responses that the route declares, the default successes if it declares none, and its errors. */
@@ -56,14 +62,19 @@ export function responsesOf(context: OperationContext, request: Request): Operat
 
   const successes = declared.filter(([key]) => /^[23]/.test(key))
   if (successes.length === 0) responses[200] = responseFor('200', {}, context)
-  // A controller's method that returns nothing gives 204, or 404 for a GET.
-  const mayReturnNothing =
-    record.origin !== undefined && successes.every(([, schema]) => allowsUndefined(shapeOf(schema, 'output')))
-  if (mayReturnNothing && method !== 'GET' && method !== 'HEAD')
-    responses[204] ??= { description: statusText(204) }
+  const kinds = successes.flatMap(([, schema]) =>
+    alternatives(shapeOf(schema, 'output')).map(({ kind }) => kind),
+  )
+  const mayFindNothing = record.origin !== undefined && describeNothing(responses, kinds, method)
 
   const error = errorBodyOf(context)
-  for (const status of [...problemStatuses(context, request, mayReturnNothing).map(String), 'default']) {
+  // An error that is thrown is a problem document, whatever body its status has been declared with.
+  const thrown = Object.keys(responses).filter((status) => /^[45]/.test(status))
+  for (const status of new Set([
+    ...thrown,
+    ...problemStatuses(context, request, mayFindNothing).map(String),
+    'default',
+  ])) {
     const { content, ...own } = responses[status] ?? { description: describeStatus(status) }
     responses[status] = { ...own, content: withError(content, error) }
   }
@@ -71,6 +82,28 @@ export function responsesOf(context: OperationContext, request: Request): Operat
     responses[status] = { description: describeStatus(status), ...responses[status], links }
   if (method === 'HEAD') for (const response of Object.values(responses)) delete response.content
   return responses
+}
+
+/**
+ * Adds the 204 of a controller's method that returns nothing, and tells whether that may be a 404 instead.
+ * `kinds` are those of the successes that it declares.
+ */
+function describeNothing(
+  responses: Operation['responses'],
+  kinds: readonly string[],
+  method: string,
+): boolean {
+  if (204 in responses) return false
+  if (!kinds.every((kind) => EMPTY_KINDS.includes(kind)))
+    return kinds.includes('undefined') || CHANGING_METHODS.includes(method)
+  if (method === 'GET' || method === 'HEAD') return true
+  if (!(200 in responses)) return false
+  responses[204] = { description: statusText(204) }
+  // A DELETE with no schema is expected to give 204, but nothing says that it sends no data.
+  const isRemoval = kinds.length === 0 && method === 'DELETE'
+  if (isRemoval) responses.default ??= { ...responses[200], description: 'Any other answer' }
+  if (isRemoval || responses[200].content === undefined) delete responses[200]
+  return kinds.length === 0
 }
 
 interface ErrorBody {
@@ -84,7 +117,10 @@ function errorBodyOf({ record, shapeOf, write }: OperationContext): ErrorBody {
   if (declared === undefined) return { type: 'application/problem+json', schema: write(shapeOf(PROBLEM)) }
   const shape = shapeOf(declared.schema, 'output')
   const isNamed = shape.name !== undefined || shape.schema.$ref !== undefined
-  return { type: 'application/json', schema: write(isNamed ? shape : { ...shape, name: 'ErrorBody' }) }
+  return {
+    type: 'application/json',
+    schema: write(isNamed ? shape : { ...shape, name: 'ErrorBody' }, { purpose: 'response' }),
+  }
 }
 
 /** A route that declares a body of its own for the status may send either. */
@@ -97,7 +133,7 @@ function withError(content: Content | undefined, { type, schema }: ErrorBody): C
 function problemStatuses(
   { record, path }: OperationContext,
   request: Request,
-  mayReturnNothing: boolean,
+  mayFindNothing: boolean,
 ): number[] {
   const { params, querystring, headers, cookies } = record.options.schema ?? {}
   const { requestBody, security } = request
@@ -105,12 +141,21 @@ function problemStatuses(
   const statuses = [
     ...(isValidated ? [errorShapeOf.nearest(record.scope)?.validationStatus ?? 400] : []),
     ...(security?.some((requirement) => Object.keys(requirement).length > 0) ? [401] : []),
-    ...(mayReturnNothing || path.parameters.length > 0 ? [404] : []),
+    ...(hasOwnGuard(record) ? [401, 403] : []),
+    ...(mayFindNothing || path.parameters.length > 0 ? [404] : []),
     ...(mediaConfigOf(record.options).produces === undefined ? [] : [406]),
     ...(requestBody === undefined ? [] : [400, 413, 415]),
     ...path.parameters.flatMap(({ status }) => status ?? []),
   ]
-  return [...new Set(statuses)]
+  return statuses
+}
+
+/** Whether the route has a guard of the app's own, which may refuse in either way. `basicAuth` gives no 403. */
+function hasOwnGuard({ scope, guards, laterHooks }: RouteRecord): boolean {
+  const around = mountParentsOf(scope).flatMap((parent) => groupOf.nearest(parent)?.use ?? [])
+  return [...around, ...guards, ...laterHooks].some(
+    (hook) => !isRecord(Reflect.get(hook as object, kSecurity)),
+  )
 }
 
 function describeStatus(status: string): string {

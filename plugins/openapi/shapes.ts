@@ -117,7 +117,12 @@ export function fieldsOf(shape: Shape): Map<string, NamedField> {
   for (const [key, declarations] of outlines.flatMap((outline) => [...outline.declared])) {
     const declared = declarations.filter(({ isImplied }) => !isImplied).map((field) => field.shape)
     const choices = declared.length > 0 ? declared : (fields.get(key)?.choices ?? [TEXT])
-    fields.set(key, { choices, required: required.has(key) && !choices.some(mayBeAbsent) })
+    fields.set(key, {
+      choices,
+      required: required.has(key) && !choices.some((each) => mayBeAbsent(each) || isReadOnly(each)),
+    })
   }
   return fields
 }
+
+export const isReadOnly = (shape: Shape): boolean => annotationOf(shape, 'readOnly') === true

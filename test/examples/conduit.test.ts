@@ -293,7 +293,10 @@ t.test('OpenAPI has the error shape, and asks for a token where the app does', a
     for (const [method, { security }] of Object.entries(operations)) {
       const route = `${method.toUpperCase()} ${path.slice('/api'.length)}`
       if (security === undefined) open.push(route)
-      else
+      else if (security.length > 1) {
+        t.strictSame(security, [{ Token: [] }, {}], `${route} takes a token, and needs none`)
+        open.push(route)
+      } else
         t.strictSame(await stranger(route.replace(/{\w+}/g, '1')), refusal(401, 'token', 'is missing'), route)
     }
   }

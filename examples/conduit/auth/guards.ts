@@ -13,6 +13,11 @@ export class Viewer {
 /** Fills in the `Viewer` from `Authorization: Token ...`. A stranger passes, but a bad token does not. */
 @Injectable({ scope: 'request' })
 export class Identify implements Guard {
+  static security = {
+    Token: { type: 'apiKey', in: 'header', name: 'Authorization', description: 'Token JWT' },
+  }
+  static securityOptional = true
+
   constructor(
     private readonly tokens: Tokens,
     private readonly viewer: Viewer,
@@ -27,9 +32,7 @@ export class Identify implements Guard {
 /** Refuses a stranger. It must come after `Identify`. */
 @Injectable({ scope: 'request' })
 export class SignedIn implements Guard {
-  static security = {
-    Token: { type: 'apiKey', in: 'header', name: 'Authorization', description: 'Token JWT' },
-  }
+  static security = Identify.security
 
   constructor(private readonly viewer: Viewer) {}
 

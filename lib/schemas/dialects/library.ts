@@ -1,4 +1,5 @@
 // What a Standard Schema and plain JSON Schema have in common: a document that describes, and a validator of their own.
+import type { Document, Form } from '../../compat/schema-libraries.js'
 import { isRecord } from '../../core/helpers.js'
 import { schemasIn } from '../keywords.js'
 import type { Keywords, Library } from '../shape.js'
@@ -7,10 +8,7 @@ import { kDocument, kForeign, kKind } from './typebox.js'
 import { typeOfEnum } from './typebox1.js'
 import type { OwnSchema } from './types.js'
 
-/** Which side of a schema's transforms: what a request holds, or what a method gets and returns. */
-export type Form = 'input' | 'output'
-
-export type Document = Record<string | symbol, unknown>
+export type { Document, Form }
 
 /** On an adopted schema: gives the `Library` that validates in place of our own binder. */
 export const kLibrary = Symbol('library')
@@ -42,6 +40,16 @@ export function normalize(document: Document): Document {
     if (Array.isArray(schema.items)) schema[kOpenTuple] = true
     if (type === undefined && Array.isArray(schema.enum)) Object.assign(schema, typeOfEnum(schema.enum))
     if (isRecord(not) && Object.keys(not).length === 0) schema[kKind] = 'Never'
+    // A record whose keys have a pattern declares no other key, so a response must have none.
+    const { pattern } = Object(schema.propertyNames) as Keywords
+    if (
+      typeof pattern === 'string' &&
+      isRecord(schema.additionalProperties) &&
+      !(schema.properties ?? schema.patternProperties)
+    ) {
+      schema.patternProperties = { [pattern]: schema.additionalProperties }
+      delete schema.additionalProperties
+    }
     // As a part of an intersection, a union adds its branches' fields to those of the object, or of the list's items.
     const hasMembers = type === 'object' || MEMBER_KEYWORDS.some((keyword) => schema[keyword] !== undefined)
     if (hasMembers && (anyOf ?? oneOf) !== undefined) {

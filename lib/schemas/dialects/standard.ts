@@ -1,44 +1,34 @@
 // A Standard Schema (standardschema.dev). Its JSON Schema describes it, and its own library validates.
-import { messageOf } from '../../core/errors.js'
-import { isThenable } from '../../core/helpers.js'
-import type { Issue } from '../../core/http-error.js'
-import { schemasIn } from '../keywords.js'
-import { describeLeaf, type Library, type UploadRules } from '../shape.js'
-import { parseDate } from '../text.js'
-import { isFields } from '../values.js'
-import { PendingValidation, pointerTo, ValidationFailure } from '../walk/context.js'
-import { isJsonSchema } from './json-schema.js'
-import { kName, normalize, withLibrary, type Document, type Form } from './library.js'
-import { kDocument, kKind, kOptional, kTransform, kUpload } from './typebox.js'
-import type { OwnSchema } from './types.js'
 import {
   CODEC,
-  converterFor,
   CONVERTER_OPTIONS,
-  outermostCodecOf,
   UNTYPED,
   type Codec,
   type Findings,
-} from './vendors.js'
-
-interface StandardIssue {
-  message: string
-  path?: readonly (PropertyKey | { key: PropertyKey })[]
-  /** The rest are Zod's, Valibot's or ArkType's own. */
-  code?: unknown
-  type?: unknown
-  keys?: string[]
-}
+} from '../../compat/schema-libraries.js'
+import { messageOf } from '../../core/errors.js'
+import { isThenable } from '../../core/helpers.js'
+import { schemasIn } from '../keywords.js'
+import type { Library, UploadRules } from '../shape.js'
+import { PendingValidation, ValidationFailure } from '../walk/context.js'
+import { adaptEffect } from './effect.js'
+import { isJsonSchema } from './json-schema.js'
+import { kName, normalize, withLibrary, type Document, type Form } from './library.js'
+import { toIssues, type StandardIssue } from './standard-issues.js'
+import { kDocument, kKind, kOptional, kTransform, kUpload } from './typebox.js'
+import type { OwnSchema } from './types.js'
 
 interface Result {
   value?: unknown
   issues?: readonly StandardIssue[]
 }
 
+export type Validate = (value: unknown) => Result | Promise<Result>
+
 export interface Standard {
   '~standard': {
     vendor: string
-    validate: (value: unknown) => Result | Promise<Result>
+    validate: Validate
     jsonSchema?: Record<Form, (options: object) => Document>
   }
   /** Zod's. */
@@ -60,17 +50,19 @@ const NO_OUTPUT_TYPE =
   'it has a custom type with no schema, so a response cannot be filtered by it. ' +
   'Give the response a schema of its own. Describe a Map as a record, and a Set as an array'
 
-export function fromStandard(schema: Standard, form: Form): OwnSchema {
-  const { vendor, jsonSchema } = schema['~standard']
+export function fromStandard(given: Standard, form: Form): OwnSchema {
+  const { vendor, jsonSchema } = given['~standard']
   const found: Findings = { codecs: [] }
   if (jsonSchema === undefined) {
     const lacksJsonSchema = `it gives no JSON Schema, without which it can only take JSON. ${converterFor(vendor)}`
     return withLibrary({ [kCannotWrite]: lacksJsonSchema }, () => ({
-      ...libraryOf(schema, found),
+      ...libraryOf(given, found),
       lacksJsonSchema,
     }))
   }
-  const codec = form === 'output' ? outermostCodecOf(schema, vendor) : undefined
+  const effect = vendor === 'effect' ? adaptEffect(given) : undefined
+  const schema = effect?.schema ?? given
+  const codec = form === 'output' ? effect?.codec : undefined
   const document = codec === undefined ? documentOf(schema, form, form, found) : encoding({}, codec)
   const schemas = schemasIn(document)
   const isOneWay = found.isOneWay || (found.hidesTransforms && !schemas.every(isJsonSchema))
@@ -78,7 +70,7 @@ export function fromStandard(schema: Standard, form: Form): OwnSchema {
   return withLibrary(
     {
       ...document,
-      ...(found.isOptional && { [kOptional]: 'Optional' }),
+      ...((effect ?? found).isOptional && { [kOptional]: 'Optional' }),
       ...(problem !== undefined && { [kCannotWrite]: problem }),
     },
     () => libraryOf(schema, found),
@@ -91,8 +83,12 @@ function documentOf(schema: Standard, side: Form, form: Form, found: Findings): 
   let document: Document
   try {
     const libraryOptions = CONVERTER_OPTIONS.get(vendor)?.(schema as never, side, found)
+    do {
+      found.isIncomplete = false
+      document = jsonSchema![side]({ target: 'draft-07', libraryOptions })
+    } while (found.isIncomplete)
     // A library may hand out the same objects again, and they are changed here.
-    document = normalize(structuredClone(jsonSchema![side]({ target: 'draft-07', libraryOptions })))
+    document = normalize(structuredClone(document))
   } catch (cause) {
     const hint = 'A schema of another library cannot stand inside it, nor can Upload()'
     throw new Error(`${vendor} cannot convert it to JSON Schema (${messageOf(cause)}). ${hint}`, { cause })
@@ -101,11 +97,23 @@ function documentOf(schema: Standard, side: Form, form: Form, found: Findings): 
   for (const [name, each] of Object.entries(definitionsOf(document)))
     each.id ??= /^(?:__schema)?\d+$/.test(name) ? 'Schema' : name
   for (const each of schemasIn(document) as Document[]) {
+    if (each.type === 'object') settleOtherKeys(each, vendor, form)
     annotate(each, form)
     if (CODEC in each) encoding(each, found.codecs[each[CODEC] as number]!)
   }
   // A named schema is written as a reference to its own definition, and a reference is slower to bind.
   return Object.keys(document).length === 2 ? dereferenced(document) : document
+}
+
+/** Makes an object say what its library's parsing does with undeclared keys. With no `additionalProperties`, it drops them. */
+function settleOtherKeys(object: Document, vendor: string, form: Form): void {
+  const { properties, patternProperties, additionalProperties } = object
+  // ArkType's `object` is any object.
+  const isEmpty = Object.keys({ ...(properties as object), ...(patternProperties as object) }).length === 0
+  if (vendor === 'arktype' && isEmpty) object.additionalProperties ??= true
+  // In an intersection, a closed part would deny a response the keys that the other parts keep.
+  if (form === 'output' && additionalProperties === false && properties !== undefined)
+    delete object.additionalProperties
 }
 
 /** What stays of a place whose type a codec changes. */
@@ -189,50 +197,11 @@ function libraryOf(schema: Standard, { isPure }: Findings): Library {
   }
 }
 
-/**
- * The default messages of Zod, Valibot and ArkType for text in place of a date. They ask for a `Date`, which no
- * client can send. A message that the app wrote or translated does not match, and is kept.
- */
-const NOT_A_DATE =
-  /^Invalid input: expected date, received string$|^Invalid type: Expected Date$|must be a Date$/
-
-function toIssues(issue: StandardIssue, root: unknown, vendor: string, maxErrors: number): Issue[] {
-  const path = Array.from(issue.path ?? [], (step) => String(typeof step === 'object' ? step.key : step))
-  const pointer = path.map(pointerTo).join('')
-  if (issue.code === 'unrecognized_keys' && issue.keys !== undefined) {
-    const unexpected = { keyword: 'additionalProperties', message: 'Unexpected property' }
-    return issue.keys.slice(0, maxErrors).map((key) => ({ pointer: pointer + pointerTo(key), ...unexpected }))
-  }
-  const value = path.reduce((parent, key) => (parent as Document | undefined)?.[key], root)
-  const code = issue.code ?? issue.type
-  const keyword = value === undefined ? 'required' : typeof code === 'string' ? code : 'schema'
-  // Valibot and ArkType end a message with what they were given.
-  const message = issue.message.replace(/(?: but received |: Received | \(was ).*/s, '')
-  if (typeof value === 'string' && NOT_A_DATE.test(message) && parseDate(value) === undefined)
-    return [{ pointer, keyword, message: `Expected ${describeLeaf({ kind: 'date', schema: {} })}` }]
-  const isQuoted = quotes(message, value, vendor)
-  return [{ pointer, keyword, message: isQuoted ? 'Invalid value' : message, ...limitOf(issue) }]
-}
-
-/** The bound that a value has passed: Zod's `minimum` or `maximum`, Valibot's `requirement`, or ArkType's `rule`. */
-function limitOf(issue: object): Pick<Issue, 'limit'> {
-  const { minimum, maximum, requirement, rule } = issue as Document
-  const limit = minimum ?? maximum ?? requirement ?? rule
-  return typeof limit === 'number' ? { limit } : {}
-}
-
-/** Whether a message holds a value, as a custom or translated one may, or that of a library that we do not know. */
-function quotes(message: string, value: unknown, vendor: string): boolean {
-  if (Array.isArray(value) || isFields(value))
-    return (
-      !CONVERTER_OPTIONS.has(vendor) && Object.values(value).some((each) => quotes(message, each, vendor))
-    )
-  // A number in a message of Zod or ArkType is a bound.
-  const isNumber = ['number', 'bigint'].includes(typeof value) && vendor !== 'zod' && vendor !== 'arktype'
-  if (typeof value !== 'string' && !isNumber) return false
-  const text = String(value)
-  // Any message may have so short a text by chance.
-  return text.length < 4
-    ? [...'"\'`'].some((mark) => message.includes(mark + text + mark))
-    : message.includes(text)
+/** How to get JSON Schema for a library's schema that has none. */
+function converterFor(vendor: string): string {
+  if (vendor === 'valibot') return 'Wrap it in toStandardJsonSchema() of @valibot/to-json-schema'
+  if (vendor === 'effect') return 'Wrap it in Schema.toStandardJSONSchemaV1() of Effect 4'
+  return vendor === 'zod'
+    ? "Import z from 'zod' 4.2 or later, or wrap a schema of 'zod/mini' in z.toJSONSchema()"
+    : `Wrap it in the converter to Standard JSON Schema for ${vendor}`
 }

@@ -29,6 +29,11 @@ export function respell<Schema>(schema: Schema): Schema | Keywords {
     ...schema,
     ...(kind === 'Enum' && typeOfEnum(schema.enum as unknown[])),
     ...(kind === 'Deferred' && { [kKind]: 'Computed', target: schema.action, ...(schema.options as object) }),
+    ...(typeof schema.const === 'bigint' && {
+      const: undefined,
+      minimum: schema.const,
+      maximum: schema.const,
+    }),
     ...(isOptional && { [kOptional]: 'Optional' }),
     ...(codec && { [kTransform]: { Decode: codec.decode, Encode: codec.encode } }),
     [kForeign]: true,

@@ -1,7 +1,7 @@
 import { once } from '../../core/helpers.js'
 import { alternatives, childrenOf, takesBlank, type Shape, type ShapeOf } from '../shape.js'
 import { isBlank, isFields } from '../values.js'
-import { FAIL, type ValidationContext, type Step } from './context.js'
+import { FAIL, SLIGHT_LOSS, type ValidationContext, type Step } from './context.js'
 
 export type StepFor = (shape: Shape) => Step
 
@@ -64,7 +64,11 @@ function isNumberOrBoolean({ kind, schema }: Shape): boolean {
 function listInText(shape: Shape, value: unknown, context: ValidationContext): unknown[] | typeof FAIL {
   if (isFields(value)) {
     const keys = Object.keys(value)
-    if (keys.length === 0 || !keys.every((key) => /^\d+$/.test(key))) return [value]
+    if (keys.length === 0 || !keys.every((key) => /^\d+$/.test(key))) {
+      // In a union, a branch that takes the object as it is comes first.
+      context.dropped += SLIGHT_LOSS
+      return [value]
+    }
     const { index: limit } = context.limits
     if (keys.some((key) => Number(key) > limit))
       return context.fail(shape, 'maxItems', `A list index is above ${limit}`)

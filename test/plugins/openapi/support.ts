@@ -1,5 +1,7 @@
+import { createConfig, lintFromString } from '@redocly/openapi-core'
 import { Validator } from '@seriousme/openapi-schema-validator'
 import { Ajv2020 } from 'ajv/dist/2020.js'
+import formats from 'ajv-formats'
 import iris from 'fastify-iris'
 import { bare } from '../../support/app.js'
 
@@ -25,6 +27,32 @@ export async function assertValid(t, document) {
     [],
     'every reference resolves',
   )
+}
+
+/** The errors under Redocly's recommended rules. The document has no reference that the linter would fetch. */
+export async function lint(document): Promise<string[]> {
+  const config = await createConfig({ extends: ['recommended'] })
+  const problems = await lintFromString({ source: JSON.stringify(document), config })
+  return problems
+    .filter(({ severity }) => severity === 'error')
+    .map(({ ruleId, location, message }) => `${ruleId} at ${location[0].pointer}: ${message}`)
+}
+
+/** Gives a function that says why a value does not fit one of the document's schemas, if it does not. */
+export function validatorOf({ components }) {
+  const ajv = formats.default(new Ajv2020({ strict: false, logger: false, code: { optimize: false } }))
+  ajv.addSchema({ $id: 'document', components })
+  const validators = new Map()
+  return (schema, value): string | undefined => {
+    const text = JSON.stringify(schema).replaceAll('"#/components/', '"document#/components/')
+    try {
+      if (!validators.has(text)) validators.set(text, ajv.compile(JSON.parse(text)))
+    } catch (error) {
+      return error.message
+    }
+    const validate = validators.get(text)
+    return validate(value) ? undefined : ajv.errorsText(validate.errors)
+  }
 }
 
 /** A ready app and its checked document. `more` adds plain routes. */

@@ -1,7 +1,11 @@
-// Standard JSON Schema has no word for a date, a big integer or a file, and each library's converter throws on
-// them. These are the converters' own options, set to write such types as the schema reader spells them.
-import packages from '../../core/packages.cjs'
-import type { Document, Form } from './library.js'
+// Relies on: how Zod, Valibot and ArkType describe their schemas to the hooks of their converters, such as Zod's
+// `_zod.def`. Standard JSON Schema has no word for a date, a big integer, a file or a codec, and these hooks
+// write them as the schema reader spells them. test/proofs/schemas fails if a library changes.
+
+/** Which side of a schema's transforms: what a request holds, or what a method gets and returns. */
+export type Form = 'input' | 'output'
+
+export type Document = Record<string | symbol, unknown>
 
 /** What a conversion finds out beside the document. */
 export interface Findings {
@@ -13,6 +17,8 @@ export interface Findings {
   isOneWay?: boolean
   /** Whether a place that takes any value may be the result of a transform, and not meant so. */
   hidesTransforms?: boolean
+  /** Set by a conversion that must run again, with the options that it has completed. */
+  isIncomplete?: boolean
   /** For the output form. The keyword `CODEC` holds an index in this list. */
   codecs: Codec[]
 }
@@ -61,6 +67,8 @@ interface ZodSchema {
       out?: ZodSchema
       shape?: Record<string, ZodSchema>
       values?: unknown[]
+      pattern?: RegExp
+      mode?: string
       reverseTransform?: unknown
       tx?: Codec['encode']
     }
@@ -111,6 +119,11 @@ function zodCodecOf(schema: ZodSchema, wrapped: Codec | undefined): Codec | unde
   return { encode, wire: wrapped?.wire }
 }
 
+/** JSON Schema has no flags, and without them such a pattern would refuse good values. */
+function needsFlags(pattern: unknown): pattern is RegExp {
+  return pattern instanceof RegExp && /[ims]/.test(pattern.flags)
+}
+
 const ZOD_LACKS = 'date bigint undefined void custom transform map set symbol function nan'.split(' ')
 const ZOD_PURE_CHECK =
   /^(?:(?:less|greater)_than|multiple_of|\w+_(?:format|length|size|equals|type)|overwrite)$/
@@ -126,6 +139,10 @@ const zod: Options = (root: Partial<ZodSchema>, form, found) => {
     if (typeof def.values?.[0] === 'bigint') Object.assign(jsonSchema, { type: 'bigint', const: undefined })
     // The function of `z.preprocess` expects the value as it was sent.
     if (form === 'input' && def.in?._zod.def.type === 'transform') jsonSchema[UNTYPED] = true
+    const flagged = [zodSchema, ...(def.checks ?? [])].map(({ _zod }) => _zod.def.pattern).filter(needsFlags)
+    for (const each of [jsonSchema, ...((jsonSchema.allOf ?? []) as Document[])])
+      if (flagged.some(({ source }) => source === each.pattern)) delete each.pattern
+    if (def.type === 'record' && def.mode === 'loose') jsonSchema.additionalProperties ??= true
     // To OpenAPI, `readOnly` would mean that a request must not have the field.
     if (def.type === 'readonly') delete jsonSchema.readOnly
     if (typeof jsonSchema.default === 'bigint') delete jsonSchema.default
@@ -147,6 +164,8 @@ interface ValibotItem {
   kind: string
   type: string
   class?: unknown
+  literal?: unknown
+  wrapped?: ValibotItem
   requirement?: unknown
 }
 
@@ -177,16 +196,31 @@ function isOneWayInValibot(root: ValibotRoot): boolean {
 
 const valibot: Options = (root: ValibotRoot, form, found) => {
   found.isOneWay = form === 'output' && isOneWayInValibot(root)
+  const definitions: Record<string, ValibotItem> = {}
+  /** The converter refuses what `required` makes of a field, but converts the field itself as a definition. */
+  function referenceTo(field: ValibotItem): Document {
+    const fields = Object.values(definitions)
+    if (!fields.includes(field)) {
+      definitions[`__schema${fields.push(field) - 1}`] = field
+      found.isIncomplete = true
+    }
+    return { $ref: `#/$defs/__schema${fields.indexOf(field)}` }
+  }
   return {
-    overrideSchema({ valibotSchema: { kind, type, class: made }, jsonSchema, errors }: ValibotContext) {
+    definitions,
+    overrideSchema({ valibotSchema, jsonSchema, errors }: ValibotContext) {
+      const { kind, type, class: made, literal, wrapped } = valibotSchema
       if (kind !== 'schema') throw new Error('it holds a schema of another library, which Valibot cannot run')
       // The outermost schema is the last to be converted.
       found.isOptional = ['optional', 'nullish', 'undefinedable'].includes(type)
+      if (errors && type.startsWith('non_')) return referenceTo(wrapped!)
+      if (typeof literal === 'bigint') return keywordsFor('bigint')
       if (type === 'loose_object') return { ...jsonSchema, additionalProperties: true }
       return errors && (jsonSchema.type === undefined ? keywordsFor(made ?? type) : jsonSchema)
     },
     overrideAction({ valibotAction: { type, requirement }, jsonSchema }: ValibotContext) {
       if (type === 'max_size') return { ...jsonSchema, maxSize: requirement }
+      if (needsFlags(requirement)) return { ...jsonSchema, pattern: undefined }
       if (type === 'mime_type') return { ...jsonSchema, types: requirement }
       return form === 'output' && type === 'to_date' ? keywordsFor(Date) : jsonSchema
     },
@@ -228,33 +262,3 @@ export const CONVERTER_OPTIONS = new Map([
   ['valibot', valibot],
   ['arktype', arktype],
 ])
-
-interface EffectSchema {
-  ast: unknown
-}
-
-interface EffectModule {
-  toType: (schema: EffectSchema) => EffectSchema
-  toCodecJson: (schema: EffectSchema) => EffectSchema
-  encodeUnknownSync: (schema: EffectSchema) => Codec['encode']
-}
-
-/** The codec of a whole schema. Effect's converter shows no single place, and its schemas have no method that encodes. */
-export function outermostCodecOf(schema: object, vendor: string): Codec | undefined {
-  if (vendor !== 'effect') return undefined
-  const loaded = packages.effectSchema()
-  if (loaded instanceof Error) throw loaded
-  const { toType, toCodecJson, encodeUnknownSync } = loaded as EffectModule
-  const own = schema as EffectSchema
-  return toType(own).ast === own.ast
-    ? undefined
-    : { encode: encodeUnknownSync(toCodecJson(own)), wire: schema }
-}
-
-/** How to get JSON Schema for a library's schema that has none. */
-export function converterFor(vendor: string): string {
-  if (vendor === 'valibot') return 'Wrap it in toStandardJsonSchema() of @valibot/to-json-schema'
-  return vendor === 'zod'
-    ? "Import z from 'zod' 4.2 or later, or wrap a schema of 'zod/mini' in z.toJSONSchema()"
-    : `Wrap it in the converter to Standard JSON Schema for ${vendor}`
-}
