@@ -83,7 +83,8 @@ function namesIn(route: Route, part: 'headers' | 'cookies'): { names: string[]; 
       (shape.patterns.length > 0 ||
         (typeof shape.rest !== 'string' && (shape.rest.kind !== 'any' || originOf(route) !== undefined))),
   )
-  const unknown = isUnread || takesOthers ? `a schema whose ${part} cannot be listed` : undefined
+  const isOpaque = names.length === 0 && shapes.every(({ kind }) => kind !== 'object')
+  const unknown = isUnread || takesOthers || isOpaque ? `a schema whose ${part} cannot be listed` : undefined
   return { names: [...new Set(names)], unknown }
 }
 

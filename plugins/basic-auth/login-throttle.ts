@@ -1,6 +1,6 @@
 import { hash, randomUUID } from 'node:crypto'
+import { HttpError } from '../../lib/core/http-error.js'
 import packages from '../../lib/core/packages.cjs'
-import { digestOf, lockedOut } from './lockout.js'
 import type { Settings } from './options.js'
 import { isUser, type LoginResult, type Verify } from './verify.js'
 
@@ -18,6 +18,13 @@ interface Running {
 
 /** A longer client key is stored as its digest, so that a client cannot choose its size. Any IP address fits. */
 const MAX_KEY_LENGTH = 45
+
+export const digestOf = (text: string): string => hash('sha1', text, 'base64')
+
+export function lockedOut(millisecondsLeft: number): HttpError {
+  const headers = { 'retry-after': Math.ceil(millisecondsLeft / 1000) }
+  return new HttpError(429, 'Too many failed tries to sign in', { headers })
+}
 
 /** Throws a 429 in place of checking the credentials of a client that has used up its tries. */
 export function throttleLogins(

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { REQUIRE_ROOM, type SharedState } from '../../lib/contracts/shared.js'
-import { digestOf, lockedOut } from './lockout.js'
+import { digestOf, lockedOut } from './login-throttle.js'
 import type { Settings } from './options.js'
 import { isUser, type Verify } from './verify.js'
 

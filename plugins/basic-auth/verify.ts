@@ -32,17 +32,23 @@ export function verifyByAccounts(
 ): Verify {
   // Digests have one length, so that a comparison shows neither a password's text nor its size.
   const salt = randomUUID()
-  const digestOf = (password: string): Buffer => hash('sha256', salt + password.normalize(), 'buffer')
-  const nobody = digestOf(randomUUID())
+  const digestOf = (password: string): string => hash('sha256', salt + password.normalize(), 'binary')
+  const bytesOf = (password: string): Buffer => Buffer.from(digestOf(password), 'binary')
+  const nobody = bytesOf(randomUUID())
   const digests = new Map<Account | undefined, Buffer>()
   let decoy: string | undefined
   for (const account of accounts.values()) {
-    if (!account.isHash) digests.set(account, digestOf(account.password))
+    if (!account.isHash) digests.set(account, bytesOf(account.password))
     else if (decoy === undefined || costOf(account.password) > costOf(decoy)) decoy = account.password
   }
 
-  const isKnown = (account: Account | undefined, digest: Buffer): boolean =>
-    timingSafeEqual(digest, digests.get(account) ?? nobody)
+  // Every check writes its digest here, so that a request allocates no Buffer for it.
+  const given = Buffer.alloc(nobody.length)
+  function isKnown(account: Account | undefined, password: string): boolean {
+    given.write(digestOf(password), 'binary')
+    return timingSafeEqual(given, digests.get(account) ?? nobody)
+  }
+
   // Each bcrypt run holds the event loop for up to 100 ms a turn, so runs side by side would stall every request.
   const queue = new FairQueue(maxQueued)
   /** The checks in the queue. A page's requests come together with the same credentials, and take one place. */
@@ -53,18 +59,17 @@ export function verifyByAccounts(
     password: string,
     bcryptHash: string,
   ): Promise<LoginResult> {
-    const digest = digestOf(password)
-    if (isKnown(account, digest)) return account?.user
+    if (isKnown(account, password)) return account?.user
     if (!(await matchesHash(password, bcryptHash)) || !account?.isHash) return undefined
     // Clients send the password with every request, and only the first should pay for bcrypt.
-    digests.set(account, digest)
+    digests.set(account, bytesOf(password))
     return account.user
   }
 
   return ({ username, password }, request) => {
     const name = username.normalize()
     const account = accounts.get(name)
-    if (isKnown(account, digestOf(password))) return account?.user
+    if (isKnown(account, password)) return account?.user
     // Any other name costs a bcrypt run too, so the delay does not show who has an account.
     const bcryptHash = account?.isHash ? account.password : decoy
     if (bcryptHash === undefined) return undefined

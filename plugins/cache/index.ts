@@ -2,7 +2,7 @@ import type { FastifyInstance, RouteOptions } from 'fastify'
 import { isGeneratedHead } from '../../lib/compat/head-route.js'
 import { perApp, ScopeValue } from '../../lib/compat/scopes.js'
 import { bodyHookAdder } from '../../lib/contracts/responses.js'
-import { kOrigin, routesOf, type RouteConfig } from '../../lib/contracts/routes.js'
+import { kOrigin, type RouteConfig } from '../../lib/contracts/routes.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { named, toList } from '../../lib/core/helpers.js'
 import { checkOptions, toBytes, withDefaults } from '../../lib/core/options.js'
@@ -33,18 +33,9 @@ declare module 'fastify' {
 const registrationOf = new ScopeValue<object>()
 
 const stateOf = perApp((app) => {
-  const state = { routes: new Map<object, RouteCache>(), invalidation: new Invalidation(app) }
-  app.addHook('onReady', async () => {
-    for (const cache of new Set(state.routes.values())) cache.checkCaller()
-    const missed = routesOf(app).find(({ options }) => options.cache && !state.routes.has(options))
-    if (missed === undefined) return
-    throw new IrisError(
-      'IRIS_PLUGIN_ORDER',
-      `${missed.methods.join()} ${missed.path} has the option 'cache', but the plugin is not in its scope or ` +
-        "was registered after it. Write 'await app.register(cache)' above it.",
-    )
-  })
-  return state
+  const routes: RouteCache[] = []
+  app.addHook('onReady', async () => routes.forEach((route) => route.checkCaller()))
+  return { routes, invalidation: new Invalidation(app) }
 })
 
 function checkRoute(owner: string, route: RouteOptions): void {
@@ -95,8 +86,8 @@ export default definePlugin<CacheOptions>('cache', {}, async (app, options) => {
         store,
         invalidation,
       )
+      routes.push(latest)
     }
-    routes.set(route, latest)
     route.handler = named(route.handler.name, latest.wrap(route.handler.bind(this)))
     addBodyHook(route, latest.onSend)
   })

@@ -305,24 +305,25 @@ async function gated(t, answer, options = {}) {
   return gate
 }
 
-async function together(gate, headers: object[], meanwhile = () => {}): Promise<string> {
+async function together(gate, headers: object[], meanwhile = () => {}): Promise<string[]> {
   const answers = headers.map((each) =>
     gate.app.inject({ url: '/a', headers: each }).then(({ body }) => body),
   )
   await until(() => gate.arrived === headers.length)
   meanwhile()
   gate.open()
-  return (await Promise.all(answers)).join(' ')
+  return Promise.all(answers)
 }
 
 t.test('simultaneous misses', async (t) => {
-  t.equal(await together(await gated(t, String), [{}, {}, {}]), '1 1 1')
+  t.same(await together(await gated(t, String), [{}, {}, {}]), ['1', '1', '1'], 'the handler runs once')
   const personal = await gated(t, (run, _request, reply) => (reply.header('set-cookie', 'a=1'), String(run)))
-  t.equal(await together(personal, [{}, {}, {}]), '1 2 3', 'a private answer reaches no waiter')
+  t.same(await together(personal, [{}, {}, {}]), ['1', '2', '3'], 'a private answer reaches no waiter')
   const failing = await gated(t, (run) => (run === 1 ? new Error('no') : 'ok'))
-  t.match(await together(failing, [{}, {}, {}]), /500.* ok ok$/, 'nor does an error')
+  t.match(await together(failing, [{}, {}, {}]), [/500/, 'ok', 'ok'], 'nor does an error')
   const varied = await gated(t, (run, { headers }, reply) => (reply.header('vary', 'x'), headers.x + run))
-  t.equal(await together(varied, [{ x: 'a' }, { x: 'b' }, { x: 'a' }, { x: 'b' }]), 'a1 b2 a1 b2')
+  const variants = await together(varied, [{ x: 'a' }, { x: 'b' }, { x: 'a' }, { x: 'b' }])
+  t.same(variants, ['a1', 'b2', 'a1', 'b2'], 'the handler runs once for each variant')
   const cleared = await gated(t, String)
   await together(cleared, [{}], () => cleared.app.clearCache())
   t.equal((await cleared.app.inject('/a')).body, '2', 'an answer begun before clearCache is not kept')
@@ -441,5 +442,5 @@ t.test('mistakes stop the start', async (t) => {
   await refuses(t, () => app.clearCache('a'), 'IRIS_OPTION_INVALID')
   const late = await appWith(t, iris)
   late.get('/a', { cache: 5 }, counter()).register(cache)
-  await refuses(t, () => late.ready(), 'IRIS_PLUGIN_ORDER', /GET \/a/)
+  await refuses(t, () => late.ready(), 'IRIS_OPTION_UNREAD', /GET \/a/)
 })

@@ -1,5 +1,6 @@
 import { Type } from '@sinclair/typebox'
 import { toStandardJsonSchema } from '@valibot/to-json-schema'
+import { type } from 'arktype'
 import iris, {
   Args,
   Around,
@@ -55,6 +56,7 @@ t.test("the headers of a method's arguments are in the key", async (t) => {
     TypeBox: [Header(Type.Object({ 'X-Tenant': Type.String() }))],
     Zod: [Header(z.object({ 'x-tenant': z.string().transform((id) => new Map([[id, id]])) }))],
     Valibot: [Header(toStandardJsonSchema(v.object({ 'x-tenant': v.string() })))],
+    ArkType: [Header(type({ 'x-tenant': 'string' }))],
     'JSON Schema': [Header(TENANT as never)],
     'two arguments': [Header('x-other'), Header('x-tenant', z.string())],
     Input: [Input(Type.Object({ tenant: Type.String({ in: 'header', name: 'x-tenant' }) }))],
@@ -100,6 +102,8 @@ t.test("the header that a guard's security names is in the key", async (t) => {
   }
   await keepsApart(t, await serve(t, counting([Use(HasKey)])), 'a method', ANN, BOB)
 
+  await keepsApart(t, await serve(t, counting([]), { use: [HasKey] }), 'the whole app', ANN, BOB)
+
   let runs = 0
   const grouped = await appWith(t, iris, { cache: true })
   grouped.group('/in', { use: [HasKey] }, (group) => void group.get('/a', { cache: 60 }, () => ++runs))
@@ -143,6 +147,7 @@ t.test('a route whose caller cannot be known needs a key', async (t) => {
     [Around(audit), /the interceptor audit/],
     [Args(Inject(Basket)), /request scope \(Basket -> Visitor\)/],
     [Args(Header(Type.Record(Type.String(), Type.String()))), /headers cannot be listed/],
+    [Args(Header(z.any())), /headers cannot be listed/],
     [Args(Header(z.looseObject({}))), /headers cannot be listed/],
     [Args(Cookie(z.record(z.string(), z.string()))), /cookies cannot be listed/],
   ] as const) {
@@ -150,6 +155,11 @@ t.test('a route whose caller cannot be known needs a key', async (t) => {
     await refuses(t, start, 'IRIS_CACHE_ROUTE', /Reports\.Get/, cause, /key: /)
     await keepsApart(t, await serve(t, counting([decorator], { key })), String(cause), ANN, BOB)
   }
+  const foreign = await appWith(t, cache)
+  const validatorCompiler = () => () => true
+  foreign.get('/', { cache: 60, schema: { headers: new (class Rules {})() }, validatorCompiler }, () => 1)
+  await refuses(t, () => foreign.ready(), 'IRIS_CACHE_ROUTE', /GET \//, /headers cannot be listed/)
+
   const aroundAll = async () => (await serve(t, counting([]), { around: [audit] })).ready()
   await refuses(t, aroundAll, 'IRIS_CACHE_ROUTE', /audit/)
 
