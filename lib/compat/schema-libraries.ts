@@ -184,25 +184,26 @@ interface ValibotRoot {
 }
 
 /** Either form skips a part of each pipe, so this conversion visits all of it. */
-function isOneWayInValibot(root: ValibotRoot): boolean {
+function isOneWayInValibot(root: ValibotRoot, definitions: object): boolean {
   let isOneWay = false
   const overrideAction = ({ valibotAction: { kind, type } }: ValibotContext): void => {
     isOneWay ||= kind === 'transformation' && !VALIBOT_HARMLESS.test(type)
   }
-  const libraryOptions = { typeMode: 'ignore', errorMode: 'ignore', overrideAction }
+  const libraryOptions = { typeMode: 'ignore', errorMode: 'ignore', definitions, overrideAction }
   root['~standard'].jsonSchema.output({ target: 'draft-07', libraryOptions })
   return isOneWay
 }
 
 const valibot: Options = (root: ValibotRoot, form, found) => {
-  found.isOneWay = form === 'output' && isOneWayInValibot(root)
   const definitions: Record<string, ValibotItem> = {}
+  found.isOneWay = form === 'output' && isOneWayInValibot(root, definitions)
   /** The converter refuses what `required` makes of a field, but converts the field itself as a definition. */
   function referenceTo(field: ValibotItem): Document {
     const fields = Object.values(definitions)
     if (!fields.includes(field)) {
       definitions[`__schema${fields.push(field) - 1}`] = field
       found.isIncomplete = true
+      found.isOneWay ||= form === 'output' && isOneWayInValibot(root, { field })
     }
     return { $ref: `#/$defs/__schema${fields.indexOf(field)}` }
   }

@@ -110,7 +110,7 @@ for (const [title, library] of Object.entries(LIBRARIES)) {
     const document = app.swagger()
     const misfitOf = validatorOf(document)
 
-    for (const [index, { name, samples, isWord }] of cases.entries()) {
+    for (const [index, { name, samples, isWord, isOneWay }] of cases.entries()) {
       for (const sample of samples) {
         const note = (stage, found) =>
           faults.push(
@@ -123,7 +123,7 @@ for (const [title, library] of Object.entries(LIBRARIES)) {
           const response = await app.inject({ ...request, method: 'POST', url: `/${index}${request.url}` })
           if (got === undefined) note(source, response.body)
           else if (!isDeepStrictEqual(plain(got), { value: sample.got })) note(source, got)
-          else if (!isDeepStrictEqual(response.json(), { value: sample.back }))
+          else if (!isOneWay && !isDeepStrictEqual(response.json(), { value: sample.back }))
             note('response', response.json())
           else continue
           break
