@@ -377,7 +377,7 @@ t.test('the budget counts all that an entry holds', async (t) => {
     ["the response's headers", 10, { headers: { link: long } }],
     ['the headers of a variant', 10, { headers: { vary: 'x-a' }, sent: { 'x-a': long } }],
     ['a compressed body', 2, { body: noise, sent: { 'accept-encoding': 'gzip' } }],
-  ] as [string, number, any][]) {
+  ]) {
     const app = await appWith(t, iris, { cache: { maxSize: 100_000 }, compress: true })
     app.get('/:id', { cache: true }, (_request, reply) => reply.headers(headers).send(body))
     const isHit = async (id: number) =>

@@ -23,7 +23,7 @@ import { z } from 'zod'
 import { appWith, refuses } from '../../support/app.js'
 
 /** A controller whose one cached method answers with how often it has run. */
-function counting(decorators: any[], options: any = 60) {
+function counting(decorators, options: number | object = 60) {
   @Controller('/')
   class Reports {
     runs = 0
