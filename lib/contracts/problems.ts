@@ -1,5 +1,6 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { perApp, ScopeValue } from '../compat/scopes.js'
+import type { HttpError } from '../core/http-error.js'
 import type { FullProblem, Problem } from '../http/problem.js'
 
 /** The key of a reply decorator that holds a `ProblemWriter`. Writer: `negotiation`. Reader: `problems`. */
@@ -24,11 +25,8 @@ export const routerErrorHooks = perApp(
   (): ((request: FastifyRequest, reply: FastifyReply) => unknown)[] => [],
 )
 
-/**
- * Gets a request that matched no route before it becomes a 404. It returns true if it has replied,
- * and may throw an `HttpError`.
- */
-export type NotFoundHandler = (request: FastifyRequest, reply: FastifyReply) => boolean
+/** Gets a request that matched no route. It gives `true` if it has replied, an error to send, or `false` for a 404. */
+export type NotFoundHandler = (request: FastifyRequest, reply: FastifyReply) => boolean | HttpError
 
 /** By the scope that `routing` is registered in. Writer: `routing`. Reader: `problems`. */
 export const notFoundHandlersOf = perApp(() => new Map<FastifyInstance, NotFoundHandler>())

@@ -13,25 +13,33 @@ export interface HttpErrorOptions extends ErrorOptions {
 }
 
 /**
- * An error whose status and message are meant for the client.
+ * An error whose status and message are meant for the client. A 4xx is an expected answer, and has no stack trace.
  *
  * @example
  * throw new HttpError(409, 'That title is taken', { problem: { type: '/problems/duplicate' } })
  */
 export class HttpError extends Error {
-  override readonly name: string = 'HttpError'
-  readonly statusCode: number
-  readonly headers: Headers | undefined
-  readonly problem: Readonly<Record<string, unknown>> | undefined
+  declare readonly name: string
+  declare readonly statusCode: number
+  declare readonly headers: Headers | undefined
+  declare readonly problem: Readonly<Record<string, unknown>> | undefined
 
   constructor(statusCode: number, message?: string, options: HttpErrorOptions = {}) {
-    super(message ?? statusText(statusCode), options)
+    const { stackTraceLimit } = Error
+    // `Reflect.set` does not throw where the app has frozen the built-ins.
+    if (statusCode < 500) Reflect.set(Error, 'stackTraceLimit', 0)
+    try {
+      super(message ?? statusText(statusCode), options)
+    } finally {
+      Reflect.set(Error, 'stackTraceLimit', stackTraceLimit)
+    }
     if (!isErrorStatus(statusCode)) {
       throw new IrisError(
         'IRIS_STATUS',
         `HttpError needs a status from 400 to 599, not ${String(statusCode)}.`,
       )
     }
+    this.name = 'HttpError'
     this.statusCode = statusCode
     this.headers = options.headers
     this.problem = options.problem

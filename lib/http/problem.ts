@@ -131,7 +131,12 @@ const OUTCOME_HEADERS = ['location', 'refresh', 'content-range']
 
 /** Removes the headers that belonged to the response which this error replaces. */
 export function removeAbandonedHeaders(reply: FastifyReply, error: unknown): void {
-  const remove = (names: string[]): void => names.forEach((name) => void reply.removeHeader(name))
+  const present = Object.keys(reply.getHeaders())
+  // Most refusals come before any header is set.
+  if (present.length === 0) return
+  const remove = (names: string[]): void => {
+    for (const name of present) if (names.includes(name)) reply.removeHeader(name)
+  }
   if (!isChosenStatus(error, reply)) removeCacheLifetime(reply)
   remove(BODY_HEADERS)
   if (error instanceof BareStatus) return

@@ -102,5 +102,6 @@ const answerNotFound: onRequestHookHandler = (request, reply, done) => {
   const handlers = notFoundHandlersOf(request.server)
   const scopes = [...handlers.keys()]
   const [closest] = scopes.length === 1 ? scopes : scopesCovering(request, scopes)
-  if (closest === undefined || !handlers.get(closest)!(request, reply)) done(new BareStatus(404))
+  const outcome = closest !== undefined && handlers.get(closest)!(request, reply)
+  if (outcome !== true) done(outcome || new BareStatus(404))
 }

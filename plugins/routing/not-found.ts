@@ -83,7 +83,7 @@ export function notFoundHandler(
       ...allowed.filter((other) => other !== 'OPTIONS'),
       ...(listsOptions ? ['OPTIONS'] : []),
     ].join(', ')
-    if (!isAutoOptions) throw new BareStatus(405, undefined, { headers: { allow } })
+    if (!isAutoOptions) return new BareStatus(405, undefined, { headers: { allow } })
     reply.code(204).header('allow', allow).send()
     return true
   }
