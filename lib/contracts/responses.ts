@@ -1,4 +1,4 @@
-import type { FastifyInstance, FastifyReply, onSendHookHandler, RouteOptions } from 'fastify'
+import type { FastifyInstance, FastifyReply, FastifyRequest, onSendHookHandler, RouteOptions } from 'fastify'
 import { hooksBeforeBodyDrop } from '../compat/head-route.js'
 import { ScopeValue } from '../compat/scopes.js'
 import { toList } from '../core/helpers.js'
@@ -44,3 +44,6 @@ export const dataWriterOf = new ScopeValue<(route: RouteOptions) => ResultRules[
 
 /** Written by `topics`, read by `realtime`: messages of ours and their data, which the app's schemas do not describe. */
 export const ownNotices = new WeakSet<object>()
+
+/** Written by `negotiation`, read by `cache`: the headers that the app has asked a request about, as by `accepts`. */
+export const headersAskedOf = new WeakMap<FastifyRequest, string[]>()

@@ -3,7 +3,7 @@ import type { OutgoingHttpHeaders } from 'node:http'
 import { Readable } from 'node:stream'
 import { answered } from '../../lib/compat/reply-send.js'
 import { callerOf } from '../../lib/contracts/caller.js'
-import { kCachedBody, type MarkedReply } from '../../lib/contracts/responses.js'
+import { headersAskedOf, kCachedBody, type MarkedReply } from '../../lib/contracts/responses.js'
 import { nameOfRoute, type RouteRecord } from '../../lib/contracts/routes.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { compact } from '../../lib/core/helpers.js'
@@ -120,6 +120,8 @@ export class RouteCache {
 
   #finish(request: FastifyRequest, reply: Reply, payload: unknown): unknown {
     if (this.settings.vary.length > 0) addVary(reply, ...this.settings.vary)
+    const asked = headersAskedOf.get(request)
+    if (asked !== undefined) addVary(reply, ...asked)
     const { [kHit]: hit, [kMiss]: miss } = reply
     const isWhole = reply.raw.statusCode === 200 && (typeof payload === 'string' || Buffer.isBuffer(payload))
     if (hit !== undefined) {

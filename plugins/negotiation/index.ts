@@ -11,7 +11,7 @@ import { compilerOf, formatsOf } from '../../lib/contracts/binding.js'
 import { isolatedFrom } from '../../lib/contracts/isolation.js'
 import { mediaConfigOf } from '../../lib/contracts/media.js'
 import { kProblemWriter } from '../../lib/contracts/problems.js'
-import { dataWriterOf } from '../../lib/contracts/responses.js'
+import { dataWriterOf, headersAskedOf } from '../../lib/contracts/responses.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { checkOptions, is } from '../../lib/core/options.js'
 import { definePlugin, type NoOptions } from '../../lib/core/plugin.js'
@@ -93,15 +93,21 @@ export default definePlugin<NegotiationOptions>(
     decorateLast(app, 'decorateRequest', 'is', isOfType, isolatedFrom.own(app))
     app.decorateRequest('xhr', {
       getter(this: FastifyRequest) {
+        noteAsked(this, 'X-Requested-With')
         return String(this.headers['x-requested-with']).toLowerCase() === 'xmlhttprequest'
       },
     })
   },
 )
 
+function noteAsked(request: FastifyRequest, header: string): void {
+  headersAskedOf.set(request, [...new Set(headersAskedOf.get(request)).add(header)])
+}
+
 /** @fastify/accepts has `request.accepts` too, but calls it with no arguments, so one method serves both. */
 function addAccepts(app: FastifyInstance, formats: FormatRegistry): void {
   function method(this: FastifyRequest, ...offers: string[]): never {
+    noteAsked(this, 'Accept')
     if (offers.length > 0) return accepts(this, formats, offers) as never
     let owner = this as { accepts?: () => unknown }
     while (owner.accepts === method) owner = Object.getPrototypeOf(owner) as typeof owner

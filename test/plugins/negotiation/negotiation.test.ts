@@ -250,3 +250,15 @@ t.test('a list that cannot work stops the start', async (t) => {
   await refuses(t, declare([]), 'IRIS_OPTION_INVALID')
   await refuses(t, declare(['protobuf']), 'IRIS_OPTION_INVALID', 'response: TheMessageType')
 })
+
+t.test('a cached route that asks what the client accepts keeps an answer for each', async (t) => {
+  const app = await appWith(t, iris, { cache: true })
+  app.get('/', { cache: 60 }, (request) => `${request.accepts('json', 'html')} ${request.xhr}`)
+  const xhr = { 'x-requested-with': 'XMLHttpRequest' }
+  for (const [headers, body] of [
+    [{ accept: 'text/html' }, 'html false'],
+    [{ accept: 'application/json' }, 'json false'],
+    [{ accept: 'text/html', ...xhr }, 'html true'],
+  ])
+    t.match(await app.inject({ url: '/', headers }), { body, headers: { vary: 'Accept, X-Requested-With' } })
+})
