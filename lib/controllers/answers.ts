@@ -90,32 +90,3 @@ function rulesFor(
     },
   }
 }
-
-function declaredOn(route: RouteOptions, success: DeclaredResponse | undefined): DeclaredResponse[] {
-  if (success === undefined) return []
-  const others = Object.entries(route.schema!.response as object).filter(
-    ([status, schema]) => isSchema(schema) && Number(status) > 0 && Number(status) !== success.status,
-  )
-  return [
-    success,
-    ...others.map(([status, schema]) => ({ status: Number(status), schema: schema as AnySchema })),
-  ]
-}
-
-export function answerFor(
-  scope: FastifyInstance,
-  route: RouteOptions,
-  success: DeclaredResponse | undefined,
-  place: string,
-): Plan['answer'] {
-  return answersOf(scope, route, declaredOn(route, success), place).answer
-}
-
-export function forecasterFor(
-  scope: FastifyInstance,
-  route: RouteOptions,
-  success: DeclaredResponse | undefined,
-  place: string,
-): StatusOf {
-  return answersOf(scope, route, declaredOn(route, success), place).statusOf
-}

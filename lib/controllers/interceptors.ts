@@ -71,12 +71,12 @@ interface ChainContext {
   method: string
   place: string
   isChannel: boolean
-  forecast: StatusOf
+  statusOfResult: StatusOf
 }
 
 export function chainOf(
   list: readonly AnyInterceptor[],
-  { injector, method, place, isChannel, forecast }: ChainContext,
+  { injector, method, place, isChannel, statusOfResult }: ChainContext,
 ): Chain {
   for (const each of list) refuseDecorator(each, 'an interceptor', place)
   const bindings = list.map((each): Binding =>
@@ -105,7 +105,7 @@ export function chainOf(
           throw mistake(place, 'statusOf was given a promise. Await next() first.')
         if (hasReplied()) return isChannel ? statusOfChannel(result) : reply.statusCode
         try {
-          return forecast(reply, result, returned !== undefined && Object.is(returned.result, result))
+          return statusOfResult(reply, result, returned !== undefined && Object.is(returned.result, result))
         } catch (cause) {
           unsendable = { result, cause }
           return 500

@@ -9,7 +9,7 @@ import type { Class } from '../injection/token.js'
 import { namesInPath } from '../paths/template.js'
 import { asGuard, honourRefusals } from '../results/guard.js'
 import { adopt } from '../schemas/dialects/index.js'
-import { answerFor, forecasterFor, responseSchemas, successOf } from './answers.js'
+import { answersOf, responseSchemas, successOf } from './answers.js'
 import { observed } from './channel.js'
 import { guards, interceptors, producedFormats, responses, routeOptions } from './decorators.js'
 import type { Endpoint } from './endpoints.js'
@@ -118,6 +118,7 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
     )
 
   const success = successOf(declared)
+  const { answer, statusOf } = answersOf(scope, route, declared, place)
   const plan: Plan = {
     controller: binding,
     app: injector.lifetime,
@@ -126,20 +127,19 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
     hasBegin: has('beginRequest'),
     hasEnd: has('endRequest'),
     status: success?.status ?? 200,
-    answer: answerFor(scope, route, success, place),
+    answer,
   }
   if (has('handleError') && given.errorHandler === undefined) useHandleError(route, plan)
   const channel = sources.find((source) => source.kind === 'channel')
   if (endpoint.kind !== undefined) plan.channel = endpoint.kind({ route, scope, sources, place, fail })
   else if (channel !== undefined) fail('IRIS_ARGUMENT', channel.misplaced)
   if (around.length > 0) {
-    const forecast = forecasterFor(scope, route, success, place)
     plan.chain = chainOf(around, {
       injector,
       method: origin.method,
       place,
       isChannel: plan.channel !== undefined,
-      forecast,
+      statusOfResult: statusOf,
     })
   } else if (success?.from !== undefined) {
     fail(

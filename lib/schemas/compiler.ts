@@ -7,8 +7,7 @@ import { adopt, boundMessage, explained, readSchema, type AnySchema } from './di
 import { findFormat, type Formats } from './formats.js'
 import { DEFAULT_LIMITS, type Limits } from './limits.js'
 import type { Shape } from './shape.js'
-import { encoderFor, type Encoder } from './write/encoder.js'
-import { jsonWriter } from './write/json-writer.js'
+import { encoderFor, jsonWriter, type Encoder } from './write/encoder.js'
 
 /** The binders of the scopes that share one Ajv. */
 interface Binders {

@@ -1,11 +1,12 @@
 import { afterToJson, contentsOf, kindOf } from '../../core/built-ins.js'
-import { isBuiltIn } from '../../core/data.js'
+import { isBuiltIn, stringifyData } from '../../core/data.js'
 import { IrisError } from '../../core/errors.js'
 import type { Issue } from '../../core/http-error.js'
 import { isRecord, once } from '../../core/helpers.js'
+import { stringifyJson } from '../../core/json.js'
 import { generatedStepBuilder } from '../generate/steps.js'
 import { DEFAULT_LIMITS } from '../limits.js'
-import { alternatives, describeLeaf, UNIX_UNITS, type LeafKind, type Shape, type ShapeOf } from '../shape.js'
+import { alternatives, descendants, describeLeaf, UNIX_UNITS, type LeafKind, type Shape, type ShapeOf } from '../shape.js'
 import { FAIL, SLIGHT_LOSS, ValidationContext, type Step } from '../walk/context.js'
 import { isTransformed } from '../walk/discriminators.js'
 import { AMBIGUOUS_DAY, dateAsJson, DAY, isoDate, isoDay, isValidDate, isWholeDay } from './iso-date.js'
@@ -50,6 +51,27 @@ export function encoderFor(shape: Shape, format: 'json' | 'other', builder = gen
       `The result does not fit its schema at '${pointer}': ${message}.`,
     )
   }
+}
+
+/** Gives the function that writes a result as JSON, with only the fields that the shape declares. */
+export function jsonWriter(shape: Shape): (value: unknown) => string {
+  const encode = encoderFor(shape, 'json')
+  if ([...descendants(shape)].some(passesUnchecked)) return (value) => stringifyData(encode(value))
+  return (value) => stringifyJson(encode(value)) ?? 'null'
+}
+
+/** Whether the encoder may give a value here that it has not looked into, and of which JSON may lose a part. */
+function passesUnchecked({ kind, schema }: Shape): boolean {
+  return (
+    kind === 'any' ||
+    kind === 'custom' ||
+    !isJsonScalar(schema.default ?? null) ||
+    !isJsonScalar(schema.const ?? null)
+  )
+}
+
+function isJsonScalar(value: unknown): boolean {
+  return value === null || typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value)
 }
 
 /** The kinds of value that a shape takes as a whole result. A literal counts by its type, and a transform as `codec`. */
