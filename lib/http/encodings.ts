@@ -1,9 +1,10 @@
 import type { Transform } from 'node:stream'
 import { promisify } from 'node:util'
-import zlib from 'node:zlib'
+import type { brotliCompress, BrotliOptions, ZlibOptions } from 'node:zlib'
+import { zlib } from '../core/node-modules.js'
 import packages from '../core/packages.cjs'
 
-export type Encoding = 'br' | 'gzip' | 'deflate'
+export type Encoding = 'zstd' | 'br' | 'gzip' | 'deflate'
 
 /** Picks the encoding for an `Accept-Encoding` header, or `undefined` to send the body as it is. */
 export type EncodingChooser<Offer> = (header: string | string[] | undefined) => Offer | undefined
@@ -36,33 +37,46 @@ export function isCompressible(type: string): boolean {
   return COMPRESSIBLE.test(type)
 }
 
-const { BROTLI_OPERATION_FLUSH, BROTLI_PARAM_QUALITY, BROTLI_PARAM_SIZE_HINT, Z_SYNC_FLUSH } = zlib.constants
-
-const CODECS = {
-  br: {
-    sync: zlib.brotliCompressSync,
-    async: promisify(zlib.brotliCompress),
-    stream: zlib.createBrotliCompress,
+const METHODS = {
+  zstd: {
+    sync: 'zstdCompressSync',
+    async: 'zstdCompress',
+    stream: 'createZstdCompress',
+    flush: 'ZSTD_e_flush',
   },
-  gzip: { sync: zlib.gzipSync, async: promisify(zlib.gzip), stream: zlib.createGzip },
-  deflate: { sync: zlib.deflateSync, async: promisify(zlib.deflate), stream: zlib.createDeflate },
+  br: {
+    sync: 'brotliCompressSync',
+    async: 'brotliCompress',
+    stream: 'createBrotliCompress',
+    flush: 'BROTLI_OPERATION_FLUSH',
+  },
+  gzip: { sync: 'gzipSync', async: 'gzip', stream: 'createGzip', flush: 'Z_SYNC_FLUSH' },
+  deflate: { sync: 'deflateSync', async: 'deflate', stream: 'createDeflate', flush: 'Z_SYNC_FLUSH' },
+} as const
+
+/** Whether this version of Node has the encoding. */
+export function canEncode(encoding: Encoding): boolean {
+  return zlib()[METHODS[encoding].sync] !== undefined
 }
 
-function zlibOptions(encoding: Encoding, level: number, size: number): zlib.BrotliOptions & zlib.ZlibOptions {
-  if (encoding !== 'br') return { level }
-  return { params: { [BROTLI_PARAM_QUALITY]: level, [BROTLI_PARAM_SIZE_HINT]: size } }
+function zlibOptions(encoding: Encoding, level: number, size: number): BrotliOptions & ZlibOptions {
+  const { BROTLI_PARAM_QUALITY, BROTLI_PARAM_SIZE_HINT, ZSTD_c_compressionLevel } = zlib().constants
+  if (encoding === 'zstd') return { params: { [ZSTD_c_compressionLevel]: level } }
+  if (encoding === 'br') return { params: { [BROTLI_PARAM_QUALITY]: level, [BROTLI_PARAM_SIZE_HINT]: size } }
+  return { level }
 }
 
 export function encodeSync(bytes: Buffer, encoding: Encoding, level: number): Buffer {
-  return CODECS[encoding].sync(bytes, zlibOptions(encoding, level, bytes.length))
+  return zlib()[METHODS[encoding].sync]!(bytes, zlibOptions(encoding, level, bytes.length))
 }
 
 export function encode(bytes: Buffer, encoding: Encoding, level: number): Promise<Buffer> {
-  return CODECS[encoding].async(bytes, zlibOptions(encoding, level, bytes.length))
+  const compress: typeof brotliCompress = zlib()[METHODS[encoding].async]!
+  return promisify(compress)(bytes, zlibOptions(encoding, level, bytes.length))
 }
 
 /** The stream flushes each chunk, so that a source which pauses has delivered all that it wrote. */
 export function encoder(encoding: Encoding, level: number): Transform {
-  const flush = encoding === 'br' ? BROTLI_OPERATION_FLUSH : Z_SYNC_FLUSH
-  return CODECS[encoding].stream({ ...zlibOptions(encoding, level, 0), flush })
+  const { stream, flush } = METHODS[encoding]
+  return zlib()[stream]!({ ...zlibOptions(encoding, level, 0), flush: zlib().constants[flush] })
 }

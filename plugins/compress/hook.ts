@@ -5,6 +5,7 @@ import { holdReply } from '../../lib/compat/reply-send.js'
 import { kEncodingChosen, kCachedBody, type MarkedReply } from '../../lib/contracts/responses.js'
 import { toBytes, withDefaults } from '../../lib/core/options.js'
 import {
+  canEncode,
   encode,
   encoder,
   encodeSync,
@@ -23,10 +24,12 @@ type Done = (error: Error | null, payload?: unknown) => void
 
 export function compressHook(options: RouteCompressOptions): onSendHookHandler {
   const { encodings, minSize, level, types } = withDefaults(defaults, options)
-  const chooseEncoding = encodingChooser(encodings)
+  const chooseEncoding = encodingChooser(encodings.filter(canEncode))
   const minBytes = toBytes(minSize)
   const levels =
-    typeof level === 'number' ? { br: level, gzip: level, deflate: level } : { ...defaultLevels, ...level }
+    typeof level === 'number'
+      ? { zstd: level, br: level, gzip: level, deflate: level }
+      : { ...defaultLevels, ...level }
   const isWantedType = types === undefined ? isCompressible : (type: string) => type.search(types) !== -1
 
   return function compress(request, reply: MarkedReply, given, done) {

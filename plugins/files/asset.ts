@@ -1,18 +1,28 @@
-import { encode, encodingChooser, isCompressible, type EncodingChooser } from '../../lib/http/encodings.js'
+import {
+  canEncode,
+  encode,
+  encodingChooser,
+  isCompressible,
+  type EncodingChooser,
+} from '../../lib/http/encodings.js'
 import { parseHttpDate, type Validators } from '../../lib/http/preconditions.js'
 import { ignoreNotFound } from './disk.js'
 import type { Delivery, Throttle } from './settings.js'
 import type { Entry, Source } from './source.js'
 import { decompressesTo, lastModifiedOf, withContentTag } from './validators.js'
 
-export type FileEncoding = 'br' | 'gzip'
+export type FileEncoding = 'zstd' | SiblingEncoding
 export type Siblings = Partial<Record<FileEncoding, Entry>>
 
-const ENCODINGS = ['br', 'gzip'] as const
+/** Node 24 reads only the first frame of zstd, so a `.zst` file cannot be verified. */
+type SiblingEncoding = 'br' | 'gzip'
+
+const SIBLINGS = ['br', 'gzip'] as const
 const SUFFIXES = { br: '.br', gzip: '.gz' }
+const ENCODINGS = (['zstd', ...SIBLINGS] as const).filter(canEncode)
 
 /** Compression levels. They are the same with and without the cache, since one ETag must stand for the same bytes. */
-const LEVELS = { br: 5, gzip: 6 }
+const LEVELS = { zstd: 6, br: 5, gzip: 6 }
 
 /** A file in one encoding. */
 export interface EncodedVariant extends Validators {
@@ -52,12 +62,12 @@ export async function findSiblings(
   original: Entry,
   maxHashSize: number,
 ): Promise<Siblings> {
-  const verified = async (encoding: FileEncoding): Promise<Entry | undefined> => {
+  const verified = async (encoding: SiblingEncoding): Promise<Entry | undefined> => {
     const sibling = await find(name + SUFFIXES[encoding])
     const isSame = sibling?.isFolder === false && (await decompressesTo(sibling, encoding, original))
     return isSame ? withContentTag(sibling, maxHashSize) : undefined
   }
-  const [br, gzip] = await Promise.all(ENCODINGS.map((encoding) => verified(encoding).catch(ignoreNotFound)))
+  const [br, gzip] = await Promise.all(SIBLINGS.map((encoding) => verified(encoding).catch(ignoreNotFound)))
   return { br, gzip }
 }
 

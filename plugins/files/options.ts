@@ -65,7 +65,7 @@ export interface DeliveryOptions {
   maxAge?: number
   /** Tells clients not to ask even on a reload. It needs `maxAge`. Default: false. */
   immutable?: boolean
-  /** Sends text in br or gzip: from a sibling, or else by compressing it. Default: true. */
+  /** Sends text in zstd, br or gzip: from a sibling, or else by compressing it. Default: true. */
   compress?: boolean | FileCompressOptions
   /** A file on disk up to this size gets its ETag from its content, and a larger one from its times. Default: `'64mb'`. */
   maxHashSize?: Size

@@ -6,7 +6,15 @@ import { isRecord, once } from '../../core/helpers.js'
 import { stringifyJson } from '../../core/json.js'
 import { generatedStepBuilder } from '../generate/steps.js'
 import { DEFAULT_LIMITS } from '../limits.js'
-import { alternatives, descendants, describeLeaf, UNIX_UNITS, type LeafKind, type Shape, type ShapeOf } from '../shape.js'
+import {
+  alternatives,
+  descendants,
+  describeLeaf,
+  UNIX_UNITS,
+  type LeafKind,
+  type Shape,
+  type ShapeOf,
+} from '../shape.js'
 import { FAIL, SLIGHT_LOSS, ValidationContext, type Step } from '../walk/context.js'
 import { isTransformed } from '../walk/discriminators.js'
 import { AMBIGUOUS_DAY, dateAsJson, DAY, isoDate, isoDay, isValidDate, isWholeDay } from './iso-date.js'

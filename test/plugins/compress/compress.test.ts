@@ -4,14 +4,15 @@ import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { get, type ServerResponse } from 'node:http'
 import { PassThrough, Readable } from 'node:stream'
-import { brotliDecompressSync, createGunzip, gunzipSync, gzipSync, inflateSync } from 'node:zlib'
+import zlib, { brotliDecompressSync, createGunzip, gunzipSync, gzipSync, inflateSync } from 'node:zlib'
 import t from 'tap'
 import { appWith, bare, listen, refuses, until } from '../../support/app.js'
 import { ask, lines } from '../files/folder.js'
 
 // Its first two bytes are those of a zlib stream.
 const [SMALL, LARGE] = [`x^${lines(500)}`, lines(30_000)]
-const DECODERS = { br: brotliDecompressSync, gzip: gunzipSync, deflate: inflateSync }
+const zstd = zlib.zstdDecompressSync
+const DECODERS = { ...(zstd && { zstd }), br: brotliDecompressSync, gzip: gunzipSync, deflate: inflateSync }
 const GZIP = { 'accept-encoding': 'gzip' }
 
 t.test('each encoding, for each kind of body', async (t) => {
@@ -40,9 +41,10 @@ t.test('each encoding, for each kind of body', async (t) => {
   for (const [accepted, chosen] of [
     ['deflate, gzip, br', 'br'],
     ['br;q=0.5, GZIP', 'gzip'],
-    ['br;q=0, *', 'gzip'],
+    ['br;q=0, zstd;q=0, *', 'gzip'],
     ['identity, gzip;q=0.5', undefined],
-    ['zstd', undefined],
+    ['gzip, deflate, br, zstd', zstd ? 'zstd' : 'br'],
+    ['compress', undefined],
     ['', undefined],
   ]) {
     const got = await ask(origin, '/small', { 'accept-encoding': accepted })
@@ -129,7 +131,13 @@ t.test('streams are flushed, held back by a slow client, and closed', async (t) 
 })
 
 t.test('mistakes stop the start', async (t) => {
-  for (const options of [{ level: 10 }, { level: { zstd: 1 } }, { encodings: [] }, { minSize: 'big' }])
+  for (const options of [
+    { level: 10 },
+    { level: { zstd: 20 } },
+    { level: { lz4: 1 } },
+    { encodings: [] },
+    { minSize: 'big' },
+  ])
     await refuses(
       t,
       async () => void (await bare(t).register(compress, options as never)),
