@@ -82,7 +82,7 @@ export class PartSplitter {
       this.#content = undefined
       listener.begin()
       part.on('error', listener.unclosed).on('header', (headers) => {
-        listener.headers(headers as RawHeaders)
+        listener.headers(headers)
         this.#content = part
       })
     })

@@ -182,7 +182,7 @@ async function* countedParts(request: FastifyRequest, limits: Limits): Parts {
     limits: { ...limits, headerSize: framing.limit, headerPairs: Infinity },
     throwFileSizeLimit: true,
   }
-  const parts = request.parts(options as object)
+  const parts = request.parts(options)
   const framed = watchFraming(raw, framing, Math.max(limits.fileSize, limits.fieldSize))
   for (;;) {
     const next = parts.next()

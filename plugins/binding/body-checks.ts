@@ -7,7 +7,7 @@ import { hasBody, hasUnknownLength, noteIfEmpty } from '../../lib/compat/bodies.
 import { corsAllowsCredentials } from '../../lib/http/origins.js'
 import { planOf, type BodyPlan } from './body-plan.js'
 import { forgedForm, mayBeForged } from './foreign-forms.js'
-import { isProxyScope } from './parser.js'
+import { leavesBodiesUnread } from './parser.js'
 
 /**
  * The hook of every route that may have a body. It refuses a forged form, and lets a streamed body pass if that proves
@@ -16,13 +16,14 @@ import { isProxyScope } from './parser.js'
  */
 export function bodyCheck(formats: FormatRegistry): preParsingHookHandler {
   function wouldRefuse({ mediaType = '', headers, raw, server }: FastifyRequest, plan: BodyPlan): boolean {
-    if (mediaType === '') return plan.asksForType || (raw.httpVersionMajor === 1 && !isProxyScope(server))
+    if (mediaType === '')
+      return plan.asksForType || (raw.httpVersionMajor === 1 && !leavesBodiesUnread(server))
     const format = formats.forMediaType(mediaType)
     if (format === multipartFormat && !/boundary/i.test(headers['content-type']!)) return true
     return format !== undefined && plan.refusalOf(mediaType, format) !== undefined
   }
   return function checkBody(request, reply, stream, done) {
-    if (mayBeForged(request) && !corsAllowsCredentials(reply) && !isProxyScope(request.server))
+    if (mayBeForged(request) && !corsAllowsCredentials(reply) && !leavesBodiesUnread(request.server))
       return done(forgedForm())
     const { raw } = request
     const plan = hasUnknownLength(raw) ? planOf(request) : undefined

@@ -1,6 +1,7 @@
 // A page of any site can make a browser send a form, with the user's credentials and with no preflight.
-import type { FastifyRequest } from 'fastify'
+import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { csrfScopes } from '../../lib/contracts/binding.js'
+import { appMountOf } from '../../lib/contracts/groups.js'
 import { HttpError } from '../../lib/core/http-error.js'
 import { senderOf } from '../../lib/http/origins.js'
 
@@ -15,7 +16,12 @@ export function mayBeForged(request: FastifyRequest): boolean {
   if (senderOf(request) === 'own' || !FORM_TYPES.includes(request.mediaType!)) return false
   const { cookie, authorization = '' } = request.headers
   if (!cookie && !REMEMBERED.test(authorization)) return false
-  return !request.is404 && request.routeOptions.config.csrf !== false && !csrfScopes.nearest(request.server)
+  return !request.is404 && request.routeOptions.config.csrf !== false && !isUnderCsrf(request.server)
+}
+
+function isUnderCsrf(scope: FastifyInstance): boolean {
+  const { mount } = appMountOf(scope)
+  return csrfScopes.nearest(scope) ?? (mount !== undefined && isUnderCsrf(mount.scope))
 }
 
 export function forgedForm(): HttpError {

@@ -33,8 +33,11 @@ export type Parse = (request: FastifyRequest, stream: BodyStream, done: Done) =>
 /** The scopes whose own catch-all parser gets every body but JSON and text. */
 const proxyScopes = new WeakSet<FastifyInstance>()
 
-export function isProxyScope(scope: FastifyInstance): boolean {
-  return proxyScopes.has(scope)
+/** Those, and the scopes that have removed our parser for one of their own, as that of a mounted app has. */
+const unreadScopes = new WeakSet<FastifyInstance>()
+
+export function leavesBodiesUnread(scope: FastifyInstance): boolean {
+  return unreadScopes.has(scope)
 }
 
 /** One parser for every format. It is a pattern, so a parser that a user adds for an exact type comes first. */
@@ -58,7 +61,9 @@ export function addParser(app: FastifyInstance, reader: BodyReader): Parse {
   })
   app.addHook('onReady', async () => {
     for (const scope of withCatchAll) {
-      if (bound.has(scope) || !scope.hasContentTypeParser(pattern)) continue
+      if (bound.has(scope)) continue
+      unreadScopes.add(scope)
+      if (!scope.hasContentTypeParser(pattern)) continue
       scope.removeContentTypeParser(pattern)
       for (const type of ['application/json', 'text/plain'])
         if (!scope.hasContentTypeParser(type)) scope.addContentTypeParser(type, parse)

@@ -101,6 +101,26 @@ t.test('a form that is forwarded under another method is judged too', async (t) 
   t.equal((await post(app, '/thing', '', URLENCODED, { cookie: 'id=1' })).body, 'deleted')
 })
 
+t.test("a mounted app judges its own routes, and isolate leaves the app's alone", async (t) => {
+  const parent = await start(t)
+  parent.mount('/inner', await start(t))
+  t.equal(await statusOf(parent, '/inner/switch', foreign), 403)
+  t.equal(await statusOf(parent, '/inner/switch/return', foreign), 200)
+
+  for (const options of [
+    { csrf: { exempt: () => true } },
+    { cors: { allowOrigins: [OTHER], allowCredentials: true } },
+  ]) {
+    const outer = await start(t, options)
+    outer.mount('/inner', await start(t))
+    t.equal(await statusOf(outer, '/inner/switch', foreign), 200, Object.keys(options)[0])
+  }
+
+  const isolated = await start(t, { isolate: true })
+  t.equal(await statusOf(isolated, '/switch', foreign), 403)
+  t.equal(await statusOf(isolated, '/plain', foreign, 'text/plain'), 200)
+})
+
 t.test('the csrf plugin decides where it is registered', async (t) => {
   const app = await start(t, { csrf: { exempt: ({ url }) => url === '/plain' } })
   t.equal(await statusOf(app, '/plain', foreign), 200)
