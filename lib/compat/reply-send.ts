@@ -6,25 +6,38 @@ import type { FastifyReply } from 'fastify'
 /** Sees a payload before Fastify does. It returns `true` to keep the payload from being sent. */
 export type SendInterceptor = (payload: unknown) => boolean
 
-const kInterceptors = Symbol('send interceptors')
+/** What a reply's own `send` keeps. */
+interface Sends {
+  count: number
+  interceptors: readonly SendInterceptor[]
+  original: (this: FastifyReply, payload: unknown) => FastifyReply
+}
 
+const kSends = Symbol('sends')
+const NONE: readonly SendInterceptor[] = []
 const ANSWERED = Symbol('the handler answers by itself')
 
-function interceptorsOf(reply: FastifyReply & { [kInterceptors]?: SendInterceptor[] }): SendInterceptor[] {
-  if (reply[kInterceptors] !== undefined) return reply[kInterceptors]
-  const interceptors: SendInterceptor[] = (reply[kInterceptors] = [])
-  const send = reply.send.bind(reply)
-  // V8 puts a function literal that is assigned to a property in old space, which keeps the whole request alive.
-  function interceptedSend(payload?: unknown): FastifyReply {
-    return payload === ANSWERED || interceptors.some((each) => each(payload)) ? reply : send(payload)
-  }
+type Watched = FastifyReply & { [kSends]?: Sends }
+
+function sendsOf(reply: Watched): Sends {
+  if (reply[kSends] !== undefined) return reply[kSends]
+  const original = Reflect.get(reply, 'send') as Sends['original']
   reply.send = interceptedSend
-  return interceptors
+  return (reply[kSends] = { count: 0, interceptors: NONE, original })
+}
+
+function interceptedSend(this: Watched, payload?: unknown): FastifyReply {
+  if (payload === ANSWERED) return this
+  const sends = this[kSends]!
+  sends.count++
+  for (const interceptor of sends.interceptors) if (interceptor(payload)) return this
+  return sends.original.call(this, payload)
 }
 
 /** Adds an interceptor to one reply. The interceptor that was added last runs first. */
 export function interceptSend(reply: FastifyReply, interceptor: SendInterceptor): void {
-  interceptorsOf(reply).unshift(interceptor)
+  const sends = sendsOf(reply)
+  sends.interceptors = [interceptor, ...sends.interceptors]
 }
 
 /**
@@ -34,7 +47,7 @@ export function interceptSend(reply: FastifyReply, interceptor: SendInterceptor)
  */
 export function answered(reply: FastifyReply): unknown {
   if (reply.sent) return undefined
-  interceptorsOf(reply)
+  sendsOf(reply)
   return ANSWERED
 }
 
@@ -43,12 +56,9 @@ export function answered(reply: FastifyReply): unknown {
  * it stays false while an asynchronous `onSend` hook, such as compression, holds the payload.
  */
 export function watchReply(reply: FastifyReply): () => boolean {
-  let wasCalled = false
-  interceptSend(reply, () => {
-    wasCalled = true
-    return false
-  })
-  return () => wasCalled || reply.sent || reply.raw.headersSent
+  const sends = sendsOf(reply)
+  const { count } = sends
+  return () => sends.count > count || reply.sent || reply.raw.headersSent
 }
 
 /**

@@ -218,14 +218,26 @@ function fullHandler(plan: Plan): Handler {
       return isReplyInHooks(reply, hasReplied) ? logLateFailure(reply, error) : throwFailure(reply, error)
     }
     if (!(outcome instanceof Pending)) return respond(call, outcome, throwFailure)
-    const handled = outcome.boxed.then(
-      ([result]) => respond(call, result, rejectWith),
+    // A guard may have made services, where the method needs none.
+    const holder = lifetime ?? RequestLifetime.existing(reply.request)
+    holder?.hold()
+    return outcome.when(
+      (result) => {
+        let hasFailed = true
+        try {
+          const handled = respond(call, result, rejectWith)
+          hasFailed = false
+          return handled
+        } finally {
+          holder?.release(hasFailed)
+        }
+      },
       (error) => {
+        holder?.release(true)
         if (isReported(reply, error)) return answered(reply)
         return isReplyInHooks(reply, hasReplied) ? logLateFailure(reply, error) : rejectWith(reply, error)
       },
     )
-    return held(reply, handled)
   }
 }
 

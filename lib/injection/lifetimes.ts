@@ -120,15 +120,25 @@ export class RequestLifetime extends Lifetime {
     })
   }
 
-  /** Keeps the services alive until the work has settled, even if the client leaves. */
-  holdUntil(work: Promise<unknown>): void {
+  /** Keeps the services alive until `release`, even if the client leaves. */
+  hold(): void {
     this.#holds++
-    const release = (): void => {
-      this.#holds--
-      this.#endIfFree()
-    }
-    // The error handlers that a failure reaches take a hold of their own first.
-    work.then(release, () => setImmediate(release))
+  }
+
+  /** After a failure it waits a turn, in which the error handlers take a hold of their own. */
+  release(hasFailed = false): void {
+    if (hasFailed) return void setImmediate(() => this.release())
+    this.#holds--
+    this.#endIfFree()
+  }
+
+  /** Keeps the services alive until the work has settled. */
+  holdUntil(work: Promise<unknown>): void {
+    this.hold()
+    work.then(
+      () => this.release(),
+      () => this.release(true),
+    )
   }
 
   #endIfFree(): void {

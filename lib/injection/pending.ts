@@ -6,7 +6,23 @@ import { isThenable } from '../core/helpers.js'
  * which has a `then`, for another promise.
  */
 export class Pending {
-  constructor(readonly boxed: Promise<[unknown]>) {}
+  /** What user code promised is no thenable once it is there, and needs no box. */
+  constructor(
+    private readonly promise: Promise<unknown>,
+    private readonly isBoxed = true,
+  ) {}
+
+  get boxed(): Promise<[unknown]> {
+    return this.isBoxed ? (this.promise as Promise<[unknown]>) : this.promise.then((value) => [value])
+  }
+
+  /** A promise's `then`, under a name that `await` does not follow. */
+  when<Next>(
+    onValue: (value: unknown) => Next | Promise<Next>,
+    onError?: (error: unknown) => Next | Promise<Next>,
+  ): Promise<Next> {
+    return this.promise.then(this.isBoxed ? (boxed) => onValue((boxed as [unknown])[0]) : onValue, onError)
+  }
 }
 
 export function box(value: unknown): [unknown] | Promise<[unknown]> {
@@ -15,13 +31,13 @@ export function box(value: unknown): [unknown] | Promise<[unknown]> {
 
 /** What user code returned, as `Pending` if it is a promise. */
 export function awaited(value: unknown): unknown {
-  return isThenable(value) ? new Pending(Promise.resolve(value).then((settled) => [settled])) : value
+  return isThenable(value) ? new Pending(Promise.resolve(value), false) : value
 }
 
 /** Calls `next` with the value: at once, or when it is there. */
 export function after<Value>(value: unknown, next: (value: Value) => unknown): unknown {
   if (!(value instanceof Pending)) return next(value as Value)
-  return new Pending(value.boxed.then(([settled]) => box(next(settled as Value))))
+  return new Pending(value.when((settled) => box(next(settled as Value))))
 }
 
 /** `try { return action() } finally { last() }`, where either may be pending. `last` is told how the action ended. */
@@ -41,8 +57,8 @@ export function withFinally(
   }
   if (!(value instanceof Pending)) return after(last({ result: value }), () => value)
   return new Pending(
-    value.boxed.then(
-      ([settled]) => box(after(last({ result: settled }), () => settled)),
+    value.when(
+      (settled) => box(after(last({ result: settled }), () => settled)),
       (error) => box(rethrow(error)),
     ),
   )

@@ -81,31 +81,54 @@ function honouringRefusals(hook: AnyHook, arity: number, mayCallDone: boolean): 
   let limiterFlags: symbol[] | undefined
 
   return standingFor(hook, function (...args) {
-    const [request, reply, next] = [args[0] as FastifyRequest, args[1] as FastifyReply, args.pop() as Done]
+    const request = args[0] as FastifyRequest
+    const reply = args[1] as FastifyReply
     // After an async hook whose reply is still in `onSend`, Fastify would go on to the handler.
     const hasReplied = takesDone ? () => reply.sent : watchReply(reply)
     limiterFlags ??= limiterFlagsOf(request)
     const afterCounting = limiterFlags.length > 0 ? countAgain(request, limiterFlags) : undefined
-    let isDone = false
-    const done: Done = (error, payload) => {
-      if (isDone) return
-      isDone = true
-      afterCounting?.()
-      next(error, payload)
-    }
-    const settle = (verdict: unknown): void => {
-      if (isDone || hasReplied() || verdict === reply) return
-      if (verdict === true || verdict === undefined) done()
-      else if (!verdict) done(new BareStatus(403))
-      else if (holdsHook(verdict)) done(new IrisError('IRIS_GUARD', GAVE_FUNCTION))
-      else if (isRefusal(verdict)) sendResult(reply, verdict)
-      // What a `preParsing` hook returns is the body's new stream.
-      else done(null, isRecord(verdict) ? verdict : undefined)
-    }
-    const outcome = takesDone || mayCallDone ? hook.call(this, ...args, done) : hook.apply(this, args)
-    if (outcome !== reply && isThenable(outcome)) outcome.then(settle, (error) => done(toError(error)))
-    else if (takesDone ? isRefusal(outcome) : !mayCallDone || isVerdict(outcome)) settle(outcome)
+    const step = new Step(reply, args.pop() as Done, hasReplied, afterCounting)
+    if (takesDone || mayCallDone) args.push(step.done.bind(step))
+    const outcome = hook.apply(this, args)
+    if (outcome !== reply && isThenable(outcome)) step.settleWith(outcome)
+    else if (takesDone ? isRefusal(outcome) : !mayCallDone || isVerdict(outcome)) step.settle(outcome)
   })
+}
+
+/** One request's pass through one guard, which ends once. */
+class Step {
+  #isDone = false
+
+  constructor(
+    private readonly reply: FastifyReply,
+    private readonly next: Done,
+    private readonly hasReplied: () => boolean,
+    private readonly afterCounting: (() => void) | undefined,
+  ) {}
+
+  done(error?: Error | null, payload?: unknown): void {
+    if (this.#isDone) return
+    this.#isDone = true
+    this.afterCounting?.()
+    this.next.call(undefined, error, payload)
+  }
+
+  settle(verdict: unknown): void {
+    if (this.#isDone || this.hasReplied() || verdict === this.reply) return
+    if (verdict === true || verdict === undefined) this.done()
+    else if (!verdict) this.done(new BareStatus(403))
+    else if (holdsHook(verdict)) this.done(new IrisError('IRIS_GUARD', GAVE_FUNCTION))
+    else if (isRefusal(verdict)) sendResult(this.reply, verdict)
+    // What a `preParsing` hook returns is the body's new stream.
+    else this.done(null, isRecord(verdict) ? verdict : undefined)
+  }
+
+  settleWith(promise: PromiseLike<unknown>): void {
+    promise.then(
+      (verdict) => this.settle(verdict),
+      (error) => this.done(toError(error)),
+    )
+  }
 }
 
 /** For a hook that may be anyone's, and so keeps Fastify's rules for every value that is not ours. */

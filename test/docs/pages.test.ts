@@ -21,7 +21,7 @@ t.test('each plugin has a page in the one shape, which names each of its options
     t.match(page, new RegExp(`^# ${name}\n\n\\S[^]*^## Example$[^]*^## Options$[^]*^## Limits$`, 'm'), name)
     const [, fields = ''] =
       new RegExp(`^export interface ${name.replace('-', '')}Options\\b[^{]*\\{\n([^]*?)^\\}`, 'mi').exec(
-        read(`plugins/${name}/options.ts`),
+        sourceFiles(`plugins/${name}`).map(read).join('\n'),
       ) ?? []
     t.strictSame(
       unique(fields.matchAll(/^ {2}(\w+)\??:/gm)).filter((option) => !page.includes(`\`${option}`)),
