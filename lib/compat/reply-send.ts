@@ -29,9 +29,13 @@ function sendsOf(reply: Watched): Sends {
 function interceptedSend(this: Watched, payload?: unknown): FastifyReply {
   if (payload === ANSWERED) return this
   const sends = this[kSends]!
+  const isKept = sends.interceptors !== NONE && isKeptBy(sends.interceptors, payload)
   sends.count++
-  for (const interceptor of sends.interceptors) if (interceptor(payload)) return this
-  return sends.original.call(this, payload)
+  return isKept ? this : sends.original.call(this, payload)
+}
+
+function isKeptBy(interceptors: readonly SendInterceptor[], payload: unknown): boolean {
+  return interceptors.some((each) => each(payload))
 }
 
 /** Adds an interceptor to one reply. The interceptor that was added last runs first. */

@@ -83,11 +83,9 @@ function honouringRefusals(hook: AnyHook, arity: number, mayCallDone: boolean): 
   return standingFor(hook, function (...args) {
     const request = args[0] as FastifyRequest
     const reply = args[1] as FastifyReply
-    // After an async hook whose reply is still in `onSend`, Fastify would go on to the handler.
-    const hasReplied = takesDone ? () => reply.sent : watchReply(reply)
     limiterFlags ??= limiterFlagsOf(request)
     const afterCounting = limiterFlags.length > 0 ? countAgain(request, limiterFlags) : undefined
-    const step = new Step(reply, args.pop() as Done, hasReplied, afterCounting)
+    const step = new Step(reply, args.pop() as Done, watchReply(reply), afterCounting)
     if (takesDone || mayCallDone) args.push(step.done.bind(step))
     const outcome = hook.apply(this, args)
     if (outcome !== reply && isThenable(outcome)) step.settleWith(outcome)
@@ -107,7 +105,8 @@ class Step {
   ) {}
 
   done(error?: Error | null, payload?: unknown): void {
-    if (this.#isDone) return
+    // After a hook whose reply is still in `onSend`, Fastify would go on to the handler.
+    if (this.#isDone || (!error && this.hasReplied() && !this.reply.raw.headersSent)) return
     this.#isDone = true
     this.afterCounting?.()
     this.next.call(undefined, error, payload)

@@ -204,3 +204,20 @@ t.test("a test's spy on a controller is called, whichever handler serves it", as
     t.strictSame(await call(app, '/'), [200, 'on the instance'])
   }
 })
+
+t.test(
+  'a guard that replies and then calls done has refused, also while its reply is in onSend',
+  async (t) => {
+    let hasRun = false
+    @Controller()
+    class Pages {
+      @Use((_request, reply, done) => (reply.code(401).send('no'), done()))
+      @Route({ onSend: () => new Promise((resolve) => setImmediate(resolve)) })
+      Get() {
+        hasRun = true
+      }
+    }
+    t.strictSame(await call(await serve(t, Pages), '/'), [401, 'no'])
+    t.equal(hasRun, false)
+  },
+)
