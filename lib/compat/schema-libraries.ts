@@ -1,6 +1,7 @@
 // Relies on: how Zod, Valibot and ArkType describe their schemas to the hooks of their converters, such as Zod's
 // `_zod.def`. Standard JSON Schema has no word for a date, a big integer, a file or a codec, and these hooks
 // write them as the schema reader spells them. test/proofs/schemas fails if a library changes.
+import { afterToJson } from '../core/built-ins.js'
 
 /** Which side of a schema's transforms: what a request holds, or what a method gets and returns. */
 export type Form = 'input' | 'output'
@@ -113,7 +114,10 @@ function zodCodecOf(schema: ZodSchema, wrapped: Codec | undefined): Codec | unde
   const keepsType = wire !== undefined && wire._zod.def.type === out!._zod.def.type
   const rewrites = [...zodRewritesOf(schema), ...(keepsType ? zodRewritesOf(wire) : [])]
   if (rewrites.length === 0) return wrapped
-  const steps = wrapped === undefined ? rewrites : [...rewrites, wrapped.encode]
+  // Text may be given as a value with `toJSON`, such as a URL.
+  const first: Codec['encode'][] =
+    (out ?? schema)._zod.def.type === 'string' ? [(given) => afterToJson(given)] : []
+  const steps = [...first, ...rewrites, ...(wrapped === undefined ? [] : [wrapped.encode])]
   const encode = (given: unknown): unknown =>
     given === null ? null : steps.reduce<unknown>((value, step) => step(value), given)
   return { encode, wire: wrapped?.wire }

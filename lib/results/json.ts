@@ -23,21 +23,12 @@ export function serializerFor(
   status: number,
   mediaType?: string,
 ): Serializer | undefined {
-  return (
-    serializerAt(reply, status, mediaType) ??
-    serializerAt(reply, FAMILIES[Math.floor(status / 100)]!, mediaType) ??
-    serializerAt(reply, 'default', mediaType)
-  )
-}
-
-function serializerAt(
-  reply: FastifyReply,
-  status: number | string,
-  mediaType?: string,
-): Serializer | undefined {
-  const key = status as string
+  // Fastify's types lack the number that it documents.
+  let key = status as unknown as string
+  if (reply.getSerializationFunction(key) === undefined) key = FAMILIES[Math.floor(status / 100)]!
+  if (reply.getSerializationFunction(key) === undefined) key = 'default'
   const found = reply.getSerializationFunction(key)
-  if (found === undefined || typeof found === 'function') return found as Serializer | undefined
+  if (typeof found !== 'object') return found as Serializer | undefined
   const type = mediaType ?? mediaTypeOf(reply) ?? 'application/json'
   return (reply.getSerializationFunction(key, type) ?? reply.getSerializationFunction(key, '*/*')) as
     Serializer | undefined

@@ -7,7 +7,7 @@ import { parseExactJson, stringifyJson } from '../core/json.js'
 import { checkOptions, is, rule } from '../core/options.js'
 import { toContentType } from '../http/media-types.js'
 import { encodeLocation } from '../http/url.js'
-import { JSON_TYPE, jsonTextOf, sendJson, serializeWith, unlikeBytes } from './json.js'
+import { JSON_TYPE, jsonTextOf, mediaTypeOf, sendJson, serializeWith, unlikeBytes } from './json.js'
 import { dispatch, isWritten, kPreview, sendResult, sendStatus, type Preview, type Result } from './send.js'
 
 export interface ResultOptions {
@@ -144,9 +144,16 @@ export function response(options: ResponseOptions): Result {
       if (type !== undefined) reply.type(type)
       applyOptions(reply, options)
       if (body === undefined) sendStatus(reply, reply.statusCode)
-      else if (isData) sendJson(reply, body)
-      else sendResult(reply, body)
+      else if (isData) sendUnderAnyType(reply, body)
+      else sendResult(reply, body, { sendData: sendUnderAnyType })
     },
     isData ? { status, data: body } : { status, body, type: stated?.toString() },
   )
+}
+
+/** Fastify serializes data only under a content type of JSON. */
+function sendUnderAnyType(reply: FastifyReply, data: unknown): void {
+  if (mediaTypeOf(reply)?.includes('json') !== false) return sendJson(reply, data)
+  serializeWith(reply, (each) => jsonTextOf(reply, each))
+  reply.send(unlikeBytes(data))
 }

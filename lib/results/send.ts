@@ -147,16 +147,16 @@ function writtenAnswer(
   return { status, send: () => (isBlob(body) ? sendBlob(reply, body) : sendBinary(reply, body)) }
 }
 
-/** The kinds of schema that have no field to leave out of a written body. */
-const UNFILTERED = ['any', 'custom', 'string', 'bytes', 'upload']
-
 /** JSON, and the types that text and bytes get when none is chosen. */
 const MAY_BE_JSON = /^$|json|^text\/plain|^application\/octet-stream/i
 
 function refuseUnfiltered(rules: ResultRules, status: number, type: string | null | undefined): void {
   const kinds = rules.kindsFor?.(status)
   if (kinds === undefined || !MAY_BE_JSON.test(type ?? '')) return
-  if (!kinds.has('codec') && UNFILTERED.some((kind) => kinds.has(kind))) return
+  const takes = (...some: string[]): boolean => some.some((kind) => kinds.has(kind))
+  const isFiltering = takes('object', 'array', 'tuple', 'codec')
+  if (takes('any', 'custom') || (takes('string') && !isFiltering)) return
+  if (takes('bytes', 'upload') && !type?.includes('json')) return
   throw new IrisError(
     'IRIS_RESULT_SHAPE',
     'The result is text, bytes, a stream or a Response, which @Returns cannot filter. Return the data itself, or ' +
@@ -165,9 +165,9 @@ function refuseUnfiltered(rules: ResultRules, status: number, type: string | nul
 }
 
 /** Sends a result, and hands a failure to the error handlers. It never throws. */
-export function sendResult(reply: FastifyReply, result: unknown): void {
+export function sendResult(reply: FastifyReply, result: unknown, rules = NO_RULES): void {
   try {
-    answerTo(reply, result)
+    answerTo(reply, result, rules)
       .send()
       ?.then(undefined, (error) => sendFailure(reply, error))
   } catch (error) {

@@ -5,7 +5,7 @@ import { mediaConfigOf } from '../../lib/contracts/media.js'
 import { isRecord } from '../../lib/core/helpers.js'
 import { parseExactJson } from '../../lib/core/json.js'
 import { responseSchemaFor } from '../../lib/http/route-schemas.js'
-import { serializeWith, unlikeBytes } from '../../lib/results/json.js'
+import { serializerFor, serializeWith, unlikeBytes } from '../../lib/results/json.js'
 import { isWritten } from '../../lib/results/send.js'
 import type { SchemaCompiler } from '../../lib/schemas/compiler.js'
 import { isSchema } from '../../lib/schemas/dialects/index.js'
@@ -43,38 +43,33 @@ export class Sender {
     hints: WriteHints,
   ): string | Buffer {
     const route = reply.request.routeOptions
-    const schema = this.#schemaOf(reply, mediaType)
-    if (format === jsonFormat) return this.#json(reply, schema, data)
+    const schemaFor = (type: string): unknown => responseSchemaFor(route.schema, reply.statusCode, type)
+    // A media type that `content` does not list is filtered as JSON is, so that no format shows more.
+    const listed = schemaFor(mediaType) === undefined ? 'application/json' : mediaType
+    const schema = schemaFor(listed)
+    if (format === jsonFormat) return this.#json(reply, schema, listed, data)
     const root =
       isRecord(schema) && isRecord(schema.xml) ? (schema.xml.name as string | undefined) : undefined
     const message = hints.message ?? mediaConfigOf(route).protobuf?.response
-    const written = format.write!(this.#filter(reply, schema, data), { root: hints.root ?? root, message })
+    const written = format.write!(this.#filter(reply, schema, listed, data), {
+      root: hints.root ?? root,
+      message,
+    })
     return typeof written === 'string'
       ? written
       : Buffer.from(written.buffer, written.byteOffset, written.length)
   }
 
-  /** A media type that `content` does not list is filtered as JSON is, so that no format shows more. */
-  #schemaOf({ request, statusCode }: FastifyReply, mediaType: string): unknown {
-    const { schema } = request.routeOptions
-    return (
-      responseSchemaFor(schema, statusCode, mediaType) ??
-      responseSchemaFor(schema, statusCode, 'application/json')
-    )
-  }
-
-  #json(reply: FastifyReply, schema: unknown, data: unknown): string {
+  #json(reply: FastifyReply, schema: unknown, mediaType: string, data: unknown): string {
     if (schema === undefined) return jsonFormat.write!(data, {}) as string
     if (isSchema(schema)) return this.compiler.jsonWriter(schema, PLACE, reply.server)(data)
-    return reply.compileSerializationSchema(schema as Record<string, unknown>)(
-      data as Record<string, unknown>,
-    )
+    return serializerFor(reply, reply.statusCode, mediaType)!(data)
   }
 
-  #filter(reply: FastifyReply, schema: unknown, data: unknown): unknown {
+  #filter(reply: FastifyReply, schema: unknown, mediaType: string, data: unknown): unknown {
     if (schema === undefined) return data
     if (isSchema(schema)) return this.compiler.encoder(schema, PLACE, reply.server)(data)
-    return parseExactJson(this.#json(reply, schema, data), Infinity)
+    return parseExactJson(this.#json(reply, schema, mediaType, data), Infinity)
   }
 }
 

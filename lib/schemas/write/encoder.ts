@@ -146,7 +146,7 @@ function opening(shape: Shape, write: Step): Step {
     const contents = contentsOf(plain as object)
     if (!isBytes && isRecord(contents) && !isBuiltIn(contents)) return write(contents, context)
     // A schema may pick from a built-in, such as the `message` of an error. One that finds nothing would send `{}`.
-    if (!shape.fields.some(({ key }) => (plain as Record<string, unknown>)[key] !== undefined))
+    if (!shape.fields.some(({ key }) => key in (plain as object)))
       return context.fail(shape, 'type', 'Expected object')
     context.dropped++
     return write(plain, context)

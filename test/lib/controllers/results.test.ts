@@ -63,6 +63,7 @@ const table = {
   html: [() => html('<p>'), 200, 'text/html; charset=utf-8', '<p>'],
   problem: [() => problem({ status: 402, credit: 0 }), 402, PROBLEM, /"credit":0/],
   response: [() => response({ status: 203, type: 'text/csv', body: 'a,b' }), 203, 'text/csv', 'a,b'],
+  typedData: [() => response({ type: 'text/plain', body: [1n] }), 200, 'text/plain', '[1]'],
   own: [
     () => ({ [dispatch]: (_request, reply) => reply.code(207).send('own') }),
     207,

@@ -165,11 +165,11 @@ t.test(
       .register(iris, { controllers: [Own] })
     app.get('/inline', giving(user), () => row)
     app.get('/shared', giving({ type: 'array', items: { $ref: 'user#' } }), () => [row, { id: 2 }])
-    app.get('/formats', giving(user), (_request, reply) => reply.yaml(row))
+    app.get('/formats/:id', giving(user), (_request, reply) => reply.yaml(row))
     app.get('/coerced', giving({ $ref: 'user#/properties/id' }), (_request, reply) => reply.send(Object('7')))
     t.strictSame(await call(app, '/inline'), [200, { id: 1 }])
     t.strictSame(await call(app, '/shared'), [200, [{ id: 1 }, { id: 2 }]])
-    t.strictSame(await call(app, '/formats'), [200, 'id: 1\n'])
+    t.strictSame(await call(app, '/formats/1'), [200, 'id: 1\n'])
     t.strictSame(await call(app, '/coerced'), [200, 7], 'any other schema stays with Fastify')
     t.strictSame(await call(app, '/own/days'), [200, ['2020-02-29', '2020-02-29']])
     t.notMatch((await app.inject('/own/big')).body, 'secret')
@@ -212,4 +212,20 @@ t.test("a feed's schema filters the app's events, and lets a gap pass", async (t
   t.strictSame(await eventsOf('/cards'), ['data: 5678'])
   const { next } = await connect(t, `${origin}/socket`)
   t.strictSame([await next(), await next()], [JSON.stringify(gap), '{"id":1}'])
+})
+
+t.test('a union with text or bytes still filters its rows', async (t) => {
+  let make
+  @Controller()
+  class Rows {
+    @Returns(Type.Union([Row, Type.String(), Type.Uint8Array()]))
+    Get() {
+      return make()
+    }
+  }
+  const app = await serve(t, Rows)
+  for (make of [() => Response.json(row), () => json(Buffer.from(text))])
+    t.equal((await call(app, '/'))[0], 500)
+  make = () => Buffer.from('bytes')
+  t.strictSame(await call(app, '/'), [200, 'bytes'])
 })

@@ -169,6 +169,27 @@ const CODECS = {
     { card: '12345678' },
     { card: '****5678' },
   ],
+  'trim, of a value with toJSON': [
+    z.array(z.string().trim()),
+    [' a ', new URL('http://a.test/')],
+    ['a', 'http://a.test/'],
+  ],
+  'in a record and a tagged union': [
+    z.record(
+      z.string().trim(),
+      z.discriminatedUnion('kind', [
+        z.object({ kind: z.literal('a'), n: Cents }),
+        z.object({ kind: z.literal('b') }),
+      ]),
+    ),
+    { x: { kind: 'a', n: 50 }, y: { kind: 'b', n: 50 } },
+    { x: { kind: 'a', n: 0.5 }, y: { kind: 'b' } },
+  ],
+  'in a union and a tuple': [
+    z.tuple([z.union([Cents, z.string()]), z.union([Cents, z.string()]), Cents.readonly().catch(0)]),
+    [50, 'a', 50],
+    [0.5, 'a', 0.5],
+  ],
   'overwrite before a pipe': [z.string().overwrite(mask).pipe(z.string()), '12345678', '****5678'],
   'TypeBox 0.34': [Type.Transform(Type.String()).Decode(String).Encode(mask), '12345678', '****5678'],
   'text that is sent as a number': [z.codec(z.int(), z.string(), { decode: String, encode: Number }), '5', 5],
@@ -258,4 +279,10 @@ t.test('an instance with only private state is never sent as {}', async (t) => {
   }
   const send = await sending(t, Type.Object({ price: Type.Object({ cents: optional }) }))
   t.strictSame(await send(price), { price: { cents: 5 } })
+  class Unpriced {
+    get cents() {
+      return undefined
+    }
+  }
+  t.strictSame(await send({ price: new Unpriced() }), { price: {} })
 })
