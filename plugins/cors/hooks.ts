@@ -4,7 +4,7 @@ import { routerErrorHooks } from '../../lib/contracts/problems.js'
 import { toError } from '../../lib/core/errors.js'
 import { isThenable } from '../../lib/core/helpers.js'
 import { addVary } from '../../lib/http/headers.js'
-import { unwrapResponse } from '../../lib/results/fetched.js'
+import { isResponse, unwrapResponse } from '../../lib/results/fetched.js'
 import type { PolicyRegistry } from './policy-registry.js'
 import type { Policy } from './policy.js'
 
@@ -127,7 +127,7 @@ function mergeVary(reply: FastifyReply, names: readonly string[], payload: unkno
   const current = reply.getHeader('vary')
   if (names !== VARY_ORIGIN || (current !== undefined && current !== 'Origin')) addVary(reply, ...names)
   else if (current === undefined) reply.header('vary', 'Origin')
-  return unwrapResponse(reply, payload)
+  return isResponse(payload) && payload.headers.has('vary') ? unwrapResponse(reply, payload) : payload
 }
 
 /** A browser sends no credentials with a preflight and follows no redirect, so only a 204 lets it go on. */
