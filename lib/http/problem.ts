@@ -83,13 +83,20 @@ function statusFor(thrown: unknown, statusSet: number): number {
   return status < 500 || isOverload || error.expose === true ? status : 500
 }
 
+/** Whether the client gets the message and headers of what was thrown. */
+export function isForClient(thrown: unknown): boolean {
+  if (thrown instanceof HttpError) return true
+  const error = fieldsOf(thrown)
+  const status = statusIn(error)
+  return status !== undefined && !isInternal(error) && (error.expose ?? status < 500) === true
+}
+
 /** The error as the client may see it. One that was not meant for the client loses its message and headers. */
 export function toHttpError(thrown: unknown, statusSet = 500): HttpError {
   if (thrown instanceof HttpError) return thrown
   const error = fieldsOf(thrown)
   const status = statusFor(thrown, statusSet)
-  const isShown = status === statusIn(error) && (error.expose ?? status < 500) === true
-  if (!isShown) return new HttpError(status, undefined, { cause: thrown })
+  if (!isForClient(thrown)) return new HttpError(status, undefined, { cause: thrown })
   const { message, validation, validationContext } = error
   const headers = error.headers ?? undefined
   const errors = Array.isArray(validation)

@@ -1,6 +1,6 @@
 import { takeExcerpts } from '../../lib/compat/template-engines.js'
 import { toError } from '../../lib/core/errors.js'
-import { HttpError, isErrorStatus } from '../../lib/core/http-error.js'
+import { isForClient } from '../../lib/http/problem.js'
 
 export interface Place {
   /** The template's file name under the root. */
@@ -56,9 +56,4 @@ export function withPlace(thrown: unknown, place: string): Error {
   if (isForClient(error)) return error
   const message = `${place}: ${typeof thrown === 'string' ? thrown : original.message}`
   return write('message', message) ? error : new Error(message, { cause: error })
-}
-
-function isForClient(error: Error): boolean {
-  const { statusCode } = error as { statusCode?: unknown }
-  return error instanceof HttpError || (isErrorStatus(statusCode) && statusCode < 500)
 }

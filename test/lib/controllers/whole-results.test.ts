@@ -240,10 +240,10 @@ t.test('a union takes the branch that loses nothing', async (t) => {
 })
 
 t.test('statusOf agrees with what is sent', async (t) => {
-  let forecast
+  let foreseen
   const around = async (call, next) => {
     const result = await next()
-    forecast = call.statusOf(result)
+    foreseen = call.statusOf(result)
     return result
   }
   const { get } = await returning(t, undefined, { around: [around] })
@@ -253,7 +253,7 @@ t.test('statusOf agrees with what is sent', async (t) => {
     [{ a: NaN }, 500],
     [Response.error(), 500],
   ])
-    t.strictSame([(await get(() => value)).statusCode, forecast], [code, code])
+    t.strictSame([(await get(() => value)).statusCode, foreseen], [code, code])
 })
 
 t.test("the app's own serializer gets the data, with its built-ins opened", async (t) => {

@@ -111,3 +111,14 @@ t.test('a folder gives the whole path, also for an async engine of your own', as
   const app = await appWith(t, views, { root, engine: { extension: '.txt', setUp: () => () => render } })
   t.equal((await failure(app, 'page')).message, `${join(root, 'page.txt')}:2: What?`)
 })
+
+t.test("a message that is for the client never gets the template's place", async (t) => {
+  for (const fields of [{ status: 404 }, { statusCode: 503, expose: true }]) {
+    const fail = () => {
+      throw Object.assign(new Error('Said'), fields)
+    }
+    const app = await appWith(t, views, { root: { page: '<%= it.fail() %>' } })
+    app.get('/', (_request, reply) => reply.view('page', { fail }))
+    t.equal((await app.inject('/')).json().detail, 'Said')
+  }
+})
