@@ -90,7 +90,6 @@ function typeBox(T, { codec, withOptions, ...own }) {
     tagged,
     taggedAnd: (a) => T.Intersect([tagged(a), T.Object({ c: b })]),
     ...own,
-    root: (value) => T.Object({ value }),
   }
 }
 
@@ -226,7 +225,6 @@ function zod() {
       const tree = z.object({ a, more: z.array(z.lazy(() => tree)).optional() })
       return tree
     },
-    root: (value) => z.object({ value }),
   }
 }
 
@@ -312,7 +310,7 @@ function valibot() {
       const tree = v.object({ a, more: v.optional(v.array(v.lazy(() => tree))) })
       return tree
     },
-    root: (value) => toStandardJsonSchema(v.object({ value })),
+    outermost: toStandardJsonSchema,
   }
 }
 
@@ -369,7 +367,7 @@ function arkType() {
     patternRecord: (a) => type({ '[/^x\\d$/]': a }),
     object: [(a) => type({ a }), (a) => type({ '+': 'delete', a })],
     strict: (a) => type({ '+': 'reject', a }),
-    refined: (a) => type({ a }).narrow((value) => 'a' in value),
+    refined: (a) => type({ a }).narrow((value) => value !== null),
     picked: (a) => type({ a, secret: text }).pick('a'),
     omitted: (a) => type({ a, secret: text }).omit('secret'),
     loose: (a) => type({ a, '[string]': 'unknown' }),
@@ -385,7 +383,6 @@ function arkType() {
     tagged,
     taggedAnd: (a) => tagged(a).and({ c: b }),
     recursive: (a, name = newName()) => scope({ [name]: { a, 'more?': `${name}[]` } }).export()[name],
-    root: (value) => type({ value }),
   }
 }
 
@@ -441,7 +438,7 @@ function effect() {
     refined: (a) => S.Struct({ a }).check(S.makeFilter((value) => 'a' in value)),
     picked: (a) => S.Struct({ a, secret: text }).mapFields(Struct.pick(['a'])),
     omitted: (a) => S.Struct({ a, secret: text }).mapFields(Struct.omit(['secret'])),
-    loose: (a) => S.StructWithRest(S.Struct({ a }), [S.Record(text, S.Unknown)]),
+    loose: (a) => S.StructWithRest(S.Struct({ a }), [S.Record(S.TemplateLiteral(['other', text]), S.Unknown)]),
     catchall: (a) => S.StructWithRest(S.Struct({ a }), [S.Record(text, a)]),
     optional: [(a) => S.Struct({ a: S.optional(a), b }), (a) => S.Struct({ a: S.optionalKey(a), b })],
     partial: (a) => S.Struct({ a, b }).mapFields(Struct.map(S.optionalKey)),
@@ -454,7 +451,7 @@ function effect() {
       const tree = S.Struct({ a, more }).annotate({ identifier: newName() })
       return tree
     },
-    root: (value) => S.toStandardJSONSchemaV1(S.toStandardSchemaV1(S.Struct({ value }))),
+    outermost: (schema) => S.toStandardJSONSchemaV1(S.toStandardSchemaV1(schema)),
   }
 }
 
@@ -494,7 +491,7 @@ function jsonSchema() {
     pattern: { ...text, pattern: PATTERN },
     positive: { type: 'number', exclusiveMinimum: 0, maximum: 10 },
     even: { ...b, multipleOf: 2, not: { const: 0 } },
-    any: {},
+    any: { type: ['string', 'object'] },
     anyObject: { type: 'object' },
     textOrNumber: [{ type: ['number', 'string'] }, { oneOf: [{ type: 'number' }, text] }],
     oneOrMany: [
@@ -541,10 +538,14 @@ function jsonSchema() {
         object({ a, more: { type: 'array', items: { $ref: `#/definitions/${name}` } } }, { required: ['a'] }),
         name,
       ),
-    root(value) {
-      const own = { ...definitions }
-      for (const name in own) delete definitions[name]
-      return object({ value }, { definitions: own })
+    outermost(schema) {
+      const used = {}
+      const addUsedBy = (user) => {
+        for (const [name] of JSON.stringify(user).matchAll(/Named\d+/g))
+          if (!(name in used)) addUsedBy((used[name] = definitions[name]))
+      }
+      addUsedBy(schema)
+      return { ...schema, definitions: used }
     },
   }
 }

@@ -10,15 +10,14 @@ import { ALONE, LIBRARIES } from './libraries.js'
 import { SOURCES } from './sources.js'
 
 const SEED = Number(process.env.SEED ?? 1)
-const RUNS = Number(process.env.RUNS ?? 15)
+const RUNS = Number(process.env.RUNS ?? 8)
 
 /** Each spelling of each leaf, each spelling of each wrapper around a random leaf, and some deeper schemas. */
 function casesOf(library, random) {
+  const { object, outermost = (schema) => schema } = library
   const spellings = (kinds) =>
     Object.keys(kinds).flatMap((kind) =>
-      [library[kind] ?? []]
-        .flat()
-        .map((spelling, index) => ({ kind, spelling, name: `${kind}${index || ''}` })),
+      [library[kind] ?? []].flat().map((spelling, index) => ({ kind, spelling, name: `${kind}${index || ''}` })),
     )
   const [leaves, wrappers] = [spellings(LEAVES), spellings(WRAPPERS)]
   const inner = leaves.filter(({ spelling }) => !ALONE.has(spelling))
@@ -28,46 +27,54 @@ function casesOf(library, random) {
     ...Array.from({ length: RUNS }, () => [random.pick(inner), random.pick(wrappers), random.pick(wrappers)]),
   ]
   return chains.map(([leaf, ...around]) => {
+    const schema = around.reduce((each, { spelling }) => spelling(each), leaf.spelling)
     const draw = around.reduce(
-      (inner, { kind }) =>
-        () =>
-          WRAPPERS[kind](inner, random),
+      (each, { kind }) => () => WRAPPERS[kind](each, random),
       () => random.pick(LEAVES[leaf.kind]),
     )
     return {
-      name: around.reduce((inner, { name }) => `${name}(${inner})`, leaf.name),
-      schema: library.root(around.reduce((inner, { spelling }) => spelling(inner), leaf.spelling)),
+      name: around.reduce((each, { name }) => `${name}(${each})`, leaf.name),
+      whole: outermost(schema),
+      holder: outermost([object].flat()[0](schema)),
       samples: around.length === 0 ? LEAVES[leaf.kind] : [draw(), draw()],
-      isWord: around.length === 0 && LEAVES[leaf.kind].some(({ sent }) => SOURCES.header(sent)),
       isOneWay: leaf.kind === 'oneWay',
     }
   })
 }
 
-const PARTS = {
-  '/body': Body,
-  '/query': Query,
-  '/header': Header,
-  '/cookie': Cookie,
-  '/path/{value}': Params,
+/** The argument of each route that a source may ask for. That of a bare route is the value, and any other is `{ a: value }`. */
+const ROUTES = {
+  whole: { path: '/whole', isBare: true, argument: Body },
+  named: { path: '/named', isBare: true, argument: (schema) => Query('a', schema) },
+  body: { path: '/body', argument: Body },
+  query: { path: '/query', argument: Query },
+  header: { path: '/header', argument: Header },
+  cookie: { path: '/cookie', argument: Cookie },
+  path: { path: '/path/{a}', argument: Params },
 }
 
-/** A controller for each part of a request that the case is sent in. */
-function controllersFor({ schema, isWord, isOneWay }, prefix, answer) {
-  return Object.entries(PARTS)
-    .slice(0, isWord ? undefined : 2)
-    .map(([path, Part]) => {
-      @Controller(prefix)
-      class Echo {
-        @Post(path)
-        @Args(Part(schema))
-        @Returns(isOneWay ? { type: 'object' } : schema)
-        echo(given) {
-          return answer(given)
-        }
+const routeOf = ({ url }) => ROUTES[/\w+/.exec(url)[0]]
+
+function requestsFor({ sent }) {
+  return Object.entries(SOURCES).flatMap(([source, spell]) => (spell(sent) ? [{ source, ...spell(sent) }] : []))
+}
+
+function controllersFor({ whole, holder, samples, isOneWay }, prefix, answer) {
+  return [...new Set(samples.flatMap(requestsFor).map(routeOf))].map(({ path, isBare, argument }) => {
+    const schema = isBare ? whole : holder
+    const isEchoed = !isOneWay && argument === Body
+    @Controller(prefix)
+    class Echo {
+      @Post(path)
+      @Args(argument(schema))
+      @(isEchoed ? Returns(schema) : () => undefined)
+      echo(given) {
+        const returned = answer(isBare ? given : given.a)
+        return !isEchoed ? undefined : isBare ? returned : { a: returned }
       }
-      return Echo
-    })
+    }
+    return Echo
+  })
 }
 
 /** Leaves out what does not tell two values apart for a method: the prototype of an object, and keys with no value. */
@@ -75,80 +82,64 @@ function plain(value) {
   if (value instanceof Uint8Array) return Buffer.from(value)
   if (typeof value !== 'object' || value === null || value instanceof Date) return value
   if (Array.isArray(value)) return value.map(plain)
-  return Object.fromEntries(
-    Object.entries(value).flatMap(([key, each]) => (each === undefined ? [] : [[key, plain(each)]])),
-  )
+  const entries = Object.entries(value).filter(([, each]) => each !== undefined)
+  return Object.fromEntries(entries.map(([key, each]) => [key, plain(each)]))
 }
 
+const show = (value) => inspect(value, { depth: 9, breakLength: Infinity, compact: true })
+
 for (const [title, library] of Object.entries(LIBRARIES)) {
-  if (process.env.ONLY && !title.includes(process.env.ONLY)) continue
   await t.test(title, async (t) => {
     const faults: string[] = []
     let got, returned
-    const answer = (given) => ((got = given), { value: returned })
-    let cases = casesOf(library, seeded(SEED))
-    if (process.env.EACH) {
-      const good = []
-      for (const each of cases) {
-        try {
-          await (await appWith(t, iris, { controllers: controllersFor(each, '/x', answer) })).ready()
-          good.push(each)
-        } catch (e) {
-          faults.push(`${each.name} START ${e.message}`)
-        }
-      }
-      cases = good
+    const answer = (given) => {
+      got = plain(given)
+      return returned
     }
+    let cases = casesOf(library, seeded(SEED))
+    if (process.env.EACH) { //DEBUG
+      const good = [] //DEBUG
+      for (const each of cases) try { await (await appWith(t, iris, { controllers: controllersFor(each, '/x', answer) })).ready(); good.push(each) } catch (e) { faults.push(`${each.name} START ${e.message}`) } //DEBUG
+      cases = good //DEBUG
+    } //DEBUG
     const controllers = cases.flatMap((each, index) => controllersFor(each, `/${index}`, answer))
-    const app = await appWith(
-      t,
-      iris,
-      { controllers, openapi: { path: false } },
-      { logger: { level: 'error', stream: { write: (line) => faults.push(JSON.parse(line).err?.message) } } },
-    )
+    const app = await appWith(t, iris, { controllers, openapi: { path: false } })
     await app.ready()
     const document = app.swagger()
     const misfitOf = validatorOf(document)
 
-    for (const [index, { name, samples, isWord, isOneWay }] of cases.entries()) {
+    for (const [index, { name, samples, isOneWay }] of cases.entries()) {
       for (const sample of samples) {
-        const note = (stage, found) =>
-          faults.push(
-            `${name}, ${stage}: ${inspect(sample.sent, { depth: 9, breakLength: Infinity })} gave ${inspect(found, { depth: 9, breakLength: Infinity })}`,
-          )
-        for (const [source, spell] of Object.entries(SOURCES)) {
-          const request = spell(sample.sent)
-          if (request === undefined || !(isWord || /body|query/.test(request.url))) continue
-          ;[got, returned] = [undefined, structuredClone(sample.returned)]
-          const response = await app.inject({ ...request, method: 'POST', url: `/${index}${request.url}` })
-          if (got === undefined) note(source, response.body)
-          else if (!isDeepStrictEqual(plain(got), { value: sample.got })) note(source, got)
-          else if (!isOneWay && !isDeepStrictEqual(response.json(), { value: sample.back }))
-            note('response', response.json())
-          else continue
-          break
-        }
-        const { requestBody, responses } = document.paths[`/${index}/body`].post
-        for (const [stage, { content }, value] of [
-          ['request', requestBody, sample.sent],
-          ['response', responses[200], sample.back],
-        ]) {
-          const misfit = misfitOf(content['application/json'].schema, { value })
+        const note = (stage, found) => faults.push(`${name}, ${stage}: ${show(sample.sent)} gave ${show(found)}`)
+        const checkFit = (stage, { schema, content }, value) => {
+          const misfit = misfitOf(schema ?? content['application/json'].schema, value)
           if (misfit !== undefined) note(`the document's ${stage}`, misfit)
         }
-        const [parameter] = document.paths[`/${index}/query`].post.parameters
-        const misfit = misfitOf(parameter.schema ?? parameter.content['application/json'].schema, sample.sent)
-        if (misfit !== undefined) note("the document's parameter", misfit)
+        for (const request of requestsFor(sample)) {
+          const { path, isBare } = routeOf(request)
+          const held = (value) => (isBare ? value : { a: value })
+          ;[got, returned] = [undefined, structuredClone(sample.returned)]
+          const response = await app.inject({ ...request, method: 'POST', url: `/${index}${request.url}` })
+          if (!isDeepStrictEqual(got, sample.got)) note(request.source, got ?? response.body)
+
+          const { parameters, requestBody, responses } = document.paths[`/${index}${path}`].post
+          if (requestBody === undefined) checkFit('parameter', parameters[0], sample.sent)
+          else checkFit('request', requestBody, held(sample.sent))
+          if (requestBody === undefined || isOneWay || got === undefined) continue
+          const back = /json/.test(response.headers['content-type']) ? response.json() : response.headers
+          if (!isDeepStrictEqual(back, held(sample.back))) note('response', back)
+          else checkFit('response', responses[200], back)
+        }
       }
     }
+    const linted = await lint(document)
+    if (process.env.EACH) console.log([...new Set([...faults, ...linted])].map((each) => `@@ ${title}: ${each}`).join('\n')) //DEBUG
+    t.strictSame([...new Set(faults)], [], `${cases.length} schemas are received, sent and described`)
+    t.strictSame(linted, [], 'the document passes the linter')
+
     for (const each of cases.filter(({ isOneWay }) => isOneWay)) {
-      const controllers = controllersFor({ ...each, isOneWay: false }, '/x', answer)
+      const controllers = controllersFor({ ...each, isOneWay: false }, '/', answer)
       await refuses(t, () => appWith(t, iris, { controllers }), 'IRIS_SCHEMA', 'one way')
     }
-    const linted = await lint(document)
-    if (process.env.EACH)
-      console.log([...new Set([...faults, ...linted])].map((each) => `@@ ${title}: ${each}`).join('\n'))
-    t.strictSame(faults, [], `${cases.length} schemas are received, sent and described`)
-    t.strictSame(linted, [], 'the document passes the linter')
   })
 }

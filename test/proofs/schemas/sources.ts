@@ -1,4 +1,4 @@
-// The ways in which a client can send `{ value }`. Each gives nothing for a value that it cannot spell.
+// The ways in which a client can send a value: as a whole body, or under the name `a`. Each gives nothing for a value that it cannot spell.
 import { encode } from '@msgpack/msgpack'
 import { dump } from 'js-yaml'
 
@@ -15,7 +15,7 @@ const pairs = (value, key) =>
 const asText = (make) => (value) => (some(value, isEmpty) ? undefined : make(value))
 const asWord = (make) => (value) =>
   /^[\w.:@-]+$/.test(String(value)) && typeof value !== 'object' ? make(String(value)) : undefined
-const queryOf = (value) => String(new URLSearchParams(pairs(value, 'value')))
+const queryOf = (value) => String(new URLSearchParams(pairs(value, 'a')))
 const body = (type, payload) => ({ url: '/body', headers: { 'content-type': type }, payload })
 
 function element(name, value) {
@@ -35,23 +35,25 @@ const defiesXml = (value) =>
     : isBranch(value) && Object.keys(value).some((key) => /^\d/.test(key))
 
 function multipart(value) {
-  const parts = pairs(value, 'value').map(
+  const parts = pairs(value, 'a').map(
     ([name, text]) => `--B\r\nContent-Disposition: form-data; name="${name}"\r\n\r\n${text}\r\n`,
   )
   return body('multipart/form-data; boundary=B', `${parts.join('')}--B--\r\n`)
 }
 
 export const SOURCES = {
-  json: (value) => body('application/json', JSON.stringify({ value })),
-  yaml: (value) => body('application/yaml', dump({ value }, { noRefs: true })),
-  msgpack: (value) => body('application/msgpack', Buffer.from(encode({ value }))),
+  whole: (value) => ({ ...body('application/json', JSON.stringify(value)), url: '/whole' }),
+  json: (value) => body('application/json', JSON.stringify({ a: value })),
+  yaml: (value) => body('application/yaml', dump({ a: value }, { noRefs: true })),
+  msgpack: (value) => body('application/msgpack', Buffer.from(encode({ a: value }))),
   xml: asText((value) =>
-    some(value, defiesXml) ? undefined : body('application/xml', element('request', { value })),
+    some(value, defiesXml) ? undefined : body('application/xml', element('request', { a: value })),
   ),
   form: asText((value) => body('application/x-www-form-urlencoded', queryOf(value))),
   multipart: asText(multipart),
+  named: asText((value) => ({ url: `/named?${queryOf(value)}` })),
   query: asText((value) => ({ url: `/query?${queryOf(value)}` })),
-  header: asWord((value) => ({ url: '/header', headers: { value } })),
-  cookie: asWord((value) => ({ url: '/cookie', cookies: { value } })),
+  header: asWord((value) => ({ url: '/header', headers: { a: value } })),
+  cookie: asWord((value) => ({ url: '/cookie', cookies: { a: value } })),
   path: asWord((value) => ({ url: `/path/${value}` })),
 }
