@@ -22,7 +22,7 @@ export class Components {
   }
 
   #inline(shape: Shape, usage: Usage): Json {
-    return toJsonSchema(shape, usage, (each) => this.write(each, usage))
+    return toJsonSchema(shape, usage, (each, inner) => this.write(each, inner))
   }
 
   /** Returns the component's name. Equal schemas share one, and different ones with one `$id` are numbered. */
@@ -59,15 +59,16 @@ export class Components {
 
 /** The text of a schema and of all that it refers to, since one `$id` may mean different things in two scopes. */
 function fingerprintOf(root: Shape, purpose: Purpose): string {
-  const named = new Set([root])
-  const inline = (shape: Shape): Json =>
-    toJsonSchema(shape, { purpose, isComponent: true }, (each) => {
-      if (each.name === undefined) return inline(each)
-      named.add(each)
+  const named: [Shape, Usage][] = [[root, { purpose, isComponent: true }]]
+  const inline = (shape: Shape, usage: Usage): Json =>
+    toJsonSchema(shape, usage, (each, inner) => {
+      if (each.name === undefined) return inline(each, inner)
+      if (!named.some(([known, use]) => known === each && use.purpose === inner.purpose))
+        named.push([each, inner])
       return { $ref: componentName(each.name) }
     })
   const texts = new Set<string>()
-  for (const shape of named) texts.add(stringifyJson(inline(shape)))
+  for (const [shape, usage] of named) texts.add(stringifyJson(inline(shape, usage)))
   return [...texts].join()
 }
 

@@ -16,7 +16,7 @@ import type { Json, Usage } from './model.js'
 import { allowsUndefined, isAlways, isReadOnly, mayBeAbsent, uploadOf } from './shapes.js'
 
 /** Writes a shape inside another: in place, or as a reference to a component. */
-type WriteNested = (shape: Shape) => Json
+type WriteNested = (shape: Shape, usage: Usage) => Json
 
 /** The keywords that hold values of the schema's own type. */
 const VALUES = ['const', 'enum', 'default', 'example', 'examples']
@@ -34,14 +34,18 @@ const PUBLISHED = new Set([
 /** The pattern of a record whose keys are free. */
 const ANY_KEY = ['^(.*)$', '^.*$']
 
-export function toJsonSchema(shape: Shape, usage: Usage, write: WriteNested): Json {
+export function toJsonSchema(shape: Shape, usage: Usage, writeNested: WriteNested): Json {
+  // A PATCH replaces a list whole, so its items get their defaults.
+  const isReplaced = usage.purpose === 'patch' && (shape.kind === 'array' || shape.kind === 'tuple')
+  const write = (each: Shape): Json =>
+    writeNested(each, isReplaced ? { ...usage, purpose: 'request' } : usage)
   if (shape.kind === 'union' && shape.isTypeList) return typeList(shape, write)
   const { single, lists, maps } = subschemasOf(shape)
   const { $ref, ...others } = single
   const own = withoutUndefined({ ...keywordsOf(shape), ...wireTypeOf(shape) })
   const isBare = ($ref ?? lists.allOf ?? lists.anyOf) === undefined
   if (shape.kind === 'link' && (isBare || hasClosedPart(lists.allOf ?? [])))
-    return { ...toJsonSchema(shape.target(), usage, write), ...own }
+    return { ...toJsonSchema(shape.target(), usage, writeNested), ...own }
 
   const { properties = {} } = maps
   const isSent = (field: Shape): boolean => !usage.withoutFiles || uploadOf(field) === undefined
@@ -124,7 +128,7 @@ function requiredKeysOf(shape: Shape): string[] {
 }
 
 /** Joins the branches again that `nullable`, or a list of types, was split into. */
-function typeList(shape: ShapeOf<'union'>, write: WriteNested): Json {
+function typeList(shape: ShapeOf<'union'>, write: (branch: Shape) => Json): Json {
   const { branches } = shape
   const main = branches.find(({ kind }) => kind !== 'null') ?? branches[0]
   // The keywords for a date or a big integer must not hold for the other types.

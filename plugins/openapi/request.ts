@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util'
 import { acceptedMediaTypes, mediaConfigOf } from '../../lib/contracts/media.js'
 import { restNameOf } from '../../lib/paths/template.js'
 import { isSchema } from '../../lib/schemas/dialects/index.js'
@@ -31,7 +32,20 @@ export function parametersOf({ record, path, shapeOf, write }: OperationContext)
   const inQuery = isDictionary(query)
     ? [parameter('query', 'query', false, write(query))]
     : named('query', querystring)
-  return [...inPath, ...inQuery, ...named('header', headers), ...named('cookie', cookies)]
+  return [...inPath, ...inQuery, ...withoutRespellings(named('header', headers)), ...named('cookie', cookies)]
+}
+
+/** A header's name has no case, so two spellings are one parameter, which must fit both. */
+function withoutRespellings(headers: readonly Parameter[]): Parameter[] {
+  const byName = new Map<string, Parameter>()
+  for (const header of headers) {
+    const first = byName.get(header.name.toLowerCase()) ?? header
+    const schema = isDeepStrictEqual(first.schema, header.schema)
+      ? first.schema
+      : { allOf: [first.schema, header.schema] }
+    byName.set(header.name.toLowerCase(), { ...first, schema, required: first.required || header.required })
+  }
+  return [...byName.values()]
 }
 
 /** Says how a list or an object is spelled, unless that is OpenAPI's default for the place. */

@@ -9,6 +9,7 @@ import {
   Injectable,
   json,
   Returns,
+  Route,
   status,
   Use,
 } from 'fastify-iris'
@@ -150,6 +151,7 @@ t.test('a named schema has a component for each use in which it differs', async 
       return team
     }
     @Args(Body(User)) Patch(_user) {}
+    @Args(Body(Team)) PatchTeam(_team) {}
     @Args(Body(Task)) PutTask(_task) {}
     @Args(Body(Task)) PatchTask(_task) {}
   }
@@ -186,4 +188,17 @@ t.test('an intersection of closed objects fits its own response', async (t) => {
     }
   }
   await assertListed(t, await described(t, { controllers: [Rows] }), 'GET /', 200)
+})
+
+t.test('two spellings of a header are one parameter', async (t) => {
+  const headers = Type.Object({ 'X-Key': Type.String({ minLength: 2 }) })
+  @Controller('/')
+  class Keys {
+    @Route({ schema: { headers } })
+    @Args(Header('x-key'))
+    Get(_key) {}
+  }
+  const { paths } = await described(t, { controllers: [Keys] })
+  const found = paths['/'].get.parameters.map(({ name, required }) => [name.toLowerCase(), required])
+  t.same(found, [['x-key', true]])
 })

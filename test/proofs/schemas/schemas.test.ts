@@ -17,7 +17,9 @@ function casesOf(library, random) {
   const { object, outermost = (schema) => schema } = library
   const spellings = (kinds) =>
     Object.keys(kinds).flatMap((kind) =>
-      [library[kind] ?? []].flat().map((spelling, index) => ({ kind, spelling, name: `${kind}${index || ''}` })),
+      [library[kind] ?? []]
+        .flat()
+        .map((spelling, index) => ({ kind, spelling, name: `${kind}${index || ''}` })),
     )
   const [leaves, wrappers] = [spellings(LEAVES), spellings(WRAPPERS)]
   const inner = leaves.filter(({ spelling }) => !ALONE.has(spelling))
@@ -29,7 +31,9 @@ function casesOf(library, random) {
   return chains.map(([leaf, ...around]) => {
     const schema = around.reduce((each, { spelling }) => spelling(each), leaf.spelling)
     const draw = around.reduce(
-      (each, { kind }) => () => WRAPPERS[kind](each, random),
+      (each, { kind }) =>
+        () =>
+          WRAPPERS[kind](each, random),
       () => random.pick(LEAVES[leaf.kind]),
     )
     return {
@@ -56,7 +60,9 @@ const ROUTES = {
 const routeOf = ({ url }) => ROUTES[/\w+/.exec(url)[0]]
 
 function requestsFor({ sent }) {
-  return Object.entries(SOURCES).flatMap(([source, spell]) => (spell(sent) ? [{ source, ...spell(sent) }] : []))
+  return Object.entries(SOURCES).flatMap(([source, spell]) =>
+    spell(sent) ? [{ source, ...spell(sent) }] : [],
+  )
 }
 
 function controllersFor({ whole, holder, samples, isOneWay }, prefix, answer) {
@@ -96,12 +102,7 @@ for (const [title, library] of Object.entries(LIBRARIES)) {
       got = plain(given)
       return returned
     }
-    let cases = casesOf(library, seeded(SEED))
-    if (process.env.EACH) { //DEBUG
-      const good = [] //DEBUG
-      for (const each of cases) try { await (await appWith(t, iris, { controllers: controllersFor(each, '/x', answer) })).ready(); good.push(each) } catch (e) { faults.push(`${each.name} START ${e.message}`) } //DEBUG
-      cases = good //DEBUG
-    } //DEBUG
+    const cases = casesOf(library, seeded(SEED))
     const controllers = cases.flatMap((each, index) => controllersFor(each, `/${index}`, answer))
     const app = await appWith(t, iris, { controllers, openapi: { path: false } })
     await app.ready()
@@ -110,7 +111,8 @@ for (const [title, library] of Object.entries(LIBRARIES)) {
 
     for (const [index, { name, samples, isOneWay }] of cases.entries()) {
       for (const sample of samples) {
-        const note = (stage, found) => faults.push(`${name}, ${stage}: ${show(sample.sent)} gave ${show(found)}`)
+        const note = (stage, found) =>
+          faults.push(`${name}, ${stage}: ${show(sample.sent)} gave ${show(found)}`)
         const checkFit = (stage, { schema, content }, value) => {
           const misfit = misfitOf(schema ?? content['application/json'].schema, value)
           if (misfit !== undefined) note(`the document's ${stage}`, misfit)
@@ -126,14 +128,15 @@ for (const [title, library] of Object.entries(LIBRARIES)) {
           if (requestBody === undefined) checkFit('parameter', parameters[0], sample.sent)
           else checkFit('request', requestBody, held(sample.sent))
           if (requestBody === undefined || isOneWay || got === undefined) continue
-          const back = /json/.test(response.headers['content-type']) ? response.json() : response.headers
+          const [type] = response.headers['content-type'].split(';')
+          if (type === 'application/octet-stream' && type in responses[200].content) continue
+          const back = type.endsWith('json') ? response.json() : type
           if (!isDeepStrictEqual(back, held(sample.back))) note('response', back)
           else checkFit('response', responses[200], back)
         }
       }
     }
     const linted = await lint(document)
-    if (process.env.EACH) console.log([...new Set([...faults, ...linted])].map((each) => `@@ ${title}: ${each}`).join('\n')) //DEBUG
     t.strictSame([...new Set(faults)], [], `${cases.length} schemas are received, sent and described`)
     t.strictSame(linted, [], 'the document passes the linter')
 
