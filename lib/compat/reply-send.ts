@@ -1,7 +1,9 @@
 // Relies on: Fastify, its plugins and handlers all answer through the property `reply.send`, so a
 // reply's own `send` sees every payload. No hook shows the moment of the call: `onSend` comes later.
-// What a route's handler returns or throws goes through that property too.
+// What a route's handler returns or throws goes through that property too. A raw response emits
+// 'drain' and 'close' through its property `emit`.
 import type { FastifyReply } from 'fastify'
+import type { AsyncResource } from 'node:async_hooks'
 
 /** Sees a payload before Fastify does. It returns `true` to keep the payload from being sent. */
 export type SendInterceptor = (payload: unknown) => boolean
@@ -29,9 +31,9 @@ function sendsOf(reply: Watched): Sends {
 function interceptedSend(this: Watched, payload?: unknown): FastifyReply {
   if (payload === ANSWERED) return this
   const sends = this[kSends]!
-  const isKept = sends.interceptors !== NONE && isKeptBy(sends.interceptors, payload)
+  if (sends.interceptors !== NONE && isKeptBy(sends.interceptors, payload)) return this
   sends.count++
-  return isKept ? this : sends.original.call(this, payload)
+  return sends.original.call(this, payload)
 }
 
 function isKeptBy(interceptors: readonly SendInterceptor[], payload: unknown): boolean {
@@ -79,4 +81,26 @@ export function holdReply(reply: FastifyReply): () => void {
   return () => {
     isHeld = false
   }
+}
+
+/**
+ * Runs the rest of an unfinished response in an async context. Fastify sends a handler's error from a promise of
+ * its own. A stream that has paused for a slow client goes on at 'drain', and one that loses its client is
+ * destroyed at 'close', which both come from the socket.
+ */
+export function continueIn(context: AsyncResource, reply: FastifyReply): void {
+  const sends = sendsOf(reply)
+  const { original } = sends
+  const emit = reply.raw.emit.bind(reply.raw) as (name: string | symbol, ...args: unknown[]) => boolean
+  // V8 puts a function literal that is assigned to a property in old space, which keeps the whole request alive.
+  function emitInContext(name: string | symbol, ...args: unknown[]): boolean {
+    return name === 'drain' || name === 'close'
+      ? context.runInAsyncScope(emit, undefined, name, ...args)
+      : emit(name, ...args)
+  }
+  function sendInContext(payload: unknown): FastifyReply {
+    return context.runInAsyncScope(original, reply, payload)
+  }
+  reply.raw.emit = emitInContext
+  sends.original = sendInContext
 }

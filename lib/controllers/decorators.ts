@@ -94,7 +94,7 @@ export function recorder<Data>(
     if (isDecorator(args[0])) refuseUncalled(`What @${name} stands on`)
     const site = siteOf(name, args, allowed)
     annotations.add(site, data)
-    if (name === 'Use' || name === 'Around') routeDecorators.add(site, name)
+    if (name === 'Use' || name === 'Around' || name === 'Route') routeDecorators.add(site, name)
     return site.kind === 'class' ? args[0] : undefined
   }) as ClassOrMethodDecorator
 }

@@ -1,13 +1,12 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { AsyncResource } from 'node:async_hooks'
-import { answered, watchReply } from '../compat/reply-send.js'
+import { answered, continueIn, watchReply } from '../compat/reply-send.js'
 import { toError } from '../core/errors.js'
 import { isThenable, named } from '../core/helpers.js'
 import type { Binding } from '../injection/bindings.js'
 import { requestEnded, RequestLifetime, type AppLifetime } from '../injection/lifetimes.js'
 import { after, awaited, withFinally, Pending, readAll } from '../injection/pending.js'
 import { rejectWith, throwFailure, type Sending } from '../results/send.js'
-import { continueIn } from './call-context.js'
 import { isReported } from './channel.js'
 import type { Chain } from './interceptors.js'
 
@@ -60,7 +59,7 @@ export interface Invocation {
   /** There if any service of the route has request scope. */
   lifetime: RequestLifetime | undefined
   hasReplied: Check
-  /** The async context of the latest `next()`, in which the result is sent. */
+  /** The async context of the latest `next()`, in which the rest of the call runs: an interceptor's `AsyncLocalStorage` would end before it. */
   context: AsyncResource | undefined
 }
 
@@ -176,30 +175,22 @@ function fullHandler(plan: Plan): Handler {
     const callMember = (name: string, ...rest: [Outcome?]): unknown =>
       awaitedUnless(reply, instance[name]!(reply.request, reply, ...rest))
     const method = (): unknown => invoke(instance, call)
-    const proceed = hasEnd
-      ? (): unknown =>
-          withFinally(method, (ending) =>
-            callMember('endRequest', 'error' in ending ? { error: toError(ending.error) } : ending),
-          )
-      : method
+    const end = (ending: { result: unknown } | { error: unknown }): unknown =>
+      inContext(call, callMember, 'endRequest', 'error' in ending ? { error: toError(ending.error) } : ending)
+    const proceed = hasEnd ? (): unknown => withFinally(method, end) : method
     if (!hasBegin) return proceed()
     return after(callMember('beginRequest'), (verdict) =>
       hasReplied() || (verdict !== undefined && verdict !== true) ? verdict : proceed(),
     )
   }
 
-  function respond(
-    { reply, hasReplied, context }: Invocation,
-    result: unknown,
-    fail: typeof throwFailure,
-  ): unknown {
-    const handled = hasReplied()
-      ? answered(reply)
-      : context === undefined
-        ? finish(reply, result, answer, fail)
-        : context.runInAsyncScope(finish, undefined, reply, result, answer, fail)
-    if (context !== undefined && !reply.sent) continueIn(context, reply)
-    return handled
+  function respond(call: Invocation, result: unknown, fail: typeof throwFailure): unknown {
+    const { reply, hasReplied, context } = call
+    try {
+      return hasReplied() ? answered(reply) : inContext(call, finish, reply, result, answer, fail)
+    } finally {
+      if (context !== undefined && !reply.sent) continueIn(context, reply)
+    }
   }
 
   const run = hasBegin || hasEnd ? invokeBetween : invoke
@@ -234,11 +225,20 @@ function fullHandler(plan: Plan): Handler {
       },
       (error) => {
         holder?.release(true)
+        if (call.context !== undefined) continueIn(call.context, reply)
         if (isReported(reply, error)) return answered(reply)
         return isReplyInHooks(reply, hasReplied) ? logLateFailure(reply, error) : rejectWith(reply, error)
       },
     )
   }
+}
+
+function inContext<Args extends unknown[]>(
+  { context }: Invocation,
+  work: (...args: Args) => unknown,
+  ...args: Args
+): unknown {
+  return context === undefined ? work(...args) : context.runInAsyncScope(work, undefined, ...args)
 }
 
 /** Whether the method's own reply is still in the hooks. An error that reached Fastify now could alter it. */

@@ -19,8 +19,8 @@ export interface PathContext {
 export interface BoundPath {
   path: string
   sources: Source[]
-  /** A parameter in Fastify's syntax that goes to an argument whose type nothing can check. */
-  unchecked: string | undefined
+  /** The parameters in Fastify's syntax that go to arguments with no emitted type. */
+  unchecked: string[]
 }
 
 const TYPE_OF_CLASS = new Map<unknown, string>([
@@ -124,10 +124,12 @@ export function bindPath(
     )
     return { kind: 'param', text: name, isList: slot.emitted === Array && name === restNameOf(whole) }
   })
-  const unchecked = [...names].find(
-    ([{ isCounted, emitted }, name]) =>
-      isCounted && emitted === undefined && name !== '*' && !parameters.some((each) => each.name === name),
-  )?.[1]
+  const unchecked = [...names]
+    .filter(
+      ([{ isCounted, emitted }, name]) =>
+        isCounted && emitted === undefined && name !== '*' && !parameters.some((each) => each.name === name),
+    )
+    .map(([, name]) => name)
   return { path, sources, unchecked }
 }
 

@@ -84,11 +84,12 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
   }))
   const [produces] = [...producedFormats.nearest(type, member), ...producedFormats.nearest(type)]
   const { schema, shared } = parts.schemas()
-  if (unchecked !== undefined && schema.params === undefined) {
+  const text = unchecked.find((name) => !parts.pathKeys().includes(name))
+  if (text !== undefined && given.schema?.params === undefined) {
     fail(
       'IRIS_ARGUMENT',
-      `its argument would get ':${unchecked}' as text whatever its type, and no types were emitted to check that. ` +
-        `In the path, write '{${unchecked}}' for text or '{${unchecked}:int}' for a number.`,
+      `its argument would get ':${text}' as text whatever its type, and no types were emitted to check that. ` +
+        `In the path, write '{${text}}' for text or '{${text}:int}' for a number.`,
     )
   }
   if (declared.length > 0) schema.response = { ...(schema.response as object), ...responseSchemas(declared) }

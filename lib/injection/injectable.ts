@@ -40,10 +40,10 @@ export function declaredScopeOf(key: Key): Scope | undefined {
 /** `@Inject` on fields and on a constructor's arguments. */
 export const injectionPoints = new Annotations<Key>()
 
-/** Where `@Controller`, `@Use` and `@Around` stand. */
-export const routeDecorators = new Annotations<'Controller' | 'Use' | 'Around'>()
+/** Where `@Controller`, `@Use`, `@Around` and `@Route` stand. */
+export const routeDecorators = new Annotations<'Controller' | 'Use' | 'Around' | 'Route'>()
 
-/** Guards and interceptors run only for a controller's routes, so on a service they stop the start. */
+/** Guards, interceptors and hooks run only for a controller's routes, so on a service they stop the start. */
 export function refuseRouteDecorators(type: unknown): void {
   if (typeof type !== 'function') return
   const sites = lineageOf(type as Class).flatMap((each) => routeDecorators.own(each))

@@ -140,3 +140,32 @@ t.test("a socket's method, its returned generator and the rules of its messages 
   await until(() => 'abort' in seen)
   t.strictSame(seen, { start: 'ann', rule: 'ann', message: 'ann', abort: 'ann' })
 })
+
+t.test('endRequest and the error handlers see it', async (t) => {
+  const seen = []
+  @Controller()
+  @Around(inTenant)
+  class Failing {
+    endRequest() {
+      seen.push(['endRequest', tenant()])
+    }
+    handleError() {
+      seen.push(['handleError', tenant()])
+    }
+    async GetThrown() {
+      throw new Error('thrown')
+    }
+    GetUnsendable() {
+      return { value: NaN }
+    }
+    GetLater() {
+      return { [dispatch]: () => Promise.reject(new Error('later')) }
+    }
+  }
+  const app = await appWith(t, iris, { controllers: [Failing] })
+  app.onErrorCode(500, () => `${tenant()} failed`)
+  for (const name of ['thrown', 'unsendable', 'later']) {
+    t.strictSame(await call(app, `/${name}?tenant=${name}`), [500, `${name} failed`])
+    t.strictSame(Object.fromEntries(seen.splice(0)), { endRequest: name, handleError: name })
+  }
+})

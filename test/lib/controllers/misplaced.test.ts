@@ -1,5 +1,5 @@
 // Guards, interceptors and decorators in places where they would do nothing, or not what was meant.
-import iris, { Around, combine, Controller, Injectable, provide, Res, token, Use } from 'fastify-iris'
+import iris, { Around, combine, Controller, Injectable, provide, Res, Route, token, Use } from 'fastify-iris'
 import t from 'tap'
 import { appWith, collectLogs, refuses } from '../../support/app.js'
 import { call, refusesToStart, serve } from '../../support/controllers.js'
@@ -110,6 +110,10 @@ t.test('on a service, Around and Use stop the start', async (t) => {
   ]
   for (const provider of mailers)
     await refusesToStart(t, { providers: [provider] }, 'IRIS_DECORATOR', '@Use does nothing on Mailer')
+
+  @Route({ onRequest: () => false })
+  class Hooked {}
+  await refusesToStart(t, { providers: [Hooked] }, 'IRIS_DECORATOR', '@Route does nothing on Hooked')
 
   @Around((_call, next) => next())
   class Timed {}

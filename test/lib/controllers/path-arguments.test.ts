@@ -190,6 +190,9 @@ t.test("an argument for ':id' stops the start where nothing can check its type",
   }
   t.strictSame(await answerOf(t, Emitted, '/7'), ['7'])
   t.strictSame(await answerOf(t, untyped({ Get: () => [] }, undefined, '/:id'), '/7'), [])
+  const beside = (args, prefix) => untyped({ Get: (first, _params) => [first] }, args, prefix)
+  t.strictSame(await answerOf(t, beside([Param('id'), Params(Id)], '/:id'), '/7'), [7])
+  await refusesToStart(t, beside([Param('n'), Params(Id)], '/:n/:id'), 'IRIS_ARGUMENT', "':n'")
   for (const isNamed of [true, false]) {
     t.strictSame(await answerOf(t, finder('/{id:int}', isNamed), '/7'), [7])
     t.strictSame(await answerOf(t, finder('/:id', isNamed, Route({ schema: { params: Id } })), '/7'), [7])
