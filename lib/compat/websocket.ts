@@ -30,6 +30,7 @@ export interface WebSocketServer {
   readonly clients: ReadonlySet<WebSocket>
   readonly options: { maxPayload?: number | undefined }
   on(event: 'connection', listener: (socket: WebSocket) => void): unknown
+  on(event: 'headers', listener: (lines: string[], request: IncomingMessage) => void): unknown
   close(): void
 }
 

@@ -1,4 +1,4 @@
-import type { FastifyInstance, FastifyRequest } from 'fastify'
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { perApp } from '../compat/scopes.js'
 import type { ParsedBody } from './binding.js'
 import { appMountOf } from './groups.js'
@@ -9,6 +9,14 @@ export const kForwardedFrom = Symbol('forwarded from')
 export function forwardedFrom({ raw }: FastifyRequest): FastifyRequest | undefined {
   return (raw as { [kForwardedFrom]?: FastifyRequest })[kForwardedFrom]
 }
+
+/** The request decorator behind `flushSession`. Writer: `sessions`. */
+export const kFlushSession = Symbol('flush session')
+
+type Flush = (reply: FastifyReply) => Promise<void> | undefined
+
+/** Saves the request's session, and adds its id to a reply that will not reach `onSend`. Readers: `routing`, `realtime`. */
+export const flushSession: Flush = (reply) => (reply.request as { [kFlushSession]?: Flush })[kFlushSession]?.(reply)
 
 /** The parsed body of a forwarded raw request whose bytes were not kept. Writer: `routing`. Reader: `binding`. */
 export const forwardedBodies = new WeakMap<object, ParsedBody>()

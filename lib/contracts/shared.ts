@@ -58,18 +58,3 @@ export function requireShared(app: FastifyInstance, feature: string, otherFix = 
     `Workers share no memory, so ${feature} would cover only one of them. Give this app the option 'shared', or ${otherFix}.`,
   )
 }
-
-const warnedOf = perApp(() => new Set<string>())
-
-/** Warns once if the app is one of several workers and has no `shared`. Call it once the app is ready. */
-export function warnIfUnshared(app: FastifyInstance, state: string, consequence: string): void {
-  if (sharedOf(app).state !== undefined || warnedOf(app).has(state)) return
-  warnedOf(app).add(state)
-  void import('node:cluster').then(({ default: cluster }) => {
-    if (!cluster.isWorker) return
-    const message = `Each worker has its own ${state}, so ${consequence}. Give iris the option 'shared'.`
-    // An app made without a logger gets one that has no level, and writes nothing.
-    if (app.log.level === undefined) process.emitWarning(message)
-    else app.log.warn(message)
-  })
-}

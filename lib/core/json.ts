@@ -87,3 +87,26 @@ export function endOfString(text: string, start: number): number {
   }
   return text.length
 }
+
+/** Parses JSON into a value that many may hold, since none can change it. */
+export function parseFrozen(text: string): unknown {
+  return freezeAll(JSON.parse(text))
+}
+
+function freezeAll(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null) return value
+  for (const member of Array.isArray(value) ? value : Object.values(value)) freezeAll(member)
+  return Object.freeze(value)
+}
+
+/**
+ * Text with one character for each byte of its UTF-8, for a store with a budget: its length is what it takes on
+ * the heap. A parsed value can take twenty times as much, and one wide character doubles a whole string.
+ */
+export function pack(text: string): string {
+  return Buffer.from(text).toString('latin1')
+}
+
+export function unpack(packed: string): string {
+  return Buffer.byteLength(packed) === packed.length ? packed : Buffer.from(packed, 'latin1').toString()
+}

@@ -108,14 +108,15 @@ export class OwnCookie {
 
   /** `lifetime` is in milliseconds, and 0 removes the cookie. */
   write(reply: FastifyReply, value: string, lifetime: number): void {
+    reply.header('set-cookie', this.serialize(reply.request, value, lifetime))
+  }
+
+  serialize(request: FastifyRequest, value: string, lifetime: number): string {
     const { path, domain, sameSite, httpOnly, persistent } = this.#settings
-    const secure = this.#isSecure(reply.request)
+    const secure = this.#isSecure(request)
     const maxAge = persistent || lifetime === 0 ? Math.ceil(lifetime / 1000) : undefined
     const attributes = { ...VERBATIM, path, domain, sameSite, httpOnly, secure, maxAge }
-    reply.header(
-      'set-cookie',
-      packages.cookie().serialize(secure ? this.#secureName : this.#plainName, value, attributes),
-    )
+    return packages.cookie().serialize(secure ? this.#secureName : this.#plainName, value, attributes)
   }
 
   #isSecure(request: FastifyRequest): boolean {

@@ -24,7 +24,7 @@ export type ConnectionFor<Receives, Sends> = Connection<
   Sends extends AnySchema ? Infer<Sends> : unknown
 >
 
-/** Upgrades the request and runs `handle`. It settles when that has, and never rejects. */
+/** Upgrades the request and runs `handle`. It settles when that has. */
 export type Serve = (
   reply: FastifyReply,
   handle: (connection: Connection<unknown>) => unknown,

@@ -18,6 +18,7 @@ import { addRouteHooks, whenDone } from '../../lib/http/hooks.js'
 import { OriginList } from '../../lib/http/origins.js'
 import { honourRefusals } from '../../lib/results/guard.js'
 import { socketsOf, type Connection, type Serve, type SocketRoute } from './connection.js'
+import { prepareHandshake } from './handshake.js'
 import { codecFor } from './messages.js'
 import {
   schemaRules,
@@ -73,7 +74,8 @@ export class SocketRoutes {
     if (isSocketRoute(route)) {
       this.isUsed = true
       addRouteHooks(route, 'onRequest', 'first', originCheck((own ?? this).settings.origins))
-      if (own === undefined) return
+      if (own === undefined)
+        return addRouteHooks(route, 'preHandler', 'last', async (_request, reply) => prepareHandshake(reply))
     }
     route.handler = handler
   }
@@ -95,8 +97,11 @@ export class SocketRoutes {
     route.schema = { hide: true, ...route.schema }
     addRouteHooks(route, 'onRequest', 'last', requireUpgrade)
 
-    return (reply, handle) =>
-      new Promise((resolve) => {
+    return async (reply, handle) => {
+      await prepareHandshake(reply)
+      // `handlerTimeout` may have answered meanwhile.
+      if (reply.sent) return
+      return new Promise((resolve) => {
         let hasOpened = false
         const open = (socket: WebSocket): void => {
           hasOpened = true
@@ -115,6 +120,7 @@ export class SocketRoutes {
         whenDone(reply, () => hasOpened || resolve())
         own.upgrade!(reply, maxSize)
       })
+    }
   }
 }
 

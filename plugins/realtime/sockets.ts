@@ -24,6 +24,7 @@ import { IrisError } from '../../lib/core/errors.js'
 import { toBytes } from '../../lib/core/options.js'
 import { missingPeer } from '../../lib/core/peers.js'
 import { socketsOf } from './connection.js'
+import { addReplyHeaders } from './handshake.js'
 import type { Settings } from './options.js'
 import { isSocketRoute, SocketRoutes } from './routes.js'
 
@@ -67,6 +68,7 @@ export async function addSockets(app: FastifyInstance, settings: Settings): Prom
   if (!upgradeState(app).isHandled) handleUpgrades(app, routeHandshake)
   socketsOf.set(app, (declared) => routes.declare(declared))
 
+  app.websocketServer.on('headers', addReplyHeaders)
   const stopPinging = keepAlive(app.websocketServer, settings.heartbeat)
   function stop(): void {
     stopPinging()

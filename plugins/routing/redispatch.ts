@@ -3,8 +3,11 @@ import type { IncomingHttpHeaders, IncomingMessage } from 'node:http'
 import type { Readable } from 'node:stream'
 import { writeHeldCookies } from '../../lib/compat/plugin-state.js'
 import { rawRequestLike } from '../../lib/compat/raw-request.js'
+import { flushSession } from '../../lib/contracts/forwarding.js'
+import { statusText } from '../../lib/core/http-error.js'
 import packages from '../../lib/core/packages.cjs'
 import { whenDone } from '../../lib/http/hooks.js'
+import { problemOf, toHttpError } from '../../lib/http/problem.js'
 
 /** The request's headers, without those that describe the length and encoding of its body. */
 export function withoutFraming(headers: IncomingHttpHeaders): IncomingHttpHeaders {
@@ -31,8 +34,32 @@ export function copyRequest(
   return copy
 }
 
-/** Lets the router of `target` answer in this reply's place. Headers that have been set so far are kept. */
+/** Lets the router of `target` answer in this reply's place, once the session is saved. Headers that have been set so far are kept. */
 export function redispatch(reply: FastifyReply, target: FastifyInstance, request: IncomingMessage): void {
+  const saving = flushSession(reply)
+  const route = (): void => {
+    keepHeaders(reply)
+    reply.raw.statusCode = 200
+    reply.hijack()
+    target.routing(request, reply.raw)
+  }
+  if (saving === undefined) return route()
+  reply.hijack()
+  saving.then(route).catch((error: unknown) => sendFailure(reply, error))
+}
+
+/** The reply is hijacked by now, so no error handler can answer. */
+function sendFailure(reply: FastifyReply, thrown: unknown): void {
+  const error = toHttpError(thrown)
+  const { statusCode, headers } = error
+  if (statusCode >= 500) reply.log.error({ err: thrown }, 'A request could not be passed on')
+  if (reply.raw.headersSent) return void reply.raw.destroy()
+  const problem = { type: 'about:blank', title: statusText(statusCode), ...problemOf(error) }
+  reply.raw.writeHead(statusCode, { ...headers, 'content-type': 'application/problem+json; charset=utf-8' })
+  reply.raw.end(JSON.stringify(problem))
+}
+
+function keepHeaders(reply: FastifyReply): void {
   const response = reply.raw
   writeHeldCookies(reply)
   for (const [name, value] of Object.entries(reply.getHeaders())) {
@@ -45,7 +72,4 @@ export function redispatch(reply: FastifyReply, target: FastifyInstance, request
     packages.onHeaders()(response, () =>
       response.setHeader('set-cookie', [...new Set([...earlier, ...cookies()])]),
     )
-  response.statusCode = 200
-  reply.hijack()
-  target.routing(request, response)
 }

@@ -3,6 +3,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { LRUCache } from 'lru-cache'
 import crypto from 'node:crypto'
 import { IrisError } from '../../lib/core/errors.js'
+import { toList } from '../../lib/core/helpers.js'
 import packages from '../../lib/core/packages.cjs'
 import { OwnCookie } from '../../lib/http/cookies.js'
 import type { Settings } from './options.js'
@@ -18,6 +19,12 @@ export interface VerifiedId {
   id: string
   /** Whether a secret other than the first signed it. */
   hasOldSignature: boolean
+}
+
+export interface IssuedId {
+  id: string
+  /** The absolute expiry, in Unix milliseconds. */
+  ends: number
 }
 
 class SignedIds {
@@ -71,25 +78,30 @@ export class IdTransport {
     return signed.map((each) => this.#ids.verify(each)).filter((id) => id !== undefined)
   }
 
-  sendId(reply: FastifyReply, id: string, ends: number): void {
-    this.#write(reply, this.#ids.sign(id), Math.max(ends - Date.now(), 1))
+  /** Gives the client an id, or with none removes the one that it has. */
+  send(reply: FastifyReply, issued: IssuedId | undefined): void {
+    for (const [name, value] of this.#headersFor(reply.request, issued)) reply.header(name, value)
+    // A later hook or a returned Response may replace the header.
+    packages.onHeaders()(reply.raw, () => reply.raw.setHeader('cache-control', 'no-store'))
   }
 
-  clearId(reply: FastifyReply): void {
-    this.#write(reply, '', 0)
+  /** The same, while the headers of a response that Fastify does not send are being written. */
+  sendRaw({ request, raw }: FastifyReply, issued: IssuedId | undefined): void {
+    for (const [name, value] of this.#headersFor(request, issued))
+      raw.setHeader(name, name === 'set-cookie' ? [...toList(raw.getHeader(name) as string[]), value] : value)
   }
 
   /** Answers by the means that the request used, so that scripts never see an id that came in an HttpOnly cookie. */
-  #write(reply: FastifyReply, value: string, lifetime: number): void {
-    const { request } = reply
-    // No cache may hand this id to the next client. Our `cache` plugin reads the header at `onSend`, and
-    // a later hook or a returned Response may replace it.
-    reply.header('cache-control', 'no-store')
-    packages.onHeaders()(reply.raw, () => reply.raw.setHeader('cache-control', 'no-store'))
+  #headersFor(request: FastifyRequest, issued: IssuedId | undefined): [name: string, value: string][] {
+    const value = issued ? this.#ids.sign(issued.id) : ''
+    const lifetime = issued ? Math.max(issued.ends - Date.now(), 1) : 0
+    // No cache may hand this id to the next client.
+    const headers: [string, string][] = [['cache-control', 'no-store']]
     const usesHeader = this.#fromHeader(request) !== undefined
-    if (!usesHeader) this.#cookie?.write(reply, value, lifetime)
+    if (!usesHeader && this.#cookie) headers.push(['set-cookie', this.#cookie.serialize(request, value, lifetime)])
     if (this.#header !== undefined && (usesHeader || this.#cookie?.isSent(request) !== true))
-      reply.header(this.#header, value)
+      headers.push([this.#header, value])
+    return headers
   }
 
   #fromHeader(request: FastifyRequest): string | undefined {

@@ -1,15 +1,15 @@
 import type { FastifyRequest } from 'fastify'
-import { reserveDecorator } from '../../lib/compat/late-decorators.js'
-import { registeredIn } from '../../lib/contracts/isolation.js'
+import { kFlushSession } from '../../lib/contracts/forwarding.js'
 import { identityHeadersOf } from '../../lib/contracts/security.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { checkOptions, toBytes, withDefaults } from '../../lib/core/options.js'
 import { definePlugin } from '../../lib/core/plugin.js'
+import { addRouteHooks } from '../../lib/http/hooks.js'
 import { backendFor } from './backends.js'
 import { IdTransport } from './id-transport.js'
 import type { SessionContext } from './open-session.js'
 import { defaults, rules, type SessionsOptions, type SessionStore } from './options.js'
-import { attachReply, kContext, kReply, kSession, saveSession, sessionOf } from './request-session.js'
+import { attachReply, flushSession, kContext, kReply, kSession, saveSession, sessionOf } from './request-session.js'
 import { Session, type SessionData } from './session.js'
 
 export { Session, type SessionData, type SessionsOptions, type SessionStore }
@@ -52,10 +52,15 @@ export default definePlugin<SessionsOptions>('sessions', { once: true }, (app, o
       return Promise.resolve(sessionOf(this))
     },
   })
-  reserveDecorator(registeredIn(app), 'decorateRequest', 'session', sessionConflict())
+  app.decorateRequest(kFlushSession, flushSession)
   app.addHook('onRequest', function sessions(request, reply, done) {
     attachReply(request, reply)
     done()
+  })
+  app.addHook('onRoute', (route) => {
+    // @fastify/websocket upgrades in the handler, and no `onSend` hook runs.
+    if (route.websocket === true || route.wsHandler !== undefined)
+      addRouteHooks(route, 'preHandler', 'last', async (_request, reply) => flushSession(reply))
   })
   app.addHook('onSend', saveSession)
   app.addHook('onClose', (_app, done) => {

@@ -1,14 +1,16 @@
 import type { LRUCache } from 'lru-cache'
+import { pack, parseFrozen, unpack } from '../../lib/core/json.js'
 import packages from '../../lib/core/packages.cjs'
 import { randomId } from './id-transport.js'
-import { sizeOf, type Backend, type Changes, type State } from './state.js'
+import { textOf, type Backend, type Changes, type Flash, type State } from './state.js'
 
 /** Roughly what a session takes on the heap beside its data. */
 export const OVERHEAD = 512
 const SWEEP_INTERVAL = 60_000
 
 interface Entry {
-  state: State
+  packed: string
+  ends: number
   used: number
 }
 
@@ -34,7 +36,8 @@ export class MemoryBackend implements Backend {
     const now = Date.now()
     if (this.#hasExpired(entry, now)) return void this.end(id)
     entry.used = now
-    return entry.state
+    const [data, flash] = parseFrozen(unpack(entry.packed)) as [object, Flash[]]
+    return { ends: entry.ends, data: new Map(Object.entries(data)), flash }
   }
 
   update(id: string, changes: Changes, maxSize: number): boolean {
@@ -42,7 +45,8 @@ export class MemoryBackend implements Backend {
   }
 
   create(id: string, state: State): void {
-    this.#entries.set(id, { state, used: Date.now() }, { size: OVERHEAD + sizeOf(state) })
+    const packed = pack(textOf(state))
+    this.#entries.set(id, { packed, ends: state.ends, used: Date.now() }, { size: OVERHEAD + packed.length })
   }
 
   end(id: string): void {
@@ -62,8 +66,8 @@ export class MemoryBackend implements Backend {
     clearInterval(this.#sweeper)
   }
 
-  #hasExpired({ state, used }: Entry, now: number): boolean {
-    return now >= state.ends || now >= used + this.idleTimeout
+  #hasExpired({ ends, used }: Entry, now: number): boolean {
+    return now >= ends || now >= used + this.idleTimeout
   }
 
   /** Removes expired sessions, from the least recently used. It stops at the first live one, so it never walks them all. */

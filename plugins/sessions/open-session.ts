@@ -1,8 +1,8 @@
-import type { FastifyBaseLogger, FastifyReply } from 'fastify'
+import type { FastifyReply, FastifyRequest } from 'fastify'
 import { IrisError } from '../../lib/core/errors.js'
 import { HttpError } from '../../lib/core/http-error.js'
 import { markPrivate } from '../../lib/http/cache-control.js'
-import { randomId, type IdTransport, type VerifiedId } from './id-transport.js'
+import { randomId, type IdTransport, type IssuedId, type VerifiedId } from './id-transport.js'
 import { BLANK, Changes, frozenCopy, isBlank, type Backend, type State } from './state.js'
 
 /** What all sessions of one registration share. */
@@ -21,31 +21,37 @@ export interface Found extends VerifiedId {
 interface Draft {
   changes: Changes
   action: 'keep' | 'regenerate' | 'destroy'
+  /** Begun when the client can be given no id. */
+  isLate: boolean
+  /** The id that the client was given ahead of the save. */
+  issued?: IssuedId
 }
 
 /** A `Session` as one request sees it. */
 export class OpenSession {
   readonly #context: SessionContext
-  readonly #log: FastifyBaseLogger
-  /** The id in the store, and its absolute expiry. */
-  #stored: { id: string; ends: number } | undefined
+  readonly #request: FastifyRequest
+  /** The id in the store. */
+  #stored: IssuedId | undefined
   /** The state that was loaded, with the changes that have been passed to `save`. */
   #state: State
   #draft: Draft | undefined
   #saving: Promise<void> | undefined
   /** Whether the client's id differs from `#stored`, or has an old signature. */
   #mustSendId: boolean
-  #hasResponded: boolean
+  #hasResponded = false
+  /** Whether the response has gone, by any way. */
+  readonly #isSent: () => boolean
 
   constructor(
     context: SessionContext,
-    log: FastifyBaseLogger,
+    request: FastifyRequest,
     found: Found | undefined,
-    hasResponded: boolean,
+    isSent: () => boolean,
   ) {
-    this.#hasResponded = hasResponded
+    this.#isSent = isSent
     this.#context = context
-    this.#log = log
+    this.#request = request
     this.#stored = found && { id: found.id, ends: found.state.ends }
     this.#state = found?.state ?? BLANK
     this.#mustSendId = found?.hasOldSignature ?? false
@@ -59,7 +65,10 @@ export class OpenSession {
   set(key: string, value: unknown): void {
     requireText('key', key)
     const copy = value === undefined ? undefined : frozenCopy(value, key)
-    if (JSON.stringify(copy) !== JSON.stringify(this.get(key))) this.#edit().changes.data.set(key, copy)
+    // A socket or a stream may have read the session long ago, so its copy does not show what is stored.
+    const mayBeStale = this.#isLate && this.#stored !== undefined && this.#draft?.action !== 'destroy'
+    if (mayBeStale || JSON.stringify(copy) !== JSON.stringify(this.get(key)))
+      this.#edit().changes.data.set(key, copy)
   }
 
   delete(key: string): void {
@@ -80,15 +89,14 @@ export class OpenSession {
   }
 
   regenerate(): void {
-    if (this.#hasResponded) throw tooLate()
+    if (this.#isLate) throw tooLate()
     const draft = this.#edit()
     if (draft.action === 'keep') draft.action = 'regenerate'
   }
 
   destroy(): void {
-    if (this.#hasResponded && this.#stored === undefined) return
-    if (this.#draft?.action !== 'destroy') this.#edit()
-    this.#draft = { changes: new Changes(), action: 'destroy' }
+    if (this.#isLate && !this.#canChangeLate) return
+    this.#draft = { ...this.#edit(), changes: new Changes(), action: 'destroy' }
     this.#state = BLANK
   }
 
@@ -104,36 +112,66 @@ export class OpenSession {
     return (this.#saving = saving)
   }
 
-  /** Saves, and sends a new id. Only the first call does so; a second is for an error that replaced the response. */
-  respond(reply: FastifyReply): Promise<void> | undefined {
-    markPrivate(reply, this.#context.transport.vary)
-    if (this.#hasResponded) return undefined
-    this.#hasResponded = true
+  /** Saves, and puts a new id in the reply's headers. It gives a promise only if there is something to wait for. */
+  flush(reply: FastifyReply): Promise<void> | undefined {
     if (this.#draft === undefined && this.#saving === undefined) return void this.#sendId(reply)
     return this.save().then(() => this.#sendId(reply))
   }
 
+  /** The last flush. A second call is for an error that replaced the response. */
+  respond(reply: FastifyReply): Promise<void> | undefined {
+    markPrivate(reply, this.#context.transport.vary)
+    if (this.#hasResponded) return undefined
+    this.#hasResponded = true
+    return this.flush(reply)
+  }
+
+  /** For headers that are written on `reply.raw`. They cannot wait, so a new id goes out ahead of the save. */
+  respondRaw(reply: FastifyReply): void {
+    if (this.#hasResponded) return
+    this.#hasResponded = true
+    const draft = this.#draft
+    if (draft !== undefined && (draft.action !== 'keep' || this.#stored === undefined)) {
+      const isMoved = draft.action === 'regenerate' && this.#stored !== undefined
+      if (isMoved || !isBlank(draft.changes.applyTo(BLANK))) draft.issued = this.#newId()
+      if (draft.issued ?? this.#stored) this.#context.transport.sendRaw(reply, draft.issued)
+    } else if (this.#mustSendId) this.#context.transport.sendRaw(reply, this.#stored)
+    this.#saveInBackground()
+  }
+
   /** An id that the client has already is not sent again: a slow response would overwrite a newer one. */
   #sendId(reply: FastifyReply): void {
-    if (!this.#mustSendId) return
-    if (this.#stored === undefined) this.#context.transport.clearId(reply)
-    else this.#context.transport.sendId(reply, this.#stored.id, this.#stored.ends)
+    if (this.#mustSendId) this.#context.transport.send(reply, this.#stored)
+    this.#mustSendId = false
+  }
+
+  get #isLate(): boolean {
+    return this.#hasResponded || this.#isSent()
+  }
+
+  /** A save that is under way may be the one that starts the session. */
+  get #canChangeLate(): boolean {
+    return (this.#stored ?? this.#saving) !== undefined && this.#draft?.action !== 'destroy'
   }
 
   #edit(): Draft {
-    if (this.#hasResponded) {
-      if (this.#stored === undefined || this.#draft?.action === 'destroy') throw tooLate()
-      if (this.#draft === undefined) queueMicrotask(() => this.#saveLate())
-    }
-    return (this.#draft ??= { changes: new Changes(), action: 'keep' })
+    const isLate = this.#isLate
+    if (isLate && !this.#canChangeLate) throw tooLate()
+    if (isLate) queueMicrotask(() => this.#saveInBackground())
+    return (this.#draft ??= { changes: new Changes(), action: 'keep', isLate })
   }
 
-  #saveLate(): void {
-    this.save().catch((err: unknown) => this.#log.error({ err }, 'A change to a session was not saved'))
+  #saveInBackground(): void {
+    if (this.#draft === undefined) return
+    this.save().catch((err: unknown) => this.#request.log.error({ err }, 'A change to a session was not saved'))
   }
 
-  async #write({ changes, action }: Draft): Promise<void> {
-    const { backend, absoluteTimeout, maxSize } = this.#context
+  #newId(): IssuedId {
+    return { id: this.#context.backend.newId(), ends: Date.now() + this.#context.absoluteTimeout }
+  }
+
+  async #write({ changes, action, isLate, issued }: Draft): Promise<void> {
+    const { backend, maxSize } = this.#context
     if (action === 'destroy' && this.#stored !== undefined) {
       await backend.end(this.#stored.id, this.#stored.ends)
       this.#changeId(undefined)
@@ -142,14 +180,15 @@ export class OpenSession {
     if (old !== undefined && action === 'keep') {
       if (await backend.update(old.id, changes, maxSize)) return
       this.#mustSendId = false
-      return this.#log.info('The session ended during the request, so its changes were dropped')
+      return this.#request.log.info('The session ended during the request, so its changes were dropped')
     }
 
-    const fresh = { id: backend.newId(), ends: Date.now() + absoluteTimeout }
+    const fresh = issued ?? this.#newId()
     const restart = (state: State): State => changes.applyWithin(maxSize, { ...state, ends: fresh.ends })
     if (old === undefined) {
       const state = restart(BLANK)
       if (isBlank(state)) return
+      if (isLate) throw tooLate()
       await backend.create(fresh.id, state)
     } else if ((await backend.move(old.id, fresh.id, restart)) === undefined) {
       // A new id would undo a logout, and a success would claim a sign-in that did not happen.
@@ -158,7 +197,7 @@ export class OpenSession {
     this.#changeId(fresh)
   }
 
-  #changeId(stored: { id: string; ends: number } | undefined): void {
+  #changeId(stored: IssuedId | undefined): void {
     this.#stored = stored
     this.#mustSendId = true
   }
@@ -172,6 +211,6 @@ function requireText(what: string, value: unknown): void {
 function tooLate(): IrisError {
   return new IrisError(
     'IRIS_SESSION_LATE',
-    'The response has been sent, so the client cannot be given a session id. Start or regenerate the session before replying.',
+    'The response has been sent, or the socket is open, so the client cannot be given a session id. Start or regenerate the session before that.',
   )
 }

@@ -1,10 +1,11 @@
 import type { FastifyBaseLogger } from 'fastify'
 import { isDeepStrictEqual } from 'node:util'
 import type { SharedState } from '../../lib/contracts/shared.js'
+import { parseFrozen } from '../../lib/core/json.js'
 import { randomId } from './id-transport.js'
 import { renewalInterval } from './options.js'
 import { FORMAT, MERGE, READ, REMOVE, WRITE } from './redis-scripts.js'
-import { checkSize, frozenCopy, type Backend, type Changes, type Flash, type State } from './state.js'
+import { checkSize, type Backend, type Changes, type Flash, type State } from './state.js'
 
 /**
  * Keeps sessions in the Redis of `shared`, which merges each request's changes in one atomic step. Only an
@@ -90,7 +91,7 @@ function fromFields(fields: string[]): State {
     if (field === 'ends') state.ends = Number(text)
     else if (field === 'flash') state.flash = JSON.parse(`[${text.replaceAll('\n', ',')}]`) as Flash[]
     else if (field.startsWith('"'))
-      state.data.set(JSON.parse(field) as string, frozenCopy(JSON.parse(text), field))
+      state.data.set(JSON.parse(field) as string, parseFrozen(text))
   }
   return state
 }

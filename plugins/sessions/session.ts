@@ -31,7 +31,7 @@ export interface Session<Data = DefaultData> {
   regenerate(): void
   /** Ends the session in every process. What is set afterwards starts a new one. */
   destroy(): void
-  /** Saves at once. It is needed only where Fastify sends no response, as after `reply.hijack()`. */
+  /** Saves at once. Await it to learn of a failure where no response waits for the save, as on a socket. */
   save(): Promise<void>
 }
 

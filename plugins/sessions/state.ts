@@ -1,4 +1,6 @@
+import { jsonLossIn } from '../../lib/core/data.js'
 import { IrisError } from '../../lib/core/errors.js'
+import { parseFrozen } from '../../lib/core/json.js'
 
 export interface Flash {
   /** Tells equal messages apart, so that a request removes only those that it took. */
@@ -7,7 +9,7 @@ export interface Flash {
   message: string
 }
 
-/** What a session holds. It never changes, so requests can share one. */
+/** What a session holds. It never changes. */
 export interface State {
   /** The absolute expiry, in Unix milliseconds. */
   readonly ends: number
@@ -35,7 +37,7 @@ export class Changes {
   /** As `applyTo`, but it throws if the result is too large to store. */
   applyWithin(maxSize: number, state: State): State {
     const changed = this.applyTo(state)
-    checkSize(sizeOf(changed), maxSize)
+    checkSize(Buffer.byteLength(textOf(changed)), maxSize)
     return changed
   }
 }
@@ -46,8 +48,9 @@ export function isBlank({ data, flash }: State): boolean {
   return data.size === 0 && flash.length === 0
 }
 
-export function sizeOf({ data, flash }: State): number {
-  return Buffer.byteLength(JSON.stringify([Object.fromEntries(data), flash]))
+/** The JSON by which a session is measured. */
+export function textOf({ data, flash }: State): string {
+  return JSON.stringify([Object.fromEntries(data), flash])
 }
 
 export function checkSize(size: number, maxSize: number): void {
@@ -79,42 +82,16 @@ export interface Backend {
   ): State | undefined | Promise<State | undefined>
 }
 
-const MAX_DEPTH = 64
-
 /**
  * A deep, frozen copy. Frozen, since a change in place would never be saved. It refuses whatever JSON
  * would alter, so that a value reads back the same from every store.
  */
-export function frozenCopy(value: unknown, key: string, depth = 0): unknown {
-  if (value === null || typeof value === 'string' || typeof value === 'boolean') return value
-  // JSON has no negative zero.
-  if (typeof value === 'number' && Number.isFinite(value)) return value || 0
-  if (depth >= MAX_DEPTH) throw refusal(key, `a cycle, or more than ${MAX_DEPTH} levels`)
-  if (Array.isArray(value))
-    return Object.freeze(Array.from(value, (item) => frozenCopy(item, key, depth + 1)))
-  if (!isPlain(value)) throw refusal(key, describe(value))
-  const entries = Object.entries(value).filter(([, each]) => each !== undefined)
-  return Object.freeze(
-    Object.fromEntries(entries.map(([name, each]) => [name, frozenCopy(each, key, depth + 1)])),
-  )
-}
-
-/** Parsers of queries and forms make objects that inherit from an empty one. */
-function isPlain(value: unknown): value is object {
-  if (typeof value !== 'object' || value === null) return false
-  const prototype = Object.getPrototypeOf(value) as object | null
-  return prototype === null || prototype === Object.prototype || !('constructor' in prototype)
-}
-
-function describe(value: unknown): string {
-  if (typeof value === 'number' || value === undefined) return String(value)
-  return typeof value === 'object' ? `an instance of ${value!.constructor.name}` : `a ${typeof value}`
-}
-
-function refusal(key: string, found: string): IrisError {
-  return new IrisError(
+export function frozenCopy(value: unknown, key: string): unknown {
+  const loss = jsonLossIn(value, true)
+  if (loss === undefined) return parseFrozen(JSON.stringify(value))
+  throw new IrisError(
     'IRIS_SESSION_VALUE',
-    `The session's '${key}' holds ${found}, which JSON cannot keep. ` +
+    `The session's '${key}' holds ${loss}, which JSON cannot keep. ` +
       'Store plain objects, lists, strings, finite numbers, booleans and null.',
   )
 }

@@ -1,5 +1,6 @@
 import type { FastifyBaseLogger } from 'fastify'
 import type { LRUCache } from 'lru-cache'
+import { answerWithin } from '../../lib/core/deadline.js'
 import { isRecord, isThenable } from '../../lib/core/helpers.js'
 import { HttpError } from '../../lib/core/http-error.js'
 import packages from '../../lib/core/packages.cjs'
@@ -143,23 +144,12 @@ export class StoreBackend implements Backend {
   }
 
   #call(start: (done: Callback) => unknown): Promise<unknown> {
-    const { storeTimeout } = this.settings
-    return new Promise((resolve, reject) => {
-      const fail = (cause: unknown): void => {
-        clearTimeout(timer)
-        reject(new StoreFailure(cause))
-      }
-      const timer = setTimeout(() => fail(new Error(`No answer within ${storeTimeout} ms`)), storeTimeout)
-      try {
-        const returned = start((error, result) => {
-          if (error) return fail(error)
-          clearTimeout(timer)
-          resolve(result)
-        })
-        if (isThenable(returned)) returned.then(undefined, fail)
-      } catch (error) {
-        fail(error)
-      }
+    const answer = new Promise((resolve, reject: (error: unknown) => void) => {
+      const returned = start((error, result) => (error ? reject(error) : resolve(result)))
+      if (isThenable(returned)) returned.then(undefined, reject)
+    })
+    return answerWithin('The store', this.settings.storeTimeout, answer).catch((cause: unknown) => {
+      throw new StoreFailure(cause)
     })
   }
 }

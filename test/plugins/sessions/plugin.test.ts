@@ -277,7 +277,7 @@ t.test('no way of answering lets a shared cache keep what came from a session', 
   for (const guard of Object.keys(guards)) {
     for (const way of [...Object.keys(ways), 'hook', 'mount', 'middleware']) {
       const response = await fetch(`${origin}/${guard}/${way}`)
-      const givesId = guard === 'write' && !['hijack', 'list', 'mount', 'middleware'].includes(way)
+      const givesId = guard === 'write'
       t.strictSame(
         [await response.text(), ...Object.keys(headers).map((name) => response.headers.get(name))],
         ['ok', givesId ? 'no-store' : 'private, max-age=600', null, null, null, 'Accept, Cookie'],
