@@ -6,15 +6,12 @@
 // refuses `request.user === null` would see `undefined`, and let everyone in.
 import type { FastifyInstance } from 'fastify'
 import { IrisError } from '../core/errors.js'
-import { isWithin, perApp, rootOf, ScopeValue } from './scopes.js'
+import { isWithin, perApp, rootOf } from './scopes.js'
 
 const HAS = { decorateRequest: 'hasRequestDecorator', decorateReply: 'hasReplyDecorator' } as const
 
 type Method = keyof typeof HAS
 type Listener = (decorated: FastifyInstance, method: Method, name: string, value: unknown) => void
-
-/** By scope: the names that `reserveDecorator` holds, each with the error for a plugin that wants it too. */
-const reservedOf = new ScopeValue<{ method: Method; name: string; clash: IrisError }[]>()
 
 const listenersOf = perApp((app) => {
   const listeners: Listener[] = []
@@ -22,9 +19,6 @@ const listenersOf = perApp((app) => {
   for (const method of Object.keys(HAS) as Method[]) {
     const original = Reflect.get(root, method) as (...args: unknown[]) => unknown
     Reflect.set(root, method, function (this: FastifyInstance, ...args: [string, unknown]) {
-      const reserved = reservedOf.own(this)?.find((each) => each.method === method && each.name === args[0])
-      // Not thrown here: in a plugin of callback style, that would be an uncaught exception.
-      if (reserved !== undefined) return this.addHook('onReady', () => Promise.reject(reserved.clash))
       const result = original.apply(this, args)
       for (const listener of listeners) listener(this, method, ...args)
       return result
@@ -32,20 +26,6 @@ const listenersOf = perApp((app) => {
   }
   return listeners
 })
-
-/**
- * Call it after adding a decorator whose name an official plugin has too. If that plugin then comes to
- * this scope, the start stops with `clash`, in place of Fastify's error, which names no plugin and no fix.
- */
-export function reserveDecorator(
-  scope: FastifyInstance,
-  method: Method,
-  name: string,
-  clash: IrisError,
-): void {
-  listenersOf(scope)
-  reservedOf.set(scope, [...(reservedOf.own(scope) ?? []), { method, name, clash }])
-}
 
 /**
  * Adds a decorator once all plugins have loaded, so that one of them may take the name in this scope

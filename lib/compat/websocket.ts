@@ -17,9 +17,10 @@ export interface WebSocket {
   readonly protocol: string
   on(event: 'message', listener: (bytes: Buffer, isBinary: boolean) => void): unknown
   on(event: 'close', listener: (code: number, reason: Buffer) => void): unknown
-  on(event: 'pong', listener: () => void): unknown
+  on(event: 'ping' | 'pong', listener: (data: Buffer) => void): unknown
   send(data: string | Uint8Array, onSent: () => void): void
   ping(): void
+  pong(data: Buffer, isMasked: false, onSent: () => void): void
   pause(): void
   resume(): void
   close(code: number, reason: string): void

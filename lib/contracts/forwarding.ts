@@ -16,7 +16,8 @@ export const kFlushSession = Symbol('flush session')
 type Flush = (reply: FastifyReply) => Promise<void> | undefined
 
 /** Saves the request's session, and adds its id to a reply that will not reach `onSend`. Readers: `routing`, `realtime`. */
-export const flushSession: Flush = (reply) => (reply.request as { [kFlushSession]?: Flush })[kFlushSession]?.(reply)
+export const flushSession: Flush = (reply) =>
+  (reply.request as { [kFlushSession]?: Flush })[kFlushSession]?.(reply)
 
 /** The parsed body of a forwarded raw request whose bytes were not kept. Writer: `routing`. Reader: `binding`. */
 export const forwardedBodies = new WeakMap<object, ParsedBody>()

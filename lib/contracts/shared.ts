@@ -39,6 +39,9 @@ export const sharedOf = perApp((): { state?: SharedState } => ({}))
 /** What each channel's messages are given to. Writers: `topics`, `cache`. Reader: `shared`. */
 export const listenersOf = perApp(() => new Map<Channel, ChannelListener>())
 
+/** The frozen values that all subscribers of a topic are given, and their `data`. Writer: `topics`. Reader: `realtime`. */
+export const sharedMessages = new WeakSet<object>()
+
 /** The variable that marks the processes that `app.run` forks, and its value under `workers: 1`. Writer: `hosts`. */
 export const WORKER_MARK = { name: 'FASTIFY_IRIS_WORKER', sole: 'sole' }
 

@@ -6,7 +6,7 @@ import { isMessageType, protobufFormat, protoJsonFormat } from '../../lib/codecs
 import type { FormatName, FormatRegistry } from '../../lib/codecs/registry.js'
 import { xmlFormat } from '../../lib/codecs/xml/index.js'
 import { yamlFormat } from '../../lib/codecs/yaml.js'
-import { decorateLast, reserveDecorator } from '../../lib/compat/late-decorators.js'
+import { decorateLast } from '../../lib/compat/late-decorators.js'
 import { compilerOf, formatsOf } from '../../lib/contracts/binding.js'
 import { isolatedFrom } from '../../lib/contracts/isolation.js'
 import { mediaConfigOf } from '../../lib/contracts/media.js'
@@ -120,11 +120,14 @@ function addAccepts(app: FastifyInstance, formats: FormatRegistry): void {
     })
     return
   }
-  app.decorateRequest('accepts', method)
-  const fix =
-    "Another plugin, such as @fastify/accepts, adds request.accepts after 'negotiation' has. " +
-    "Register @fastify/accepts above iris, with 'await', and the two share the name."
-  reserveDecorator(app, 'decorateRequest', 'accepts', new IrisError('IRIS_PLUGIN_ORDER', fix))
+  if (isolatedFrom.own(app)) return void app.decorateRequest('accepts', method)
+  // Were the name taken sooner, a later @fastify/accepts would throw where nothing can catch it.
+  app.addHook('onReady', async () => {
+    if (!app.hasPlugin('@fastify/accepts')) return
+    const fix = "Register @fastify/accepts above iris, with 'await', and the two share request.accepts."
+    throw new IrisError('IRIS_PLUGIN_ORDER', fix)
+  })
+  decorateLast(app, 'decorateRequest', 'accepts', method)
 }
 
 function addSenders(app: FastifyInstance, sender: Sender): void {

@@ -1,24 +1,16 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { once } from 'node:events'
-import { PassThrough } from 'node:stream'
-import { compilerOf } from '../../lib/contracts/binding.js'
+import { Readable } from 'node:stream'
 import { closing, shutdownOf } from '../../lib/contracts/lifecycle.js'
-import { ownNotices } from '../../lib/contracts/responses.js'
-import { stringifyData } from '../../lib/core/data.js'
 import { IrisError } from '../../lib/core/errors.js'
-import { toList } from '../../lib/core/helpers.js'
 import { statusText, type Headers } from '../../lib/core/http-error.js'
 import { stringifyJson } from '../../lib/core/json.js'
 import { checkOptions, is, type Rules } from '../../lib/core/options.js'
 import { whenDone } from '../../lib/http/hooks.js'
 import { problemOf, toHttpError } from '../../lib/http/problem.js'
-import { responseSchemaFor } from '../../lib/http/route-schemas.js'
-import { serializerFor } from '../../lib/results/json.js'
 import { defineResult } from '../../lib/results/kinds.js'
 import type { Result } from '../../lib/results/send.js'
-import { isSchema } from '../../lib/schemas/dialects/index.js'
-import { kindsTakenBy } from '../../lib/schemas/write/encoder.js'
 import { eventText, type ServerEvent } from './event-text.js'
+import { eventWriterFor, MEDIA_TYPE } from './event-writer.js'
 import { consume, holdServices, isCancellation, isIterable, type Items } from './producer.js'
 
 export interface EventsOptions {
@@ -61,7 +53,6 @@ export interface EventContext {
 export type EventProducer =
   (Items<ServerEvent | string> & object) | ((context: EventContext) => Items<ServerEvent | string>)
 
-const MEDIA_TYPE = 'text/event-stream'
 const COMMENT = ':\n\n'
 
 function streamEvents(reply: FastifyReply, producer: EventProducer, options: EventsOptions): void {
@@ -69,7 +60,7 @@ function streamEvents(reply: FastifyReply, producer: EventProducer, options: Eve
   const { heartbeat = 15_000, retry, headers = {} } = options
   const cancellation = new AbortController()
   const { signal } = cancellation
-  const write = dataWriter(reply)
+  const write = eventWriterFor(reply)
   const items =
     typeof producer === 'function' ? producer({ signal, lastEventId: lastIdOf(request) }) : producer
   if (!isIterable(items))
@@ -78,18 +69,20 @@ function streamEvents(reply: FastifyReply, producer: EventProducer, options: Eve
       'events(): the function must give an iterable, as an async function* does.',
     )
 
-  const stream = new PassThrough()
+  let resume: (() => void) | undefined
+  // Text stays text, since a small buffer that waits for a slow client would hold on to a whole slab.
+  const stream = new Readable({ encoding: 'utf8', read: () => resume?.() })
+  const push = (text: string): boolean => stream.push(text, 'utf8')
   const timer =
-    heartbeat > 0
-      ? setInterval(() => stream.writableNeedDrain || stream.write(COMMENT), heartbeat)
-      : undefined
+    heartbeat > 0 ? setInterval(() => stream.readableLength > 0 || push(COMMENT), heartbeat) : undefined
   // Without the `hooks` plugin, nothing has yet made `app.close()` abort the signal.
   shutdownOf(request.server)
   const shutdown = closing(request.server).signal
   function end(): void {
     clearInterval(timer)
-    stream.end()
+    stream.push(null)
     cancellation.abort()
+    resume?.()
   }
   function endForShutdown(): void {
     end()
@@ -103,19 +96,19 @@ function streamEvents(reply: FastifyReply, producer: EventProducer, options: Eve
   })
 
   // The first bytes carry the headers to the client, which is open from then on.
-  if (request.method !== 'HEAD') stream.write(retry === undefined ? COMMENT : eventText({ retry }, write))
+  if (request.method !== 'HEAD') push(retry === undefined ? COMMENT : write({ retry }))
   if (request.method === 'HEAD' || shutdown.aborted) end()
 
   const produced = consume(items, signal, (item) => {
     timer?.refresh()
-    return stream.write(eventText(item, write)) ? undefined : once(stream, 'drain', { signal })
+    return push(write(item)) ? undefined : new Promise<void>((resolve) => (resume = resolve))
   })
     .catch((error: unknown) => {
       if (isCancellation(error, signal)) return
       const problem = problemOf(toHttpError(error))
       if (problem.status! >= 500) reply.log.error({ err: error }, 'The producer of an event stream failed')
       const data = { type: 'about:blank', title: statusText(problem.status!), ...problem }
-      if (!signal.aborted) stream.write(eventText({ event: 'error', data }, stringifyJson))
+      if (!signal.aborted) push(eventText({ event: 'error', data }, stringifyJson))
     })
     .finally(end)
   holdServices(request, produced, signal)
@@ -133,36 +126,4 @@ function streamEvents(reply: FastifyReply, producer: EventProducer, options: Eve
 function lastIdOf({ headers }: FastifyRequest): string | undefined {
   const id = headers['last-event-id']
   return typeof id === 'string' ? Buffer.from(id, 'latin1').toString() : undefined
-}
-
-/** The route's response schema describes each event's data, so that no field escapes its filter. */
-function dataWriter(reply: FastifyReply): (data: unknown) => string {
-  const schema = responseSchemaFor(reply.request.routeOptions.schema, reply.statusCode, MEDIA_TYPE)
-  if (schema === undefined) return (data) => (typeof data === 'string' ? data : stringifyData(data))
-  const toJson = serializerFor(reply, reply.statusCode, MEDIA_TYPE)!
-  const shape = isSchema(schema)
-    ? compilerOf.nearest(reply.server)?.outputShape(schema, 'events()', reply.server)
-    : undefined
-  const kinds =
-    shape === undefined ? new Set(toList((schema as { type?: string }).type)) : kindsTakenBy(shape)
-  return (data) => {
-    if (ownNotices.has(data as object)) return stringifyData(data)
-    if (typeof data !== 'string') return toJson(data)
-    if (!kinds.has('string') && !kinds.has('codec')) return kinds.has('any') ? data : withoutJson(data)
-    const json = toJson(data)
-    return json.startsWith('"') ? (JSON.parse(json) as string) : json
-  }
-}
-
-/** Text may stand beside the data that a schema describes, but not the JSON of such data. */
-function withoutJson(text: string): string {
-  if (!/^\s*[[{]/.test(text)) return text
-  try {
-    JSON.parse(text)
-  } catch {
-    return text
-  }
-  const problem =
-    "events(): an event's data is JSON text, which the response schema cannot filter. Give the data itself."
-  throw new IrisError('IRIS_RESULT_SHAPE', problem)
 }

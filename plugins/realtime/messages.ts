@@ -7,6 +7,7 @@ import { HttpError } from '../../lib/core/http-error.js'
 import { stringifyData } from '../../lib/core/data.js'
 import { PendingValidation, ValidationFailure } from '../../lib/schemas/bind/binder.js'
 import { alternatives } from '../../lib/schemas/shape.js'
+import { oncePerMessage } from './fan-out.js'
 import type { MessageSchemas } from './options.js'
 
 /** Turns one route's frames into messages and back. */
@@ -16,13 +17,15 @@ export interface Codec {
   write: (message: unknown) => string | Uint8Array
 }
 
+const toPlainJson = oncePerMessage(stringifyData, undefined)
+
 /** It throws for a schema that cannot work. */
 export function codecFor({ receives, sends }: MessageSchemas, scope: FastifyInstance, place: string): Codec {
   const compiler = compilerOf.nearest(scope)!
   const codec: Codec = {
     read: (bytes, isBinary) => (isBinary ? bytes : bytes.toString()),
     write: (message) =>
-      typeof message === 'string' || message instanceof Uint8Array ? message : stringifyData(message),
+      typeof message === 'string' || message instanceof Uint8Array ? message : toPlainJson(message),
   }
   if (receives !== undefined) {
     const binder = compiler.binder(receives, `'receives' of ${place}`, scope)
@@ -42,10 +45,9 @@ export function codecFor({ receives, sends }: MessageSchemas, scope: FastifyInst
   }
   if (sends !== undefined) {
     const name = `'sends' of ${place}`
-    const toJson = compiler.jsonWriter(sends, name, scope)
-    const takesBytes = alternatives(compiler.outputShape(sends, name, scope)).some(
-      ({ kind }) => kind === 'bytes',
-    )
+    const shape = compiler.outputShape(sends, name, scope)
+    const toJson = oncePerMessage(compiler.jsonWriter(sends, name, scope), shape)
+    const takesBytes = alternatives(shape).some(({ kind }) => kind === 'bytes')
     codec.write = (message) => {
       if (ownNotices.has(message as object)) return stringifyData(message)
       return takesBytes && message instanceof Uint8Array ? message : toJson(message)

@@ -36,12 +36,17 @@ export async function consume(
   let released: Promise<void> | undefined
   // The producer's `finally` keeps its async context, whoever aborts.
   const cancel = AsyncResource.bind((): void => void (released ??= release()).catch(() => undefined))
+  let isDone = false
+  // A function of its own, so that no item is held while a slow client is waited for.
+  async function step(): Promise<unknown> {
+    const next = await iterator.next()
+    isDone = next.done === true || signal.aborted
+    return isDone ? undefined : take(next.value)
+  }
   signal.addEventListener('abort', cancel)
   try {
-    for (let count = 1; !signal.aborted; count++) {
-      const next = await iterator.next()
-      if (next.done === true || signal.aborted) break
-      await take(next.value)
+    for (let count = 1; !isDone && !signal.aborted; count++) {
+      await step()
       if (count % ITEMS_PER_TURN === 0) await nextTurn()
     }
   } finally {

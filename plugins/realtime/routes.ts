@@ -87,7 +87,8 @@ export class SocketRoutes {
 
   declare({ route, scope, place, options, schemas }: SocketRoute): Serve {
     const own: OwnRoute = { scope, settings: withDefaults(this.settings, options) }
-    const [maxSize, maxBuffered] = [toBytes(own.settings.maxSize), toBytes(own.settings.maxBuffered)]
+    const { maxSize, maxBuffered, closeTimeout } = own.settings
+    const limits = { maxSize: toBytes(maxSize), maxBuffered: toBytes(maxBuffered), closeTimeout }
     const codec = once(() => codecFor(schemas, scope, place))
     this.#atStart.push(codec)
 
@@ -105,7 +106,7 @@ export class SocketRoutes {
         let hasOpened = false
         const open = (socket: WebSocket): void => {
           hasOpened = true
-          const connection = new SocketConnection(socket, codec(), maxBuffered, reply.log)
+          const connection = new SocketConnection(socket, codec(), limits, reply.log)
           const handled = runHandler(connection, handle)
           // ws reports the close after Node does, and whoever waits for it may still need the services.
           holdServices(
@@ -118,7 +119,7 @@ export class SocketRoutes {
         this.#waiting.set(reply.request, AsyncResource.bind(open))
         // ws refuses a faulty handshake itself, and never calls `wsHandler`.
         whenDone(reply, () => hasOpened || resolve())
-        own.upgrade!(reply, maxSize)
+        own.upgrade!(reply, limits.maxSize)
       })
     }
   }

@@ -8,40 +8,55 @@ import { dispatch, refusalIn } from '../../lib/results/send.js'
 import { PendingValidation } from '../../lib/schemas/bind/binder.js'
 import type { Connection } from './connection.js'
 import type { Codec } from './messages.js'
+import { Outbox } from './outbox.js'
 import { consume, isCancellation, isIterable, type Items } from './producer.js'
 
-/** With this many messages unread, the socket is not read, and TCP slows the client down. */
+/** With this many messages unread, or `maxSize` bytes, the socket is not read, and TCP slows the client down. */
 const MAX_UNREAD = 16
 const MAX_REASON_BYTES = 123
+
+/** A message as it came. It is parsed when it is read, since its value can take twenty times as much memory. */
+interface Received {
+  bytes: Buffer
+  isBinary: boolean
+}
+
+export interface Limits {
+  maxSize: number
+  maxBuffered: number
+  closeTimeout: number
+}
+
+const DONE = { done: true, value: undefined } as const
 
 /** The `Connection` over one socket of ws. */
 export class SocketConnection implements Connection<unknown> {
   readonly closed: Connection['closed']
   readonly #socket: WebSocket
   readonly #codec: Codec
-  readonly #maxBuffered: number
+  readonly #outbox: Outbox
+  readonly #limits: Limits
   readonly #log: FastifyBaseLogger
   readonly #closing = new AbortController()
-  readonly #unread: unknown[] = []
-  readonly #readers: ((next: IteratorResult<unknown>) => void)[] = []
-  readonly #onDrain: (() => void)[] = []
-  #unsent = 0
+  readonly #unread: Received[] = []
+  #unreadSize = 0
+  readonly #readers: ((next: Received | undefined) => void)[] = []
   #hasSentClose = false
 
-  constructor(socket: WebSocket, codec: Codec, maxBuffered: number, log: FastifyBaseLogger) {
+  constructor(socket: WebSocket, codec: Codec, limits: Limits, log: FastifyBaseLogger) {
     this.#socket = socket
     this.#codec = codec
-    this.#maxBuffered = maxBuffered
+    this.#outbox = new Outbox(socket, limits.closeTimeout)
+    this.#limits = limits
     this.#log = log
     // A schema's rules and the signal's listeners are the app's code, which keeps the async context of its call.
     const context = new AsyncResource('IrisConnection')
-    socket.on('message', (bytes, isBinary) => context.runInAsyncScope(() => this.#receive(bytes, isBinary)))
+    socket.on('message', (bytes, isBinary) => this.#receive({ bytes, isBinary }))
     this.closed = new Promise((resolve) => {
       socket.on('close', (code, reason) => {
         resolve({ code, reason: reason.toString() })
         context.runInAsyncScope(() => this.#closing.abort())
-        for (const reader of this.#readers.splice(0)) reader({ done: true, value: undefined })
-        for (const resume of this.#onDrain.splice(0)) resume()
+        for (const reader of this.#readers.splice(0)) reader(undefined)
       })
     })
   }
@@ -55,41 +70,31 @@ export class SocketConnection implements Connection<unknown> {
   }
 
   get isOpen(): boolean {
-    return this.#socket.readyState === this.#socket.OPEN
+    return this.#outbox.isOpen
   }
 
   /** Whether a producer should wait for `drained`. */
   get isBehind(): boolean {
-    return !this.isOpen || this.#socket.bufferedAmount > 0
+    return !this.isOpen || this.#outbox.size > 0
   }
 
   send(message: unknown): void {
     if (!this.isOpen) return
-    if (this.#socket.bufferedAmount > this.#maxBuffered) {
+    if (this.#outbox.size > this.#limits.maxBuffered) {
       this.#log.warn('A WebSocket client was dropped for reading too slowly')
       // A close frame would wait behind all that it has not read.
       return this.#socket.terminate()
     }
-    const frame = this.#codec.write(message)
-    this.#unsent++
-    this.#socket.send(frame, this.#onSent)
-  }
-
-  readonly #onSent = (): void => {
-    // By way of the event loop, or a loop that sends and waits could keep all else from running.
-    if (--this.#unsent === 0) for (const resume of this.#onDrain.splice(0)) setImmediate(resume)
+    this.#outbox.add(this.#codec.write(message))
   }
 
   drained(): Promise<void> {
-    return new Promise((resolve) => {
-      if (this.#unsent === 0 || this.signal.aborted) setImmediate(resolve)
-      else this.#onDrain.push(resolve)
-    })
+    return this.#outbox.drained()
   }
 
   close(code = 1000, reason = ''): void {
     const { read } = new TextEncoder().encodeInto(reason, new Uint8Array(MAX_REASON_BYTES))
-    this.#socket.close(code, reason.slice(0, read))
+    this.#outbox.close(code, reason.slice(0, read))
     this.#hasSentClose = true
     // The client's answer must be read.
     this.#socket.resume()
@@ -112,43 +117,36 @@ export class SocketConnection implements Connection<unknown> {
     return { next: () => this.#next() }
   }
 
-  /** A message waits in its place while an async rule runs, so the order holds. */
   async #next(): Promise<IteratorResult<unknown>> {
-    const next = await new Promise<IteratorResult<unknown>>((resolve) => this.#read(resolve))
-    if (!(next.value instanceof PendingValidation)) return next
+    const next = await new Promise<Received | undefined>((resolve) => this.#read(resolve))
+    if (next === undefined) return DONE
     try {
-      return { done: false, value: await next.value.outcome }
+      const value = this.#codec.read(next.bytes, next.isBinary)
+      return { done: false, value: value instanceof PendingValidation ? await value.outcome : value }
     } catch (error) {
-      this.#unread.length = 0
-      this.#refuse(error)
-      return { done: true, value: undefined }
+      this.#unread.length = this.#unreadSize = 0
+      if (error instanceof HttpError) this.close(1007, error.message)
+      else this.fail(error)
+      return DONE
     }
   }
 
-  #refuse(error: unknown): void {
-    if (error instanceof HttpError) this.close(1007, error.message)
-    else this.fail(error)
-  }
-
-  #read(reader: (next: IteratorResult<unknown>) => void): void {
-    if (this.#unread.length > 0) reader({ done: false, value: this.#unread.shift() })
-    else if (this.signal.aborted) reader({ done: true, value: undefined })
+  #read(reader: (next: Received | undefined) => void): void {
+    const next = this.#unread.shift()
+    this.#unreadSize -= next?.bytes.length ?? 0
+    if (next !== undefined || this.signal.aborted) reader(next)
     else this.#readers.push(reader)
     if (this.#unread.length === 0 && this.#socket.isPaused) this.#socket.resume()
   }
 
-  #receive(bytes: Buffer, isBinary: boolean): void {
+  #receive(message: Received): void {
     // What follows our own close frame is not wanted. After a lost connection, ws still hands over what had arrived.
     if (this.#hasSentClose) return
-    let value: unknown
-    try {
-      value = this.#codec.read(bytes, isBinary)
-    } catch (error) {
-      return this.#refuse(error)
-    }
     const reader = this.#readers.shift()
-    if (reader !== undefined) reader({ done: false, value })
-    else if (this.#unread.push(value) >= MAX_UNREAD) this.#socket.pause()
+    if (reader !== undefined) return reader(message)
+    this.#unreadSize += message.bytes.length
+    if (this.#unread.push(message) >= MAX_UNREAD || this.#unreadSize >= this.#limits.maxSize)
+      this.#socket.pause()
   }
 }
 

@@ -26,9 +26,12 @@ import { missingPeer } from '../../lib/core/peers.js'
 import { socketsOf } from './connection.js'
 import { addReplyHeaders } from './handshake.js'
 import type { Settings } from './options.js'
+import { outboxOf } from './outbox.js'
 import { isSocketRoute, SocketRoutes } from './routes.js'
 
 const SERVER_ERROR = 'HTTP/1.1 500 Internal Server Error\r\nConnection: close\r\nContent-Length: 0\r\n\r\n'
+
+const MAX_UNSENT_PONGS = 64
 
 /** Whether a registration handles the server's upgrades. Sibling scopes may each have one, and the first routes for all. */
 const upgradeState = perApp(() => ({ isHandled: false }))
@@ -55,6 +58,7 @@ export async function addSockets(app: FastifyInstance, settings: Settings): Prom
     maxPayload: toBytes(settings.maxSize),
     closeTimeout: settings.closeTimeout,
     perMessageDeflate: settings.compress,
+    autoPong: false,
   }
   app.addHook('onRoute', (route) => routes.remember(route))
   const routeHandshake = await registerDetached((server) =>
@@ -69,6 +73,7 @@ export async function addSockets(app: FastifyInstance, settings: Settings): Prom
   socketsOf.set(app, (declared) => routes.declare(declared))
 
   app.websocketServer.on('headers', addReplyHeaders)
+  app.websocketServer.on('connection', answerPings)
   const stopPinging = keepAlive(app.websocketServer, settings.heartbeat)
   function stop(): void {
     stopPinging()
@@ -169,6 +174,22 @@ function checkMount(app: FastifyInstance): void {
   )
 }
 
+/** ws would queue a pong for each ping of a client that reads nothing. RFC 6455 lets the latest stand for all (section 5.5.3). */
+function answerPings(socket: WebSocket): void {
+  let unsent = 0
+  let latest: Buffer | undefined
+  function answer(data: Buffer): void {
+    latest = unsent < MAX_UNSENT_PONGS ? undefined : data
+    if (latest !== undefined) return
+    unsent++
+    socket.pong(data, false, () => {
+      unsent--
+      if (latest !== undefined) answer(latest)
+    })
+  }
+  socket.on('ping', answer)
+}
+
 /** Pings every client, and drops those that have not answered the ping before. Returns a callback that stops it. */
 function keepAlive(server: WebSocketServer, interval: number): () => void {
   if (interval === 0) return () => undefined
@@ -196,7 +217,8 @@ function keepAlive(server: WebSocketServer, interval: number): () => void {
 function goAway(server: WebSocketServer): void {
   server.close()
   for (const socket of server.clients) {
-    socket.close(1001, 'The server is shutting down')
+    const sender = outboxOf.get(socket) ?? socket
+    sender.close(1001, 'The server is shutting down')
     socket.resume()
   }
 }

@@ -98,7 +98,8 @@ export class IdTransport {
     // No cache may hand this id to the next client.
     const headers: [string, string][] = [['cache-control', 'no-store']]
     const usesHeader = this.#fromHeader(request) !== undefined
-    if (!usesHeader && this.#cookie) headers.push(['set-cookie', this.#cookie.serialize(request, value, lifetime)])
+    if (!usesHeader && this.#cookie)
+      headers.push(['set-cookie', this.#cookie.serialize(request, value, lifetime)])
     if (this.#header !== undefined && (usesHeader || this.#cookie?.isSent(request) !== true))
       headers.push([this.#header, value])
     return headers

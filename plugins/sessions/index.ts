@@ -1,5 +1,6 @@
 import type { FastifyRequest } from 'fastify'
 import { kFlushSession } from '../../lib/contracts/forwarding.js'
+import { isolatedFrom } from '../../lib/contracts/isolation.js'
 import { identityHeadersOf } from '../../lib/contracts/security.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { checkOptions, toBytes, withDefaults } from '../../lib/core/options.js'
@@ -9,7 +10,15 @@ import { backendFor } from './backends.js'
 import { IdTransport } from './id-transport.js'
 import type { SessionContext } from './open-session.js'
 import { defaults, rules, type SessionsOptions, type SessionStore } from './options.js'
-import { attachReply, flushSession, kContext, kReply, kSession, saveSession, sessionOf } from './request-session.js'
+import {
+  attachReply,
+  flushSession,
+  kContext,
+  kReply,
+  kSession,
+  saveSession,
+  sessionOf,
+} from './request-session.js'
 import { Session, type SessionData } from './session.js'
 
 export { Session, type SessionData, type SessionsOptions, type SessionStore }
@@ -35,6 +44,8 @@ export default definePlugin<SessionsOptions>('sessions', { once: true }, (app, o
   identityHeadersOf(app).push(...transport.vary)
   let context: SessionContext | undefined
   app.addHook('onReady', async () => {
+    // With `isolate`, the app's later plugin takes the name unhindered, and its hooks run on our routes too.
+    if (isolatedFrom.own(app)?.hasRequestDecorator('session')) throw sessionConflict()
     const { absoluteTimeout, maxSize } = settings
     context = {
       backend: await backendFor(app, settings),

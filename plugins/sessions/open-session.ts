@@ -163,7 +163,9 @@ export class OpenSession {
 
   #saveInBackground(): void {
     if (this.#draft === undefined) return
-    this.save().catch((err: unknown) => this.#request.log.error({ err }, 'A change to a session was not saved'))
+    this.save().catch((err: unknown) =>
+      this.#request.log.error({ err }, 'A change to a session was not saved'),
+    )
   }
 
   #newId(): IssuedId {

@@ -90,8 +90,7 @@ function fromFields(fields: string[]): State {
     const text = fields[index + 1]!
     if (field === 'ends') state.ends = Number(text)
     else if (field === 'flash') state.flash = JSON.parse(`[${text.replaceAll('\n', ',')}]`) as Flash[]
-    else if (field.startsWith('"'))
-      state.data.set(JSON.parse(field) as string, parseFrozen(text))
+    else if (field.startsWith('"')) state.data.set(JSON.parse(field) as string, parseFrozen(text))
   }
   return state
 }

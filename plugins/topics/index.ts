@@ -1,25 +1,35 @@
-import { decorateByDefault } from '../../lib/compat/app-decorator.js'
 import { registeredIn } from '../../lib/contracts/isolation.js'
 import { builtInServicesOf } from '../../lib/contracts/services.js'
 import { IrisError } from '../../lib/core/errors.js'
-import { checkOptions, toBytes, withDefaults } from '../../lib/core/options.js'
+import { checkOptions, is, toBytes, withDefaults, type Rules, type Size } from '../../lib/core/options.js'
 import { definePlugin } from '../../lib/core/plugin.js'
 import { token, type Token } from '../../lib/injection/token.js'
-import { defaults, rules, type TopicsOptions } from './options.js'
 import { AppTopics, type Topics } from './topics.js'
 
 export { TopicGap } from './subscription.js'
-export type { Topics, TopicsOptions }
+export type { Topics }
 
-/** `FastifyInstance` inherits this member, so that an app's own declaration of `topics` overrides it. */
-interface WithTopics {
-  /** Publish and subscribe: in this process, or with `shared` in all of them. */
-  topics: Topics
+export interface TopicsOptions {
+  /** How many unread messages a subscription keeps, before it drops them for a `TopicGap`. Default: 1,000. */
+  maxBuffered?: number
+  /** The most that a message and its topic may take, as JSON. Default: `'64kb'`. */
+  maxMessageSize?: Size
+  /** The budget for the unread messages of all subscriptions. Beyond it, those furthest behind get a `TopicGap`. Default: `'64mb'`. */
+  maxMemory?: Size
+}
+
+const defaults = { maxBuffered: 1000, maxMessageSize: '64kb' as Size, maxMemory: '64mb' as Size }
+const rules: Rules<TopicsOptions> = {
+  maxBuffered: is.integer(2),
+  maxMessageSize: is.size,
+  maxMemory: is.size,
 }
 
 declare module 'fastify' {
-  // eslint-disable-next-line @typescript-eslint/no-empty-object-type -- this merges into Fastify's interface
-  interface FastifyInstance extends WithTopics {}
+  interface FastifyInstance {
+    /** Publish and subscribe: in this process, or with `shared` in all of them. */
+    topics: Topics
+  }
 }
 
 /** The key by which a service asks for `app.topics`. */
@@ -30,13 +40,15 @@ export default definePlugin<TopicsOptions>('topics', {}, (app, options) => {
   checkOptions('topics', options, rules)
   const services = builtInServicesOf(app)
   if (!services.has(TOPICS)) {
-    const { maxBuffered, maxMessageSize } = withDefaults(defaults, options)
-    services.set(TOPICS, new AppTopics(app, { maxBuffered, maxMessageSize: toBytes(maxMessageSize) }))
+    const { maxBuffered, maxMessageSize, maxMemory } = withDefaults(defaults, options)
+    const limits = { maxBuffered, maxMessageSize: toBytes(maxMessageSize), maxMemory: toBytes(maxMemory) }
+    services.set(TOPICS, new AppTopics(app, limits))
   } else if (Object.keys(options).length > 0) {
     throw new IrisError(
       'IRIS_PLUGIN_ORDER',
       "'topics' serves the whole app. Give its options to the first registration.",
     )
   }
-  decorateByDefault(registeredIn(app), 'topics', services.get(TOPICS) as Topics)
+  const scope = registeredIn(app)
+  if (!scope.hasDecorator('topics')) scope.decorate('topics', services.get(TOPICS) as Topics)
 })

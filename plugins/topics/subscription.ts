@@ -1,5 +1,6 @@
 import { ownNotices } from '../../lib/contracts/responses.js'
 import { IrisError } from '../../lib/core/errors.js'
+import type { Message } from './message.js'
 
 /**
  * Stands in a subscription where messages may be missing. It has the form of a server-sent event.
@@ -20,37 +21,69 @@ export class TopicGap {
 
 const DONE = { done: true, value: undefined } as const
 
+/** What all subscriptions of an app have unread. A message that several hold counts once. */
+export interface Unread {
+  size: number
+}
+
 /** One subscriber's messages. Unlike a generator, it can be ended while it waits. */
 export class Subscription implements AsyncIterableIterator<unknown> {
-  #buffer: unknown[] = []
+  readonly #buffer: (Message | TopicGap)[] = []
+  #size = 0
   readonly #waiting: ((result: IteratorResult<unknown>) => void)[] = []
   #hasEnded = false
 
   constructor(
     private readonly maxBuffered: number,
+    private readonly unread: Unread,
     private readonly onEnd: () => void,
   ) {}
 
-  /** A full buffer is replaced by one gap, since a subscriber that must reload has no use for older messages. */
-  push(message: unknown): void {
+  /** The bytes of its unread messages. */
+  get size(): number {
+    return this.#size
+  }
+
+  push(item: Message | TopicGap): void {
     const waiting = this.#waiting.shift()
-    if (waiting !== undefined) return waiting({ done: false, value: message })
-    if (this.#buffer.length >= this.maxBuffered) this.#buffer = [new TopicGap('overflow')]
-    this.#buffer.push(message)
+    if (waiting !== undefined) return waiting(resultOf(item))
+    if (this.#buffer.length >= this.maxBuffered) this.overflow()
+    this.#buffer.push(item)
+    if (item instanceof TopicGap) return
+    this.#size += item.size
+    if (item.holders++ === 0) this.unread.size += item.size
+  }
+
+  /** Replaces all that is unread by one gap, since a subscriber that must reload has no use for older messages. */
+  overflow(): void {
+    this.#clear()
+    this.#buffer.push(new TopicGap('overflow'))
   }
 
   readonly end = (): void => {
     if (this.#hasEnded) return
     this.#hasEnded = true
-    this.#buffer = []
+    this.#clear()
     for (const waiting of this.#waiting.splice(0)) waiting(DONE)
     this.onEnd()
   }
 
+  #clear(): void {
+    for (const item of this.#buffer.splice(0)) this.#release(item)
+  }
+
+  #release(item: Message | TopicGap): void {
+    if (item instanceof TopicGap) return
+    this.#size -= item.size
+    if (--item.holders === 0) this.unread.size -= item.size
+  }
+
   next(): Promise<IteratorResult<unknown>> {
     if (this.#hasEnded) return Promise.resolve(DONE)
-    if (this.#buffer.length > 0) return Promise.resolve({ done: false, value: this.#buffer.shift() })
-    return new Promise((resolve) => this.#waiting.push(resolve))
+    const item = this.#buffer.shift()
+    if (item === undefined) return new Promise((resolve) => this.#waiting.push(resolve))
+    this.#release(item)
+    return Promise.resolve(resultOf(item))
   }
 
   return(): Promise<IteratorResult<unknown>> {
@@ -70,4 +103,8 @@ export class Subscription implements AsyncIterableIterator<unknown> {
   [Symbol.asyncIterator](): this {
     return this
   }
+}
+
+function resultOf(item: Message | TopicGap): IteratorResult<unknown> {
+  return { done: false, value: item instanceof TopicGap ? item : item.read() }
 }

@@ -4,8 +4,8 @@ import { listenersOf, requireShared, sharedOf } from '../../lib/contracts/shared
 import { IrisError } from '../../lib/core/errors.js'
 import type { Unchecked } from '../../lib/core/helpers.js'
 import { checkOptions, is, rule, type Rules } from '../../lib/core/options.js'
-import { checkTopic, decode, encode } from './message.js'
-import { Subscription, TopicGap } from './subscription.js'
+import { checkTopic, encode, Message, topicOf } from './message.js'
+import { Subscription, TopicGap, type Unread } from './subscription.js'
 
 export interface SubscribeOptions {
   /** Ends the subscription. */
@@ -32,13 +32,14 @@ const rules: Rules<SubscribeOptions> = {
 
 export class AppTopics implements Topics {
   readonly #subscriptions = new Map<string, Set<Subscription>>()
+  readonly #unread: Unread = { size: 0 }
   #isReady = false
   #isUsed = false
   #isClosed = false
 
   constructor(
     private readonly app: FastifyInstance,
-    private readonly limits: { maxBuffered: number; maxMessageSize: number },
+    private readonly limits: { maxBuffered: number; maxMessageSize: number; maxMemory: number },
   ) {
     listenersOf(app).set('topics', {
       message: (text) => this.#deliver(text),
@@ -62,10 +63,7 @@ export class AppTopics implements Topics {
     this.#deliver(text)
   }
 
-  subscribe<Message>(
-    topic: string,
-    options: SubscribeOptions = {},
-  ): AsyncIterableIterator<Message | TopicGap> {
+  subscribe<Value>(topic: string, options: SubscribeOptions = {}): AsyncIterableIterator<Value | TopicGap> {
     checkTopic('subscribe', topic)
     if (options instanceof AbortSignal)
       throw new IrisError('IRIS_OPTION_INVALID', 'topics.subscribe: give the signal as { signal }.')
@@ -73,7 +71,7 @@ export class AppTopics implements Topics {
     this.#requireShared()
     const { signal, maxBuffered = this.limits.maxBuffered } = options
     const others = this.#subscriptions.get(topic) ?? new Set()
-    const subscription = new Subscription(maxBuffered, () => {
+    const subscription = new Subscription(maxBuffered, this.#unread, () => {
       signal?.removeEventListener('abort', subscription.end)
       others.delete(subscription)
       if (others.size === 0) this.#subscriptions.delete(topic)
@@ -81,7 +79,7 @@ export class AppTopics implements Topics {
     this.#subscriptions.set(topic, others.add(subscription))
     signal?.addEventListener('abort', subscription.end)
     if (this.#isClosed || signal?.aborted) subscription.end()
-    return subscription as AsyncIterableIterator<Message | TopicGap>
+    return subscription as AsyncIterableIterator<Value | TopicGap>
   }
 
   /** A use before the app is ready is judged then, since `shared` may be registered last. */
@@ -91,8 +89,19 @@ export class AppTopics implements Topics {
   }
 
   #deliver(text: string): void {
-    const [topic, message] = decode(text)
-    for (const subscription of this.#subscriptions.get(topic) ?? []) subscription.push(message)
+    const subscriptions = this.#subscriptions.get(topicOf(text))
+    if (subscriptions === undefined) return
+    const message = new Message(text)
+    for (const subscription of subscriptions) subscription.push(message)
+    if (this.#unread.size > this.limits.maxMemory) this.#makeRoom()
+  }
+
+  /** Drops the messages of those who are furthest behind. It frees half of the budget, so that it is seldom needed. */
+  #makeRoom(): void {
+    for (const subscription of this.#all().sort((a, b) => b.size - a.size)) {
+      if (this.#unread.size <= this.limits.maxMemory / 2) return
+      subscription.overflow()
+    }
   }
 
   #close(): void {

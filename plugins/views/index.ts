@@ -1,6 +1,4 @@
 import type { FastifyInstance, FastifyReply } from 'fastify'
-import { reserveDecorator } from '../../lib/compat/late-decorators.js'
-import { registeredIn } from '../../lib/contracts/isolation.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { isRecord } from '../../lib/core/helpers.js'
 import { checkOptions, withDefaults } from '../../lib/core/options.js'
@@ -70,11 +68,11 @@ export default definePlugin<ViewsOptions>('views', { needs: [routing] }, async (
 })
 
 function decorate(app: FastifyInstance): void {
-  const clash = new IrisError(
-    'IRIS_VIEW_CONFLICT',
-    "Another plugin, such as @fastify/view, has added reply.view. Remove it, or give it another 'propertyName'.",
-  )
-  if (app.hasReplyDecorator('view')) throw clash
+  if (app.hasReplyDecorator('view'))
+    throw new IrisError(
+      'IRIS_VIEW_CONFLICT',
+      "Another plugin, such as @fastify/view, has added reply.view. Remove it, or give it another 'propertyName'.",
+    )
   app.decorateReply(kViewData, null)
   app.decorateReply('viewData', {
     getter(this: WithViewData) {
@@ -85,7 +83,6 @@ function decorate(app: FastifyInstance): void {
     sendResult(this, view(name, data, options))
     return this
   })
-  reserveDecorator(registeredIn(app), 'decorateReply', 'view', clash)
   app.decorate('renderView', async function (this: FastifyInstance, name, data, options = {}) {
     checkOptions('renderView', options, { layout })
     checkData('renderView', name, data)

@@ -131,12 +131,9 @@ inEitherOrder('view', async (t, order) => {
     const { app } = await beside(t, order, theirs({ propertyName: name }), use, { views: ours })
     t.match((await app.inject('/use')).body, /^Hello, you/)
   }
-  await refuses(
-    t,
-    () => beside(t, order, theirs(), () => '', { views }),
-    'IRIS_VIEW_CONFLICT',
-    'propertyName',
-  )
+  const both = () => beside(t, order, theirs(), () => '', { views })
+  if (order === 'before') await refuses(t, both, 'IRIS_VIEW_CONFLICT', 'propertyName')
+  else await refuses(t, both, 'FST_ERR_DEC_ALREADY_PRESENT', "'view'")
 })
 
 inEitherOrder('secure-session', async (t, order) => {
@@ -152,7 +149,11 @@ inEitherOrder('secure-session', async (t, order) => {
     t.equal((await app.inject({ url: '/use', cookies: { [name]: value } })).body, '2')
   }
   const both = () => beside(t, order, theirs('session'), () => '', { sessions: true })
-  await refuses(t, both, 'IRIS_SESSION_CONFLICT', 'sessionName')
+  if (order === 'before') await refuses(t, both, 'IRIS_SESSION_CONFLICT', 'sessionName')
+  else {
+    const app = await bare(t).register(iris, { sessions: true })
+    t.throws(() => app.decorateRequest('session', null), { code: 'FST_ERR_DEC_ALREADY_PRESENT' })
+  }
 })
 
 t.test('compress before iris compresses once, also beside ours', async (t) => {

@@ -83,15 +83,3 @@ t.test("reply-send: what a handler returns or throws goes through the reply's ow
   for (const index of handlers.keys()) await app.inject(`/${index}`)
   t.strictSame(seen, [value, value, error, error])
 })
-
-t.test(
-  'app-decorator: a deleted decorator can be declared again, and scopes inherit `decorate`',
-  async (t) => {
-    const app = bare(t).decorate('value', 1)
-    t.throws(() => app.decorate('value', 2), { code: 'FST_ERR_DEC_ALREADY_PRESENT' })
-    t.ok(Reflect.deleteProperty(app, 'value'))
-    t.equal(app.decorate('value', 2).value, 2)
-    const decorate = (app.decorate = app.decorate.bind(app))
-    await app.register(async (scope) => void t.equal(scope.decorate, decorate))
-  },
-)

@@ -14,7 +14,8 @@ const CHANGES = {
 }
 
 const change = async (request) => void CHANGES[request.query.change](await request.session)
-const cookieIn = (headers: string[] = []) => headers.findLast((each) => each.startsWith('sid='))?.split(';')[0]
+const cookieIn = (headers: string[] = []) =>
+  headers.findLast((each) => each.startsWith('sid='))?.split(';')[0]
 
 @Controller('/controller')
 class Live {
@@ -66,7 +67,11 @@ async function start(t, options) {
 function clientOf(t, origin: string) {
   async function get(path: string, cookie = '') {
     const response = await fetch(origin + path, { headers: { cookie } })
-    return { status: response.status, text: await response.text(), cookie: cookieIn(response.headers.getSetCookie()) }
+    return {
+      status: response.status,
+      text: await response.text(),
+      cookie: cookieIn(response.headers.getSetCookie()),
+    }
   }
   async function open(path: string, cookie = '') {
     const socket = new WebSocket(origin.replace('http', 'ws') + path, { headers: { cookie } })
@@ -78,7 +83,10 @@ function clientOf(t, origin: string) {
   return { get, open, user, enter: async () => (await get('/enter')).cookie }
 }
 
-const WAYS = { get: ['/mount', '/mount/cached', '/forward', '/hijack'], open: ['/socket', '/websocket', '/mount/socket'] }
+const WAYS = {
+  get: ['/mount', '/mount/cached', '/forward', '/hijack'],
+  open: ['/socket', '/websocket', '/mount/socket'],
+}
 
 for (const [kind, options] of Object.entries(BACKENDS)) {
   t.test(`in ${kind}`, async (t) => {
@@ -87,7 +95,8 @@ for (const [kind, options] of Object.entries(BACKENDS)) {
     for (const [method, paths] of Object.entries(WAYS)) {
       for (const path of paths) {
         await t.test(`a guard's change before ${path} is saved, and its id is sent`, async (t) => {
-          const send = async (name, cookie?) => (await client[method](`${path}?change=${name}`, cookie)).cookie
+          const send = async (name, cookie?) =>
+            (await client[method](`${path}?change=${name}`, cookie)).cookie
           const started = await send('set')
           t.equal(await user(started), 'bob', 'a new session')
           t.not(await send('set'), started, 'each client has its own')
@@ -140,14 +149,21 @@ t.test('a save that fails answers in place of a mounted app, a forward or an upg
   store.before = () => Promise.reject(new Error('down'))
   for (const path of ['/mount', '/forward']) {
     const { status, text, cookie } = await get(`${path}?change=set`)
-    t.strictSame([status, JSON.parse(text).detail, cookie], [503, 'The session store is unavailable', undefined])
+    t.strictSame(
+      [status, JSON.parse(text).detail, cookie],
+      [503, 'The session store is unavailable', undefined],
+    )
   }
   for (const path of WAYS.open) await t.rejects(open(`${path}?change=set`), { message: /503/ })
 })
 
 t.test("a controller's change before the upgrade is saved, or refuses it", async (t) => {
   const store = new TestStore()
-  const app = await appWith(t, iris, { realtime: true, sessions: { secret: SECRET, store }, controllers: [Live] })
+  const app = await appWith(t, iris, {
+    realtime: true,
+    sessions: { secret: SECRET, store },
+    controllers: [Live],
+  })
   app.get('/user', async (request) => (await request.session).get('user') ?? 'nobody')
   const { open, user } = clientOf(t, await listen(app))
   t.equal(await user((await open('/controller?change=regenerate')).cookie), 'bob')

@@ -71,7 +71,7 @@ t.test('what JSON would lose is refused', async (t) => {
     [undefined, /undefined/],
     [{ tags: new Set() }, /Set/],
     [[NaN], /NaN/],
-    [1n, /BigInt/],
+    [1n, /bigint/],
     [{ at: new Date(NaN) }, /invalid Date/],
     ['a'.repeat(100), /maxMessageSize/],
   ] as const)
@@ -79,15 +79,49 @@ t.test('what JSON would lose is refused', async (t) => {
   t.throws(() => topics.subscribe(undefined), { code: 'IRIS_TOPIC' })
 })
 
-t.test("an app's own decorator 'topics' stays, before or after iris", async (t) => {
+t.test("an app's own decorator 'topics' comes before iris", async (t) => {
   for (const isolate of [false, true]) {
     const before = bare(t).decorate('topics', 'own')
     await before.register(iris, { isolate })
+    t.equal(before.topics, 'own')
+    await t.resolves(before.container.get(TOPICS).publish('news', 1))
     const after = await appWith(t, iris, { isolate })
-    t.equal(after.topics, after.container.get(TOPICS))
-    after.decorate('topics', 'own')
-    t.same([before.topics, after.topics], ['own', 'own'])
-    t.throws(() => after.decorate('topics', 'again'), { code: 'FST_ERR_DEC_ALREADY_PRESENT' })
+    t.throws(() => after.decorate('topics', 'own'), { code: 'FST_ERR_DEC_ALREADY_PRESENT' })
+  }
+})
+
+t.test('when maxMemory is full, only those furthest behind lose their messages', async (t) => {
+  const { topics } = await appWith(t, iris, { topics: { maxMemory: '100kb' } })
+  const [stalled, twin, behind] = ['big', 'big', 'small'].map((topic) => topics.subscribe(topic))
+  const publish = async (count) => {
+    for (let sent = 0; sent < count; sent++) await topics.publish('big', '€'.repeat(3400))
+  }
+  await topics.publish('small', 'kept')
+  await publish(9)
+  t.strictSame(
+    await take(twin, 9),
+    Array(9).fill('€'.repeat(3400)),
+    'a message counts once, however many hold it',
+  )
+  await publish(1)
+  await topics.publish('big', 'last')
+  t.strictSame(await take(stalled, 2), [new TopicGap('overflow'), 'last'])
+  t.strictSame(await take(twin, 2), ['€'.repeat(3400), 'last'])
+  t.strictSame(await take(behind, 1), ['kept'])
+
+  await publish(9)
+  await Promise.all([stalled.return(), twin.return()])
+  const next = topics.subscribe('big')
+  await publish(9)
+  t.type((await next.next()).value, 'string', 'an ended subscription gives its share back')
+})
+
+t.test('a topic may be any text', async (t) => {
+  const { topics } = await appWith(t, iris)
+  for (const topic of ['"', 'a\\', '","', '\ud800', 'é\n']) {
+    const subscription = topics.subscribe(topic)
+    await topics.publish(topic, topic)
+    t.equal((await subscription.next()).value, topic)
   }
 })
 
