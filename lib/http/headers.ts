@@ -1,4 +1,4 @@
-import type { FastifyReply } from 'fastify'
+import type { FastifyReply, FastifyRequest } from 'fastify'
 import { createHash, type Hash } from 'node:crypto'
 import type { ServerResponse } from 'node:http'
 import type { MIMEType } from 'node:util'
@@ -35,6 +35,21 @@ export function matchesMediaType(pattern: string, type: string): boolean {
   return (
     pattern === type || pattern === '*/*' || (pattern.endsWith('/*') && type.startsWith(pattern.slice(0, -1)))
   )
+}
+
+/** A request's header, by its name in lower case, even if a `headers` schema has dropped or converted it. */
+export function sentHeader(
+  { headers, raw: { rawHeaders } }: FastifyRequest,
+  name: string,
+): string | undefined {
+  const seen = headers[name]
+  if (typeof seen === 'string') return seen
+  let sent: string | undefined
+  for (let at = 0; at < rawHeaders.length; at += 2) {
+    if (rawHeaders[at]!.length === name.length && rawHeaders[at]!.toLowerCase() === name)
+      sent = sent === undefined ? rawHeaders[at + 1] : `${sent}, ${rawHeaders[at + 1]}`
+  }
+  return sent
 }
 
 /** Sets a header on a reply, or on Node's own response. */

@@ -34,10 +34,21 @@ function isModifiedSince(header: string | undefined, modified: number | undefine
 /** Whether an `If-Match` (strong) or `If-None-Match` (weak) header names this tag. */
 function listsTag(header: string, etag: string, comparison: 'strong' | 'weak'): boolean {
   if (header === '*') return true
-  const listed: string[] = header.match(/(?:W\/)?"[^"]*"/g) ?? []
+  const listed = tagsIn(header)
   if (comparison === 'strong') return !etag.startsWith('W/') && listed.includes(etag)
   const opaque = etag.replace(/^W\//, '')
   return listed.includes(opaque) || listed.includes(`W/${opaque}`)
+}
+
+const tagsIn = (header: string): string[] => header.match(/(?:W\/)?"[^"]*"/g) ?? []
+
+/**
+ * The tag by which an `If-Match` or `If-None-Match` header names a version. Whatever compresses a response changes
+ * its tag: `compress`, Caddy and Apache add the coding's name, and nginx makes it weak. The version is the same.
+ */
+export function findVersion(header: string, etag: string): string | undefined {
+  if (header === '*') return etag
+  return tagsIn(header).find((tag) => tag.replace(/^W\/|-(?:gzip|br|zstd|deflate)(?="$)/g, '') === etag)
 }
 
 /** The three forms of RFC 9110, section 5.6.7: the usual one, that of RFC 850, and that of `asctime`. */

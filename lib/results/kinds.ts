@@ -1,4 +1,5 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
+import { Readable } from 'node:stream'
 import { isAnyArrayBuffer } from 'node:util/types'
 import { toJsonData } from '../core/data.js'
 import { IrisError } from '../core/errors.js'
@@ -7,6 +8,14 @@ import { parseExactJson, stringifyJson } from '../core/json.js'
 import { checkOptions, is, rule } from '../core/options.js'
 import { toContentType } from '../http/media-types.js'
 import { encodeLocation } from '../http/url.js'
+import {
+  isVersion,
+  kVersioned,
+  tagOfVersion,
+  versionStatus,
+  type Version,
+  type VersionedReply,
+} from '../http/versions.js'
 import { JSON_TYPE, jsonTextOf, mediaTypeOf, sendJson, serializeWith, unlikeBytes } from './json.js'
 import { dispatch, isWritten, kPreview, sendResult, sendStatus, type Preview, type Result } from './send.js'
 
@@ -19,6 +28,8 @@ export interface ResultOptions {
 export interface JsonOptions extends ResultOptions {
   /** What indents each level: up to 10 spaces by their number, or as text such as `'\t'`. Default: none. */
   indent?: number | string
+  /** The value's version, which is sent as the `ETag`. A GET that has it already gets 304. Default: none. */
+  etag?: Version
 }
 
 export interface ResponseOptions extends ResultOptions {
@@ -91,7 +102,8 @@ const isIndent = is.either(
  */
 export function json(value: unknown, options: JsonOptions = {}): Result {
   checkStatus('json', options.status)
-  const { indent } = options
+  const { indent, etag } = options
+  if (etag !== undefined) return withVersion(json(value, { indent, status: options.status }), etag, options)
   if (indent !== undefined) checkOptions('json()', { indent }, { indent: isIndent })
   // Of typed arrays, only a `Uint8Array` can hold JSON text.
   const isList = (ArrayBuffer.isView(value) || isAnyArrayBuffer(value)) && !(value instanceof Uint8Array)
@@ -108,6 +120,21 @@ export function json(value: unknown, options: JsonOptions = {}): Result {
     },
     { status: options.status, data },
   )
+}
+
+function withVersion(result: Result, etag: Version, options: ResultOptions): Result {
+  checkOptions('json()', { etag }, { etag: isVersion })
+  const tag = tagOfVersion(etag)
+  const preview = (result as FunctionResult)[kPreview]
+  return defineResult((request, reply: VersionedReply) => {
+    applyOptions(reply, options).header('etag', tag)
+    reply[kVersioned] = true
+    const isRead = (request.method === 'GET' || request.method === 'HEAD') && reply.statusCode < 300
+    const status = isRead ? versionStatus(reply, tag) : undefined
+    if (status === undefined) return result[dispatch](request, reply)
+    if (preview?.body instanceof Readable) preview.body.destroy()
+    return sendStatus(reply, status)
+  }, preview)
 }
 
 /** A page of HTML. The markup is sent as it is, so escape what users wrote, or render a view. */

@@ -1,4 +1,4 @@
-import type { FastifyReply, FastifyRequest, onSendHookHandler, RouteHandlerMethod } from 'fastify'
+import type { FastifyRequest, onSendHookHandler, RouteHandlerMethod } from 'fastify'
 import type { OutgoingHttpHeaders } from 'node:http'
 import { Readable } from 'node:stream'
 import { answered } from '../../lib/compat/reply-send.js'
@@ -13,6 +13,7 @@ import { removeCacheLifetime } from '../../lib/http/cache-control.js'
 import { addVary, digestOf } from '../../lib/http/headers.js'
 import { whenDone } from '../../lib/http/hooks.js'
 import { parseHttpDate, preconditionStatus } from '../../lib/http/preconditions.js'
+import { kVersioned, versionStatus, type VersionedReply } from '../../lib/http/versions.js'
 import { keyMaker, type KeyMaker } from './cache-key.js'
 import type { Invalidation } from './invalidation.js'
 import type { Settings } from './options.js'
@@ -35,7 +36,7 @@ type Handler = OmitThisParameter<RouteHandlerMethod>
 
 const kHit = Symbol('cache hit')
 const kMiss = Symbol('cache miss')
-type Reply = MarkedReply & { [kHit]?: CacheEntry; [kMiss]?: Miss }
+type Reply = MarkedReply & VersionedReply & { [kHit]?: CacheEntry; [kMiss]?: Miss }
 
 /** How often a request waits for another's response, which may prove to be of another `Vary` variant. */
 const MAX_WAITS = 3
@@ -144,7 +145,12 @@ export class RouteCache {
     if (request.method === 'GET' && bytes.length <= this.#maxEntrySize && !holdsNonce(reply, bytes)) {
       // A copy, since the handler may use its buffer again.
       const own = compact(bytes === payload ? Buffer.from(bytes) : bytes)
-      this.#storeWhenSent(reply, miss, { bytes: own, isText: bytes !== payload, headers: miss.headers() })
+      this.#storeWhenSent(reply, miss, {
+        bytes: own,
+        isText: bytes !== payload,
+        isVersioned: reply[kVersioned] === true,
+        headers: miss.headers(),
+      })
     } else miss.end?.('unshared')
     return conditionalBody(request, reply, etag, payload)
   }
@@ -153,7 +159,7 @@ export class RouteCache {
   #storeWhenSent(
     reply: Reply,
     miss: Miss,
-    response: Pick<CachedResponse, 'bytes' | 'isText' | 'headers'>,
+    response: Pick<CachedResponse, 'bytes' | 'isText' | 'isVersioned' | 'headers'>,
   ): void {
     const { store, settings } = this
     const ownVary = varyOf(reply)
@@ -180,7 +186,8 @@ export class RouteCache {
 }
 
 function replay(reply: Reply, hit: CacheEntry, now: number): unknown {
-  const { headers, storedAt, isText, bytes } = hit.response
+  const { headers, storedAt, isText, isVersioned, bytes } = hit.response
+  reply[kVersioned] = isVersioned
   reply[kHit] = hit
   reply.headers(headers).header('age', Math.floor((now - storedAt) / 1000))
   return answered(reply.send(isText ? bytes.toString() : bytes))
@@ -189,13 +196,15 @@ function replay(reply: Reply, hit: CacheEntry, now: number): unknown {
 /** Returns the payload to send: the body, or none where a condition of the request makes the answer a 304 or 412. */
 function conditionalBody(
   request: FastifyRequest,
-  reply: FastifyReply,
+  reply: VersionedReply,
   etag: string,
   body: string | Buffer,
 ): unknown {
   const date = reply.getHeader('last-modified')
   const modified = typeof date === 'string' ? parseHttpDate(date) : undefined
-  const status = preconditionStatus(request.headers, { etag, modified })
+  const status = reply[kVersioned]
+    ? versionStatus(reply, etag)
+    : preconditionStatus(request.headers, { etag, modified })
   if (status === undefined) return body
   reply.code(status).removeHeader('content-type').removeHeader('content-length')
   if (status === 412) removeCacheLifetime(reply.removeHeader('content-encoding'))

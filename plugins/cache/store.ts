@@ -10,6 +10,8 @@ export interface CachedResponse {
   readonly bytes: Buffer
   /** Hooks that were given text by the handler get text on a hit too. */
   readonly isText: boolean
+  /** Whether its ETag is a version, as `json` sends one. */
+  readonly isVersioned: boolean
   readonly headers: OutgoingHttpHeaders
   /** Both times are by `performance.now()`. An `Age` that the handler gave moves `storedAt` back. */
   readonly storedAt: number

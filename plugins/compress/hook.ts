@@ -14,6 +14,7 @@ import {
   type Encoding,
 } from '../../lib/http/encodings.js'
 import { addVary } from '../../lib/http/headers.js'
+import { kVersioned, type VersionedReply } from '../../lib/http/versions.js'
 import { unwrapResponse } from '../../lib/results/fetched.js'
 import { defaultLevels, defaults, type RouteCompressOptions } from './options.js'
 
@@ -72,11 +73,15 @@ function mustNotEncode(reply: FastifyReply, type: string): boolean {
   )
 }
 
-/** Also weakens the ETag and drops `Accept-Ranges`, since both refer to the uncompressed bytes. */
-function markEncoded(reply: FastifyReply, encoding: Encoding): void {
+/**
+ * Also changes the ETag and drops `Accept-Ranges`, since both refer to the uncompressed bytes. A version's tag stays
+ * strong, for `If-Match`. Any other becomes weak, which is all that the code that compares it would recognise.
+ */
+function markEncoded(reply: VersionedReply, encoding: Encoding): void {
   reply.header('content-encoding', encoding).removeHeader('content-length').removeHeader('accept-ranges')
   const etag = reply.getHeader('etag')
-  if (typeof etag === 'string' && etag.startsWith('"')) reply.header('etag', `W/${etag}`)
+  if (typeof etag !== 'string' || !etag.startsWith('"')) return
+  reply.header('etag', reply[kVersioned] ? `${etag.slice(0, -1)}-${encoding}"` : `W/${etag}`)
 }
 
 function sendBytes(

@@ -54,6 +54,7 @@ export function addHooks(root: FastifyInstance, policies: PolicyRegistry): void 
   })
 
   root.addHook('onSend', function corsOnSend(request: CorsRequest, reply, payload, done) {
+    if (reply.hasHeader('access-control-allow-origin') && reply.hasHeader('etag')) exposeTag(reply)
     const vary = request[kVary]
     if (vary !== undefined) return done(null, mergeVary(reply, vary, payload))
     // An earlier `onRequest` hook has replied, so ours has not run.
@@ -119,6 +120,13 @@ function grantIf(
   if (isAllowed) policy.grant(reply, origin)
   if (isAllowed && isPreflight) policy.grantPreflight(reply)
   return isPreflight
+}
+
+/** A page needs the ETag of what it has read, to send it back in `If-Match`. */
+function exposeTag(reply: FastifyReply): void {
+  const exposed = String(reply.getHeader('access-control-expose-headers') ?? '')
+  if (/(?:^|, )(?:etag|\*)(?:,|$)/i.test(exposed)) return
+  reply.header('access-control-expose-headers', exposed === '' ? 'ETag' : `${exposed}, ETag`)
 }
 
 /** Merges our names into `Vary`, which a handler may have replaced. Gives the payload to send. */
