@@ -27,7 +27,7 @@ export interface Definition {
 }
 
 export type Compile = (definition: Definition) => unknown
-type Build = (shared: Record<string, unknown>, options: object) => Compile
+export type Build = (shared: Record<string, unknown>, options: object) => Compile
 type Factory = Record<(typeof KINDS)[CompilerKind]['builder'], Build>
 
 /** Gives our function for a schema, or `undefined` to leave it to the compiler behind the seam. */
@@ -136,12 +136,12 @@ function before(app: FastifyInstance, kind: CompilerKind, theirs: Compile): Comp
 }
 
 /**
- * Puts the seam before each compiler that the scope and those made later inside it have or get. `isShareable`
- * picks the shared schemas that Fastify's Ajv can start with. `unlisted` is asked for what no route has offered.
+ * Puts the seam before each compiler that the scope and those made later inside it have or get. `buildAjv`
+ * calls Fastify's own builder of validators. `unlisted` is asked for what no route has offered.
  */
 export function interceptCompilers(
   app: FastifyInstance,
-  isShareable: (schema: unknown) => boolean,
+  buildAjv: (build: Build, ...values: Parameters<Build>) => Compile,
   unlisted: Record<CompilerKind, Offer>,
 ): void {
   watch(app)
@@ -154,9 +154,8 @@ export function interceptCompilers(
     if (!isDefault) appsOwn[kind].set(scope, true)
     let defaults: Behind | undefined
     const ours: Build = (shared, options) => {
-      const keeps = ([, schema]: [string, unknown]): boolean =>
-        !isDefault || kind === 'serializerCompiler' || isShareable(schema)
-      const compiler = once(() => build(Object.fromEntries(Object.entries(shared).filter(keeps)), options))
+      const isAjv = isDefault && kind === 'validatorCompiler'
+      const compiler = once(() => (isAjv ? buildAjv(build, shared, options) : build(shared, options)))
       return seam(app, kind, compiler, isDefault ? (defaults ??= { build, options }) : { compiler }, [
         unlisted[kind],
       ])

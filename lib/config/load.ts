@@ -45,7 +45,7 @@ export function loadConfig(file: FilePath, schema: AnySchema, options: ConfigOpt
   if (!isFilePath.test(file))
     throw new IrisError('IRIS_CONFIG', `loadConfig: the file must be ${isFilePath.expected}.`)
   const { envPrefix = 'APP_', env = process.env } = options
-  const binder = new SchemaCompiler().binder(schema, 'The schema of loadConfig')
+  const binder = new SchemaCompiler().binder(schema, 'The schema of loadConfig', undefined, true)
   const { lacksJsonSchema } = binder.shape.library ?? {}
   if (lacksJsonSchema !== undefined)
     throw new IrisError('IRIS_SCHEMA', `The schema of loadConfig cannot be used: ${lacksJsonSchema}.`)

@@ -8,6 +8,7 @@ import { PendingValidation, ValidationFailure } from '../schemas/bind/binder.js'
 import type { SchemaCompiler } from '../schemas/compiler.js'
 import {
   adopt,
+  askedByName,
   describeAll,
   hasOwnValidator,
   objectOfFields,
@@ -49,7 +50,7 @@ export class RequestParts {
   ) {}
 
   /** Gives a function that makes the reader, once every source has been added. */
-  add({ part, name, schema: written }: PartSource): () => Reader {
+  add({ part, name, schema: written }: PartSource, isOfInput = false): () => Reader {
     const schema = adopt(written, 'input', `${this.place}: the schema of its ${part}`)
     const groups = this.#groups.get(part) ?? this.#groups.set(part, []).get(part)!
     if (groups.flat().some((other) => other.name === name && (name !== undefined || part === 'body'))) {
@@ -61,7 +62,12 @@ export class RequestParts {
       other!.name !== undefined &&
       hasOwnValidator(other!.schema) === hasOwnValidator(schema)
     const index = groups.some(isAlike) ? groups.findIndex(isAlike) : groups.push([]) - 1
-    groups[index]!.push({ kind: 'part', part, name, schema })
+    groups[index]!.push({
+      kind: 'part',
+      part,
+      name,
+      schema: name === undefined || isOfInput ? schema : askedByName(schema),
+    })
     return () => {
       const isShared = groups.length > 1 || this.#givenFor(part) !== undefined
       const read: Read = isShared ? ({ request }) => boundOf(request).shared?.[part]?.(index) : READ[part]
@@ -90,7 +96,7 @@ export class RequestParts {
         this.fail('IRIS_SCHEMA', `Input field '${key}' needs { in: ... }, one of: ${locations}.`)
       }
       origins.set(key, { location: LOCATIONS[part], name })
-      return [key, this.add({ kind: 'part', part, name, schema: rest })] as const
+      return [key, this.add({ kind: 'part', part, name, schema: rest }, true)] as const
     })
     const fields = once(() => makers.map(([key, make]) => [key, make().read] as const))
     const gather: Read = (reply) => {
@@ -100,7 +106,8 @@ export class RequestParts {
 
     const whole = outerStepsOf(schema)
     if (whole === undefined) return () => ({ read: gather })
-    const binder = compiler.binder(whole, place)
+    // A mistake stops the start. The formats of the app's Ajv are known only later.
+    compiler.binder(whole, place)
     const mayWait = hasOwnValidator(whole)
     const originOf = (pointer: string): ReturnType<typeof origins.get> =>
       origins.get(pointer.split('/')[1] ?? '')
@@ -118,7 +125,14 @@ export class RequestParts {
       throw new ValidationError(location, issues)
     }
     const read: Read = (reply) => {
-      const outcome = binder.bind(gather(reply), 'typed', true)
+      const binder = compiler.binder(whole, place, reply.server)
+      const outcome = binder.bind(
+        gather(reply),
+        'typed',
+        true,
+        undefined,
+        mayWait && reply.request.method === 'PATCH',
+      )
       return outcome instanceof PendingValidation
         ? awaited(outcome.outcome.then(valueOrThrow))
         : valueOrThrow(outcome)

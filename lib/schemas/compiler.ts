@@ -12,7 +12,8 @@ import { encoderFor, jsonWriter, type Encoder } from './write/encoder.js'
 /** The binders of the scopes that share one Ajv. */
 interface Binders {
   vocabulary: Vocabulary
-  byShape: WeakMap<Shape, Binder>
+  usual: WeakMap<Shape, Binder>
+  takingReadOnly: WeakMap<Shape, Binder>
 }
 
 /** Turns schemas into binders and writers, once each, and their mistakes into coded errors. */
@@ -59,13 +60,14 @@ export class SchemaCompiler {
     return shape
   }
 
-  binder(schema: AnySchema, place: string, scope?: FastifyInstance): Binder {
+  binder(schema: AnySchema, place: string, scope?: FastifyInstance, takesReadOnly = false): Binder {
     const shape = this.shape(schema, place, scope)
-    const { vocabulary, byShape } = this.#bindersOf(scope && validatorBehind(scope))
+    const { vocabulary, usual, takingReadOnly } = this.#bindersOf(scope && validatorBehind(scope))
+    const byShape = takesReadOnly ? takingReadOnly : usual
     if (!byShape.has(shape))
       byShape.set(
         shape,
-        explained(place, () => new Binder(shape, vocabulary, this.limits)),
+        explained(place, () => new Binder(shape, vocabulary, this.limits, takesReadOnly)),
       )
     return byShape.get(shape)!
   }
@@ -85,7 +87,7 @@ export class SchemaCompiler {
       boundMessage,
       ajv,
     }
-    return { vocabulary, byShape: new WeakMap() }
+    return { vocabulary, usual: new WeakMap(), takingReadOnly: new WeakMap() }
   }
 
   /** The shape by which a value is written. */

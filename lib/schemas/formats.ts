@@ -3,23 +3,29 @@ import { once } from '../core/helpers.js'
 import type { AppAjv } from './bind/app-ajv.js'
 import { registeredFormat } from './dialects/index.js'
 import type { FormatTest } from './shape.js'
-import { isBase64 } from './text.js'
+import { isBase64, isDateTime } from './text.js'
 
 /** An app's own formats, by name. */
 export type Formats = Readonly<Record<string, FormatTest | RegExp>>
 
 /** The string formats of ajv-formats, so that a name means here what it means to Fastify's validator. */
-const USUAL =
-  `date time date-time iso-time iso-date-time duration uri uri-reference uri-template email hostname
-  ipv4 ipv6 regex uuid json-pointer relative-json-pointer`.split(/\s+/)
+const USUAL = `date iso-time duration uri uri-reference uri-template email hostname
+  ipv4 ipv6 regex json-pointer relative-json-pointer`.split(/\s+/)
 
 const BYTE = String.raw`\s*(?:25[0-5]|2[0-4]\d|1?\d?\d)\s*`
 const PERCENT = String.raw`\s*(?:100|\d?\d(?:\.\d+)?)%\s*`
 const CHANNELS = `(?:${BYTE},${BYTE},${BYTE}|${PERCENT},${PERCENT},${PERCENT})`
 const ALPHA = String.raw`(?:\s*(?:0|1|1\.0+|0?\.\d+)\s*|${PERCENT})`
 
-// ajv-formats' own `url` takes quadratic time, and its `byte` accepts any text with a blank line.
+const isoDateTime = usualTest('iso-date-time')
+
+// In ajv-formats, `url` takes quadratic time and `byte` accepts any text with a blank line. Its `uuid` takes a URN,
+// and its times take the offset `+01` and leap seconds, which `Date` cannot read.
 const OWN: Formats = {
+  'date-time': isDateTime,
+  'iso-date-time': (text) => isoDateTime(text) && !Number.isNaN(Date.parse(text)),
+  time: (text) => isDateTime(`2020-01-01T${text}`),
+  uuid: /^[\da-f]{8}-(?:[\da-f]{4}-){3}[\da-f]{12}$/i,
   url: (text) => /^(?:https?|ftp):\/\/\S+$/i.test(text) && URL.canParse(text),
   byte: isBase64,
   binary: () => true,

@@ -63,6 +63,19 @@ export function schemasIn(schema: unknown, found: Keywords[] = []): Keywords[] {
   return found
 }
 
+/** A copy of a schema, in which `change` has replaced it and each schema inside, the innermost first. */
+export function mapSchemas(schema: Keywords, change: (schema: Keywords) => Keywords): Keywords {
+  const map = (each: unknown): unknown =>
+    Array.isArray(each) ? each.map(map) : isRecord(each) ? mapSchemas(each, change) : each
+  const copy: Record<string, unknown> = { ...schema }
+  for (const [key, value] of Object.entries(schema)) {
+    if (NESTING.includes(key)) copy[key] = map(value)
+    else if (NAMING.includes(key) && isRecord(value))
+      copy[key] = Object.fromEntries(Object.entries(value).map(([name, each]) => [name, map(each)]))
+  }
+  return change(copy)
+}
+
 export function pick(schema: Keywords, keywords: readonly string[]): Keywords {
   return Object.fromEntries(
     keywords.flatMap((key) => (schema[key] === undefined ? [] : [[key, schema[key]]])),

@@ -18,7 +18,7 @@ export interface Limits {
   aliases: number
   /** How many digits an integer may have. Default: 100. */
   digits: number
-  /** How many values may be missing or of the wrong type before a Standard Schema is spared the work. Default: 10,000. */
+  /** How many faults a value may have before a Standard Schema is spared the work of wording them all. Default: 10,000. */
   mismatches: number
   /** How many errors a problem document lists. Default: 20. */
   errors: number

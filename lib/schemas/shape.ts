@@ -46,6 +46,8 @@ export interface Library {
     findFormat: (name: string) => FormatTest,
     maxErrors: number,
   ) => (value: unknown, mayWait: boolean) => unknown
+  /** Set if it never reports more than one fault. */
+  stopsAtFirstFault?: boolean
   /** Set if the shape says nothing of the schema. It is the reason, with the remedy. */
   lacksJsonSchema?: string
 }
@@ -175,10 +177,36 @@ export function descendants(root: Shape, children = childrenOf): Set<Shape> {
   return found
 }
 
+/** The shape, and those that judge the same value or its items. */
+function withItems(root: Shape): Shape[] {
+  return [...descendants(root, (shape) => (shape.kind === 'object' ? [] : childrenOf(shape)))]
+}
+
 /** Whether a value here is never sent. A list of such values is not sent either. */
 export function isWriteOnly(root: Shape): boolean {
-  const sameValue = (shape: Shape): Shape[] => (shape.kind === 'object' ? [] : childrenOf(shape))
-  return [...descendants(root, sameValue)].some(({ schema }) => schema.writeOnly === true)
+  return withItems(root).some(({ schema }) => schema.writeOnly === true)
+}
+
+/** Marks the schema of an argument that asks for one field by its name, and so gets it. */
+export const kAskedByName = Symbol('asked by name')
+
+const readOnlyShapes = new WeakMap<Shape, boolean>()
+
+/** Whether a field of this shape is never taken from a request. A list of such values is not taken either. */
+export function isReadOnly(root: Shape): boolean {
+  if (!readOnlyShapes.has(root)) {
+    const schemas = withItems(root).map(({ schema }) => schema)
+    const isAsked = schemas.some((schema) => kAskedByName in schema || schema.in === 'path')
+    readOnlyShapes.set(root, !isAsked && schemas.some(({ readOnly }) => readOnly === true))
+  }
+  return readOnlyShapes.get(root)!
+}
+
+/** Whether it depends on an object's value which of its keys are left for `unevaluatedProperties`. */
+export function hasConditionalFields({ kind, schema }: Shape): boolean {
+  if (kind !== 'object' || schema.unevaluatedProperties === undefined || 'additionalProperties' in schema)
+    return false
+  return (schema.if ?? schema.dependentSchemas ?? schema.anyOf ?? schema.oneOf) !== undefined
 }
 
 /** The value for an absent field, if the schema has one. */

@@ -22,12 +22,19 @@ export function parsePlainDate(text: string): Date | undefined {
 const DATE_TIME =
   /^\d{4}-(?:0[1-9]|1[0-2])-(?:0[1-9]|[12]\d|3[01])[Tt ](?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:\.\d+)?(?:[Zz]|[+-](?:[01]\d|2[0-3]):[0-5]\d)$/
 
+/** Whether a text is a date and time of RFC 3339 that `Date` can read. */
+export function isDateTime(text: string): boolean {
+  // Every month has 28 days.
+  return (
+    DATE_TIME.test(text) &&
+    (shortDigits(text.slice(8, 10)) <= 28 || parsePlainDate(text.slice(0, 10)) !== undefined)
+  )
+}
+
 /** RFC 3339, or a plain date. A time without a zone is refused, since we would have to guess it. */
 export function parseDate(text: string): Date | undefined {
   if (text[0] === '+' || text[0] === '-') return parseFarDate(text)
-  if (!DATE_TIME.test(text)) return parsePlainDate(text)
-  // Every month has 28 days.
-  if (shortDigits(text.slice(8, 10)) > 28 && parsePlainDate(text.slice(0, 10)) === undefined) return undefined
+  if (!isDateTime(text)) return parsePlainDate(text)
   const isCanonical = text[10] === 'T' && !text.endsWith('z')
   return new Date(isCanonical ? text : `${text.slice(0, 10)}T${text.slice(11).toUpperCase()}`)
 }

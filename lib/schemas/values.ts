@@ -50,6 +50,23 @@ export function toPlain(value: unknown, see?: (scalar: Scalar) => void): unknown
   return copy
 }
 
+/** A copy of a default that shares nothing with it, but for the instances of an app's own classes. */
+export function freshCopy(value: unknown, copies = new Map<unknown, unknown>()): unknown {
+  if (typeof value !== 'object' || value === null) return value
+  if (copies.has(value)) return copies.get(value)
+  const copy = (member: unknown): unknown => freshCopy(member, copies)
+  if (value instanceof Date) return new Date(value)
+  if (value instanceof Uint8Array) return Uint8Array.prototype.slice.call(value)
+  if (value.constructor === Set) return new Set([...(value as Set<unknown>)].map(copy))
+  if (value.constructor === Map)
+    return new Map([...(value as Map<unknown, unknown>)].map(([key, each]) => [key, copy(each)]))
+  if (!Array.isArray(value) && !isFields(value)) return value
+  const made = (Array.isArray(value) ? [...(value as unknown[])] : { ...value }) as Record<string, unknown>
+  copies.set(value, made)
+  for (const key of Object.keys(made)) made[key] = copy(made[key])
+  return made
+}
+
 export function isBlank(value: unknown): boolean {
   return typeof value === 'string' && value.trim() === ''
 }

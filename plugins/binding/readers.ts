@@ -83,7 +83,12 @@ export function addReaders(app: FastifyInstance, compiler: SchemaCompiler, reade
   }
   const binderFor = (request: FastifyRequest, name: string, schema: AnySchema): Binder => {
     setUpValidators(request)
-    return compiler.binder(schema, `The schema given to request.${name}`, request.server)
+    return compiler.binder(
+      schema,
+      `The schema given to request.${name}`,
+      request.server,
+      name === 'readParams',
+    )
   }
 
   /** The body, whichever parser read it. With `names`, it must be in one of those formats. */

@@ -7,7 +7,7 @@ import {
 import { kSharedParts, type SharedParts } from '../../lib/contracts/binding.js'
 import { mediaConfigOf } from '../../lib/contracts/media.js'
 import { IrisError } from '../../lib/core/errors.js'
-import { once } from '../../lib/core/helpers.js'
+import { once, toList } from '../../lib/core/helpers.js'
 import { addRouteHooks } from '../../lib/http/hooks.js'
 import {
   contentOf,
@@ -94,14 +94,20 @@ export class RequestSchemas {
   #binder(schema: AnySchema, part: RequestPart, isAlone = true): Binder {
     const { compiler, route, scope } = this.owner
     const place = this.owner.place(part)
-    const binder = compiler.binder(schema, place, scope)
+    const binder = compiler.binder(schema, place, scope, part === 'params')
     explained(place, () => checkStyles(binder.shape, LOCATIONS[part]))
     const reason = binder.shape.library?.lacksJsonSchema
     if (reason === undefined) return binder
     const isJson =
       part === 'body' && (mediaConfigOf(route).consumes ?? []).every((each) => /json$/.test(each))
-    if (isJson && isAlone) return binder
-    throw new IrisError('IRIS_SCHEMA', `${place} cannot be used: ${reason}.`)
+    const isPatch = toList<string>(route.method).includes('PATCH')
+    if (isJson && isAlone && !isPatch) return binder
+    const need = !isJson
+      ? ''
+      : isAlone
+        ? ' for a PATCH, which must know its optional fields'
+        : ' beside another schema'
+    throw new IrisError('IRIS_SCHEMA', `${place} cannot be used${need}: ${reason}.`)
   }
 
   /** The function that binds a part. It is made at the start, once all shared schemas are known. */

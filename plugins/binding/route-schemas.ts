@@ -1,7 +1,8 @@
 import type { FastifyInstance, FastifySchema, RouteOptions } from 'fastify'
-import { interceptCompilers, type Offer } from '../../lib/compat/route-schemas.js'
+import { interceptCompilers, type Build, type Compile, type Offer } from '../../lib/compat/route-schemas.js'
 import { kOrigin, nameOfRoute } from '../../lib/contracts/routes.js'
 import type { RequestPart } from '../../lib/http/route-schemas.js'
+import { linearUniqueItems } from '../../lib/schemas/bind/unique-items.js'
 import type { SchemaCompiler } from '../../lib/schemas/compiler.js'
 import { isSchema, type AnySchema } from '../../lib/schemas/dialects/index.js'
 import { hasOnlyJsonTypes } from '../../lib/schemas/keywords.js'
@@ -32,6 +33,15 @@ export class RouteSchemas {
   }
 }
 
+/** Fastify's Ajv, without the shared schemas that would stop it, such as one with a `Type.Date`. */
+function buildAjv(build: Build, shared: Record<string, unknown>, options: { plugins?: unknown[] }): Compile {
+  const readable = Object.entries(shared).filter(([, schema]) => hasOnlyJsonTypes(schema))
+  return build(Object.fromEntries(readable), {
+    ...options,
+    plugins: [linearUniqueItems, ...(options.plugins ?? [])],
+  })
+}
+
 /** Opens the seam to Fastify's compilers. It also gets the TypeBox schemas that a handler has Fastify compile. */
 export function takeCompilers(app: FastifyInstance, compiler: SchemaCompiler): void {
   let hasStarted = false
@@ -43,7 +53,7 @@ export function takeCompilers(app: FastifyInstance, compiler: SchemaCompiler): v
     (compile: (schema: AnySchema) => unknown): Offer =>
     ({ schema }, isAppsOwn) =>
       hasStarted && !isAppsOwn && isSchema(schema) ? compile(schema) : undefined
-  interceptCompilers(app, hasOnlyJsonTypes, {
+  interceptCompilers(app, buildAjv, {
     validatorCompiler: inHandler((schema) =>
       validatorFor(() => compiler.binder(schema, 'The schema given to the request', app)),
     ),

@@ -55,7 +55,13 @@ function bodyOutcome(
   mayWait: boolean,
 ): unknown {
   const budget = (): ObjectCounter => new ObjectCounter(binder.maxObjects(request.routeOptions.bodyLimit))
-  return binder.bind(mode === 'form' ? unpacked(body, request, binder, 'body') : body, mode, mayWait, budget)
+  return binder.bind(
+    mode === 'form' ? unpacked(body, request, binder, 'body') : body,
+    mode,
+    mayWait,
+    budget,
+    request.method === 'PATCH',
+  )
 }
 
 /** One part of a request. */

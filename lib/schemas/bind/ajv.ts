@@ -1,7 +1,8 @@
 import type { Ajv2019, ValidateFunction } from 'ajv/dist/2019.js'
 import packages from '../../core/packages.cjs'
-import { schemasIn } from '../keywords.js'
+import { mapSchemas, schemasIn } from '../keywords.js'
 import type { FormatTest, Keywords } from '../shape.js'
+import { linearUniqueItems } from './unique-items.js'
 
 type FindFormat = (name: string) => FormatTest
 
@@ -15,9 +16,9 @@ export function compileWithAjv(schema: Keywords, findFormat: FindFormat): Valida
   if (!instances.has(findFormat))
     instances.set(
       findFormat,
-      addFormats(new (packages.ajv().Ajv2019)({ strict: false, addUsedSchema: false })),
+      linearUniqueItems(addFormats(new (packages.ajv().Ajv2019)({ strict: false, addUsedSchema: false }))),
     )
-  return withFormats(instances.get(findFormat)!, schema, findFormat).compile(schema)
+  return withFormats(instances.get(findFormat)!, schema, findFormat).compile(withExactIf(schema, [schema]))
 }
 
 /** Compiles a whole schema, with the shared schemas that it refers to. The validator fills in defaults. */
@@ -34,9 +35,20 @@ export function compileDocument(
   // An instance is cheap without its meta-schema. Compiling still refuses a keyword's value of the wrong type.
   const lean = { strict: false, meta: false, validateSchema: false }
   const ajv = new Ajv({ ...lean, useDefaults: true, ownProperties: true, verbose: true })
-  packages.ajvFormats().default(ajv)
-  for (const each of shared) ajv.addSchema(each)
-  return withFormats(ajv, all, findFormat).compile(schema)
+  packages.ajvFormats().default(linearUniqueItems(ajv))
+  for (const each of shared) ajv.addSchema(withExactIf(each, all))
+  return withFormats(ajv, all, findFormat).compile(withExactIf(schema, all))
+}
+
+/** To Ajv, an `if` evaluates its fields even when it fails, and none when it stands alone. Under `then`, they count rightly. */
+function withExactIf(document: Keywords, all: readonly Keywords[]): Keywords {
+  if (!schemasIn(all).some((each) => 'unevaluatedProperties' in each || 'unevaluatedItems' in each))
+    return document
+  return mapSchemas(document, (schema) => {
+    const { if: condition, then = true } = schema
+    if (condition === undefined) return schema
+    return { ...schema, if: { not: { not: condition } }, then: { allOf: [condition, then] } }
+  })
 }
 
 function withFormats(ajv: Ajv2019, schema: unknown, findFormat: FindFormat): Ajv2019 {

@@ -15,7 +15,7 @@ import {
   type ShapeOf,
   type Transform,
 } from '../shape.js'
-import { isFields, type ValueMode } from '../values.js'
+import { freshCopy, isFields, type ValueMode } from '../values.js'
 import {
   FAIL,
   LazyBudget,
@@ -61,6 +61,8 @@ export class Binder {
     readonly shape: Shape,
     private readonly vocabulary: Vocabulary,
     readonly limits: Limits,
+    /** True for a path or a config file, which no client fills with fields of its choice. */
+    private readonly takesReadOnly = false,
     builder = generatedStepBuilder,
   ) {
     const strategy: GeneratorStrategy = {
@@ -72,7 +74,7 @@ export class Binder {
     this.#makeStep = () => builder(strategy)(shape)
     for (const each of descendants(shape)) if (each.kind === 'object') checkAliases(each)
     if (shape.library !== undefined) {
-      this.#delegate = libraryBind(shape, vocabulary, limits, builder)
+      this.#delegate = libraryBind(shape, vocabulary, limits, takesReadOnly, builder)
       return
     }
     // The start only looks for mistakes. Code is generated when a request first needs it.
@@ -87,16 +89,22 @@ export class Binder {
    * Gives the value or a `ValidationFailure`, and with `mayWait` perhaps a `PendingValidation`. It throws an
    * `HttpError` where a limit is passed. `budget` is called only if binding makes an object that counts.
    */
-  bind(source: unknown, mode: ValueMode, mayWait = false, budget?: () => ObjectBudget): unknown {
+  bind(
+    source: unknown,
+    mode: ValueMode,
+    mayWait = false,
+    budget?: () => ObjectBudget,
+    isPatch = false,
+  ): unknown {
     if (this.#delegate !== undefined) {
-      const outcome = this.#delegate(this.#nested(source, mode), mode, mayWait, budget)
+      const outcome = this.#delegate(this.#nested(source, mode), mode, mayWait, budget, isPatch)
       if (mayWait || !(outcome instanceof PendingValidation)) return outcome
       throw new IrisError('IRIS_SCHEMA', CANNOT_WAIT)
     }
     const step = (this.#step ??= this.#makeStep())
     if (source === undefined) {
       const fallback = defaultOf(this.shape)
-      if (fallback !== undefined) return this.bind(fallback(), 'typed')
+      if (fallback !== undefined) return this.bind(freshCopy(fallback()), 'typed', false, undefined, isPatch)
       if (this.shape.isOptional) return undefined
       const context = new ValidationContext(false, this.limits)
       if (step(undefined, context) !== FAIL) return undefined
@@ -111,6 +119,8 @@ export class Binder {
       budget && new LazyBudget(budget),
     )
     context.sharesInput = mode === 'json' && (this.#mayShare ??= ![...descendants(this.shape)].some(callsApp))
+    context.takesReadOnly = this.takesReadOnly
+    context.isPatch = isPatch
     context.root = tree
     const value = step(tree, context)
     return value === FAIL ? new ValidationFailure(context.issues.slice(0, this.limits.errors)) : value
@@ -192,8 +202,11 @@ function finish(shape: Shape, read: Step, vocabulary: Vocabulary): Step {
   )
 
   /** The value with none of its members decoded. */
-  function encoded(source: unknown, { isText, limits }: ValidationContext): unknown {
-    return read(source, Object.assign(new ValidationContext(isText, limits), { decodes: false }))
+  function encoded(source: unknown, { isText, limits, takesReadOnly, isPatch }: ValidationContext): unknown {
+    return read(
+      source,
+      Object.assign(new ValidationContext(isText, limits), { decodes: false, takesReadOnly, isPatch }),
+    )
   }
 
   function obeysAll(list: Rule[], value: unknown, source: unknown, context: ValidationContext): boolean {

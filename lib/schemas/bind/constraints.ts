@@ -3,10 +3,10 @@ import { util } from '../../core/node-modules.js'
 import { isBuiltInFormat } from '../formats.js'
 import { pick } from '../keywords.js'
 import { type FormatTest, type Shape } from '../shape.js'
-import { isFields, toPlain } from '../values.js'
 import { FAIL, ownMessage, type ValidationContext } from '../walk/context.js'
 import { compileWithAjv, NUMBER_FORMATS } from './ajv.js'
 import type { AppAjv } from './app-ajv.js'
+import { duplicatesIn } from './unique-items.js'
 
 /** Tests a value that already has the right type. It gives `FAIL`, or anything else. */
 export interface Constraint {
@@ -207,7 +207,7 @@ function ofList(shape: Shape): Constraint[] {
   if (shape.schema.uniqueItems !== true || (shape.kind !== 'array' && shape.kind !== 'tuple')) return []
   return [
     (value, context, source) =>
-      areUnique(value as unknown[], source) ||
+      duplicatesIn(value as unknown[], source) === undefined ||
       context.fail(shape, 'uniqueItems', 'Expected array elements to be unique'),
   ]
 }
@@ -238,31 +238,4 @@ export function failFromAjv(
   const { instancePath: pointer = '', keyword = 'keyword', message = 'Refused' } = error
   context.issues.push({ pointer, keyword, message: ownMessage(shape, keyword) ?? message })
   return FAIL
-}
-
-/**
- * Whether no two items are equal. An item that a transform has made into some class's instance
- * cannot be compared, so its `sources` entry is. It takes linear time.
- */
-function areUnique(items: readonly unknown[], sources: unknown): boolean {
-  if (items.every((item) => typeof item === 'string' || typeof item === 'number'))
-    return new Set(items).size === items.length
-  const given: readonly unknown[] = Array.isArray(sources) && sources.length === items.length ? sources : []
-  const keys = items.map((item, index) => keyOf(item) ?? `?${keyOf(toPlain(given[index] ?? index)) ?? index}`)
-  return new Set(keys).size === keys.length
-}
-
-function keyOf(value: unknown): string | undefined {
-  if (typeof value === 'string') return JSON.stringify(value)
-  if (value instanceof Date) return `D${value.getTime()}`
-  if (value instanceof Uint8Array) return `B${Buffer.from(value).toString('base64')}`
-  if (Object(value) !== value) return String(value)
-  if (!Array.isArray(value) && !isFields(value)) return undefined
-  const members = Array.isArray(value)
-    ? value
-    : Object.keys(value)
-        .sort()
-        .flatMap((key) => [key, value[key]])
-  const keys = members.map(keyOf)
-  return keys.includes(undefined) ? undefined : `${Array.isArray(value) ? '[' : '{'}${keys.join()})`
 }

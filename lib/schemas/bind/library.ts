@@ -1,18 +1,16 @@
 // Binds by a schema that has a validator of its own. We only convert, and leave every verdict to that.
 import { IrisError } from '../../core/errors.js'
 import { once } from '../../core/helpers.js'
-import type { Issue } from '../../core/http-error.js'
 import { ReceivedFile } from '../../http/uploaded-file.js'
 import type { generatedStepBuilder } from '../generate/steps.js'
 import type { GeneratorStrategy } from '../generate/strategy.js'
 import type { Limits } from '../limits.js'
-import { alternatives, descendants, type Library, type Shape } from '../shape.js'
-import { isFields, toPlain, type ValueMode } from '../values.js'
+import { alternatives, descendants, type Shape } from '../shape.js'
+import { toPlain, type ValueMode } from '../values.js'
 import {
   FAIL,
   LazyBudget,
   MISFIT,
-  pointerTo,
   whenSettled,
   ValidationContext,
   ValidationFailure,
@@ -20,6 +18,9 @@ import {
   type Step,
 } from '../walk/context.js'
 import { constraintsOf, type Constraint, type Vocabulary } from './constraints.js'
+import { sizeOf, unlessFlooded } from './floods.js'
+import { LibraryFields } from './library-fields.js'
+import { sampleOf } from './samples.js'
 import { scalarReader } from './scalars.js'
 
 /** Gives a value, a `ValidationFailure` or a `PendingValidation`. The keys of a form are already nested. */
@@ -27,30 +28,53 @@ export type Bind = (
   source: unknown,
   mode: ValueMode,
   mayWait: boolean,
-  budget?: () => ObjectBudget,
+  budget: (() => ObjectBudget) | undefined,
+  isPatch: boolean,
 ) => unknown
+
+/** How many values a library is given with no trial. Each may have several faults, or with no shape, any number. */
+const SAFE_SIZE = 50_000
+const SAFE_SIZE_WITHOUT_SHAPE = 5000
 
 export function libraryBind(
   shape: Shape,
   vocabulary: Vocabulary,
   limits: Limits,
+  takesReadOnly: boolean,
   builder: typeof generatedStepBuilder,
 ): Bind {
-  const { compile, lacksJsonSchema } = shape.library!
+  const { compile, lacksJsonSchema, stopsAtFirstFault } = shape.library!
   const validate = compile(vocabulary.findFormat, limits.errors)
+  const listFaults = once(() => compile(vocabulary.findFormat, limits.mismatches + 1))
   const convert = once(() => builder(converting(shape, vocabulary))(shape))
-  return (source, mode, mayWait, budget) => {
-    if (source === undefined) return validate(source, mayWait)
+  const safeSize = lacksJsonSchema === undefined ? SAFE_SIZE : SAFE_SIZE_WITHOUT_SHAPE
+  const fits = (each: Shape, value: unknown): boolean =>
+    knownConstraints(each, vocabulary).every(
+      (test) => test(value, new ValidationContext(false, limits), value) !== FAIL,
+    )
+  const fields = new LibraryFields(shape, takesReadOnly, (each) => sampleOf(each, fits))
+
+  function judge(value: unknown, mismatches: number, mayWait: boolean): unknown {
+    const isSafe =
+      stopsAtFirstFault || (mismatches <= limits.mismatches && sizeOf(value, safeSize) <= safeSize)
+    if (isSafe) return validate(value, mayWait)
+    const tryPiece = (piece: unknown): unknown => listFaults()(piece, mayWait)
+    return unlessFlooded(value, limits.mismatches, tryPiece, () => validate(value, mayWait))
+  }
+
+  return (source, mode, mayWait, budget, isPatch) => {
     const isText = mode === 'text' || mode === 'form'
-    if (isText && lacksJsonSchema !== undefined)
+    if (isText && lacksJsonSchema !== undefined && source !== undefined)
       throw new IrisError('IRIS_SCHEMA', `A schema cannot read text: ${lacksJsonSchema}.`)
     const context = new ValidationContext(isText, limits, budget && new LazyBudget(budget))
     context.sharesInput = mode === 'json'
-    const value = convert()(source, context)
-    if (Math.floor(context.dropped / MISFIT) <= limits.mismatches) return validate(value, mayWait)
-    // A library makes an issue for each, and 1 MB of empty objects would give it millions.
-    const message = `More than ${limits.mismatches} values are missing or of the wrong type`
-    return new ValidationFailure([{ pointer: '', keyword: 'type', message }])
+    const value = source === undefined ? source : convert()(source, context)
+    const mismatches = Math.floor(context.dropped / MISFIT)
+    if (!fields.applyTo(value, isPatch)) return judge(value, mismatches, mayWait)
+    const { input, finish } = fields.amend(value, isPatch)
+    return whenSettled([judge(input, mismatches, mayWait)], ([result]) =>
+      result instanceof ValidationFailure ? result : finish(result),
+    )
   }
 }
 
@@ -60,17 +84,17 @@ function converting(root: Shape, vocabulary: Vocabulary): GeneratorStrategy {
     [...descendants(root)].filter(({ kind }) => kind === 'union').flatMap(alternatives),
   )
   /** These tell whether the text `5` is meant for a branch of text or one of numbers. */
-  const telling = (shape: Shape): Constraint[] =>
+  const decisive = (shape: Shape): Constraint[] =>
     shape.kind === 'string' && (branches.has(shape) || shape.schema.enum !== undefined)
       ? knownConstraints(shape, vocabulary)
       : []
   return {
-    constraints: telling,
+    constraints: decisive,
     direction: 'convert',
     leaf: (shape) => (shape.kind === 'upload' ? webFileReader(shape) : scalarReader(shape)),
     wrap(shape, read) {
       if (shape.isUntyped) return (source) => toPlain(source)
-      const constraints = telling(shape)
+      const constraints = decisive(shape)
       // For `1.5`, the library should say that it is no integer, and not that it is text.
       const nearest = shape.kind === 'integer' ? scalarReader({ kind: 'number', schema: {} }) : () => FAIL
       return (source, context) => {
@@ -98,37 +122,5 @@ function knownConstraints(shape: Shape, { findFormat }: Vocabulary): Constraint[
   } catch {
     // A format or a pattern that only the library knows, and will test.
     return []
-  }
-}
-
-/** The validator of an object whose fields each have their own. It leaves out any other key. */
-export function fieldsLibrary(fields: readonly (readonly [key: string, library: Library])[]): Library {
-  return {
-    lacksJsonSchema: fields.map(([, library]) => library.lacksJsonSchema).find(Boolean),
-    compile(findFormat, limits) {
-      const validators = fields.map(([key, { compile }]) => ({ key, validate: compile(findFormat, limits) }))
-      function join(outcomes: unknown[]): unknown {
-        const object: Record<string, unknown> = {}
-        const issues: Issue[] = []
-        outcomes.forEach((outcome, index) => {
-          const { key } = validators[index]!
-          if (outcome instanceof ValidationFailure)
-            issues.push(
-              ...outcome.issues.map((each) => ({ ...each, pointer: pointerTo(key) + each.pointer })),
-            )
-          else if (outcome !== undefined) object[key] = outcome
-        })
-        return issues.length > 0 ? new ValidationFailure(issues.slice(0, limits)) : object
-      }
-      return (source = {}, mayWait) => {
-        if (!isFields(source))
-          return new ValidationFailure([{ pointer: '', keyword: 'type', message: 'Expected object' }])
-        const valueOf = (key: string): unknown => (Object.hasOwn(source, key) ? source[key] : undefined)
-        return whenSettled(
-          validators.map(({ key, validate }) => validate(valueOf(key), mayWait)),
-          join,
-        )
-      }
-    },
   }
 }

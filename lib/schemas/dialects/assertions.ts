@@ -1,7 +1,7 @@
 // Makes sure that no keyword is passed over: what a shape's kind does not enforce is left for Ajv, or refused.
 import { isRecord } from '../../core/helpers.js'
 import { ASSERTIONS, FORMAT_LIMITS, pick, schemasIn } from '../keywords.js'
-import type { Keywords, Shape } from '../shape.js'
+import { hasConditionalFields, type Keywords, type Shape } from '../shape.js'
 import { kKind, kOptional, kReadonly, kRules, kTransform, kUpload } from './typebox.js'
 
 const NUMERIC = ['minimum', 'maximum', 'exclusiveMinimum', 'exclusiveMaximum', 'multipleOf', 'format']
@@ -36,7 +36,9 @@ export function assertionsOf(shape: Shape): Keywords[] | undefined {
   const { prefixItems, items = schema.unevaluatedItems, unevaluatedItems, unevaluatedProperties } = schema
   if (unevaluatedItems !== undefined && kind !== 'array' && kind !== 'tuple')
     throw new Error("'unevaluatedItems' is supported only beside { type: 'array' }")
-  if (unevaluatedProperties !== undefined && kind === 'any') left.push('unevaluatedProperties')
+  const isConditional = hasConditionalFields(shape)
+  if (isConditional || (unevaluatedProperties !== undefined && kind === 'any'))
+    left.push('unevaluatedProperties')
   if (schema.const !== undefined && (kind === 'link' || kind === 'union')) left.push('const')
   const asserted = left.length > 0 || prefixItems !== undefined ? [...left, 'prefixItems'] : []
   for (const each of schemasIn(pick(schema, asserted))) {
@@ -52,9 +54,17 @@ export function assertionsOf(shape: Shape): Keywords[] | undefined {
   return [
     {
       ...pick(schema, left),
+      ...(isConditional && {
+        properties: anyValues(schema.properties),
+        patternProperties: anyValues(schema.patternProperties),
+      }),
       ...(prefixItems !== undefined && { items: prefixItems, additionalItems: items }),
     },
   ]
+}
+
+function anyValues(schemas: unknown): Keywords {
+  return Object.fromEntries(Object.keys(schemas ?? {}).map((key) => [key, true]))
 }
 
 function isHandled(shape: Shape, keyword: string): boolean {

@@ -1,6 +1,9 @@
 // Makes the schemas that bind a part of a request out of those of a method's arguments.
-import { fieldsLibrary } from '../bind/library.js'
-import type { Keywords } from '../shape.js'
+import type { Issue } from '../../core/http-error.js'
+import { schemasIn } from '../keywords.js'
+import { kAskedByName, type Keywords, type Library } from '../shape.js'
+import { isFields } from '../values.js'
+import { pointerTo, ValidationFailure, whenSettled } from '../walk/context.js'
 import { kLibrary, withLibrary, type LibraryOf } from './library.js'
 import { dereferenced } from './standard.js'
 import { fromJsonSchema, kForeign, kKind, kOptional, kRules, kTransform } from './typebox.js'
@@ -39,10 +42,18 @@ export function propertiesOf(schema: OwnSchema): Record<string, OwnSchema> | und
   return Object.fromEntries(fields) as Record<string, OwnSchema>
 }
 
-/** A schema that takes any value, and applies only another's transform and rules. `undefined` if it has neither. */
+/** The schema for an argument that names its field, which it gets even if that is `readOnly`. */
+export function askedByName(schema: OwnSchema): OwnSchema {
+  const mayBeReadOnly = schemasIn(schema).some(
+    ({ readOnly, $ref }) => readOnly === true || $ref !== undefined,
+  )
+  return mayBeReadOnly ? { ...schema, [kAskedByName]: true } : schema
+}
+
+/** The schema for what is left to do once an object's fields are bound: a library's validation, or a transform and rules. */
 export function outerStepsOf(schema: OwnSchema): OwnSchema | undefined {
   const { [kRules]: rules, [kTransform]: transform, [kLibrary]: library } = keywordsOf(schema)
-  if (library !== undefined) return withLibrary({}, library as LibraryOf)
+  if (library !== undefined) return schema
   return (rules ?? transform) === undefined
     ? undefined
     : fromJsonSchema({ [kRules]: rules, [kTransform]: transform })
@@ -64,6 +75,41 @@ export function objectOfFields(properties: Record<string, OwnSchema>, mayBeAbsen
       ]),
     )
   return withLibrary(keywordsOf(object), libraryOf)
+}
+
+/** The validator of an object whose fields each have their own. It leaves out any other key. */
+function fieldsLibrary(fields: readonly (readonly [key: string, library: Library])[]): Library {
+  return {
+    lacksJsonSchema: fields.map(([, library]) => library.lacksJsonSchema).find(Boolean),
+    compile(findFormat, maxErrors) {
+      const validators = fields.map(([key, { compile }]) => ({
+        key,
+        validate: compile(findFormat, maxErrors),
+      }))
+      function join(outcomes: unknown[]): unknown {
+        const object: Record<string, unknown> = {}
+        const issues: Issue[] = []
+        outcomes.forEach((outcome, index) => {
+          const { key } = validators[index]!
+          if (outcome instanceof ValidationFailure)
+            issues.push(
+              ...outcome.issues.map((each) => ({ ...each, pointer: pointerTo(key) + each.pointer })),
+            )
+          else if (outcome !== undefined) object[key] = outcome
+        })
+        return issues.length > 0 ? new ValidationFailure(issues.slice(0, maxErrors)) : object
+      }
+      return (source = {}, mayWait) => {
+        if (!isFields(source))
+          return new ValidationFailure([{ pointer: '', keyword: 'type', message: 'Expected object' }])
+        const valueOf = (key: string): unknown => (Object.hasOwn(source, key) ? source[key] : undefined)
+        return whenSettled(
+          validators.map(({ key, validate }) => validate(valueOf(key), mayWait)),
+          join,
+        )
+      }
+    },
+  }
 }
 
 /** A schema that describes all that several schemas read of one part, for other plugins. It binds nothing. */
@@ -98,7 +144,10 @@ function keyOf(value: unknown): string | undefined {
   const parts: string[] = []
   for (const key of Reflect.ownKeys(value)) {
     const part = keyOf(Reflect.get(value, key))
-    if (part === undefined || (typeof key === 'symbol' && ![kKind, kOptional, kForeign].includes(key)))
+    if (
+      part === undefined ||
+      (typeof key === 'symbol' && ![kKind, kOptional, kForeign, kAskedByName].includes(key))
+    )
       return undefined
     parts.push(`${typeof key === 'symbol' ? key.description : JSON.stringify(key)}:${part}`)
   }

@@ -1,6 +1,13 @@
 // All that the rest of the library knows of schema libraries. Everything else works on a `Shape`.
 export { adopt, explained } from './adopt.js'
-export { describeAll, objectOfFields, optionalText, outerStepsOf, propertiesOf } from './compose.js'
+export {
+  askedByName,
+  describeAll,
+  objectOfFields,
+  optionalText,
+  outerStepsOf,
+  propertiesOf,
+} from './compose.js'
 export { SchemaDescriber } from './describe-schema.js'
 export { mayGiveBigInt, mentionsRule, mentionsUpload } from './extensions.js'
 export { hasOwnValidator, isBoundByDefault, isBuilt, isOptional, Refine, Upload } from './extensions.js'

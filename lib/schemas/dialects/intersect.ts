@@ -73,7 +73,7 @@ function merge(left: Shape, right: Shape): Shape {
 function takesAll({ kind, schema, assertions, transform, rules }: Shape): boolean {
   return (
     kind === 'any' &&
-    (schema.enum ?? schema.writeOnly ?? assertions ?? transform ?? rules) === undefined &&
+    (schema.enum ?? schema.writeOnly ?? schema.readOnly ?? assertions ?? transform ?? rules) === undefined &&
     unknownKeywordsOf(schema).length === 0
   )
 }

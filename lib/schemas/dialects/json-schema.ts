@@ -3,7 +3,7 @@ import type { ErrorObject } from 'ajv'
 import { isRecord } from '../../core/helpers.js'
 import type { Issue } from '../../core/http-error.js'
 import { compileDocument } from '../bind/ajv.js'
-import { ASSERTIONS, schemasIn, unmarkedKeywordsOf } from '../keywords.js'
+import { ASSERTIONS, mapSchemas, schemasIn, unmarkedKeywordsOf } from '../keywords.js'
 import type { Keywords, Library } from '../shape.js'
 import { isFields, toPlain } from '../values.js'
 import { ownMessage, pointerTo, ValidationFailure } from '../walk/context.js'
@@ -12,16 +12,29 @@ import { normalize, withLibrary } from './library.js'
 import type { SharedSchemas } from './references.js'
 import type { OwnSchema } from './types.js'
 
+function constrains(keyword: string): boolean {
+  return ASSERTIONS.has(keyword) || ['type', 'const', 'enum', '$ref'].includes(keyword)
+}
+
 /** An object with no keyword that constrains is more likely a mistake, such as fields with no object around them. */
 export function isJsonSchema(schema: unknown): schema is Keywords {
-  const constrains = (key: string): boolean =>
-    ASSERTIONS.has(key) || ['type', 'const', 'enum', '$ref'].includes(key)
   return isFields(schema) && Object.keys(schema).some(constrains)
 }
 
-export function fromPlainSchema(schema: Keywords): OwnSchema {
-  refuseUnenforced(schema)
+export function fromPlainSchema(written: Keywords): OwnSchema {
+  refuseUnenforced(written)
+  const schema = byItsDraft(written)
   return withLibrary(normalize(structuredClone(schema)), (shared) => libraryOf(schema, shared))
+}
+
+/** Up to draft 7, the rules beside a `$ref` do not count. A schema that names no draft is read by a later one. */
+function byItsDraft(document: Keywords): Keywords {
+  if (!/draft-0[4-7]/.test(String(document.$schema))) return document
+  return mapSchemas(document, (schema) =>
+    schema.$ref === undefined
+      ? schema
+      : Object.fromEntries(Object.entries(schema).filter(([key]) => key === '$ref' || !constrains(key))),
+  )
 }
 
 function refuseUnenforced(document: unknown): void {
@@ -50,8 +63,9 @@ function libraryOf(schema: Keywords, shared: SharedSchemas): Library {
   others.forEach(refuseUnenforced)
   const fillsDefaults = schemasIn([...documents]).some((each) => each.default !== undefined)
   return {
+    stopsAtFirstFault: true,
     compile(findFormat) {
-      const validate = compileDocument(schema, others, findFormat)
+      const validate = compileDocument(schema, others.map(byItsDraft), findFormat)
       return (given) => {
         const source = given === undefined ? schema.default : given
         // Ajv writes defaults into the value, which other readers of the request share.

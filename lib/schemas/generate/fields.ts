@@ -16,8 +16,10 @@ export function fieldCode(
 ): string {
   const { direction } = strategy
   const key = quote(field.key)
-  const test = (variable: string): string => scalarTest(field.shape, variable, source, strategy)
-  const { fallback, takesNothing } = field.traits()
+  const { fallback, takesNothing, isReadOnly } = field.traits()
+  const mayBeIgnored = isReadOnly && direction !== 'out'
+  const test = (variable: string): string =>
+    mayBeIgnored ? NEVER : scalarTest(field.shape, variable, source, strategy)
   const isKept = test(name)
   /** Each is a condition, and the statements that then settle the field. */
   const cases: [string, string][] = [[isKept, '']]
@@ -26,7 +28,11 @@ export function fieldCode(
   const given = field.shape.schema.default
   if (direction !== 'convert' && given !== undefined && Object(given) !== given) {
     const constant = source.constant(given)
-    cases.push([`${name} === undefined && ${test(constant)}`, `${name} = ${constant}; isChanged = true;`])
+    const applies = field.required ? '' : ' && !context.isPatch'
+    cases.push([
+      `${name} === undefined${applies} && ${test(constant)}`,
+      `${name} = ${constant}; isChanged = true;`,
+    ])
   }
   const readText = direction === 'out' || isKept === NEVER ? undefined : textReaderOf(field.shape)
   if (readText !== undefined) {
@@ -46,7 +52,7 @@ export function fieldCode(
     ${cases.map(([condition, statements]) => `if (${condition}) { ${statements} } else`).join('\n')} {
       context.parent = value;
       context.key = ${key};
-      item = ${name} === undefined || ${name} === null || context.isText
+      item = ${mayBeIgnored} || ${name} === undefined || ${name} === null || context.isText
         ? ${source.constant(readField)}(${source.constant(field)}, ${key}, ${name}, context, ${source.constant(direction)})
         : context.member(${source.constant(field.step)}, ${name}, ${key});
       if (item === ${source.constant(FAIL)}) {

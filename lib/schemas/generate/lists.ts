@@ -53,7 +53,7 @@ export function generateList(
       : `for (let index = 0; index < value.length; index++) ${itemCode(shape.item, 'index')}`
 
   return source.compile(`function list(value, context) {
-    if (!(${[listGate(strategy.direction), ...bounds].join(' && ')}))
+    if (!(${[listGate(strategy.direction), '!context.isPatch', ...bounds].join(' && ')}))
       return ${source.constant(fallback)}(value, context);
     let copy = context.sharesInput ? value : [...value];
     let failed = false;

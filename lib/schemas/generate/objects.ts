@@ -1,5 +1,5 @@
 import { startsWithDigit } from '../../compat/index-keys.js'
-import { spellingsOf, type Field, type ShapeOf } from '../shape.js'
+import { isReadOnly, spellingsOf, type Field, type ShapeOf } from '../shape.js'
 import { FAIL, type Step, type ValidationContext } from '../walk/context.js'
 import type { StepFor } from '../walk/lists.js'
 import { fieldsFor, othersCopier, planField, withoutAliases, type Direction } from '../walk/objects.js'
@@ -44,7 +44,7 @@ export function generateObject(
     ${fields.join('\n')}
     if (!isChanged && !${source.constant(otherKeysTest(shape.fields, keptTest(shape, strategy)))}(value, context)) return value;
     ${copyCode(copied)}
-    if (${mindsOthers(shape, direction)} && ${hasOthers} && !${copyOthers}(value, copy, context)) failed = true;
+    if (${countsOtherKeys(shape, direction)} && ${hasOthers} && !${copyOthers}(value, copy, context)) failed = true;
     return failed ? ${fail} : copy;
   }`)
 }
@@ -67,7 +67,7 @@ function copyCode(fields: readonly Field[]): string {
 }
 
 /** An expression for whether undeclared keys matter. Those that are only dropped matter to a union, which counts them. */
-function mindsOthers({ patterns, rest }: ShapeOf<'object'>, direction: Direction): string {
+function countsOtherKeys({ patterns, rest }: ShapeOf<'object'>, direction: Direction): string {
   const areDropped = direction === 'out' ? typeof rest === 'string' : direction === 'in' && rest === 'drop'
   return areDropped && patterns.length === 0 ? 'context.attempts > 0' : 'true'
 }
@@ -79,7 +79,8 @@ function keptTest(
   { patterns, rest }: ShapeOf<'object'>,
   strategy: GeneratorStrategy,
 ): OtherKeyTest | undefined {
-  if (strategy.direction !== 'in' || patterns.length > 0 || typeof rest === 'string') return undefined
+  if (strategy.direction !== 'in' || patterns.length > 0 || typeof rest === 'string' || isReadOnly(rest))
+    return undefined
   const source = new Source()
   // A client's integer keys need `setMember`.
   return source.compile(`function isKept(value, key, context) {

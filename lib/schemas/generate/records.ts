@@ -1,5 +1,12 @@
 import { startsWithDigit } from '../../compat/index-keys.js'
-import { alternatives, isWriteOnly, type Shape, type ShapeOf } from '../shape.js'
+import {
+  alternatives,
+  hasConditionalFields,
+  isReadOnly,
+  isWriteOnly,
+  type Shape,
+  type ShapeOf,
+} from '../shape.js'
 import { isFields } from '../values.js'
 import { FAIL, type Step } from '../walk/context.js'
 import type { StepFor } from '../walk/lists.js'
@@ -28,7 +35,7 @@ export function generateRecord(
   const fail = source.constant(FAIL)
   const isOut = strategy.direction === 'out'
   const member = recordMemberOf(shape)!
-  if (isOut && isWriteOnly(member)) return fallback
+  if (isOut ? isWriteOnly(member) : isReadOnly(member) || hasConditionalFields(shape)) return fallback
   const pattern = shape.patterns[0]?.[0]
   const giveUp = `return ${source.constant(fallback)}(value, context);`
   const isUnusual = [

@@ -75,6 +75,10 @@ export class ValidationContext {
   attempts = 0
   /** Whether a generated step may give back an object or a list of the input that needs no change, and not a copy. */
   sharesInput = false
+  /** Whether `readOnly` fields are taken, as they are from a path, a config file or a default. */
+  takesReadOnly = true
+  /** Whether an optional field that is left out gets no default. */
+  isPatch = false
   /** Whether transforms and rules run. */
   decodes = true
 

@@ -3,6 +3,7 @@ import {
   alternatives,
   defaultOf,
   descendants,
+  isReadOnly,
   isWriteOnly,
   spellingsOf,
   unlinked,
@@ -83,7 +84,7 @@ export function branchFor(
 /** The fields that an object is sure to be refused without. */
 export function neededFields({ fields }: ShapeOf<'object'>): Field[] {
   return fields
-    .filter((field) => field.required && defaultOf(field.shape) === undefined)
+    .filter((field) => field.required && defaultOf(field.shape) === undefined && !isReadOnly(field.shape))
     .filter((field) => spellingsOf(field).length === 1)
     .filter((field) => !alternatives(field.shape).some(({ kind }) => kind === 'undefined'))
 }

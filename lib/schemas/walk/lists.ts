@@ -28,12 +28,16 @@ export function listStep(shape: ShapeOf<'array' | 'tuple'>, stepFor: StepFor, is
     // A list that grew by `push` would have room to spare, which for many short ones is most of their size.
     const list: unknown[] = [...(items as unknown[])]
     let failed = false
+    // A PATCH replaces a list, so its items are whole.
+    const { isPatch } = context
+    context.isPatch = false
     for (let index = 0; index < items.length; index++) {
       const item = context.member(steps[index < last ? index : last]!, items[index], index)
       failed ||= item === FAIL
       if (!failed) list[index] = item
       else if (context.isFull) break
     }
+    context.isPatch = isPatch
     return failed ? FAIL : list
   }
 

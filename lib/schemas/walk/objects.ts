@@ -2,8 +2,11 @@ import { setMember } from '../../compat/index-keys.js'
 import { isRecord, once } from '../../core/helpers.js'
 import {
   alternatives,
+  ANY,
   defaultOf,
   descendants,
+  hasConditionalFields,
+  isReadOnly,
   isWriteOnly,
   spellingsOf,
   takesBlank,
@@ -11,7 +14,7 @@ import {
   type Shape,
   type ShapeOf,
 } from '../shape.js'
-import { isBlank, isFields, toPlain } from '../values.js'
+import { freshCopy, isBlank, isFields, toPlain } from '../values.js'
 import { FAIL, MISFIT, SLIGHT_LOSS, ValidationContext, type Step } from './context.js'
 import type { StepFor } from './lists.js'
 
@@ -31,6 +34,7 @@ export interface FieldPlan extends Field {
     takesBlank: boolean
     takesNull: boolean
     takesNothing: boolean
+    isReadOnly: boolean
     /** Whether it holds a transform, so that its default is what `Decode` takes and not what `Encode` does. */
     isDecoded: () => boolean
   }
@@ -45,6 +49,7 @@ export function planField(field: Field, stepFor: StepFor): FieldPlan {
     takesBlank: takesBlank(shape),
     takesNull: has('null', 'any'),
     takesNothing: has('undefined'),
+    isReadOnly: isReadOnly(shape),
     isDecoded: once(() => [...descendants(shape)].some(({ transform }) => transform !== undefined)),
   }))
   return { ...field, step: stepFor(shape), traits }
@@ -112,26 +117,31 @@ export function readField(
 ): unknown {
   const isOut = direction === 'out'
   const traits = field.traits()
+  const isIgnored = traits.isReadOnly && !context.takesReadOnly
+  const isRequired = field.required && !isIgnored
   const isAbsent =
     value === undefined ||
+    isIgnored ||
     (context.isText && !traits.takesBlank && isBlank(value)) ||
     (isOut && value === null && !field.required && !traits.takesNull)
   if (!isAbsent) return context.member(field.step, value, key)
   if (value === null) context.dropped += SLIGHT_LOSS
   if (direction === 'convert') {
-    if (field.required && traits.fallback === undefined && !traits.takesNothing) context.dropped += MISFIT
+    const isMissed = field.required && !traits.isReadOnly && !traits.takesNothing
+    if (isMissed && traits.fallback === undefined) context.dropped += MISFIT
     return undefined
   }
-  if (traits.fallback !== undefined) {
+  if (traits.fallback !== undefined && (isRequired || !context.isPatch)) {
     const given = traits.fallback()
     if (typeof given === 'object' && given !== null) context.objects?.add(DEFAULT_WEIGHT)
-    if (!isOut) return field.step(given, new ValidationContext(false, context.limits, context.objects))
+    if (!isOut)
+      return field.step(freshCopy(given), new ValidationContext(false, context.limits, context.objects))
     if (typeof given !== 'object' || traits.isDecoded()) return given
     // A date or bytes need their encoding, unless the default is already written as it is sent.
     const { value: encoded } = context.attempt(field.step, given)
     return encoded === FAIL ? given : encoded
   }
-  return field.required && !traits.takesNothing
+  return isRequired && !traits.takesNothing
     ? context.fail(field.shape, 'required', 'Required', key)
     : undefined
 }
@@ -164,11 +174,10 @@ const leaveOut: Step = () => undefined
 type Copier = (source: Fields, copy: Fields, context: ValidationContext) => boolean
 
 /** Deals with the keys that are not declared fields. */
-export function othersCopier(
-  { fields, patterns, rest }: ShapeOf<'object'>,
-  stepFor: StepFor,
-  direction: Direction,
-): Copier {
+export function othersCopier(shape: ShapeOf<'object'>, stepFor: StepFor, direction: Direction): Copier {
+  const { fields, patterns } = shape
+  // The keys that only a condition declares are kept, for the shape's assertion to judge.
+  const rest = direction === 'in' && hasConditionalFields(shape) ? ANY : shape.rest
   const isOut = direction === 'out'
   const declared = new Set(fields.map(({ key }) => key))
   const plan = (shape: Shape): FieldPlan =>

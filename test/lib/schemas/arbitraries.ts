@@ -161,6 +161,8 @@ export function typesFor(use) {
     type(Type.Boolean({ default: false }), spelled(fc.boolean())),
     type(Type.Union([Type.String(), Type.Null()], { default: null }), fc.option(text)),
     type(Type.Array(Type.String(), { default: ['a'] }), fc.array(text, { maxLength: 2 })),
+    type(Type.Boolean({ readOnly: true }), spelled(fc.boolean())),
+    type(Type.Integer({ default: 3, readOnly: true }), spelled(number)),
     type(Type.Date({ default: DAY }), of(DAY)),
     type(Type.String({ default: counted('fallback', () => 'a') }), text),
     type(Type.String({ default: 'a', format: 'short' }), text),

@@ -58,19 +58,31 @@ function holds(t, use, pairFor) {
 }
 
 /** The generated binder and the walker's. Each also tells how many objects it counted against the limit. */
-function bindersOf(shape, mode) {
+function bindersOf(shape, mode, isPatch = false) {
   return [undefined, stepBuilder].map((builder) => {
-    const binder = new Binder(shape, compiler.vocabulary, limits, builder)
+    const binder = new Binder(shape, compiler.vocabulary, limits, false, builder)
     return (value) => {
       let objects = 0
-      const bound = binder.bind(value, mode, false, () => ({ add: (count) => (objects += count) }))
+      const bound = binder.bind(value, mode, false, () => ({ add: (count) => (objects += count) }), isPatch)
       return { bound, objects }
     }
   })
 }
 
-/** A library that takes any value, so that what was converted for it can be seen. */
-const library = { compile: () => (value) => value }
+/** A library that shows what was converted for it. It refuses a value whose mismatches made the binder try it in pieces. */
+function showingLibrary() {
+  let isTried = false
+  const judge = (value) => {
+    const outcome = isTried
+      ? new ValidationFailure([{ pointer: '', keyword: 'type', message: 'Tried', value }])
+      : value
+    isTried = false
+    return outcome
+  }
+  return {
+    compile: (_findFormat, maxErrors) => (maxErrors === limits.errors ? judge : () => (isTried = true)),
+  }
+}
 
 for (const mode of ['json', 'typed', 'text', 'form']) {
   const use = mode === 'form' ? 'text' : mode
@@ -78,9 +90,13 @@ for (const mode of ['json', 'typed', 'text', 'form']) {
     holds(t, use, (shape) => bindersOf(shape, mode))
   })
   t.test(`generated code converts ${mode} for a library as the walker does`, async (t) => {
-    holds(t, use, (shape) => bindersOf({ ...shape, library }, mode))
+    holds(t, use, (shape) => bindersOf({ ...shape, library: showingLibrary() }, mode))
   })
 }
+
+t.test('generated code binds a PATCH as the walker does', async (t) => {
+  holds(t, 'json', (shape) => bindersOf(shape, 'json', true))
+})
 
 t.test('generated code writes JSON as the walker does', async (t) => {
   holds(t, 'result', (shape) => {

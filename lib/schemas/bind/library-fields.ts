@@ -1,0 +1,162 @@
+// What a schema library does not do for a request: it knows no `readOnly` and no PATCH, and may hand out one
+// default to all. So its input and its result are amended. Neither is changed in place.
+import { IrisError } from '../../core/errors.js'
+import { isRecord } from '../../core/helpers.js'
+import { Outline } from '../outline.js'
+import {
+  alternatives,
+  defaultOf,
+  descendants,
+  isReadOnly,
+  membersOf,
+  type Field,
+  type Shape,
+} from '../shape.js'
+import { freshCopy, isFields } from '../values.js'
+
+type Fields = Record<string, unknown>
+
+const SCALARS: readonly Shape['kind'][] = [
+  'null',
+  'undefined',
+  'boolean',
+  'number',
+  'integer',
+  'bigint',
+  'string',
+  'literal',
+]
+
+/** Amends the values of one schema. */
+export class LibraryFields {
+  readonly #outline: Outline
+  readonly #dropsFields: boolean
+  readonly #mayShareDefaults: boolean
+  /** A library refuses an object without its required fields, so it is shown these, which its result then loses. */
+  readonly #samples = new Map<Field, unknown>()
+
+  /** `sampleOf` gives a value that a shape takes, if it finds one. It throws a plain `Error` where that is needed. */
+  constructor(root: Shape, takesReadOnly: boolean, sampleOf: (shape: Shape) => unknown) {
+    const shapes = [...descendants(root)]
+    const fields = shapes.flatMap((shape) => (shape.kind === 'object' ? shape.fields : []))
+    this.#outline = Outline.of(root)
+    this.#dropsFields = !takesReadOnly && shapes.some(({ schema }) => schema.readOnly === true)
+    // Effect's JSON Schema shows no default, so any optional field may have one.
+    this.#mayShareDefaults =
+      root.kind === 'any' ||
+      fields.some(
+        ({ required, shape }) => !required && alternatives(shape).some(({ kind }) => !SCALARS.includes(kind)),
+      ) ||
+      shapes.some(hasObjectDefault)
+    for (const field of this.#dropsFields ? fields : []) {
+      if (!field.required || !isReadOnly(field.shape)) continue
+      const sample = sampleOf(field.shape)
+      if (sample === undefined)
+        throw new Error(
+          `its library requires the readOnly field '${field.key}'. Make it optional, or give it 'examples'`,
+        )
+      this.#samples.set(field, sample)
+    }
+  }
+
+  /** Whether `before` and `after` have anything to do. */
+  applyTo(given: unknown, isPatch: boolean): boolean {
+    return isPatch || this.#dropsFields || this.#mayShareDefaults || given === undefined
+  }
+
+  /** Gives the library's input, and the function that makes the method's value of the library's result. */
+  amend(given: unknown, isPatch: boolean): { input: unknown; finish: (result: unknown) => unknown } {
+    let samples = 0
+
+    const before = (value: unknown, outline: Outline): unknown => {
+      if (Array.isArray(value)) return value.map((item, index) => before(item, outline.item(index)))
+      if (!isFields(value) || !outline.has('object')) return value
+      const place = branchFor(value, outline)
+      const entries = Object.entries(value)
+        .filter(([key]) => !place.objects.some((object) => membersOf(object, key).some(isReadOnly)))
+        .map(([key, member]) => [key, before(member, place.field(key))] as const)
+      const shown = this.#sampledIn(place).map(
+        (field) => [field.key, freshCopy(this.#samples.get(field))] as const,
+      )
+      samples += shown.length
+      return Object.fromEntries([...entries, ...shown])
+    }
+
+    const after = (result: unknown, sent: unknown, outline: Outline, leavesOut: boolean): unknown => {
+      if (typeof result !== 'object' || result === null) return result
+      if (sent === undefined) return freshCopy(result)
+      if (Array.isArray(result) && Array.isArray(sent)) {
+        const items = result.map((item, index) =>
+          after(item, sent[index] ?? null, outline.item(index), false),
+        )
+        return items.every((item, index) => item === result[index]) ? result : items
+      }
+      if (!isRecord(result) || !isFields(sent)) return result
+      const place = branchFor(sent, outline)
+      const sampled = this.#sampledIn(place)
+      let copy: Fields | undefined
+      for (const key of Object.keys(result)) {
+        const fields = place.declared.get(key) ?? []
+        const member = Object.hasOwn(sent, key) ? sent[key] : undefined
+        const isSample = sampled.some((field) => field.key === key)
+        if (isSample) samples--
+        if (isSample || (leavesOut && member === undefined && fields.some(isOptionalInBody))) {
+          delete (copy ??= shallowCopy(result))[key]
+          continue
+        }
+        const amended = after(result[key], member, place.field(key), leavesOut)
+        // A library may also fall back on its default for a value that it refuses.
+        const value =
+          member !== undefined && fields.some(({ shape }) => hasObjectDefault(shape))
+            ? freshCopy(amended)
+            : amended
+        if (!Object.is(value, result[key])) (copy ??= shallowCopy(result))[key] = value
+      }
+      return copy ?? result
+    }
+
+    const input = this.#dropsFields ? before(given, this.#outline) : given
+    const finish = (result: unknown): unknown => {
+      const isWhole = hasObjectDefault(this.#outline.shapes[0])
+      const value = after(isWhole ? freshCopy(result) : result, input, this.#outline, isPatch)
+      if (samples <= 0) return value
+      throw new IrisError(
+        'IRIS_SCHEMA',
+        'A transform has moved a readOnly field, which a request lacks. Make the field optional.',
+      )
+    }
+    return { input, finish }
+  }
+
+  #sampledIn({ declared }: Outline): Field[] {
+    if (this.#samples.size === 0) return []
+    return [...declared.values()].flatMap((fields) => fields.find((field) => this.#samples.has(field)) ?? [])
+  }
+}
+
+function hasObjectDefault(shape: Shape | undefined): boolean {
+  const fallback = shape && defaultOf(shape)?.()
+  return typeof fallback === 'object' && fallback !== null
+}
+
+/** A field of `Input` may be from another part of the request. */
+function isOptionalInBody({ required, shape }: Field): boolean {
+  return !required && (shape.schema.in ?? 'body') === 'body'
+}
+
+/** The outline of the one object whose tags a value has, or else that of all. */
+function branchFor(value: Fields, outline: Outline): Outline {
+  if (outline.objects.length < 2) return outline
+  const [match, other] = outline.objects.filter(({ fields }) =>
+    fields.every(
+      ({ key, shape }) =>
+        shape.kind !== 'literal' || (value[key] ?? shape.schema.const) === shape.schema.const,
+    ),
+  )
+  return match === undefined || other !== undefined ? outline : outline.only(match)
+}
+
+/** An instance keeps its class, and a frozen object's copy can be changed. */
+function shallowCopy(object: Fields): Fields {
+  return Object.setPrototypeOf({ ...object }, Object.getPrototypeOf(object) as object | null) as Fields
+}
