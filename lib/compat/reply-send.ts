@@ -23,7 +23,7 @@ type Watched = FastifyReply & { [kSends]?: Sends }
 
 function sendsOf(reply: Watched): Sends {
   if (reply[kSends] !== undefined) return reply[kSends]
-  const original = Reflect.get(reply, 'send') as Sends['original']
+  const original = Reflect.get<FastifyReply, 'send'>(reply, 'send')
   reply.send = interceptedSend
   return (reply[kSends] = { count: 0, interceptors: NONE, original })
 }

@@ -128,7 +128,7 @@ t.test("a socket's method, its returned generator and the rules of its messages 
     async *chat(@Connection({ receives: Say }) socket) {
       seen.start = tenant()
       socket.signal.addEventListener('abort', () => (seen.abort = tenant()))
-      for await (const _message of socket) yield (seen.message = tenant())
+      for await (const message of socket) yield message + (seen.message = tenant())
     }
   }
   const app = await appWith(t, iris, { controllers: [Chat], realtime: true })

@@ -43,7 +43,7 @@ const CLIENTS = {
 async function hangUpIn(t, waiting, { protocol = 'http1', path = '/movies', isBanned = false } = {}) {
   const log = []
   const made = { Connection: 0, Caller: 0 }
-  let hangUp, response
+  let response
   let hasResumed = false
   async function step(name) {
     log.push(name)
@@ -119,7 +119,7 @@ async function hangUpIn(t, waiting, { protocol = 'http1', path = '/movies', isBa
     await group.register(iris, { controllers: [Movies] })
     group.delete('/plain', () => step('plain handler'))
   })
-  hangUp = CLIENTS[protocol](await listen(app), path)
+  const hangUp = CLIENTS[protocol](await listen(app), path)
   await until(() => hasResumed && log.includes('disposed'))
   await app.close()
   return { log, made }
