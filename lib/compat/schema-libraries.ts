@@ -70,6 +70,7 @@ interface ZodSchema {
       values?: unknown[]
       pattern?: RegExp
       mode?: string
+      catchall?: unknown
       reverseTransform?: unknown
       tx?: Codec['encode']
     }
@@ -146,6 +147,13 @@ const zod: Options = (root: Partial<ZodSchema>, form, found) => {
     const flagged = [zodSchema, ...(def.checks ?? [])].map(({ _zod }) => _zod.def.pattern).filter(needsFlags)
     for (const each of [jsonSchema, ...((jsonSchema.allOf ?? []) as Document[])])
       if (flagged.some(({ source }) => source === each.pattern)) delete each.pattern
+    // An object drops other keys and does not refuse them, so an intersection keeps those of its other parts.
+    if (def.type === 'object' && def.catchall === undefined) delete jsonSchema.additionalProperties
+    if (def.type === 'intersection' && Array.isArray(jsonSchema.allOf))
+      jsonSchema.allOf = (jsonSchema.allOf as Document[]).map((part) => ({
+        ...part,
+        additionalProperties: part.additionalProperties || undefined,
+      }))
     if (def.type === 'record' && def.mode === 'loose') jsonSchema.additionalProperties ??= true
     // To OpenAPI, `readOnly` would mean that a request must not have the field.
     if (def.type === 'readonly') delete jsonSchema.readOnly
@@ -169,6 +177,7 @@ interface ValibotItem {
   type: string
   class?: unknown
   literal?: unknown
+  options?: unknown[]
   wrapped?: ValibotItem
   requirement?: unknown
 }
@@ -214,18 +223,21 @@ const valibot: Options = (root: ValibotRoot, form, found) => {
   return {
     definitions,
     overrideSchema({ valibotSchema, jsonSchema, errors }: ValibotContext) {
-      const { kind, type, class: made, literal, wrapped } = valibotSchema
+      const { kind, type, class: made, literal, options, wrapped } = valibotSchema
       if (kind !== 'schema') throw new Error('it holds a schema of another library, which Valibot cannot run')
       // The outermost schema is the last to be converted.
       found.isOptional = ['optional', 'nullish', 'undefinedable'].includes(type)
       if (errors && type.startsWith('non_')) return referenceTo(wrapped!)
-      if (typeof literal === 'bigint') return keywordsFor('bigint')
+      if (typeof (literal ?? options?.[0]) === 'bigint') return keywordsFor('bigint')
       if (type === 'loose_object') return { ...jsonSchema, additionalProperties: true }
       return errors && (jsonSchema.type === undefined ? keywordsFor(made ?? type) : jsonSchema)
     },
     overrideAction({ valibotAction: { type, requirement }, jsonSchema }: ValibotContext) {
       if (type === 'max_size') return { ...jsonSchema, maxSize: requirement }
       if (needsFlags(requirement)) return { ...jsonSchema, pattern: undefined }
+      // Such text has no zone, which the formats `date-time` and `time` require.
+      if (/^iso_(?:date_)?time(?:_second)?$/.test(type))
+        return { ...jsonSchema, format: undefined, pattern: (requirement as RegExp).source }
       if (type === 'mime_type') return { ...jsonSchema, types: requirement }
       return form === 'output' && type === 'to_date' ? keywordsFor(Date) : jsonSchema
     },
@@ -239,6 +251,7 @@ interface ArkContext {
   proto?: unknown
   unit?: unknown
   out?: unknown
+  elements?: Document[]
 }
 
 interface ArkType {
@@ -248,11 +261,13 @@ interface ArkType {
 
 const arktype: Options = (root: ArkType, form, found) => {
   found.isOptional = root.in.allows(undefined)
-  const fallback = ({ code, base, domain, proto, unit, out }: ArkContext): Document | undefined => {
+  const fallback = ({ code, base, domain, proto, unit, out, elements }: ArkContext): Document | undefined => {
     if (code === 'symbolKey') throw new Error('it has a symbol as a key. Does it hold a TypeBox schema?')
     // A date is sent as the text that `string.date.parse` reads. A user's morph of such text has no output type.
     if (code === 'morph' && base?.format === 'date-time' && out === null) found.hidesTransforms = true
     else if (code === 'morph') found.isOneWay = true
+    if (code === 'arrayPostfix')
+      return { type: 'array', items: { anyOf: [base!.items, base!.additionalItems ?? [], elements].flat() } }
     if (!['date', 'domain', 'proto', 'unit'].includes(code)) return base
     return { ...base, ...keywordsFor(code === 'unit' ? typeof unit : (domain ?? proto ?? code)) }
   }

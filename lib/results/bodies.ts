@@ -10,11 +10,11 @@ import { webStreams } from '../core/node-modules.js'
 export type Sending = PromiseLike<unknown> | undefined
 
 export function isBinary(value: object): boolean {
-  const { pipe, getReader } = value as { pipe?: unknown; getReader?: unknown }
+  const { pipe, on, getReader } = value as Record<string, unknown>
   return (
     ArrayBuffer.isView(value) ||
     isAnyArrayBuffer(value) ||
-    typeof pipe === 'function' ||
+    (typeof pipe === 'function' && typeof on === 'function') ||
     typeof getReader === 'function'
   )
 }

@@ -49,9 +49,16 @@ export function sendJson(reply: FastifyReply, given: unknown): void {
   reply.send(unlikeBytes(data))
 }
 
-/** Fastify takes any object whose `buffer` is an `ArrayBuffer` for a view of it, and would drop its other fields. */
+/**
+ * Fastify takes any object with a method `pipe`, as Effect's classes have, for a stream. It takes one whose
+ * `buffer` is an `ArrayBuffer` for a view of it, and would drop its other fields.
+ */
 export function unlikeBytes(data: unknown): unknown {
-  const buffer = (data as { buffer?: unknown } | null)?.buffer
+  const { buffer, pipe } = (data ?? {}) as Record<string, unknown>
+  if (typeof pipe === 'function') {
+    const members = { ...Object.getOwnPropertyDescriptors(data), pipe: { value: undefined } }
+    return Object.create(Object.getPrototypeOf(data) as object, members)
+  }
   if (!(buffer instanceof ArrayBuffer) || ArrayBuffer.isView(data)) return data
   return { ...(data as object), buffer: new Uint8Array(buffer) }
 }

@@ -4,6 +4,7 @@ import { JSON_TYPES } from '../../lib/schemas/keywords.js'
 import { Outline } from '../../lib/schemas/outline.js'
 import {
   alternatives,
+  isReadOnly,
   isWriteOnly,
   membersOf,
   UNIX_UNITS,
@@ -13,7 +14,7 @@ import {
   type Subschemas,
 } from '../../lib/schemas/shape.js'
 import type { Json, Usage } from './model.js'
-import { allowsUndefined, isAlways, isReadOnly, mayBeAbsent, uploadOf } from './shapes.js'
+import { allowsUndefined, isAlways, mayBeAbsent, uploadOf } from './shapes.js'
 
 /** Writes a shape inside another: in place, or as a reference to a component. */
 type WriteNested = (shape: Shape, usage: Usage) => Json
@@ -84,6 +85,7 @@ function subschemasOf(shape: Shape): Subschemas {
   const { schema } = shape
   const written = shape.subschemas?.()
   const [single, lists, maps] = [{ ...written?.single }, { ...written?.lists }, { ...written?.maps }]
+  if (lists.prefixItems?.length === 0) delete lists.prefixItems
   if (shape.kind === 'object') {
     const { fields, patterns, rest } = shape
     const declared = fields.filter(({ isImplied }) => !isImplied)
@@ -141,6 +143,9 @@ function typeList(shape: ShapeOf<'union'>, write: (branch: Shape) => Json): Json
     return { anyOf: [rest, { type: 'null' }], description, ...keywordsOf(shape) }
   }
   const types = branches.map((branch) => (branch === main ? written.type : branch.schema.type))
+  // `nullable` allows null whatever `enum` says.
+  if (main?.schema.nullable === true && Array.isArray(written.enum))
+    written.enum = [...new Set([...(written.enum as unknown[]), null])]
   return { ...written, type: [...new Set(types)], ...keywordsOf(shape) }
 }
 

@@ -11,6 +11,7 @@ import {
   ANY,
   defaultOf,
   descendants,
+  isReadOnly,
   type Shape,
   type UploadRules,
 } from '../../lib/schemas/shape.js'
@@ -124,5 +125,3 @@ export function fieldsOf(shape: Shape): Map<string, NamedField> {
   }
   return fields
 }
-
-export const isReadOnly = (shape: Shape): boolean => annotationOf(shape, 'readOnly') === true

@@ -50,6 +50,8 @@ export function normalize(document: Document): Document {
       schema.patternProperties = { [pattern]: schema.additionalProperties }
       delete schema.additionalProperties
     }
+    if (schema.properties !== undefined && schema.additionalProperties === undefined)
+      addConditionalFields(schema)
     // As a part of an intersection, a union adds its branches' fields to those of the object, or of the list's items.
     const hasMembers = type === 'object' || MEMBER_KEYWORDS.some((keyword) => schema[keyword] !== undefined)
     if (hasMembers && (anyOf ?? oneOf) !== undefined) {
@@ -58,4 +60,19 @@ export function normalize(document: Document): Document {
     }
   }
   return document
+}
+
+/** Declares, as optional, the fields that only `then`, `else` or a dependency declares, so that a response keeps them. */
+function addConditionalFields(object: Document): void {
+  const conditional = [object, ...((object.allOf ?? []) as Document[])].flatMap((part) => [
+    part.then,
+    part.else,
+    ...Object.values({ ...(part.dependentSchemas as Document), ...(part.dependencies as Document) }),
+  ])
+  const choices = new Map<string, unknown[]>()
+  for (const { properties = {} } of conditional.filter(isRecord))
+    for (const [key, field] of Object.entries(properties as Document))
+      choices.set(key, [...(choices.get(key) ?? []), field])
+  const declared = object.properties as Document
+  for (const [key, anyOf] of choices) declared[key] ??= anyOf.length === 1 ? anyOf[0] : normalize({ anyOf })
 }

@@ -97,7 +97,7 @@ function documentOf(schema: Standard, side: Form, form: Form, found: Findings): 
   for (const [name, each] of Object.entries(definitionsOf(document)))
     each.id ??= /^(?:__schema)?\d+$/.test(name) ? 'Schema' : name
   for (const each of schemasIn(document) as Document[]) {
-    if (each.type === 'object') settleOtherKeys(each, vendor, form)
+    if (vendor === 'arktype') mendArkType(each)
     annotate(each, form)
     if (CODEC in each) encoding(each, found.codecs[each[CODEC] as number]!)
   }
@@ -105,15 +105,16 @@ function documentOf(schema: Standard, side: Form, form: Form, found: Findings): 
   return Object.keys(document).length === 2 ? dereferenced(document) : document
 }
 
-/** Makes an object say what its library's parsing does with undeclared keys. With no `additionalProperties`, it drops them. */
-function settleOtherKeys(object: Document, vendor: string, form: Form): void {
-  const { properties, patternProperties, additionalProperties } = object
-  // ArkType's `object` is any object.
-  const isEmpty = Object.keys({ ...(properties as object), ...(patternProperties as object) }).length === 0
-  if (vendor === 'arktype' && isEmpty) object.additionalProperties ??= true
-  // In an intersection, a closed part would deny a response the keys that the other parts keep.
-  if (form === 'output' && additionalProperties === false && properties !== undefined)
-    delete object.additionalProperties
+/** Mends what ArkType's converter, which has no hook for these, says of `object` and of text that holds a date. */
+function mendArkType(schema: Document): void {
+  const { type, properties = {}, patternProperties = {}, format } = schema
+  if (
+    type === 'object' &&
+    Object.keys({ ...(properties as object), ...(patternProperties as object) }).length === 0
+  )
+    schema.additionalProperties ??= true
+  // Such text may be a day, or lack its zone.
+  if (type === 'string' && format === 'date-time') delete schema.format
 }
 
 /** What stays of a place whose type a codec changes. */

@@ -29,7 +29,12 @@ export function bestBranchStep(
   filterOf = (branch: Shape): BranchFilter => usualFilter(branch, isInput),
 ): Step {
   // Text spells null as "null", which must stay a string where one is allowed.
-  const ordered = shape.branches.toSorted((a, b) => Number(a.kind === 'null') - Number(b.kind === 'null'))
+  // On the way out a constant comes first, since a codec's Encode might make something of it, as 0 of null.
+  const rankOf = ({ kind, transform }: Shape): number =>
+    isInput
+      ? Number(kind === 'null')
+      : Number(transform !== undefined || (kind !== 'null' && kind !== 'literal'))
+  const ordered = shape.branches.toSorted((a, b) => rankOf(a) - rankOf(b))
   const steps = ordered.map(stepFor)
   const expected = once(() => `Expected ${[...new Set(alternatives(shape).map(describeLeaf))].join(' or ')}`)
   // These follow links, which are resolved only by the first use.

@@ -47,6 +47,10 @@ export const LEAVES: Record<string, Sample[]> = {
   url: same('https://example.com/a?b=1'),
   dayText: same('2020-02-29'),
   timeText: same(TIME),
+  localTimeText: same('2020-02-29T09:30'),
+  nullableEnum: same('a', null),
+  tupleWithEnd: same([true, false, 7]),
+  emptyTuple: same([]),
   pattern: same('ab-12'),
   caseless: same('AB'),
   positive: same(0.5, 10),
@@ -66,6 +70,7 @@ export const LEAVES: Record<string, Sample[]> = {
   bigintText: [sample('9007199254740993', 9007199254740993n)],
   bytes: [sample('AQI=', Buffer.of(1, 2))],
   cents: [sample(12.5, 1250)],
+  nullableCents: [sample(12.5, 1250), sample(null)],
   numberCodec: [sample('12', 12)],
   // A response cannot have it.
   oneWay: [sample('12', 12, 12)],
@@ -74,6 +79,10 @@ export const LEAVES: Record<string, Sample[]> = {
     object({ count: sample(2), tags: sample(['a']), name: word }),
   ],
   dateDefault: [object({ at: sample(undefined, new Date(TIME), TIME), name: word })],
+  readOnly: [
+    object({ id: { returned: 1, back: 1 }, name: word }),
+    object({ id: { sent: 2, returned: 1, back: 1 }, name: word }),
+  ],
   writeOnly: [object({ password: { ...word, back: undefined }, name: word })],
 }
 
@@ -124,6 +133,7 @@ export const WRAPPERS: Record<string, Around> = {
   nestedIntersection: (inner) => object({ in: pair(inner) }),
   union: (inner, { oneIn }) => (oneIn(2) ? object({ a: inner() }) : object({ b: one })),
   tagged,
+  conditional: tagged,
   taggedAnd: (inner, random) => {
     const branch = tagged(inner, random)
     return each((stage) => ({ ...branch[stage], c: 1 }))

@@ -8,7 +8,7 @@ import * as v from 'valibot'
 import { z } from 'zod'
 import { TIME } from './constructs.js'
 
-/** Leaves that their library treats otherwise inside a union, and which are therefore tested alone. */
+/** Leaves that their library itself treats otherwise inside a union or a tuple, and which are therefore tested alone. */
 export const ALONE = new Set()
 const alone = (schema) => (ALONE.add(schema), schema)
 
@@ -40,6 +40,8 @@ function typeBox(T, { codec, withOptions, ...own }) {
     url: T.String({ format: 'uri' }),
     dayText: T.String({ format: 'date' }),
     timeText: T.String({ format: 'date-time' }),
+    nullableEnum: T.String({ enum: ['a'], nullable: true }),
+    emptyTuple: T.Tuple([]),
     pattern: [T.String({ pattern: PATTERN }), T.TemplateLiteral('ab-${number}')],
     positive: T.Number({ exclusiveMinimum: 0, maximum: 10, multipleOf: 0.5 }),
     brand: T.Unsafe(text),
@@ -50,6 +52,7 @@ function typeBox(T, { codec, withOptions, ...own }) {
     bigintText: codec(text).Decode(BigInt).Encode(String),
     cents: codec(T.Number()).Decode(toCents).Encode(toEuros),
     numberCodec: codec(text).Decode(Number).Encode(String),
+    nullableCents: T.Union([codec(T.Number()).Decode(toCents).Encode(toEuros), T.Null()]),
     defaults: T.Object({
       count: T.Integer({ default: 1 }),
       tags: T.Array(text, { default: [] }),
@@ -144,6 +147,9 @@ function zod() {
     url: z.url(),
     dayText: z.iso.date(),
     timeText: z.iso.datetime(),
+    localTimeText: z.iso.datetime({ local: true }),
+    nullableEnum: [z.enum(['a', 'b']).nullable(), z.literal(['a', null])],
+    emptyTuple: z.tuple([]),
     pattern: [
       text.regex(new RegExp(PATTERN)),
       text.startsWith('ab').endsWith('2'),
@@ -152,7 +158,7 @@ function zod() {
     caseless: [text.regex(/^[a-z]+$/i), text.regex(/^\p{L}+$/u)],
     positive: z.number().positive().max(10).multipleOf(0.5),
     brand: text.brand('Name'),
-    even: [b.refine(isEven), b.refine(async (n) => isEven(n))],
+    even: [b.refine(isEven), alone(b.refine(async (n) => isEven(n)))],
     any: [z.any(), z.unknown(), z.json(), z.record(text, z.unknown()), z.looseObject({})],
     textOrNumber: [z.union([z.number(), text]), z.xor([z.number(), text])],
     oneOrMany: z.union([text, z.array(text)]),
@@ -175,6 +181,7 @@ function zod() {
     bigintLiteral: [z.literal(12n), z.literal([12n, 13n])],
     bigintText: z.codec(text, z.bigint(), { decode: BigInt, encode: String }),
     cents: z.codec(z.number(), b, { decode: toCents, encode: toEuros }),
+    nullableCents: z.codec(z.number(), b, { decode: toCents, encode: toEuros }).nullable(),
     numberCodec: z.codec(text, z.number(), { decode: Number, encode: String }),
     defaults: [
       z.object({ count: b.default(1), tags: z.array(text).default([]), name: text }),
@@ -205,7 +212,7 @@ function zod() {
     omitted: (a) => z.object({ a, secret: text }).omit({ secret: true }),
     loose: (a) => z.looseObject({ a }),
     catchall: (a) => z.object({ a }).catchall(a),
-    andRecord: (a) => z.object({ a }).and(z.record(text, a)),
+    andRecord: [z.object, z.strictObject].map((object) => (a) => object({ a }).and(z.record(text, a))),
     optional: [(a) => z.object({ a: a.optional(), b }), (a) => z.object({ a: z.exactOptional(a), b })],
     partial: (a) => z.object({ a, b }).partial(),
     nullish: (a) => z.object({ a: a.nullish(), b }),
@@ -248,6 +255,7 @@ function valibot() {
     url: v.pipe(text, v.url()),
     dayText: v.pipe(text, v.isoDate()),
     timeText: v.pipe(text, v.isoTimestamp()),
+    localTimeText: v.pipe(text, v.isoDateTime()),
     pattern: [v.pipe(text, v.regex(new RegExp(PATTERN))), v.pipe(text, v.startsWith('ab'), v.endsWith('2'))],
     caseless: [v.pipe(text, v.regex(/^[a-z]+$/i)), v.pipe(text, v.regex(/^\p{L}+$/u))],
     positive: v.pipe(v.number(), v.gtValue(0), v.maxValue(10), v.multipleOf(0.5)),
@@ -263,7 +271,7 @@ function valibot() {
     textOrDate: v.union([text, v.date()]),
     numberOrDate: v.union([v.number(), v.date()]),
     bigint: [v.bigint(), v.pipe(v.bigint(), v.minValue(1n))],
-    bigintLiteral: v.literal(12n),
+    bigintLiteral: [v.literal(12n), v.picklist([12n, 13n])],
     defaults: v.object({ count: v.optional(b, 1), tags: v.optional(v.array(text), () => []), name: text }),
     dateDefault: v.object({ at: v.optional(v.date(), () => new Date(TIME)), name: text }),
     readOnly: v.object({ id: v.pipe(b, v.metadata({ readOnly: true })), name: text }),
@@ -332,6 +340,7 @@ function arkType() {
     uuid: type('string.uuid'),
     url: type('string.url'),
     timeText: type('string.date.iso'),
+    dayText: [type('string.date.iso'), type('string.date')],
     pattern: type(new RegExp(PATTERN)),
     caseless: type(/^[a-z]+$/i),
     positive: type('0 < number <= 10'),
@@ -357,6 +366,7 @@ function arkType() {
     nonEmpty: (a) => a.array().atLeastLength(1),
     tuple: (a) => type([a, b]),
     tupleWithRest: (a) => type([b, '...', a.array()]),
+    tupleWithEnd: type(['...', 'boolean[]', b]),
     tupleWithOptional: (a) => type([b, a.optional()]),
     record: (a) => type({ '[string]': a }),
     enumRecord: (a) => type.Record("'x' | 'y'", a),
@@ -527,6 +537,11 @@ function jsonSchema() {
     nestedIntersection: (a) => ({ allOf: [object({ in: object({ a }) }), object({ in: object({ b }) })] }),
     union: (a) => ({ anyOf: [object({ b }), object({ a })] }),
     tagged,
+    conditional: (a) =>
+      object(
+        { kind: text },
+        { if: object({ kind: { const: 'x' } }), then: object({ a }), else: object({ b }) },
+      ),
     taggedAnd: (a) => object({ c: b }, tagged(a)),
     recursive: (a, name = newName()) =>
       named(
