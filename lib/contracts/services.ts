@@ -1,7 +1,7 @@
 import { perApp } from '../compat/scopes.js'
 
-/** The services that our plugins offer for injection, by their tokens. Writer: `topics`. Reader: `mvc`. */
-export const builtInServicesOf = perApp(() => new Map<object, unknown>())
+/** By token: what gives a service of our plugins to a class that asks for it. Writer: `topics`. Reader: `mvc`. */
+export const builtInServicesOf = perApp(() => new Map<object, () => unknown>())
 
 /** A singleton that says whether it can do its work. The signal aborts when it has taken too long. */
 export interface HealthChecked {

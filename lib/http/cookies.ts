@@ -13,7 +13,7 @@ export interface CookieOptions {
   domain?: string
   /** Default: `'lax'`. */
   sameSite?: 'strict' | 'lax' | 'none'
-  /** Default: `'auto'`, which is Secure when `request.protocol` is `https` or `wss`. */
+  /** Default: `'auto'`, which is Secure under TLS, or when a proxy says so in `X-Forwarded-Proto`. */
   secure?: boolean | 'auto'
   /** Default: `true`. */
   httpOnly?: boolean
@@ -113,10 +113,13 @@ export class OwnCookie {
 
   serialize(request: FastifyRequest, value: string, lifetime: number): string {
     const { path, domain, sameSite, httpOnly, persistent } = this.#settings
-    const secure = this.#isSecure(request)
+    const name = this.#isSecure(request) ? this.#secureName : this.#plainName
+    // A proxy that is not trusted is believed in this alone: a false claim only costs its sender the cookie.
+    const saysTls = /^(?:https|wss)\b/i.test(String(request.headers['x-forwarded-proto']))
+    const secure = this.#isSecure(request) || (this.#settings.secure === 'auto' && saysTls)
     const maxAge = persistent || lifetime === 0 ? Math.ceil(lifetime / 1000) : undefined
     const attributes = { ...VERBATIM, path, domain, sameSite, httpOnly, secure, maxAge }
-    return packages.cookie().serialize(secure ? this.#secureName : this.#plainName, value, attributes)
+    return packages.cookie().serialize(name, value, attributes)
   }
 
   #isSecure(request: FastifyRequest): boolean {

@@ -26,11 +26,11 @@ export class Injector {
   readonly #unstarted: Pick<Binding, 'get'>[]
   readonly #overrides: Overrides<Injector>
   /** The services that plugins offer. A provider of the same key wins over one. */
-  readonly #builtIn: ReadonlyMap<object, unknown>
+  readonly #builtIn: ReadonlyMap<object, () => unknown>
 
   constructor(
     parent?: Injector,
-    builtIn: ReadonlyMap<object, unknown> = new Map(),
+    builtIn: ReadonlyMap<object, () => unknown> = new Map(),
     healthChecks = new Map<HealthChecked, string>(),
   ) {
     this.#builtIn = parent === undefined ? builtIn : parent.#builtIn
@@ -95,7 +95,7 @@ export class Injector {
     if (binding === undefined) {
       this.#overrides.wanted.add(key)
       const provider = this.#providerOf(key)
-      if (provider === undefined && this.#builtIn.has(key)) return constantBinding(this.#builtIn.get(key))
+      if (provider === undefined && this.#builtIn.has(key)) return constantBinding(this.#builtIn.get(key)!())
       binding =
         provider === undefined || provider === this ? this.#build(key, chain) : provider.plan(key, chain)
       this.#bindings.set(key, binding)

@@ -12,7 +12,7 @@ import { upgraderOf, type WebSocket } from '../../lib/compat/websocket.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { named, once } from '../../lib/core/helpers.js'
 import { HttpError } from '../../lib/core/http-error.js'
-import { checkOptions, toBytes, withDefaults } from '../../lib/core/options.js'
+import { checkOptions, refuseUnset, toBytes, withDefaults } from '../../lib/core/options.js'
 import { originOf, schemeOf } from '../../lib/http/forwarded.js'
 import { addRouteHooks, whenDone } from '../../lib/http/hooks.js'
 import { OriginList } from '../../lib/http/origins.js'
@@ -86,6 +86,10 @@ export class SocketRoutes {
   }
 
   declare({ route, scope, place, options, schemas }: SocketRoute): Serve {
+    refuseUnset(place, schemas, ['receives', 'sends'])
+    // The route would get the plugin's origins, which by default are none.
+    const { origins } = this.settings
+    if (typeof origins !== 'object' || origins.length > 0) refuseUnset(place, options, ['origins'])
     const own: OwnRoute = { scope, settings: withDefaults(this.settings, options) }
     const { maxSize, maxBuffered, closeTimeout } = own.settings
     const limits = { maxSize: toBytes(maxSize), maxBuffered: toBytes(maxBuffered), closeTimeout }
@@ -168,11 +172,10 @@ export function addSocketRoute(
 ): void {
   const place = `socket('${url}')`
   if (typeof handler !== 'function') throw new IrisError('IRIS_OPTION_INVALID', `${place} needs a handler.`)
-  const { receives, sends, origins, maxSize, maxBuffered, ...others } = given
-  const [schemas, options] = [
-    { receives, sends },
-    { origins, maxSize, maxBuffered },
-  ]
+  const [schemas, options] = [entriesIn(given, schemaRules), entriesIn(given, socketRules)]
+  const others = Object.fromEntries(
+    Object.entries(given).filter(([key]) => !(key in schemas || key in options)),
+  )
   checkOptions(place, schemas, schemaRules)
   checkOptions(place, options, socketRules)
   const route: RouteOptions = {
@@ -186,4 +189,8 @@ export function addSocketRoute(
   honourRefusals(route)
   const serve = socketsOf.nearest(scope)!({ route, scope, place, options, schemas })
   scope.route(route)
+}
+
+function entriesIn(given: object, rules: object): object {
+  return Object.fromEntries(Object.entries(given).filter(([key]) => key in rules))
 }

@@ -1,3 +1,4 @@
+import { perApp } from '../../lib/compat/scopes.js'
 import { registeredIn } from '../../lib/contracts/isolation.js'
 import { builtInServicesOf } from '../../lib/contracts/services.js'
 import { IrisError } from '../../lib/core/errors.js'
@@ -35,14 +36,20 @@ declare module 'fastify' {
 /** The key by which a service asks for `app.topics`. */
 export const TOPICS: Token<Topics> = token('TOPICS')
 
+const keptBy = perApp((): { topics?: Topics } => ({}))
+
 /** Adds `app.topics`. All scopes of an app have the same topics. */
 export default definePlugin<TopicsOptions>('topics', {}, (app, options) => {
   checkOptions('topics', options, rules)
-  const services = builtInServicesOf(app)
-  if (!services.has(TOPICS)) {
+  const kept = keptBy(app)
+  if (kept.topics === undefined) {
     const { maxBuffered, maxMessageSize, maxMemory } = withDefaults(defaults, options)
     const limits = { maxBuffered, maxMessageSize: toBytes(maxMessageSize), maxMemory: toBytes(maxMemory) }
-    services.set(TOPICS, new AppTopics(app, limits))
+    const topics = (kept.topics = new AppTopics(app, limits))
+    builtInServicesOf(app).set(TOPICS, () => {
+      topics.noteUse()
+      return topics
+    })
   } else if (Object.keys(options).length > 0) {
     throw new IrisError(
       'IRIS_PLUGIN_ORDER',
@@ -50,5 +57,5 @@ export default definePlugin<TopicsOptions>('topics', {}, (app, options) => {
     )
   }
   const scope = registeredIn(app)
-  if (!scope.hasDecorator('topics')) scope.decorate('topics', services.get(TOPICS) as Topics)
+  if (!scope.hasDecorator('topics')) scope.decorate('topics', kept.topics)
 })

@@ -47,7 +47,7 @@ export class AppTopics implements Topics {
     })
     app.addHook('onReady', async () => {
       this.#isReady = true
-      if (this.#isUsed) this.#requireShared()
+      if (this.#isUsed) this.noteUse()
     })
     app.addHook('preClose', async () => this.#close())
     // A mounted app's own `preClose` runs only after its parent has waited for every request.
@@ -59,7 +59,7 @@ export class AppTopics implements Topics {
     const text = encode(topic, message, this.limits.maxMessageSize)
     const { state } = sharedOf(this.app)
     if (state !== undefined) return state.broadcast('topics', text)
-    this.#requireShared()
+    this.noteUse()
     this.#deliver(text)
   }
 
@@ -68,7 +68,7 @@ export class AppTopics implements Topics {
     if (options instanceof AbortSignal)
       throw new IrisError('IRIS_OPTION_INVALID', 'topics.subscribe: give the signal as { signal }.')
     checkOptions('topics.subscribe', options, rules)
-    this.#requireShared()
+    this.noteUse()
     const { signal, maxBuffered = this.limits.maxBuffered } = options
     const others = this.#subscriptions.get(topic) ?? new Set()
     const subscription = new Subscription(maxBuffered, this.#unread, () => {
@@ -82,8 +82,8 @@ export class AppTopics implements Topics {
     return subscription as AsyncIterableIterator<Value | TopicGap>
   }
 
-  /** A use before the app is ready is judged then, since `shared` may be registered last. */
-  #requireShared(): void {
+  /** Throws in one of several workers. A use before the app is ready is judged then, since `shared` may be registered last. */
+  noteUse(): void {
     this.#isUsed = true
     if (this.#isReady) requireShared(this.app, 'a topic')
   }

@@ -30,6 +30,19 @@ t.test('the cookie is HttpOnly and SameSite, and under TLS Secure and bound to i
   t.equal(own.headers['cache-control'], 'no-cache')
 })
 
+t.test(
+  'behind a proxy that ends TLS and is not trusted, the cookie is Secure and keeps its name',
+  async (t) => {
+    const tls = { 'x-forwarded-proto': 'https' }
+    const { act } = await sessionApp(t)
+    const { setCookie, cookie } = await act(undefined, enter, tls)
+    t.match(setCookie, /^sid=.*; Secure;/)
+    t.equal((await act(cookie, (session) => session.get('user'), tls)).value, 'ann')
+    const insecure = await sessionApp(t, { cookie: { secure: false } })
+    t.notMatch((await insecure.act(undefined, enter, tls)).setCookie, /Secure/)
+  },
+)
+
 t.test('the cookie takes options', async (t) => {
   const cookie = {
     name: 'shop',

@@ -15,6 +15,11 @@ t.test("a subscription made before the start stops it, even where 'auto' means o
   t.match(error, /^IRIS_WORKER: .*a topic.*'shared'/)
 })
 
+t.test('a service that asks for TOPICS stops the start', async (t) => {
+  const { error } = await start(t, { workers: 2, injects: true })('start in primary')
+  t.match(error, /^IRIS_WORKER: .*a topic.*'shared'/)
+})
+
 t.test('a later use of topics fails in every process', async (t) => {
   const seen = start(t, { workers: 2 })
   for (const event of [
