@@ -145,6 +145,9 @@ export class SocketConnection implements Connection<unknown> {
     const reader = this.#readers.shift()
     if (reader !== undefined) return reader(message)
     this.#unreadSize += message.bytes.length
+    // A pause does not stop ws from inflating what it has read, which may grow a thousandfold.
+    if (this.#unreadSize > MAX_UNREAD * Math.max(this.#limits.maxSize, 2 ** 20))
+      return this.close(1008, 'Too much is unread')
     if (this.#unread.push(message) >= MAX_UNREAD || this.#unreadSize >= this.#limits.maxSize)
       this.#socket.pause()
   }

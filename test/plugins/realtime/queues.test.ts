@@ -2,6 +2,7 @@ import { Type } from '@sinclair/typebox'
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { once } from 'node:events'
 import { get } from 'node:http'
+import { constants, deflateRawSync } from 'node:zlib'
 import t from 'tap'
 import { until } from '../../support/app.js'
 import { connect, open, start } from './support.js'
@@ -77,6 +78,21 @@ t.test('a socket is paused once maxSize bytes are unread', async (t) => {
     await once(raw, 'message')
     t.equal(raw.isPaused, isPaused)
   }
+})
+
+t.test('compressed messages that nobody reads cannot pile up', async (t) => {
+  const { origin } = await start(t, { realtime: { compress: true } }, (app) =>
+    app.socket('/', () => undefined),
+  )
+  const { socket, closed } = await connect(t, origin)
+  // Each is a final binary frame with a mask of zeros. One write brings them all before the pause.
+  const data = deflateRawSync(Buffer.alloc(1_000_000), { finishFlush: constants.Z_SYNC_FLUSH }).subarray(
+    0,
+    -4,
+  )
+  const frame = Buffer.concat([Buffer.of(0xc2, 0xfe, data.length >> 8, data.length & 0xff, 0, 0, 0, 0), data])
+  socket._socket.write(Buffer.concat(Array(30).fill(frame)))
+  t.strictSame(await closed, [1008, 'Too much is unread'])
 })
 
 t.test("a topic's message is written once for all clients of a route", async (t) => {
