@@ -6,6 +6,7 @@ import {
   type AppLifetime,
   type Lifetime,
   type RequestLifetime,
+  type ScopeLifetime,
 } from './lifetimes.js'
 import { after, awaited, Pending, readAll } from './pending.js'
 import type { Recipe } from './recipes.js'
@@ -17,6 +18,8 @@ export interface Binding {
   isSingleton: boolean
   /** The names of the services through which this one depends on a request, its own first. */
   requestChain: readonly string[] | undefined
+  /** Likewise down to `REQUEST` or `REPLY`, if it needs one. It then cannot be made outside a request. */
+  httpChain?: readonly string[]
   holdsReply: boolean
   /** The depth of the innermost container whose providers it uses. */
   depth: number
@@ -28,6 +31,7 @@ export const requestBinding: Binding = {
   ...OF_REQUEST,
   get: (lifetime) => (lifetime as RequestLifetime).reply.request,
   requestChain: ['REQUEST'],
+  httpChain: ['REQUEST'],
   holdsReply: false,
 }
 
@@ -35,7 +39,16 @@ export const replyBinding: Binding = {
   ...OF_REQUEST,
   get: (lifetime) => (lifetime as RequestLifetime).reply,
   requestChain: ['REPLY'],
+  httpChain: ['REPLY'],
   holdsReply: true,
+}
+
+/** Like a transient service, it follows its owner, and ties no owner to a request. */
+export const loggerBinding: Binding = {
+  ...OF_REQUEST,
+  get: (lifetime) => (lifetime as AppLifetime | RequestLifetime | ScopeLifetime).log,
+  requestChain: undefined,
+  holdsReply: false,
 }
 
 export function constantBinding(value: unknown): Binding {
@@ -50,6 +63,7 @@ export function bind(
   app: AppLifetime,
 ): Binding {
   const held = dependencies.find((each) => each?.requestChain !== undefined)?.requestChain
+  const http = dependencies.find((each) => each?.httpChain !== undefined)?.httpChain
   const scope = recipe.scope === 'inferred' ? (held === undefined ? 'singleton' : 'request') : recipe.scope
   if (scope !== 'singleton' && hasHealthCheck(recipe.type?.prototype)) {
     throw new IrisError(
@@ -66,6 +80,7 @@ export function bind(
       scope === 'singleton' ? perApp(create, recipe, app) : scope === 'request' ? perRequest(create) : create,
     isSingleton: scope === 'singleton',
     requestChain: recipe.scope === 'request' ? [recipe.name] : held && [recipe.name, ...held],
+    httpChain: http && [recipe.name, ...http],
     holdsReply: dependencies.some((each) => each?.holdsReply),
     depth,
   }
@@ -102,7 +117,7 @@ function creator(
 
 function perRequest(create: Binding['get']): Binding['get'] {
   return (lifetime) => {
-    const request = lifetime as RequestLifetime
+    const request = lifetime as RequestLifetime | ScopeLifetime
     for (let made = request.made; made !== undefined; made = made.earlier)
       if (made.by === create) return made.value
     const value = create(request)

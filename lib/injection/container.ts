@@ -1,9 +1,18 @@
 import type { FastifyReply } from 'fastify'
 import { IrisError } from '../core/errors.js'
+import type { Binding } from './bindings.js'
 import type { Injector } from './injector.js'
-import { RequestLifetime } from './lifetimes.js'
+import { requestEnded, RequestLifetime, ScopeLifetime, type AppLifetime } from './lifetimes.js'
 import { box, Pending } from './pending.js'
 import { nameOf, type Key } from './token.js'
+
+/** The services of one call of `runInScope`. */
+export interface ServiceScope {
+  /** The value of a key. It throws where an async factory or `onInit` has yet to run. */
+  get<Value>(this: void, key: Key<Value>): Value
+  /** Like `get`, but waits for async factories and `onInit`. */
+  resolve<Value>(this: void, key: Key<Value>): Promise<Value>
+}
 
 /** Services for code that is not a controller: plain routes, hooks, scripts and tests. */
 export interface Container {
@@ -17,24 +26,70 @@ export interface Container {
   get<Value>(key: Key<Value>, reply?: FastifyReply): Value
   /** Like `get`, but waits for async factories and `onInit`. */
   resolve<Value>(key: Key<Value>, reply?: FastifyReply): Promise<Value>
+  /**
+   * Gives the work its own services of request scope, as a request has, and disposes them when it ends.
+   *
+   * @example
+   * await app.container.runInScope((scope) => scope.get(Reminders).send())
+   */
+  runInScope<Value>(work: (scope: ServiceScope) => Value): Promise<Awaited<Value>>
 }
 
 export function containerFor(injector: Injector): Container {
-  function valueOf(key: Key, reply: FastifyReply | undefined): unknown {
-    const { get, requestChain } = injector.plan(key)
-    if (reply === undefined && requestChain !== undefined) {
-      throw new IrisError(
-        'IRIS_INJECT_SCOPE',
-        `${nameOf(key)} exists only in a request: ${requestChain.join(' -> ')}. Pass the reply as the second argument.`,
-      )
-    }
-    if (reply === undefined) return get(injector.lifetime)
-    const lifetime = RequestLifetime.of(reply, injector.lifetime)
-    const value = get(lifetime)
-    if (value instanceof Pending) lifetime.holdUntil(value.boxed)
-    return value
+  const app = injector.lifetime
+
+  function plan(key: Key): Binding {
+    const binding = injector.plan(key)
+    if (app.hasEnded) throw closed(nameOf(key))
+    return binding
   }
 
+  function valueOf(key: Key, reply: FastifyReply | undefined): unknown {
+    const binding = plan(key)
+    if (reply !== undefined) return valueIn(RequestLifetime.of(reply, app), binding)
+    const { requestChain, httpChain } = binding
+    if (requestChain === undefined) return valueIn(app, binding)
+    const otherFix = httpChain === undefined ? ', or get it from the scope of runInScope' : ''
+    throw new IrisError(
+      'IRIS_INJECT_SCOPE',
+      `${nameOf(key)} exists only in a request: ${(httpChain ?? requestChain).join(' -> ')}. Pass the reply as the second argument${otherFix}.`,
+    )
+  }
+
+  function valueInScope(key: Key, lifetime: ScopeLifetime): unknown {
+    const binding = plan(key)
+    if (lifetime.hasEnded) throw requestEnded(nameOf(key))
+    if (binding.httpChain === undefined) return valueIn(lifetime, binding)
+    throw new IrisError(
+      'IRIS_INJECT_SCOPE',
+      `runInScope has no request, and ${nameOf(key)} needs one: ${binding.httpChain.join(' -> ')}. ` +
+        'Keep what it reads in a service of request scope, which a guard or the job fills in.',
+    )
+  }
+
+  return {
+    ...gettersFor('container', valueOf),
+    async runInScope<Value>(work: (scope: ServiceScope) => Value): Promise<Awaited<Value>> {
+      if (typeof work !== 'function')
+        throw new IrisError('IRIS_OPTION_INVALID', 'runInScope takes a function: (scope) => scope.get(...).')
+      if (app.isClosing) throw closed('runInScope')
+      const lifetime = new ScopeLifetime(app)
+      return await lifetime.run(() => work(gettersFor('scope', (key) => valueInScope(key, lifetime))))
+    },
+  }
+}
+
+function valueIn(lifetime: AppLifetime | RequestLifetime | ScopeLifetime, { get }: Binding): unknown {
+  const value = get(lifetime)
+  if (value instanceof Pending) lifetime.holdUntil(value.boxed)
+  return value
+}
+
+/** `get` and `resolve`, for a function whose values may be `Pending`. */
+function gettersFor(
+  owner: string,
+  valueOf: (key: Key, reply: FastifyReply | undefined) => unknown,
+): Pick<Container, 'get' | 'resolve'> {
   return {
     get<Value>(key: Key<Value>, reply?: FastifyReply): Value {
       const value = valueOf(key, reply)
@@ -42,7 +97,7 @@ export function containerFor(injector: Injector): Container {
       value.boxed.catch(() => undefined)
       throw new IrisError(
         'IRIS_INJECT_ASYNC',
-        `${nameOf(key)} is made asynchronously. Use 'await container.resolve(...)'.`,
+        `${nameOf(key)} is made asynchronously. Use 'await ${owner}.resolve(...)'.`,
       )
     },
     async resolve<Value>(key: Key<Value>, reply?: FastifyReply): Promise<Value> {
@@ -50,4 +105,11 @@ export function containerFor(injector: Injector): Container {
       return value as Value
     },
   }
+}
+
+function closed(wanted: string): IrisError {
+  return new IrisError(
+    'IRIS_INJECT_SCOPE',
+    `It is too late for ${wanted}: close() has been called. Stop workers and timers first.`,
+  )
 }

@@ -1,13 +1,19 @@
-import type { HealthChecked } from '../contracts/services.js'
 import { IrisError } from '../core/errors.js'
-import { bind, constantBinding, replyBinding, requestBinding, type Binding } from './bindings.js'
+import {
+  bind,
+  constantBinding,
+  loggerBinding,
+  replyBinding,
+  requestBinding,
+  type Binding,
+} from './bindings.js'
 import type { Dependency } from './dependencies.js'
 import { isInjectable } from './injectable.js'
-import { AppLifetime } from './lifetimes.js'
+import type { AppLifetime } from './lifetimes.js'
 import { Overrides } from './overrides.js'
 import { box } from './pending.js'
 import { recipeOf, type Provider, type Recipe } from './recipes.js'
-import { isKey, nameOf, REPLY, REQUEST, type Class, type Key } from './token.js'
+import { isKey, LOGGER, nameOf, REPLY, REQUEST, type Class, type Key } from './token.js'
 
 /** The path through the dependency graph, for error messages. Its first link may be a method and not a key. */
 type DependencyPath = readonly { name: string; key?: Key; depth?: number }[]
@@ -28,16 +34,13 @@ export class Injector {
   /** The services that plugins offer. A provider of the same key wins over one. */
   readonly #builtIn: ReadonlyMap<object, () => unknown>
 
-  constructor(
-    parent?: Injector,
-    builtIn: ReadonlyMap<object, () => unknown> = new Map(),
-    healthChecks = new Map<HealthChecked, string>(),
-  ) {
-    this.#builtIn = parent === undefined ? builtIn : parent.#builtIn
-    this.#ancestry = parent === undefined ? [this] : [...parent.#ancestry, this]
-    this.#unstarted = parent === undefined ? [] : parent.#unstarted
-    this.#overrides = parent === undefined ? new Overrides() : parent.#overrides
-    this.lifetime = parent?.lifetime ?? new AppLifetime(healthChecks)
+  constructor(outer: Injector | { lifetime: AppLifetime; builtIn: ReadonlyMap<object, () => unknown> }) {
+    const isRoot = !(outer instanceof Injector)
+    this.#builtIn = isRoot ? outer.builtIn : outer.#builtIn
+    this.#ancestry = isRoot ? [this] : [...outer.#ancestry, this]
+    this.#unstarted = isRoot ? [] : outer.#unstarted
+    this.#overrides = isRoot ? new Overrides() : outer.#overrides
+    this.lifetime = outer.lifetime
     this.#bindings.set(REQUEST, requestBinding).set(REPLY, replyBinding)
   }
 
@@ -45,7 +48,7 @@ export class Injector {
    * Adds providers that win in every scope of the app. Call it before `add`. Once all of this registration's
    * providers are there, `plan` checks their graphs; once every scope has loaded, `check` reports the idle ones.
    */
-  override(providers: readonly Provider[]): { plan: () => void; check: () => void } {
+  override(providers: readonly Provider[]): { plan: () => void; check: (hasControllers: boolean) => void } {
     const overrides = providers.map((provider, index) => ({
       provider,
       recipe: recipeOf(provider, `overrides[${index}]`),
@@ -55,7 +58,9 @@ export class Injector {
     const keys = new Set(overrides.map(({ recipe }) => recipe.key))
     return {
       plan: () => keys.forEach((key) => this.#providerOf(key)!.#build(key, [])),
-      check: () => keys.forEach((key) => this.#overrides.check(key)),
+      check: (hasControllers) => {
+        for (const key of keys) if (!this.#isBuiltIn(key)) this.#overrides.check(key, hasControllers)
+      },
     }
   }
 
@@ -95,7 +100,8 @@ export class Injector {
     if (binding === undefined) {
       this.#overrides.wanted.add(key)
       const provider = this.#providerOf(key)
-      if (provider === undefined && this.#builtIn.has(key)) return constantBinding(this.#builtIn.get(key)!())
+      if (provider === undefined && this.#isBuiltIn(key))
+        return key === LOGGER ? loggerBinding : constantBinding(this.#builtIn.get(key)!())
       binding =
         provider === undefined || provider === this ? this.#build(key, chain) : provider.plan(key, chain)
       this.#bindings.set(key, binding)
@@ -107,10 +113,14 @@ export class Injector {
     return this.#overrides.get(key)?.owner ?? this.#ancestry.findLast((each) => each.#recipes.has(key))
   }
 
+  #isBuiltIn(key: Key): boolean {
+    return key === LOGGER || this.#builtIn.has(key)
+  }
+
   #knows(key: Key): boolean {
     return (
       isInjectable(key) ||
-      this.#builtIn.has(key) ||
+      this.#isBuiltIn(key) ||
       this.#bindings.has(key) ||
       this.#providerOf(key) !== undefined
     )

@@ -1,4 +1,4 @@
-import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { FastifyBaseLogger, FastifyReply, FastifyRequest } from 'fastify'
 import type { HealthChecked } from '../contracts/services.js'
 import { IrisError } from '../core/errors.js'
 import { whenDone } from '../http/hooks.js'
@@ -8,7 +8,7 @@ type Disposer = () => unknown
 /** Holds the disposers of services that end together, and runs them in reverse order. */
 export class Lifetime {
   protected readonly disposers: Disposer[] = []
-  /** Whether it is a request's, and its services have been disposed. No service can be made in it then. */
+  /** Whether it is over, and its services have been disposed. No service can be made in it then. */
   hasEnded = false
 
   get size(): number {
@@ -37,12 +37,22 @@ export function hasHealthCheck(value: unknown): value is HealthChecked {
   return 'onHealthCheck' in object && typeof object.onHealthCheck === 'function'
 }
 
-/** The singletons of one app, and the requests that still have something to dispose. */
-export class AppLifetime extends Lifetime {
-  readonly #open = new Set<RequestLifetime>()
-  #onIdle: (() => void) | undefined
+/** Work that closing waits for. `end` disposes its services under it. */
+interface OpenWork {
+  end(): Promise<unknown>
+}
 
-  constructor(private readonly healthChecks: Map<HealthChecked, string>) {
+/** The singletons of one app, the requests that still have something to dispose, and the scopes that run. */
+export class AppLifetime extends Lifetime {
+  readonly #open = new Set<OpenWork>()
+  #onIdle: (() => void) | undefined
+  /** No scope may begin once this is set. */
+  isClosing = false
+
+  constructor(
+    readonly log: FastifyBaseLogger,
+    private readonly healthChecks: Map<HealthChecked, string>,
+  ) {
     super()
   }
 
@@ -51,17 +61,26 @@ export class AppLifetime extends Lifetime {
     if (hasHealthCheck(value) && !this.healthChecks.has(value)) this.healthChecks.set(value, name)
   }
 
-  opened(request: RequestLifetime): void {
-    this.#open.add(request)
+  opened(work: OpenWork): void {
+    this.#open.add(work)
   }
 
-  closed(request: RequestLifetime): void {
-    this.#open.delete(request)
+  closed(work: OpenWork): void {
+    this.#open.delete(work)
     if (this.#open.size === 0) this.#onIdle?.()
   }
 
-  /** Waits for methods that have outlived their client. After `timeout`, their services are disposed under them. */
-  async endRequests(timeout: number): Promise<void> {
+  /** Makes closing wait for a singleton that is being made, so that it is disposed too. */
+  holdUntil(making: Promise<unknown>): void {
+    const work = { end: () => Promise.resolve() }
+    const release = (): void => this.closed(work)
+    this.opened(work)
+    making.then(release, release)
+  }
+
+  /** Waits for scopes, and for methods that have outlived their client. After `timeout`, their services are disposed under them. */
+  async endWork(timeout: number): Promise<void> {
+    this.isClosing = true
     if (this.#open.size === 0) return
     await new Promise<void>((resolve) => {
       const timer = setTimeout(resolve, timeout)
@@ -70,7 +89,7 @@ export class AppLifetime extends Lifetime {
         resolve()
       }
     })
-    await Promise.all([...this.#open].map((request) => request.end()))
+    await Promise.all([...this.#open].map((work) => work.end()))
   }
 }
 
@@ -81,6 +100,8 @@ interface ScopedValue {
   value: unknown
   earlier: ScopedValue | undefined
 }
+
+const FAILED_TO_DISPOSE = 'A service of request scope failed to dispose'
 
 export const kLifetime = Symbol('lifetime')
 
@@ -98,6 +119,10 @@ export class RequestLifetime extends Lifetime {
     private readonly app: AppLifetime,
   ) {
     super()
+  }
+
+  get log(): FastifyBaseLogger {
+    return this.reply.log
   }
 
   static of(reply: FastifyReply, app: AppLifetime): RequestLifetime {
@@ -153,16 +178,62 @@ export class RequestLifetime extends Lifetime {
     this.hasEnded = true
     const ending = new Lifetime()
     for (const disposer of this.disposers.splice(0)) ending.keep(disposer)
-    await ending.dispose((err) =>
-      this.reply.log.error({ err }, 'A service of request scope failed to dispose'),
-    )
+    await ending.dispose((err) => this.log.error({ err }, FAILED_TO_DISPOSE))
     if (this.#state === 'idle') this.app.closed(this)
+  }
+}
+
+/** Stands for a request during one call of `runInScope`. */
+export class ScopeLifetime extends Lifetime {
+  made: ScopedValue | undefined
+  readonly log: FastifyBaseLogger
+  readonly #making: Promise<unknown>[] = []
+  readonly #failures: unknown[] = []
+  #disposal: Promise<void> = Promise.resolve()
+
+  constructor(private readonly app: AppLifetime) {
+    super()
+    this.log = app.log
+  }
+
+  /** Runs the work, and disposes its services. An error of the work wins over one of the disposal. */
+  async run<Value>(work: () => Value): Promise<Awaited<Value>> {
+    let value: Awaited<Value>
+    this.app.opened(this)
+    try {
+      value = await work()
+    } finally {
+      while (this.#making.length > 0) await Promise.allSettled(this.#making.splice(0))
+      await this.end()
+      this.app.closed(this)
+    }
+    if (this.#failures.length > 0) throw this.#failures[0]
+    return value
+  }
+
+  /** Puts off the end for a service that is being made, so that it is disposed too. */
+  holdUntil(making: Promise<unknown>): void {
+    this.#making.push(making)
+  }
+
+  override keep(disposer: Disposer): void {
+    super.keep(disposer)
+    if (this.hasEnded) void this.end()
+  }
+
+  end(): Promise<void> {
+    this.hasEnded = true
+    const onError = (err: unknown): void => {
+      this.#failures.push(err)
+      this.log.error({ err }, FAILED_TO_DISPOSE)
+    }
+    return (this.#disposal = this.#disposal.then(() => this.dispose(onError)))
   }
 }
 
 export function requestEnded(wanted: string): IrisError {
   return new IrisError(
     'IRIS_INJECT_SCOPE',
-    `It is too late for ${wanted}: the request has ended, and its services have been disposed.`,
+    `It is too late for ${wanted}: the request or scope has ended, and its services have been disposed.`,
   )
 }

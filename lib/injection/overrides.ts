@@ -45,11 +45,14 @@ export class Overrides<Owner> {
     }
   }
 
-  /** Reports an override that replaces nothing. Call it once every scope has loaded. */
-  check(key: Key): void {
+  /**
+   * Reports an override that replaces nothing. Call it once every scope has loaded. A container with no
+   * controllers is first asked for its classes after that.
+   */
+  check(key: Key, hasControllers: boolean): void {
     if (this.listed.has(key)) return
     const [name, isMarked, isWanted] = [nameOf(key), isInjectable(key), this.wanted.has(key)]
-    if (isMarked && isWanted) return
+    if (isMarked && (isWanted || !hasControllers)) return
     const code = 'IRIS_OVERRIDE_UNUSED'
     const fix = 'Override the very class or token that is injected'
     if (!isMarked && !isWanted) {

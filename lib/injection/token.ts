@@ -1,4 +1,4 @@
-import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { FastifyBaseLogger, FastifyReply, FastifyRequest } from 'fastify'
 
 /** Any class, abstract ones too. */
 export type Class<Instance = object> = abstract new (...args: never[]) => Instance
@@ -35,6 +35,9 @@ export const REQUEST: Token<FastifyRequest> = token('REQUEST')
 
 /** The current reply. Whatever holds it must have request scope. */
 export const REPLY: Token<FastifyReply> = token('REPLY')
+
+/** The request's logger for whatever has request scope, and the app's for all else. */
+export const LOGGER: Token<FastifyBaseLogger> = token('LOGGER')
 
 export function isKey(value: unknown): value is Key {
   return typeof value === 'function' || value instanceof Token

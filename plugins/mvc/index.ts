@@ -1,14 +1,14 @@
 import type { FastifyInstance } from 'fastify'
 import { prepareController } from '../../lib/controllers/activate.js'
 import { registeredIn } from '../../lib/contracts/isolation.js'
-import { checkOptions, refuseUnset, withDefaults } from '../../lib/core/options.js'
+import { checkOptions, refuseUnset } from '../../lib/core/options.js'
 import { definePlugin } from '../../lib/core/plugin.js'
 import type { Container } from '../../lib/injection/container.js'
 import negotiation from '../negotiation/index.js'
 import routing from '../routing/index.js'
-import { contentsOf } from './modules.js'
-import { defaults, rules, type MvcOptions } from './options.js'
-import { disposerFor, injectorFor } from './services.js'
+import { controllersOf } from './modules.js'
+import { rules, type MvcOptions } from './options.js'
+import { addServices } from './services.js'
 
 export type { Container, MvcOptions }
 
@@ -23,16 +23,8 @@ declare module 'fastify' {
 export default definePlugin<MvcOptions>('mvc', { needs: [routing, negotiation] }, async (app, options) => {
   checkOptions('mvc', options, rules)
   refuseUnset('mvc', options, ['use'])
-  const { disposeTimeout } = withDefaults(defaults, options)
-  const { listed, providers } = contentsOf(app, options)
-  const injector = injectorFor(app)
-  const dispose = disposerFor(app, injector, disposeTimeout)
-  app.addHook('onClose', dispose)
-
-  const overrides = injector.override(options.overrides ?? [])
-  injector.add(providers)
-  overrides.plan()
-  app.addHook('onReady', async () => overrides.check())
+  const { injector, dispose } = addServices(app, options, true)
+  const listed = controllersOf(app, options)
   const prepared = listed.map((each) => ({
     prefix: each.prefix,
     addRoutes: prepareController(each.type, each.place, injector, each),

@@ -32,13 +32,9 @@ function addInherited<Item>(app: FastifyInstance, lists: ScopeValue<Item[]>, add
   return [...inherited, ...fresh]
 }
 
-/** The controllers and providers of a registration and of its modules. */
-export function contentsOf(
-  app: FastifyInstance,
-  options: MvcOptions,
-): { listed: Listed[]; providers: Provider[] } {
-  const { modules = [], controllers, providers = [], prefix = '' } = options
-  modules.forEach((module, index) => checkModule(module, `modules[${index}]`))
+/** The controllers of a registration and of its modules, which `providersOf` has checked. */
+export function controllersOf(app: FastifyInstance, options: MvcOptions): Listed[] {
+  const { modules = [], controllers, prefix = '' } = options
   const use = addInherited(app, useOf, toList<AnyGuard>(options.use))
   const guardsBeforeGroups = scopesAround(app)
     .filter((scope) => guardHooksOf(scope).length === 0)
@@ -53,13 +49,10 @@ export function contentsOf(
       guardsBeforeGroups,
       around: [...around, ...toList(module.around)],
     }))
-  return {
-    listed: [
-      ...listedIn({ controllers }, ''),
-      ...modules.flatMap((module, index) => listedIn(module, `modules[${index}].`)),
-    ],
-    providers: [...providers, ...providersOf(modules, providers)],
-  }
+  return [
+    ...listedIn({ controllers }, ''),
+    ...modules.flatMap((module, index) => listedIn(module, `modules[${index}].`)),
+  ]
 }
 
 /** Refuses a module whose controllers, guards or interceptors would silently be left out. */
@@ -78,9 +71,10 @@ function checkModule(module: Module, owner: string): void {
   }
 }
 
-/** The modules' providers, but for the keys that the registration provides itself. */
-function providersOf(modules: readonly Module[], own: readonly Provider[]): Provider[] {
-  if (modules.length === 0) return []
+/** A registration's own providers, and those of its modules for any other key. */
+export function providersOf({ modules = [], providers: own = [] }: MvcOptions): readonly Provider[] {
+  if (modules.length === 0) return own
+  modules.forEach((module, index) => checkModule(module, `modules[${index}]`))
   const settled = new Set(own.map((provider, index) => recipeOf(provider, `providers[${index}]`).key))
   const found = new Map<Key, { provider: Provider; owner: string }>()
   modules.forEach(({ providers = [] }, position) => {
@@ -99,5 +93,5 @@ function providersOf(modules: readonly Module[], own: readonly Provider[]): Prov
       found.set(key, { provider, owner })
     })
   })
-  return [...found.values()].map(({ provider }) => provider)
+  return [...own, ...[...found.values()].map(({ provider }) => provider)]
 }

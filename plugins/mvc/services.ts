@@ -1,17 +1,44 @@
 import type { FastifyInstance } from 'fastify'
-import { perApp, ScopeValue } from '../../lib/compat/scopes.js'
+import { perApp, rootOf, ScopeValue } from '../../lib/compat/scopes.js'
 import { registeredIn } from '../../lib/contracts/isolation.js'
 import { injectorOf } from '../../lib/controllers/injected.js'
 import { builtInServicesOf, healthChecksOf } from '../../lib/contracts/services.js'
 import { containerFor, type Container } from '../../lib/injection/container.js'
 import { Injector } from '../../lib/injection/injector.js'
-import { kLifetime } from '../../lib/injection/lifetimes.js'
+import { AppLifetime, kLifetime } from '../../lib/injection/lifetimes.js'
+import { withDefaults } from '../../lib/core/options.js'
+import { providersOf } from './modules.js'
+import { defaults, type MvcOptions } from './options.js'
 
-const appInjector = perApp((app) => new Injector(undefined, builtInServicesOf(app), healthChecksOf(app)))
+const appInjector = perApp(
+  (app) =>
+    new Injector({
+      lifetime: new AppLifetime(rootOf(app).log, healthChecksOf(app)),
+      builtIn: builtInServicesOf(app),
+    }),
+)
 const services = new ScopeValue<{ injector: Injector; container: Container }>()
 
+/** Adds a registration's providers, checks their graphs, and disposes its services when the app closes. */
+export function addServices(
+  app: FastifyInstance,
+  options: MvcOptions,
+  hasControllers: boolean,
+): { injector: Injector; dispose: () => Promise<void> } {
+  const providers = providersOf(options)
+  const injector = injectorFor(app)
+  const dispose = disposerFor(app, injector, withDefaults(defaults, options).disposeTimeout)
+  app.addHook('onClose', dispose)
+
+  const overrides = injector.override(options.overrides ?? [])
+  injector.add(providers)
+  overrides.plan()
+  app.addHook('onReady', async () => overrides.check(hasControllers))
+  return { injector, dispose }
+}
+
 /** The scope's injector, which inherits the providers of the scopes around it. */
-export function injectorFor(scope: FastifyInstance): Injector {
+function injectorFor(scope: FastifyInstance): Injector {
   if (services.nearest(scope) === undefined) {
     scope.decorateRequest(kLifetime, null)
     scope.decorate('container', {
@@ -34,14 +61,10 @@ export function injectorFor(scope: FastifyInstance): Injector {
  * Gives a function that disposes what has been made since this call. Fastify runs `onClose` hooks in
  * reverse, so each registration's services go before the plugins that were there first.
  */
-export function disposerFor(
-  app: FastifyInstance,
-  { lifetime }: Injector,
-  timeout: number,
-): () => Promise<void> {
+function disposerFor(app: FastifyInstance, { lifetime }: Injector, timeout: number): () => Promise<void> {
   const earlier = lifetime.size
   return async () => {
-    await lifetime.endRequests(timeout)
+    await lifetime.endWork(timeout)
     const errors: unknown[] = []
     await lifetime.dispose((err) => {
       errors.push(err)
