@@ -55,6 +55,7 @@ export function render(
       `The view ${JSON.stringify(name)} is outside every scope of the views plugin. Give iris the option 'views'.`,
     )
   }
+  if (typeof views.settings.engine === 'string') refusePromises(name, data)
   const compiled = views.templates()
   const { find, resolve, extension } = compiled
   const layoutName = layout ?? views.settings.layout
@@ -71,6 +72,14 @@ export function render(
   return isThenable(page)
     ? page.then((body) => renderLayout({ ...all, body }))
     : renderLayout({ ...all, body: page })
+}
+
+/** The built-in engines do not wait, and would print `[object Promise]`. */
+function refusePromises(name: string, data: Record<string, unknown>): void {
+  for (const key in data) {
+    if (data[key] instanceof Promise)
+      throw new IrisError('IRIS_VIEW_DATA', `The value '${key}' for the view ${JSON.stringify(name)} is a promise. Await it.`)
+  }
 }
 
 /** The files of one call's layout, and of the layouts of all scopes that have the same root. */

@@ -84,6 +84,13 @@ t.test('statuses', async (t) => {
   t.same(await lint(api.document), [])
 })
 
+t.test("the guards of iris and of a plain route's options", async (t) => {
+  const everywhere = await described(t, { use: () => false }, (app) => app.get('/', () => []))
+  await assertListed(t, everywhere, 'GET /', 403)
+  const here = await described(t, {}, (app) => app.get('/', { use: () => status(401) }, () => []))
+  await assertListed(t, here, 'GET /', 401)
+})
+
 t.test('sign-in that is optional, and a method that reads Authorization itself', async (t) => {
   @Injectable()
   class Identify {

@@ -156,6 +156,8 @@ t.test('a name that is not declared does not reach the next page', async (t) => 
 t.test('what a template cannot print is refused', async (t) => {
   const page = '{% for n in (1..count) %}{% endfor %}'
   await t.rejects(rendered(t, 'liquid', { page }, { count: 1e9 }), /page\.liquid:1: memory alloc limit/)
+  const data = { user: Promise.resolve('Ann') }
+  await refuses(t, () => rendered(t, 'eta', { page: '' }, data), 'IRIS_VIEW_DATA', "'user'")
   const funcs = { load: async () => 1 }
   await refuses(
     t,
