@@ -99,9 +99,7 @@ function describeNothing(
   if (method === 'GET' || method === 'HEAD') return true
   if (!(200 in responses)) return false
   responses[204] = { description: statusText(204) }
-  // A DELETE with no schema is expected to give 204, but nothing says that it sends no data.
   const isRemoval = kinds.length === 0 && method === 'DELETE'
-  if (isRemoval) responses.default ??= { ...responses[200], description: 'Any other answer' }
   if (isRemoval || responses[200].content === undefined) delete responses[200]
   return kinds.length === 0
 }

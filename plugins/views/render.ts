@@ -78,7 +78,10 @@ export function render(
 function refusePromises(name: string, data: Record<string, unknown>): void {
   for (const key in data) {
     if (data[key] instanceof Promise)
-      throw new IrisError('IRIS_VIEW_DATA', `The value '${key}' for the view ${JSON.stringify(name)} is a promise. Await it.`)
+      throw new IrisError(
+        'IRIS_VIEW_DATA',
+        `The value '${key}' for the view ${JSON.stringify(name)} is a promise. Await it.`,
+      )
   }
 }
 

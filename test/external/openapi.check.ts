@@ -2,7 +2,7 @@ import { cp } from 'node:fs/promises'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import t from 'tap'
-import { assertValid } from '../plugins/openapi/support.js'
+import { assertValid, lint } from '../plugins/openapi/support.js'
 import { listen } from '../support/app.js'
 import { launchBrowser } from '../support/browser.js'
 import '../support/package.js'
@@ -22,7 +22,9 @@ app.addHook('preHandler', async ({ body }) => {
 const origin = await listen(app)
 
 t.test("the movies app's document is valid", async (t) => {
-  await assertValid(t, await (await fetch(`${origin}/docs/json`)).json())
+  const document = await (await fetch(`${origin}/docs/json`)).json()
+  await assertValid(t, document)
+  t.same(await lint(document), [])
 })
 
 t.test('a generated client compiles, and calls the app', async (t) => {

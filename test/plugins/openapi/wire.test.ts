@@ -76,7 +76,6 @@ t.test('statuses', async (t) => {
 
   const [all, one] = [api.paths['/invoices'], api.paths['/invoices/{id}']]
   t.same(statuses(one.delete), ['204', '404', 'default'])
-  t.ok(one.delete.responses.default.content['application/json'], 'with no @Returns, it may still send data')
   t.same(statuses(all.delete), ['204', 'default'])
   t.same(statuses(all.post), ['204', 'default'])
   t.same(statuses(all.patch), ['200', '404', 'default'])
@@ -85,7 +84,11 @@ t.test('statuses', async (t) => {
 })
 
 t.test("the guards of iris and of a plain route's options", async (t) => {
-  const everywhere = await described(t, { use: () => false }, (app) => app.get('/', () => []))
+  @Controller('/')
+  class Home {
+    Get() {}
+  }
+  const everywhere = await described(t, { use: () => false, controllers: [Home] })
   await assertListed(t, everywhere, 'GET /', 403)
   const here = await described(t, {}, (app) => app.get('/', { use: () => status(401) }, () => []))
   await assertListed(t, here, 'GET /', 401)
