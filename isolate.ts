@@ -7,7 +7,7 @@ import { isIsolated, isolatedFrom, isolatedScopeOf } from './lib/contracts/isola
 import { ownSwaggerScopes } from './lib/contracts/late-plugins.js'
 import { nameOfRoute } from './lib/contracts/routes.js'
 import { IrisError } from './lib/core/errors.js'
-import { variantsOf } from './lib/http/route-schemas.js'
+import { contentSchemasOf } from './lib/http/route-schemas.js'
 import { templateIn } from './lib/paths/template.js'
 import { honourResultsIn } from './lib/results/guard.js'
 import { mentionsRule, mentionsUpload } from './lib/schemas/dialects/index.js'
@@ -76,7 +76,7 @@ function checkGuards(app: FastifyInstance, options: GivenGuards): void {
 /** Refuses a route of the app's own that asks for something which Fastify would ignore. */
 function checkOwnRoute(route: RouteOptions): void {
   const { body, querystring, query, params, headers } = (route.schema ?? {}) as Record<string, unknown>
-  const schemas = [body, querystring, query, params, headers].flatMap(variantsOf)
+  const schemas = [body, querystring, query, params, headers].flatMap(contentSchemasOf)
   const feature = [
     templateIn(route.url) !== undefined && 'a path template',
     mentionsRule(schemas) && 'a Refine rule',

@@ -1,4 +1,5 @@
 import { IrisError } from '../core/errors.js'
+import { escapeRegExp } from '../core/helpers.js'
 import { typeOfExtension } from '../http/media-types.js'
 import type { Format } from './codec.js'
 import { formatOfCodec, type Codec } from './custom.js'
@@ -81,10 +82,9 @@ export class FormatRegistry {
 
   /** Matches each `Content-Type` that can be read. */
   pattern(): RegExp {
-    const escaped = (text: string): string => text.replace(/[+.]/g, '\\$&')
     const choices = this.readable.flatMap(({ mediaTypes, suffix }) => [
-      ...mediaTypes.map(escaped),
-      ...(suffix === undefined ? [] : [`[^;]+${escaped(suffix)}`]),
+      ...mediaTypes.map(escapeRegExp),
+      ...(suffix === undefined ? [] : [`[^;]+${escapeRegExp(suffix)}`]),
     ])
     return new RegExp(`^(?:${choices.join('|')})(?:;|$)`)
   }

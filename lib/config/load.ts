@@ -1,4 +1,5 @@
 import { IrisError } from '../core/errors.js'
+import { fromPointerStep } from '../core/helpers.js'
 import { absolutePath, checkOptions, is, isFilePath, type FilePath, type Rules } from '../core/options.js'
 import { ValidationFailure } from '../schemas/bind/binder.js'
 import { SchemaCompiler } from '../schemas/compiler.js'
@@ -88,7 +89,7 @@ export function loadConfig(file: FilePath, schema: AnySchema, options: ConfigOpt
 
 function pathOf(pointer: string): Path {
   const keys = pointer.split('/').slice(1)
-  return keys.map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~'))
+  return keys.map(fromPointerStep)
 }
 
 /** Values stay out of the message, since some are secrets. */

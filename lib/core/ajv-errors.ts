@@ -1,3 +1,4 @@
+import { fromPointerStep } from './helpers.js'
 import type { Issue } from './http-error.js'
 
 /** An entry of `error.validation`, as Fastify has it from Ajv. */
@@ -35,7 +36,7 @@ const KEY_PARAMETERS: Record<string, string> = {
 export function toAjvError({ pointer, keyword, message, schema, limit }: Issue): AjvError {
   const keyParameter = KEY_PARAMETERS[keyword]
   const segments = pointer.split('/')
-  const key = keyParameter && pointer && segments.pop()!.replaceAll('~1', '/').replaceAll('~0', '~')
+  const key = keyParameter && pointer && fromPointerStep(segments.pop()!)
   const steps = segments.slice(1).map((each) => (/^\d+$/.test(each) ? 'items' : `properties/${each}`))
   return {
     instancePath: segments.join('/'),

@@ -24,6 +24,20 @@ export function once<Value>(make: () => Value): () => Value {
   }
 }
 
+/** A pattern that matches just this text, with or without the flag `u`. */
+export function escapeRegExp(text: string): string {
+  return text.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&')
+}
+
+/** A key as one step of a JSON Pointer, with no slash before it. */
+export function toPointerStep(key: string): string {
+  return key.replaceAll('~', '~0').replaceAll('/', '~1')
+}
+
+export function fromPointerStep(step: string): string {
+  return step.replaceAll('~1', '/').replaceAll('~0', '~')
+}
+
 /** A slice keeps all of the memory that it was cut from, which a byte budget would not see. */
 export function compact(bytes: Buffer): Buffer {
   if (bytes.length === bytes.buffer.byteLength) return bytes

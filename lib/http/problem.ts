@@ -1,5 +1,6 @@
 import type { FastifyReply } from 'fastify'
 import { IrisError, ThrownValue } from '../core/errors.js'
+import { toPointerStep } from '../core/helpers.js'
 import {
   BareStatus,
   HttpError,
@@ -120,7 +121,7 @@ export function returnedError(error: Error & ErrorFields): HttpError {
 }
 
 function fromAjv({ instancePath = '', keyword, message, params }: AjvIssue, part = 'body'): object {
-  const missing = params?.missingProperty?.replaceAll('~', '~0').replaceAll('/', '~1')
+  const missing = params?.missingProperty && toPointerStep(params.missingProperty)
   const pointer = missing === undefined ? instancePath : `${instancePath}/${missing}`
   return { in: LOCATIONS[part] ?? part, pointer, keyword, message }
 }

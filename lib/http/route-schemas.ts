@@ -23,7 +23,7 @@ export function contentOf(schema: unknown): Record<string, { schema: unknown }> 
 }
 
 /** A body or response schema itself, or the one for each of its media types. */
-export function variantsOf(schema: unknown): unknown[] {
+export function contentSchemasOf(schema: unknown): unknown[] {
   const content = contentOf(schema)
   return content === undefined ? [schema] : Object.values(content).map((entry) => entry.schema)
 }

@@ -59,7 +59,7 @@ export interface Traits {
   /** Plain JSON Schemas that the bound value must also pass: the rules that the shape's kind does not express. */
   assertions?: readonly Keywords[]
   transform?: Transform
-  rules?: readonly Rule[]
+  rules?: readonly Refinement[]
   /** Whether the whole value may be absent. For a field, see `Field.required`. */
   isOptional?: boolean
   /** Only on the outermost shape. */
@@ -261,7 +261,7 @@ export function describeLeaf({ kind, schema }: Shape): string {
 /** Nothing or `true` for a good value; else a message, or a message for each field at fault. */
 export type Verdict = undefined | void | boolean | string | Readonly<Record<string, string | undefined>>
 
-export interface Rule {
+export interface Refinement {
   (value: unknown): Verdict
   /** A transform that is put on the schema later must not change what this rule sees. */
   precedesTransform: boolean

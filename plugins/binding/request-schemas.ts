@@ -13,7 +13,7 @@ import {
   contentOf,
   LOCATIONS,
   REQUEST_PARTS,
-  variantsOf,
+  contentSchemasOf,
   type RequestPart,
 } from '../../lib/http/route-schemas.js'
 import { allowBigIntsOn } from '../../lib/results/json.js'
@@ -60,12 +60,13 @@ export class RequestSchemas {
     offerCompiler(scope, route, 'validatorCompiler', ({ schema, httpPart }, isAppsOwn) => {
       const part = ours.find((each) => each === httpPart)
       if (part === undefined || (isAppsOwn && !this.#isOursAlone(part))) return undefined
-      if (!variantsOf((route.schema as Record<RequestPart, unknown>)[part]).includes(schema)) return undefined
+      if (!contentSchemasOf((route.schema as Record<RequestPart, unknown>)[part]).includes(schema))
+        return undefined
       if (inHook.includes(part)) return () => true
       const written = (part === 'headers' ? schemas.headers : schema) as AnySchema
       return validatorFor(() => this.#binder(written, part), part, this.#prepare(written, part))
     })
-    if (!isController && ours.some((part) => mayGiveBigInt(variantsOf(schemas[part]), part === 'body')))
+    if (!isController && ours.some((part) => mayGiveBigInt(contentSchemasOf(schemas[part]), part === 'body')))
       allowBigIntsOn(route)
     return ours
   }
@@ -73,12 +74,12 @@ export class RequestSchemas {
   /** On a plain route, the validator compiler of the route or the app comes first. Fastify never validates cookies. */
   #takes(part: RequestPart): boolean {
     const { route, scope } = this.owner
-    const variants = variantsOf(this.owner.schemas[part])
-    if (part === 'cookies') return variants.every(isBuilt)
-    if (!variants.every(isBoundByDefault)) return false
+    const written = contentSchemasOf(this.owner.schemas[part])
+    if (part === 'cookies') return written.every(isBuilt)
+    if (!written.every(isBoundByDefault)) return false
     if (this.owner.isController) return true
     if (route.validatorCompiler !== undefined) {
-      if (!mentionsRule(variants)) return false
+      if (!mentionsRule(written)) return false
       const message = `${this.owner.place(part)} has a Refine rule, which the route's validatorCompiler would not apply. Remove one of them.`
       throw new IrisError('IRIS_SCHEMA', message)
     }
@@ -87,8 +88,8 @@ export class RequestSchemas {
 
   /** No other compiler can bind a controller's argument, or apply a `Refine` or an `Upload`. */
   #isOursAlone(part: RequestPart): boolean {
-    const variants = variantsOf(this.owner.schemas[part])
-    return this.owner.isController || mentionsRule(variants) || mentionsUpload(variants)
+    const written = contentSchemasOf(this.owner.schemas[part])
+    return this.owner.isController || mentionsRule(written) || mentionsUpload(written)
   }
 
   #binder(schema: AnySchema, part: RequestPart, isAlone = true): Binder {

@@ -2,7 +2,7 @@ import { hasAppsCompiler, offerCompiler } from '../../lib/compat/route-schemas.j
 import { toError } from '../../lib/core/errors.js'
 import { isRecord, once } from '../../lib/core/helpers.js'
 import { addRouteHooks } from '../../lib/http/hooks.js'
-import { responseSchemaFor, variantsOf } from '../../lib/http/route-schemas.js'
+import { responseSchemaFor, contentSchemasOf } from '../../lib/http/route-schemas.js'
 import { mediaTypeOf } from '../../lib/results/json.js'
 import { fromJsonSchema, isSchema, type AnySchema } from '../../lib/schemas/dialects/index.js'
 import { schemasIn } from '../../lib/schemas/keywords.js'
@@ -17,7 +17,7 @@ import type { RouteSchemas } from './route-schemas.js'
  */
 export function takeResponseSchemas(owner: RouteSchemas): void {
   const { route, scope, compiler, isController } = owner
-  const written = (): unknown[] => Object.values(route.schema?.response ?? {}).flatMap(variantsOf)
+  const written = (): unknown[] => Object.values(route.schema?.response ?? {}).flatMap(contentSchemasOf)
   if (route.serializerCompiler !== undefined || written().length === 0) return
   if (isController && !written().every(isSchema) && !hasAppsCompiler(scope, 'serializerCompiler'))
     openBuiltInsOn(owner)

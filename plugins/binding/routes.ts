@@ -5,7 +5,7 @@ import { addRouteConfig, nameOfRoute } from '../../lib/contracts/routes.js'
 import { toList } from '../../lib/core/helpers.js'
 import { checkOptions, is } from '../../lib/core/options.js'
 import { addRouteHooks } from '../../lib/http/hooks.js'
-import { contentOf, variantsOf } from '../../lib/http/route-schemas.js'
+import { contentOf, contentSchemasOf } from '../../lib/http/route-schemas.js'
 import type { SchemaCompiler } from '../../lib/schemas/compiler.js'
 import { mentionsUpload } from '../../lib/schemas/dialects/index.js'
 import { bodyCheck, formatCheck } from './body-checks.js'
@@ -38,7 +38,7 @@ export function watchRoutes(
     if (isBodyless && mediaConfigOf(route).protobuf === undefined) return
 
     const bodyLimit = route.bodyLimit ?? this.initialConfig.bodyLimit!
-    const spools = isBound ? mentionsUpload(variantsOf(route.schema!.body)) : bodyLimit > memory
+    const spools = isBound ? mentionsUpload(contentSchemasOf(route.schema!.body)) : bodyLimit > memory
     const plan = new BodyPlan(route, isBound, spools)
     addRouteConfig(route, { [kBodyPlan]: plan })
     atStart(() => {

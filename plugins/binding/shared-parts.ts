@@ -34,7 +34,7 @@ export function sharedPartBinder(part: RequestPart, binders: readonly Binder[]):
     const pending = whenSettled(outcomes, (values) => {
       const issues = values.flatMap((each) => (each instanceof ValidationFailure ? each.issues : []))
       if (issues.length > 0) throw refusalError(LOCATIONS[part], issues.slice(0, binders[0]!.limits.errors))
-      const joined = Object.fromEntries(values.filter(isFields).flatMap(Object.entries)) as Fields
+      const joined = Object.fromEntries(values.filter(isFields).flatMap((each) => Object.entries(each)))
       store(request, { ...joined })
       const shared = (boundOf(request).shared ??= {})
       shared[part] = (index) => {

@@ -65,7 +65,7 @@ function bodyOutcome(
 }
 
 /** One part of a request. */
-export interface Source {
+export interface PartAccess {
   /** What the request holds, before any schema has changed it. */
   raw: (request: FastifyRequest) => unknown
   /** Gives what `Binder.bind` does. */
@@ -76,7 +76,7 @@ export interface Source {
 
 type Fields = Record<string, unknown>
 
-export const SOURCES: Record<RequestPart, Source> = {
+export const SOURCES: Record<RequestPart, PartAccess> = {
   params: {
     raw: (request) => boundOf(request).rawParams ?? request.params,
     bind(params: Fields, request, binder, mayWait) {

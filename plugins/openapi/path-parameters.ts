@@ -1,3 +1,4 @@
+import { escapeRegExp } from '../../lib/core/helpers.js'
 import {
   isParameter,
   NATIVE_PARAMETER,
@@ -90,7 +91,7 @@ function keywordsFor(name: string, args: string, family: 'integer' | 'text'): Js
   const isText = family === 'text'
   const [low, high] = isText ? ['minLength', 'maxLength'] : ['minimum', 'maximum']
   const numbers = splitArguments(args).map(Number)
-  const literal = args.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&')
+  const literal = escapeRegExp(args)
   switch (name) {
     case 'min':
       return { [low]: numbers[0] }

@@ -1,3 +1,5 @@
+import { escapeRegExp } from '../../lib/core/helpers.js'
+
 /**
  * Literal text that every match of a pattern holds, as the source of a native RegExp. RE2 takes ten times
  * as long to reject a URL, so it sees only those that pass. A prefilter has no repetition, so it cannot backtrack.
@@ -62,10 +64,6 @@ function atomsOf(tokens: readonly string[]): (string[] | undefined)[] | undefine
 
 export function prefixFilter(prefix: string): Prefilter {
   return { source: escapeRegExp(prefix), isPrefix: true }
-}
-
-function escapeRegExp(text: string): string {
-  return text.replace(/[\\^$.*+?()[\]{}|/]/g, '\\$&')
 }
 
 /** One RegExp for text that passes any of the prefilters. */

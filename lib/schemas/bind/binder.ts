@@ -2,7 +2,7 @@ import { IrisError } from '../../core/errors.js'
 import { isThenable, once } from '../../core/helpers.js'
 import { HttpError, type Issue } from '../../core/http-error.js'
 import { generatedStepBuilder } from '../generate/steps.js'
-import { callsApp, type GeneratorStrategy } from '../generate/strategy.js'
+import { callsApp, type GeneratorStrategy } from '../generate/inline-tests.js'
 import { maxObjectsFor, type Limits } from '../limits.js'
 import {
   alternatives,
@@ -10,7 +10,7 @@ import {
   descendants,
   spellingsOf,
   type Keywords,
-  type Rule,
+  type Refinement,
   type Shape,
   type ShapeOf,
   type Transform,
@@ -209,7 +209,12 @@ function finish(shape: Shape, read: Step, vocabulary: Vocabulary): Step {
     )
   }
 
-  function obeysAll(list: Rule[], value: unknown, source: unknown, context: ValidationContext): boolean {
+  function obeysAll(
+    list: Refinement[],
+    value: unknown,
+    source: unknown,
+    context: ValidationContext,
+  ): boolean {
     for (const rule of list)
       if (!obeys(rule, rule.seesEncoded && holdsTransform() ? encoded(source, context) : value, context))
         return false
@@ -240,7 +245,7 @@ function decode(shape: Shape, transform: Transform, value: unknown, context: Val
   }
 }
 
-function obeys(rule: Rule, value: unknown, context: ValidationContext): boolean {
+function obeys(rule: Refinement, value: unknown, context: ValidationContext): boolean {
   const verdict = rule(value)
   if (verdict === undefined || verdict === true) return true
   if (isThenable(verdict)) {

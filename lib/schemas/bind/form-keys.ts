@@ -8,7 +8,7 @@ type Tree = Record<string, unknown>
 const KEY = /^[^.[\]]+(?:\.[^.[\]]+|\[[^[\]]+\])*(?:\[\])?$/
 
 /** `a.b`, `a[b]` and `a[0].b` as their parts; a final `[]` is a last, empty part. Any other key is one part. */
-export function splitKey(key: string): string[] {
+function splitKey(key: string): string[] {
   if (!/[.[]/.test(key) || !KEY.test(key)) return [key]
   return Array.from(key.matchAll(/\[([^\]]*)\]|[^.[]+/g), ([whole, inBrackets]) => inBrackets ?? whole)
 }

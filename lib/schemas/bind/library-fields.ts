@@ -84,11 +84,9 @@ export class LibraryFields {
 
     const after = (result: unknown, sent: unknown, outline: Outline, leavesOut: boolean): unknown => {
       if (typeof result !== 'object' || result === null) return result
-      if (sent === undefined) return freshCopy(result)
+      if (sent === undefined || sent === null) return freshCopy(result)
       if (Array.isArray(result) && Array.isArray(sent)) {
-        const items = result.map((item, index) =>
-          after(item, sent[index] ?? null, outline.item(index), false),
-        )
+        const items = result.map((item, index) => after(item, sent[index], outline.item(index), false))
         return items.every((item, index) => item === result[index]) ? result : items
       }
       if (!isRecord(result) || !isFields(sent)) return result

@@ -3,14 +3,14 @@ import { IrisError } from '../../core/errors.js'
 import { once } from '../../core/helpers.js'
 import { ReceivedFile } from '../../http/uploaded-file.js'
 import type { generatedStepBuilder } from '../generate/steps.js'
-import type { GeneratorStrategy } from '../generate/strategy.js'
+import { type GeneratorStrategy } from '../generate/inline-tests.js'
 import type { Limits } from '../limits.js'
 import { alternatives, descendants, type Shape } from '../shape.js'
 import { toPlain, type ValueMode } from '../values.js'
 import {
   FAIL,
   LazyBudget,
-  MISFIT,
+  MISMATCH,
   whenSettled,
   ValidationContext,
   ValidationFailure,
@@ -69,7 +69,7 @@ export function libraryBind(
     const context = new ValidationContext(isText, limits, budget && new LazyBudget(budget))
     context.sharesInput = mode === 'json'
     const value = source === undefined ? source : convert()(source, context)
-    const mismatches = Math.floor(context.dropped / MISFIT)
+    const mismatches = Math.floor(context.dropped / MISMATCH)
     if (!fields.applyTo(value, isPatch)) return judge(value, mismatches, mayWait)
     const { input, finish } = fields.amend(value, isPatch)
     return whenSettled([judge(input, mismatches, mayWait)], ([result]) =>
@@ -103,7 +103,7 @@ function converting(root: Shape, vocabulary: Vocabulary): GeneratorStrategy {
         if (value !== FAIL && constraints.every((test) => test(value, context, source) !== FAIL)) return value
         if (value === FAIL) value = nearest(source, context)
         context.issues.length = before
-        context.dropped += MISFIT
+        context.dropped += MISMATCH
         return value === FAIL ? toPlain(source) : value
       }
     },

@@ -5,7 +5,7 @@ import { BYTES_WEIGHT } from '../limits.js'
 import { describeLeaf, UNIX_UNITS, uploadRulesOf, type LeafKind, type Shape, type ShapeOf } from '../shape.js'
 import { DECIMAL, isBase64, parseBoolean, parseDate, shortDigits } from '../text.js'
 import { Scalar, toPlain, TypedScalar } from '../values.js'
-import { FAIL, RETYPED, type Step, type ValidationContext } from '../walk/context.js'
+import { FAIL, type Step, type ValidationContext } from '../walk/context.js'
 
 export function describeMaxSize(maxSize: number): string {
   return `Expected a file of at most ${maxSize} bytes`
@@ -104,7 +104,7 @@ export function scalarReader(shape: ShapeOf<LeafKind>): Step {
 }
 
 function spellingOf(scalar: Scalar, context: ValidationContext): string {
-  if (scalar instanceof TypedScalar) context.dropped += RETYPED
+  if (scalar instanceof TypedScalar) context.retyped++
   return scalar.text
 }
 

@@ -2,6 +2,7 @@
 import { isRecord } from '../../core/helpers.js'
 import { ASSERTIONS, FORMAT_LIMITS, pick, schemasIn } from '../keywords.js'
 import { hasConditionalFields, type Keywords, type Shape } from '../shape.js'
+import { kValidatedByLibrary } from './library.js'
 import { kKind, kOptional, kReadonly, kRules, kTransform, kUpload } from './typebox.js'
 
 const NUMERIC = ['minimum', 'maximum', 'exclusiveMinimum', 'exclusiveMaximum', 'multipleOf', 'format']
@@ -27,12 +28,9 @@ const HANDLED: Partial<Record<Shape['kind'], readonly string[]>> = {
 export function assertionsOf(shape: Shape): Keywords[] | undefined {
   const { kind, schema } = shape
   if (kind === 'never') return undefined
+  refuseMisplaced(shape)
   const left = Object.keys(schema).filter((key) => ASSERTIONS.has(key) && !isHandled(shape, key))
-  if (left.some((key) => FORMAT_LIMITS.includes(key))) {
-    if (kind === 'date')
-      throw new Error("a Type.Date takes bounds such as 'minimumTimestamp', not 'formatMinimum'")
-    left.push('format')
-  }
+  if (left.some((key) => FORMAT_LIMITS.includes(key))) left.push('format')
   const { prefixItems, items = schema.unevaluatedItems, unevaluatedItems, unevaluatedProperties } = schema
   if (unevaluatedItems !== undefined && kind !== 'array' && kind !== 'tuple')
     throw new Error("'unevaluatedItems' is supported only beside { type: 'array' }")
@@ -61,6 +59,26 @@ export function assertionsOf(shape: Shape): Keywords[] | undefined {
       ...(prefixItems !== undefined && { items: prefixItems, additionalItems: items }),
     },
   ]
+}
+
+const BOUND =
+  /^(?:(?:exclusive|format\w*)?m(?:in|ax)imum|multipleOf|m(?:in|ax)(?:Length|Items|ByteLength))(?:Timestamp)?$/i
+
+const OWN_BOUNDS = [
+  { kind: 'date', name: 'Type.Date', ending: 'Timestamp', example: 'minimumTimestamp' },
+  { kind: 'bytes', name: 'Type.Uint8Array', ending: 'ByteLength', example: 'minByteLength' },
+]
+
+/** JSON Schema has no rule for a date or for bytes, and TypeBox's rules for these hold for nothing else. */
+function refuseMisplaced({ kind, schema }: Shape): void {
+  if (kind === 'custom' || kValidatedByLibrary in schema) return
+  for (const key of Object.keys(schema).filter((each) => BOUND.test(each))) {
+    const owner = OWN_BOUNDS.find(({ ending }) => key.endsWith(ending))
+    const own = OWN_BOUNDS.find((each) => each.kind === kind)
+    if (owner === own) continue
+    if (own === undefined) throw new Error(`'${key}' is a rule of ${owner!.name} alone`)
+    throw new Error(`a ${own.name} takes bounds such as '${own.example}', not '${key}'`)
+  }
 }
 
 function anyValues(schemas: unknown): Keywords {

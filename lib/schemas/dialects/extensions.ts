@@ -3,7 +3,7 @@ import { checkOptions, is, rule, toBytes, type Size } from '../../core/options.j
 import { toMediaType, typeOfExtension } from '../../http/media-types.js'
 import type { UploadedFile } from '../../http/uploaded-file.js'
 import { schemasIn } from '../keywords.js'
-import type { Keywords, Rule, UploadRules, Verdict } from '../shape.js'
+import type { Keywords, Refinement, UploadRules, Verdict } from '../shape.js'
 import { kLibrary } from './library.js'
 import { isStandard } from './standard.js'
 import { fromJsonSchema, isSchema, kKind, kOptional, kRules, kTransform, kUpload } from './typebox.js'
@@ -35,10 +35,10 @@ export function Refine(schema: object, rule: (value: never) => Verdict): object 
       "Refine takes a TypeBox schema. For any other, use its library's own rules.",
     )
   checkOptions('Refine', { schema, rule }, { schema: is.object, rule: is.function }, ['schema', 'rule'])
-  const added: Rule = Object.assign((value: unknown) => rule(value as never), {
+  const added: Refinement = Object.assign((value: unknown) => rule(value as never), {
     precedesTransform: !(kTransform in respell(schema)),
   })
-  const value = [...(((schema as Keywords)[kRules] as Rule[] | undefined) ?? []), added]
+  const value = [...(((schema as Keywords)[kRules] as Refinement[] | undefined) ?? []), added]
   // A spread would lose the members of TypeBox 1, which are not enumerable.
   return Object.defineProperties(
     {},

@@ -1,4 +1,4 @@
-import { isRecord, once } from '../../core/helpers.js'
+import { escapeRegExp, isRecord, once } from '../../core/helpers.js'
 import { JSON_TYPES, pick } from '../keywords.js'
 import {
   ANY,
@@ -70,7 +70,7 @@ function describesItems(schema: Keywords): boolean {
 }
 
 function patternOfKeys(keys: readonly unknown[]): RegExp {
-  const escaped = keys.map((key) => String(key).replace(/[$()*+.?[\\\]^{|}]/g, '\\$&'))
+  const escaped = keys.map((key) => escapeRegExp(String(key)))
   return new RegExp(`^(?:${escaped.join('|')})$`)
 }
 

@@ -1,5 +1,6 @@
 // Resolves `$ref` in each form that Fastify documents, and as TypeBox writes it.
 import { unescape } from 'node:querystring'
+import { fromPointerStep } from '../../core/helpers.js'
 import type { Keywords } from '../shape.js'
 import { kDocument } from './typebox.js'
 
@@ -54,7 +55,7 @@ function atFragment(document: unknown, fragment: string): unknown {
   if (anchor !== '')
     return find(document, ({ $id, $anchor }) => $id === `#${fragment}` || $anchor === fragment)
   return steps
-    .map((step) => unescape(step).replaceAll('~1', '/').replaceAll('~0', '~'))
+    .map((step) => fromPointerStep(unescape(step)))
     .reduce((parent, key) => (parent as Keywords | undefined)?.[key], document)
 }
 

@@ -1,6 +1,6 @@
 // TypeBox 1 keeps what JSON Schema cannot say in members such as `~codec`, which are not enumerable.
 import { isRecord, isThenable } from '../../core/helpers.js'
-import type { Keywords, Rule, Verdict } from '../shape.js'
+import type { Keywords, Refinement, Verdict } from '../shape.js'
 import { isComputed } from './computed.js'
 import { kForeign, kKind, kOptional, kRules, kTransform } from './typebox.js'
 
@@ -42,13 +42,13 @@ export function respell<Schema>(schema: Schema): Schema | Keywords {
   if (isComputed(copy))
     for (const key of ['type', 'action', 'options']) delete (copy as Record<string, unknown>)[key]
   if (refinements.length > 0)
-    copy[kRules] = [...refinements.map(toRule), ...((schema[kRules] ?? []) as Rule[])]
+    copy[kRules] = [...refinements.map(toRule), ...((schema[kRules] ?? []) as Refinement[])]
   if (schema.pattern instanceof RegExp)
     Object.assign(copy, { pattern: schema.pattern.source, flags: schema.pattern.flags })
   return respelled.set(schema, copy).get(schema)!
 }
 
-function toRule({ check, error }: NonNullable<Marks['~refine']>[number]): Rule {
+function toRule({ check, error }: NonNullable<Marks['~refine']>[number]): Refinement {
   const rule = (value: unknown): Verdict => {
     const verdict = check(value)
     // The binder refuses a promise, which would otherwise count as true.

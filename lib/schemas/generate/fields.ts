@@ -1,8 +1,7 @@
 import { FAIL } from '../walk/context.js'
 import { readField, type FieldPlan } from '../walk/objects.js'
-import { NEVER, scalarTest, textReaderOf } from './scalars.js'
-import { quote, type Source } from './source.js'
-import type { GeneratorStrategy } from './strategy.js'
+import { NEVER, scalarTest, textReaderOf, type GeneratorStrategy } from './inline-tests.js'
+import { quote, type SourceCode } from './source.js'
 
 /**
  * Statements that declare the variable `name` as the bound value of one field of `value`. They read `prototype` and
@@ -11,7 +10,7 @@ import type { GeneratorStrategy } from './strategy.js'
 export function fieldCode(
   field: FieldPlan,
   name: string,
-  source: Source,
+  source: SourceCode,
   strategy: GeneratorStrategy,
 ): string {
   const { direction } = strategy

@@ -1,10 +1,8 @@
 import type { Shape, ShapeOf } from '../shape.js'
 import { FAIL, type Step } from '../walk/context.js'
 import type { StepFor } from '../walk/lists.js'
-import { listGate } from './gates.js'
-import { scalarTest } from './scalars.js'
-import { Source } from './source.js'
-import { callsApp, type GeneratorStrategy } from './strategy.js'
+import { callsApp, listGate, scalarTest, type GeneratorStrategy } from './inline-tests.js'
+import { SourceCode } from './source.js'
 
 /** Whether `wrap` adds nothing to a request's list but bounds on its length, which the generated step tests itself. */
 export function hasOnlyBounds(shape: Shape, { direction, constraints }: GeneratorStrategy): boolean {
@@ -26,7 +24,7 @@ export function generateList(
   stepFor: StepFor,
   strategy: GeneratorStrategy,
 ): Step {
-  const source = new Source()
+  const source = new SourceCode()
   const fail = source.constant(FAIL)
   const bounds = strategy
     .constraints(shape)

@@ -4,10 +4,8 @@ import { FAIL, type Step, type ValidationContext } from '../walk/context.js'
 import type { StepFor } from '../walk/lists.js'
 import { fieldsFor, othersCopier, planField, withoutAliases, type Direction } from '../walk/objects.js'
 import { fieldCode } from './fields.js'
-import { objectGate } from './gates.js'
-import { scalarTest } from './scalars.js'
-import { quote, Source } from './source.js'
-import type { GeneratorStrategy } from './strategy.js'
+import { objectGate, scalarTest, type GeneratorStrategy } from './inline-tests.js'
+import { quote, SourceCode } from './source.js'
 
 const NO_PROTOTYPE = Object.freeze(Object.create(null) as object)
 
@@ -19,7 +17,7 @@ export function generateObject(
   strategy: GeneratorStrategy,
 ): Step {
   const { direction } = strategy
-  const source = new Source()
+  const source = new SourceCode()
   const fail = source.constant(FAIL)
   const isOut = direction === 'out'
   const aliased = isOut ? [] : shape.fields.filter((field) => spellingsOf(field).length > 1)
@@ -81,7 +79,7 @@ function keptTest(
 ): OtherKeyTest | undefined {
   if (strategy.direction !== 'in' || patterns.length > 0 || typeof rest === 'string' || isReadOnly(rest))
     return undefined
-  const source = new Source()
+  const source = new SourceCode()
   // A client's integer keys need `setMember`.
   return source.compile(`function isKept(value, key, context) {
     if (key === '__proto__' || ${source.constant(startsWithDigit)}(key) || !Object.hasOwn(value, key)) return false;

@@ -10,10 +10,8 @@ import {
 import { isFields } from '../values.js'
 import { FAIL, type Step } from '../walk/context.js'
 import type { StepFor } from '../walk/lists.js'
-import { objectGate } from './gates.js'
-import { scalarTest } from './scalars.js'
-import { Source } from './source.js'
-import type { GeneratorStrategy } from './strategy.js'
+import { objectGate, scalarTest, type GeneratorStrategy } from './inline-tests.js'
+import { SourceCode } from './source.js'
 
 /** The shape of all values, if the object is a record: it declares no field, and has one rule for its keys. */
 export function recordMemberOf({ fields, patterns, rest }: ShapeOf<'object'>): Shape | undefined {
@@ -31,7 +29,7 @@ export function generateRecord(
   stepFor: StepFor,
   strategy: GeneratorStrategy,
 ): Step {
-  const source = new Source()
+  const source = new SourceCode()
   const fail = source.constant(FAIL)
   const isOut = strategy.direction === 'out'
   const member = recordMemberOf(shape)!

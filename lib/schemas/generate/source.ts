@@ -5,7 +5,7 @@ import { once } from '../../core/helpers.js'
 /** False where the runtime forbids it, as Node does under `--disallow-code-generation-from-strings`. */
 export const canGenerateCode = once(() => {
   try {
-    return new Source().compile<boolean>('true')
+    return new SourceCode().compile<boolean>('true')
   } catch {
     return false
   }
@@ -17,7 +17,7 @@ export function quote(key: string): string {
 }
 
 /** Collects the values that one generated function uses, and then compiles it. */
-export class Source {
+export class SourceCode {
   readonly #values: unknown[] = []
 
   /** The name by which the code refers to a value. No name of ours is used, since a minifier changes those. */

@@ -9,7 +9,7 @@ import { generateList, hasOnlyBounds } from './lists.js'
 import { generateObject } from './objects.js'
 import { generateRecord, recordMemberOf } from './records.js'
 import { canGenerateCode } from './source.js'
-import type { GeneratorStrategy } from './strategy.js'
+import { type GeneratorStrategy } from './inline-tests.js'
 import { generateUnion } from './unions.js'
 
 /** Gives the step for a shape, building each once. It follows links, so it is for a schema's first use and not the start. */

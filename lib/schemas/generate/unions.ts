@@ -4,8 +4,8 @@ import { discriminatorOf, isTransformed, neededFields, tagFieldsOf } from '../wa
 import type { StepFor } from '../walk/lists.js'
 import type { Direction } from '../walk/objects.js'
 import { bestBranchStep, usualFilter, type BranchFilter } from '../walk/unions.js'
-import { listGate, objectGate } from './gates.js'
-import { quote, Source } from './source.js'
+import { listGate, objectGate } from './inline-tests.js'
+import { quote, SourceCode } from './source.js'
 
 /** The generated form of `unionStep`. */
 export function generateUnion(shape: ShapeOf<'union'>, stepFor: StepFor, direction: Direction): Step {
@@ -15,7 +15,7 @@ export function generateUnion(shape: ShapeOf<'union'>, stepFor: StepFor, directi
   const discriminator = discriminatorOf(shape, direction)
   if (discriminator === undefined) return tryBranches
   const { key, objects, list, worksOnText } = discriminator
-  const source = new Source()
+  const source = new SourceCode()
   const run = (step: Step): string => `return ${source.constant(step)}(value, context);`
   const cases = [...objects].map(([tag, branch]) => `case ${source.constant(tag)}: ${run(stepFor(branch))}`)
   return source.compile(`function union(value, context) {
@@ -38,7 +38,7 @@ function generateFilter(branch: Shape, direction: Direction): BranchFilter {
 
 /** The generated form of the walker's filter. */
 function inputFilter(needed: readonly Field[], tags: readonly Field[]): BranchFilter {
-  const source = new Source()
+  const source = new SourceCode()
   const tests = [
     "typeof value === 'object' && value !== null",
     ...tags.map(
@@ -52,7 +52,7 @@ function inputFilter(needed: readonly Field[], tags: readonly Field[]): BranchFi
 
 /** Skips `null`, and a plain object that has another tag. Any other value may turn into a fitting one, as by `toJSON`. */
 function resultFilter(tags: readonly Field[]): BranchFilter {
-  const source = new Source()
+  const source = new SourceCode()
   const differences = tags.map(({ key, shape }) => {
     const tag = `value[${quote(key)}]`
     return `(typeof ${tag} !== 'object' && ${tag} !== ${source.constant(shape.schema.const)})`

@@ -1,3 +1,4 @@
+import { toPointerStep } from '../../core/helpers.js'
 import type { Issue } from '../../core/http-error.js'
 import type { Limits } from '../limits.js'
 import type { Shape } from '../shape.js'
@@ -31,18 +32,16 @@ export function whenSettled(outcomes: unknown[], join: (settled: unknown[]) => u
 }
 
 /** While converting, a value of the wrong type counts against a union's branch as this many dropped keys. */
-export const MISFIT = 1000
-
-/** A `TypedScalar` that is read as text counts as this much of a dropped key, so it only decides between equals. */
-export const RETYPED = 2 ** -30
+export const MISMATCH = 1000
 
 /** While writing, a `null` that is left out, or a date that is cut short, counts as this much of a dropped key. */
 export const SLIGHT_LOSS = 2 ** -10
 
-export interface Outcome {
+export interface Attempt {
   value: unknown
   issues: Issue[]
   dropped: number
+  retyped: number
 }
 
 /** Counts the dates, bytes and defaults that binding makes of a body, and throws a 413 for too many. */
@@ -67,8 +66,10 @@ export class ValidationContext {
   issues: Issue[] = []
   /** How many unknown keys were dropped, which tells how well a union's branch fits. */
   dropped = 0
+  /** How many `TypedScalar`s were read as text. It decides between branches that drop as much. */
+  retyped = 0
   /** Each nested union's outcome for each object, so that trying several outer branches takes linear time. */
-  outcomes: Map<Step, Map<unknown, Outcome>> | undefined
+  outcomes: Map<Step, Map<unknown, Attempt>> | undefined
   /** How many of the unions around the running step may try another branch on the same members. */
   retries = 0
   /** How many attempts are under way. Outside of them, nothing reads `dropped` but a library's converter. */
@@ -121,21 +122,29 @@ export class ValidationContext {
   }
 
   /** Runs a step without recording its issues or dropped keys. `adopt` records them later. */
-  attempt(step: Step, value: unknown): Outcome {
-    const { issues, dropped } = this
+  attempt(step: Step, value: unknown): Attempt {
+    const { issues, dropped, retyped } = this
     this.issues = []
     this.dropped = 0
+    this.retyped = 0
     this.attempts++
-    const outcome = { value: step(value, this), issues: this.issues, dropped: this.dropped }
+    const outcome = {
+      value: step(value, this),
+      issues: this.issues,
+      dropped: this.dropped,
+      retyped: this.retyped,
+    }
     this.attempts--
     this.issues = issues
     this.dropped = dropped
+    this.retyped = retyped
     return outcome
   }
 
-  adopt(outcome: Outcome): unknown {
+  adopt(outcome: Attempt): unknown {
     for (const issue of outcome.issues) this.issues.push(issue)
     this.dropped += outcome.dropped
+    this.retyped += outcome.retyped
     return outcome.value
   }
 }
@@ -144,7 +153,7 @@ export class ValidationContext {
 const MAX_KEY_LENGTH = 200
 
 export function pointerTo(key: string): string {
-  return `/${key.slice(0, MAX_KEY_LENGTH).replaceAll('~', '~0').replaceAll('/', '~1')}`
+  return `/${toPointerStep(key.slice(0, MAX_KEY_LENGTH))}`
 }
 
 /** `errorMessage` is one text for the field, or one for each keyword. */

@@ -15,7 +15,7 @@ import {
   type ShapeOf,
 } from '../shape.js'
 import { freshCopy, isBlank, isFields, toPlain } from '../values.js'
-import { FAIL, MISFIT, SLIGHT_LOSS, ValidationContext, type Step } from './context.js'
+import { FAIL, MISMATCH, SLIGHT_LOSS, ValidationContext, type Step } from './context.js'
 import type { StepFor } from './lists.js'
 
 /** `convert` reads for a library that validates: it adds no default, and refuses or drops no key. */
@@ -128,7 +128,7 @@ export function readField(
   if (value === null) context.dropped += SLIGHT_LOSS
   if (direction === 'convert') {
     const isMissed = field.required && !traits.isReadOnly && !traits.takesNothing
-    if (isMissed && traits.fallback === undefined) context.dropped += MISFIT
+    if (isMissed && traits.fallback === undefined) context.dropped += MISMATCH
     return undefined
   }
   if (traits.fallback !== undefined && (isRequired || !context.isPatch)) {
@@ -206,7 +206,7 @@ export function othersCopier(shape: ShapeOf<'object'>, stepFor: StepFor, directi
       if (field !== undefined && key !== '__proto__')
         item = readField(field, key, source[key], context, direction)
       else if (direction === 'convert') {
-        context.dropped += rest === 'refuse' ? MISFIT : 1
+        context.dropped += rest === 'refuse' ? MISMATCH : 1
         if (key !== '__proto__') item = toPlain(source[key])
       } else if (isOut || (field === undefined && rest === 'drop')) context.dropped++
       else item = context.fail(undefined, 'additionalProperties', 'Unexpected property', key)

@@ -1,7 +1,7 @@
 import { once } from '../../core/helpers.js'
 import { alternatives, descendants, describeLeaf, unlinked, type Shape, type ShapeOf } from '../shape.js'
 import { isFields, Scalar } from '../values.js'
-import { FAIL, MISFIT, ownMessage, type Outcome, type ValidationContext, type Step } from './context.js'
+import { FAIL, MISMATCH, ownMessage, type Attempt, type ValidationContext, type Step } from './context.js'
 import type { StepFor } from './lists.js'
 import type { Direction } from './objects.js'
 import { branchFor, discriminatorOf, neededFields } from './discriminators.js'
@@ -50,25 +50,26 @@ export function bestBranchStep(
     }
   })
 
-  function choose(value: unknown, context: ValidationContext): Outcome {
+  function choose(value: unknown, context: ValidationContext): Attempt {
     const { filters } = traits()
-    let best: Outcome | undefined
-    let failures: Outcome[] | undefined
+    let best: Attempt | undefined
+    let failures: Attempt[] | undefined
     for (let index = 0; index < steps.length; index++) {
       if (!filters[index]!(value, context.isText)) continue
       const outcome = context.attempt(steps[index]!, value)
       if (outcome.value === FAIL) (failures ??= [])[index] = outcome
-      else if (outcome.dropped === 0) return outcome
-      else if (best === undefined || outcome.dropped < best.dropped) best = outcome
+      else if (outcome.dropped === 0 && outcome.retyped === 0) return outcome
+      else if (best === undefined || (outcome.dropped - best.dropped || outcome.retyped - best.retyped) < 0)
+        best = outcome
     }
     // The branches that were skipped run only now, for their error messages.
     return best ?? explain(steps.map((each, index) => failures?.[index] ?? context.attempt(each, value)))
   }
 
   /** The errors of the branch that the value was meant for, where one stands out. */
-  function explain(failures: Outcome[]): Outcome {
+  function explain(failures: Attempt[]): Attempt {
     const meant = failures.filter(({ issues }) => !issues.some(isWrongBranch))
-    const distance = ({ issues, dropped }: Outcome): number => issues.length + dropped
+    const distance = ({ issues, dropped }: Attempt): number => issues.length + dropped
     const closest = meant.sort((a, b) => distance(a) - distance(b))[0]
     const message = ownMessage(shape, 'anyOf')
     if (closest !== undefined && message === undefined) return closest
@@ -76,7 +77,7 @@ export function bestBranchStep(
       pointer: '',
       message: message ?? expected(),
     }
-    return { value: FAIL, dropped: 0, issues: [{ ...issue, keyword: 'anyOf' }] }
+    return { value: FAIL, dropped: 0, retyped: 0, issues: [{ ...issue, keyword: 'anyOf' }] }
   }
 
   const step: Step = (value, context) => {
@@ -84,15 +85,15 @@ export function bestBranchStep(
       // A YAML number or boolean is tried as such first, and as text only if no branch takes that.
       const mayFit = traits().filters.some((filter) => filter(value.value, context.isText))
       const typed = mayFit ? choose(value.value, context) : undefined
-      const fits = typed !== undefined && typed.value !== FAIL && typed.dropped < MISFIT
+      const fits = typed !== undefined && typed.value !== FAIL && typed.dropped < MISMATCH
       return context.adopt(fits ? typed : choose(value, context))
     }
     if (typeof value !== 'object' || value === null) return context.adopt(choose(value, context))
     const { holdsUnion, mayRetry } = traits()
     if (!holdsUnion) return context.adopt(choose(value, context))
-    let known: Map<unknown, Outcome> | undefined
+    let known: Map<unknown, Attempt> | undefined
     if (context.retries > 0) {
-      const outcomes = (context.outcomes ??= new Map<Step, Map<unknown, Outcome>>())
+      const outcomes = (context.outcomes ??= new Map<Step, Map<unknown, Attempt>>())
       known = outcomes.get(step) ?? outcomes.set(step, new Map()).get(step)
     }
     let outcome = known?.get(value)
@@ -154,16 +155,16 @@ function filterFor(branch: Shape): BranchFilter {
   }
 }
 
-function isTag({ pointer, keyword }: Outcome['issues'][number]): boolean {
+function isTag({ pointer, keyword }: Attempt['issues'][number]): boolean {
   return keyword === 'const' && pointer.lastIndexOf('/') === 0
 }
 
-function isWrongBranch(issue: Outcome['issues'][number]): boolean {
+function isWrongBranch(issue: Attempt['issues'][number]): boolean {
   return isTag(issue) || (issue.pointer === '' && ['type', 'const', 'anyOf'].includes(issue.keyword))
 }
 
 /** For a value whose `kind` field is that of no branch. */
-function wrongTag(failures: readonly Outcome[]): { pointer: string; message: string } | undefined {
+function wrongTag(failures: readonly Attempt[]): { pointer: string; message: string } | undefined {
   const tags = failures.flatMap(({ issues }) => issues.filter(isTag))
   const pointer = tags[0]?.pointer
   if (pointer === undefined) return undefined

@@ -17,8 +17,10 @@ async function taking(t, sources, { path = '', config = {} } = {}) {
     @Post(path)
     @Args(...sources)
     @Route({ config })
-    handle(...args) {
-      seen = args
+    handle() {
+      // Type metadata would count a rest parameter as one argument.
+      // eslint-disable-next-line prefer-rest-params
+      seen = [...arguments]
       return true
     }
   }

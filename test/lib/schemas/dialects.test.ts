@@ -27,8 +27,10 @@ function controllerOf(sources, { path = '', decorators = [], result = (): unknow
   class Subject {
     @Post(path)
     @Args(...sources)
-    handle(...args) {
-      seen.splice(0, Infinity, ...args)
+    handle() {
+      // Type metadata would count a rest parameter as one argument.
+      // eslint-disable-next-line prefer-rest-params
+      seen.splice(0, Infinity, ...arguments)
       return result()
     }
   }

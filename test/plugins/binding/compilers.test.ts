@@ -189,6 +189,9 @@ t.test('a keyword, a format or a kind that nothing knows stops the start', async
     [Type.Array(Type.String({ maxlength: 3 })), /the keyword 'maxlength' is unknown/],
     [Type.Not(Type.Integer({ min: 1 })), /the keyword 'min' is unknown/],
     [Type.Intersect([Named, Type.Object({}, { closed: true })]), /the keyword 'closed' is unknown/],
+    [Type.String({ maxByteLength: 72 }), /'maxByteLength' is a rule of Type.Uint8Array/],
+    [Type.Date({ minimum: 0 }), /such as 'minimumTimestamp', not 'minimum'/],
+    [Type.Uint8Array({ maxLength: 9 }), /such as 'minByteLength', not 'maxLength'/],
     [Type.Integer({ format: 'percent' }), /the format 'percent' is unknown/],
     [Type.Unsafe({ [Kind]: 'Money' }), /the kind 'Money' is not in TypeRegistry/],
   ]

@@ -1,24 +1,64 @@
-// Inline tests for scalars. Each is true only for a value that the shape's step would return as it is, and runs
-// none of the app's code. A value that fails the test goes to the step, so a test may be too strict, but never too lax.
+// The tests that generated code makes inline. That of a scalar is true only for a value that the shape's step would
+// return as it is, and runs none of the app's code.
+// A value that fails the test goes to the step, so a test may be too strict, but never too lax.
+import { isOrdinary } from '../../core/built-ins.js'
 import type { Constraint } from '../bind/constraints.js'
+import { unknownKeywordsOf } from '../keywords.js'
 import { alternatives, childrenOf, descendants, unlinked, type Shape, type ShapeOf } from '../shape.js'
 import { shortDigits } from '../text.js'
-import { isBlank } from '../values.js'
-import type { Source } from './source.js'
-import { callsApp, type GeneratorStrategy } from './strategy.js'
+import { isBlank, isFields } from '../values.js'
+import type { Direction } from '../walk/objects.js'
+import type { StepStrategy } from '../walk/steps.js'
+import type { SourceCode } from './source.js'
+
+/** A strategy of the walker, with what the generator must know in order to skip its steps. */
+export interface GeneratorStrategy extends StepStrategy {
+  /** The constraints that `wrap` adds to a shape. */
+  constraints: (shape: Shape) => readonly Constraint[]
+}
+
+/** Whether the shape's own step may hand the value to the app's code, which may then change it. */
+export function callsApp({ transform, rules, check, schema }: Shape): boolean {
+  return (transform ?? rules ?? check) !== undefined || unknownKeywordsOf(schema).length > 0
+}
+
+/**
+ * Whether the variable `value` is a plain object. On the way in, that is `isFields`. On the way out, the object must have no other form than its fields. The variable
+ * that `flag` names is set to true if the prototype is found to be that of a literal.
+ */
+export function objectGate(direction: Direction, source: SourceCode, flag?: string): string {
+  const isObject = "typeof value === 'object' && value !== null"
+  // Once V8 has read a property, it knows the prototype with no call. That halves the time of a small object.
+  const test = 'value.constructor === Object && Object.getPrototypeOf(value) === Object.prototype'
+  const hasUsualPrototype = flag === undefined ? test : `(${flag} = ${test})`
+  if (direction !== 'out')
+    return `(${isObject} && (${hasUsualPrototype} || ${source.constant(isFields)}(value)))`
+  const isLiteral = `${hasUsualPrototype} && !(Symbol.iterator in value || Symbol.asyncIterator in value || Symbol.toStringTag in value)`
+  return `(${isObject} && value.toJSON === undefined && !Array.isArray(value) && (${isLiteral} || ${source.constant(isOrdinary)}(value)))`
+}
+
+/** Whether `value` is a plain list. One in a text source has several spellings, which the walker knows. */
+export function listGate(direction: Direction): string {
+  return `(Array.isArray(value) && ${direction === 'out' ? 'value.toJSON === undefined' : '!context.isText'})`
+}
 
 /** The test of a shape whose values all go to its step. */
 export const NEVER = 'false'
 
 /** An expression that tests the variable `name`. It may read `context`. */
-export function scalarTest(shape: Shape, name: string, source: Source, strategy: GeneratorStrategy): string {
+export function scalarTest(
+  shape: Shape,
+  name: string,
+  source: SourceCode,
+  strategy: GeneratorStrategy,
+): string {
   const type = callsApp(shape) ? NEVER : typeTest(shape, name, source, strategy)
   if (type === NEVER) return NEVER
   const tests = strategy.constraints(shape).map((each) => constraintTest(each, shape, name, source))
   return tests.includes(NEVER) ? NEVER : `(${[type, ...tests].join(' && ')})`
 }
 
-function typeTest(shape: Shape, name: string, source: Source, strategy: GeneratorStrategy): string {
+function typeTest(shape: Shape, name: string, source: SourceCode, strategy: GeneratorStrategy): string {
   switch (shape.kind) {
     case 'string':
       return `typeof ${name} === 'string'`
@@ -43,7 +83,7 @@ function typeTest(shape: Shape, name: string, source: Source, strategy: Generato
   }
 }
 
-function literalTest(literal: unknown, name: string, source: Source): string {
+function literalTest(literal: unknown, name: string, source: SourceCode): string {
   // A field that holds one of these may count as absent.
   if (literal === null || isBlank(literal)) return NEVER
   // The step turns -0 into 0.
@@ -56,7 +96,7 @@ function constraintTest(
   { comparison, accepts }: Constraint,
   shape: Shape,
   name: string,
-  source: Source,
+  source: SourceCode,
 ): string {
   if (comparison === undefined) return accepts === undefined ? NEVER : `${source.constant(accepts)}(${name})`
   const size = shape.kind === 'string' ? `${name}.length` : name
@@ -70,7 +110,7 @@ const CONVERTING: readonly Shape['kind'][] = ['date', 'bytes', 'bigint']
 function unionTest(
   union: ShapeOf<'union'>,
   name: string,
-  source: Source,
+  source: SourceCode,
   strategy: GeneratorStrategy,
 ): string {
   const choices = [...descendants(union, (each) => (isChoice(each) ? childrenOf(each) : []))]
