@@ -1,6 +1,7 @@
 import type { FastifyBaseLogger } from 'fastify'
 import type { LRUCache } from 'lru-cache'
 import { answerWithin } from '../../lib/core/deadline.js'
+import { toError } from '../../lib/core/errors.js'
 import { isRecord, isThenable } from '../../lib/core/helpers.js'
 import { HttpError } from '../../lib/core/http-error.js'
 import packages from '../../lib/core/packages.cjs'
@@ -144,8 +145,8 @@ export class StoreBackend implements Backend {
   }
 
   #call(start: (done: Callback) => unknown): Promise<unknown> {
-    const answer = new Promise((resolve, reject: (error: unknown) => void) => {
-      const returned = start((error, result) => (error ? reject(error) : resolve(result)))
+    const answer = new Promise((resolve, reject) => {
+      const returned = start((error, result) => (error ? reject(toError(error)) : resolve(result)))
       if (isThenable(returned)) returned.then(undefined, reject)
     })
     return answerWithin('The store', this.settings.storeTimeout, answer).catch((cause: unknown) => {
