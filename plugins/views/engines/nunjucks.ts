@@ -10,7 +10,7 @@ import { RenderError, withLocator } from '../render-errors.js'
 
 export const nunjucksEngine = (nunjucks: typeof Nunjucks): ViewEngine => ({
   extension: '.njk',
-  setUp({ sources, resolve, funcs, delimiters, engineOptions }) {
+  setUp({ resolve, funcs, delimiters, engineOptions }) {
     const find = (from: string, name: string): string => {
       try {
         return resolve(name, from)

@@ -90,7 +90,7 @@ t.test("the guards of iris and of a plain route's options", async (t) => {
   }
   const everywhere = await described(t, { use: () => false, controllers: [Home] })
   await assertListed(t, everywhere, 'GET /', 403)
-  const here = await described(t, {}, (app) => app.get('/', { use: () => status(401) }, () => []))
+  const here = await described(t, {}, (app) => app.get('/', { onRequest: () => status(401) }, () => []))
   await assertListed(t, here, 'GET /', 401)
 })
 
