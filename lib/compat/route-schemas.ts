@@ -7,7 +7,7 @@
 // - Fastify tells one of Ajv's validators by its `schemaEnv`, and hands it the request as `parentData`.
 import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
 import { subscribe } from 'node:diagnostics_channel'
-import { once } from '../core/helpers.js'
+import { isRecord, once } from '../core/helpers.js'
 import { perApp, ScopeValue } from './scopes.js'
 
 const KINDS = {
@@ -48,7 +48,8 @@ function watch(app: FastifyInstance): void {
   for (const copy of Object.values(app.getSchemas())) missedCopies.add(copy as object)
   wrap(app, 'addSchema', (scope, schema: { $id?: string }, add) => {
     add(schema)
-    if (schema.$id !== undefined) originals.set(scope.getSchema(schema.$id) as object, schema)
+    const copy = schema.$id === undefined ? undefined : scope.getSchema(schema.$id)
+    if (isRecord(copy)) originals.set(copy, schema)
   })
   const { compilersFactory, isCustomValidatorCompiler, isCustomSerializerCompiler } = controllerOptionsOf(app)
   if (!isCustomValidatorCompiler) defaultBuilders.add(compilersFactory.buildValidator)

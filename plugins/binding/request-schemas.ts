@@ -44,10 +44,9 @@ export class RequestSchemas {
     const ours = REQUEST_PARTS.filter((part) => schemas[part] !== undefined && this.#takes(part))
     // Fastify compiles no schema of cookies or of a socket's messages, but its Ajv may have rules for them.
     const needsSetUp = ours.includes('cookies') || 'wsHandler' in route
-    if (ours.includes('headers')) {
-      const headers = keptAsItIs(adopt(schemas.headers, 'input', this.owner.place('headers')))
-      route.schema = { ...route.schema, headers }
-    }
+    const headers =
+      ours.includes('headers') && keptAsItIs(adopt(schemas.headers, 'input', this.owner.place('headers')))
+    if (headers) route.schema = { ...route.schema, headers }
     if (needsSetUp) setUpValidatorsFor(route)
     if (ours.length === 0) return ours
 
@@ -60,10 +59,12 @@ export class RequestSchemas {
     offerCompiler(scope, route, 'validatorCompiler', ({ schema, httpPart }, isAppsOwn) => {
       const part = ours.find((each) => each === httpPart)
       if (part === undefined || (isAppsOwn && !this.#isOursAlone(part))) return undefined
-      if (!contentSchemasOf((route.schema as Record<RequestPart, unknown>)[part]).includes(schema))
-        return undefined
+      // A later `onRoute` hook may have replaced the schema. For headers, Fastify then asks for a copy of its own.
+      const latest = (route.schema as Record<RequestPart, unknown>)[part]
+      const isCopy = part === 'headers' && latest !== headers
+      if (!isCopy && !contentSchemasOf(latest).includes(schema)) return undefined
       if (inHook.includes(part)) return () => true
-      const written = (part === 'headers' ? schemas.headers : schema) as AnySchema
+      const written = (latest === headers ? schemas.headers : latest) as AnySchema
       return validatorFor(() => this.#binder(written, part), part, this.#prepare(written, part))
     })
     if (!isController && ours.some((part) => mayGiveBigInt(contentSchemasOf(schemas[part]), part === 'body')))

@@ -42,8 +42,7 @@ export function compileDocument(
 
 /** To Ajv, an `if` evaluates its fields even when it fails, and none when it stands alone. Under `then`, they count rightly. */
 function withExactIf(document: Keywords, all: readonly Keywords[]): Keywords {
-  if (!schemasIn(all).some((each) => 'unevaluatedProperties' in each || 'unevaluatedItems' in each))
-    return document
+  if (!schemasIn(all).some((each) => 'unevaluatedProperties' in each)) return document
   return mapSchemas(document, (schema) => {
     const { if: condition, then = true } = schema
     if (condition === undefined) return schema

@@ -1,6 +1,5 @@
 // A schema library words every fault that it finds, and half a million of them fill the heap. None can be told to
 // stop. A value that could hold so many is therefore shown to the library in pieces first, and the faults counted.
-import type { Issue } from '../../core/http-error.js'
 import { isFields } from '../values.js'
 import { PendingValidation, pointerTo, ValidationFailure } from '../walk/context.js'
 
@@ -71,16 +70,31 @@ function* piecesOf(container: Container): Generator<Piece> {
   if (members.length > 0) yield pieceOf(members)
 }
 
-function faultsIn({ pointer, members }: Piece, outcome: unknown): number {
-  const counts = (issue: Issue): boolean =>
-    issue.pointer.startsWith(pointer) &&
-    members.has(/^\/[^/]*/.exec(issue.pointer.slice(pointer.length))?.[0] ?? '')
-  return outcome instanceof ValidationFailure ? outcome.issues.filter(counts).length : 0
+/** What the fault of a union counts for. It holds the faults of all its branches. */
+const UNION_WEIGHT = 20
+
+/** What the schema's shape says of a value: it fits, too much of it does not, or there is no shape. */
+export type Fit = 'fits' | 'mismatched' | 'unknown'
+
+function faultsIn(piece: Piece, outcome: unknown, fit: Fit): number {
+  let faults = 0
+  for (const { pointer, keyword } of outcome instanceof ValidationFailure ? outcome.issues : []) {
+    const isUnion = keyword.endsWith('union')
+    const step = pointer.startsWith(piece.pointer)
+      ? /^\/[^/]*/.exec(pointer.slice(piece.pointer.length))
+      : null
+    if (step !== null && piece.members.has(step[0])) faults += isUnion ? UNION_WEIGHT : 1
+    // A union around the members hides their faults, but it may also fail for the cut.
+    else if (isUnion && fit !== 'fits' && piece.pointer.startsWith(pointer)) faults += piece.members.size
+  }
+  // The library might have repaired the mismatches, as `z.coerce` does. One fault shows that it does not.
+  return fit === 'mismatched' && faults > 0 ? Infinity : faults
 }
 
 /** Gives the outcome of `validate`, unless the pieces of the value have more than `limit` faults under `tryPiece`. */
 export function unlessFlooded(
   value: unknown,
+  fit: Fit,
   limit: number,
   tryPiece: (piece: unknown) => unknown,
   validate: () => unknown,
@@ -100,11 +114,11 @@ export function unlessFlooded(
         // A rule on the whole may fail for a piece. If it fails for the whole too, that is reported.
       }
       if (outcome instanceof PendingValidation) {
-        const count = (settled: unknown): number => (faults += faultsIn(piece, settled))
+        const count = (settled: unknown): number => (faults += faultsIn(piece, settled, fit))
         const rest = outcome.outcome.then(count, () => 0).then(() => awaitable(next()))
         return new PendingValidation(rest)
       }
-      faults += faultsIn(piece, outcome)
+      faults += faultsIn(piece, outcome, fit)
     }
     return new ValidationFailure([
       { pointer: '', keyword: 'type', message: `More than ${limit} values are invalid` },

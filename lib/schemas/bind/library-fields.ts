@@ -13,6 +13,7 @@ import {
   type Shape,
 } from '../shape.js'
 import { freshCopy, isFields } from '../values.js'
+import { pointerTo, ValidationFailure } from '../walk/context.js'
 
 type Fields = Record<string, unknown>
 
@@ -48,8 +49,10 @@ export class LibraryFields {
         ({ required, shape }) => !required && alternatives(shape).some(({ kind }) => !SCALARS.includes(kind)),
       ) ||
       shapes.some(hasObjectDefault)
+    // A part of an `allOf` may only list the fields that it requires.
+    const listed = shapes.flatMap(({ kind, schema }) => (kind === 'any' ? (schema.required ?? []) : []))
     for (const field of this.#dropsFields ? fields : []) {
-      if (!field.required || !isReadOnly(field.shape)) continue
+      if (!(field.required || listed.includes(field.key)) || !isReadOnly(field.shape)) continue
       const sample = sampleOf(field.shape)
       if (sample === undefined)
         throw new Error(
@@ -64,21 +67,23 @@ export class LibraryFields {
     return isPatch || this.#dropsFields || this.#mayShareDefaults || given === undefined
   }
 
-  /** Gives the library's input, and the function that makes the method's value of the library's result. */
+  /** Gives the library's input, and the function that makes the outcome of binding out of the library's. */
   amend(given: unknown, isPatch: boolean): { input: unknown; finish: (result: unknown) => unknown } {
-    let samples = 0
+    const sampled = new Set<string>()
+    let removed = 0
 
-    const before = (value: unknown, outline: Outline): unknown => {
-      if (Array.isArray(value)) return value.map((item, index) => before(item, outline.item(index)))
+    const before = (value: unknown, outline: Outline, pointer: string): unknown => {
+      if (Array.isArray(value))
+        return value.map((item, index) => before(item, outline.item(index), `${pointer}/${index}`))
       if (!isFields(value) || !outline.has('object')) return value
       const place = branchFor(value, outline)
       const entries = Object.entries(value)
         .filter(([key]) => !place.objects.some((object) => membersOf(object, key).some(isReadOnly)))
-        .map(([key, member]) => [key, before(member, place.field(key))] as const)
+        .map(([key, member]) => [key, before(member, place.field(key), pointer + pointerTo(key))] as const)
       const shown = this.#sampledIn(place).map(
         (field) => [field.key, freshCopy(this.#samples.get(field))] as const,
       )
-      samples += shown.length
+      for (const [key] of shown) sampled.add(pointer + pointerTo(key))
       return Object.fromEntries([...entries, ...shown])
     }
 
@@ -91,13 +96,13 @@ export class LibraryFields {
       }
       if (!isRecord(result) || !isFields(sent)) return result
       const place = branchFor(sent, outline)
-      const sampled = this.#sampledIn(place)
+      const samples = this.#sampledIn(place)
       let copy: Fields | undefined
       for (const key of Object.keys(result)) {
         const fields = place.declared.get(key) ?? []
         const member = Object.hasOwn(sent, key) ? sent[key] : undefined
-        const isSample = sampled.some((field) => field.key === key)
-        if (isSample) samples--
+        const isSample = samples.some((field) => field.key === key)
+        if (isSample) removed++
         if (isSample || (leavesOut && member === undefined && fields.some(isOptionalInBody))) {
           delete (copy ??= shallowCopy(result))[key]
           continue
@@ -113,11 +118,17 @@ export class LibraryFields {
       return copy ?? result
     }
 
-    const input = this.#dropsFields ? before(given, this.#outline) : given
+    const input = this.#dropsFields ? before(given, this.#outline, '') : given
     const finish = (result: unknown): unknown => {
+      if (result instanceof ValidationFailure) {
+        const refused = result.issues.find(({ pointer }) => sampled.has(pointer))
+        if (refused === undefined) return result
+        const message = `A rule needs the readOnly field at '${refused.pointer}', which a request lacks. Make the field optional, or give it 'examples'.`
+        throw new IrisError('IRIS_SCHEMA', message)
+      }
       const isWhole = hasObjectDefault(this.#outline.shapes[0])
       const value = after(isWhole ? freshCopy(result) : result, input, this.#outline, isPatch)
-      if (samples <= 0) return value
+      if (removed >= sampled.size) return value
       throw new IrisError(
         'IRIS_SCHEMA',
         'A transform has moved a readOnly field, which a request lacks. Make the field optional.',

@@ -59,7 +59,9 @@ export function libraryBind(
       stopsAtFirstFault || (mismatches <= limits.mismatches && sizeOf(value, safeSize) <= safeSize)
     if (isSafe) return validate(value, mayWait)
     const tryPiece = (piece: unknown): unknown => listFaults()(piece, mayWait)
-    return unlessFlooded(value, limits.mismatches, tryPiece, () => validate(value, mayWait))
+    const fit =
+      lacksJsonSchema !== undefined ? 'unknown' : mismatches > limits.mismatches ? 'mismatched' : 'fits'
+    return unlessFlooded(value, fit, limits.mismatches, tryPiece, () => validate(value, mayWait))
   }
 
   return (source, mode, mayWait, budget, isPatch) => {
@@ -72,9 +74,7 @@ export function libraryBind(
     const mismatches = Math.floor(context.dropped / MISMATCH)
     if (!fields.applyTo(value, isPatch)) return judge(value, mismatches, mayWait)
     const { input, finish } = fields.amend(value, isPatch)
-    return whenSettled([judge(input, mismatches, mayWait)], ([result]) =>
-      result instanceof ValidationFailure ? result : finish(result),
-    )
+    return whenSettled([judge(input, mismatches, mayWait)], ([result]) => finish(result))
   }
 }
 

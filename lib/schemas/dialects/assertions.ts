@@ -34,6 +34,9 @@ export function assertionsOf(shape: Shape): Keywords[] | undefined {
   const { prefixItems, items = schema.unevaluatedItems, unevaluatedItems, unevaluatedProperties } = schema
   if (unevaluatedItems !== undefined && kind !== 'array' && kind !== 'tuple')
     throw new Error("'unevaluatedItems' is supported only beside { type: 'array' }")
+  // Ajv passes any item that a failed condition has left.
+  if (unevaluatedItems !== undefined && (schema.if ?? schema.anyOf ?? schema.oneOf) !== undefined)
+    throw new Error("'unevaluatedItems' is not supported beside 'if', 'anyOf' or 'oneOf'")
   const isConditional = hasConditionalFields(shape)
   if (isConditional || (unevaluatedProperties !== undefined && kind === 'any'))
     left.push('unevaluatedProperties')

@@ -351,7 +351,7 @@ t.test("Zod's own spellings", async (t) => {
   t.equal((await send())[0].serial, first.serial + 1)
   t.equal(await send({ url: '/?other=1' }), '400 query/other')
   const params = await taking(t, [Params(z.object({ id: z.int() }))], { path: '/:id' })
-  t.strictSame(await params({ url: '/7' }), [7, { id: 7 }])
+  t.strictSame(await params({ url: '/7' }), [{ id: 7 }])
   t.strictSame(await (await taking(t, [Body(z.object({}).optional())]))(), [undefined])
 })
 

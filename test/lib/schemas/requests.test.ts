@@ -295,6 +295,16 @@ t.test('readOnly holds in lists, records, intersections and the branches of a un
   }
 })
 
+t.test('a readOnly field is not required by another part of an allOf either', async (t) => {
+  const schema = { allOf: [{ properties: { id: { type: 'integer', ...readOnly } } }, { required: ['id'] }] }
+  t.strictSame(await (await taking(t, Body(schema)))({ id: 1 }), {})
+})
+
+t.test('unevaluatedItems beside a condition stops the start', async (t) => {
+  const schema = { type: 'array', if: { prefixItems: [{ const: 1 }] }, unevaluatedItems: false }
+  await t.rejects(taking(t, Body(schema)), { code: 'IRIS_SCHEMA', message: /unevaluatedItems/ })
+})
+
 t.test('a readOnly field is taken from the path, and by an argument that names it', async (t) => {
   const libraries = [
     [Box.Object, (more) => Box.Integer({ ...readOnly, ...more })],
@@ -326,6 +336,18 @@ t.test('a library that cannot do without a readOnly field is told', async (t) =>
     Body(z.object({ id: z.int().meta(readOnly) }).transform(({ id }) => ({ key: id }))),
   )
   t.equal(await moved({}), '500')
+  const ruled = await taking(
+    t,
+    Body(
+      z.object({
+        id: z
+          .int()
+          .refine((id) => id > 9)
+          .meta(readOnly),
+      }),
+    ),
+  )
+  t.equal(await ruled({}), '500')
 })
 
 const formats = {

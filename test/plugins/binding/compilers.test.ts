@@ -1,7 +1,7 @@
 import { Kind, Type } from '@sinclair/typebox'
 import { Ajv } from 'ajv'
 import Fastify from 'fastify'
-import iris, { Body, Controller, Query, Refine, Returns } from 'fastify-iris'
+import iris, { Body, Controller, Header, Query, Refine, Returns } from 'fastify-iris'
 import binding from 'fastify-iris/binding'
 import { once } from 'node:events'
 import t from 'tap'
@@ -110,6 +110,37 @@ t.test('each schema of a route goes to its own compiler, under a prefix and a co
     t.equal((await ask('2.x', 'x-two')).statusCode, 200)
     t.equal((await ask('2.x', 'x-one')).statusCode, 400)
   }
+})
+
+t.test("a rule that an onRoute hook adds to a controller's headers is enforced", async (t) => {
+  @Controller('/')
+  class Pages {
+    Get(@Header('x-page', Type.Integer()) page) {
+      return { page }
+    }
+  }
+  const app = await appFor(t).register(binding)
+  app.addHook('onRoute', (route) => {
+    const headers = Type.Intersect([route.schema.headers, Type.Object({ 'X-Key': Type.String() })])
+    route.schema = { ...route.schema, headers }
+  })
+  await app.register(iris, { controllers: [Pages] })
+  t.strictSame((await app.inject({ url: '/', headers: { 'x-page': '2', 'x-key': 'a' } })).json(), { page: 2 })
+  t.equal((await app.inject({ url: '/', headers: { 'x-page': '2' } })).statusCode, 400)
+})
+
+t.test("an app's own bucket keeps its shared schemas", async (t) => {
+  const store = {}
+  const bucket = () => ({
+    add: (schema) => void (store[schema.$id] = schema),
+    getSchema: (id) => store[id],
+    getSchemas: () => store,
+  })
+  const app = appFor(t, { schemaController: { bucket } })
+  await app.register(iris, { controllers: [controllerFor(Type.Ref('Named'))] })
+  app.addSchema({ ...Named, $id: 'Named' })
+  t.strictSame(Object.keys(store), ['Named'])
+  t.equal((await post(app, '/controller', { name: 'a', extra: 1 })).body, '{"name":"a"}')
 })
 
 t.test("a route's own compiler cannot stand beside a Refine", async (t) => {
