@@ -110,7 +110,7 @@ export function addReaders(app: FastifyInstance, compiler: SchemaCompiler, reade
     const mode = decoded.mode === 'json' ? 'typed' : decoded.mode
     const parsed = parsedBodyOf(request)
     const values = parsed?.files && (parsed.readValues ??= [])
-    const value = await settled(bindBody(request, binder, valueFor(decoded, binder.shape), mode, true))
+    const value = await settled(bindBody(request, binder, valueFor(decoded, binder.shape), mode))
     values?.push(value)
     return value
   }

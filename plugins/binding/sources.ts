@@ -36,17 +36,12 @@ export function foreignDialect(request: FastifyRequest): ValueMode {
     : 'typed'
 }
 
-/** Binds a body, with the route's limit on the objects that binding makes of it. */
-export function bindBody(
-  request: FastifyRequest,
-  binder: Binder,
-  body: unknown,
-  mode: ValueMode,
-  mayWait: boolean,
-): unknown {
-  return orThrow(bodyOutcome(request, binder, body, mode, mayWait), 'body')
+/** Binds a body for a reader, which can wait for an async rule. */
+export function bindBody(request: FastifyRequest, binder: Binder, body: unknown, mode: ValueMode): unknown {
+  return orThrow(bodyOutcome(request, binder, body, mode, true), 'body')
 }
 
+/** The route's limit bounds the objects that binding makes of a body. */
 function bodyOutcome(
   request: FastifyRequest,
   binder: Binder,

@@ -1,7 +1,8 @@
 // What a schema library does not do for a request: it knows no `readOnly` and no PATCH, and may hand out one
 // default to all. So its input and its result are amended. Neither is changed in place.
+import { setMember } from '../../compat/index-keys.js'
 import { IrisError } from '../../core/errors.js'
-import { isRecord } from '../../core/helpers.js'
+import { fromPointerStep, isRecord } from '../../core/helpers.js'
 import { Outline } from '../outline.js'
 import {
   alternatives,
@@ -13,7 +14,7 @@ import {
   type Shape,
 } from '../shape.js'
 import { freshCopy, isFields } from '../values.js'
-import { pointerTo, ValidationFailure } from '../walk/context.js'
+import { ValidationFailure } from '../walk/context.js'
 
 type Fields = Record<string, unknown>
 
@@ -69,22 +70,24 @@ export class LibraryFields {
 
   /** Gives the library's input, and the function that makes the outcome of binding out of the library's. */
   amend(given: unknown, isPatch: boolean): { input: unknown; finish: (result: unknown) => unknown } {
-    const sampled = new Set<string>()
-    let removed = 0
+    /** The samples that the result must still show. Of several objects, the library may take one that drops them. */
+    let samplesLeft = 0
 
-    const before = (value: unknown, outline: Outline, pointer: string): unknown => {
-      if (Array.isArray(value))
-        return value.map((item, index) => before(item, outline.item(index), `${pointer}/${index}`))
+    const before = (value: unknown, outline: Outline): unknown => {
+      if (Array.isArray(value)) return value.map((item, index) => before(item, outline.item(index)))
       if (!isFields(value) || !outline.has('object')) return value
       const place = branchFor(value, outline)
-      const entries = Object.entries(value)
-        .filter(([key]) => !place.objects.some((object) => membersOf(object, key).some(isReadOnly)))
-        .map(([key, member]) => [key, before(member, place.field(key), pointer + pointerTo(key))] as const)
-      const shown = this.#sampledIn(place).map(
-        (field) => [field.key, freshCopy(this.#samples.get(field))] as const,
-      )
-      for (const [key] of shown) sampled.add(pointer + pointerTo(key))
-      return Object.fromEntries([...entries, ...shown])
+      const copy: Fields = {}
+      for (const key of Object.keys(value)) {
+        if (key === '__proto__' || place.objects.some((object) => membersOf(object, key).some(isReadOnly)))
+          continue
+        setMember(copy, key, before(value[key], place.field(key)))
+      }
+      for (const field of this.#sampledIn(place)) {
+        copy[field.key] = this.#samples.get(field)
+        if (place.objects.length === 1) samplesLeft++
+      }
+      return copy
     }
 
     const after = (result: unknown, sent: unknown, outline: Outline, leavesOut: boolean): unknown => {
@@ -102,7 +105,7 @@ export class LibraryFields {
         const fields = place.declared.get(key) ?? []
         const member = Object.hasOwn(sent, key) ? sent[key] : undefined
         const isSample = samples.some((field) => field.key === key)
-        if (isSample) removed++
+        if (isSample && place.objects.length === 1) samplesLeft--
         if (isSample || (leavesOut && member === undefined && fields.some(isOptionalInBody))) {
           delete (copy ??= shallowCopy(result))[key]
           continue
@@ -118,23 +121,33 @@ export class LibraryFields {
       return copy ?? result
     }
 
-    const input = this.#dropsFields ? before(given, this.#outline, '') : given
+    const input = this.#dropsFields ? before(given, this.#outline) : given
     const finish = (result: unknown): unknown => {
       if (result instanceof ValidationFailure) {
-        const refused = result.issues.find(({ pointer }) => sampled.has(pointer))
+        const refused = result.issues.find(({ pointer }) => this.#isSampled(pointer))
         if (refused === undefined) return result
         const message = `A rule needs the readOnly field at '${refused.pointer}', which a request lacks. Make the field optional, or give it 'examples'.`
         throw new IrisError('IRIS_SCHEMA', message)
       }
       const isWhole = hasObjectDefault(this.#outline.shapes[0])
       const value = after(isWhole ? freshCopy(result) : result, input, this.#outline, isPatch)
-      if (removed >= sampled.size) return value
+      if (samplesLeft <= 0) return value
       throw new IrisError(
         'IRIS_SCHEMA',
         'A transform has moved a readOnly field, which a request lacks. Make the field optional.',
       )
     }
     return { input, finish }
+  }
+
+  #isSampled(pointer: string): boolean {
+    const keys = pointer.split('/').slice(1).map(fromPointerStep)
+    const last = keys.pop() ?? ''
+    const parent = keys.reduce(
+      (at, key) => (at.isList() ? at.item(Number(key)) : at.field(key)),
+      this.#outline,
+    )
+    return parent.declared.get(last)?.every((field) => this.#samples.has(field)) ?? false
   }
 
   #sampledIn({ declared }: Outline): Field[] {

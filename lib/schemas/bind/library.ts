@@ -13,7 +13,6 @@ import {
   MISMATCH,
   whenSettled,
   ValidationContext,
-  ValidationFailure,
   type ObjectBudget,
   type Step,
 } from '../walk/context.js'

@@ -295,6 +295,13 @@ t.test('readOnly holds in lists, records, intersections and the branches of a un
   }
 })
 
+t.test('a branch that lacks the readOnly field of another is still taken', async (t) => {
+  const schema = z.union([z.object({ id: z.int().meta(readOnly), a: z.int() }), z.object({ b: z.int() })])
+  const send = await taking(t, Body(schema))
+  t.strictSame(await send({ id: 5, a: 1 }), { a: 1 })
+  t.strictSame(await send({ b: 1 }), { b: 1 })
+})
+
 t.test('a readOnly field is not required by another part of an allOf either', async (t) => {
   const schema = { allOf: [{ properties: { id: { type: 'integer', ...readOnly } } }, { required: ['id'] }] }
   t.strictSame(await (await taking(t, Body(schema)))({ id: 1 }), {})
