@@ -10,7 +10,7 @@ const plugins = readdirSync(new URL('plugins', import.meta.url))
 
 /** The folders of lib/, from the top down. */
 const LAYERS = [
-  ['controllers'],
+  ['controllers', 'description'],
   ['injection'],
   ['contracts'],
   ['results', 'paths', 'config'],

@@ -2,8 +2,8 @@ import type { FastifyInstance } from 'fastify'
 import { proxyPrefix } from '../../lib/contracts/forwarding.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { withDefaults } from '../../lib/core/options.js'
-import { describeRoutes } from './description.js'
-import type { Json, Requirement } from './model.js'
+import { describeRoutes } from '../../lib/description/description.js'
+import type { Json, Requirement } from '../../lib/description/model.js'
 import type { OpenApiOptions } from './options.js'
 
 export function infoOf({ info = {} }: OpenApiOptions): { title: string; version: string } {

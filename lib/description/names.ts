@@ -1,5 +1,5 @@
-import { describeRoute, type RouteOrigin } from '../../lib/contracts/routes.js'
-import { IrisError } from '../../lib/core/errors.js'
+import { describeRoute, type RouteOrigin } from '../contracts/routes.js'
+import { IrisError } from '../core/errors.js'
 import type { Endpoint } from './model.js'
 
 export const capitalize = (word: string): string => word.charAt(0).toUpperCase() + word.slice(1)

@@ -1,4 +1,4 @@
-import { BODILESS } from '../../lib/contracts/routes.js'
+import { BODILESS } from '../contracts/routes.js'
 import type { Operation, OperationContext } from './model.js'
 import { capitalize, tagOf, wordsOfPath } from './names.js'
 import { parametersOf, requestBodyOf } from './request.js'

@@ -1,5 +1,5 @@
-import { stringifyJson } from '../../lib/core/json.js'
-import type { Shape } from '../../lib/schemas/shape.js'
+import { stringifyJson } from '../core/json.js'
+import type { Shape } from '../schemas/shape.js'
 import { toJsonSchema } from './json-schema.js'
 import type { Json, Usage } from './model.js'
 import { hasUpload } from './shapes.js'

@@ -1,11 +1,11 @@
 // The `content` of a request body or a response: its schema in each media type.
-import { formFormat } from '../../lib/codecs/form.js'
-import { MULTIPART } from '../../lib/contracts/media.js'
-import { describeRoute } from '../../lib/contracts/routes.js'
-import { toMediaType } from '../../lib/http/media-types.js'
-import { contentOf } from '../../lib/http/route-schemas.js'
-import type { Shape } from '../../lib/schemas/shape.js'
-import { styleOf } from '../../lib/schemas/styles.js'
+import { formFormat } from '../codecs/form.js'
+import { MULTIPART } from '../contracts/media.js'
+import { describeRoute } from '../contracts/routes.js'
+import { toMediaType } from '../http/media-types.js'
+import { contentOf } from '../http/route-schemas.js'
+import type { Shape } from '../schemas/shape.js'
+import { styleOf } from '../schemas/styles.js'
 import type { Content, Json, OperationContext } from './model.js'
 import { fieldsOf, hasUpload, isAlways, unionOf, uploadOf } from './shapes.js'
 

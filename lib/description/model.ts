@@ -1,7 +1,7 @@
-// The parts of OpenAPI 3.1 that the plugin writes, and what it writes them from.
-import type { RouteRecord } from '../../lib/contracts/routes.js'
-import type { Form } from '../../lib/schemas/dialects/index.js'
-import type { Shape } from '../../lib/schemas/shape.js'
+// The parts of OpenAPI 3.1 that describe routes, and what they are written from.
+import type { RouteRecord } from '../contracts/routes.js'
+import type { Form } from '../schemas/dialects/index.js'
+import type { Shape } from '../schemas/shape.js'
 
 export type Json = Record<string, unknown>
 

@@ -1,7 +1,7 @@
 // Writes a shape as JSON Schema 2020-12, for the value as it goes over the wire.
-import { isRecord } from '../../lib/core/helpers.js'
-import { JSON_TYPES } from '../../lib/schemas/keywords.js'
-import { Outline } from '../../lib/schemas/outline.js'
+import { isRecord } from '../core/helpers.js'
+import { JSON_TYPES } from '../schemas/keywords.js'
+import { Outline } from '../schemas/outline.js'
 import {
   alternatives,
   isReadOnly,
@@ -12,7 +12,7 @@ import {
   type Shape,
   type ShapeOf,
   type Subschemas,
-} from '../../lib/schemas/shape.js'
+} from '../schemas/shape.js'
 import type { Json, Usage } from './model.js'
 import { allowsUndefined, isAlways, mayBeAbsent, uploadOf } from './shapes.js'
 

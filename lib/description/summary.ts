@@ -1,6 +1,6 @@
 // The default summary of a controller's operation, written from the names of its class and method.
 import pluralize from 'pluralize'
-import type { RouteOrigin } from '../../lib/contracts/routes.js'
+import type { RouteOrigin } from '../contracts/routes.js'
 import type { Operation, Path } from './model.js'
 import { capitalize, tagOf } from './names.js'
 

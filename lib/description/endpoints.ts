@@ -1,8 +1,8 @@
 import type { FastifyInstance } from 'fastify'
-import { isWithin } from '../../lib/compat/scopes.js'
-import { appMountOf, publicPath } from '../../lib/contracts/groups.js'
-import { registeredIn } from '../../lib/contracts/isolation.js'
-import { routesOf, type RouteRecord } from '../../lib/contracts/routes.js'
+import { isWithin } from '../compat/scopes.js'
+import { appMountOf, publicPath } from '../contracts/groups.js'
+import { registeredIn } from '../contracts/isolation.js'
+import { routesOf, type RouteRecord } from '../contracts/routes.js'
 import type { Endpoint } from './model.js'
 import { pathsOf } from './path-parameters.js'
 

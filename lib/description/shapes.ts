@@ -1,11 +1,11 @@
 // Reads the schemas of routes into shapes, and answers the document's questions about them.
 import type { FastifyInstance } from 'fastify'
-import { sharedSchema } from '../../lib/compat/route-schemas.js'
-import { describeRoute, type RouteRecord } from '../../lib/contracts/routes.js'
-import { messageOf } from '../../lib/core/errors.js'
-import { SchemaDescriber, type Form } from '../../lib/schemas/dialects/index.js'
-import { schemasIn } from '../../lib/schemas/keywords.js'
-import { Outline } from '../../lib/schemas/outline.js'
+import { sharedSchema } from '../compat/route-schemas.js'
+import { describeRoute, type RouteRecord } from '../contracts/routes.js'
+import { messageOf } from '../core/errors.js'
+import { SchemaDescriber, type Form } from '../schemas/dialects/index.js'
+import { schemasIn } from '../schemas/keywords.js'
+import { Outline } from '../schemas/outline.js'
 import {
   alternatives,
   ANY,
@@ -14,7 +14,7 @@ import {
   isReadOnly,
   type Shape,
   type UploadRules,
-} from '../../lib/schemas/shape.js'
+} from '../schemas/shape.js'
 
 /** Keeps a describer for each scope, since the scope decides what its references mean. */
 export class ShapeReader {

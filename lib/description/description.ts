@@ -1,12 +1,11 @@
-// What the routes of a scope take and give. It needs neither Swagger nor the plugin, which only adds a document and pages.
+// What the routes of a scope take and give. OpenAPI, the typed client and MCP all read this.
 import type { FastifyInstance } from 'fastify'
 import { Components } from './components.js'
 import { endpointsIn } from './endpoints.js'
 import { mergeOperations } from './merge.js'
-import type { Endpoint, Json, Operation, Path } from './model.js'
+import type { Endpoint, Json, Operation, Path, Requirement } from './model.js'
 import { operationIds } from './names.js'
 import { operationOf } from './operation.js'
-import type { OpenApiOptions } from './options.js'
 import { SecurityReader } from './security.js'
 import { ShapeReader } from './shapes.js'
 
@@ -21,7 +20,7 @@ export interface Description {
 /** Describes the routes of a scope, once the app has loaded. */
 export async function describeRoutes(
   scope: FastifyInstance,
-  given: Pick<OpenApiOptions, 'components' | 'security'> = {},
+  given: { components?: { schemas?: Json; securitySchemes?: Json }; security?: readonly Requirement[] } = {},
 ): Promise<Description> {
   const components = new Components(given.components?.schemas)
   const shapes = new ShapeReader()

@@ -1,12 +1,12 @@
-import { escapeRegExp } from '../../lib/core/helpers.js'
+import { escapeRegExp } from '../core/helpers.js'
 import {
   isParameter,
   NATIVE_PARAMETER,
   parseTemplate,
   splitArguments,
   type Parameter,
-} from '../../lib/paths/template.js'
-import { BUILT_IN_TYPES } from '../../lib/paths/types.js'
+} from '../paths/template.js'
+import { BUILT_IN_TYPES } from '../paths/types.js'
 import type { Json, Path, PathParameter } from './model.js'
 
 const REST = { type: 'string', description: 'The rest of the path, which may hold slashes' }

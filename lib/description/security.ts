@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util'
-import { describeRoute, type RouteRecord } from '../../lib/contracts/routes.js'
-import { securityOf, type Security } from '../../lib/contracts/security.js'
-import { IrisError } from '../../lib/core/errors.js'
+import { describeRoute, type RouteRecord } from '../contracts/routes.js'
+import { securityOf, type Security } from '../contracts/security.js'
+import { IrisError } from '../core/errors.js'
 import { mountParentsOf } from './endpoints.js'
 import type { Json, Parameter, Requirement } from './model.js'
 
