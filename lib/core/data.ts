@@ -15,6 +15,7 @@ export function toData(root: unknown, leaf: (value: unknown) => unknown = (same)
   const around: unknown[] = []
 
   function visit(given: unknown): unknown {
+    if (isScalar(given)) return leaf(given)
     let value = given instanceof Uint8Array ? given : afterToJson(given, String(keys.at(-1) ?? ''))
     if (isBuiltIn(value)) value = contentsOf(value)
     if (value === undefined || value === null) return null
@@ -27,11 +28,27 @@ export function toData(root: unknown, leaf: (value: unknown) => unknown = (same)
     }
     if (around.length > SUSPECT_DEPTH && around.includes(given)) throw unsendable('it contains itself')
     around.push(given)
-    const data = Array.isArray(value)
-      ? Array.from(value, member)
-      : Object.fromEntries(fieldsOf(value).map(([key, item]) => [key, member(item, key)]))
+    const data = Array.isArray(value) ? itemsOf(value) : fieldsOf(value as Record<string, unknown>)
     around.pop()
     return data
+  }
+
+  function itemsOf(list: unknown[]): unknown[] {
+    const items = []
+    for (let index = 0; index < list.length; index++) items.push(member(list[index], index))
+    return items
+  }
+
+  function fieldsOf(object: Record<string, unknown>): object {
+    let fields: Record<string, unknown> = {}
+    for (const key of Object.keys(object)) {
+      const item = object[key]
+      if (item === undefined || isMethodOf(object, item)) continue
+      // An assignment to `__proto__` would set the prototype.
+      if (key === '__proto__') fields = { ...fields, [key]: member(item, key) }
+      else fields[key] = member(item, key)
+    }
+    return fields
   }
 
   function member(value: unknown, key: string | number): unknown {
@@ -64,10 +81,6 @@ function isScalar(value: unknown): boolean {
 /** A function on an instance of a class is a method. On a literal, it is most likely a call that was forgotten. */
 function isMethodOf(object: object, member: unknown): boolean {
   return typeof member === 'function' && isInstance(object)
-}
-
-function fieldsOf(value: object): [string, unknown][] {
-  return Object.entries(value).filter(([, item]) => item !== undefined && !isMethodOf(value, item))
 }
 
 /** The loss that `stringifyJson` makes good. `jsonLossIn` gives it only if there is no other. */

@@ -27,7 +27,9 @@ export class PathIndex<Value> {
   }
 
   find(url: string): Value[] {
-    return this.#router.find(inLowerCase(url)).flatMap(({ value }) => value)
+    const values: Value[] = []
+    for (const { value } of this.#router.find(inLowerCase(url))) values.push(...value)
+    return values
   }
 }
 

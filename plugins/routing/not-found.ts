@@ -56,12 +56,13 @@ export function notFoundHandler(
     if (!path.startsWith('/')) return false
     const { index, isComplete, methods } = indexed()
     const paths = settings.cleanPath ? [path, posix.normalize(path)] : [path]
-    const near = paths.flatMap((each) => index.find(readPath(each)))
+    const near = index.find(readPath(path))
+    if (paths.length > 1) near.push(...index.find(readPath(paths[1]!)))
     if (isComplete && near.length === 0) return false
-    const mayHave = (wanted: string): boolean =>
-      !isComplete || near.some((each) => each.methods.includes(wanted))
+    const possible = new Set(isComplete ? [] : methods)
+    for (const route of near) for (const each of route.methods) possible.add(each)
 
-    if (mayHave(method)) {
+    if (possible.has(method)) {
       // The route exists, so it has called `reply.callNotFound()` itself.
       if (!hasEmptyParameter.has(request) && paramsFor(request, method, path) !== undefined) return false
       const corrected = method === 'CONNECT' ? undefined : correct(request, paths, near, settings)
@@ -75,7 +76,7 @@ export function notFoundHandler(
     const isAutoOptions = method === 'OPTIONS' && settings.autoOptions
     if (!isAutoOptions && !settings.methodNotAllowed) return false
     const allowed = methods.filter(
-      (other) => other !== method && mayHave(other) && hasRoute(request, other, path),
+      (other) => other !== method && possible.has(other) && hasRoute(request, other, path),
     )
     if (allowed.length === 0) return false
     const listsOptions = settings.autoOptions || allowed.includes('OPTIONS')

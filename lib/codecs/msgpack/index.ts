@@ -37,6 +37,10 @@ const decoder = once(() => {
   return new (packages.msgpack().Decoder)({ useBigInt64: true, extensionCodec, mapKeyConverter })
 })
 
+/** An encoder keeps the buffer of its largest value, so one that has written more than this is dropped. */
+const MAX_KEPT_BYTES = 2 ** 20
+let encoder: { encodeSharedRef(value: unknown): Uint8Array } | undefined
+
 export const msgpackFormat: Format = {
   name: 'msgpack',
   mediaTypes: ['application/msgpack', 'application/x-msgpack', 'application/vnd.msgpack'],
@@ -58,8 +62,12 @@ export const msgpackFormat: Format = {
       tree: checkTree(hasSuffixedKeys ? withoutSuffixes(tree) : tree, limits, new ObjectCounter(maxObjects)),
     }
   },
-  write: (value) =>
-    packages.msgpack().encode(toData(value, sizedInteger), { useBigInt64: true, maxDepth: Infinity }),
+  write(value) {
+    encoder ??= new (packages.msgpack().Encoder)({ useBigInt64: true, maxDepth: Infinity })
+    const bytes = Buffer.from(encoder.encodeSharedRef(toData(value, sizedInteger)))
+    if (bytes.length > MAX_KEPT_BYTES) encoder = undefined
+    return bytes
+  },
 }
 
 /** The encoder writes a `number` beyond 32 bits as a float, and wraps a `bigint` beyond 64. */

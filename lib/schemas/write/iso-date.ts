@@ -13,14 +13,42 @@ function digit(number: number, unit: number): number {
   return 0x30 + (((number / unit) | 0) % 10)
 }
 
-/** `toISOString` of a valid date, which in V8 takes longer than all the rest of writing a small object. */
+export const DAY = 86_400_000
+
+/** The times from the start of the year 1 to the end of 9999. */
+const [FIRST_TIME, LAST_TIME] = [-62_135_596_800_000, 253_402_300_799_999]
+
+/** The days from 1 March of the year 0 to 1970. In a year that starts in March, a leap day is the last. */
+const DAYS_BEFORE_1970 = 719_468
+
+function daysBefore(year: number): number {
+  return year * 365 + (year >> 2) - ((year / 100) | 0) + ((year / 400) | 0)
+}
+
+/**
+ * `toISOString` of a valid date, which in V8 takes longer than all the rest of writing a small object.
+ * So do the getters of its fields, each of which leaves compiled code.
+ */
 export function isoDate(date: Date): string {
-  const year = date.getUTCFullYear()
+  const time = date.getTime()
   // A subclass may write its own time zone.
-  if (year < 0 || year > 9999 || date.constructor !== Date) return date.toISOString()
-  const [month, day] = [date.getUTCMonth() + 1, date.getUTCDate()]
-  const [hour, minute, second] = [date.getUTCHours(), date.getUTCMinutes(), date.getUTCSeconds()]
-  const milli = date.getUTCMilliseconds()
+  if (!(time >= FIRST_TIME && time <= LAST_TIME) || date.constructor !== Date) return date.toISOString()
+  const wholeDays = Math.floor(time / DAY)
+  const days = wholeDays + DAYS_BEFORE_1970
+  let year = (((days + 2) * 400) / 146_097) | 0
+  if (daysBefore(year) > days) year--
+  // From March on, each five months have 153 days.
+  const dayOfYear = days - daysBefore(year)
+  const fromMarch = ((dayOfYear * 5 + 2) / 153) | 0
+  const day = dayOfYear - (((fromMarch * 153 + 2) / 5) | 0) + 1
+  const month = ((fromMarch + 2) % 12) + 1
+  if (month <= 2) year++
+  const milli = (time - wholeDays * DAY) | 0
+  const [hour, minute, second] = [
+    (milli / 3_600_000) | 0,
+    ((milli / 60_000) | 0) % 60,
+    ((milli / 1000) | 0) % 60,
+  ]
   // prettier-ignore
   return String.fromCharCode(
     digit(year, 1000), digit(year, 100), digit(year, 10), digit(year, 1), DASH,
@@ -32,8 +60,6 @@ export function isoDate(date: Date): string {
     digit(milli, 100), digit(milli, 10), digit(milli, 1), Z,
   )
 }
-
-export const DAY = 86_400_000
 
 export function isValidDate(value: unknown): value is Date {
   return value instanceof Date && !Number.isNaN(value.getTime())

@@ -73,3 +73,19 @@ t.test('a date under a string schema is written as its toJSON would', async (t) 
   t.equal((await app.inject('/')).body, JSON.stringify(dates))
   t.equal((await app.inject('/invalid')).statusCode, 500)
 })
+
+t.test('dates of all years are written as toISOString writes them', async (t) => {
+  const app = await appWith(t, iris, {})
+  const dates = [-1, 0, 1].flatMap((milli) =>
+    Array.from({ length: 10_002 }, (_, year) =>
+      [0, 2, year % 12].map((month) => new Date(new Date(0).setUTCFullYear(year - 1, month, 1) + milli)),
+    ).flat(),
+  )
+  for (let time = Date.UTC(1999, 0); time < Date.UTC(2005, 0); time += 40_271_113) dates.push(new Date(time))
+  app.get('/', { schema: { response: { 200: Type.Array(Type.Date()) } } }, () => dates)
+  const texts = (await app.inject('/')).json()
+  t.strictSame(
+    dates.filter((date, index) => texts[index] !== date.toISOString()),
+    [],
+  )
+})
