@@ -1,5 +1,5 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { basename } from 'node:path'
+import { basename, dirname, relative } from 'node:path'
 import { unescape } from 'node:querystring'
 import { Readable } from 'node:stream'
 import { holdReply } from '../../lib/compat/reply-send.js'
@@ -27,36 +27,39 @@ export interface SingleFile extends Delivery {
   validators: Record<string, string>
 }
 
-/** The texts that a client may have had joined into a path, each as its segments. */
-function namesSentIn({ url, params, query, body }: FastifyRequest): string[][] {
-  const values = [unescape(splitUrl(url)[0]), params, query, body].flatMap((part) =>
-    isRecord(part) && !ArrayBuffer.isView(part) ? Object.values(part).flat() : part,
-  )
-  return values
-    .filter((value) => typeof value === 'string')
-    .map((text) => text.split(/[/\\]/).filter((segment) => segment !== '' && segment !== '.'))
-}
+const segmentsOf = (path: string): string[] => path.split(/[/\\]/)
 
 /**
- * Whether a path with no root may be sent. `join` has resolved any `..` in it, and a dot folder may be where the
- * app lives, so only the request shows whether a client has chosen either.
+ * Whether a path names a dotfile, or passes through a dot folder. Those around the working directory or the main
+ * script are where the app lives, and one in node_modules is where pnpm keeps packages.
  */
-function isSendable(path: string, request: FastifyRequest): boolean {
-  const segments = path.split(/[/\\]/)
-  if (path.includes('\0') || segments.includes('..') || basename(path).startsWith('.')) return false
-  const hidden = segments.filter((segment) => !isServable(segment))
-  return !namesSentIn(request).some((sent) =>
-    sent.some(
-      (segment, index) =>
-        hidden.includes(segment) || (segment === '..' && path.includes(sent[index + 1] ?? '')),
-    ),
+function isHidden(absolute: string): boolean {
+  const homes = [process.cwd(), dirname(process.argv[1] ?? '')]
+  const hasDotFolder = (home: string): boolean =>
+    segmentsOf(relative(home, absolute)).some(
+      (segment, index, all) => segment !== '..' && !isServable(segment) && all[index - 1] !== 'node_modules',
+    )
+  return basename(absolute).startsWith('.') || homes.every(hasDotFolder)
+}
+
+/** Whether a path leaves the folder that it starts in. After `join`, only the request still shows the `..`. */
+function hasClimbed(path: string, { url, params, query, body }: FastifyRequest): boolean {
+  const sent = [unescape(splitUrl(url)[0]), params, query, body].flatMap((part) =>
+    isRecord(part) && !ArrayBuffer.isView(part) ? Object.values(part).flat() : part,
+  )
+  const leadsTo = (segment: string, index: number, all: string[]): boolean =>
+    segment === '..' && path.includes(all[index + 1] ?? '')
+  return (
+    segmentsOf(path).includes('..') ||
+    sent.some((text) => typeof text === 'string' && segmentsOf(text).filter((each) => each !== '.').some(leadsTo))
   )
 }
 
 function locate({ path, root }: SingleFile, request: FastifyRequest): [find: Source['find'], name: string] {
   if (root === undefined) {
     const absolute = absolutePath(path)
-    if (!isSendable(typeof path === 'string' ? path : absolute, request)) throw new BareStatus(404)
+    const written = typeof path === 'string' ? path : absolute
+    if (absolute.includes('\0') || isHidden(absolute) || hasClimbed(written, request)) throw new BareStatus(404)
     return [entryAt, absolute]
   }
   const name = String(path).replace(/^\//, '')

@@ -61,10 +61,16 @@ t.test('with no root, a client reaches no dotfile, dot folder or parent folder',
     '.apps/www/.git/config': 'SECRET',
     '.apps/www/.a b/c.txt': 'SECRET',
     '.apps/www/a..b.txt': 'open',
+    '.apps/www/node_modules/.pnpm/a.js': 'open',
     '.apps/www/.well-known/security.txt': 'open',
   })
   const dir = join(base, '.apps/www')
+  const cwd = process.cwd()
+  process.chdir(join(base, '.apps'))
+  t.teardown(() => process.chdir(cwd))
   const app = await appWith(t, iris, { files: true })
+  app.get('/stored', (_request, reply) => reply.file(join(dir, '.git/config')))
+  app.get('/rooted', (_request, reply) => reply.file('config', { root: join(dir, '.git') }))
   app.get('/param/:name', ({ params }, reply) => reply.file(join(dir, params.name)))
   app.get('/query', ({ query }, reply) => reply.download(join(dir, query.name)))
   app.get('/url/:name', ({ params }, reply) => reply.file(pathToFileURL(join(dir, params.name))))
@@ -94,7 +100,9 @@ t.test('with no root, a client reaches no dotfile, dot folder or parent folder',
     '../x/.././/keys.txt',
   ])
     t.same(await statusesOf(name), [404], name)
-  for (const name of ['a..b.txt', '.well-known/security.txt']) t.same(await statusesOf(name), [200], name)
+  for (const name of ['a..b.txt', '.well-known/security.txt', 'node_modules/.pnpm/a.js']) t.same(await statusesOf(name), [200], name)
+  t.equal((await app.inject('/stored')).statusCode, 404, 'wherever the name came from')
+  t.equal((await app.inject('/rooted')).statusCode, 200)
   t.equal((await app.inject('/own')).statusCode, 404)
   t.equal((await app.inject('/unset')).statusCode, 500, 'a root from an unset variable is not taken for none')
 })
