@@ -59,6 +59,7 @@ export function bindPath(
     return {
       count: free.length + bysLeftBy(names),
       needsArgument: bysLeftBy(read) > 0 || namesInPath(written).some((name) => !read.includes(name)),
+      startsInPrefix: namesInPath(ownPrefix).some((name) => free.includes(name)),
       spare: segments.at(-1) === BY ? by.length - byCount() : undefined,
       naming: [...free, ...ofBy.filter((name) => !names.includes(name))]
         .map((name) => `Param('${name}')`)

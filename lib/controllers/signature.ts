@@ -30,6 +30,8 @@ export interface PathOffer {
   count: number
   /** Whether one that the method's own name or path spells has no source at all, and so needs an argument. */
   needsArgument: boolean
+  /** Whether the first of them is the prefix's, and so comes before the method's own. */
+  startsInPrefix: boolean
   /** For a name that ends in `By`, which takes all the arguments left: how many more templates `by` has. */
   spare: number | undefined
   /** `Param('tenant'), Param('id')`, for the messages. */
@@ -102,6 +104,8 @@ export function slotsOf(
   }
   const counted = Math.max(sources.length, length)
   if (counted === 0 && isWrapped && offer.count + (offer.spare ?? 0) > 1) refuseWrapped(offer, fail)
+  if (counted === sites.length && !sources.some((source) => source?.kind === 'request'))
+    refuseUncounted(offer, fail)
   sources.length = counted > sites.length ? counted : withAll
   return slots(counted)
 }
@@ -113,6 +117,7 @@ function countBefore(list: readonly Source[], signature: Signature, offer: PathO
   if ((emitted?.length ?? length) === 0) {
     const isSure = count === 0 || (count === 1 && needsArgument && spare <= 0)
     if (isWrapped && emitted === undefined && !isSure) refuseWrapped(offer, fail)
+    if (emitted === undefined) refuseUncounted(offer, fail)
     return needsArgument ? count : 0
   }
 
@@ -143,6 +148,16 @@ function refuseWrapped({ spare = 0, naming }: PathOffer, fail: Fail): never {
     spare > 0 ? 'IRIS_BY_UNKNOWN' : 'IRIS_ARGUMENT',
     'a decorator has wrapped it in (...args), so its arguments cannot be counted. ' +
       `Name each path parameter, first among its sources: @Args(${naming}).`,
+  )
+}
+
+/** Refuses a method that shows no argument for its own parameter, where one with a default would get the prefix's. */
+function refuseUncounted({ needsArgument, startsInPrefix, naming }: PathOffer, fail: Fail): void {
+  if (!needsArgument || !startsInPrefix) return
+  fail(
+    'IRIS_ARGUMENT',
+    "an argument with a default cannot be counted, and the first would get the prefix's parameter. " +
+      `Take all the path's parameters with no default, or name those that it wants, out of ${naming}.`,
   )
 }
 

@@ -53,6 +53,20 @@ t.test('a method that takes some path parameters by position takes all, or the s
     await refusesToStart(t, type, 'IRIS_ARGUMENT', "would get 'tenant', and none gets 'id'", "@Param('id')")
 })
 
+t.test("with no metadata, an argument with a default does not get the prefix's parameter", async (t) => {
+  const Sort = Query('sort', Type.Optional(Type.String()))
+  for (const type of [
+    untyped({ DeleteBy(_id = 0) {} }, undefined, TENANT),
+    untyped({ GetBy(_id = 0, _sort = '') {} }, [Sort], TENANT),
+  ])
+    await refusesToStart(t, type, 'IRIS_ARGUMENT', /cannot be counted.*Param\('tenant'\), Param\('id'\)/)
+
+  const named = untyped({ GetBy: (id = 0) => ({ id }) }, [Param('id')], TENANT)
+  t.strictSame(await call(await serve(t, named), '/1/2'), [200, { id: 2 }])
+  const list = untyped({ Get: () => [] }, undefined, TENANT)
+  t.strictSame(await call(await serve(t, list), '/1'), [200, []])
+})
+
 t.test('a method may take all of them, none, or those that it names', async (t) => {
   @Controller(TENANT, { by })
   class Invoices {
@@ -65,6 +79,7 @@ t.test('a method may take all of them, none, or those that it names', async (t) 
     PatchBy(id: number, @Param('tenant') tenant: number) {
       return { tenant, id }
     }
+    @Route({})
     async PostBy() {
       return {}
     }
