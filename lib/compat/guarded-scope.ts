@@ -9,7 +9,7 @@ import type { FastifyInstance, onRequestHookHandler, RouteOptions } from 'fastif
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { isAsyncFunction } from 'node:util/types'
 import { IrisError, toError } from '../core/errors.js'
-import { isThenable, toList } from '../core/helpers.js'
+import { isRecord, isThenable, toList } from '../core/helpers.js'
 import { isWithin, ScopeValue } from './scopes.js'
 
 type Next = (error?: Error) => void
@@ -163,12 +163,21 @@ function wrapped(scope: FastifyInstance, name: string, hook: Method): Method {
   return hookWraps.nearest(scope)?.(name, hook) ?? hook
 }
 
-/** Passes each hook that is added to the scope from here on, or to one inside it, through `wrap`. */
+/** Passes each later hook of the scope, of one inside it, or of their not-found handlers, through `wrap`. */
 export function wrapAddedHooks(scope: FastifyInstance, wrap: HookWrap): void {
   if (hookWraps.nearest(scope) !== undefined) return
   hookWraps.set(scope, wrap)
+  const wrapGiven = (name: string, given: unknown): unknown => {
+    if (Array.isArray(given)) return given.map((each) => wrapGiven(name, each))
+    return typeof given === 'function' ? wrap(name, given as Method) : given
+  }
   wrapMethod(scope, 'addHook', function (original, [name, hook]) {
-    return original.call(this, name, typeof hook === 'function' ? wrap(name as string, hook as Method) : hook)
+    return original.call(this, name, wrapGiven(name as string, hook))
+  })
+  wrapMethod(scope, 'setNotFoundHandler', function (original, [options, ...rest]) {
+    if (!isRecord(options)) return original.call(this, options, ...rest)
+    const entries = Object.entries(options).map(([name, given]) => [name, wrapGiven(name, given)])
+    return original.call(this, Object.fromEntries(entries), ...rest)
   })
 }
 

@@ -9,6 +9,7 @@ import { isAsyncFunction } from 'node:util/types'
 import { wrapAddedHooks } from '../compat/guarded-scope.js'
 import { countAgain, limiterFlagsOf } from '../compat/plugin-state.js'
 import { watchReply } from '../compat/reply-send.js'
+import { onNewApp, ScopeValue } from '../compat/scopes.js'
 import { IrisError, toError } from '../core/errors.js'
 import { isRecord, isThenable, named, toList } from '../core/helpers.js'
 import { BareStatus, HttpError } from '../core/http-error.js'
@@ -39,6 +40,8 @@ const ARITY_OF_HOOK: Record<string, number> = { onRequest: 2, preParsing: 3, pre
 /** The hooks that this file has made, which need no further wrapping. */
 const wrappers = new WeakSet<AnyHook>()
 
+const isHonouring = new ScopeValue<true>()
+
 /** Makes a hook safe to use as an `onRequest` guard: it may be synchronous, and may refuse by what it returns. */
 export function asGuard(hook: Hook): onRequestHookHandler {
   return honouringRefusals(hook as AnyHook, 2, false)
@@ -51,10 +54,23 @@ export function honourRefusals(route: RouteShorthandOptions): void {
 
 /** Lets the later hooks of a scope, and those of its routes, refuse with one of our results, which Fastify would ignore. */
 export function honourResultsIn(scope: FastifyInstance): void {
+  isHonouring.set(scope, true)
   scope.addHook('onRoute', (route) => wrapRouteHooks(route, honouringResults))
-  wrapAddedHooks(scope, (name, hook) =>
-    Object.hasOwn(ARITY_OF_HOOK, name) ? honouringResults(hook, ARITY_OF_HOOK[name]!) : hook,
-  )
+  wrapAddedHooks(scope, wrapAddedHook)
+}
+
+// A hook may be declared before any plugin of ours has loaded, as after a `register` with no `await`.
+onNewApp((app) => {
+  wrapAddedHooks(app, wrapAddedHook)
+  app.addHook('onRoute', function (route) {
+    if (isHonouring.nearest(this) || !Object.keys(ARITY_OF_HOOK).some((name) => name in route)) return
+    // Later, so that the app's own `onRoute` hooks see the route's hooks as they were written.
+    this.after(() => wrapRouteHooks(route, honouringResults))
+  })
+})
+
+function wrapAddedHook(name: string, hook: AnyHook): AnyHook {
+  return Object.hasOwn(ARITY_OF_HOOK, name) ? honouringResults(hook, ARITY_OF_HOOK[name]!) : hook
 }
 
 function wrapRouteHooks(route: RouteShorthandOptions, wrap: Wrap): void {
@@ -132,7 +148,8 @@ class Step {
 
 /** For a hook that may be anyone's, and so keeps Fastify's rules for every value that is not ours. */
 function honouringResults(hook: AnyHook, arity: number): AnyHook {
-  if (hook.length > arity || wrappers.has(hook)) return hook
+  const takesDone = hook.length > arity
+  if (wrappers.has(hook) || (takesDone && isAsyncFunction(hook))) return hook
   return standingFor(hook, function (...args) {
     const [reply, done] = [args[1] as FastifyReply, args[arity] as Done]
     const outcome = hook.apply(this, args)
@@ -140,7 +157,7 @@ function honouringResults(hook: AnyHook, arity: number): AnyHook {
       return outcome.then((value) => (isOwnResult(value) ? refuse(reply, value) : value))
     if (isOwnResult(outcome)) sendResult(reply, outcome)
     // For `isKnown || status(401)`, Fastify would wait for ever.
-    else if (outcome === true && hook.length > 0) done()
+    else if (outcome === true && hook.length > 0 && !takesDone) done()
     return undefined
   })
 }

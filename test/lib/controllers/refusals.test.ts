@@ -44,7 +44,7 @@ t.test("a plain route's hook, or a scope's, refuses with one of our results", as
     const expected = new Map()
     for (const name of HOOKS)
       for (const [result, code] of results)
-        for (const [style, hook] of Object.entries({ sync: result, async: async () => result() })) {
+        for (const [style, hook] of Object.entries({ sync: result, async: async () => result(), done: (_request, _reply, _payload, _done) => result() })) {
           const url = `/${name}/${code}/${style}`
           app.get(url, { [name]: hook }, handler)
           app.register(async (scope) => scope.addHook(name, hook).get(`/scope${url}`, handler))
@@ -53,6 +53,38 @@ t.test("a plain route's hook, or a scope's, refuses with one of our results", as
     for (const [url, code] of expected)
       for (const method of ['GET', 'HEAD']) t.equal(await statusOf(app, `${method} ${url}`), code, url)
     t.strictSame(reached, [])
+  }
+})
+
+t.test('a hook that is declared before iris has loaded refuses with a result too', async (t) => {
+  const orders = {
+    'with no await': (app, declare) => declare(void app.register(iris)),
+    'before iris': (app, declare) => void app.register(iris, declare()),
+    'beside iris': (app, declare) => declare(void app.register(async (scope) => scope.register(iris))),
+  }
+  for (const [order, arrange] of Object.entries(orders))
+    for (const name of HOOKS) {
+      const app = bare(t)
+      const refuse = async () => status(401)
+      const seen = []
+      app.addHook('onRoute', (route) => void (route.url === '/own' && seen.push(route[name])))
+      arrange(app, () => {
+        app.addHook(name, async ({ url }) => (url === '/added' ? status(401) : undefined))
+        app.get('/own', { [name]: refuse }, () => 'open')
+        for (const url of ['/added', '/open']) app.get(url, () => 'open')
+      })
+      for (const request of ['/own', 'HEAD /own', '/added'])
+        t.equal(await statusOf(app, request), 401, `${order}: ${name} ${request}`)
+      t.equal(await statusOf(app, '/open'), 200)
+      t.strictSame(seen, [refuse, refuse], "the app's onRoute sees the hook as it was written")
+    }
+})
+
+t.test("a not-found handler's hook refuses with a result too", async (t) => {
+  for (const preHandler of [async () => status(401), [() => status(401)]]) {
+    const app = await appWith(t, iris)
+    app.setNotFoundHandler({ preHandler }, () => 'the app')
+    t.equal(await statusOf(app, '/missing'), 401)
   }
 })
 
