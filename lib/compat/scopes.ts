@@ -20,7 +20,9 @@ export function isWithin(scope: FastifyInstance, outer: FastifyInstance): boolea
 
 /** Calls the listener with each app that `Fastify()` makes from here on, before it has a hook or a route. */
 export function onNewApp(listener: (app: FastifyInstance) => void): void {
-  subscribe('fastify.initialization', (message) => listener((message as { fastify: FastifyInstance }).fastify))
+  subscribe('fastify.initialization', (message) =>
+    listener((message as { fastify: FastifyInstance }).fastify),
+  )
 }
 
 /** State that all scopes of one Fastify instance share, made on first use. */

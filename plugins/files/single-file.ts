@@ -51,7 +51,13 @@ function hasClimbed(path: string, { url, params, query, body }: FastifyRequest):
     segment === '..' && path.includes(all[index + 1] ?? '')
   return (
     segmentsOf(path).includes('..') ||
-    sent.some((text) => typeof text === 'string' && segmentsOf(text).filter((each) => each !== '.').some(leadsTo))
+    sent.some(
+      (text) =>
+        typeof text === 'string' &&
+        segmentsOf(text)
+          .filter((each) => each !== '.')
+          .some(leadsTo),
+    )
   )
 }
 
@@ -59,7 +65,8 @@ function locate({ path, root }: SingleFile, request: FastifyRequest): [find: Sou
   if (root === undefined) {
     const absolute = absolutePath(path)
     const written = typeof path === 'string' ? path : absolute
-    if (absolute.includes('\0') || isHidden(absolute) || hasClimbed(written, request)) throw new BareStatus(404)
+    if (absolute.includes('\0') || isHidden(absolute) || hasClimbed(written, request))
+      throw new BareStatus(404)
     return [entryAt, absolute]
   }
   const name = String(path).replace(/^\//, '')

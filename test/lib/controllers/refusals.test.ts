@@ -44,7 +44,11 @@ t.test("a plain route's hook, or a scope's, refuses with one of our results", as
     const expected = new Map()
     for (const name of HOOKS)
       for (const [result, code] of results)
-        for (const [style, hook] of Object.entries({ sync: result, async: async () => result(), done: (_request, _reply, _payload, _done) => result() })) {
+        for (const [style, hook] of Object.entries({
+          sync: result,
+          async: async () => result(),
+          done: (_request, _reply, _payload, _done) => result(),
+        })) {
           const url = `/${name}/${code}/${style}`
           app.get(url, { [name]: hook }, handler)
           app.register(async (scope) => scope.addHook(name, hook).get(`/scope${url}`, handler))

@@ -100,7 +100,8 @@ t.test('with no root, a client reaches no dotfile, dot folder or parent folder',
     '../x/.././/keys.txt',
   ])
     t.same(await statusesOf(name), [404], name)
-  for (const name of ['a..b.txt', '.well-known/security.txt', 'node_modules/.pnpm/a.js']) t.same(await statusesOf(name), [200], name)
+  for (const name of ['a..b.txt', '.well-known/security.txt', 'node_modules/.pnpm/a.js'])
+    t.same(await statusesOf(name), [200], name)
   t.equal((await app.inject('/stored')).statusCode, 404, 'wherever the name came from')
   t.equal((await app.inject('/rooted')).statusCode, 200)
   t.equal((await app.inject('/own')).statusCode, 404)
