@@ -21,12 +21,19 @@ export function describeContent(
   const byType =
     contentOf(schema) ??
     Object.fromEntries(types.map((type) => [toMediaType(type, describeRoute(context.record)), { schema }]))
+  // Most media types of a body have the very same schema.
+  let last: { shape: Shape; withoutFiles?: boolean; written: Json } | undefined
+  const write: OperationContext['write'] = (shape, usage) => {
+    if (last?.shape !== shape || last.withoutFiles !== usage?.withoutFiles)
+      last = { shape, withoutFiles: usage?.withoutFiles, written: context.write(shape, usage) }
+    return last.written
+  }
   return Object.fromEntries(
     Object.entries(byType).map(([type, given]) => {
       const shape = context.shapeOf(given.schema, direction === 'request' ? 'input' : 'output')
       const isForm = type === MULTIPART || formFormat.mediaTypes.includes(type)
       const encoding = direction === 'request' && isForm ? encodingOf(shape, type) : undefined
-      return [type, { encoding, ...given, ...mediaOf(type, shape, direction, context) }]
+      return [type, { encoding, ...given, ...mediaOf(type, shape, direction, { ...context, write }) }]
     }),
   )
 }
