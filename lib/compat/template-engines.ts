@@ -12,7 +12,7 @@ type Data = Record<string, unknown>
 function unsupported(engine: string, change: string): never {
   throw new IrisError(
     'IRIS_COMPAT',
-    `views: this version of ${engine} ${change}. Install a version in the range of fastify-iris's peerDependencies.`,
+    `views: this version of ${engine} ${change}. Install the tested version, which docs/reference/toolchains.md of fastify-iris names.`,
   )
 }
 

@@ -7,6 +7,8 @@ function lazy<Module>(load: () => unknown): () => Module {
 }
 
 export = {
+  /** Where Node looks for a package. A bundle has no such folders. */
+  folders: (module.paths as string[] | undefined) ?? [],
   ajv: lazy<typeof import('ajv/dist/2019.js')>(() => require('ajv/dist/2019.js')),
   ajv2020: lazy<typeof import('ajv/dist/2020.js')>(() => require('ajv/dist/2020.js')),
   ajvFormats: lazy<typeof import('ajv-formats')>(() => require('ajv-formats')),

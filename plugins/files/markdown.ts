@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache'
 import { decodeText } from '../../lib/config/text-file.js'
 import { compact } from '../../lib/core/helpers.js'
-import { missingPeer } from '../../lib/core/peers.js'
+import { missingPeer, refuseOldPeer } from '../../lib/core/peers.js'
 import { digestOf } from '../../lib/http/headers.js'
 import { page } from './listing.js'
 import type { MarkdownOptions } from './options.js'
@@ -14,7 +14,9 @@ export type RenderMarkdown = (entry: Entry, name: string) => Promise<Entry>
 const MAX_CACHED_BYTES = 16 * 1024 * 1024
 
 export async function markdownRenderer(layout: MarkdownOptions['layout']): Promise<RenderMarkdown> {
-  const { Marked } = await import('marked').catch(missingPeer('marked', "files: option 'markdown'"))
+  const neededBy = "files: option 'markdown'"
+  refuseOldPeer('marked', neededBy)
+  const { Marked } = await import('marked').catch(missingPeer('marked', neededBy))
   const marked = new Marked()
   // Parsing blocks the process, for some texts in quadratic time, and a folder has no cache by default.
   // The keys are hashes of the Markdown. The values are bytes, since a string that was joined takes many times its length.

@@ -1,7 +1,7 @@
 import type { Config } from '@ngrok/ngrok'
 import { IrisError } from '../../lib/core/errors.js'
 import { checkOptions, is, type Rules } from '../../lib/core/options.js'
-import { missingPeer } from '../../lib/core/peers.js'
+import { missingPeer, refuseOldPeer } from '../../lib/core/peers.js'
 import type { Tunnel } from './host.js'
 
 /** The options of `forward` in `@ngrok/ngrok`, without `addr`. */
@@ -44,6 +44,7 @@ export function ngrok(options: NgrokOptions = {}): Tunnel {
   let listener: { close(): Promise<void> } | undefined
   return {
     async open({ url }) {
+      refuseOldPeer('@ngrok/ngrok', 'ngrok()')
       const { forward } = await import('@ngrok/ngrok').catch(missingPeer('@ngrok/ngrok', 'ngrok()'))
       const opened = await forward({
         authtoken_from_env: options.authtoken === undefined,

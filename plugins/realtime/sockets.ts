@@ -1,3 +1,4 @@
+import type websocket from '@fastify/websocket'
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import type { IncomingMessage } from 'node:http'
 import type { Socket } from 'node:net'
@@ -22,7 +23,7 @@ import { closing } from '../../lib/contracts/lifecycle.js'
 import { lookUp, type TableRoute } from '../../lib/contracts/route-table.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { toBytes } from '../../lib/core/options.js'
-import { missingPeer } from '../../lib/core/peers.js'
+import { missingPeer, refuseOldPeer } from '../../lib/core/peers.js'
 import { socketsOf } from './connection.js'
 import { addReplyHeaders } from './handshake.js'
 import type { Settings } from './options.js'
@@ -45,12 +46,10 @@ export async function addSockets(app: FastifyInstance, settings: Settings): Prom
       "'realtime' registers @fastify/websocket itself. Remove your registration: routes with { websocket: true } keep working.",
     )
   }
-  const peer = await import('@fastify/websocket')
-    .catch(missingPeer('@fastify/websocket', 'A WebSocket route'))
-    .catch((error: unknown) => {
-      if (error instanceof IrisError) return error
-      throw error
-    })
+  const peer = await loadPeer().catch((error: unknown) => {
+    if (error instanceof IrisError) return error
+    throw error
+  })
   if (peer instanceof IrisError) return refuseSockets(app, peer)
 
   const routes = new SocketRoutes(settings)
@@ -152,6 +151,12 @@ function refuseSockets(app: FastifyInstance, error: IrisError): void {
   app.addHook('onRoute', (route) => {
     if (isSocketRoute(route)) throw error
   })
+}
+
+async function loadPeer(): Promise<{ default: typeof websocket }> {
+  const neededBy = 'A WebSocket route'
+  refuseOldPeer('@fastify/websocket', neededBy)
+  return import('@fastify/websocket').catch(missingPeer('@fastify/websocket', neededBy))
 }
 
 /** For a frame that breaks the protocol or the size limit, ws has begun to close with the right code. */

@@ -4,7 +4,7 @@ import { isAsyncFunction } from 'node:util/types'
 import { IrisError, messageOf } from '../../lib/core/errors.js'
 import { isThenable } from '../../lib/core/helpers.js'
 import { absolutePath } from '../../lib/core/options.js'
-import { missingPeer } from '../../lib/core/peers.js'
+import { missingPeer, refuseOldPeer } from '../../lib/core/peers.js'
 import type { Render, ViewContext, ViewEngine } from './engine.js'
 import { ejsEngine } from './engines/ejs.js'
 import { handlebarsEngine } from './engines/handlebars.js'
@@ -25,10 +25,12 @@ export interface Compiled {
 
 /** Imports a built-in engine. Each optional peer has its own `import().catch`, which is what a bundler accepts. */
 export async function loadEngine(name: EngineName): Promise<ViewEngine> {
-  const missing = missingPeer(name === 'liquid' ? 'liquidjs' : name, `views: the engine '${name}'`)
+  if (name === 'eta') return (await import('./engines/eta.js')).engine
+  const peer = name === 'liquid' ? 'liquidjs' : name
+  const neededBy = `views: the engine '${name}'`
+  refuseOldPeer(peer, neededBy)
+  const missing = missingPeer(peer, neededBy)
   switch (name) {
-    case 'eta':
-      return (await import('./engines/eta.js')).engine
     case 'ejs':
       return ejsEngine((await import('ejs').catch(missing)).default)
     case 'handlebars':

@@ -176,6 +176,66 @@ for (const [way, source] of [
   })
 }
 
+const OLD_PEERS = `
+import Fastify from 'fastify'
+import iris from 'fastify-iris'
+import protobuf from 'protobufjs'
+const views = (engine) => ({ views: { engine, root: { page: '<%= text %>' } } })
+const page = (app) => app.get('/', (_request, reply) => reply.view('page', { text: '<b>' }))
+const body = new protobuf.Type('Note').add(new protobuf.Field('text', 1, 'string'))
+const uses = {
+  unused: [{ realtime: true }, (app) => app.get('/', () => 'started')],
+  ejs: [views('ejs'), page],
+  marked: [{ files: { root: 'site', markdown: true } }, () => {}, '/note.md'],
+  protobufjs: [{}, (app) => app.post('/', { config: { protobuf: { body } } }, () => '')],
+  handlebars: [views('handlebars'), page],
+  liquidjs: [views('liquid'), page],
+  nunjucks: [views('nunjucks'), page],
+  pug: [views('pug'), page],
+  websocket: [{ realtime: true }, (app) => app.socket('/', () => {})],
+}
+const outcomes = {}
+for (const [name, [options, addRoutes, url = '/']] of Object.entries(uses)) {
+  const app = Fastify()
+  try {
+    await app.register(iris, options)
+    addRoutes(app)
+    outcomes[name] = (await app.inject(url)).body
+  } catch (error) {
+    outcomes[name] = error.code + ' ' + error.message
+  }
+}
+console.log(JSON.stringify(outcomes))
+`
+
+t.test('an older major of an optional peer installs, and works or names the version needed', async (t) => {
+  const working = ['ejs@3', 'marked@15']
+  const refused = [
+    'protobufjs@7',
+    'handlebars@3',
+    'liquidjs@9',
+    'nunjucks@2',
+    'pug@2',
+    '@fastify/websocket@10',
+  ]
+  const cwd = await project('old-peers', ...working, ...refused, 'acme-client@4', 'effect@3')
+  await npm(cwd, 'install', tarball, ...['fastify', '@sinclair/typebox'].map(ours))
+  await mkdir(join(cwd, 'site'))
+  await writeFile(join(cwd, 'site/note.md'), '*1 < 2*')
+  await writeFile(join(cwd, 'main.js'), OLD_PEERS)
+  t.match(JSON.parse(await output('node', ['main.js'], { cwd })), {
+    unused: /^started$/,
+    ejs: /^&lt;b&gt;$/,
+    marked: '<em>1 &lt; 2</em>',
+    protobufjs: /^IRIS_PEER_MISSING .*version 8 /,
+    handlebars: /^IRIS_PEER_MISSING .*version 4\.7 or later of 'handlebars', and 3\./,
+    liquidjs: /^IRIS_PEER_MISSING .*version 10\.31 /,
+    nunjucks: /^IRIS_PEER_MISSING .*version 3\.2 /,
+    pug: /^IRIS_PEER_MISSING .*version 3 /,
+    websocket: /^IRIS_PEER_MISSING .*version 11\.3 /,
+  })
+})
+
 const starter = join(work, 'starter')
 
 t.test('a new project passes its test, and its watcher restarts it', async (t) => {

@@ -5,7 +5,7 @@ import { rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { Worker } from 'node:worker_threads'
 import { IrisError } from '../../../lib/core/errors.js'
-import { missingPeer } from '../../../lib/core/peers.js'
+import { missingPeer, refuseOldPeer } from '../../../lib/core/peers.js'
 import type { KeyPair } from '../pem.js'
 import { challengeFolder, readIfExists, writePrivate } from './cache.js'
 
@@ -43,6 +43,7 @@ function threadFile(): URL {
 /** Throws unless an order could be placed. With a cached certificate, the first order may be months away. */
 export function checkCanOrder(owner: string): void {
   threadFile()
+  refuseOldPeer('acme-client', owner)
   try {
     import.meta.resolve('acme-client')
   } catch (error) {
