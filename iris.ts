@@ -11,6 +11,7 @@ import type { CsrfOptions } from './plugins/csrf/index.js'
 import type { FilesOptions } from './plugins/files/index.js'
 import hooks, { type HooksOptions } from './plugins/hooks/index.js'
 import hosts, { type HostsOptions } from './plugins/hosts/index.js'
+import idempotency, { type IdempotencyOptions } from './plugins/idempotency/index.js'
 import mvc, { type MvcOptions } from './plugins/mvc/index.js'
 import { rules as mvcRules } from './plugins/mvc/options.js'
 import negotiation, { type NegotiationOptions } from './plugins/negotiation/index.js'
@@ -49,6 +50,8 @@ export interface IrisOptions extends MvcOptions {
   negotiation?: NegotiationOptions | true
   /** Always on: `app.topics`, to publish and subscribe. */
   topics?: TopicsOptions | true
+  /** Always on: the limits of `@Idempotent` and `config.idempotent`. */
+  idempotency?: IdempotencyOptions | true
   /** A Redis in which sessions, topics, `clearCache` and counts of failed logins span all processes. */
   shared?: SharedOptions | false
   /** Calls from other origins. `true` allows all of them. */
@@ -93,6 +96,7 @@ const PLUGINS: Record<PluginKey, Plugin | { load: () => Promise<{ default: Plugi
   negotiation,
   topics,
   shared: { load: () => import('./plugins/shared/index.js') },
+  idempotency,
   views: { load: () => import('./plugins/views/index.js') },
   cors: { load: () => import('./plugins/cors/index.js') },
   rewrite: { load: () => import('./plugins/rewrite/index.js') },

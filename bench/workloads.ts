@@ -70,6 +70,17 @@ function posting(format: keyof typeof ENCODINGS, headers = {}): Pick<Workload, '
   return { requests: [good!], refused }
 }
 
+/** A write under each of 500 keys. */
+function keyed(path: string): Pick<Workload, 'app' | 'requests' | 'refused'> {
+  const headers = { 'content-type': 'application/json', authorization: `Bearer ${API_KEY}` }
+  const bare = { method: 'POST', path, headers, body: '{"text":"Pay invoice 7"}' }
+  const requests = Array.from({ length: 500 }, (_, key) => ({
+    ...bare,
+    headers: { ...headers, 'idempotency-key': `payment-${key}` },
+  }))
+  return { app: 'idempotent', requests, refused: [bare] }
+}
+
 export function poster(year: string, size = 10_000): Request {
   const part = (disposition: string, content: string) =>
     `--edge\r\nContent-Disposition: form-data; ${disposition}\r\n\r\n${content}\r\n`
@@ -247,6 +258,8 @@ export const MORE_WORKLOADS: Record<string, Workload> = {
   },
   cache: { title: 'A cache hit of one row', ...only('cache', { path: '/cached?count=1' }) },
   'cache-large': { title: 'A cache hit of 100 rows', ...only('cache', { path: '/cached?count=100' }) },
+  idempotent: { title: 'An idempotent write, against a map of hashes', ...keyed('/first') },
+  'idempotent-retry': { title: 'Its retry, against a map of hashes', ...keyed('/retry') },
   cached: { title: '20 kB file, both from memory', app: 'cached', ...file },
   uncached: { title: '20 kB file, both from disk', app: 'uncached', ...file },
   redirect: { title: 'A redirect', ...only('plugins', { path: '/old' }, 302) },

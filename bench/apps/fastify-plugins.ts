@@ -62,6 +62,28 @@ export function cache(app: FastifyInstance): void {
   )
 }
 
+/**
+ * Fastify has no plugin for `Idempotency-Key`. This is the least that honours it: a map from the caller and the key
+ * to a hash of the request and the answer's text. It has no budget, and keeps no status or headers.
+ */
+export function idempotent(app: FastifyInstance): void {
+  for (const [path, ttl] of Object.entries({ '/first': 1, '/retry': 86_400_000 })) {
+    const kept = new Map<string, { fingerprint: Buffer; text: string; expires: number }>()
+    app.post(path, { schema: { body: Say } }, ({ headers, url, body }, reply) => {
+      const key = headers['idempotency-key']
+      if (key === undefined) return reply.code(400).send()
+      const id = digest(`${headers.authorization} ${String(key)}`).toString('base64')
+      const fingerprint = digest(`${url} ${JSON.stringify(body)}`)
+      let entry = kept.get(id)
+      if (entry === undefined || entry.expires <= performance.now())
+        kept.set(id, (entry = { fingerprint, text: JSON.stringify(body), expires: performance.now() + ttl }))
+      return entry.fingerprint.equals(fingerprint)
+        ? reply.type('application/json').send(entry.text)
+        : reply.code(422).send()
+    })
+  }
+}
+
 export async function csrf(app: FastifyInstance): Promise<void> {
   await app.register(import('@fastify/cookie'))
   await app.register(import('@fastify/csrf-protection'))

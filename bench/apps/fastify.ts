@@ -24,7 +24,7 @@ import {
   type Apps,
   type NewMovie,
 } from './domain.js'
-import { cache, csrf, plugins, sockets } from './fastify-plugins.js'
+import { cache, csrf, idempotent, plugins, sockets } from './fastify-plugins.js'
 import { invoices, refusals, resources } from './fastify-service.js'
 import { connectRedis } from './redis.js'
 import { Found, MovieList, NewMovieSchema, Search, zodMovie } from './schemas.js'
@@ -234,6 +234,7 @@ export default {
   resources: serve(resources),
   plugins: serve(plugins),
   cache: serve(cache),
+  idempotent: serve(idempotent),
   csrf: serve(csrf),
   sockets: serve(sockets),
   cached: serve(cachedFiles),

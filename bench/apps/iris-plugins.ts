@@ -3,8 +3,10 @@ import { Type } from '@sinclair/typebox'
 import type { FastifyReply } from 'fastify'
 import {
   basicAuth,
+  Body,
   Connection,
   Controller,
+  Idempotent,
   Parts,
   Produces,
   Query,
@@ -50,6 +52,20 @@ export class CachedController {
   @Returns(MovieList)
   GetCached(@Query(Count) { count }: { count: number }) {
     return MOVIES.slice(0, count)
+  }
+}
+
+@Controller()
+export class IdempotentController {
+  /** Its keys expire at once, so each request is a first one. */
+  @Idempotent({ required: true, ttl: 0.001 })
+  PostFirst(@Body(Say) said: { text: string }) {
+    return said
+  }
+
+  @Idempotent({ required: true })
+  PostRetry(@Body(Say) said: { text: string }) {
+    return said
   }
 }
 

@@ -34,7 +34,13 @@ import {
   type NewMovie,
 } from './domain.js'
 import { RESOURCES } from './invoices.js'
-import { CachedController, CsrfController, PluginController, SocketController } from './iris-plugins.js'
+import {
+  CachedController,
+  CsrfController,
+  IdempotentController,
+  PluginController,
+  SocketController,
+} from './iris-plugins.js'
 import { InvoiceController, RefusalController, resource } from './iris-service.js'
 import { connectRedis } from './redis.js'
 import { Found, MovieList, NewMovieSchema, Search, zodMovie } from './schemas.js'
@@ -200,6 +206,7 @@ export default {
   'resources-1000': serve(() => resources(1000)),
   plugins: serve(() => ({ controllers: [PluginController] })),
   cache: serve(() => ({ cache: true, controllers: [CachedController] })),
+  idempotent: serve(() => ({ controllers: [IdempotentController] })),
   csrf: serve(() => ({ csrf: true, controllers: [CsrfController] })),
   sockets: serve(() => ({ realtime: true, controllers: [SocketController] })),
   cached: serve(() => ({ files: { prefix: '/static', root: PUBLIC, cache: true } })),

@@ -1,4 +1,7 @@
 // Who asks: what a route declares about its caller, for features that give one request's answer to another.
+import type { FastifyRequest } from 'fastify'
+import { ScopeValue } from '../compat/scopes.js'
+import packages from '../core/packages.cjs'
 import { SchemaDescriber } from '../schemas/dialects/index.js'
 import { childrenOf, descendants, spellingsOf, type Shape } from '../schemas/shape.js'
 import { appMountOf } from './groups.js'
@@ -34,9 +37,12 @@ export const CREDENTIAL_HEADERS: readonly string[] = [
   'x-arr-clientcert', // Azure App Service
 ]
 
+/** Gives the ids of the sessions that a request names. Writer: `sessions`. Reader: `idempotency`. */
+export const sessionIdsOf = new ScopeValue<(request: FastifyRequest) => string[]>()
+
 type Route = Pick<RouteRecord, 'scope' | 'options'>
 
-/** Call it once the app is ready, since a guard or a shared schema may be added after the route. Reader: `cache`. */
+/** Call it once the app is ready, since a guard or a shared schema may be added after the route. Readers: `cache`, `idempotency`. */
 export function callerOf(route: Route): Caller {
   const headers = namesIn(route, 'headers')
   const cookies = namesIn(route, 'cookies')
@@ -96,4 +102,31 @@ function shapesOfSameValue(shape: Shape): Shape[] {
     ...(['link', 'union', 'all'].includes(shape.kind) ? childrenOf(shape) : []),
     ...written.flat().filter((each) => typeof each === 'object'),
   ]
+}
+
+/**
+ * The values of these headers, as the app sees them and as the client sent them. A hook may have read one, to
+ * find the user or the tenant, before it or a `headers` schema replaced or deleted it.
+ */
+export function headerValues(
+  { headers, raw: { rawHeaders } }: FastifyRequest,
+  names: readonly string[],
+): string {
+  let text = ''
+  for (const name of names) {
+    const seen = headers[name]
+    // An absent header must differ from every text that a client could send.
+    text += seen === undefined ? '\n' : `\n=${String(seen)}`
+    for (let at = 0; at < rawHeaders.length; at += 2) {
+      const [sentName, sent] = [rawHeaders[at]!, rawHeaders[at + 1]!]
+      if (sentName.length === name.length && sent !== seen && sentName.toLowerCase() === name)
+        text += `\r${sent}`
+    }
+  }
+  return text
+}
+
+export function cookieValues({ headers }: FastifyRequest, names: readonly string[]): string {
+  const cookies = packages.cookie().parse(headers.cookie ?? '')
+  return `\n${JSON.stringify(names.map((name) => cookies[name]))}`
 }

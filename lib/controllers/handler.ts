@@ -1,6 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { AsyncResource } from 'node:async_hooks'
 import { answered, continueIn, watchReply } from '../compat/reply-send.js'
+import { enteredMethod } from '../contracts/idempotency.js'
 import { toError } from '../core/errors.js'
 import { isThenable, named } from '../core/helpers.js'
 import type { Binding } from '../injection/bindings.js'
@@ -51,6 +52,8 @@ export interface Plan {
   answer: (reply: FastifyReply, result: unknown) => Sending
   channel?: Channel
   chain?: Chain
+  /** Whether to note each request that reaches the method in `enteredMethod`. */
+  notesEntry?: boolean
 }
 
 /** One request's call of a method. */
@@ -69,7 +72,9 @@ export function handlerFor(name: string, plan: Plan): Handler {
   const isPlain =
     controller.isSingleton && !hasBegin && !hasEnd && !readers.some((each) => each.mayWait || each.givesReply)
   const handler =
-    isPlain && plan.channel === undefined && plan.chain === undefined ? plainHandler(plan) : fullHandler(plan)
+    isPlain && !plan.notesEntry && plan.channel === undefined && plan.chain === undefined
+      ? plainHandler(plan)
+      : fullHandler(plan)
   return named<Handler>(
     name,
     status === 200 ? handler : (request, reply) => handler(request, reply.code(status)),
@@ -142,7 +147,7 @@ export function awaitedUnless(reply: FastifyReply, value: unknown): unknown {
 
 /** The handler for any other method. It still makes no promise unless user code returns one. */
 function fullHandler(plan: Plan): Handler {
-  const { controller, app, member, readers, hasBegin, hasEnd, answer, channel, chain } = plan
+  const { controller, app, member, readers, hasBegin, hasEnd, answer, channel, chain, notesEntry } = plan
   const reads = readers.map(({ read }) => read)
   const usesLifetime =
     !controller.isSingleton || chain?.isSingleton === false || readers.some(({ mayWait }) => mayWait)
@@ -151,6 +156,7 @@ function fullHandler(plan: Plan): Handler {
 
   function enter(instance: Instance, args: unknown[], { reply, lifetime, context }: Invocation): unknown {
     if (lifetime?.hasEnded) throw requestEnded(String(member))
+    if (notesEntry) enteredMethod.add(reply.request)
     if (channel !== undefined) return channel(reply, args, (all) => instance[member]!(...all))
     // The method may send a stream itself, and wait for its end.
     if (givesReply && context !== undefined) continueIn(context, reply)

@@ -1,5 +1,6 @@
 import type { FastifyInstance, RouteOptions, RouteShorthandOptions } from 'fastify'
 import { compilerOf, kSharedParts } from '../contracts/binding.js'
+import { idempotencyOf } from '../contracts/idempotency.js'
 import { addRouteConfig, BODILESS, kDeclaredHooks, kOrigin, type RouteOrigin } from '../contracts/routes.js'
 import { toList } from '../core/helpers.js'
 import { addRouteHooks } from '../http/hooks.js'
@@ -129,6 +130,7 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
     hasEnd: has('endRequest'),
     status: success?.status ?? 200,
     answer,
+    notesEntry: idempotencyOf(route) !== undefined,
   }
   if (has('handleError') && given.errorHandler === undefined) useHandleError(route, plan)
   const channel = sources.find((source) => source.kind === 'channel')

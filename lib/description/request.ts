@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
+import { idempotencyOf, MAX_KEY_LENGTH, type IdempotentOptions } from '../contracts/idempotency.js'
 import { acceptedMediaTypes, mediaConfigOf } from '../contracts/media.js'
 import { restNameOf } from '../paths/template.js'
 import { isSchema } from '../schemas/dialects/index.js'
@@ -9,7 +10,7 @@ import { anyOf } from './merge.js'
 import type { Json, Operation, OperationContext, Parameter } from './model.js'
 import { annotationOf, fieldsOf, mayBeAbsent, unionOf, type NamedField } from './shapes.js'
 
-export function parametersOf({ record, path, shapeOf, write }: OperationContext): Parameter[] {
+export function parametersOf({ record, method, path, shapeOf, write }: OperationContext): Parameter[] {
   const { params, querystring, headers, cookies } = record.options.schema ?? {}
   const schemaOf = ({ choices }: NamedField): Json => anyOf(choices.map((each) => write(each)))
 
@@ -32,7 +33,27 @@ export function parametersOf({ record, path, shapeOf, write }: OperationContext)
   const inQuery = isDictionary(query)
     ? [parameter('query', 'query', false, write(query))]
     : named('query', querystring)
-  return [...inPath, ...inQuery, ...withoutRespellings(named('header', headers)), ...named('cookie', cookies)]
+  const inHeaders = withKey(
+    withoutRespellings(named('header', headers)),
+    idempotencyOf(record.options, method),
+  )
+  return [...inPath, ...inQuery, ...inHeaders, ...named('cookie', cookies)]
+}
+
+const KEY_SCHEMA = {
+  description:
+    'A new value for each operation, such as a UUID. A retry with the same value gets the first answer.',
+  type: 'string',
+  minLength: 1,
+  maxLength: MAX_KEY_LENGTH,
+}
+
+/** Adds the `Idempotency-Key` of an idempotent route. If the route declares that header, its own schema stays. */
+function withKey(headers: Parameter[], options: IdempotentOptions | undefined): Parameter[] {
+  if (options === undefined) return headers
+  const own = headers.find(({ name }) => name.toLowerCase() === 'idempotency-key')
+  const key = own ?? parameter('Idempotency-Key', 'header', false, KEY_SCHEMA)
+  return [...headers.filter((each) => each !== own), { ...key, required: options.required || key.required }]
 }
 
 /** A header's name has no case, so two spellings are one parameter, which must fit both. */

@@ -4,6 +4,7 @@ import { createWriteStream, type WriteStream } from 'node:fs'
 import { rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import type { Duplex } from 'node:stream'
+import { endOfWork } from '../../lib/contracts/idempotency.js'
 import { HttpError } from '../../lib/core/http-error.js'
 import type { Spooled } from '../../lib/http/uploaded-file.js'
 
@@ -27,7 +28,7 @@ export class Spool {
     this.#connection = (raw as { stream?: Duplex }).stream ?? raw.socket
     // A body that was buffered can still be read after its client has gone.
     if (this.#connection.destroyed) throw new HttpError(400, 'The connection was closed')
-    this.#connection.setMaxListeners(this.#connection.getMaxListeners() + 1).once('close', this.#remove)
+    this.#connection.setMaxListeners(this.#connection.getMaxListeners() + 1).once('close', this.#onClose)
     spools.set(request, this)
   }
 
@@ -44,9 +45,15 @@ export class Spool {
     return file
   }
 
-  readonly #remove = (): void => {
+  readonly #onClose = (): void => {
+    const work = endOfWork.get(this.request)
+    if (work === undefined) this.#remove()
+    else void work.then(() => Spool.release(this.request))
+  }
+
+  #remove(): void {
     spools.delete(this.request)
-    this.#connection.off('close', this.#remove).setMaxListeners(this.#connection.getMaxListeners() - 1)
+    this.#connection.off('close', this.#onClose).setMaxListeners(this.#connection.getMaxListeners() - 1)
     for (const file of this.#files) {
       file.isRemoved = true
       const unlink = (): void => {

@@ -1,10 +1,9 @@
 import type { FastifyRequest } from 'fastify'
 import type { Socket } from 'node:net'
 import type { TLSSocket } from 'node:tls'
-import { CREDENTIAL_HEADERS, type Caller } from '../../lib/contracts/caller.js'
+import { cookieValues, CREDENTIAL_HEADERS, headerValues, type Caller } from '../../lib/contracts/caller.js'
 import { basePath } from '../../lib/contracts/forwarding.js'
 import { IrisError } from '../../lib/core/errors.js'
-import packages from '../../lib/core/packages.cjs'
 import type { Settings } from './options.js'
 
 /** Returns a request's key, or `undefined` if it must neither use nor fill the cache. */
@@ -44,28 +43,6 @@ export function keyMaker({ key, credentials }: Settings, caller: Caller): KeyMak
   }
 }
 
-/**
- * The values of these headers, as the app sees them and as the client sent them. A hook may have read one, to
- * find the user or the tenant, before it or a `headers` schema replaced or deleted it.
- */
-export function headerValues(
-  { headers, raw: { rawHeaders } }: FastifyRequest,
-  names: readonly string[],
-): string {
-  let text = ''
-  for (const name of names) {
-    const seen = headers[name]
-    // An absent header must differ from every text that a client could send.
-    text += seen === undefined ? '\n' : `\n=${String(seen)}`
-    for (let at = 0; at < rawHeaders.length; at += 2) {
-      const [sentName, sent] = [rawHeaders[at]!, rawHeaders[at + 1]!]
-      if (sentName.length === name.length && sent !== seen && sentName.toLowerCase() === name)
-        text += `\r${sent}`
-    }
-  }
-  return text
-}
-
 /** Tests whether a request has one of these headers, or had it when it arrived. */
 function headerTest(names: readonly string[]): (request: FastifyRequest) => boolean {
   const wanted = new Set(names)
@@ -78,11 +55,6 @@ function headerTest(names: readonly string[]): (request: FastifyRequest) => bool
     }
     return false
   }
-}
-
-function cookieValues({ headers }: FastifyRequest, names: readonly string[]): string {
-  const cookies = packages.cookie().parse(headers.cookie ?? '')
-  return `\n${JSON.stringify(names.map((name) => cookies[name]))}`
 }
 
 /** A certificate identifies its client whether or not it was verified. A closed socket cannot tell of one. */

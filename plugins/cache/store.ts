@@ -1,9 +1,9 @@
 import type { FastifyRequest } from 'fastify'
 import { LRUCache } from 'lru-cache'
 import type { OutgoingHttpHeaders } from 'node:http'
+import { headerValues } from '../../lib/contracts/caller.js'
 import type { CachedBody } from '../../lib/contracts/responses.js'
 import { compact } from '../../lib/core/helpers.js'
-import { headerValues } from './cache-key.js'
 
 /** A response, before compression. */
 export interface CachedResponse {

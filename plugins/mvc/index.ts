@@ -4,6 +4,7 @@ import { registeredIn } from '../../lib/contracts/isolation.js'
 import { checkOptions, refuseUnset } from '../../lib/core/options.js'
 import { definePlugin } from '../../lib/core/plugin.js'
 import type { Container } from '../../lib/injection/container.js'
+import idempotency from '../idempotency/index.js'
 import negotiation from '../negotiation/index.js'
 import routing from '../routing/index.js'
 import { controllersOf } from './modules.js'
@@ -20,25 +21,29 @@ declare module 'fastify' {
 }
 
 /** Turns controller classes into routes, and gives them their services. Register it as often as you like. */
-export default definePlugin<MvcOptions>('mvc', { needs: [routing, negotiation] }, async (app, options) => {
-  checkOptions('mvc', options, rules)
-  refuseUnset('mvc', options, ['use'])
-  const { injector, dispose } = addServices(app, options, true)
-  const listed = controllersOf(app, options)
-  const prepared = listed.map((each) => ({
-    prefix: each.prefix,
-    addRoutes: prepareController(each.type, each.place, injector, each),
-  }))
-  try {
-    await injector.start()
-    for (const { addRoutes, prefix } of prepared) await addRoutes(app, prefix)
-  } catch (error) {
-    // What has started may hold the process open, and few programs close an app that failed to start.
-    await dispose().catch(() => undefined)
-    throw error
-  }
-  if (listed.length > 0) warnOfLateErrorHandler(app, listed[0]!.type.name)
-})
+export default definePlugin<MvcOptions>(
+  'mvc',
+  { needs: [routing, negotiation, idempotency] },
+  async (app, options) => {
+    checkOptions('mvc', options, rules)
+    refuseUnset('mvc', options, ['use'])
+    const { injector, dispose } = addServices(app, options, true)
+    const listed = controllersOf(app, options)
+    const prepared = listed.map((each) => ({
+      prefix: each.prefix,
+      addRoutes: prepareController(each.type, each.place, injector, each),
+    }))
+    try {
+      await injector.start()
+      for (const { addRoutes, prefix } of prepared) await addRoutes(app, prefix)
+    } catch (error) {
+      // What has started may hold the process open, and few programs close an app that failed to start.
+      await dispose().catch(() => undefined)
+      throw error
+    }
+    if (listed.length > 0) warnOfLateErrorHandler(app, listed[0]!.type.name)
+  },
+)
 
 /** Fastify gives a route the error handler that its scope has when the route loads, and never a later one. */
 function warnOfLateErrorHandler(app: FastifyInstance, controller: string): void {

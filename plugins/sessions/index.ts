@@ -1,6 +1,7 @@
 import type { FastifyRequest } from 'fastify'
 import { kFlushSession } from '../../lib/contracts/forwarding.js'
 import { isolatedFrom } from '../../lib/contracts/isolation.js'
+import { sessionIdsOf } from '../../lib/contracts/caller.js'
 import { identityHeadersOf } from '../../lib/contracts/security.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { checkOptions, toBytes, withDefaults } from '../../lib/core/options.js'
@@ -42,6 +43,7 @@ export default definePlugin<SessionsOptions>('sessions', { once: true }, (app, o
   const settings = withDefaults(defaults, options)
   const transport = new IdTransport(settings)
   identityHeadersOf(app).push(...transport.vary)
+  sessionIdsOf.set(app, (request) => transport.read(request).map(({ id }) => id))
   let context: SessionContext | undefined
   app.addHook('onReady', async () => {
     // With `isolate`, the app's later plugin takes the name unhindered, and its hooks run on our routes too.

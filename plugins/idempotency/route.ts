@@ -1,0 +1,128 @@
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import { answered, holdReply, watchReply } from '../../lib/compat/reply-send.js'
+import { callerOf } from '../../lib/contracts/caller.js'
+import { enteredMethod, SAFE_METHODS, type IdempotentOptions } from '../../lib/contracts/idempotency.js'
+import { kOrigin, nameOfRoute, type RouteConfig } from '../../lib/contracts/routes.js'
+import { kStreamsBody } from '../../lib/controllers/parts.js'
+import { IrisError } from '../../lib/core/errors.js'
+import { HttpError } from '../../lib/core/http-error.js'
+import { sentHeader } from '../../lib/http/headers.js'
+import { kVersioned, type VersionedReply } from '../../lib/http/versions.js'
+import { fingerprintOf } from './fingerprint.js'
+import { FirstRequest, type Answer, type Handler } from './first-request.js'
+import { identifier, keyIn, type Identify, type Route } from './identity.js'
+import { Claim, type Keys } from './keys.js'
+import type { KeyRecord } from './store.js'
+
+const kFirst = Symbol('first request')
+const kReplay = Symbol('replayed answer')
+type Reply = VersionedReply & { [kFirst]?: FirstRequest; [kReplay]?: Answer }
+
+/** One route that honours `Idempotency-Key`. */
+export class IdempotentRoute {
+  #identify: Identify | undefined
+  readonly #isController: boolean
+
+  constructor(
+    private readonly route: Route,
+    private readonly options: IdempotentOptions,
+    private readonly handler: Handler,
+    private readonly keys: Keys,
+  ) {
+    const problem = problemOf(route, options)
+    if (problem !== undefined)
+      throw new IrisError('IRIS_IDEMPOTENT', `${nameOfRoute(route.options)} is idempotent, but ${problem}`)
+    this.#isController = kOrigin in route.options.config!
+  }
+
+  handle(request: FastifyRequest, reply: FastifyReply): unknown {
+    if (SAFE_METHODS.includes(request.method)) return this.handler(request, reply)
+    const header = sentHeader(request, 'idempotency-key')
+    if (header !== undefined) return this.#answer(keyIn(header), request, reply)
+    if (this.options.required) throw new HttpError(400, 'The request needs an Idempotency-Key header')
+    return this.handler(request, reply)
+  }
+
+  onSend(reply: Reply, payload: unknown, done: (error: null, payload?: unknown) => void): void {
+    const { [kFirst]: first, [kReplay]: replayed } = reply
+    if (
+      replayed?.status === reply.statusCode &&
+      reply.getHeader('content-encoding') === replayed.headers!['content-encoding']
+    ) {
+      // The stored body has the changes of earlier hooks already, and Fastify may have added a charset.
+      const type = replayed.headers!['content-type']
+      if (type !== undefined) reply.header('content-type', type)
+      return done(null, bodyOf(replayed) ?? payload)
+    }
+    if (first === undefined) return done(null, payload)
+    // If a later hook fails, the write has still run.
+    reply[kFirst] = undefined
+    const release = holdReply(reply)
+    // The client gets its answer only once a retry would find it.
+    void first.keep(payload).then(() => {
+      release()
+      if (!reply.sent) done(null, payload)
+    })
+  }
+
+  async #answer(key: string, request: FastifyRequest, reply: Reply): Promise<unknown> {
+    // A closed socket cannot tell of its certificate.
+    if (request.socket.destroyed) throw new HttpError(400, 'The connection was closed')
+    const hasReplied = watchReply(reply)
+    const { id, context } = await (this.#identify ??= identifier(this.route, this.options))(request, key)
+    const fingerprint = await fingerprintOf(request, context)
+    const ttl = (this.options.ttl ?? this.keys.settings.ttl) * 1000
+    const claim = await this.keys.claim(id, fingerprint, ttl, request.log)
+    // Meanwhile the request may have timed out, or ended with its client.
+    if (hasReplied() || request.socket.destroyed) {
+      if (claim instanceof Claim) await claim.settle(undefined)
+      return answered(reply)
+    }
+    if (!(claim instanceof Claim)) return replay(reply, answerIn(claim, fingerprint))
+    const isEarly = (): boolean => this.#isController && !enteredMethod.has(request)
+    reply[kFirst] = new FirstRequest(reply, claim, this.keys, isEarly)
+    return reply[kFirst].run(this.handler)
+  }
+}
+
+/** Why the route cannot honour keys, and the fix. */
+function problemOf(route: Route, { caller }: IdempotentOptions): string | undefined {
+  const config = route.options.config as RouteConfig
+  const origin = config[kOrigin]
+  if (kStreamsBody in config)
+    return 'Parts() leaves the body unread, so a retry could not be compared with it. Take the files with Upload.'
+  if (origin?.hasBeginRequest)
+    return `a retry would skip ${origin.controller}.beginRequest, which may be a guard. Move its work to @Use.`
+  const { unknown } = callerOf(route)
+  if (unknown === undefined || caller !== undefined) return undefined
+  return (
+    `has ${unknown}, so its callers cannot be told apart. Say whose key it is, as in { caller: (request) => ` +
+    'userIdOf(request) }. A retry skips arguments and interceptors, so refuse strangers in @Use.'
+  )
+}
+
+/** The answer for a retry. It throws the refusal of one that can have none. */
+function answerIn(record: KeyRecord, fingerprint: string): Answer {
+  if (record.fingerprint !== fingerprint)
+    throw new HttpError(422, 'This Idempotency-Key was used for a different request')
+  if (record.answer === '')
+    throw new HttpError(409, 'The request with this Idempotency-Key is still running', {
+      headers: { 'retry-after': 1 },
+    })
+  const answer = JSON.parse(record.answer) as Answer
+  if (answer.headers !== undefined) return answer
+  throw new HttpError(410, 'The request with this Idempotency-Key has run, but its answer was not kept', {
+    problem: { firstStatus: answer.status },
+  })
+}
+
+function replay(reply: Reply, answer: Answer): unknown {
+  reply[kReplay] = answer
+  reply[kVersioned] = answer.versioned
+  reply.code(answer.status!).headers(answer.headers!).header('idempotent-replayed', 'true')
+  return answered(reply.send(bodyOf(answer)))
+}
+
+function bodyOf({ text, base64 }: Answer): string | Buffer | undefined {
+  return base64 === undefined ? text : Buffer.from(base64, 'base64')
+}
