@@ -16,8 +16,8 @@ export const compilerOf = new ScopeValue<SchemaCompiler>()
 /** A scope's wire formats. Writer: `binding`. Readers: `negotiation`, media.ts. */
 export const formatsOf = new ScopeValue<FormatRegistry>()
 
-/** The scopes in which `csrf` decides about other origins' forms. Writer: `csrf`. Reader: `binding`. */
-export const csrfScopes = new ScopeValue<true>()
+/** The token's header, in the scopes where `csrf` decides about other origins' forms. Writer: `csrf`. Readers: `binding`, lib/description. */
+export const csrfHeaderOf = new ScopeValue<string>()
 
 /** A request's body as `binding` read it, before any schema was applied. */
 export interface ParsedBody {

@@ -2,9 +2,11 @@ import type { FastifyInstance, RouteShorthandOptions } from 'fastify'
 import { addStreamingRoute } from '../compat/multipart.js'
 import { inheritLateDecorators } from '../compat/late-decorators.js'
 import { ALL_METHODS } from '../contracts/routes.js'
+import { isOnlyDescribed } from '../contracts/services.js'
 import { IrisError } from '../core/errors.js'
 import { toList } from '../core/helpers.js'
 import type { Injector } from '../injection/injector.js'
+import { box } from '../injection/pending.js'
 import type { Class } from '../injection/token.js'
 import { joinPaths, parseTemplate } from '../paths/template.js'
 import type { GuardCheck } from '../results/guard.js'
@@ -78,7 +80,11 @@ export function prepareController(
 
   /** `pathPrefix` is the part of the controller's prefix that `scope.prefix` does not hold. */
   async function addRoutes(scope: FastifyInstance, pathPrefix: string): Promise<void> {
-    const instance = binding.isSingleton ? (binding.get(injector.lifetime) as object) : undefined
+    // An activation that is not static may add routes, so even a description needs that instance.
+    const isNeeded =
+      !isOnlyDescribed() || ['beforeActivation', 'afterActivation'].some((name) => name in type.prototype)
+    const [instance] =
+      binding.isSingleton && isNeeded ? ((await box(binding.get(injector.lifetime))) as [object]) : []
     const property = Object.entries(instance ?? {}).find(
       ([key, value]) =>
         typeof value === 'function' && !(key in type.prototype) && routeOfName(key) !== undefined,

@@ -3,7 +3,7 @@
 
 import type { Unchecked } from '../core/helpers.js'
 import type { PathValues, TemplateValue } from '../paths/value-types.js'
-import type { Result } from '../results/send.js'
+import type { carried, Result } from '../results/send.js'
 import type { Mismatch, Writable } from './mismatch.js'
 
 export type AnyMethod = (...args: Unchecked[]) => unknown
@@ -129,24 +129,89 @@ export type ListsCheck<Instance, Lists> = string extends keyof Lists
   ? unknown
   : Record<`${ListMismatches<Instance, Lists>} is no method whose last arguments fit its 'args'`, never>
 
-type Answer<Value> = Writable<Value> | Result | Error | boolean | null | undefined | void
+/** What a method may return under any schema. */
+type Answer = Result | Error | boolean | null | undefined | void
 
 /** Never `never`, since a record with no keys would let every method pass. */
 type ResultReason<Places> = [Places] extends [never]
   ? 'The result does not fit the schema'
   : `The result does not fit the schema: ${Places & string}`
 
-export type ReturnsCheck<
-  Value,
-  Status extends number,
-  Method extends AnyMethod,
-> = `${Status}` extends `2${string}`
-  ? unknown extends Awaited<ReturnType<Method>>
+type ResultOf<Method extends AnyMethod> = Awaited<ReturnType<Method>>
+
+/** What the results of `json()`, `response()` and `events()` among these will send. */
+type Carried<Given> = Given extends unknown
+  ? typeof carried extends keyof Given
+    ? NonNullable<Given[typeof carried]>
+    : never
+  : never
+
+/** `unknown` and `any` say nothing, so they are left to the check at run time. */
+type Known<Data> = unknown extends Data ? never : Data
+
+/** The data of an event. Text may stand beside it, and so may a topic's gap. */
+type EventData<Item> = Item extends { event: 'gap' }
+  ? never
+  : Item extends { data?: infer Data }
+    ? Exclude<Known<Data>, string | undefined>
+    : never
+
+/** The data that results send with a status. One that sets no status has that of a success. */
+type DataFor<Sent, Status extends number> = Sent extends { data: infer Data; status: infer Own }
+  ? [Own] extends [Status | (`${Status}` extends `2${string}` ? undefined : never)]
+    ? Known<Data>
+    : never
+  : [Sent, Status] extends [{ item: infer Item }, 200]
+    ? EventData<Item>
+    : never
+
+type Fits<Given, Value> = [Given] extends [Writable<Value>]
+  ? unknown
+  : Record<ResultReason<Mismatch<Given, Value, 'result'>>, never>
+
+/** `Value` is what the method itself returns, and `Sent` what the response holds. They differ under `from`. */
+export type ReturnsCheck<Value, Status extends number, Method extends AnyMethod, Sent = Value> =
+  unknown extends ResultOf<Method>
     ? unknown
-    : Awaited<ReturnType<Method>> extends Answer<Value>
-      ? unknown
-      : Record<
-          ResultReason<Mismatch<Exclude<Awaited<ReturnType<Method>>, Answer<never>>, Value, 'result'>>,
-          never
-        >
-  : unknown
+    : (`${Status}` extends `2${string}` ? Fits<Exclude<ResultOf<Method>, Answer>, Value> : unknown) &
+        Fits<DataFor<Carried<ResultOf<Method>>, Status>, Sent>
+
+type NameOfEvent<Item> = Item extends { event: infer Name extends string }
+  ? Name
+  : Item extends { event?: infer Name extends string }
+    ? string extends Name
+      ? string
+      : Name | 'message'
+    : 'message'
+
+/** The places where an item does not fit the declared events. One whose name is any string may be any of them. */
+type EventMismatch<Item, Events> = Item extends string
+  ? EventMismatch<{ event: 'message'; data: Item }, Events>
+  : Item extends { event: string } | { data: unknown }
+    ? DataMismatch<
+        'event' extends keyof Item ? NameOfEvent<Item> : 'message',
+        'data' extends keyof Item ? Known<Item['data']> : undefined,
+        Events
+      >
+    : never
+
+type DataMismatch<Name extends string, Data, Events> = string extends Name
+  ? Mismatch<Data, Events[keyof Events], 'data'>
+  : Name extends keyof Events
+    ? Mismatch<Data, Events[Name], `${Name}.data`>
+    : Name extends 'gap'
+      ? never
+      : `'${Name}' is not declared`
+
+type EventFaults<Given, Events> =
+  | ([Exclude<Given, Answer>] extends [never] ? never : 'it must be that of events()')
+  | (Carried<Given> extends infer Sent
+      ? Sent extends { item: infer Item }
+        ? EventMismatch<Item, Events>
+        : never
+      : never)
+
+export type EventsCheck<Events, Method extends AnyMethod> =
+  unknown extends ResultOf<Method>
+    ? unknown
+    : Record<`The result does not fit the events: ${EventFaults<ResultOf<Method>, Events>}`, never>

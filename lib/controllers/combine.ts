@@ -1,7 +1,7 @@
 import { IrisError } from '../core/errors.js'
 import { isRecord } from '../core/helpers.js'
 import { siteOf } from '../injection/annotations.js'
-import type { AnyMethod, ListCheck, PathCheck, ReturnsCheck } from './checks.js'
+import type { AnyMethod, EventsCheck, ListCheck, PathCheck, ReturnsCheck } from './checks.js'
 import type { checked, ClassOrMethodDecorator } from './decorators.js'
 import { isClassFor } from './injected.js'
 import { isDecorator, markDecorator } from './known-decorators.js'
@@ -16,9 +16,11 @@ type CheckOf<Checked, Method extends AnyMethod> = Checked extends { path: infer 
   ? PathCheck<Path, Method>
   : Checked extends { values: infer Values extends unknown[] }
     ? ListCheck<Values, Method>
-    : Checked extends { value: infer Value; status: infer Status extends number }
-      ? ReturnsCheck<Value, Status, Method>
-      : unknown
+    : Checked extends { value: infer Value; status: infer Status extends number; sent: infer Sent }
+      ? ReturnsCheck<Value, Status, Method, Sent>
+      : Checked extends { events: infer Events }
+        ? EventsCheck<Events, Method>
+        : unknown
 
 /** The intersection of the checks. */
 type AllChecks<Checked, Method extends AnyMethod> = (

@@ -7,7 +7,7 @@ import { routeDecorators } from '../injection/injectable.js'
 import type { Class } from '../injection/token.js'
 import type { GuardCheck } from '../results/guard.js'
 import type { AnySchema, Infer } from '../schemas/dialects/index.js'
-import type { AnyMethod, ListCheck, PathCheck, ReturnsCheck } from './checks.js'
+import type { AnyMethod, EventsCheck, ListCheck, PathCheck, ReturnsCheck } from './checks.js'
 import type { EndpointKind } from './endpoints.js'
 import type { AnyGuard } from './guard-classes.js'
 import type { AnyInterceptor, InterceptorCheck } from './interceptors.js'
@@ -71,16 +71,29 @@ export interface ArgsDecorator<Values extends unknown[]> {
   ): void
 }
 
-export interface ReturnsDecorator<Value, Status extends number> {
-  readonly [checked]?: { value: Value; status: Status }
+export interface ReturnsDecorator<Value, Status extends number, Sent = Value> {
+  readonly [checked]?: { value: Value; status: Status; sent: Sent }
   <Method extends AnyMethod>(
-    method: Method & ReturnsCheck<Value, Status, Method>,
+    method: Method & ReturnsCheck<Value, Status, Method, Sent>,
     context: ClassMethodDecoratorContext,
   ): void
   <Method extends AnyMethod>(
     prototype: object,
     name: string | symbol,
-    descriptor: TypedPropertyDescriptor<Method> & ReturnsCheck<Value, Status, Method>,
+    descriptor: TypedPropertyDescriptor<Method> & ReturnsCheck<Value, Status, Method, Sent>,
+  ): void
+}
+
+export interface EventsDecorator<Events> {
+  readonly [checked]?: { events: Events }
+  <Method extends AnyMethod>(
+    method: Method & EventsCheck<Events, Method>,
+    context: ClassMethodDecoratorContext,
+  ): void
+  <Method extends AnyMethod>(
+    prototype: object,
+    name: string | symbol,
+    descriptor: TypedPropertyDescriptor<Method> & EventsCheck<Events, Method>,
   ): void
 }
 
@@ -227,7 +240,7 @@ export function Returns<
 >(
   schema: Schema,
   options: { status?: Status; from?: From } = {},
-): ReturnsDecorator<Infer<NoInfer<From>>, Status> {
+): ReturnsDecorator<Infer<NoInfer<From>>, Status, Infer<NoInfer<Schema>>> {
   checkOptions('@Returns', options, { status: is.integer(200, 599), from: is.either(is.object, is.function) })
   checkUsage(
     options.from === undefined || (options.status ?? 200) < 300,

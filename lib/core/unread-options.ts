@@ -29,6 +29,7 @@ const OPTIONS: readonly RouteOption[] = [
   { path: 'config.produces', plugin: 'negotiation', wrongPaths: ['produces'] },
   { path: 'config.protobuf.body', plugin: 'binding', wrongPaths: ['protobuf.body'] },
   { path: 'config.protobuf.response', plugin: 'negotiation', wrongPaths: ['protobuf.response'] },
+  { path: 'schema.events', plugin: 'binding', wrongPaths: ['events'] },
   { path: 'schema.cookies', plugin: 'binding', wrongPaths: ['cookies'] },
 ]
 

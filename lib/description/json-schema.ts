@@ -13,7 +13,7 @@ import {
   type ShapeOf,
   type Subschemas,
 } from '../schemas/shape.js'
-import type { Json, Usage } from './model.js'
+import { kKind, type Json, type Usage } from './model.js'
 import { allowsUndefined, isAlways, mayBeAbsent, uploadOf } from './shapes.js'
 
 /** Writes a shape inside another: in place, or as a reference to a component. */
@@ -43,7 +43,7 @@ export function toJsonSchema(shape: Shape, usage: Usage, writeNested: WriteNeste
   if (shape.kind === 'union' && shape.isTypeList) return typeList(shape, write)
   const { single, lists, maps } = subschemasOf(shape)
   const { $ref, ...others } = single
-  const own = withoutUndefined({ ...keywordsOf(shape), ...wireTypeOf(shape) })
+  const own = { ...withoutUndefined({ ...keywordsOf(shape), ...wireTypeOf(shape) }), ...kindOf(shape) }
   const isBare = ($ref ?? lists.allOf ?? lists.anyOf) === undefined
   if (shape.kind === 'link' && (isBare || hasClosedPart(lists.allOf ?? [])))
     return { ...toJsonSchema(shape.target(), usage, writeNested), ...own }
@@ -163,6 +163,11 @@ function keywordsOf(shape: Shape): Json {
   const dependent = Object.entries(shape.schema.dependencies ?? {}).filter(([, each]) => Array.isArray(each))
   if (dependent.length > 0) result.dependentRequired = Object.fromEntries(dependent)
   return result
+}
+
+function kindOf({ kind, schema }: Shape): Json {
+  if (kind === 'date') return { [kKind]: schema.unix ?? kind }
+  return kind === 'bigint' || kind === 'bytes' || kind === 'upload' ? { [kKind]: kind } : {}
 }
 
 /** The keywords that stand for a kind which JSON lacks. */

@@ -5,6 +5,12 @@ import type { Shape } from '../schemas/shape.js'
 
 export type Json = Record<string, unknown>
 
+/**
+ * In a schema: what JSON's type stands for. One of `date`, `bigint`, `bytes` and `upload`, or the unit of a Unix time.
+ * No document shows it, since JSON has no symbols.
+ */
+export const kKind = Symbol.for('fastify-iris.kind')
+
 export interface Parameter extends Json {
   name: string
   in: 'path' | 'query' | 'header' | 'cookie'

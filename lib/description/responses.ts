@@ -6,6 +6,7 @@ import type { RouteRecord } from '../contracts/routes.js'
 import { kSecurity } from '../contracts/security.js'
 import { isRecord } from '../core/helpers.js'
 import { statusText } from '../core/http-error.js'
+import { eventSchemasOf } from '../http/route-schemas.js'
 import { alternatives, EMPTY_KINDS, type Shape } from '../schemas/shape.js'
 import { describeContent } from './content.js'
 import { mountParentsOf } from './endpoints.js'
@@ -61,11 +62,14 @@ export function responsesOf(context: OperationContext, request: Request): Operat
   }
 
   const successes = declared.filter(([key]) => /^[23]/.test(key))
-  if (successes.length === 0) responses[200] = responseFor('200', {}, context)
+  const feed = feedOf(context)
+  if (feed !== undefined) responses[200] = feed
+  else if (successes.length === 0) responses[200] = responseFor('200', {}, context)
   const kinds = successes.flatMap(([, schema]) =>
     alternatives(shapeOf(schema, 'output')).map(({ kind }) => kind),
   )
-  const mayFindNothing = record.origin !== undefined && describeNothing(responses, kinds, method)
+  const mayFindNothing =
+    record.origin !== undefined && feed === undefined && describeNothing(responses, kinds, method)
 
   const error = errorBodyOf(context)
   // An error that is thrown is a problem document, whatever body its status has been declared with.
@@ -82,6 +86,19 @@ export function responsesOf(context: OperationContext, request: Request): Operat
     responses[status] = { description: describeStatus(status), ...responses[status], links }
   if (method === 'HEAD') for (const response of Object.values(responses)) delete response.content
   return responses
+}
+
+/** OpenAPI 3.1 has no word for the events of a stream, so the schemas of their data stand under `x-events`. */
+function feedOf({ record, shapeOf, write }: OperationContext): Response | undefined {
+  const declared = eventSchemasOf(record.options.schema)
+  if (declared === undefined) return undefined
+  const events = Object.entries(declared).map(
+    ([name, schema]) => [name, write(shapeOf(schema, 'output'), { purpose: 'response' })] as const,
+  )
+  return {
+    description: `Server-sent events with JSON data: ${events.map(([name]) => `\`${name}\``).join(', ')}`,
+    content: { 'text/event-stream': { schema: text, 'x-events': Object.fromEntries(events) } },
+  }
 }
 
 /**

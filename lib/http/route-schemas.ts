@@ -46,3 +46,8 @@ export function responseFor(schema: FastifySchema | undefined, status: number): 
   const family = Math.floor(status / 100)
   return responses[status] ?? responses[`${family}xx`] ?? responses[`${family}XX`] ?? responses.default
 }
+
+/** The schemas of a feed's events by name, as `@Events` declares them. */
+export function eventSchemasOf(schema: FastifySchema | undefined): Record<string, unknown> | undefined {
+  return (schema as { events?: Record<string, unknown> } | undefined)?.events
+}

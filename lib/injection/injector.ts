@@ -1,3 +1,4 @@
+import { isOnlyDescribed } from '../contracts/services.js'
 import { IrisError } from '../core/errors.js'
 import {
   bind,
@@ -89,6 +90,7 @@ export class Injector {
 
   /** Makes the singletons planned so far. */
   async start(): Promise<void> {
+    if (isOnlyDescribed()) return
     for (const binding of this.#unstarted.splice(0)) await box(binding.get(this.lifetime))
   }
 

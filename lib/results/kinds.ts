@@ -17,7 +17,17 @@ import {
   type VersionedReply,
 } from '../http/versions.js'
 import { JSON_TYPE, jsonTextOf, mediaTypeOf, sendJson, serializeWith, unlikeBytes } from './json.js'
-import { dispatch, isWritten, kPreview, sendResult, sendStatus, type Preview, type Result } from './send.js'
+import {
+  dispatch,
+  isWritten,
+  kPreview,
+  sendResult,
+  sendStatus,
+  type DataResult,
+  type PlainResult,
+  type Preview,
+  type Result,
+} from './send.js'
 
 export interface ResultOptions {
   /** Default: 200, or the status of the method's `@Returns`. */
@@ -38,6 +48,10 @@ export interface ResponseOptions extends ResultOptions {
   /** Text, bytes, a stream, or data to send as a returned value would be. */
   body?: unknown
 }
+
+/** What is a body as it stands, and so is no data. */
+type Written =
+  ArrayBufferLike | ArrayBufferView | { pipe: unknown } | { getReader: unknown } | { arrayBuffer: unknown }
 
 class FunctionResult implements Result {
   readonly [dispatch]: Result[typeof dispatch]
@@ -84,7 +98,7 @@ export function applyOptions(reply: FastifyReply, { status, headers }: ResultOpt
  * @example
  * DeleteBy(id: number) { return this.movies.remove(id) ? status(204) : status(409) }
  */
-export function status(code: number): Result {
+export function status(code: number): PlainResult {
   checkStatus('status', code)
   return defineResult((_request, reply) => sendStatus(reply, code), { status: code })
 }
@@ -100,6 +114,10 @@ const isIndent = is.either(
  * @example
  * Post() { return json(movie, { status: 201, headers: { location: `/movies/${movie.id}` } }) }
  */
+export function json<const Value, Status extends number | undefined = undefined>(
+  value: Value,
+  options?: JsonOptions & { status?: Status },
+): DataResult<Exclude<Value, Written>, NoInfer<Status>>
 export function json(value: unknown, options: JsonOptions = {}): Result {
   checkStatus('json', options.status)
   const { indent, etag } = options
@@ -138,8 +156,8 @@ function withVersion(result: Result, etag: Version, options: ResultOptions): Res
 }
 
 /** A page of HTML. The markup is sent as it is, so escape what users wrote, or render a view. */
-export function html(markup: string, options: ResultOptions = {}): Result {
-  return response({ ...options, type: 'text/html; charset=utf-8', body: markup })
+export function html(markup: string, options: ResultOptions = {}): PlainResult {
+  return response({ ...options, type: 'text/html; charset=utf-8', body: markup }) as Result
 }
 
 /**
@@ -148,7 +166,7 @@ export function html(markup: string, options: ResultOptions = {}): Result {
  * @example
  * Post() { return redirect('/movies', 303) }
  */
-export function redirect(url: string, code = 302): Result {
+export function redirect(url: string, code = 302): PlainResult {
   checkStatus('redirect', code, 300, 399)
   return defineResult((_request, reply) => reply.redirect(encodeLocation(url), code), { status: code })
 }
@@ -159,6 +177,9 @@ export function redirect(url: string, code = 302): Result {
  * @example
  * return response({ status: 202, type: 'text/csv', headers: { 'x-rows': 2 }, body: 'a\nb' })
  */
+export function response<const Body = undefined, Status extends number | undefined = undefined>(
+  options: ResponseOptions & { body?: Body; status?: Status },
+): DataResult<Exclude<Body, Written | string | undefined | Result | Error>, NoInfer<Status>>
 export function response(options: ResponseOptions): Result {
   checkStatus('response', options.status)
   const { status, body } = options

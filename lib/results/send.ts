@@ -29,6 +29,24 @@ export interface Result {
   [dispatch](request: FastifyRequest, reply: FastifyReply): unknown
 }
 
+/** For the compiler only: the key of what a result will send. */
+export declare const carried: unique symbol
+
+/** A result whose data the compiler checks against `@Returns`. `Status` is `undefined` where it sets none. */
+export interface DataResult<Data, Status> extends Result {
+  readonly [carried]?: { data: Data; status: Status }
+}
+
+/** A result whose items the compiler checks against `@Events` or `@Returns`. */
+export interface EventsResult<Item> extends Result {
+  readonly [carried]?: { item: Item }
+}
+
+/** A result with no data to check. Beside a bare `Result`, the compiler would infer that type for a method's other results too. */
+export interface PlainResult extends Result {
+  readonly [carried]?: { isPlain: true }
+}
+
 /** The key of a result's `Preview`. */
 export const kPreview = Symbol('preview')
 

@@ -1,6 +1,6 @@
 // A page of any site can make a browser send a form, with the user's credentials and with no preflight.
 import type { FastifyInstance, FastifyRequest } from 'fastify'
-import { csrfScopes } from '../../lib/contracts/binding.js'
+import { csrfHeaderOf } from '../../lib/contracts/binding.js'
 import { appMountOf } from '../../lib/contracts/groups.js'
 import { HttpError } from '../../lib/core/http-error.js'
 import { senderOf } from '../../lib/http/origins.js'
@@ -21,7 +21,7 @@ export function mayBeForged(request: FastifyRequest): boolean {
 
 function isUnderCsrf(scope: FastifyInstance): boolean {
   const { mount } = appMountOf(scope)
-  return csrfScopes.nearest(scope) ?? (mount !== undefined && isUnderCsrf(mount.scope))
+  return csrfHeaderOf.nearest(scope) !== undefined || (mount !== undefined && isUnderCsrf(mount.scope))
 }
 
 export function forgedForm(): HttpError {

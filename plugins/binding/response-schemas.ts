@@ -1,8 +1,8 @@
 import { hasAppsCompiler, offerCompiler } from '../../lib/compat/route-schemas.js'
-import { toError } from '../../lib/core/errors.js'
+import { IrisError, toError } from '../../lib/core/errors.js'
 import { isRecord, once } from '../../lib/core/helpers.js'
 import { addRouteHooks } from '../../lib/http/hooks.js'
-import { responseSchemaFor, contentSchemasOf } from '../../lib/http/route-schemas.js'
+import { eventSchemasOf, responseSchemaFor, contentSchemasOf } from '../../lib/http/route-schemas.js'
 import { mediaTypeOf } from '../../lib/results/json.js'
 import { fromJsonSchema, isSchema, type AnySchema } from '../../lib/schemas/dialects/index.js'
 import { schemasIn } from '../../lib/schemas/keywords.js'
@@ -18,6 +18,7 @@ import type { RouteSchemas } from './route-schemas.js'
 export function takeResponseSchemas(owner: RouteSchemas): void {
   const { route, scope, compiler, isController } = owner
   const written = (): unknown[] => Object.values(route.schema?.response ?? {}).flatMap(contentSchemasOf)
+  checkEvents(owner)
   if (route.serializerCompiler !== undefined || written().length === 0) return
   if (isController && !written().every(isSchema) && !hasAppsCompiler(scope, 'serializerCompiler'))
     openBuiltInsOn(owner)
@@ -30,6 +31,26 @@ export function takeResponseSchemas(owner: RouteSchemas): void {
     const write = once(() => compiler.jsonWriter(schema, place, scope))
     return (value: unknown) => write()(value)
   })
+}
+
+/** Stops the start for a feed's events that could not be sent as they are declared. */
+function checkEvents(owner: RouteSchemas): void {
+  const { route, scope, compiler } = owner
+  const events = eventSchemasOf(route.schema)
+  if (events === undefined) return
+  const refuse = (problem: string): never => {
+    throw new IrisError('IRIS_EVENT', `${owner.place('events')}: ${problem}`)
+  }
+  if (!isRecord(events) || isSchema(events) || Object.keys(events).length === 0)
+    refuse('give a schema for each name, as in { paid: Invoice }.')
+  if (Object.keys(route.schema!.response ?? {}).some((status) => status.startsWith('2')))
+    refuse('the route also has the schema of a success, as from @Returns. Keep one.')
+  for (const [name, schema] of Object.entries(events)) {
+    if (name === 'gap' || name === 'error')
+      refuse(`every feed has the event '${name}' already. Choose another name.`)
+    if (!/^[^\r\n\0]+$/.test(name)) refuse('a name is text without a line break or NUL.')
+    owner.atStart(() => compiler.outputShape(schema as AnySchema, owner.place(`event '${name}'`), scope))
+  }
 }
 
 /** A plain JSON Schema as ours, if it or a schema that it refers to has `writeOnly`. */

@@ -1,5 +1,5 @@
 import type { FastifyReply } from 'fastify'
-import { csrfScopes } from '../../lib/contracts/binding.js'
+import { csrfHeaderOf } from '../../lib/contracts/binding.js'
 import { nameOfRoute } from '../../lib/contracts/routes.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { checkOptions, withDefaults } from '../../lib/core/options.js'
@@ -27,7 +27,7 @@ export default definePlugin<CsrfOptions>('csrf', { once: true }, (app, options) 
   const settings = withDefaults(defaults, options)
   const tokens = new Tokens(settings.cookie)
   const checker = new RequestChecker(settings, tokens)
-  csrfScopes.set(app, true)
+  csrfHeaderOf.set(app, settings.header)
 
   app.decorateReply('csrfToken', function (this: FastifyReply) {
     return tokens.issue(this)

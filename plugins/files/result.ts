@@ -9,7 +9,7 @@ import {
 } from '../../lib/core/options.js'
 import { toContentType } from '../../lib/http/media-types.js'
 import { applyOptions, defineResult, type ResultOptions } from '../../lib/results/kinds.js'
-import type { Result } from '../../lib/results/send.js'
+import type { PlainResult } from '../../lib/results/send.js'
 import { attachmentRules, deliveryRules, type AttachmentOptions, type DeliveryOptions } from './options.js'
 import { deliveryOf, refuse, throttleOf } from './settings.js'
 
@@ -55,7 +55,7 @@ let sender: Promise<typeof import('./single-file.js')> | undefined
  * @example
  * GetBy(name: string) { return file(name, { root: 'reports', download: true }) }
  */
-export function file(path: FilePath, options: FileOptions = {}): Result {
+export function file(path: FilePath, options: FileOptions = {}): PlainResult {
   checkOptions('file()', options, rules)
   refuseUnset('file()', options, ['root'])
   const { root, download = false, type, status } = options

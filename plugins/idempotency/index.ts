@@ -5,6 +5,7 @@ import { named, toList } from '../../lib/core/helpers.js'
 import { checkOptions, withDefaults } from '../../lib/core/options.js'
 import { definePlugin } from '../../lib/core/plugin.js'
 import { ScopeValue } from '../../lib/compat/scopes.js'
+import { isOnlyDescribed } from '../../lib/contracts/services.js'
 import { addRouteHooks } from '../../lib/http/hooks.js'
 import type { Keys } from './keys.js'
 import { defaults, routeRules, rules, type IdempotencyOptions } from './options.js'
@@ -51,7 +52,7 @@ export default definePlugin<IdempotencyOptions>('idempotency', { once: true }, (
     )
   })
   app.addHook('onReady', async () => {
-    if (starts.length === 0) return
+    if (starts.length === 0 || isOnlyDescribed()) return
     const { openKeys } = await import('./keys.js')
     keys = await openKeys(app, withDefaults(defaults, options))
     for (const start of starts) await start(keys)

@@ -5,7 +5,7 @@ import { isErrorStatus, statusText } from '../../lib/core/http-error.js'
 import { stringifyJson } from '../../lib/core/json.js'
 import type { Problem } from '../../lib/http/problem.js'
 import { defineResult } from '../../lib/results/kinds.js'
-import type { Result } from '../../lib/results/send.js'
+import type { PlainResult } from '../../lib/results/send.js'
 import { sendShaped } from './shape.js'
 
 export function sendProblem(reply: FastifyReply, problem: Problem): FastifyReply {
@@ -35,7 +35,7 @@ function textOf(reply: FastifyReply, document: Problem): string {
  * @example
  * return problem({ status: 409, detail: 'That title is taken' })
  */
-export function problem(document: Problem): Result {
+export function problem(document: Problem): PlainResult {
   return defineResult((_request, reply) => sendProblem(reply, toJsonData(document) as Problem), {
     status: isErrorStatus(document.status) ? document.status : 400,
   })

@@ -1,9 +1,16 @@
-import { explicitRoutes, recorder, type RouteDecorator } from '../../lib/controllers/decorators.js'
+import {
+  explicitRoutes,
+  recorder,
+  routeOptions,
+  type EventsDecorator,
+  type RouteDecorator,
+} from '../../lib/controllers/decorators.js'
 import type { EndpointKind } from '../../lib/controllers/endpoints.js'
 import { defineArgument, type Argument } from '../../lib/controllers/sources.js'
 import { IrisError } from '../../lib/core/errors.js'
+import { isRecord } from '../../lib/core/helpers.js'
 import { checkOptions } from '../../lib/core/options.js'
-import type { AnySchema } from '../../lib/schemas/dialects/index.js'
+import type { AnySchema, Infer } from '../../lib/schemas/dialects/index.js'
 import { socketsOf, type Connection as OpenConnection, type ConnectionFor } from './connection.js'
 import { schemaRules, socketRules, type MessageSchemas, type SocketOptions } from './options.js'
 
@@ -46,6 +53,20 @@ export function Connection<
 
 /** An open WebSocket. Iterate it for the client's messages; the loop ends when the socket closes. */
 export type Connection<Incoming = string | Buffer, Outgoing = unknown> = OpenConnection<Incoming, Outgoing>
+
+/**
+ * The named events of a method that returns `events()`. The data of each is filtered by its schema, and sent as JSON.
+ *
+ * @example
+ * class Invoices { @Events({ paid: Invoice, removed: Id }) GetFeed() { return events(...) } }
+ */
+export function Events<const Schemas extends Record<string, AnySchema>>(
+  schemas: Schemas,
+): EventsDecorator<{ [Name in keyof Schemas]: Infer<Schemas[Name]> }> {
+  if (!isRecord(schemas))
+    throw new IrisError('IRIS_DECORATOR', '@Events takes a schema for each name, as in { paid: Invoice }.')
+  return recorder('Events', routeOptions, { schema: { events: schemas } })
+}
 
 function socketKind(options: SocketOptions): EndpointKind {
   return ({ route, scope, sources, place, fail }) => {

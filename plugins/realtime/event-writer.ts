@@ -1,12 +1,12 @@
-import type { FastifyReply } from 'fastify'
+import type { FastifyInstance, FastifyReply } from 'fastify'
 import { compilerOf } from '../../lib/contracts/binding.js'
 import { ownNotices } from '../../lib/contracts/responses.js'
 import { stringifyData } from '../../lib/core/data.js'
 import { IrisError } from '../../lib/core/errors.js'
-import { toList } from '../../lib/core/helpers.js'
-import { responseSchemaFor } from '../../lib/http/route-schemas.js'
+import { isRecord, toList } from '../../lib/core/helpers.js'
+import { eventSchemasOf, responseSchemaFor } from '../../lib/http/route-schemas.js'
 import { serializerFor } from '../../lib/results/json.js'
-import { isSchema } from '../../lib/schemas/dialects/index.js'
+import { isSchema, type AnySchema } from '../../lib/schemas/dialects/index.js'
 import type { Shape } from '../../lib/schemas/shape.js'
 import { kindsTakenBy } from '../../lib/schemas/write/encoder.js'
 import { eventText } from './event-text.js'
@@ -24,6 +24,8 @@ const writers = new WeakMap<Writer, { schema: unknown; write: Writer }>()
 /** Turns a producer's item into an event's text. The route's response schema filters each event's data. */
 export function eventWriterFor(reply: FastifyReply): Writer {
   const { request, server, statusCode } = reply
+  const declared = eventSchemasOf(request.routeOptions.schema)
+  if (declared !== undefined) return namedWriterFor(declared, server)
   const schema = responseSchemaFor(request.routeOptions.schema, statusCode, MEDIA_TYPE)
   if (schema === undefined) return unfiltered
   const toJson = serializerFor(reply, statusCode, MEDIA_TYPE)!
@@ -37,6 +39,40 @@ export function eventWriterFor(reply: FastifyReply): Writer {
   const write: Writer =
     shape === undefined ? (item) => eventText(item, writeData) : sharedWriter(writeData, shape)
   writers.set(toJson, { schema, write })
+  return write
+}
+
+/** By the scope too, which decides what a schema's references mean. */
+const namedWriters = new WeakMap<object, WeakMap<FastifyInstance, Writer>>()
+
+/** Writes each event by the schema of its name. Its data is always JSON, so that text keeps its line breaks. */
+function namedWriterFor(declared: Record<string, unknown>, scope: FastifyInstance): Writer {
+  const byScope = namedWriters.get(declared) ?? new WeakMap<FastifyInstance, Writer>()
+  if (byScope.has(scope)) return byScope.get(scope)!
+  const compiler = compilerOf.nearest(scope)!
+  const byName = new Map<unknown, Writer>()
+  for (const [name, schema] of Object.entries(declared as Record<string, AnySchema>)) {
+    const shape = compiler.outputShape(schema, 'events()', scope)
+    const toJson = compiler.jsonWriter(schema, 'events()', scope)
+    const write = sharedWriter(toJson, shape)
+    byName.set(name, (item) => {
+      // An event with no data skips the writer, and its schema must still allow that.
+      if (isRecord(item) && item.data === undefined) toJson(undefined)
+      return write(item)
+    })
+  }
+  const write: Writer = (item) => {
+    const { event, data } = isRecord(item) ? item : { event: undefined, data: item }
+    if (ownNotices.has(data as object) || (event === undefined && data === undefined)) return unfiltered(item)
+    const name = event ?? 'message'
+    const writer = byName.get(name)
+    if (writer !== undefined) return writer(item)
+    throw new IrisError(
+      'IRIS_EVENT',
+      `events(): the event ${JSON.stringify(name)} is not among those of @Events.`,
+    )
+  }
+  namedWriters.set(declared, byScope.set(scope, write))
   return write
 }
 

@@ -7,8 +7,9 @@ import { stringifyJson } from '../../lib/core/json.js'
 import { checkOptions, is, type Rules } from '../../lib/core/options.js'
 import { whenDone } from '../../lib/http/hooks.js'
 import { problemOf, toHttpError } from '../../lib/http/problem.js'
+import { eventSchemasOf } from '../../lib/http/route-schemas.js'
 import { defineResult } from '../../lib/results/kinds.js'
-import type { Result } from '../../lib/results/send.js'
+import type { EventsResult } from '../../lib/results/send.js'
 import { eventText, type ServerEvent } from './event-text.js'
 import { eventWriterFor, MEDIA_TYPE } from './event-writer.js'
 import { consume, holdServices, isCancellation, isIterable, type Items } from './producer.js'
@@ -35,7 +36,10 @@ const rules: Rules<EventsOptions> = { heartbeat: is.milliseconds, retry: is.inte
  *   })
  * }
  */
-export function events(producer: EventProducer, options: EventsOptions = {}): Result {
+export function events<const Item extends ServerEvent | string>(
+  producer: EventProducer<Item>,
+  options: EventsOptions = {},
+): EventsResult<Item> {
   checkOptions('events()', options, rules)
   if (typeof producer !== 'function' && !isIterable(producer))
     throw new IrisError('IRIS_EVENT', 'events() takes an iterable, or a function that gives one.')
@@ -50,10 +54,12 @@ export interface EventContext {
   lastEventId: string | undefined
 }
 
-export type EventProducer =
-  (Items<ServerEvent | string> & object) | ((context: EventContext) => Items<ServerEvent | string>)
+export type EventProducer<Item = ServerEvent | string> =
+  (Items<Item> & object) | ((context: EventContext) => Items<Item>)
 
 const COMMENT = ':\n\n'
+/** The comment by which the typed client tells a feed that is complete from one that a shutdown or a proxy has closed. */
+const END = ':end\n\n'
 
 function streamEvents(reply: FastifyReply, producer: EventProducer, options: EventsOptions): void {
   const { request, raw } = reply
@@ -103,6 +109,9 @@ function streamEvents(reply: FastifyReply, producer: EventProducer, options: Eve
     timer?.refresh()
     return push(write(item)) ? undefined : new Promise<void>((resolve) => (resume = resolve))
   })
+    .then(() => {
+      if (!signal.aborted && eventSchemasOf(request.routeOptions.schema) !== undefined) push(END)
+    })
     .catch((error: unknown) => {
       if (isCancellation(error, signal)) return
       const problem = problemOf(toHttpError(error))

@@ -11,7 +11,7 @@ import { defaults, rules, type MessageSchemas, type RealtimeOptions, type Socket
 import { addSocketRoute, type SocketHandler, type SocketRouteOptions } from './routes.js'
 import { addSockets } from './sockets.js'
 
-export { Connection, Socket } from './decorators.js'
+export { Connection, Events, Socket } from './decorators.js'
 export type { ServerEvent } from './event-text.js'
 export { events, type EventContext, type EventsOptions, type RealtimeOptions, type SocketOptions }
 
@@ -35,6 +35,10 @@ declare module 'fastify' {
       handler: SocketHandler<ConnectionFor<Receives, Sends>>,
     ): this
     socket(path: string, handler: SocketHandler): this
+  }
+  interface FastifySchema {
+    /** The schemas of a feed's events by name, as `@Events` gives them. */
+    events?: Record<string, AnySchema>
   }
   interface FastifyReply {
     /**

@@ -2,13 +2,14 @@ import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { onSecondaryServer } from '../../lib/compat/app-server.js'
 import { closeQueuedResponses } from '../../lib/compat/raw-request.js'
 import { declaredPaths } from '../../lib/compat/router.js'
-import { perApp } from '../../lib/compat/scopes.js'
+import { perApp, rootOf } from '../../lib/compat/scopes.js'
 import { proxyOf, proxyPrefix } from '../../lib/contracts/forwarding.js'
 import { domainsOf } from '../../lib/contracts/groups.js'
 import { isIsolated } from '../../lib/contracts/isolation.js'
 import { notFoundHandlersOf } from '../../lib/contracts/problems.js'
 import { routeTableOf } from '../../lib/contracts/route-table.js'
 import { recordOf } from '../../lib/contracts/routes.js'
+import { isOnlyDescribed, kDescribe } from '../../lib/contracts/services.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { checkOptions, withDefaults } from '../../lib/core/options.js'
 import { definePlugin } from '../../lib/core/plugin.js'
@@ -114,6 +115,9 @@ export default definePlugin<RoutingOptions>('routing', { once: true, needs: [pro
   notFoundHandlersOf(app).set(app, notFoundHandler(app, settings, earlierPaths.length > 0))
   if (!isIsolated(app)) followRouterInNotFound(app)
 
+  const root = rootOf(app)
+  if (isOnlyDescribed() && !root.hasDecorator(kDescribe))
+    root.decorate(kDescribe, async () => (await import('../../lib/description/app.js')).describeApp(root))
   app.decorate('macros', macrosFor(app))
   app.decorate('urlFor', (name, params, query) => urlFor(app, name, params, query))
   app.decorate('listRoutes', () => listRoutes(app))

@@ -3,6 +3,7 @@ import { kFlushSession } from '../../lib/contracts/forwarding.js'
 import { isolatedFrom } from '../../lib/contracts/isolation.js'
 import { sessionIdsOf } from '../../lib/contracts/caller.js'
 import { identityHeadersOf } from '../../lib/contracts/security.js'
+import { isOnlyDescribed } from '../../lib/contracts/services.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { checkOptions, toBytes, withDefaults } from '../../lib/core/options.js'
 import { definePlugin } from '../../lib/core/plugin.js'
@@ -48,6 +49,7 @@ export default definePlugin<SessionsOptions>('sessions', { once: true }, (app, o
   app.addHook('onReady', async () => {
     // With `isolate`, the app's later plugin takes the name unhindered, and its hooks run on our routes too.
     if (isolatedFrom.own(app)?.hasRequestDecorator('session')) throw sessionConflict()
+    if (isOnlyDescribed()) return
     const { absoluteTimeout, maxSize } = settings
     context = {
       backend: await backendFor(app, settings),

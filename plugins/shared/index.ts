@@ -1,3 +1,4 @@
+import { isOnlyDescribed } from '../../lib/contracts/services.js'
 import { listenersOf, sharedOf } from '../../lib/contracts/shared.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { once } from '../../lib/core/helpers.js'
@@ -30,6 +31,6 @@ export default definePlugin<SharedOptions>('shared', {}, (app, options) => {
     run: async (script, keys, args) => (await start()).scripts.run(script, keys, args),
     broadcast: async (channel, text) => (await start()).messages.append(channel, text),
   }
-  app.addHook('onReady', async () => void (await start()))
+  if (!isOnlyDescribed()) app.addHook('onReady', async () => void (await start()))
   app.addHook('onClose', async () => closing.abort())
 })

@@ -6,7 +6,7 @@ import { isThenable } from '../../lib/core/helpers.js'
 import { BareStatus } from '../../lib/core/http-error.js'
 import { checkOptions, is, type Rules } from '../../lib/core/options.js'
 import { applyOptions, defineResult, type ResultOptions } from '../../lib/results/kinds.js'
-import type { Result } from '../../lib/results/send.js'
+import type { PlainResult } from '../../lib/results/send.js'
 import { layout as layoutRule, type Settings } from './options.js'
 import { findPage } from './pages.js'
 import type { Compiled, loadTemplates } from './templates.js'
@@ -124,7 +124,7 @@ function scopeOf(request: FastifyRequest): FastifyInstance {
  * GetBy(id: number) { return view('movies/show', { movie: this.movies.find(id) }) }
  * GetByWildcard(path: string) { return view(path, {}, { folder: 'pages' }) }
  */
-export function view(name: string, data?: object, options?: ViewOptions): Result {
+export function view(name: string, data?: object, options?: ViewOptions): PlainResult {
   checkData('view', name, data)
   if (options !== undefined) checkOptions('view', options, rules)
   return defineResult(

@@ -68,6 +68,8 @@ function isNumberOrBoolean({ kind, schema }: Shape): boolean {
 function listInText(shape: Shape, value: unknown, context: ValidationContext): unknown[] | typeof FAIL {
   if (isFields(value)) {
     const keys = Object.keys(value)
+    // An empty list has no item to repeat its key for, so it is spelled `key[length]=0`.
+    if (keys.length === 1 && value.length === '0') return []
     if (keys.length === 0 || !keys.every((key) => /^\d+$/.test(key))) {
       // In a union, a branch that takes the object as it is comes first.
       context.dropped += SLIGHT_LOSS
