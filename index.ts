@@ -1,6 +1,6 @@
 export { default, default as iris, type IrisOptions } from './iris.js'
 
-export { loadConfig, type ConfigOptions } from './lib/config/load.js'
+export { loadConfig, loadEnv, type ConfigOptions } from './lib/config/load.js'
 export type { AfterActivation, BeforeActivation } from './lib/controllers/activate.js'
 export {
   Body,

@@ -13,8 +13,9 @@ export interface Variable {
   place?: string
 }
 
+/** A key such as `K8S_NODE` is in that case already. */
 const upperSnakeCase = (key: string): string =>
-  key
+  /^[A-Z\d_]+$/.test(key) ? key : key
     .replace(/([a-z\d])([A-Z])/g, '$1_$2')
     .replace(/[^a-z\d]+/gi, '_')
     .toUpperCase()
@@ -83,7 +84,7 @@ function valueOf(variable: Variable, text: string): unknown {
     throw new IrisError(
       'IRIS_CONFIG',
       `The environment variable ${name} holds an address, which Kubernetes sets for a Service named '${service}'. ` +
-        `Set ${name} yourself, give the pod 'enableServiceLinks: false', or give loadConfig another envPrefix.`,
+        `Set ${name} yourself, give the pod 'enableServiceLinks: false', or choose another envPrefix.`,
     )
   }
   const isComposite = shapes.some(({ kind }) => kind === 'object' || kind === 'array' || kind === 'tuple')

@@ -1,3 +1,4 @@
+import { statSync } from 'node:fs'
 import { IrisError } from '../core/errors.js'
 import { fromPointerStep } from '../core/helpers.js'
 import { absolutePath, checkOptions, is, isFilePath, type FilePath, type Rules } from '../core/options.js'
@@ -19,9 +20,18 @@ export interface ConfigOptions {
   env?: Readonly<Record<string, string | undefined>> | false
 }
 
+export interface EnvOptions extends ConfigOptions {
+  /** What the names of the variables start with. Default: nothing. */
+  envPrefix?: string
+  /** A file in the format of `.env`, which must exist, or false for none. Default: `.env`, if there is one. */
+  file?: FilePath | false
+}
+
 const rules: Rules<ConfigOptions> = { envPrefix: is.string, env: is.either(is.object, is.oneOf(false)) }
 
 const MAX_FAULTS = 20
+const ENVIRONMENT = 'The environment'
+const NO_FILE: ConfigFile = { value: {}, faults: [], placeOf: () => ENVIRONMENT }
 
 /**
  * Reads a YAML, TOML, JSON, INI or .env file, lets environment variables override its keys, and checks the
@@ -45,15 +55,44 @@ export function loadConfig(file: FilePath, schema: AnySchema, options: ConfigOpt
   checkOptions('loadConfig', options, rules)
   if (!isFilePath.test(file))
     throw new IrisError('IRIS_CONFIG', `loadConfig: the file must be ${isFilePath.expected}.`)
-  const { envPrefix = 'APP_', env = process.env } = options
-  const binder = new SchemaCompiler().binder(schema, 'The schema of loadConfig', undefined, true)
+  return load('loadConfig', schema, absolutePath(file), { ...options, envPrefix: options.envPrefix ?? 'APP_' })
+}
+
+/**
+ * Reads the environment, and `.env` if there is one, and checks the result against the schema. The environment
+ * wins, and `process.env` is not changed.
+ *
+ * @example
+ * const { PORT } = loadEnv(Type.Object({ PORT: Type.Integer({ default: 8080 }) }))
+ */
+export function loadEnv<Schema extends OwnSchema>(schema: Schema, options?: EnvOptions): InferOwn<Schema>
+/** The same, with a schema of any other library. */
+export function loadEnv<const Schema extends AnySchema>(schema: Schema, options?: EnvOptions): Infer<Schema>
+export function loadEnv(schema: AnySchema, options: EnvOptions = {}): unknown {
+  checkOptions('loadEnv', options, { ...rules, file: is.either(isFilePath, is.oneOf(false)) })
+  // A folder named .env is a Python environment.
+  const { file = statSync('.env', { throwIfNoEntry: false })?.isDirectory() === false && '.env' } = options
+  return load('loadEnv', schema, file === false ? undefined : absolutePath(file), options)
+}
+
+function load(
+  owner: 'loadConfig' | 'loadEnv',
+  schema: AnySchema,
+  file: string | undefined,
+  { envPrefix = '', env = process.env }: ConfigOptions,
+): unknown {
+  const binder = new SchemaCompiler().binder(schema, `The schema of ${owner}`, undefined, true)
   const { lacksJsonSchema } = binder.shape.library ?? {}
   if (lacksJsonSchema !== undefined)
-    throw new IrisError('IRIS_SCHEMA', `The schema of loadConfig cannot be used: ${lacksJsonSchema}.`)
-  const name = absolutePath(file)
+    throw new IrisError('IRIS_SCHEMA', `The schema of ${owner} cannot be used: ${lacksJsonSchema}.`)
+  const name = file ?? ENVIRONMENT
   const prefix = envPrefix.replace(/(?<=[^_])$/, '_')
   const declared = variablesOf(binder.shape, prefix)
-  const source = isEnvFile(name) ? readEnvFile(name, binder.shape, declared, prefix) : readConfigFile(name)
+  if (owner === 'loadEnv' && declared.length === 0)
+    throw new IrisError('IRIS_SCHEMA', 'The schema of loadEnv must be an object, with a key for each variable.')
+  let source = NO_FILE
+  if (file !== undefined)
+    source = owner === 'loadEnv' || isEnvFile(file) ? readEnvFile(file, binder.shape, declared, prefix) : readConfigFile(file)
   const written = source.value ?? {}
   if (!isFields(written) && alternatives(binder.shape).every(({ kind }) => kind === 'object')) {
     const hint = typeof written === 'string' ? " Write 'key: value', with a space after the colon." : ''
@@ -77,14 +116,15 @@ export function loadConfig(file: FilePath, schema: AnySchema, options: ConfigOpt
     const path = pathOf(pointer)
     if (explained.some((fault) => isSame(fault.path, path))) continue
     const variable = keyword === 'required' ? variables.find((each) => isSame(each.path, path)) : undefined
-    faults.push({
-      path,
-      message: variable ? `${message}. Set it in the file, or as ${variable.name}` : message,
-    })
+    faults.push({ path, message: variable ? `${message}. ${adviceFor(owner, variable)}` : message })
   }
   if (faults.length === 0) return value
   const lines = faults.slice(0, MAX_FAULTS).map((fault) => describe(fault, source, applied))
   throw new IrisError('IRIS_CONFIG', lines.join('\n'))
+}
+
+function adviceFor(owner: string, { name }: Variable): string {
+  return owner === 'loadEnv' ? `Set ${name} in the environment, or in a .env file` : `Set it in the file, or as ${name}`
 }
 
 function pathOf(pointer: string): Path {
@@ -99,6 +139,8 @@ function describe(
   applied: readonly Variable[],
 ): string {
   const variable = applied.findLast((each) => isWithin(path, each.path))
+  if (variable && source === NO_FILE)
+    return `${ENVIRONMENT}: ${[variable.name, ...path.slice(variable.path.length)].join('.')}: ${message}.`
   const place = variable
     ? `${source.placeOf().replace(/:\d+$/, '')}, overridden by ${variable.name}`
     : (own ?? source.placeOf(...path))

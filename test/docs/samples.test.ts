@@ -22,7 +22,7 @@ t.test('every TypeScript sample compiles, with the settings that the manual give
     await mkdir(join(folder, file, '..'), { recursive: true })
     await writeFile(join(folder, file), code)
   }
-  await copyFile(join(ROOT, 'cli/template/src/env.ts'), join(folder, 'docs/guides/tutorial/src/env.ts'))
+  await copyFile(join(ROOT, 'cli/template/src/main.ts'), join(folder, 'docs/guides/tutorial/src/main.ts'))
   const { compilerOptions } = JSON.parse(samplesOf('docs/reference/toolchains.md', 'json')[0].code)
   await writeFile(
     join(folder, 'tsconfig.json'),
@@ -59,7 +59,9 @@ t.test("the tutorial's own test passes with the PASSWORD of .env, and its app ha
   const cwd = await tempFolder(t)
   const file = join(folder, 'out/docs/guides/tutorial/test/app.test.js')
   const test = () => run('node', [file], { cwd, env: { PASSWORD: undefined } })
-  t.match(await test(), { code: 1, stderr: "needs a 'password'" })
+  t.match(await test(), { code: 1, stderr: 'PASSWORD: Required' })
+  await writeFile(join(cwd, '.env'), 'PASSWORD=\n')
+  t.match(await test(), { code: 1, stderr: '.env:1: PASSWORD' })
   await writeFile(join(cwd, '.env'), 'PASSWORD=staple\n')
   t.match(await test(), { code: 0, stdout: /pass [1-9]/ })
 })

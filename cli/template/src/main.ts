@@ -1,7 +1,7 @@
-import './env.js'
 import buildApp from './app.js'
+import { env } from './env.js'
 
-const { HOST = '127.0.0.1', PORT = '8080' } = process.env
+const { HOST, PORT } = env
 
 const app = await buildApp()
 await app.run(HOST.includes(':') ? `[${HOST}]:${PORT}` : `${HOST}:${PORT}`)
