@@ -15,10 +15,12 @@ export interface Variable {
 
 /** A key such as `K8S_NODE` is in that case already. */
 const upperSnakeCase = (key: string): string =>
-  /^[A-Z\d_]+$/.test(key) ? key : key
-    .replace(/([a-z\d])([A-Z])/g, '$1_$2')
-    .replace(/[^a-z\d]+/gi, '_')
-    .toUpperCase()
+  /^[A-Z\d_]+$/.test(key)
+    ? key
+    : key
+        .replace(/([a-z\d])([A-Z])/g, '$1_$2')
+        .replace(/[^a-z\d]+/gi, '_')
+        .toUpperCase()
 
 /** The name of a key's variable, without the prefix. */
 export const bareName = (path: Path): string => path.map(upperSnakeCase).join('_')

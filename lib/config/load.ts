@@ -55,7 +55,10 @@ export function loadConfig(file: FilePath, schema: AnySchema, options: ConfigOpt
   checkOptions('loadConfig', options, rules)
   if (!isFilePath.test(file))
     throw new IrisError('IRIS_CONFIG', `loadConfig: the file must be ${isFilePath.expected}.`)
-  return load('loadConfig', schema, absolutePath(file), { ...options, envPrefix: options.envPrefix ?? 'APP_' })
+  return load('loadConfig', schema, absolutePath(file), {
+    ...options,
+    envPrefix: options.envPrefix ?? 'APP_',
+  })
 }
 
 /**
@@ -89,10 +92,16 @@ function load(
   const prefix = envPrefix.replace(/(?<=[^_])$/, '_')
   const declared = variablesOf(binder.shape, prefix)
   if (owner === 'loadEnv' && declared.length === 0)
-    throw new IrisError('IRIS_SCHEMA', 'The schema of loadEnv must be an object, with a key for each variable.')
+    throw new IrisError(
+      'IRIS_SCHEMA',
+      'The schema of loadEnv must be an object, with a key for each variable.',
+    )
   let source = NO_FILE
   if (file !== undefined)
-    source = owner === 'loadEnv' || isEnvFile(file) ? readEnvFile(file, binder.shape, declared, prefix) : readConfigFile(file)
+    source =
+      owner === 'loadEnv' || isEnvFile(file)
+        ? readEnvFile(file, binder.shape, declared, prefix)
+        : readConfigFile(file)
   const written = source.value ?? {}
   if (!isFields(written) && alternatives(binder.shape).every(({ kind }) => kind === 'object')) {
     const hint = typeof written === 'string' ? " Write 'key: value', with a space after the colon." : ''
@@ -124,7 +133,9 @@ function load(
 }
 
 function adviceFor(owner: string, { name }: Variable): string {
-  return owner === 'loadEnv' ? `Set ${name} in the environment, or in a .env file` : `Set it in the file, or as ${name}`
+  return owner === 'loadEnv'
+    ? `Set ${name} in the environment, or in a .env file`
+    : `Set it in the file, or as ${name}`
 }
 
 function pathOf(pointer: string): Path {

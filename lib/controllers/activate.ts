@@ -1,4 +1,4 @@
-import type { FastifyInstance, RouteShorthandOptions } from 'fastify'
+import type { FastifyInstance } from 'fastify'
 import { addStreamingRoute } from '../compat/multipart.js'
 import { inheritLateDecorators } from '../compat/late-decorators.js'
 import { ALL_METHODS } from '../contracts/routes.js'
@@ -12,6 +12,7 @@ import { joinPaths, parseTemplate } from '../paths/template.js'
 import type { GuardCheck } from '../results/guard.js'
 import { controllers } from './controller.js'
 import { checkFunctions } from './decorators.js'
+import type { RouteSettings } from './decorators.js'
 import { endpointsOf, type Endpoint } from './endpoints.js'
 import type { AnyGuard } from './guard-classes.js'
 import { isDecorator, refuseUncalled } from './known-decorators.js'
@@ -36,7 +37,7 @@ export interface BeforeActivation extends Pick<AfterActivation, 'app'> {
     method: string | readonly string[],
     path: string,
     member: string,
-    options?: RouteShorthandOptions,
+    options?: RouteSettings,
   ): void
   /** Adds guards to each of the controller's routes, as `@Use` on the class does. */
   use<Hooks extends readonly AnyGuard[]>(this: void, ...hooks: Hooks & GuardCheck<Hooks>): void

@@ -1,4 +1,4 @@
-import type { RouteShorthandOptions } from 'fastify'
+import type { FastifySchema, RouteShorthandOptions } from 'fastify'
 import { IrisError } from '../core/errors.js'
 import { isRecord } from '../core/helpers.js'
 import { checkOptions, is } from '../core/options.js'
@@ -26,6 +26,12 @@ export interface DeclaredResponse {
   status: number
   /** The schema of the method's own result, where an interceptor makes the response of that. */
   from?: AnySchema
+}
+
+/** Fastify's route options, whose schema may have OpenAPI's `x-` keys. */
+export interface RouteSettings extends RouteShorthandOptions {
+  // A union, since a schema that is typed by an interface has no index signature.
+  schema?: FastifySchema | (FastifySchema & Record<`x-${string}`, unknown>)
 }
 
 export const explicitRoutes = new Annotations<ExplicitRoute>()
@@ -216,7 +222,7 @@ export function Around<List extends readonly AnyInterceptor[]>(
  * @example
  * class Movies { @Route({ name: 'movie', schema: { summary: 'One film' } }) GetBy(id: number) { ... } }
  */
-export function Route(options: RouteShorthandOptions): ClassOrMethodDecorator {
+export function Route(options: RouteSettings): ClassOrMethodDecorator {
   checkUsage(isRecord(options), '@Route takes an object of route options.')
   const fixed = ['method', 'url', 'path', 'handler'].find((key) => key in options)
   checkUsage(fixed === undefined, `@Route cannot set '${fixed}'. The method's name or @Get and its kin do.`)

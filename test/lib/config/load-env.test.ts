@@ -52,7 +52,12 @@ t.test('keys name their variables, in any library', async (t) => {
   const expected = { K8S_NODE: 'n1', A__B: false, logLevel: 'warn', db: { hosts: ['a', 'b'] } }
   t.strictSame(loadEnv(Keys, { env }), expected)
   t.equal(loadEnv(Env, { envPrefix: 'SHOP', env: { SHOP_PASSWORD: 'x', PASSWORD: 'y' } }).PASSWORD, 'x')
-  writeFileSync('.env', Object.entries(env).map((entry) => entry.join('=')).join('\n'))
+  writeFileSync(
+    '.env',
+    Object.entries(env)
+      .map((entry) => entry.join('='))
+      .join('\n'),
+  )
   t.strictSame(loadEnv(Keys, { env: {} }), expected)
 })
 
