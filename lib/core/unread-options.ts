@@ -1,6 +1,7 @@
 // Fastify ignores a route option that no plugin reads, and the compiler accepts ours whether or not their
 // plugin is registered. Such an option stops the start. `definePlugin` starts the check for every plugin.
 import type { FastifyInstance, RouteOptions } from 'fastify'
+import { isWithin, onNewApp, perApp } from '../compat/scopes.js'
 import { IrisError } from './errors.js'
 import { isRecord } from './helpers.js'
 
@@ -72,7 +73,16 @@ const pluginsOfApp = new WeakMap<object, Set<string>>()
 /** A decorator that a plugin leaves on its scope. Unlike `hasPlugin`, it shows in child scopes that exist already. */
 const markOf = (plugin: string): symbol => Symbol.for(`fastify-iris/${plugin}`)
 
-/** Records that a plugin of ours is loading, and checks the routes that its scope declares from here on. */
+/** The routes that were declared where no plugin of ours had loaded, as after a `register` with no `await`. */
+const earlyRoutesOf = perApp((): { route: RouteOptions; scope: FastifyInstance }[] => [])
+
+onNewApp((app) => {
+  app.addHook('onRoute', function (route) {
+    if (!this.hasDecorator(kWatched)) earlyRoutesOf(this).push({ route, scope: this })
+  })
+})
+
+/** Records that a plugin of ours is loading, and checks the routes of its scope. */
 export function watchRouteOptions(app: FastifyInstance, plugin: string): void {
   const plugins = pluginsOfApp.get(app.server) ?? new Set<string>()
   pluginsOfApp.set(app.server, plugins.add(plugin))
@@ -81,7 +91,7 @@ export function watchRouteOptions(app: FastifyInstance, plugin: string): void {
   app.decorate(kWatched, true)
 
   const found: Found[] = []
-  app.addHook('onRoute', function (route: RouteOptions) {
+  function inspect(route: RouteOptions, scope: FastifyInstance, isEarly: boolean): void {
     const name = `${String(route.method)} ${route.url}`
     for (const [key, fix] of Object.entries(NOT_FOR_ROUTES))
       if (key in route) refuse(name, `nothing reads the option '${key}'. ${fix}`)
@@ -90,11 +100,15 @@ export function watchRouteOptions(app: FastifyInstance, plugin: string): void {
       for (const key of keys) value = (value as Record<string, unknown> | undefined)?.[key]
       if (value === undefined) continue
       const wasLoaded =
-        option.reach === 'later routes of the app'
+        !isEarly && (option.reach === 'later routes of the app'
           ? plugins.has(option.plugin)
-          : this.hasDecorator(markOf(option.plugin))
-      found.push({ option, path, value, route: name, scope: this, wasLoaded })
+          : scope.hasDecorator(markOf(option.plugin)))
+      found.push({ option, path, value, route: name, scope, wasLoaded })
     }
+  }
+  for (const { route, scope } of earlyRoutesOf(app)) if (isWithin(scope, app)) inspect(route, scope, true)
+  app.addHook('onRoute', function (route) {
+    inspect(route, this, false)
   })
   app.addHook('onReady', async () => {
     for (const each of found.splice(0)) {
@@ -123,7 +137,9 @@ function problemOf(
   if (path === 'cors' && !isReached && scope.hasPlugin('@fastify/cors'))
     return `${unread}. @fastify/cors reads 'config.cors'.`
   // `false` turns a feature off, which an absent plugin does too. `compress` reads it in both places.
-  if (value === false && (!isReached || path === 'compress')) return undefined
+  // `cors` also answers for a route that it has missed, with the app's options.
+  const isUntouched = !isReached && !(path === 'cors' && isInScope)
+  if (value === false && (isUntouched || path === 'compress')) return undefined
   if (path !== option.path) {
     if (path === 'config.cache' && !isCacheSetting(value)) return undefined
     return `${unread}. Write it as '${option.path}'${isReached ? '' : `, and register the '${plugin}' plugin above the route`}.`

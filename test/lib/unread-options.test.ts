@@ -10,7 +10,7 @@ import cors from 'fastify-iris/cors'
 import csrf from 'fastify-iris/csrf'
 import problems from 'fastify-iris/problems'
 import t, { type Test } from 'tap'
-import { appWith, refuses } from '../support/app.js'
+import { appWith, bare, refuses } from '../support/app.js'
 import { read, sourceFiles } from '../support/docs.js'
 
 const ok = () => 'ok'
@@ -88,6 +88,27 @@ t.test('an option of iris or of a group is refused on a route', async (t) => {
   }
   const app = await appWith(t, iris, { realtime: true })
   await refuses(t, () => app.socket('/', optionAt('use', ok), ok), 'IRIS_OPTION_UNREAD', "'onRequest'")
+})
+
+t.test('a route that is declared before any plugin has loaded is checked too', async (t) => {
+  for (const [options, problem] of [
+    [{ use: () => false }, "nothing reads the option 'use'"],
+    [{ config: { csrf: true } }, "the 'csrf' plugin is absent"],
+    [{ cache: 30 }, "with 'await'"],
+    [{ cors: false }, "with 'await'"],
+  ]) {
+    const app = bare(t)
+    void app.register(iris, { cache: true, cors: true })
+    await stops(t, app.get('/', options, ok), problem)
+  }
+
+  const app = bare(t)
+  app.get('/outside', { use: 'mine', name: 'mine' }, ok)
+  app.register(async (scope) => {
+    void scope.register(iris, { csrf: true })
+    scope.post('/inside', { cache: false, config: { csrf: true } }, ok)
+  })
+  await t.resolves(app.ready())
 })
 
 t.test('options that are read, or that ask for nothing, let the app start', async (t) => {

@@ -213,7 +213,7 @@ t.test('mistakes are reported', async (t) => {
   await refuses(
     t,
     () => early.register(cors).get('/', { cors: false }, ok).ready(),
-    'IRIS_PLUGIN_ORDER',
+    'IRIS_OPTION_UNREAD',
     /GET \/.*await/,
   )
 })
