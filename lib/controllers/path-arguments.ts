@@ -125,10 +125,12 @@ export function bindPath(
     )
     return { kind: 'param', text: name, isList: slot.emitted === Array && name === restNameOf(whole) }
   })
+  // An argument for `:page?` is likely to have a default, which leaves it uncounted.
+  const isOptionalParameter = (name: string): boolean => path.endsWith(`:${name}?`)
   const unchecked = [...names]
     .filter(
       ([{ isCounted, emitted }, name]) =>
-        isCounted && emitted === undefined && name !== '*' && !parameters.some((each) => each.name === name),
+        (isCounted || isOptionalParameter(name)) && emitted === undefined && name !== '*' && !parameters.some((each) => each.name === name),
     )
     .map(([, name]) => name)
   return { path, sources, unchecked }

@@ -90,7 +90,7 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
     fail(
       'IRIS_ARGUMENT',
       `its argument would get ':${text}' as text whatever its type, and no types were emitted to check that. ` +
-        `In the path, write '{${text}}' for text or '{${text}:int}' for a number.`,
+        `In the path, write '{${text}}' for text or '{${text}:int}' for a number, or give the route a params schema.`,
     )
   }
   if (declared.length > 0) schema.response = { ...(schema.response as object), ...responseSchemas(declared) }

@@ -214,3 +214,13 @@ t.test("an argument for ':id' stops the start where nothing can check its type",
     await refusesToStart(t, finder('/:id', isNamed), 'IRIS_ARGUMENT', /C.find: .*':id'.*'\{id:int\}'/)
   }
 })
+
+t.test('with no metadata, the default of an optional parameter does not hide that it is text', async (t) => {
+  const paged = (...decorators) =>
+    untyped({ list: (page = 1) => page + 1 }, undefined, '', { methods: { list: [Get('/:page?'), ...decorators] } })
+  await refusesToStart(t, paged(), 'IRIS_ARGUMENT', "':page' as text", 'params schema')
+  const params = Type.Object({ page: Type.Optional(Type.Integer()) })
+  const app = await serve(t, paged(Route({ schema: { params } })))
+  t.strictSame(await call(app, '/7'), [200, 8])
+  t.strictSame(await call(app, '/'), [200, 2])
+})
