@@ -77,21 +77,26 @@ function namesIn(route: Route, part: 'headers' | 'cookies'): { names: string[]; 
     (id) => route.scope.getSchema(id),
     () => (isUnread = true),
   )
-  const shapes = [...descendants(describer.describe(schema, 'input'), shapesOfSameValue)]
+  // On a plain route, a schema that allows any other key only leaves those keys in the request.
+  const { names, isPartial } = keysOf(describer.describe(schema, 'input'), originOf(route) !== undefined)
+  return { names, unknown: isUnread || isPartial ? `a schema whose ${part} cannot be listed` : undefined }
+}
+
+/** The keys that a schema takes. With `getsOpenKeys`, the app is also handed those that it merely allows. */
+export function keysOf(root: Shape, getsOpenKeys: boolean): { names: string[]; isPartial: boolean } {
+  const shapes = [...descendants(root, shapesOfSameValue)]
   const names = shapes.flatMap((shape) => [
     ...(shape.kind === 'object' ? shape.fields.flatMap(spellingsOf) : []),
     ...Object.keys(shape.schema.properties ?? {}),
   ])
-  // On a plain route, a schema that allows any other key only leaves those keys in the request.
   const takesOthers = shapes.some(
     (shape) =>
       shape.kind === 'object' &&
       (shape.patterns.length > 0 ||
-        (typeof shape.rest !== 'string' && (shape.rest.kind !== 'any' || originOf(route) !== undefined))),
+        (typeof shape.rest !== 'string' && (shape.rest.kind !== 'any' || getsOpenKeys))),
   )
   const isOpaque = names.length === 0 && shapes.every(({ kind }) => kind !== 'object')
-  const unknown = isUnread || takesOthers || isOpaque ? `a schema whose ${part} cannot be listed` : undefined
-  return { names: [...new Set(names)], unknown }
+  return { names: [...new Set(names)], isPartial: takesOthers || isOpaque }
 }
 
 /** The shapes that apply to the same value as this one: its branches, its parts and what it refers to. */

@@ -45,5 +45,9 @@ export const dataWriterOf = new ScopeValue<(route: RouteOptions) => ResultRules[
 /** Written by `topics`, read by `realtime`: messages of ours and their data, which the app's schemas do not describe. */
 export const ownNotices = new WeakSet<object>()
 
-/** Written by `negotiation`, read by `cache`: the headers that the app has asked a request about, as by `accepts`. */
+/** Written by `negotiation` and `binding`, read by `cache`: the headers that the app has asked a request about, as by `accepts`. */
 export const headersAskedOf = new WeakMap<FastifyRequest, string[]>()
+
+export function noteAsked(request: FastifyRequest, ...headers: string[]): void {
+  headersAskedOf.set(request, [...new Set([...(headersAskedOf.get(request) ?? []), ...headers])])
+}

@@ -130,7 +130,10 @@ export function bindPath(
   const unchecked = [...names]
     .filter(
       ([{ isCounted, emitted }, name]) =>
-        (isCounted || isOptionalParameter(name)) && emitted === undefined && name !== '*' && !parameters.some((each) => each.name === name),
+        (isCounted || isOptionalParameter(name)) &&
+        emitted === undefined &&
+        name !== '*' &&
+        !parameters.some((each) => each.name === name),
     )
     .map(([, name]) => name)
   return { path, sources, unchecked }

@@ -100,7 +100,8 @@ export function watchRouteOptions(app: FastifyInstance, plugin: string): void {
       for (const key of keys) value = (value as Record<string, unknown> | undefined)?.[key]
       if (value === undefined) continue
       const wasLoaded =
-        !isEarly && (option.reach === 'later routes of the app'
+        !isEarly &&
+        (option.reach === 'later routes of the app'
           ? plugins.has(option.plugin)
           : scope.hasDecorator(markOf(option.plugin)))
       found.push({ option, path, value, route: name, scope, wasLoaded })

@@ -3,6 +3,8 @@ import type { Decoded, MessageType } from '../../lib/codecs/codec.js'
 import { isMessageType, readMessage } from '../../lib/codecs/protobuf/index.js'
 import { setUpValidators } from '../../lib/compat/route-schemas.js'
 import { boundOf, parsedBodyOf } from '../../lib/contracts/binding.js'
+import { keysOf } from '../../lib/contracts/caller.js'
+import { noteAsked } from '../../lib/contracts/responses.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { checkOptions } from '../../lib/core/options.js'
 import { PendingValidation, type Binder } from '../../lib/schemas/bind/binder.js'
@@ -115,8 +117,13 @@ export function addReaders(app: FastifyInstance, compiler: SchemaCompiler, reade
     return value
   }
 
-  for (const [name, read] of Object.entries({ readQuery, readParams, readHeaders, readCookies }))
+  for (const [name, read] of Object.entries({ readQuery, readParams, readCookies }))
     add(name, (request, schema: AnySchema) => read(request, binderFor(request, name, schema)))
+  add('readHeaders', (request, schema: AnySchema) => {
+    const binder = binderFor(request, 'readHeaders', schema)
+    noteAsked(request, ...varyOf(binder))
+    return readHeaders(request, binder)
+  })
   for (const [name, names] of Object.entries(BODY_READERS))
     add(name, async (request, schema: AnySchema) =>
       bindDecoded(request, await bodyOf(request, names), binderFor(request, name, schema)),
@@ -148,6 +155,17 @@ export function addReaders(app: FastifyInstance, compiler: SchemaCompiler, reade
     }
     return saveFiles(takenFiles(request), dir, options)
   })
+}
+
+const varyOfBinder = new WeakMap<Binder, string[]>()
+
+/** The headers that a binder reads, as `Vary` names them. */
+function varyOf(binder: Binder): string[] {
+  if (!varyOfBinder.has(binder)) {
+    const { names, isPartial } = keysOf(binder.shape, true)
+    varyOfBinder.set(binder, isPartial ? ['*'] : names)
+  }
+  return varyOfBinder.get(binder)!
 }
 
 function foreignBody(request: FastifyRequest): Decoded {

@@ -11,7 +11,7 @@ import { compilerOf, formatsOf } from '../../lib/contracts/binding.js'
 import { isolatedFrom } from '../../lib/contracts/isolation.js'
 import { mediaConfigOf } from '../../lib/contracts/media.js'
 import { kProblemWriter } from '../../lib/contracts/problems.js'
-import { dataWriterOf, headersAskedOf } from '../../lib/contracts/responses.js'
+import { dataWriterOf, noteAsked } from '../../lib/contracts/responses.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { checkOptions, is } from '../../lib/core/options.js'
 import { definePlugin, type NoOptions } from '../../lib/core/plugin.js'
@@ -99,10 +99,6 @@ export default definePlugin<NegotiationOptions>(
     })
   },
 )
-
-function noteAsked(request: FastifyRequest, header: string): void {
-  headersAskedOf.set(request, [...new Set(headersAskedOf.get(request)).add(header)])
-}
 
 /** @fastify/accepts has `request.accepts` too, but calls it with no arguments, so one method serves both. */
 function addAccepts(app: FastifyInstance, formats: FormatRegistry): void {

@@ -217,7 +217,9 @@ t.test("an argument for ':id' stops the start where nothing can check its type",
 
 t.test('with no metadata, the default of an optional parameter does not hide that it is text', async (t) => {
   const paged = (...decorators) =>
-    untyped({ list: (page = 1) => page + 1 }, undefined, '', { methods: { list: [Get('/:page?'), ...decorators] } })
+    untyped({ list: (page = 1) => page + 1 }, undefined, '', {
+      methods: { list: [Get('/:page?'), ...decorators] },
+    })
   await refusesToStart(t, paged(), 'IRIS_ARGUMENT', "':page' as text", 'params schema')
   const params = Type.Object({ page: Type.Optional(Type.Integer()) })
   const app = await serve(t, paged(Route({ schema: { params } })))

@@ -8,6 +8,7 @@ import routing from 'fastify-iris/routing'
 import { connect } from 'node:http2'
 import { createGunzip, gzipSync } from 'node:zlib'
 import protobuf from 'protobufjs'
+import cache from 'fastify-iris/cache'
 import t from 'tap'
 import { appWith, bare, collectLogs, listen, rawRequest } from '../../support/app.js'
 import { binderOn, FORM, part, parts, post, URLENCODED } from './support.js'
@@ -222,4 +223,22 @@ t.test('Protobuf and its JSON form', async (t) => {
   t.match(await bind('{"genre":"secret"}'), /^400(?!.*secret)/)
   t.equal((await app.inject('/message')).rawPayload.toString('hex'), '1001')
   t.equal((await app.inject('/wrong')).statusCode, 500)
+})
+
+t.test('a cached route that reads headers keeps an answer for each value', async (t) => {
+  const schemas = [
+    Type.Object({ 'X-Tenant': Type.Optional(Type.String()) }),
+    Type.Record(Type.String(), Type.String()),
+  ]
+  for (const schema of schemas) {
+    const app = await appWith(t, binding)
+    await app.register(cache)
+    app.get('/', { cache: 60 }, (request) => {
+      const headers = request.readHeaders(schema)
+      return headers['X-Tenant'] ?? headers['x-tenant'] ?? 'none'
+    })
+    t.equal((await app.inject('/')).body, 'none')
+    for (const tenant of ['a', 'b', 'a'])
+      t.equal((await app.inject({ url: '/', headers: { 'x-tenant': tenant } })).body, tenant)
+  }
 })
