@@ -1,5 +1,6 @@
 import type { ScalarTagDefinition, Schema } from 'js-yaml'
 import { setMember, startsWithDigit } from '../compat/index-keys.js'
+import { memoized } from '../core/helpers.js'
 import { exactInteger } from '../core/json.js'
 import packages from '../core/packages.cjs'
 import type { Limits } from '../schemas/limits.js'
@@ -9,12 +10,8 @@ import { Scalar, TypedScalar } from '../schemas/values.js'
 export const unwrapNull = (value: unknown): unknown =>
   value instanceof Scalar && value.value === null ? null : value
 
-const loadSchemas = new WeakMap<Limits, Schema>()
-
 /** YAML 1.2 in which keys, numbers and booleans keep their spelling, and integers every digit. Bodies and files share it. */
-export function loadSchema(limits: Limits): Schema {
-  const known = loadSchemas.get(limits)
-  if (known !== undefined) return known
+export const loadSchema = memoized((limits: Limits): Schema => {
   const { CORE_SCHEMA, NOT_RESOLVED, boolCoreTag, floatCoreTag, intCoreTag, mapTag, timestampTag } =
     packages.yaml()
   const spelled = (tag: ScalarTagDefinition, exact?: (text: string) => unknown): ScalarTagDefinition => {
@@ -52,7 +49,7 @@ export function loadSchema(limits: Limits): Schema {
     addItem: (items, item, index) => seqTag.addItem(items, unwrapNull(item), index),
     finalize: (items) => items.slice(),
   })
-  const schema = CORE_SCHEMA.withTags(
+  return CORE_SCHEMA.withTags(
     spelled(packages.yaml().nullCoreTag),
     spelled(boolCoreTag),
     spelled(intCoreTag, (text) => exactInteger(text, limits.digits)),
@@ -63,5 +60,4 @@ export function loadSchema(limits: Limits): Schema {
     map,
     list,
   )
-  return loadSchemas.set(limits, schema).get(limits)!
-}
+})

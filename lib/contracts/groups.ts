@@ -1,5 +1,6 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { isWithin, perApp, scopesAround, ScopeValue } from '../compat/scopes.js'
+import { memoized } from '../core/helpers.js'
 import { matchSubdomain, type Domains } from '../http/domains.js'
 import type { Hook } from '../http/hooks.js'
 import { decoded, foldCase, pathReader } from '../http/url.js'
@@ -50,13 +51,9 @@ export function publicPath(app: FastifyInstance, path: string): string {
 export const domainsOf = perApp((): Domains => ({ subdomains: new Set() }))
 
 /** The fixed text of each segment of a scope's prefix. */
-const prefixes = new WeakMap<FastifyInstance, ReturnType<typeof fixedTextOf>[]>()
-
-function prefixOf(scope: FastifyInstance): ReturnType<typeof fixedTextOf>[] {
-  if (!prefixes.has(scope))
-    prefixes.set(scope, parseTemplate(scope.prefix.replace(/\/$/, '')).map(fixedTextOf))
-  return prefixes.get(scope)!
-}
+const prefixOf = memoized((scope: FastifyInstance) =>
+  parseTemplate(scope.prefix.replace(/\/$/, '')).map(fixedTextOf),
+)
 
 /**
  * Whether a URL is at or under a scope's prefix, as the router reads it. Parameter types are not tested: a value

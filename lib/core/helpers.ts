@@ -24,6 +24,18 @@ export function once<Value>(make: () => Value): () => Value {
   }
 }
 
+/** Calls `make` once for each key, and keeps its result for as long as the key lives. */
+export function memoized<Key extends object, Value extends NonNullable<unknown>>(
+  make: (key: Key) => Value,
+): (key: Key) => Value {
+  const known = new WeakMap<Key, Value>()
+  return (key) => {
+    let value = known.get(key)
+    if (value === undefined) known.set(key, (value = make(key)))
+    return value
+  }
+}
+
 /** A pattern that matches just this text, with or without the flag `u`. */
 export function escapeRegExp(text: string): string {
   return text.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&')

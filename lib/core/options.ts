@@ -27,6 +27,9 @@ export const is = {
   anything: rule('anything', () => true),
   boolean: rule('true or false', (value) => typeof value === 'boolean', { type: 'boolean' }),
   string: rule('a string', (value) => typeof value === 'string', { type: 'string' }),
+  /** Text that matches a pattern. */
+  text: (expected: string, pattern: RegExp): Rule =>
+    rule(expected, (value) => typeof value === 'string' && pattern.test(value), { type: 'string' }),
   function: rule('a function', (value) => typeof value === 'function'),
   object: rule('an object', isRecord, { type: 'object' }),
   array: rule('a list', Array.isArray),
@@ -140,7 +143,7 @@ export const isGuardOption = rule(
 export type FilePath = string | URL
 
 export const isFilePath = is.either(
-  rule('a path', (value) => typeof value === 'string' && value !== '', is.string.schema),
+  is.text('a path', /./s),
   rule('a file: URL', (value) => value instanceof URL && value.protocol === 'file:'),
 )
 

@@ -1,6 +1,6 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { IrisError } from '../core/errors.js'
-import { checkOptions, is, rule, withDefaults, type Rules } from '../core/options.js'
+import { checkOptions, is, withDefaults, type Rules } from '../core/options.js'
 import packages from '../core/packages.cjs'
 import { schemeOf } from './forwarded.js'
 
@@ -23,16 +23,13 @@ export interface CookieOptions {
   maxCopies?: number
 }
 
-const matching = (expected: string, pattern: RegExp): Rules<CookieOptions>['name'] =>
-  rule(expected, (value) => typeof value === 'string' && pattern.test(value))
-
 /** What HTTP allows as the name of a header or a cookie. */
-export const isName = matching("a name of letters, digits, '-' and '_'", /^[\w!#$%&'*+.^`|~-]+$/)
+export const isName = is.text("a name of letters, digits, '-' and '_'", /^[\w!#$%&'*+.^`|~-]+$/)
 
 const rules: Rules<CookieOptions> = {
   name: isName,
-  path: matching("a path that starts with '/', in ASCII and with no ';'", /^\/[!-:=-~]*$/),
-  domain: matching("a domain such as 'example.com'", /^(?!.*[^.]{64})\.?[a-z\d]+(?:(?:\.|-+)[a-z\d]+)*$/i),
+  path: is.text("a path that starts with '/', in ASCII and with no ';'", /^\/[!-:=-~]*$/),
+  domain: is.text("a domain such as 'example.com'", /^(?!.*[^.]{64})\.?[a-z\d]+(?:(?:\.|-+)[a-z\d]+)*$/i),
   sameSite: is.oneOf('strict', 'lax', 'none'),
   secure: is.oneOf(true, false, 'auto'),
   httpOnly: is.boolean,

@@ -1,4 +1,4 @@
-import { once } from '../core/helpers.js'
+import { memoized, once } from '../core/helpers.js'
 import {
   alternatives,
   declaredKey,
@@ -17,8 +17,9 @@ import {
 export class Outline {
   readonly #fields = new Map<string, Outline>()
   #anyOtherField: Outline | undefined
-  readonly #objects: ShapeOf<'object'>[]
-  readonly #declared: Map<string, Field[]>
+  readonly objects: readonly ShapeOf<'object'>[]
+  /** The fields by key. A key has several where the branches of a union each declare it. */
+  readonly declared = new Map<string, readonly Field[]>()
   readonly #spellings: Set<string>
   readonly #kinds: Set<Shape['kind']>
 
@@ -27,19 +28,14 @@ export class Outline {
     private readonly find: (shapes: readonly Shape[]) => Outline,
   ) {
     this.#kinds = new Set(shapes.map(({ kind }) => kind))
-    this.#objects = shapes.filter((shape) => shape.kind === 'object')
-    this.#spellings = new Set(this.#objects.flatMap(({ fields }) => fields.flatMap(spellingsOf)))
-    this.#declared = new Map()
-    for (const field of this.#objects.flatMap(({ fields }) => fields))
-      this.#declared.set(field.key, [...(this.#declared.get(field.key) ?? []), field])
+    this.objects = shapes.filter((shape) => shape.kind === 'object')
+    this.#spellings = new Set(this.objects.flatMap(({ fields }) => fields.flatMap(spellingsOf)))
+    for (const field of this.objects.flatMap(({ fields }) => fields))
+      this.declared.set(field.key, [...(this.declared.get(field.key) ?? []), field])
   }
 
-  static readonly #roots = new WeakMap<Shape, Outline>()
-
   /** Places that allow the same share one outline, so a recursive schema has a finite number. */
-  static of(root: Shape): Outline {
-    const known = Outline.#roots.get(root)
-    if (known !== undefined) return known
+  static readonly of = memoized((root: Shape): Outline => {
     const ids = new Map<Shape, number>()
     const outlines = new Map<string, Outline>()
     const find = (given: readonly Shape[]): Outline => {
@@ -47,12 +43,8 @@ export class Outline {
       const key = shapes.map((shape) => ids.get(shape) ?? ids.set(shape, ids.size).size - 1).join()
       return outlines.get(key) ?? outlines.set(key, new Outline(shapes, find)).get(key)!
     }
-    return Outline.#roots.set(root, find([root])).get(root)!
-  }
-
-  get objects(): readonly ShapeOf<'object'>[] {
-    return this.#objects
-  }
+    return find([root])
+  })
 
   /** The outline of one of its shapes. */
   only(shape: Shape): Outline {
@@ -72,15 +64,10 @@ export class Outline {
 
   /** The fields that every object here must have. */
   readonly required = once(() =>
-    [...this.#declared].flatMap(([, fields]) =>
-      fields.length === this.#objects.length && fields.every(({ required }) => required) ? [fields[0]!] : [],
+    [...this.declared].flatMap(([, fields]) =>
+      fields.length === this.objects.length && fields.every(({ required }) => required) ? [fields[0]!] : [],
     ),
   )
-
-  /** The fields by key. A key has several where the branches of a union each declare it. */
-  get declared(): ReadonlyMap<string, readonly Field[]> {
-    return this.#declared
-  }
 
   declares(key: string): boolean {
     return this.#spellings.has(key)
@@ -90,11 +77,11 @@ export class Outline {
     const known = this.#fields.get(key) ?? (this.declares(key) ? undefined : this.#anyOtherField)
     if (known !== undefined) return known
     const outline = this.find(
-      this.#objects.flatMap((object) => membersOf(object, declaredKey(object, key)).slice(0, 1)),
+      this.objects.flatMap((object) => membersOf(object, declaredKey(object, key)).slice(0, 1)),
     )
     // Other keys are the client's, and there is no end to them.
     if (this.declares(key)) this.#fields.set(key, outline)
-    else if (this.#objects.every(({ patterns }) => patterns.length === 0)) this.#anyOtherField = outline
+    else if (this.objects.every(({ patterns }) => patterns.length === 0)) this.#anyOtherField = outline
     return outline
   }
 

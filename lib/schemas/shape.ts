@@ -1,4 +1,4 @@
-import { once } from '../core/helpers.js'
+import { memoized, once } from '../core/helpers.js'
 
 /** The JSON Schema keywords of one schema. */
 export type Keywords = Readonly<Record<string | symbol, unknown>>
@@ -190,17 +190,12 @@ export function isWriteOnly(root: Shape): boolean {
 /** Marks the schema of an argument that asks for one field by its name, and so gets it. */
 export const kAskedByName = Symbol('asked by name')
 
-const readOnlyShapes = new WeakMap<Shape, boolean>()
-
 /** Whether a field of this shape is never taken from a request. A list of such values is not taken either. */
-export function isReadOnly(root: Shape): boolean {
-  if (!readOnlyShapes.has(root)) {
-    const schemas = withItems(root).map(({ schema }) => schema)
-    const isAsked = schemas.some((schema) => kAskedByName in schema || schema.in === 'path')
-    readOnlyShapes.set(root, !isAsked && schemas.some(({ readOnly }) => readOnly === true))
-  }
-  return readOnlyShapes.get(root)!
-}
+export const isReadOnly = memoized((root: Shape): boolean => {
+  const schemas = withItems(root).map(({ schema }) => schema)
+  const isAsked = schemas.some((schema) => kAskedByName in schema || schema.in === 'path')
+  return !isAsked && schemas.some(({ readOnly }) => readOnly === true)
+})
 
 /** Whether it depends on an object's value which of its keys are left for `unevaluatedProperties`. */
 export function hasConditionalFields({ kind, schema }: Shape): boolean {

@@ -1,5 +1,5 @@
 import type { FastifyRequest } from 'fastify'
-import { is, isFilePath, rule, type Rules } from '../../lib/core/options.js'
+import { is, isFilePath, type Rules } from '../../lib/core/options.js'
 import { networkOf } from '../../lib/http/addresses.js'
 import { addressIn } from '../../lib/http/forwarded.js'
 
@@ -61,7 +61,7 @@ export type Settings = typeof defaults
 
 export const rules: Rules<BasicAuthOptions> = {
   users: is.either(is.object, is.array, isFilePath, is.function),
-  realm: rule('printable ASCII text', (value) => typeof value === 'string' && /^[ -~]+$/.test(value)),
+  realm: is.text('printable ASCII text', /^[ -~]+$/),
   maxTries: is.integer(0, 1000),
   lockout: is.integer(1),
   maxClients: is.integer(1, 10_000_000),

@@ -1,22 +1,17 @@
 import type { FastifyRequest } from 'fastify'
 import { recordOf } from '../../lib/contracts/routes.js'
+import { memoized } from '../../lib/core/helpers.js'
 import { segmentsOf } from '../../lib/paths/segments.js'
 import { restNameOf } from '../../lib/paths/template.js'
 import type { Binder } from '../../lib/schemas/bind/binder.js'
 import { Outline } from '../../lib/schemas/outline.js'
 
 /** For each binder, the keys that take a list and no single value. */
-const listKeys = new WeakMap<Binder, string[]>()
-
-function listKeysOf(binder: Binder): string[] {
-  let keys = listKeys.get(binder)
-  if (keys === undefined) {
-    const outline = Outline.of(binder.shape)
-    const isList = (field: Outline): boolean => field.isList() && !field.has('string') && !field.has('any')
-    listKeys.set(binder, (keys = binder.keys().filter((key) => isList(outline.field(key)))))
-  }
-  return keys
-}
+const listKeysOf = memoized((binder: Binder): string[] => {
+  const outline = Outline.of(binder.shape)
+  const isList = (field: Outline): boolean => field.isList() && !field.has('string') && !field.has('any')
+  return binder.keys().filter((key) => isList(outline.field(key)))
+})
 
 /** `fields`, with the rest of the path as its segments if the schema wants a list there. `params` has its text. */
 export function withSegments(

@@ -41,9 +41,7 @@ const seconds = (max: number): ReturnType<typeof rule> =>
     (value) => typeof value === 'number' && value > 0 && value <= max,
   )
 
-const headerNames = is.listOf(
-  rule("a header's name", (value) => typeof value === 'string' && /^[\w.-]+$/.test(value)),
-)
+const headerNames = is.listOf(is.text("a header's name", /^[\w.-]+$/))
 
 export const routeRules: Rules<RouteCacheOptions> = {
   ttl: seconds(Infinity),

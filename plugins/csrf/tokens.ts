@@ -1,6 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import crypto from 'node:crypto'
 import { IrisError } from '../../lib/core/errors.js'
+import { memoized } from '../../lib/core/helpers.js'
 import { keepPrivate, markPrivate } from '../../lib/http/cache-control.js'
 import { OwnCookie, type CookieOptions } from '../../lib/http/cookies.js'
 
@@ -14,7 +15,6 @@ const YEAR = 365 * 86_400_000
  */
 export class Tokens {
   readonly #cookie: OwnCookie
-  readonly #issued = new WeakMap<FastifyReply, string>()
 
   constructor(options: CookieOptions) {
     this.#cookie = new OwnCookie('csrf', 'csrf', options)
@@ -24,19 +24,15 @@ export class Tokens {
     return this.#cookie.read(request, KEY)
   }
 
-  issue(reply: FastifyReply): string {
-    let token = this.#issued.get(reply)
-    if (token === undefined) {
-      const salt = random(12)
-      // Browsers send the cookie with the shortest path last, and that one reaches the most forms' targets.
-      const key = this.keysOf(reply.request).at(-1) ?? this.#giveKey(reply)
-      token = `${salt}.${sign(key, salt)}`
-      this.#issued.set(reply, token)
-      markPrivate(reply, ['Cookie'])
-      keepPrivate(reply, ['Cookie'])
-    }
-    return token
-  }
+  /** A reply has one token, however often it is asked for. */
+  readonly issue = memoized((reply: FastifyReply): string => {
+    const salt = random(12)
+    // Browsers send the cookie with the shortest path last, and that one reaches the most forms' targets.
+    const key = this.keysOf(reply.request).at(-1) ?? this.#giveKey(reply)
+    markPrivate(reply, ['Cookie'])
+    keepPrivate(reply, ['Cookie'])
+    return `${salt}.${sign(key, salt)}`
+  })
 
   #giveKey(reply: FastifyReply): string {
     if (reply.raw.headersSent) {

@@ -131,10 +131,7 @@ function areHeaders(value: unknown): boolean {
 }
 
 const switchOrOptions = is.either(is.boolean, is.object)
-const path = rule(
-  "a path that starts with '/'",
-  (value) => typeof value === 'string' && value.startsWith('/'),
-)
+const path = is.text("a path that starts with '/'", /^\//)
 const someBytes = rule(`${is.size.expected}, above 0`, (value) => toBytes(value as Size) > 0)
 
 export const deliveryRules: Rules<DeliveryOptions> = {
@@ -163,10 +160,7 @@ export const serveRules: Rules<ServeOptions> = {
 
 export const rules: Rules<FilesOptions> = {
   ...serveRules,
-  prefix: rule(
-    "a path that starts with '/' and has no '*'",
-    (value) => typeof value === 'string' && /^\/[^*]*$/.test(value),
-  ),
+  prefix: is.text("a path that starts with '/' and has no '*'", /^\/[^*]*$/),
   favicon: isFilePath,
 }
 

@@ -1,5 +1,6 @@
 import type { onRequestHookHandler } from 'fastify'
 import type { Socket } from 'node:net'
+import { memoized } from '../../lib/core/helpers.js'
 import { checkOptions } from '../../lib/core/options.js'
 import { addressTest } from '../../lib/http/addresses.js'
 import { addressBeforePort, addressIn } from '../../lib/http/forwarded.js'
@@ -33,23 +34,19 @@ export function clientIpHook(options: ClientIpOptions): onRequestHookHandler {
     options.trusted.filter((entry) => entry !== 'unix'),
   )
   const trustsUnix = options.trusted.includes('unix')
-  const verdicts = new WeakMap<Socket, boolean>()
 
-  function isTrusted(socket: Socket): boolean {
+  const isTrusted = memoized((socket: Socket): boolean => {
     const peer = socket.remoteAddress
     if (peer !== undefined) return isListed(peer)
     // A TCP connection that has been reset has no peer either, but it has an address of its own.
     return trustsUnix && socket.localAddress === undefined && !socket.destroyed
-  }
+  })
 
   return (request, _reply, done) => {
     const text = request.headers[header]
     const value = typeof text === 'string' ? read(text) : undefined
-    if (value !== undefined) {
-      const { socket } = request.raw
-      if (!verdicts.has(socket)) verdicts.set(socket, isTrusted(socket))
-      if (verdicts.get(socket)) Object.defineProperty(request, 'ip', { value, configurable: true })
-    }
+    if (value !== undefined && isTrusted(request.raw.socket))
+      Object.defineProperty(request, 'ip', { value, configurable: true })
     done()
   }
 }

@@ -4,7 +4,7 @@ import type { TlsOptions as NodeTlsOptions } from 'node:tls'
 import { isRecord } from '../../lib/core/helpers.js'
 import { is, isFilePath, rule, type Rules } from '../../lib/core/options.js'
 import type { ListenEvent } from '../../lib/http/addresses.js'
-import { MAX_TIMER, settingRules, textRule, type HostSettings } from './options.js'
+import { MAX_TIMER, settingRules, type HostSettings } from './options.js'
 
 /** Where a host listens. */
 export interface HostAddress extends ListenEvent {
@@ -113,7 +113,7 @@ const isPem = is.either(
 
 export const hostRules: Rules<HostFields> = {
   addr: isAddress,
-  unix: textRule('a path', /./s),
+  unix: is.text('a path', /./s),
   mode: rule(
     "permissions such as 0o660 or '660'",
     (value) => (typeof value === 'string' ? OCTAL_MODE.test(value) : is.integer(0, 0o777).test(value)),
@@ -163,7 +163,7 @@ export const autoTlsRules: Rules<AutoTlsOptions> = {
     (value) => is.listOf(is.string).test(value) && is.integer(1, 100).test((value as string[]).length),
     { type: 'array', items: is.string.schema, minItems: 1 },
   ),
-  email: textRule('an email address', /^[^\s@]+@[^\s@]+$/),
+  email: is.text('an email address', /^[^\s@]+@[^\s@]+$/),
   cacheDir: isFilePath,
   directoryUrl: rule(
     'an https: URL',

@@ -1,4 +1,4 @@
-import { is, rule, type Rule, type Rules } from '../../lib/core/options.js'
+import { is, rule, type Rules } from '../../lib/core/options.js'
 import type { HostAddress } from './host.js'
 
 /** In milliseconds, with 0 for none. Each defaults to what the Fastify instance has. */
@@ -78,9 +78,6 @@ export interface ShutdownOptions {
 
 export const MAX_TIMER = 0x7fffffff
 
-export const textRule = (expected: string, pattern: RegExp): Rule =>
-  rule(expected, (value) => typeof value === 'string' && pattern.test(value), is.string.schema)
-
 export const defaults = {
   shutdownTimeout: 10_000,
   shutdownDelay: 0,
@@ -102,7 +99,7 @@ export const settingRules: Rules<HostSettings> = {
   maxConnections: is.integer(0),
   maxConnectionsPerIp: is.integer(0),
   reusePort: is.boolean,
-  altSvc: textRule(
+  altSvc: is.text(
     `an Alt-Svc value such as 'h3=":443"; ma=86400', or 'clear'`,
     /^(clear|[\w%.-]+="[!#-~]*:\d+"[ -~]*)$/,
   ),
@@ -111,7 +108,7 @@ export const settingRules: Rules<HostSettings> = {
   onShutdown: is.function,
 }
 
-const isPath = textRule("a path such as '/ready'", /^\//)
+const isPath = is.text("a path such as '/ready'", /^\//)
 
 export const rules: Rules<HostsOptions> = {
   ...settingRules,
@@ -131,7 +128,7 @@ export const rules: Rules<HostsOptions> = {
 export const shutdownRules: Rules<ShutdownOptions> = { timeout: is.milliseconds, delay: is.milliseconds }
 
 export const clientIpRules: Rules<ClientIpOptions> = {
-  header: textRule(
+  header: is.text(
     "the name of a header that holds one address. For X-Forwarded-For, use Fastify's trustProxy",
     /^(?!(x-forwarded-for|forwarded)$)[\w-]+$/i,
   ),

@@ -60,10 +60,7 @@ export const rules: Rules<MvcOptions> = {
   controllers: is.array,
   providers: is.array,
   overrides: is.array,
-  prefix: rule(
-    "a path that starts with '/'",
-    (value) => typeof value === 'string' && /^(?:\/|$)/.test(value),
-  ),
+  prefix: is.text("a path that starts with '/'", /^(?:\/|$)/),
   disposeTimeout: is.milliseconds,
 }
 

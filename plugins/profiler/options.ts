@@ -1,4 +1,4 @@
-import { is, isGuardOption, rule, type Rules } from '../../lib/core/options.js'
+import { is, isGuardOption, type Rules } from '../../lib/core/options.js'
 import type { GuardHook } from '../../lib/results/guard.js'
 
 export interface ProfilerOptions {
@@ -21,7 +21,7 @@ export const defaults = { prefix: '/debug', routes: true, maxSeconds: 300 }
 
 export const rules: Rules<ProfilerOptions> = {
   guard: isGuardOption,
-  prefix: rule("a path such as '/debug'", (value) => typeof value === 'string' && value.startsWith('/')),
+  prefix: is.text("a path such as '/debug'", /^\//),
   routes: is.boolean,
   maxSeconds: is.integer(1, 86_400),
   slowRequest: is.milliseconds,

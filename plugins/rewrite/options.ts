@@ -1,4 +1,4 @@
-import { is, isFilePath, rule, type Rules } from '../../lib/core/options.js'
+import { is, isFilePath, type Rules } from '../../lib/core/options.js'
 
 export interface RewriteOptions {
   /**
@@ -18,10 +18,7 @@ export const defaults = { debug: false }
 
 export const rules: Rules<RewriteOptions> = {
   redirectMatch: is.listOf(is.string),
-  primarySubdomain: rule(
-    "a subdomain such as 'www'",
-    (value) => typeof value === 'string' && /^([\w-]+(\.[\w-]+)*\.?)?$/.test(value),
-  ),
+  primarySubdomain: is.text("a subdomain such as 'www'", /^([\w-]+(\.[\w-]+)*\.?)?$/),
   debug: is.boolean,
   file: isFilePath,
 }

@@ -32,9 +32,9 @@ const rules: Rules<GroupOptions> = {
   name: is.string,
   use: rule('a guard, or a list of at least one', (value) => hooks.test(value) && toList(value).length > 0),
   done: hooks,
-  subdomain: rule(
+  subdomain: is.text(
     "labels such as 'admin' or 'api.eu', of which the first may be '*'",
-    (value) => typeof value === 'string' && /^(?:\*|[\w-]+)(?:\.[\w-]+)*\.?$/.test(value),
+    /^(?:\*|[\w-]+)(?:\.[\w-]+)*\.?$/,
   ),
 }
 

@@ -1,4 +1,4 @@
-import { is, rule, type Rules } from '../../lib/core/options.js'
+import { is, type Rules } from '../../lib/core/options.js'
 
 export interface RoutingOptions {
   /** Redirects a missing path to the same with or without a final slash, where that exists. Default: true. */
@@ -41,13 +41,10 @@ export const rules: Rules<RoutingOptions> = {
   fixCase: is.boolean,
   methodNotAllowed: is.boolean,
   autoOptions: is.boolean,
-  domain: rule(
-    "a host name without scheme or port, such as 'example.com'",
-    (value) => typeof value === 'string' && /^[\w-]+(?:\.[\w-]+)*$/.test(value),
-  ),
-  basePath: rule(
+  domain: is.text("a host name without scheme or port, such as 'example.com'", /^[\w-]+(?:\.[\w-]+)*$/),
+  basePath: is.text(
     "a path such as '/shop', percent-encoded, with no host, query, parameter or dot segment",
-    (value) => typeof value === 'string' && BASE_PATH.test(value),
+    BASE_PATH,
   ),
   maxForwards: is.integer(1),
 }

@@ -27,7 +27,7 @@ const isClient = rule(
 export const rules: Rules<SharedOptions> = {
   redis: is.either(isClient, rule('a function that gives one', is.function.test)),
   // In a cluster, braces choose the node that holds a key.
-  prefix: rule('text with no braces', (value) => typeof value === 'string' && !/[{}]/.test(value)),
+  prefix: is.text('text with no braces', /^[^{}]*$/),
   timeout: is.integer(1, 0x3fffffff),
   backlog: is.integer(1),
 }

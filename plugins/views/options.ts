@@ -39,21 +39,16 @@ export const defaults = {
 
 export type Settings = ViewsOptions & typeof defaults
 
-const isText = (value: unknown): boolean => typeof value === 'string'
+const extension = is.text("a file ending such as '.html'", /^(?:\.[\w-]+)+$/)
 
-const extension = rule(
-  "a file ending such as '.html'",
-  (value) => typeof value === 'string' && /^(?:\.[\w-]+)+$/.test(value),
-)
-
-export const layout = rule("a view's name, or false", (value) => value === false || isText(value))
+export const layout = rule("a view's name, or false", (value) => value === false || is.string.test(value))
 
 export const rules: Rules<ViewsOptions> = {
   root: is.either(
     isFilePath,
     rule("an object or Map of templates' text by name", (value) =>
       value instanceof Map
-        ? [...value].flat().every(isText)
+        ? [...value].flat().every(is.string.test)
         : !(value instanceof URL) && is.mapOf(is.string).test(value),
     ),
   ),
@@ -71,7 +66,9 @@ export const rules: Rules<ViewsOptions> = {
   delimiters: rule(
     "two strings, such as ['[%', '%]']",
     (value) =>
-      Array.isArray(value) && value.length === 2 && value.every((mark) => isText(mark) && mark !== ''),
+      Array.isArray(value) &&
+      value.length === 2 &&
+      value.every((mark) => is.string.test(mark) && mark !== ''),
   ),
   engineOptions: is.object,
 }

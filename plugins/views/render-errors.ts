@@ -1,5 +1,6 @@
 import { takeExcerpts } from '../../lib/compat/template-engines.js'
 import { toError } from '../../lib/core/errors.js'
+import { memoized } from '../../lib/core/helpers.js'
 import { isForClient } from '../../lib/http/problem.js'
 
 export interface Place {
@@ -39,7 +40,7 @@ export function locateByExcerpt(thrown: unknown, sources: ReadonlyMap<string, st
 }
 
 /** Each error's message and stack before a place was added, since a program may throw one object many times. */
-const originals = new WeakMap<Error, { message: string; stack: string }>()
+const originalOf = memoized(({ message, stack = '' }: Error) => ({ message, stack }))
 
 /**
  * Writes the place into the error itself, so that its class, code and status still reach the error
@@ -47,8 +48,7 @@ const originals = new WeakMap<Error, { message: string; stack: string }>()
  */
 export function withPlace(thrown: unknown, place: string): Error {
   const error = toError(thrown)
-  const original = originals.get(error) ?? { message: error.message, stack: error.stack ?? '' }
-  originals.set(error, original)
+  const original = originalOf(error)
   const write = (key: string, value: string): boolean =>
     Reflect.defineProperty(error, key, { value, writable: true, configurable: true })
 

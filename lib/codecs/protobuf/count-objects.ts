@@ -1,18 +1,15 @@
 import type { Field, Type } from 'protobufjs'
+import { memoized } from '../../core/helpers.js'
 import { BYTES_WEIGHT } from '../../schemas/limits.js'
 import { type ObjectCounter } from '../codec.js'
 import { isMessage } from './message-reader.js'
 
 const [VARINT, FIXED64, LENGTH, START_GROUP, END_GROUP, FIXED32] = [0, 1, 2, 3, 4, 5]
 
-const weights = new WeakMap<Type, number>()
-
 /** What one message counts for: protobufjs gives it an empty list or map for each such field, sent or not. */
-export function weightOf(type: Type): number {
-  if (!weights.has(type))
-    weights.set(type, 1 + type.fieldsArray.filter(({ repeated, map }) => repeated || map).length / 4)
-  return weights.get(type)!
-}
+export const weightOf = memoized(
+  (type: Type): number => 1 + type.fieldsArray.filter(({ repeated, map }) => repeated || map).length / 4,
+)
 
 /** Counts what decoding would build, without building it. It is lenient: the decoder reports bad bytes. */
 export function countObjects(root: Type, bytes: Uint8Array, objects: ObjectCounter): void {

@@ -1,7 +1,7 @@
 import type { Field, Message, Type } from 'protobufjs'
 import { IrisError, messageOf } from '../../core/errors.js'
 import { HttpError } from '../../core/http-error.js'
-import { isRecord } from '../../core/helpers.js'
+import { isRecord, memoized } from '../../core/helpers.js'
 import { rule } from '../../core/options.js'
 import packages from '../../core/packages.cjs'
 import type { Limits } from '../../schemas/limits.js'
@@ -87,17 +87,12 @@ function countValues(data: unknown): number {
   return Object.values(data).reduce((count: number, member) => count + countValues(member), 1)
 }
 
-const spellings = new WeakMap<Type, Map<string | undefined, Field>>()
-
-function fieldsBySpelling(type: Type): Map<string | undefined, Field> {
-  if (!spellings.has(type)) {
-    const entries = type.fieldsArray.flatMap((field) =>
-      [field.resolve().name, field.protoName, field.jsonName].map((name) => [name, field] as const),
-    )
-    spellings.set(type, new Map(entries))
-  }
-  return spellings.get(type)!
-}
+const fieldsBySpelling = memoized((type: Type): Map<string | undefined, Field> => {
+  const entries = type.fieldsArray.flatMap((field) =>
+    [field.resolve().name, field.protoName, field.jsonName].map((name) => [name, field] as const),
+  )
+  return new Map(entries)
+})
 
 /** Maps a field's value, or each one that it holds if it is a list or a map. */
 function eachItem(field: Field, value: unknown, change: (item: unknown) => unknown): unknown {

@@ -1,4 +1,5 @@
 import type { Ajv2019, ValidateFunction } from 'ajv/dist/2019.js'
+import { memoized } from '../../core/helpers.js'
 import packages from '../../core/packages.cjs'
 import { mapSchemas, schemasIn } from '../keywords.js'
 import type { FormatTest, Keywords } from '../shape.js'
@@ -6,19 +7,17 @@ import { linearUniqueItems } from './unique-items.js'
 
 type FindFormat = (name: string) => FormatTest
 
-const instances = new WeakMap<FindFormat, Ajv2019>()
+/** One Ajv for each set of formats. */
+const ajvFor = memoized<FindFormat, Ajv2019>(() => {
+  const ajv = new (packages.ajv().Ajv2019)({ strict: false, addUsedSchema: false })
+  return linearUniqueItems(packages.ajvFormats().default(ajv))
+})
 
 export const NUMBER_FORMATS = ['int32', 'int64', 'float', 'double']
 
 /** Compiles plain JSON Schema with Fastify's validator library. The validator changes nothing in what it tests. */
 export function compileWithAjv(schema: Keywords, findFormat: FindFormat): ValidateFunction {
-  const addFormats = packages.ajvFormats().default
-  if (!instances.has(findFormat))
-    instances.set(
-      findFormat,
-      linearUniqueItems(addFormats(new (packages.ajv().Ajv2019)({ strict: false, addUsedSchema: false }))),
-    )
-  return withFormats(instances.get(findFormat)!, schema, findFormat).compile(withExactIf(schema, [schema]))
+  return withFormats(ajvFor(findFormat), schema, findFormat).compile(withExactIf(schema, [schema]))
 }
 
 /** Compiles a whole schema, with the shared schemas that it refers to. The validator fills in defaults. */

@@ -1,4 +1,4 @@
-import { once } from '../../core/helpers.js'
+import { memoized, once } from '../../core/helpers.js'
 import { ASSERTIONS, pick, unknownKeywordsOf } from '../keywords.js'
 import {
   ANY,
@@ -43,12 +43,11 @@ export function bothLater(a: Shape, b: Shape): Shape {
   }
 }
 
-const merges = new WeakMap<Shape, WeakMap<Shape, Shape>>()
+const mergerOf = memoized((left: Shape) => memoized((right: Shape) => merge(left, right)))
 
 /** Each pair is merged once, or two recursive schemas would merge without end. */
 function both(left: Shape, right: Shape): Shape {
-  const known = merges.get(left) ?? merges.set(left, new WeakMap()).get(left)!
-  return known.get(right) ?? known.set(right, merge(left, right)).get(right)!
+  return mergerOf(left)(right)
 }
 
 function merge(left: Shape, right: Shape): Shape {

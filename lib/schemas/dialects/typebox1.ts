@@ -1,5 +1,5 @@
 // TypeBox 1 keeps what JSON Schema cannot say in members such as `~codec`, which are not enumerable.
-import { isRecord, isThenable } from '../../core/helpers.js'
+import { isRecord, isThenable, memoized } from '../../core/helpers.js'
 import type { Keywords, Refinement, Verdict } from '../shape.js'
 import { isComputed } from './computed.js'
 import { kForeign, kKind, kOptional, kRules, kTransform } from './typebox.js'
@@ -17,12 +17,12 @@ export function isTypeBox1(schema: unknown): schema is Keywords & Marks {
   return isRecord(schema) && MARKS.some((mark) => mark in schema)
 }
 
-const respelled = new WeakMap<object, Keywords>()
-
 /** One schema of TypeBox 1 as 0.34 spells it; those inside it are left for their turn. Anything else stays as it is. */
 export function respell<Schema>(schema: Schema): Schema | Keywords {
-  if (!isTypeBox1(schema)) return schema
-  if (respelled.has(schema)) return respelled.get(schema)!
+  return isTypeBox1(schema) ? respelled(schema) : schema
+}
+
+const respelled = memoized((schema: Keywords & Marks): Keywords => {
   const { '~kind': kind, '~optional': isOptional, '~codec': codec, '~refine': refinements = [] } = schema
   const copy: Record<string | symbol, unknown> = {
     [kKind]: kind === 'Never' || kind === 'Array' ? kind : 'Unsafe',
@@ -45,8 +45,8 @@ export function respell<Schema>(schema: Schema): Schema | Keywords {
     copy[kRules] = [...refinements.map(toRule), ...((schema[kRules] ?? []) as Refinement[])]
   if (schema.pattern instanceof RegExp)
     Object.assign(copy, { pattern: schema.pattern.source, flags: schema.pattern.flags })
-  return respelled.set(schema, copy).get(schema)!
-}
+  return copy
+})
 
 function toRule({ check, error }: NonNullable<Marks['~refine']>[number]): Refinement {
   const rule = (value: unknown): Verdict => {

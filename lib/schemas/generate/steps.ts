@@ -1,6 +1,7 @@
 // Builds the same steps as the walker, with generated code for objects, lists and unions. That code settles the usual
 // values inline, and hands each other value to the walker's step for that one place. Nothing is done twice, so
 // the app's formats, transforms and rules run no more often, and every error is worded by the walker.
+import { memoized } from '../../core/helpers.js'
 import type { Shape } from '../shape.js'
 import type { Step } from '../walk/context.js'
 import type { StepFor } from '../walk/lists.js'
@@ -16,12 +17,7 @@ import { generateUnion } from './unions.js'
 export function generatedStepBuilder(strategy: GeneratorStrategy): StepFor {
   if (!canGenerateCode()) return stepBuilder(strategy)
   const { direction, wrap } = strategy
-  const steps = new Map<Shape, Step>()
-
-  function stepFor(shape: Shape): Step {
-    if (!steps.has(shape)) steps.set(shape, build(shape))
-    return steps.get(shape)!
-  }
+  const stepFor = memoized(build)
 
   function build(shape: Shape): Step {
     if (shape.kind === 'union') return wrap(shape, generateUnion(shape, stepFor, direction))

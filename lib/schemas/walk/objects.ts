@@ -1,5 +1,5 @@
 import { setMember } from '../../compat/index-keys.js'
-import { isRecord, once } from '../../core/helpers.js'
+import { isRecord, memoized, once } from '../../core/helpers.js'
 import {
   alternatives,
   ANY,
@@ -154,20 +154,16 @@ export function allOf(steps: readonly Step[]): Step {
   }
 }
 
-const getters = new WeakMap<object, string[]>()
-
 /** The fields that an instance has through its classes, which `Object.keys` does not list. */
 function gettersOf(instance: object): string[] {
   const prototype = Object.getPrototypeOf(instance) as object | null
-  if (prototype === null || prototype === Object.prototype) return []
-  if (!getters.has(prototype)) {
-    const own = Object.entries(Object.getOwnPropertyDescriptors(prototype)).filter(
-      ([, each]) => 'get' in each,
-    )
-    getters.set(prototype, [...new Set([...own.map(([key]) => key), ...gettersOf(prototype)])])
-  }
-  return getters.get(prototype)!
+  return prototype === null || prototype === Object.prototype ? [] : gettersIn(prototype)
 }
+
+const gettersIn = memoized((prototype: object): string[] => {
+  const own = Object.entries(Object.getOwnPropertyDescriptors(prototype)).filter(([, each]) => 'get' in each)
+  return [...new Set([...own.map(([key]) => key), ...gettersOf(prototype)])]
+})
 
 const leaveOut: Step = () => undefined
 

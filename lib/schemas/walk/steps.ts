@@ -1,4 +1,4 @@
-import { once } from '../../core/helpers.js'
+import { memoized, once } from '../../core/helpers.js'
 import type { LeafKind, Shape, ShapeOf } from '../shape.js'
 import type { Step } from './context.js'
 import { listStep, type StepFor } from './lists.js'
@@ -15,12 +15,7 @@ export interface StepStrategy {
 
 /** Gives the step for a shape, building each once. */
 export function stepBuilder(strategy: StepStrategy): StepFor {
-  const steps = new Map<Shape, Step>()
-
-  function stepFor(shape: Shape): Step {
-    if (!steps.has(shape)) steps.set(shape, strategy.wrap(shape, plainStep(shape, stepFor, strategy)))
-    return steps.get(shape)!
-  }
+  const stepFor: StepFor = memoized((shape) => strategy.wrap(shape, plainStep(shape, stepFor, strategy)))
 
   return stepFor
 }
