@@ -12,7 +12,7 @@ import type { Readable } from 'node:stream'
 import { setImmediate } from 'node:timers'
 import { IrisError } from '../core/errors.js'
 import { http } from '../core/node-modules.js'
-import { scopesAround } from './scopes.js'
+import { scopesAround, wrapMethod } from './scopes.js'
 
 /** Removes Fastify's own parsers from a scope, and keeps any that the user has put in their place. */
 export function removeDefaultParsers(app: FastifyInstance): void {
@@ -37,8 +37,7 @@ export function hasCatchAllParser(scope: FastifyInstance): boolean {
 /** The scopes inside `app` that have a parser for '*' which `app` did not give them. The set fills as they load. */
 export function scopesWithCatchAll(app: FastifyInstance): ReadonlySet<FastifyInstance> {
   const scopes = new Set<FastifyInstance>()
-  const original = Reflect.get(app, 'addContentTypeParser') as (...args: unknown[]) => unknown
-  Reflect.set(app, 'addContentTypeParser', function (this: FastifyInstance, ...args: unknown[]) {
+  wrapMethod(app, 'addContentTypeParser', function (original, args) {
     if (this !== app && [args[0]].flat().includes('*')) scopes.add(this)
     return original.apply(this, args)
   })

@@ -10,12 +10,11 @@ import type { IncomingMessage, ServerResponse } from 'node:http'
 import { isAsyncFunction } from 'node:util/types'
 import { IrisError, toError } from '../core/errors.js'
 import { isRecord, isThenable, toList } from '../core/helpers.js'
-import { isWithin, ScopeValue } from './scopes.js'
+import { isWithin, ScopeValue, wrapMethod, type Method } from './scopes.js'
 
 type Next = (error?: Error) => void
 type Step = (...args: Parameters<onRequestHookHandler>) => unknown
 type Middleware = (request: IncomingMessage, response: ServerResponse, next: Next) => unknown
-type Method = (this: FastifyInstance, ...args: unknown[]) => unknown
 
 /** The hooks and middleware that wait for the guards of one scope. */
 class Gate {
@@ -185,16 +184,5 @@ function wrapUse(scope: FastifyInstance): void {
   if (typeof Reflect.get(scope, 'use') !== 'function') return
   wrapMethod(scope, 'use', function (original, args) {
     return original.apply(this, gates.nearest(this)!.wrapMiddleware(args) as unknown[])
-  })
-}
-
-function wrapMethod(
-  scope: FastifyInstance,
-  name: string,
-  wrapper: (this: FastifyInstance, original: Method, args: unknown[]) => unknown,
-): void {
-  const original = Reflect.get(scope, name) as Method
-  Reflect.set(scope, name, function (this: FastifyInstance, ...args: unknown[]) {
-    return wrapper.call(this, original, args)
   })
 }

@@ -6,7 +6,7 @@
 // refuses `request.user === null` would see `undefined`, and let everyone in.
 import type { FastifyInstance } from 'fastify'
 import { IrisError } from '../core/errors.js'
-import { isWithin, perApp, rootOf } from './scopes.js'
+import { isWithin, perApp, rootOf, wrapMethod } from './scopes.js'
 
 const HAS = { decorateRequest: 'hasRequestDecorator', decorateReply: 'hasReplyDecorator' } as const
 
@@ -17,10 +17,9 @@ const listenersOf = perApp((app) => {
   const listeners: Listener[] = []
   const root = rootOf(app)
   for (const method of Object.keys(HAS) as Method[]) {
-    const original = Reflect.get(root, method) as (...args: unknown[]) => unknown
-    Reflect.set(root, method, function (this: FastifyInstance, ...args: [string, unknown]) {
+    wrapMethod(root, method, function (original, args) {
       const result = original.apply(this, args)
-      for (const listener of listeners) listener(this, method, ...args)
+      for (const listener of listeners) listener(this, method, args[0] as string, args[1])
       return result
     })
   }

@@ -10,7 +10,7 @@ import type { Config, HTTPVersion, Instance } from 'find-my-way'
 import { IrisError } from '../core/errors.js'
 import packages from '../core/packages.cjs'
 import { inheritLateDecorators } from './late-decorators.js'
-import { perApp, rootOf } from './scopes.js'
+import { perApp, rootOf, wrapMethod } from './scopes.js'
 
 function unsupported(app: FastifyInstance, what: string): IrisError {
   return new IrisError('IRIS_COMPAT', `The router of Fastify ${app.version} ${what}.`)
@@ -216,9 +216,8 @@ export function setNotFoundHook(app: FastifyInstance, hook: onRequestHookHandler
  * Relies on: a scope with the prefix '/' may set a handler of its own, which replaces the root's.
  */
 function allowOneReplacement(root: FastifyInstance): void {
-  const original = Reflect.get(root, 'setNotFoundHandler') as (...args: unknown[]) => unknown
   let isReplaced = false
-  Reflect.set(root, 'setNotFoundHandler', function (this: FastifyInstance, ...args: unknown[]) {
+  wrapMethod(root, 'setNotFoundHandler', function (original, args) {
     if (isReplaced || this.prefix !== '') return original.apply(this, args)
     isReplaced = true
     const notFound = async (scope: FastifyInstance): Promise<void> => {
@@ -235,8 +234,7 @@ function allowOneReplacement(root: FastifyInstance): void {
  * Relies on: scopes inherit the property `setNotFoundHandler`.
  */
 export function onNotFoundHandler(app: FastifyInstance, listener: (scope: FastifyInstance) => void): void {
-  const original = Reflect.get(app, 'setNotFoundHandler') as (...args: unknown[]) => unknown
-  Reflect.set(app, 'setNotFoundHandler', function (this: FastifyInstance, ...args: unknown[]) {
+  wrapMethod(app, 'setNotFoundHandler', function (original, args) {
     listener(this)
     return original.apply(this, args)
   })
@@ -248,7 +246,7 @@ export function onNotFoundHandler(app: FastifyInstance, listener: (scope: Fastif
  * Relies on: `initialConfig` has each setting both at its top and under `routerOptions`, and holds the
  * default at the place that the user did not use. Fastify 6 has only the latter.
  */
-export function routerSetting<Value>(app: FastifyInstance, name: string, byDefault: Value): Value {
+function routerSetting<Value>(app: FastifyInstance, name: string, byDefault: Value): Value {
   const config = app.initialConfig as Record<string, unknown> & { routerOptions?: Record<string, unknown> }
   const given = [config.routerOptions?.[name], config[name]] as (Value | undefined)[]
   return given.find((value) => value !== undefined && value !== byDefault) ?? byDefault

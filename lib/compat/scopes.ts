@@ -1,5 +1,5 @@
 // Relies on: Fastify makes each scope with its parent as the prototype, and all scopes of one instance
-// have the same `server`. It has no API that gives a scope's parent.
+// have the same `server`. It has no API that gives a scope's parent. Its methods are writable properties.
 import type { FastifyInstance } from 'fastify'
 import { subscribe } from 'node:diagnostics_channel'
 
@@ -57,4 +57,18 @@ export class ScopeValue<Value> {
       .map((scope) => this.#values.get(scope))
       .filter((value) => value !== undefined)
   }
+}
+
+export type Method = (this: FastifyInstance, ...args: unknown[]) => unknown
+
+/** Puts a wrapper in the place of a scope's method, for that scope and all that inherit the method from it. */
+export function wrapMethod(
+  scope: FastifyInstance,
+  name: string,
+  wrapper: (this: FastifyInstance, original: Method, args: unknown[]) => unknown,
+): void {
+  const original = Reflect.get(scope, name) as Method
+  Reflect.set(scope, name, function (this: FastifyInstance, ...args: unknown[]) {
+    return wrapper.call(this, original, args)
+  })
 }

@@ -57,6 +57,7 @@ export type SharedParts = Partial<Record<RequestPart, SharedPart>>
  * Writer: `binding`. Readers: lib/controllers, `negotiation`.
  */
 export interface Bound {
+  /** Keyed as in the route's `schema.headers`. */
   headers: unknown
   cookies: unknown
   /** Only for a body that another parser has read. */
@@ -81,14 +82,4 @@ export function boundOf(request: FastifyRequest & { [kBound]?: Bound }): Bound {
     rawParams: undefined,
     shared: undefined,
   })
-}
-
-/** The value of the route's `schema.headers`, keyed as in the schema. */
-export function boundHeaders(request: FastifyRequest): unknown {
-  return boundOf(request).headers
-}
-
-/** The value of the route's `schema.cookies`. */
-export function boundCookies(request: FastifyRequest): unknown {
-  return boundOf(request).cookies
 }

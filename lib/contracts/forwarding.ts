@@ -1,7 +1,7 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { perApp } from '../compat/scopes.js'
 import type { ParsedBody } from './binding.js'
-import { appMountOf } from './groups.js'
+import { outermostOf } from './groups.js'
 
 /** On the raw copy that `reply.forward` routes: the original request. Writer: `routing`. Reader: `sessions`. */
 export const kForwardedFrom = Symbol('forwarded from')
@@ -30,8 +30,7 @@ export const proxyOf = perApp(() => ({ basePath: '' }))
 
 /** The prefix that a proxy strips before the outermost app. Readers: `routing`, `files`, `openapi`. */
 export function proxyPrefix(app: FastifyInstance): string {
-  const { mount } = appMountOf(app)
-  return mount === undefined ? proxyOf(app).basePath : proxyPrefix(mount.parent)
+  return proxyOf(outermostOf(app)).basePath
 }
 
 /** The part of the client's path that this app does not see, because of a proxy or a mount. */

@@ -37,6 +37,17 @@ export const appMountOf = perApp(
   (): { mount?: Mount & { scope: FastifyInstance }; children: FastifyInstance[] } => ({ children: [] }),
 )
 
+/** The app that listens: this one, unless it is mounted. */
+export function outermostOf(app: FastifyInstance): FastifyInstance {
+  const { mount } = appMountOf(app)
+  return mount === undefined ? app : outermostOf(mount.parent)
+}
+
+/** The app and those mounted on it, at any depth. */
+export function withMounted(app: FastifyInstance): FastifyInstance[] {
+  return [app, ...appMountOf(app).children.flatMap(withMounted)]
+}
+
 /** Set on the scope of a mounted plugin. Writer: `routing`. Reader: `hooks`. */
 export const pluginMountOf = new ScopeValue<Mount>()
 

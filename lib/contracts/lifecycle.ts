@@ -56,13 +56,9 @@ export function subscribers<Name extends keyof LifecycleEvents>(
   return byName.get(name) as Subscription<Name>[]
 }
 
-/** Runs the handlers one after another. The first to throw rejects, and the rest do not run. */
-export async function emit<Name extends keyof LifecycleEvents>(
-  app: FastifyInstance,
-  name: Name,
-  ...data: LifecycleEvents[Name]
-): Promise<void> {
-  for (const { handler } of subscribers(app, name)) await handler(...data)
+/** Runs the handlers of `onListen` one after another. The first to throw rejects, and the rest do not run. */
+export async function emitListen(app: FastifyInstance, address: ListenEvent): Promise<void> {
+  for (const { handler } of subscribers(app, 'onListen')) await handler(address)
 }
 
 /** Runs every handler, for events that cannot be called off. One that throws is logged. */

@@ -114,10 +114,10 @@ export function useParts(route: RouteOptions, sources: readonly Source[], fail: 
   addRouteConfig(route, { consumes: ['multipart'], [kStreamsBody]: true })
 }
 
-type Limits = Record<keyof PartsLimits, number>
+type FixedLimits = Record<keyof PartsLimits, number>
 
 /** Refuses what cannot be streamed before the method runs. */
-function openParts(reply: FastifyReply, limits: Limits): Parts {
+function openParts(reply: FastifyReply, limits: FixedLimits): Parts {
   const { raw, headers, mediaType } = reply.request
   if (mediaType !== MULTIPART)
     throw new HttpError(415, `The body must be one of: ${MULTIPART}`, { headers: { accept: MULTIPART } })
@@ -131,7 +131,7 @@ function openParts(reply: FastifyReply, limits: Limits): Parts {
 }
 
 /** The plugin's parts, except that a passed limit always throws, and an unread file does not stall the rest. */
-async function* checkedParts(reply: FastifyReply, limits: Limits): Parts {
+async function* checkedParts(reply: FastifyReply, limits: FixedLimits): Parts {
   const { request } = reply
   let file: Readable | undefined
   let ending: Error | undefined
@@ -172,7 +172,7 @@ async function* checkedParts(reply: FastifyReply, limits: Limits): Parts {
 }
 
 /** Applies the limits of `binding`: to the JSON fields, all of which the plugin keeps, and to the bytes that it skips. */
-async function* countedParts(request: FastifyRequest, limits: Limits): Parts {
+async function* countedParts(request: FastifyRequest, limits: FixedLimits): Parts {
   const { raw, headers, server, routeOptions } = request
   const bodyLimits = compilerOf.nearest(server)?.limits ?? DEFAULT_LIMITS
   const objects = new ObjectCounter(maxObjectsFor(bodyLimits, routeOptions.bodyLimit))
@@ -256,9 +256,9 @@ function unreadable(reason: string): IrisError {
 
 const COUNTS = { FST_PARTS_LIMIT: 'parts', FST_FILES_LIMIT: 'files', FST_FIELDS_LIMIT: 'fields' } as const
 
-function refusalFor(cause: unknown, limits: Limits, bodyLength: number): unknown {
+function refusalFor(cause: unknown, limits: FixedLimits, bodyLength: number): unknown {
   const { code } = cause as { code?: string }
-  const counted = COUNTS[code as keyof typeof COUNTS] as keyof Limits | undefined
+  const counted = COUNTS[code as keyof typeof COUNTS] as keyof FixedLimits | undefined
   if (counted !== undefined) return tooMany(limits[counted], counted)
   if (isMalformedBody(cause)) return malformed('multipart', undefined, cause)
   if (code !== 'FST_INVALID_JSON_FIELD_ERROR') return cause

@@ -1,6 +1,6 @@
+import { segmentsOf } from '../http/url.js'
 import type { Injector } from '../injection/injector.js'
 import { RequestLifetime } from '../injection/lifetimes.js'
-import { segmentsOf } from '../paths/segments.js'
 import type { SchemaCompiler } from '../schemas/compiler.js'
 import { awaitedUnless, type Reader } from './handler.js'
 import type { RequestParts } from './request-parts.js'
@@ -29,7 +29,7 @@ export function readersFor(
       case 'reply':
         return { read: (reply) => reply, givesReply: true }
       case 'channel':
-        // A connection exists only after the upgrade, so `Call.around` fills this argument in.
+        // A connection exists only after the upgrade, so the route's `Channel` fills this argument in.
         return { read: () => undefined }
       case 'custom': {
         const { read } = source

@@ -1,5 +1,5 @@
 import type { FastifyReply, FastifySchema } from 'fastify'
-import { boundCookies, boundHeaders, boundOf, type SharedParts } from '../contracts/binding.js'
+import { boundOf, type SharedParts } from '../contracts/binding.js'
 import { once } from '../core/helpers.js'
 import { ValidationError, type Location } from '../core/http-error.js'
 import { contentOf, LOCATIONS, REQUEST_PARTS, type RequestPart } from '../http/route-schemas.js'
@@ -31,8 +31,8 @@ const READ: Record<RequestPart, Read> = {
   body: ({ request }) => request.body,
   querystring: ({ request }) => request.query,
   params: ({ request }) => request.params,
-  headers: ({ request }) => boundHeaders(request),
-  cookies: ({ request }) => boundCookies(request),
+  headers: ({ request }) => boundOf(request).headers,
+  cookies: ({ request }) => boundOf(request).cookies,
 }
 
 /** The sources that one schema binds: a whole argument, or the single fields that are validated alike. */

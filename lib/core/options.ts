@@ -147,6 +147,11 @@ export const isFilePath = is.either(
   rule('a file: URL', (value) => value instanceof URL && value.protocol === 'file:'),
 )
 
+/** Tells a path from the contents that an option takes in its place. */
+export function isOnDisk(source: unknown): source is FilePath {
+  return typeof source === 'string' || source instanceof URL
+}
+
 export function absolutePath(file: FilePath): string {
   return typeof file === 'string' ? resolve(file) : fileURLToPath(file)
 }

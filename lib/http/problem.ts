@@ -10,6 +10,7 @@ import {
   type Location,
 } from '../core/http-error.js'
 import { removeCacheLifetime } from './cache-control.js'
+import { LOCATIONS, type RequestPart } from './route-schemas.js'
 
 /** An RFC 9457 problem document. Members of your own are sent as they are. */
 export interface Problem {
@@ -41,7 +42,6 @@ interface AjvIssue {
   params?: { missingProperty?: string }
 }
 
-const LOCATIONS: Record<string, string> = { querystring: 'query', params: 'path', headers: 'header' }
 const MAX_AJV_ISSUES = 20
 
 /** What Fastify, its plugins, http-errors and the clients of other services put on an error. */
@@ -123,12 +123,12 @@ export function returnedError(error: Error & ErrorFields): HttpError {
 function fromAjv({ instancePath = '', keyword, message, params }: AjvIssue, part = 'body'): object {
   const missing = params?.missingProperty && toPointerStep(params.missingProperty)
   const pointer = missing === undefined ? instancePath : `${instancePath}/${missing}`
-  return { in: LOCATIONS[part] ?? part, pointer, keyword, message }
+  return { in: LOCATIONS[part as RequestPart] ?? part, pointer, keyword, message }
 }
 
 export function problemOf({ statusCode, message, problem }: HttpError): Problem {
   const detail = message === statusText(statusCode) || message === '' ? undefined : message
-  return { detail, ...problem, status: statusCode }
+  return { type: 'about:blank', title: statusText(statusCode), detail, ...problem, status: statusCode }
 }
 
 /** These would make a client decode, verify or save an error's body as if it were the one it replaced. */

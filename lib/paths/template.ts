@@ -62,7 +62,7 @@ export function restNameOf(segments: readonly Segment[]): string | undefined {
 export const NATIVE_PARAMETER = /::|:([^-.(?:]+)(?:\((.*?)\)(?=$|[-.?]))?(\?$)?|\*$/g
 
 /** The parameters of a segment in Fastify's own syntax. */
-export function nativeNames(segment: string): string[] {
+function nativeNames(segment: string): string[] {
   if (!/[:*]/.test(segment)) return []
   return [...segment.matchAll(NATIVE_PARAMETER)]
     .filter(([text]) => text !== '::')

@@ -112,7 +112,8 @@ export function sendEmpty(reply: FastifyReply): void {
   reply.send(keepsLength ? noBody() : undefined)
 }
 
-function noBody(): Readable {
+/** The payload for HEAD. Given any other, Fastify's generated HEAD route replaces the length. */
+export function noBody(): Readable {
   return Readable.from([], { objectMode: false })
 }
 

@@ -268,7 +268,3 @@ export interface UploadRules {
   maxSize: number | undefined
   types: readonly string[] | undefined
 }
-
-export function uploadRulesOf({ upload }: Shape): UploadRules {
-  return upload!
-}

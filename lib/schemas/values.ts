@@ -67,6 +67,10 @@ export function freshCopy(value: unknown, copies = new Map<unknown, unknown>()):
   return made
 }
 
+export function isJsonScalar(value: unknown): value is string | number | boolean | null {
+  return value === null || typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value)
+}
+
 export function isBlank(value: unknown): boolean {
   return typeof value === 'string' && value.trim() === ''
 }

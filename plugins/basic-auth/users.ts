@@ -3,7 +3,7 @@ import { readData, type Data } from '../../lib/config/data-file.js'
 import { readText } from '../../lib/config/text-file.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { isRecord } from '../../lib/core/helpers.js'
-import { absolutePath } from '../../lib/core/options.js'
+import { absolutePath, isOnDisk } from '../../lib/core/options.js'
 import packages from '../../lib/core/packages.cjs'
 import type { BasicAuthOptions, BasicUser, VerifyUser } from './options.js'
 import { HOW_TO_HASH, isBcrypt, isPlaceholder, plainPasswordProblem } from './passwords.js'
@@ -27,10 +27,9 @@ function refuse(place: string, problem: string): never {
 
 /** The accounts by name. */
 export function readAccounts(users: Exclude<BasicAuthOptions['users'], VerifyUser>): Map<string, Account> {
-  const { value, placeOf }: Data =
-    typeof users === 'string' || users instanceof URL
-      ? readUsersFile(absolutePath(users))
-      : { value: users, placeOf: () => "option 'users'" }
+  const { value, placeOf }: Data = isOnDisk(users)
+    ? readUsersFile(absolutePath(users))
+    : { value: users, placeOf: () => "option 'users'" }
   const entries = Array.isArray(value) ? [...value.entries()] : entriesOfMap(value, placeOf)
   if (entries.length === 0) {
     refuse(

@@ -1,7 +1,7 @@
 import type { FastifyRequest } from 'fastify'
 import { recordOf } from '../../lib/contracts/routes.js'
 import { memoized } from '../../lib/core/helpers.js'
-import { segmentsOf } from '../../lib/paths/segments.js'
+import { segmentsOf } from '../../lib/http/url.js'
 import { restNameOf } from '../../lib/paths/template.js'
 import type { Binder } from '../../lib/schemas/bind/binder.js'
 import { Outline } from '../../lib/schemas/outline.js'

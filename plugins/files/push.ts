@@ -1,7 +1,7 @@
-import type { FastifyInstance, FastifyReply } from 'fastify'
+import type { FastifyReply } from 'fastify'
 import { Http2ServerRequest, type Http2ServerResponse } from 'node:http2'
 import { proxyPrefix } from '../../lib/contracts/forwarding.js'
-import { appMountOf } from '../../lib/contracts/groups.js'
+import { outermostOf } from '../../lib/contracts/groups.js'
 import { encodeLocation } from '../../lib/http/url.js'
 import { typeOf } from './content-type.js'
 import { isServable, type Source } from './source.js'
@@ -40,11 +40,6 @@ function preloadLink(path: string): string {
 const INHERITED =
   /^(?::authority|:scheme|host|accept-encoding|accept-language|authorization|cookie|user-agent|forwarded|x-forwarded-.*)$/
 
-function outermost(app: FastifyInstance): FastifyInstance {
-  const parent = appMountOf(app).mount?.parent
-  return parent === undefined ? app : outermost(parent)
-}
-
 /** Pushes these paths where the client allows it, and else names them in `Link`. */
 export function pushOrPreload(reply: FastifyReply, given: readonly string[]): void {
   const paths = given.map(encodeLocation)
@@ -69,7 +64,7 @@ export function pushOrPreload(reply: FastifyReply, given: readonly string[]): vo
       // It is routed as any request is, so the file's own hooks and guards run.
       const routed = { ...pushed, ':path': path.startsWith(`${base}/`) ? path.slice(base.length) : path }
       const request = new Http2ServerRequest(answer.stream, routed, {}, Object.entries(routed).flat())
-      outermost(reply.server).routing(request as never, answer as never)
+      outermostOf(reply.server).routing(request as never, answer as never)
     })
   }
 }

@@ -7,6 +7,7 @@ import { BareStatus } from '../../lib/core/http-error.js'
 import { addVary } from '../../lib/http/headers.js'
 import { whenDone } from '../../lib/http/hooks.js'
 import { parseHttpDate, preconditionStatus, type Validators } from '../../lib/http/preconditions.js'
+import { noBody } from '../../lib/results/bodies.js'
 import type { Asset, EncodedVariant } from './asset.js'
 import { canUseSendFile, expectLength, openFile, sendFile, throttled, type Range } from './streams.js'
 
@@ -38,7 +39,7 @@ export function respond(reply: FastifyReply, asset: Asset, send = sendPlainly): 
   if (status === 304) {
     for (const name of REPEATED_IN_304) if (name in variant.headers) reply.header(name, variant.headers[name])
     setCaching(reply.code(304), asset)
-    return void send(reply, method === 'HEAD' ? emptyStream() : undefined)
+    return void send(reply, method === 'HEAD' ? noBody() : undefined)
   }
   const range = wantsRange ? rangeOf(headers, variant, variant.entry!.size) : undefined
   const response = { reply, asset, variant, range, send }
@@ -88,7 +89,7 @@ function sendBytes(response: FileResponse, whole: Buffer): void {
 }
 
 function sendHead(response: FileResponse, length: number): void {
-  response.send(setHeaders(response).header('content-length', length), emptyStream())
+  response.send(setHeaders(response).header('content-length', length), noBody())
 }
 
 /** Sets the headers for a streamed body, and returns the stream to send. */
@@ -113,11 +114,6 @@ function setCaching(reply: MarkedReply, asset: Asset): void {
   reply[kEncodingChosen] = true
   if (!reply.hasHeader('cache-control')) reply.header('cache-control', asset.cacheControl)
   if (asset.varies) addVary(reply, 'Accept-Encoding')
-}
-
-/** The payload for HEAD. Given any other, Fastify's generated HEAD route replaces the length. */
-function emptyStream(): Readable {
-  return Readable.from([])
 }
 
 /** The one range asked for. Several, a malformed one or a stale `If-Range` mean the whole file. */

@@ -3,6 +3,7 @@ import { IrisError } from '../../lib/core/errors.js'
 import {
   absolutePath,
   checkOptions,
+  isOnDisk,
   refuseUnset,
   toBytes,
   withDefaults,
@@ -82,10 +83,6 @@ export function throttleOf(owner: string, { rate, burst }: AttachmentOptions): T
   if (rate === undefined)
     return burst === undefined ? undefined : refuse(owner, "option 'burst' needs a 'rate'.")
   return { rate: toBytes(rate), burst: burst === undefined ? Math.ceil(toBytes(rate) / 10) : toBytes(burst) }
-}
-
-function isOnDisk(root: FilePath | FileMap): root is FilePath {
-  return typeof root === 'string' || root instanceof URL
 }
 
 export function checkPath(owner: string, option: string, given: FilePath, kind: 'file' | 'folder'): string {

@@ -2,7 +2,7 @@ import type { FastifyInstance } from 'fastify'
 import { extendListen } from '../../lib/compat/app-server.js'
 import { perApp } from '../../lib/compat/scopes.js'
 import {
-  emit,
+  emitListen,
   runState,
   shutdownOf,
   subscribers,
@@ -91,9 +91,9 @@ function hooksFor(scope: FastifyInstance): Hooks {
 }
 
 /** Runs `onListen` for `app.listen`. A handler that throws closes the app. */
-async function emitListen(app: FastifyInstance): Promise<void> {
+async function announceListen(app: FastifyInstance): Promise<void> {
   try {
-    await emit(app, 'onListen', addressOf(app.server))
+    await emitListen(app, addressOf(app.server))
   } catch (error) {
     await app.close().catch((err: unknown) => app.log.error({ err }, 'The app failed to close'))
     if (app.server.listening) app.server.close()
@@ -108,7 +108,7 @@ const setUpApp = perApp((app): void => {
     progress(app).hasEmitted = true
   })
   const hasListenHandlers = (): boolean => !runState(app).hasRun && subscribers(app, 'onListen').length > 0
-  extendListen(app, hasListenHandlers, () => emitListen(app))
+  extendListen(app, hasListenHandlers, () => announceListen(app))
   shutdownOf(app)
 })
 

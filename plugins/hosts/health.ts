@@ -1,5 +1,5 @@
 import type { FastifyInstance } from 'fastify'
-import { appMountOf } from '../../lib/contracts/groups.js'
+import { withMounted } from '../../lib/contracts/groups.js'
 import { kProbe } from '../../lib/contracts/security.js'
 import { healthChecksOf, type HealthChecked } from '../../lib/contracts/services.js'
 import { answerWithin } from '../../lib/core/deadline.js'
@@ -53,7 +53,7 @@ class Health {
 
   async #checkAll(): Promise<boolean> {
     const { app, options } = this.runtime
-    const services = [...new Map(servicesOf(app))]
+    const services = [...new Map(withMounted(app).flatMap((each) => [...healthChecksOf(each)]))]
     const results = await Promise.all(services.map(([service, name]) => this.#check(service, name)))
     this.#expiresAt = performance.now() + options.healthCache
     return results.every(Boolean)
@@ -79,9 +79,4 @@ class Health {
       return false
     }
   }
-}
-
-/** The checked services of an app and of the apps that are mounted on it, with their names. */
-function servicesOf(app: FastifyInstance): [HealthChecked, string][] {
-  return [...healthChecksOf(app), ...appMountOf(app).children.flatMap(servicesOf)]
 }

@@ -1,5 +1,5 @@
 import { keepTicksFast } from '../../lib/compat/next-tick.js'
-import { emit, runState, shutdownOf } from '../../lib/contracts/lifecycle.js'
+import { emitListen, runState, shutdownOf } from '../../lib/contracts/lifecycle.js'
 import { IrisError, messageOf } from '../../lib/core/errors.js'
 import type { Host, HostAddress } from './host.js'
 import { openHosts } from './open.js'
@@ -64,7 +64,7 @@ async function announce(
 ): Promise<HostAddress[]> {
   const { app, options } = runtime
   for (const [index, address] of addresses.entries()) await openTunnel(runtime, plans[index]!, address)
-  for (const address of addresses) await emit(app, 'onListen', address)
+  for (const address of addresses) await emitListen(app, address)
   const lines = addresses.flatMap(({ url, redirectUrl, publicUrl }) => [
     `Listening on ${url}`,
     ...(redirectUrl === undefined ? [] : [`Redirecting from ${redirectUrl}`]),

@@ -11,7 +11,7 @@ import { oncePerMessage } from './fan-out.js'
 import type { MessageSchemas } from './options.js'
 
 /** Turns one route's frames into messages and back. */
-export interface Codec {
+export interface MessageCodec {
   /** It throws an `HttpError` for a message that does not fit. While an async rule runs, it gives a `PendingValidation`. */
   read: (bytes: Buffer, isBinary: boolean) => unknown
   write: (message: unknown) => string | Uint8Array
@@ -20,9 +20,13 @@ export interface Codec {
 const toPlainJson = oncePerMessage(stringifyData, undefined)
 
 /** It throws for a schema that cannot work. */
-export function codecFor({ receives, sends }: MessageSchemas, scope: FastifyInstance, place: string): Codec {
+export function codecFor(
+  { receives, sends }: MessageSchemas,
+  scope: FastifyInstance,
+  place: string,
+): MessageCodec {
   const compiler = compilerOf.nearest(scope)!
-  const codec: Codec = {
+  const codec: MessageCodec = {
     read: (bytes, isBinary) => (isBinary ? bytes : bytes.toString()),
     write: (message) =>
       typeof message === 'string' || message instanceof Uint8Array ? message : toPlainJson(message),

@@ -7,7 +7,7 @@ import { toHttpError } from '../../lib/http/problem.js'
 import { dispatch, refusalIn } from '../../lib/results/send.js'
 import { PendingValidation } from '../../lib/schemas/bind/binder.js'
 import type { Connection } from './connection.js'
-import type { Codec } from './messages.js'
+import type { MessageCodec } from './messages.js'
 import { Outbox } from './outbox.js'
 import { consume, isCancellation, isIterable, type Items } from './producer.js'
 
@@ -21,7 +21,7 @@ interface Received {
   isBinary: boolean
 }
 
-export interface Limits {
+export interface SocketLimits {
   maxSize: number
   maxBuffered: number
   closeTimeout: number
@@ -33,9 +33,9 @@ const DONE = { done: true, value: undefined } as const
 export class SocketConnection implements Connection<unknown> {
   readonly closed: Connection['closed']
   readonly #socket: WebSocket
-  readonly #codec: Codec
+  readonly #codec: MessageCodec
   readonly #outbox: Outbox
-  readonly #limits: Limits
+  readonly #limits: SocketLimits
   readonly #log: FastifyBaseLogger
   readonly #closing = new AbortController()
   readonly #unread: Received[] = []
@@ -43,7 +43,7 @@ export class SocketConnection implements Connection<unknown> {
   readonly #readers: ((next: Received | undefined) => void)[] = []
   #hasSentClose = false
 
-  constructor(socket: WebSocket, codec: Codec, limits: Limits, log: FastifyBaseLogger) {
+  constructor(socket: WebSocket, codec: MessageCodec, limits: SocketLimits, log: FastifyBaseLogger) {
     this.#socket = socket
     this.#codec = codec
     this.#outbox = new Outbox(socket, limits.closeTimeout)

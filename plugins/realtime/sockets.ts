@@ -17,7 +17,7 @@ import {
   type WebSocket,
   type WebSocketServer,
 } from '../../lib/compat/websocket.js'
-import { appMountOf } from '../../lib/contracts/groups.js'
+import { appMountOf, outermostOf } from '../../lib/contracts/groups.js'
 import { isIsolated, isolatedFrom } from '../../lib/contracts/isolation.js'
 import { closing } from '../../lib/contracts/lifecycle.js'
 import { lookUp, type TableRoute } from '../../lib/contracts/route-table.js'
@@ -170,9 +170,7 @@ function errorHandler(error: Error & { code?: string }, socket: WebSocket, reque
 
 /** A handshake arrives at the server of the outermost app. */
 function checkMount(app: FastifyInstance): void {
-  const parent = appMountOf(app).mount?.parent
-  if (parent !== undefined) return checkMount(parent)
-  if (upgradeState(app).isHandled) return
+  if (upgradeState(outermostOf(app)).isHandled) return
   throw new IrisError(
     'IRIS_PLUGIN_ORDER',
     "A mounted app has WebSocket routes, so the app that listens needs the 'realtime' plugin too.",

@@ -1,7 +1,7 @@
 import { unescape } from 'node:querystring'
 import type { Matcher } from 're2js'
 import { encodeLocation, localLocation } from '../../lib/http/url.js'
-import { decodeForMatching, type Decoded } from './percent-decoding.js'
+import { decodeForMatching, type DecodedUrl } from './percent-decoding.js'
 import type { RewriteRule } from './rule.js'
 import { expand } from './target.js'
 
@@ -22,7 +22,7 @@ const MAX_REPLACEMENTS = 32
 /** Returns a function that tries a rule on this URL, and returns the encoded target if the rule matches. */
 export function ruleApplier(address: RequestUrl): (rule: RewriteRule) => string | undefined {
   const { origin, base, path, search } = address
-  const subjects: Partial<Record<RewriteRule['subject'], Decoded>> = {}
+  const subjects: Partial<Record<RewriteRule['subject'], DecodedUrl>> = {}
   return (rule) => {
     const { subject } = rule
     if (subject !== 'path' && origin === undefined) return undefined

@@ -14,8 +14,6 @@ export interface RewriteOptions {
   file?: string | URL
 }
 
-export const defaults = { debug: false }
-
 export const rules: Rules<RewriteOptions> = {
   redirectMatch: is.listOf(is.string),
   primarySubdomain: is.text("a subdomain such as 'www'", /^([\w-]+(\.[\w-]+)*\.?)?$/),

@@ -11,14 +11,14 @@ export function decodeCharacter(escapes: string): string {
   }
 }
 
-export interface Decoded {
+export interface DecodedUrl {
   text: string
   /** Maps an index in the decoded text to the index in the raw text. */
   rawIndex: (index: number) => number
 }
 
 /** Patterns see decoded text, so that no escape gets a URL past a rule. Captures are taken from the raw text. */
-export function decodeForMatching(raw: string): Decoded {
+export function decodeForMatching(raw: string): DecodedUrl {
   if (!raw.includes('%')) return { text: raw, rawIndex: (index) => index }
   const indexes: number[] = []
   let copied = 0

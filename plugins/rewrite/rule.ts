@@ -11,7 +11,6 @@ import { parseTarget, type Refuse, type Target } from './target.js'
 export const INTERNAL = 0
 const CODES = ['0', '301', '302', '303', '307', '308']
 
-/** The router's options that make several spellings one path. A rule must match all of them too. */
 export interface RewriteRule {
   text: string
   /** Its place among all the rules of the app. */
@@ -27,6 +26,7 @@ export interface RewriteRule {
   refuse: Refuse
 }
 
+/** A rule matches every spelling that the router's options make one path. */
 export function parseRule({ text, place }: RuleSource, order: number, router: RouterOptions): RewriteRule {
   const refuse: Refuse = (cause) => {
     const quoted = typeof text === 'string' ? ` '${text.trim()}'` : ''

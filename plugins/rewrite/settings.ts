@@ -3,7 +3,7 @@ import { IrisError } from '../../lib/core/errors.js'
 import { isRecord } from '../../lib/core/helpers.js'
 import { withDefaults, type FilePath } from '../../lib/core/options.js'
 import { Scalar } from '../../lib/schemas/values.js'
-import { defaults, rules, type RewriteOptions } from './options.js'
+import { rules, type RewriteOptions } from './options.js'
 
 /** A rule as it was written, and where. */
 export interface RuleSource {
@@ -21,7 +21,7 @@ const FILE_KEYS = ['redirectMatch', 'primarySubdomain', 'debug'] as const
 
 export function settingsOf({ file, redirectMatch = [], ...options }: RewriteOptions): Settings {
   const { lines = [], ...stored } = file === undefined ? {} : readFile(file)
-  const { primarySubdomain, debug } = withDefaults(withDefaults(defaults, stored), options) as RewriteOptions
+  const { primarySubdomain, debug } = withDefaults(stored, options) as RewriteOptions
   return {
     lines: [...redirectMatch.map((text, index) => ({ text, place: () => `rule ${index + 1}` })), ...lines],
     primarySubdomain: primarySubdomain?.toLowerCase().replace(/\.$/, '') || undefined,

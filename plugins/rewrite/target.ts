@@ -1,14 +1,14 @@
 import type { RE2JS } from 're2js'
 
 /** Literal text, or the number of a group. */
-export type Template = (string | number)[]
+export type Replacement = (string | number)[]
 
 export interface Target {
   /** `scheme://host` or `//host`, where a path rule leads off the site. */
-  origin: Template
-  path: Template
+  origin: Replacement
+  path: Replacement
   /** From the `?` or `#` on. */
-  rest: Template
+  rest: Replacement
 }
 
 export type Refuse = (cause: string) => never
@@ -20,7 +20,7 @@ const ORIGIN = /^(?:[a-z][a-z\d+.-]*:)?\/\/[^/?#]*/i
 export function parseTarget(text: string, pattern: RE2JS, isPathRule: boolean, refuse: Refuse): Target {
   const origin = isPathRule ? originOf(text, refuse) : ''
   const end = text.search(/[?#]|$/)
-  const parse = (part: string): Template => {
+  const parse = (part: string): Replacement => {
     const references = part.match(REFERENCE) ?? []
     return part.split(REFERENCE).flatMap((literal, index) => {
       const reference = references[index]
@@ -61,6 +61,6 @@ function groupOf(reference: string, pattern: RE2JS, refuse: Refuse): string | nu
   return refuse(`the pattern has no group for ${reference}. ${hint}`)
 }
 
-export function expand(template: Template, capture: (group: number) => string): string {
+export function expand(template: Replacement, capture: (group: number) => string): string {
   return template.map((part) => (typeof part === 'string' ? part : capture(part))).join('')
 }

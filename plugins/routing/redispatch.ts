@@ -4,7 +4,6 @@ import type { Readable } from 'node:stream'
 import { writeHeldCookies } from '../../lib/compat/plugin-state.js'
 import { rawRequestLike } from '../../lib/compat/raw-request.js'
 import { flushSession } from '../../lib/contracts/forwarding.js'
-import { statusText } from '../../lib/core/http-error.js'
 import packages from '../../lib/core/packages.cjs'
 import { whenDone } from '../../lib/http/hooks.js'
 import { problemOf, toHttpError } from '../../lib/http/problem.js'
@@ -54,9 +53,8 @@ function sendFailure(reply: FastifyReply, thrown: unknown): void {
   const { statusCode, headers } = error
   if (statusCode >= 500) reply.log.error({ err: thrown }, 'A request could not be passed on')
   if (reply.raw.headersSent) return void reply.raw.destroy()
-  const problem = { type: 'about:blank', title: statusText(statusCode), ...problemOf(error) }
   reply.raw.writeHead(statusCode, { ...headers, 'content-type': 'application/problem+json; charset=utf-8' })
-  reply.raw.end(JSON.stringify(problem))
+  reply.raw.end(JSON.stringify(problemOf(error)))
 }
 
 function keepHeaders(reply: FastifyReply): void {

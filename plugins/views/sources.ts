@@ -2,19 +2,15 @@ import { readdirSync, realpathSync, statSync } from 'node:fs'
 import { join, posix } from 'node:path'
 import { readText } from '../../lib/config/text-file.js'
 import { IrisError, messageOf } from '../../lib/core/errors.js'
-import { absolutePath, type FilePath } from '../../lib/core/options.js'
+import { absolutePath, isOnDisk } from '../../lib/core/options.js'
 import type { ViewContext } from './engine.js'
 import type { ViewRoot } from './options.js'
 
 export type Sources = ReadonlyMap<string, string>
 
-export function isFolder(root: ViewRoot): root is FilePath {
-  return typeof root === 'string' || root instanceof URL
-}
-
 /** Every template, by its file name under the root. No name is looked up on disk, so none can leave the root. */
 export function readSources(root: ViewRoot, extension: string): Sources {
-  if (isFolder(root)) {
+  if (isOnDisk(root)) {
     const folder = absolutePath(root)
     return new Map(listFiles(folder, extension).map((file) => [file, readText(join(folder, file))]))
   }

@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from 'node:util'
 import { isAsyncFunction } from 'node:util/types'
 import { IrisError, messageOf } from '../../lib/core/errors.js'
 import { isThenable } from '../../lib/core/helpers.js'
-import { absolutePath } from '../../lib/core/options.js'
+import { absolutePath, isOnDisk } from '../../lib/core/options.js'
 import { missingPeer, refuseOldPeer } from '../../lib/core/peers.js'
 import type { Render, ViewContext, ViewEngine } from './engine.js'
 import { ejsEngine } from './engines/ejs.js'
@@ -13,7 +13,7 @@ import { nunjucksEngine } from './engines/nunjucks.js'
 import { pugEngine } from './engines/pug.js'
 import type { EngineName, Settings, ViewRoot } from './options.js'
 import { RenderError, withPlace, type Place } from './render-errors.js'
-import { isFolder, readSources, resolverFor, type Sources } from './sources.js'
+import { readSources, resolverFor, type Sources } from './sources.js'
 
 export interface Compiled {
   sources: Sources
@@ -57,7 +57,7 @@ export function loadTemplates(engine: ViewEngine, settings: Settings): () => Com
 
   function compileAll(sources: Sources): Compiled {
     if (sources.size === 0) {
-      const place = isFolder(root) ? absolutePath(root) : "'root'"
+      const place = isOnDisk(root) ? absolutePath(root) : "'root'"
       throw new IrisError(
         'IRIS_VIEW_ROOT',
         `views: ${place} holds no ${extension} template. Check 'root', 'engine' and 'extension'.`,
@@ -121,6 +121,6 @@ function lineOf(thrown: unknown): number | undefined {
 }
 
 function describe({ file, line }: Place, root: ViewRoot): string {
-  const path = isFolder(root) ? join(absolutePath(root), file) : file
+  const path = isOnDisk(root) ? join(absolutePath(root), file) : file
   return line === undefined ? path : `${path}:${line}`
 }

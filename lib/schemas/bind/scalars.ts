@@ -2,7 +2,7 @@ import { exactInteger } from '../../core/json.js'
 import { takesType } from '../../http/upload-types.js'
 import { ReceivedFile } from '../../http/uploaded-file.js'
 import { BYTES_WEIGHT } from '../limits.js'
-import { describeLeaf, UNIX_UNITS, uploadRulesOf, type LeafKind, type Shape, type ShapeOf } from '../shape.js'
+import { describeLeaf, UNIX_UNITS, type LeafKind, type Shape, type ShapeOf } from '../shape.js'
 import { DECIMAL, isBase64, parseBoolean, parseDate, shortDigits } from '../text.js'
 import { Scalar, toPlain, TypedScalar } from '../values.js'
 import { FAIL, type Step, type ValidationContext } from '../walk/context.js'
@@ -12,7 +12,7 @@ export function describeMaxSize(maxSize: number): string {
 }
 
 function uploadReader(shape: Shape): Step {
-  const { maxSize = Infinity, types } = uploadRulesOf(shape)
+  const { maxSize = Infinity, types } = shape.upload!
   return (file, context) => {
     if (!(file instanceof ReceivedFile)) return context.fail(shape, 'type', 'Expected file')
     if (file.size > maxSize) return context.fail(shape, 'maxSize', describeMaxSize(maxSize))

@@ -2,7 +2,7 @@
 import type { Issue } from '../../core/http-error.js'
 import { schemasIn } from '../keywords.js'
 import { kAskedByName, type Keywords, type Library } from '../shape.js'
-import { isFields } from '../values.js'
+import { isFields, isJsonScalar } from '../values.js'
 import { pointerTo, ValidationFailure, whenSettled } from '../walk/context.js'
 import { kLibrary, withLibrary, type LibraryOf } from './library.js'
 import { dereferenced } from './standard.js'
@@ -134,8 +134,7 @@ function objectOf(properties: Record<string, OwnSchema>): OwnSchema {
 
 /** A schema as text. `undefined` for one that holds code, or anything else that text cannot tell apart. */
 function keyOf(value: unknown): string | undefined {
-  if (value === null || typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value))
-    return JSON.stringify(value)
+  if (isJsonScalar(value)) return JSON.stringify(value)
   if (
     !Array.isArray(value) &&
     (typeof value !== 'object' || Object.getPrototypeOf(value) !== Object.prototype)

@@ -5,7 +5,7 @@ import type { Issue } from '../../core/http-error.js'
 import { compileDocument } from '../bind/ajv.js'
 import { ASSERTIONS, mapSchemas, schemasIn, unmarkedKeywordsOf } from '../keywords.js'
 import type { Keywords, Library } from '../shape.js'
-import { isFields, toPlain } from '../values.js'
+import { isFields, isJsonScalar, toPlain } from '../values.js'
 import { ownMessage, pointerTo, ValidationFailure } from '../walk/context.js'
 import { holdsCode, refuseUnreadable } from './assertions.js'
 import { normalize, withLibrary } from './library.js'
@@ -81,8 +81,7 @@ function libraryOf(schema: Keywords, shared: SharedSchemas): Library {
 
 /** Ajv would pass a `bigint` over with `maximum`, and take a date or a file for an object. */
 function notJson(value: unknown): Issue | undefined {
-  if (value === null || typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value))
-    return undefined
+  if (isJsonScalar(value)) return undefined
   if (!Array.isArray(value) && !isFields(value)) {
     const message =
       typeof value === 'object' ? 'Expected a value that JSON has' : 'The number cannot be held exactly'

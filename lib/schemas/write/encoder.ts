@@ -15,6 +15,7 @@ import {
   type Shape,
   type ShapeOf,
 } from '../shape.js'
+import { isJsonScalar } from '../values.js'
 import { FAIL, SLIGHT_LOSS, ValidationContext, type Step } from '../walk/context.js'
 import { isTransformed } from '../walk/discriminators.js'
 import { AMBIGUOUS_DAY, dateAsJson, DAY, isoDate, isoDay, isValidDate, isWholeDay } from './iso-date.js'
@@ -76,10 +77,6 @@ function passesUnchecked({ kind, schema }: Shape): boolean {
     !isJsonScalar(schema.default ?? null) ||
     !isJsonScalar(schema.const ?? null)
   )
-}
-
-function isJsonScalar(value: unknown): boolean {
-  return value === null || typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value)
 }
 
 /** The kinds of value that a shape takes as a whole result. A literal counts by its type, and a transform as `codec`. */

@@ -1,6 +1,6 @@
 import { placeOf } from '../../../lib/schemas/bind/form-keys.js'
 import type { Outline } from '../../../lib/schemas/outline.js'
-import { uploadRulesOf, type Shape } from '../../../lib/schemas/shape.js'
+import type { Shape } from '../../../lib/schemas/shape.js'
 import { pointerTo } from '../../../lib/schemas/walk/context.js'
 
 /** An `Upload` field of the body schema. */
@@ -28,14 +28,14 @@ export function fileFieldOf(root: Outline, name: string, maxDepth: number): File
   const members = outline.shapes.flatMap((shape) =>
     shape.kind === 'tuple' ? shape.items.map((_item, index) => index) : [0],
   )
-  const sizeOf = (shape: Shape): number => uploadRulesOf(shape).maxSize ?? -1
+  const sizeOf = (shape: Shape): number => shape.upload!.maxSize ?? -1
   const [shape] = [outline, ...members.map((index) => outline.item(index))]
     .flatMap(({ shapes }) => shapes.filter(({ kind }) => kind === 'upload'))
     .sort((a, b) => sizeOf(b) - sizeOf(a))
   if (shape === undefined) return undefined
   return {
     shape,
-    maxSize: uploadRulesOf(shape).maxSize,
+    maxSize: shape.upload!.maxSize,
     count: Math.max(...counts),
     pointer: steps.map(pointerTo).join(''),
   }

@@ -1,7 +1,7 @@
 import type { FastifyInstance } from 'fastify'
 import cluster from 'node:cluster'
 import { outlivePrimary } from '../../../lib/compat/cluster.js'
-import { appMountOf } from '../../../lib/contracts/groups.js'
+import { withMounted } from '../../../lib/contracts/groups.js'
 import { shutdownOf } from '../../../lib/contracts/lifecycle.js'
 import { routesOf } from '../../../lib/contracts/routes.js'
 import { securityOf } from '../../../lib/contracts/security.js'
@@ -28,8 +28,8 @@ function send(message: Message): void {
 
 /** Lets each guard stop the start for state that the workers would not share. */
 function notifyGuards(app: FastifyInstance): void {
-  for (const route of routesOf(app)) for (const { onWorkerStart } of securityOf(route)) onWorkerStart?.(app)
-  appMountOf(app).children.forEach(notifyGuards)
+  for (const route of withMounted(app).flatMap(routesOf))
+    for (const { onWorkerStart } of securityOf(route)) onWorkerStart?.(route.scope)
 }
 
 /** Serves on behalf of the primary. A worker that cannot start hands its error over and exits. */

@@ -1,5 +1,5 @@
 // These functions share state with their plugins, so both come from the modules and not from the bundle.
-import { boundCookies, boundHeaders } from '#build/lib/contracts/binding.js'
+import { boundOf } from '#build/lib/contracts/binding.js'
 import { acceptedMediaTypes, producedMediaTypes } from '#build/lib/contracts/media.js'
 import { securityOf } from '#build/lib/contracts/security.js'
 import { Upload } from '#build/lib/schemas/dialects/extensions.js'
@@ -52,7 +52,7 @@ t.test("a plain route's bound headers and cookies are kept beside the request", 
     headers: Type.Object({ 'X-Count': Type.Integer() }, { additionalProperties: false }),
     cookies: Type.Object({ dark: Type.Boolean() }),
   }
-  app.get('/', { schema }, (request) => [boundHeaders(request), boundCookies(request)])
+  app.get('/', { schema }, (request) => [boundOf(request).headers, boundOf(request).cookies])
   const response = await app.inject({ url: '/', headers: { 'x-count': '3', cookie: 'dark=true; other=1' } })
   t.strictSame(response.json(), [{ 'X-Count': 3 }, { dark: true }])
 })
