@@ -5,16 +5,13 @@ import { IrisError, messageOf } from '../core/errors.js'
 import { absolutePath, type FilePath } from '../core/options.js'
 import packages from '../core/packages.cjs'
 import { DEFAULT_LIMITS } from '../schemas/limits.js'
-import { toPlain } from '../schemas/values.js'
 import { positionAt, readText } from './text-file.js'
 
 export type DataFormat = 'json' | 'yaml'
 
 export interface DataOptions {
-  /** Leaves every YAML scalar as the text that was written, so `0123` is not 123 and a blank is `''`. */
+  /** Leaves every YAML scalar as the text that was written, so `0123` is not 123 and a blank is `''`. Otherwise each number and boolean is a `Scalar`. */
   scalarsAsText?: boolean
-  /** Gives each YAML number and boolean as a `Scalar`, for a reader that may want it as text. */
-  keepsSpelling?: boolean
 }
 
 export interface Data {
@@ -57,12 +54,7 @@ type Refuse = (cause: string, offset?: number) => never
 const YAML_RULES =
   "Write 'key: value' with plain spaces, and single-quote a value that holds a sign such as : \\ * ! or @"
 
-function parseYaml(
-  text: string,
-  name: string,
-  { scalarsAsText, keepsSpelling }: DataOptions,
-  refuse: Refuse,
-): unknown {
+function parseYaml(text: string, name: string, { scalarsAsText }: DataOptions, refuse: Refuse): unknown {
   const { loadAll, FAILSAFE_SCHEMA, mergeTag, YAMLException } = packages.yaml()
   let documents: unknown[]
   try {
@@ -81,7 +73,7 @@ function parseYaml(
   }
   const filled = documents.filter((document) => document !== null && document !== '')
   if (filled.length > 1) refuse("it holds several documents; remove the '---' between them")
-  return scalarsAsText || keepsSpelling ? filled[0] : toPlain(filled[0])
+  return filled[0]
 }
 
 const JSON_RULES = 'JSON takes double quotes, and no comment or final comma'

@@ -83,7 +83,7 @@ const BLANK_BY_ACCIDENT = /^[\s-]*([^\s:]+):\s+[#&]\S+\s*(?:\s#.*)?$/
 
 function parseYaml(text: string, name: string): ConfigFile {
   const { parseEvents, getScalarValue, EVENT_ID, SCALAR_STYLE } = packages.yaml()
-  const data = parseData(text, 'yaml', name, { keepsSpelling: true })
+  const data = parseData(text, 'yaml', name)
   const leaves = leavesOf(data.value, name, MAX_VALUES)
   const styles: number[] = [SCALAR_STYLE.PLAIN, SCALAR_STYLE.DOUBLE_QUOTED]
   const expandable = parseEvents(text, {}).map((event) =>
@@ -117,9 +117,7 @@ function parseToml(text: string, name: string): ConfigFile {
     if (!(error instanceof TomlError)) throw error
     // The rest of the message quotes the line, which may hold a secret.
     const reason = error.message.split('\n')[0]!.replace('Invalid TOML document: ', '')
-    const isUnseen = text.split('\n')[error.line - 1]?.[error.column - 1] === '\u00a0'
-    const cause = isUnseen ? 'this is a no-break space' : reason
-    throw new IrisError('IRIS_FILE_SYNTAX', `${name}:${error.line}:${error.column}: invalid TOML: ${cause}.`)
+    throw new IrisError('IRIS_FILE_SYNTAX', `${name}:${error.line}:${error.column}: invalid TOML: ${reason}.`)
   }
 }
 

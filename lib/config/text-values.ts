@@ -41,7 +41,7 @@ export function bracketed(text: string, path: Path, faults: Fault[]): unknown {
     // With no anchor, there can be no alias to make a short line a huge value.
     const hasAnchor = /[[{,:\s]&[^\s&]/.test(text.replace(/"(?:\\.|[^"\\])*"|'[^']*'/g, '""'))
     if (!hasAnchor) {
-      const { value } = parseData(text, 'yaml', '', { keepsSpelling: true })
+      const { value } = parseData(text, 'yaml', '')
       if (/[\]}]$/.test(text)) return value
     }
   } catch (error) {

@@ -101,21 +101,3 @@ export function kindOf(value: unknown): string {
   if (tag === 'Object' && isInstance(value)) return `an instance of ${value.constructor?.name || 'a class'}`
   return `${/^[AEIO]/.test(tag) ? 'an' : 'a'} ${tag}`
 }
-
-/** What to do with a value that has no form as data. */
-export function adviceFor(value: unknown): string {
-  if (typeof value === 'function') return 'Call it, or leave it out'
-  if (typeof value !== 'object' || value === null || types.isDate(value))
-    return 'Send null or text in its place'
-  if (types.isMap(value)) return 'Its keys must be text or numbers that differ as text; or send [...map]'
-  if (types.isPromise(value)) return 'Await it'
-  if (value instanceof Error) return 'Send the fields that the client may see'
-  if (value instanceof Stream || ['Blob', 'File', 'ReadableStream', 'Response'].includes(tagOf(value)))
-    return 'Read it first, or return it alone'
-  if (Symbol.asyncIterator in value)
-    return 'Collect it in a list, or stream it with Readable.from() or events()'
-  if (Symbol.iterator in value) return 'Spread it into a list'
-  return tagOf(value) === 'Object'
-    ? 'It has no public field. Give it a toJSON method, or name its getters in a response schema'
-    : 'Send plain data in its place'
-}

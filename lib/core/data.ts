@@ -1,4 +1,4 @@
-import { adviceFor, afterToJson, contentsOf, isInstance, isOrdinary, kindOf } from './built-ins.js'
+import { afterToJson, contentsOf, isInstance, isOrdinary, kindOf } from './built-ins.js'
 import { IrisError } from './errors.js'
 import { stringifyJson } from './json.js'
 
@@ -24,7 +24,7 @@ export function toData(root: unknown, leaf: (value: unknown) => unknown = (same)
       // A `toJSON` may give a date.
       if (value !== given && value instanceof Date) return visit(value)
       const pointer = keys.map((key) => `/${key}`).join('')
-      throw unsendable(`${pointer === '' ? 'it' : `'${pointer}'`} is ${kindOf(value)}. ${adviceFor(value)}`)
+      throw unsendableAt(pointer, notData(value))
     }
     if (around.length > SUSPECT_DEPTH && around.includes(given)) throw unsendable('it contains itself')
     around.push(given)
@@ -63,6 +63,14 @@ export function toData(root: unknown, leaf: (value: unknown) => unknown = (same)
 
 export function unsendable(reason: string): IrisError {
   return new IrisError('IRIS_RESULT_FORMAT', `The result cannot be sent: ${reason}.`)
+}
+
+export function unsendableAt(pointer: string, found: string): IrisError {
+  return unsendable(`${pointer === '' ? 'it' : `'${pointer}'`} is ${found}`)
+}
+
+export function notData(value: unknown): string {
+  return `${kindOf(value)}. It has no form as data, so send plain data in its place`
 }
 
 export function isBuiltIn(value: unknown): value is object {

@@ -1,44 +1,29 @@
 import type { RE2JS } from 're2js'
 
-/** Spellings that no URL holds: those of sed, Python, Ruby, JavaScript, IIS, Caddy and Spring, and a brace left open. */
+/** Spellings that no URL holds: those of sed, Python, Ruby, JavaScript, IIS, Caddy and Spring, a brace left open, and other servers' variables. */
 const CERTAIN = [
-  /\\+(\d+)/,
-  /\\+[gk]?[<{](\w+)[>}]/,
-  /\$\\?[<({](\w+)[>)}]?/,
-  /\{(?:R:|re\.|http\.regexp\.)(?:\w+\.)?(\w+)\}/i,
+  /\\+\d+/,
+  /\\+[gk]?[<{]\w+[>}]/,
+  /\$\\?[<({]\w+[>)}]?/,
+  /\{(?:R:|re\.|http\.regexp\.)(?:\w+\.)?\w+\}/i,
+  /\$&(?![\w-]+=)/,
+  /%\{[\w:-]+\}|\{(?:C:\d|HTTP_\w+|REQUEST_URI|QUERY_STRING|uri)\}/,
 ]
 /** Spellings that are plain text unless the pattern has the group: Apache's `%1`, and a router's `{id}` and `:id`. */
 const POSSIBLE = [/%(\d)(?![\da-f])/gi, /\{+(\w+)\}+/g, /(?<=[/=]):(\w+)/g]
+/** Plain text unless the pattern ends in a repetition. */
+const REST = /(?<=\/)(?::splat\b|\*+$)/
 
-/** Says what to write if a target spells a capture as another program does, which would be sent as text. */
+/** The part of a target that spells a capture as another program does, and so would be sent as text. */
 export function foreignCapture(target: string, written: string, pattern: RE2JS): string | undefined {
   const text = target.replace(/\$(?:\$|\{\w+\})/g, '_')
-  const say = (found: string, group: string, advice = ''): string => {
-    const isJoined = /^\w/.test(text.slice(text.indexOf(found) + found.length))
-    return `'${found}' in the target is no capture. Write ${isJoined ? `\${${group}}` : `$${group}`}${advice}`
-  }
-  const orText = (found: string): string =>
-    `, or %${found.charCodeAt(0).toString(16).toUpperCase()} for a plain '${found[0]}'`
-
-  for (const spelling of CERTAIN) {
-    const [found, group = ''] = spelling.exec(text) ?? []
-    if (found !== undefined) return say(found, group, orText(found))
-  }
-  if (/\$&(?![\w-]+=)/.test(text)) return say('$&', '0', orText('$'))
-
-  for (const [found, group = ''] of POSSIBLE.flatMap((spelling) => [...text.matchAll(spelling)])) {
-    const isNumber = /^\d+$/.test(group)
-    if (isNumber ? Number(group) <= pattern.groupCount() : Object.hasOwn(pattern.namedGroups(), group))
-      return say(found, group, orText(found))
-    if (!isNumber && written.includes(`/${found}`))
-      return say(found, group, `, and (?P<${group}>[^/]+) in the pattern`)
-  }
-
-  const rest = /(?<=\/)(?::splat\b|\*+$)/.exec(text)?.[0]
-  if (rest !== undefined && /[*+]\)?\$?$/.test(written))
-    return say(rest, String(pattern.groupCount() || 1), ', with (.*) at the end of the pattern')
-  const variable = /%\{[\w:-]+\}|\{(?:C:\d|HTTP_\w+|REQUEST_URI|QUERY_STRING|uri)\}/.exec(text)?.[0]
-  return (
-    variable && `'${variable}' in the target is another server's variable. Capture that part, and write $1`
-  )
+  const namesGroup = ([found, group = '']: RegExpExecArray): boolean =>
+    /^\d+$/.test(group)
+      ? Number(group) <= pattern.groupCount()
+      : Object.hasOwn(pattern.namedGroups(), group) || written.includes(`/${found}`)
+  const certain = /[*+]\)?\$?$/.test(written) ? [...CERTAIN, REST] : CERTAIN
+  const match =
+    certain.map((spelling) => spelling.exec(text)).find(Boolean) ??
+    POSSIBLE.flatMap((spelling) => [...text.matchAll(spelling)]).find(namesGroup)
+  return match?.[0]
 }

@@ -59,7 +59,10 @@ export function parseRule({ text, place }: RuleSource, order: number, router: Ro
     prefilter = prefilterOf(bare, true)
   }
   const foreign = foreignCapture(targetText, written, pattern)
-  if (foreign !== undefined) refuse(foreign)
+  if (foreign !== undefined)
+    refuse(
+      `'${foreign}' in the target is no capture. Write $1, \${1} or $name for a group of the pattern, and percent-encode plain text`,
+    )
   return {
     text: fields.join(' '),
     order,

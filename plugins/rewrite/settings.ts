@@ -31,7 +31,7 @@ export function settingsOf({ file, redirectMatch = [], ...options }: RewriteOpti
 
 /** Keys may have any letter case: Iris's YAML files spell them `RedirectMatch`, and its JSON files `redirectMatch`. */
 function readFile(file: FilePath): Partial<Settings> {
-  const { value, placeOf } = readData(file, { keepsSpelling: true })
+  const { value, placeOf } = readData(file)
   const refuse = (place: string, cause: string): never => {
     throw new IrisError('IRIS_REWRITE_FILE', `rewrite: ${place}: ${cause}.`)
   }

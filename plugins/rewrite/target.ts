@@ -57,8 +57,9 @@ function groupOf(reference: string, pattern: RE2JS, refuse: Refuse): string | nu
   const named = pattern.namedGroups()
   const group = /^\d+$/.test(name) ? Number(name) : Object.hasOwn(named, name) ? named[name]! : Infinity
   if (group <= pattern.groupCount()) return group
-  const hint = /^\d+[^\d]/.test(name) ? `Write ${name.replace(/^\d+/, '$${$&}')}` : "Write $$ for a '$'"
-  return refuse(`the pattern has no group for ${reference}. ${hint}`)
+  return refuse(
+    `the pattern has no group for ${reference}. Write \${1}x for text after a group, and $$ for a '$'`,
+  )
 }
 
 export function expand(template: Replacement, capture: (group: number) => string): string {

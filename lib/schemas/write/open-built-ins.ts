@@ -1,6 +1,6 @@
 // Fastify's serializer writes a `Map` or a promise as `{}`, and a date's day by local time alone. This file prepares a result for it.
-import { adviceFor, afterToJson, contentsOf, kindOf } from '../../core/built-ins.js'
-import { isBuiltIn, toJsonData, unsendable } from '../../core/data.js'
+import { afterToJson, contentsOf } from '../../core/built-ins.js'
+import { isBuiltIn, notData, toJsonData, unsendableAt } from '../../core/data.js'
 import type { Outline } from '../outline.js'
 import { AMBIGUOUS_DAY, isoDay, isValidDate } from './iso-date.js'
 
@@ -23,7 +23,7 @@ export function openBuiltIns(value: unknown, outline: Outline, pointer = ''): un
   if (typeof contents !== 'object' || contents === null) return value
   // A schema may pick from a built-in, such as the `message` of an error.
   if (isBuiltIn(contents) && ![...outline.declared.keys()].some((key) => key in contents))
-    refuse(pointer, `${kindOf(contents)}. ${adviceFor(contents)}`)
+    refuse(pointer, notData(contents))
   const opened = Array.isArray(contents)
     ? openItems(contents, outline, pointer)
     : openFields(contents as Fields, outline, pointer)
@@ -31,7 +31,7 @@ export function openBuiltIns(value: unknown, outline: Outline, pointer = ''): un
 }
 
 function refuse(pointer: string, found: string): never {
-  throw unsendable(`${pointer === '' ? 'it' : `'${pointer}'`} is ${found}`)
+  throw unsendableAt(pointer, found)
 }
 
 function openItems(list: unknown[], outline: Outline, pointer: string): unknown[] {

@@ -28,10 +28,10 @@ export async function fromAuthority(options: AutoTlsOptions, context: Certificat
 function checkDomain(name: string, owner: string): string {
   const ascii = /[/:?#\\]/.test(name) ? '' : domainToASCII(name).replace(/\.$/, '')
   if (/^[a-z\d-]{1,63}(\.[a-z\d-]{1,63})*$/.test(ascii) && isIP(ascii) === 0) return ascii
-  const fix = name.includes('*')
-    ? 'HTTP-01 cannot prove a wildcard: list each name'
-    : 'Give no scheme, port or address'
-  throw new IrisError('IRIS_HOST', `${owner}: '${name}' is not a domain name. ${fix}.`)
+  throw new IrisError(
+    'IRIS_HOST',
+    `${owner}: '${name}' is not a domain name. Give no scheme, port, address or wildcard.`,
+  )
 }
 
 class Renewal {

@@ -1,5 +1,6 @@
 import { parseData, readData } from '#build/lib/config/data-file.js'
 import { decodeText, readText } from '#build/lib/config/text-file.js'
+import { toPlain } from '#build/lib/schemas/values.js'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import t from 'tap'
@@ -35,7 +36,7 @@ t.test('invalid bytes are refused with their line', async (t) => {
 
 t.test('files are found by path or URL, and failures name them', async (t) => {
   const folder = t.testdir({ 'a.YML': 'a: 1', 'b.json': utf16le('\uFEFF{"b":2}'), 'c.txt': '' })
-  t.strictSame(readData(join(folder, 'a.YML')).value, { a: 1 })
+  t.strictSame(toPlain(readData(join(folder, 'a.YML')).value), { a: 1 })
   t.strictSame(readData(pathToFileURL(join(folder, 'b.json'))).value, { b: 2 })
   await refuses(t, () => readData(join(folder, 'c.txt')), 'IRIS_FILE_FORMAT', /c\.txt.*\.yml/)
   await refuses(t, () => readText(join(folder, 'd')), 'IRIS_FILE_UNREADABLE', join(folder, 'd'), /no such/)
@@ -48,7 +49,7 @@ t.test('YAML scalars are typed, or left as written', async (t) => {
     { pin: 123, on: true },
     { pin: '0123', on: 'true' },
   ]
-  t.strictSame(parseData(text, 'yaml', 'f').value, { base: typed, more: typed })
+  t.strictSame(toPlain(parseData(text, 'yaml', 'f').value), { base: typed, more: typed })
   t.strictSame(parseData(text, 'yaml', 'f', { scalarsAsText: true }).value, { base: written, more: written })
   t.equal(parseData('# nothing\n', 'yaml', 'f').value, undefined)
 })
