@@ -351,6 +351,7 @@ t.test('a request whose client has left finishes, and is kept', async (t) => {
     ['/refused', 402],
     ['/plain', 410],
   ]) {
+    headers['idempotency-key'] = url
     ;[wait, log.length, closed] = [gate(), 0, 0]
     const first = httpRequest(origin + url, { method: 'POST', headers })
       .on('error', () => undefined)
