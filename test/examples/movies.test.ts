@@ -121,7 +121,7 @@ t.test('the pages sign in, edit and sign out, each with a token', async (t) => {
   t.match((await open('/')).text, /Casablanca.*Sign in to edit/s)
   t.equal(jar.size, 0, 'reading sets no cookie')
   t.match(await signIn('wrong'), { status: 403, text: 'password is wrong' })
-  t.match(await open('/edit/1', { genre: 'Noir' }), { status: 303, location: '/login' })
+  t.match(await open('/edit/1', { genre: 'Noir' }), { status: 303, location: '/login?film=1&unsaved=true' })
   t.match(await open('/login', { user: 'admin', password: 'password', _csrf: '' }), {
     status: 403,
     text: /<h1>.*CSRF/s,
@@ -141,7 +141,7 @@ t.test('the pages sign in, edit and sign out, each with a token', async (t) => {
   const session = jar.get('sid')
   await open('/logout', {})
   jar.set('sid', session)
-  t.equal((await open('/edit/1', { genre: 'Noir' })).location, '/login')
+  t.equal((await open('/edit/1', { genre: 'Noir' })).location, '/login?film=1&unsaved=true')
   for (let tries = 0; tries < 10; tries++) await signIn('wrong')
   t.equal((await signIn()).status, 429)
 })
@@ -232,4 +232,28 @@ t.test('a database whose writer was killed opens without that write', async (t) 
   const { ask } = await startMovies(t, folder, env)
   t.match(await (await ask('GET', '/movies')).json(), { length: 1, 0: { id: 9, name: 'Amélie' } })
   t.equal((await ask('PUT', '/movies/9', { genre: 'Romance' })).status, 200)
+})
+
+t.test('no write undoes another, and blanks are refused', async (t) => {
+  const { origin, ask } = await startMovies(t)
+  const etag = (await ask('GET', '/movies/4')).headers.get('etag')
+  const headers = { authorization: basic('admin:password'), 'if-match': etag }
+  const write = (method, fields) =>
+    fetch(`${origin}/movies/4`, { method, headers, body: fields && formOf(fields) })
+  const racing = await Promise.all(['A', 'B', 'C', 'D'].map((genre) => write('PUT', { genre })))
+  t.strictSame(racing.map(({ status }) => status).sort(), [200, 412, 412, 412])
+  t.equal((await write('DELETE')).status, 412)
+
+  const { open, signIn } = visitor(origin)
+  await signIn()
+  await open('/')
+  t.match(await open('/edit/4', { genre: 'E', version: JSON.parse(etag) }), {
+    status: 412,
+    text: /changed elsewhere.*<button>Save/s,
+  })
+  for (const fields of [{ name: ' \t' }, { poster: new File([], 'a.png', { type: 'image/png' }) }])
+    t.equal((await ask('PUT', '/movies/4', formOf(fields))).status, 400)
+
+  headers['if-match'] = racing.find(({ ok }) => ok).headers.get('etag')
+  t.equal((await write('DELETE')).status, 204)
 })

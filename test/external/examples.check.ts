@@ -1,10 +1,11 @@
 import Fastify from 'fastify'
-import { readFile, writeFile } from 'node:fs/promises'
+import { readdir, readFile, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import type { BrowserContextOptions } from 'playwright-core'
 import t from 'tap'
 import buildUploads from '../../examples/build/uploads/app.js'
-import { listen } from '../support/app.js'
+import { listen, until } from '../support/app.js'
 import { launchBrowser } from '../support/browser.js'
 import { draft, signUp, startConduit } from '../support/conduit.js'
 import { startMovies } from '../support/movies.js'
@@ -120,6 +121,102 @@ t.test("movies: another origin's form is refused, and a page sent as a poster do
   t.equal((await (await ask('GET', '/movies/1')).json()).genre, 'Romance')
 })
 
+async function signIn(page) {
+  await page.getByLabel('User').fill('admin')
+  await page.getByLabel('Password').fill('password')
+  await page.getByRole('button', { name: 'Sign in' }).click()
+  await page.getByRole('button', { name: 'Save' }).waitFor()
+  await page.waitForLoadState()
+}
+
+t.test('movies: a refused edit says why, and loses nothing', async (t) => {
+  const { origin, ask } = await startMovies(t)
+  await ask('POST', '/movies', { name: 'Vertigo', year: 1958, genre: 'Thriller' })
+  const { page, shoot } = await openPage(t)
+  const film = async () => (await ask('GET', '/movies/4')).json()
+  const save = async (tab, outcome) => {
+    await tab.getByRole('button', { name: 'Save' }).click()
+    await tab.getByText(outcome).waitFor()
+    await tab.waitForLoadState()
+  }
+  await page.goto(origin)
+  t.equal(
+    new Set(await page.locator('svg.poster').evaluateAll((all) => all.map((svg) => svg.innerHTML))).size,
+    6,
+  )
+  await page.getByRole('link', { name: 'The Wizard of Oz' }).click()
+  await page.getByRole('heading', { name: 'Edit The Wizard of Oz' }).waitFor()
+  await page.getByRole('link', { name: 'Sign in to edit' }).click()
+  await signIn(page)
+  t.equal(await page.getByLabel('Name').inputValue(), 'The Wizard of Oz', 'signing in comes back to the film')
+
+  const other = await page.context().newPage()
+  await other.goto(`${origin}/?film=4`)
+  await other.getByLabel('Genre').fill('Musical')
+  await save(other, 'Saved The Wizard of Oz.')
+  await page.getByLabel('Poster').setInputFiles(await picture('poster.png'))
+  await save(page, 'changed elsewhere')
+  await shoot('movies-conflict')
+  await save(page, 'Saved The Wizard of Oz.')
+  t.match(await film(), { genre: 'Musical', poster: String })
+
+  await page.getByLabel('Genre').fill('Classic')
+  for (const [size, reason] of [
+    [11 * 1024 ** 2, 'picture of at most 10 MB'],
+    [0, 'empty file'],
+  ]) {
+    await page
+      .getByLabel('Poster')
+      .setInputFiles({ name: 'a.png', mimeType: 'image/png', buffer: Buffer.alloc(size) })
+    await save(page, reason)
+  }
+  await page.getByLabel('Poster').setInputFiles([])
+  await page.getByLabel('Name').fill('  ')
+  await save(page, 'more than spaces')
+  await page.getByLabel('Name').fill('Oz')
+
+  await other.getByRole('button', { name: 'Sign out' }).click()
+  await other.getByRole('link', { name: 'Sign in to edit' }).waitFor()
+  await save(page, 'You are signed out')
+  await shoot('movies-signed-out')
+  const [tab] = await Promise.all([
+    page.context().waitForEvent('page'),
+    page.getByRole('link', { name: 'new tab' }).click(),
+  ])
+  await signIn(tab)
+  await save(page, 'Saved Oz.')
+  t.match(await film(), { name: 'Oz', genre: 'Classic' })
+})
+
+t.test('uploads: a double click stores a file once', async (t) => {
+  const folder = await tempFolder(t)
+  const app = await buildUploads(folder)
+  t.teardown(() => app.close())
+  // The first upload is stored, but unanswered, when the second click comes.
+  let posts = 0
+  let answer
+  app.addHook('onSend', async (request) => {
+    if (request.method === 'POST' && ++posts) await new Promise((resolve) => (answer = resolve))
+  })
+  const origin = await listen(app)
+  const { page } = await openPage(t)
+  for (const [at, name] of ['Upload with fetch', 'Upload'].entries()) {
+    await page.goto(origin)
+    await page
+      .getByLabel('Files')
+      .setInputFiles({ name: `${at}.txt`, mimeType: 'text/plain', buffer: Buffer.from('a') })
+    await page.getByRole('button', { name, exact: true }).evaluate((button) => {
+      button.click()
+      setTimeout(() => button.click(), 100)
+    })
+    await until(() => posts > at)
+    await sleep(300)
+    answer()
+    await page.getByRole('link', { name: `${at}.txt` }).waitFor()
+  }
+  t.strictSame([posts, await readdir(folder)], [2, ['0.txt', '1.txt']])
+})
+
 t.test('uploads: by submit and by fetch, within the limit, and nothing uploaded runs', async (t) => {
   const app = await buildUploads(await tempFolder(t))
   t.teardown(() => app.close())
@@ -163,7 +260,7 @@ t.test('uploads: by submit and by fetch, within the limit, and nothing uploaded 
   for (const button of ['Upload with fetch', 'Upload']) {
     await page.goto(origin)
     await upload(button, large)
-    t.match(await page.locator('.wrong').textContent(), '10 MB', button)
+    t.match(await page.locator('.wrong').textContent(), /film\.mp4.*10 MB/, button)
     t.equal(await page.locator('li').count(), 4)
   }
   await shoot('uploads-refused')

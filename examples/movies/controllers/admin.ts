@@ -1,5 +1,5 @@
 import type { FastifyRequest } from 'fastify'
-import { basicAuth, redirect, type Result } from 'fastify-iris'
+import { basicAuth, HttpError, redirect, type Result } from 'fastify-iris'
 import { createHash, timingSafeEqual } from 'node:crypto'
 import { config, LOCAL_PASSWORD, LOOPBACK_HOST } from '../config.js'
 
@@ -12,10 +12,13 @@ declare module 'fastify-iris/sessions' {
 /** Guards the API. */
 export const admin = basicAuth({ users: isAdmin, realm: 'Movies', maxTries: 10 })
 
-/** Guards the pages. */
+/** Guards the form that edits a film. */
 export async function signedIn(request: FastifyRequest): Promise<Result | true> {
   const session = await request.session
-  return session.get('user') !== undefined || redirect('/login', 303)
+  if (session.get('user') !== undefined) return true
+  if (request.accepts('html', 'json') === 'json')
+    throw new HttpError(403, 'You are signed out, so nothing was saved.')
+  return redirect(`/login?film=${(request.params as { id: number }).id}&unsaved=true`, 303)
 }
 
 export function isAdmin(user: string, password: string, request: FastifyRequest): boolean {

@@ -1,6 +1,19 @@
 import { Type } from '@sinclair/typebox'
-import { Body, Controller, json, Query, response, Returns, Route, Use, type Result } from 'fastify-iris'
-import { Movie, MovieEdit, NewMovie } from '../models/movie.js'
+import type { FastifyRequest } from 'fastify'
+import {
+  Body,
+  checkPreconditions,
+  Controller,
+  json,
+  Query,
+  Req,
+  response,
+  Returns,
+  Route,
+  Use,
+  type Result,
+} from 'fastify-iris'
+import { Movie, MovieEdit, NewMovie, versionOf } from '../models/movie.js'
 import { MovieService } from '../services/movie-service.js'
 import { admin } from './admin.js'
 
@@ -16,8 +29,8 @@ export class MovieController {
   }
 
   @Returns(Movie)
-  GetBy(id: number): Promise<Movie | undefined> {
-    return this.movies.find(id)
+  async GetBy(id: number): Promise<Result | null> {
+    return withVersion(await this.movies.find(id))
   }
 
   @Route({ schema: { summary: "A film's poster" } })
@@ -37,17 +50,25 @@ export class MovieController {
   @Returns(Movie, { status: 201 })
   async Post(@Body(NewMovie) movie: NewMovie): Promise<Result> {
     const created = await this.movies.create(movie)
-    return json(created, { headers: { location: `/movies/${created.id}` } })
+    return json(created, { etag: versionOf(created), headers: { location: `/movies/${created.id}` } })
   }
 
   @Use(admin)
   @Returns(Movie)
-  async PutBy(id: number, @Body(MovieEdit) edit: MovieEdit): Promise<Movie | null> {
-    return (await this.movies.update(id, edit)) ?? null
+  async PutBy(
+    id: number,
+    @Body(MovieEdit) edit: MovieEdit,
+    @Req() request: FastifyRequest,
+  ): Promise<Result | null> {
+    return withVersion(await this.movies.update(id, edit, (etag) => checkPreconditions(request, { etag })))
   }
 
   @Use(admin)
-  DeleteBy(id: number): Promise<boolean> {
-    return this.movies.remove(id)
+  DeleteBy(id: number, @Req() request: FastifyRequest): Promise<boolean> {
+    return this.movies.remove(id, (etag) => checkPreconditions(request, { etag }))
   }
+}
+
+function withVersion(movie: Movie | undefined): Result | null {
+  return movie === undefined ? null : json(movie, { etag: versionOf(movie) })
 }

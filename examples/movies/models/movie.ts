@@ -1,19 +1,35 @@
 import { Type, type Static, type TString } from '@sinclair/typebox'
 import { Upload } from 'fastify-iris'
+import { createHash } from 'node:crypto'
 
-/** PostgreSQL cannot store a NUL. */
-const text = (maxLength: number, example: string): TString =>
-  Type.String({ minLength: 1, maxLength, pattern: '^[^\\x00]*$', examples: [example] })
+/** More than spaces, and no NUL, which PostgreSQL cannot store. */
+const text = (field: string, maxLength: number, example: string): TString =>
+  Type.String({
+    minLength: 1,
+    maxLength,
+    pattern: '^\\s*[^\\s\\x00][^\\x00]*$',
+    examples: [example],
+    errorMessage: `The ${field} needs 1 to ${maxLength} characters, and more than spaces.`,
+  })
 
 export const Details = Type.Object({
-  name: text(200, 'Vertigo'),
-  year: Type.Integer({ minimum: 1888, maximum: 2200, examples: [1958] }),
-  genre: text(50, 'Thriller'),
+  name: text('name', 200, 'Vertigo'),
+  year: Type.Integer({
+    minimum: 1888,
+    maximum: 2200,
+    examples: [1958],
+    errorMessage: 'The year must be from 1888 to 2200.',
+  }),
+  genre: text('genre', 50, 'Thriller'),
 })
 export type Details = Static<typeof Details>
 
 /** No SVG, which can hold scripts. */
-const poster = Upload({ maxSize: '10mb', types: ['image/gif', 'image/jpeg', 'image/png', 'image/webp'] })
+const poster = Upload({
+  maxSize: '10mb',
+  types: ['image/gif', 'image/jpeg', 'image/png', 'image/webp'],
+  errorMessage: 'A poster must be a GIF, JPEG, PNG or WebP picture of at most 10 MB.',
+})
 
 export const NewMovie = Type.Object({ ...Details.properties, poster: Type.Optional(poster) })
 export type NewMovie = Static<typeof NewMovie>
@@ -25,6 +41,9 @@ export const Movie = Type.Object(
   {
     id: Type.Integer({ examples: [6] }),
     ...Details.properties,
+    // A stored film is sent whatever its text.
+    name: Type.String({ examples: ['Vertigo'] }),
+    genre: Type.String({ examples: ['Thriller'] }),
     poster: Type.Optional(
       Type.String({
         description: "The poster's path, which changes when the poster does",
@@ -35,6 +54,14 @@ export const Movie = Type.Object(
   { $id: 'Movie' },
 )
 export type Movie = Static<typeof Movie>
+
+/** A digest of all that an edit can change, so the database needs no column for it. */
+export function versionOf({ name, year, genre, poster }: Movie): string {
+  return createHash('sha256')
+    .update(JSON.stringify([name, year, genre, poster]))
+    .digest('hex')
+    .slice(0, 16)
+}
 
 export interface Poster {
   type: string

@@ -6,6 +6,7 @@ export abstract class MovieRepository {
   abstract find(id: number): Promise<Movie | undefined>
   abstract findPoster(id: number): Promise<Poster | undefined>
   abstract insert(details: Details, poster?: Poster): Promise<Movie>
-  abstract update(id: number, edit: Partial<Details>, poster?: Poster): Promise<Movie | undefined>
-  abstract delete(id: number): Promise<boolean>
+  /** `update` and `delete` miss a film that has changed since it was read. */
+  abstract update(movie: Movie, edit: Partial<Details>, poster?: Poster): Promise<Movie | undefined>
+  abstract delete(movie: Movie): Promise<boolean>
 }

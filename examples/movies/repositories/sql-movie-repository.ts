@@ -13,10 +13,12 @@ const COLUMNS = 'id, name, year, genre, poster_version'
 const INSERT = `INSERT INTO movies (name, year, genre, poster_version, poster_type, poster)
   VALUES ($1, $2, $3, $4, $5, $6) RETURNING ${COLUMNS}`
 
-// The casts keep an id too large for PostgreSQL's INTEGER a plain miss.
 const UPDATE = `UPDATE movies SET name = coalesce($1, name), year = coalesce($2, year), genre = coalesce($3, genre),
   poster_version = coalesce($4, poster_version), poster_type = coalesce($5, poster_type), poster = coalesce($6, poster)
-  WHERE id = CAST($7 AS BIGINT) RETURNING ${COLUMNS}`
+  WHERE id = $7 AND name = $8 AND year = $9 AND genre = $10 AND coalesce(poster_version, '') = $11 RETURNING ${COLUMNS}`
+const DELETE = `DELETE FROM movies
+  WHERE id = $1 AND name = $2 AND year = $3 AND genre = $4 AND coalesce(poster_version, '') = $5 RETURNING id`
+// The cast keeps an id too large for PostgreSQL's INTEGER a plain miss.
 const BY_ID = 'FROM movies WHERE id = CAST($1 AS BIGINT)'
 
 /** The SQL that SQLite and PostgreSQL share. Posters are in the database, so that every instance has them. */
@@ -40,12 +42,12 @@ export abstract class SqlMovieRepository extends MovieRepository {
     return (await this.#movies(INSERT, valuesOf(details, poster)))[0]!
   }
 
-  async update(id: number, edit: Partial<Details>, poster?: Poster): Promise<Movie | undefined> {
-    return (await this.#movies(UPDATE, [...valuesOf(edit, poster), id]))[0]
+  async update(movie: Movie, edit: Partial<Details>, poster?: Poster): Promise<Movie | undefined> {
+    return (await this.#movies(UPDATE, [...valuesOf(edit, poster), ...valuesRead(movie)]))[0]
   }
 
-  async delete(id: number): Promise<boolean> {
-    return (await this.query(`DELETE ${BY_ID} RETURNING id`, [id])).length > 0
+  async delete(movie: Movie): Promise<boolean> {
+    return (await this.query(DELETE, valuesRead(movie))).length > 0
   }
 
   async #movies(sql: string, values: Value[]): Promise<Movie[]> {
@@ -58,6 +60,10 @@ export abstract class SqlMovieRepository extends MovieRepository {
 
 function valuesOf({ name, year, genre }: Partial<Details>, poster?: Poster): Value[] {
   return [name, year, genre, poster?.version, poster?.type, poster?.bytes].map((value) => value ?? null)
+}
+
+function valuesRead({ id, name, year, genre, poster }: Movie): Value[] {
+  return [id, name, year, genre, poster?.split('?v=')[1] ?? '']
 }
 
 /** Runs the steps that a database of this format lacks. Format 0 is a new one, which gets the seed too. */
