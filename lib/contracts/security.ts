@@ -60,6 +60,6 @@ export function guardNamesOf({ scope, guards, options }: RouteRecord): string[] 
   const hooks: Marked[] = [...scopeGuards.all(scope).reverse().flat(), ...guards]
   return hooks.map(
     ({ name, [kSecurity]: mark }) =>
-      (mark === undefined || Array.isArray(mark) ? name : mark.name) || 'anonymous',
+      (mark === undefined || Array.isArray(mark) ? name : mark.name) || '(unnamed)',
   )
 }

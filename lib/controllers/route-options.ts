@@ -60,7 +60,7 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
     method: String(member),
     hasBeginRequest: has('beginRequest'),
     guardsBeforeGroups: placement.guardsBeforeGroups,
-    ...(around.length > 0 && { interceptors: around.map(({ name }) => name || 'anonymous') }),
+    ...(around.length > 0 && { interceptors: around.map(({ name }) => name || '(unnamed)') }),
   }
   const place = `${origin.controller}.${origin.method}`
   const fail = failIn(place)

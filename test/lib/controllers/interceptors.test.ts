@@ -360,3 +360,15 @@ t.test('mistakes stop the start', async (t) => {
   t.throws(() => Returns(Movie, { status: 404, from: Movie }), { code: 'IRIS_DECORATOR' })
   t.throws(() => Around(undefined), { code: 'IRIS_DECORATOR' })
 })
+
+t.test('a guard or interceptor with no name is listed as (unnamed)', async (t) => {
+  @Controller('/')
+  @Use(() => true)
+  @Around((_call, next) => next())
+  class Pages {
+    Get() {}
+  }
+  const app = bare(t)
+  await app.register(iris, { controllers: [Pages] })
+  t.match(app.listRoutes(), [{ guards: ['(unnamed)'], interceptors: ['(unnamed)'] }])
+})
