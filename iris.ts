@@ -12,6 +12,7 @@ import type { FilesOptions } from './plugins/files/index.js'
 import hooks, { type HooksOptions } from './plugins/hooks/index.js'
 import hosts, { type HostsOptions } from './plugins/hosts/index.js'
 import idempotency, { type IdempotencyOptions } from './plugins/idempotency/index.js'
+import type { McpOptions } from './plugins/mcp/index.js'
 import mvc, { type MvcOptions } from './plugins/mvc/index.js'
 import { rules as mvcRules } from './plugins/mvc/options.js'
 import negotiation, { type NegotiationOptions } from './plugins/negotiation/index.js'
@@ -78,6 +79,8 @@ export interface IrisOptions extends MvcOptions {
   realtime?: RealtimeOptions | boolean
   /** An OpenAPI document, and Swagger UI at `/docs`. */
   openapi?: OpenApiOptions | boolean
+  /** Offers the methods that have `@Tool` to MCP clients, at `/mcp`. It needs `@modelcontextprotocol/server`. */
+  mcp?: McpOptions | boolean
 }
 
 type PluginKey = Exclude<keyof IrisOptions, keyof MvcOptions | 'isolate'>
@@ -109,6 +112,7 @@ const PLUGINS: Record<PluginKey, Plugin | { load: () => Promise<{ default: Plugi
   files: { load: () => import('./plugins/files/index.js') },
   realtime: { load: () => import('./plugins/realtime/index.js') },
   openapi: { load: () => import('./plugins/openapi/index.js') },
+  mcp: { load: () => import('./plugins/mcp/index.js') },
 }
 
 const always = rule('its options, or true', (value) => value === true || is.object.test(value))

@@ -59,6 +59,7 @@ const COLUMNS: Record<string, (route: ListedRoute) => string | undefined> = {
   CONTROLLER: ({ controller }) => controller,
   GUARDS: ({ guards }) => guards.join(', '),
   INTERCEPTORS: ({ interceptors }) => interceptors?.join(', '),
+  TOOL: ({ tool }) => tool,
 }
 
 export async function printRoutes(file: string, asJson: boolean): Promise<string> {

@@ -1,10 +1,10 @@
 // Relies on: `app.routing` and Fastify's `request` read only the listed members of a raw request, and take
 // `url` and `originalUrl` from it; and a `ServerResponse` that is given a socket by `assignSocket` works as
-// Node's own do.
+// Node's own do, also if that socket is only a writable stream.
 import type { FastifyRequest } from 'fastify'
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http'
 import type { Server, Socket } from 'node:net'
-import { Readable } from 'node:stream'
+import { Readable, Writable } from 'node:stream'
 import { IrisError } from '../core/errors.js'
 import { http } from '../core/node-modules.js'
 
@@ -31,8 +31,66 @@ export function rawRequestLike(
     ...{ httpVersion, httpVersionMajor, httpVersionMinor },
   })
   // A real request does not throw an error that nobody listens for.
-  return copy.on('error', () => undefined) as unknown as IncomingMessage
+  return copy.on('error', ignore) as unknown as IncomingMessage
 }
+
+export interface InnerRequest {
+  method: string
+  url: string
+  headers: IncomingHttpHeaders
+  body: Buffer | undefined
+}
+
+/**
+ * A request and a response for `app.routing`. The request has the socket of `outer`, and so its address and
+ * certificate, which `inject` cannot give it. The response's body goes to `onData`, and it closes once it has
+ * ended or is destroyed.
+ */
+export function innerExchange(
+  { raw: outer }: FastifyRequest,
+  { method, url, headers, body }: InnerRequest,
+  onData: (chunk: Uint8Array) => void,
+): { request: IncomingMessage; response: ServerResponse } {
+  // The response is one of HTTP/1, whatever the connection speaks.
+  const httpVersionMinor = outer.httpVersion === '1.0' ? 0 : 1
+  // `request.signal` aborts when the request closes, so it stays open once its body is read.
+  const request = Object.assign(new Readable({ read: ignore, autoDestroy: false }).on('error', ignore), {
+    ...{
+      method,
+      url,
+      headers,
+      socket: outer.socket,
+      rawHeaders: Object.entries(headers).flat(),
+      aborted: false,
+    },
+    ...{ httpVersion: `1.${httpVersionMinor}`, httpVersionMajor: 1, httpVersionMinor, complete: true },
+  }) as unknown as IncomingMessage
+  if (body !== undefined) request.push(body)
+  request.push(null)
+
+  const response = new http.ServerResponse(request)
+  const sink = new Writable({ write: (_chunk, _encoding, done) => done(), ...UNBUFFERED }).on('error', ignore)
+  response.assignSocket(Object.assign(sink, { setTimeout: ignore, setNoDelay: ignore }) as unknown as Socket)
+  // Until a header has been set, `getHeader` does not see those that are given to `writeHead`.
+  response.setHeader('connection', 'close')
+  for (const name of ['write', 'end'] as const) {
+    const send = response[name].bind(response) as (...args: unknown[]) => never
+    response[name] = (...args: unknown[]) => {
+      const [chunk, encoding] = args
+      const bytes = typeof chunk === 'string' ? Buffer.from(chunk, encoding as BufferEncoding) : chunk
+      if (bytes instanceof Uint8Array && !response.writableEnded) onData(bytes)
+      return send(...args)
+    }
+  }
+  response.once('finish', () => sink.destroy())
+  response.once('close', () => Object.assign(request, { aborted: !response.writableEnded }).destroy())
+  return { request, response }
+}
+
+const ignore = (): undefined => undefined
+
+/** Only a server passes its socket's `drain` on to the response, so a write must never ask to wait for one. */
+const UNBUFFERED = { highWaterMark: Number.MAX_SAFE_INTEGER, decodeStrings: false }
 
 /** A response for a request that Node handed over with its socket. The connection closes after it. */
 export function responseOnSocket(request: IncomingMessage, socket: Socket): ServerResponse {

@@ -34,7 +34,7 @@ export function mediaConfigOf(route: Pick<RouteOptions, 'config'>): MediaConfig 
 }
 
 /** The shape of a route's body, if one schema of ours describes it. For use once the app has loaded. */
-function bodyShapeOf(route: Route, scope: FastifyInstance): Shape | undefined {
+export function bodyShapeOf(route: Route, scope: FastifyInstance): Shape | undefined {
   const body = route.schema?.body
   if (!isBoundByDefault(body)) return undefined
   return compilerOf.nearest(scope)?.shape(body, `The body schema of ${nameOfRoute(route)}`, scope)

@@ -25,6 +25,7 @@ const OPTIONS: readonly RouteOption[] = [
   { path: 'config.compress', plugin: 'compress', wrongPaths: ['compress'] },
   { path: 'config.csrf', plugin: 'csrf', reach: 'whole scope', wrongPaths: ['csrf'] },
   { path: 'config.idempotent', plugin: 'idempotency', wrongPaths: ['idempotent'] },
+  { path: 'config.tool', plugin: 'mcp', reach: 'whole scope', wrongPaths: ['tool'] },
   { path: 'config.rawBody', plugin: 'binding', wrongPaths: ['rawBody'] },
   { path: 'config.consumes', plugin: 'binding', wrongPaths: ['consumes'] },
   { path: 'config.produces', plugin: 'negotiation', wrongPaths: ['produces'] },

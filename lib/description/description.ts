@@ -17,15 +17,16 @@ export interface Description {
   securitySchemes: Json
 }
 
-/** Describes the routes of a scope, once the app has loaded. */
+/** Describes the routes of a scope, or `only` some endpoints, once the app has loaded. */
 export async function describeRoutes(
   scope: FastifyInstance,
   given: { components?: { schemas?: Json; securitySchemes?: Json }; security?: readonly Requirement[] } = {},
+  only?: readonly Endpoint[],
 ): Promise<Description> {
   const components = new Components(given.components?.schemas)
   const shapes = new ShapeReader()
   const security = new SecurityReader(given.components?.securitySchemes, given.security)
-  const groups = groupByOperation(await endpointsIn(scope))
+  const groups = groupByOperation(only ?? (await endpointsIn(scope)))
   const ids = operationIds(groups.map(({ endpoints }) => endpoints[0]!))
   const describe = (endpoint: Endpoint): Operation =>
     operationOf({

@@ -29,7 +29,7 @@ export function addressBeforePort(text: string): string | undefined {
 }
 
 /** The headers by which a proxy tells of itself or of its client. */
-const PROXY_HEADER =
+export const PROXY_HEADER =
   /^(?:via|forwarded(?:-for)?|x-(?:original-)?forwarded.*|x-real-ip|(?:.+-)?(?:client|connecting)-ip|x-envoy-.+|cloudfront-.+)$/
 
 /**

@@ -1,5 +1,6 @@
 import type { FastifyRequest } from 'fastify'
 import { parsedBodyOf } from '../../lib/contracts/binding.js'
+import { isToolCall } from '../../lib/contracts/tools.js'
 import { isRecord } from '../../lib/core/helpers.js'
 import { HttpError } from '../../lib/core/http-error.js'
 import { OriginList, senderOf } from '../../lib/http/origins.js'
@@ -29,7 +30,7 @@ export class RequestChecker {
   beforeBody(request: FastifyRequest): HttpError | undefined {
     const { exempt } = this.settings
     const mode = request.routeOptions.config.csrf
-    if (mode === false || request.is404 || exempt?.(request) === true) return undefined
+    if (mode === false || request.is404 || isToolCall(request) || exempt?.(request) === true) return undefined
 
     const { origin } = request.headers
     const sender = origin !== undefined && this.#trusted.has(origin) ? 'own' : senderOf(request)

@@ -8,6 +8,7 @@ import type {
 import type { TLSSocket } from 'node:tls'
 import { rewriteBeforeRouting } from '../../lib/compat/router.js'
 import { perApp, rootOf } from '../../lib/compat/scopes.js'
+import { toolRouteOf } from '../../lib/contracts/tools.js'
 import { originOf, schemeOf } from '../../lib/http/forwarded.js'
 import { refuseLoops } from './loops.js'
 import { primaryRedirect, type ToPrimary } from './primary-subdomain.js'
@@ -41,7 +42,8 @@ class Engine {
       this.#primary = { locate: primaryRedirect(scope, primarySubdomain), debug }
     if (redirects.length > 0) this.#redirects.push(new RuleList(redirects, reader, debug))
     if (internals.length > 0 && this.#internals.push(new RuleList(internals, reader, debug)) === 1) {
-      rewriteBeforeRouting(this.root, (raw) => this.#rewrite(raw))
+      // A call of a tool has its route's own URL already.
+      rewriteBeforeRouting(this.root, (raw) => (toolRouteOf(raw) ? undefined : this.#rewrite(raw)))
     }
     if (!this.#isHooked && (redirects.length > 0 || primarySubdomain !== undefined || debug)) {
       this.#isHooked = true

@@ -5,6 +5,7 @@ import { proxyPrefix } from '../../lib/contracts/forwarding.js'
 import { appMountOf, publicPath } from '../../lib/contracts/groups.js'
 import { describeRoute, routesOf, type RouteRecord } from '../../lib/contracts/routes.js'
 import { guardNamesOf } from '../../lib/contracts/security.js'
+import { toolNames } from '../../lib/contracts/tools.js'
 import { IrisError } from '../../lib/core/errors.js'
 import type { UrlParams, UrlQuery } from '../../lib/paths/template.js'
 import { buildQuery, pathBuilder } from './build-url.js'
@@ -23,6 +24,8 @@ export interface ListedRoute {
   guards: string[]
   /** The names of its interceptors, the outermost first. A route with none lacks the key. */
   interceptors?: string[]
+  /** Its name as an MCP tool, once the app is ready. Any other route lacks the key. */
+  tool?: string
 }
 
 const namesOf = perApp(
@@ -83,6 +86,7 @@ export function listRoutes(app: FastifyInstance): ListedRoute[] {
         subdomain: record.subdomain,
         guards: guardNamesOf(record),
         ...(record.origin?.interceptors && { interceptors: [...record.origin.interceptors] }),
+        ...(toolNames.has(record) && { tool: toolNames.get(record) }),
       })),
     )
 }

@@ -1,0 +1,145 @@
+// Spells a call's arguments as a request to the tool's route. The route judges their values.
+import type { IncomingHttpHeaders } from 'node:http'
+import type { InnerRequest } from '../../lib/compat/raw-request.js'
+import { isRecord, toList } from '../../lib/core/helpers.js'
+import { stringifyJson } from '../../lib/core/json.js'
+import type { Json, Parameter } from '../../lib/description/model.js'
+import { restNameOf } from '../../lib/paths/template.js'
+import type { Tool } from './tools.js'
+
+/** A call that fails outside its route. The message is for the model. */
+export class ToolError extends Error {}
+
+/** The headers that describe the MCP message or its transport, and say nothing of the caller. */
+const OF_THE_MESSAGE =
+  /^(?:(?::|content-|if-|mcp-|repr-).*|accept|accept-encoding|range|idempotency-key|last-event-id|digest|connection|keep-alive|transfer-encoding|te|trailer|expect|upgrade)$/
+
+const DELIMITERS: Readonly<Record<string, string>> = { spaceDelimited: ' ', pipeDelimited: '|' }
+
+export function requestFor(tool: Tool, args: Json, outer: IncomingHttpHeaders): InnerRequest {
+  const headers = callersHeaders(outer)
+  const { version } = tool.record.options.constraints ?? {}
+  if (typeof version === 'string') headers['accept-version'] = version
+  const query: string[] = []
+  const fields: [string, unknown][] = []
+  for (const [name, value] of Object.entries(args)) {
+    const parameter = tool.parameters.get(name)
+    if (parameter === undefined) fields.push([name, value])
+    // Models often write null for an argument that they mean to leave out, and text has no null.
+    else if (value === null) continue
+    else if (parameter.in === 'query') query.push(...pairsOf(parameter, value))
+    else if (parameter.in === 'header') headers[name.toLowerCase()] = headerOf(parameter, value)
+  }
+  const body = bodyOf(tool, fields)
+  if (body !== undefined) {
+    headers['content-type'] = tool.body!.mediaType
+    headers['content-length'] = String(body.length)
+  }
+  const search = query.join('&')
+  return { method: tool.method, url: pathOf(tool, args) + (search && `?${search}`), headers, body }
+}
+
+function callersHeaders(outer: IncomingHttpHeaders): IncomingHttpHeaders {
+  const headers: IncomingHttpHeaders = { accept: 'application/json, */*;q=0.1' }
+  if (outer[':authority'] !== undefined) headers.host = outer[':authority'] as string
+  for (const name of Object.keys(outer)) if (!OF_THE_MESSAGE.test(name)) headers[name] = outer[name]
+  return headers
+}
+
+function bodyOf({ body, definition }: Tool, fields: readonly [string, unknown][]): Buffer | undefined {
+  const unknown = body?.isSpread ? undefined : fields.find(([name]) => name !== 'body' || body === undefined)
+  if (unknown !== undefined) {
+    const known = Object.keys(definition.inputSchema.properties!).join(', ') || 'none'
+    throw new ToolError(`There is no argument '${unknown[0]}'. The arguments are: ${known}`)
+  }
+  if (fields.length === 0 && !(body?.isSpread && body.required)) return undefined
+  return Buffer.from(stringifyJson(body!.isSpread ? Object.fromEntries(fields) : fields[0]![1]))
+}
+
+function pathOf({ paths, parameters, record }: Tool, args: Json): string {
+  const isGiven = (name: string): boolean => Object.hasOwn(args, name) && args[name] !== null
+  const path = paths.findLast((each) => each.parameters.every(({ name }) => isGiven(name))) ?? paths[0]!
+  const rest = restNameOf(record.segments)
+  const fill = (name: string, isRest: boolean): string => {
+    if (!isGiven(name)) throw new ToolError(`The argument '${name}' is required`)
+    const parameter = parameters.get(name)!
+    const value = args[name]
+    const segments = isRest
+      ? [value]
+          .flat()
+          .flatMap((each) => textOf(name, each).split('/'))
+          .map(encode)
+      : [joined(parameter, value, encode)]
+    if (segments.some((each) => each === '.' || each === '..' || (each === '' && !isRest)))
+      throw new ToolError(`The argument '${name}' cannot be empty, '.' or '..'`)
+    return segments.join('/')
+  }
+  // The odd parts are the names of parameters.
+  return path.text
+    .split(/\{([^}]*)\}/)
+    .map((part, index) =>
+      index % 2 === 0 ? encodeURI(part) : fill(part, path.parameters[index >> 1]!.key === rest),
+    )
+    .join('')
+}
+
+function headerOf(parameter: Parameter, value: unknown): string {
+  const text = joined(parameter, value)
+  if (/[^\t\x20-\x7e\x80-\xff]/.test(text))
+    throw new ToolError(`The argument '${parameter.name}' has a character that a header cannot hold`)
+  return text
+}
+
+/** The `key=value` parts of the query for one argument. */
+function pairsOf(parameter: Parameter, value: unknown): string[] {
+  const { name, style, explode, content, schema = {} } = parameter
+  if (content !== undefined || explode === false)
+    return [`${encode(name)}=${joined(parameter, value, encode)}`]
+  if (Array.isArray(value) && value.length === 0 && toList(schema.default).length > 0)
+    throw new ToolError(
+      `The argument '${name}' cannot be an empty list, since its default would take its place`,
+    )
+  if (style === 'deepObject' || !isRecord(value)) return nestedPairs(name, value)
+  // In the default style, an object stands for keys of any name.
+  const isWholeQuery = name === 'query' && (schema.type === 'object' || schema.$ref !== undefined)
+  if (!isWholeQuery) throw new ToolError(`The argument '${name}' cannot be an object`)
+  return Object.entries(value).flatMap(([key, each]) => nestedPairs(key, each))
+}
+
+function nestedPairs(key: string, value: unknown): string[] {
+  if (value === null) return []
+  if (typeof value !== 'object') return [`${encode(key)}=${encode(textOf(key, value))}`]
+  return Object.entries(value).flatMap(([inner, each]) => {
+    if (/^$|[[\]]/.test(inner)) throw new ToolError(`A key in '${key}' is empty, or has a bracket`)
+    return nestedPairs(Array.isArray(value) && typeof each !== 'object' ? key : `${key}[${inner}]`, each)
+  })
+}
+
+/** A value as one text: JSON, or its items with a delimiter between them. Only a comma in a URL has an escape. */
+function joined(parameter: Parameter, value: unknown, escape = (text: string): string => text): string {
+  const { name, style, explode, content, schema } = parameter
+  if (content !== undefined) return escape(stringifyJson(value))
+  if (typeof value !== 'object' || schema?.type === 'string') return escape(textOf(name, value))
+  const delimiter = DELIMITERS[style as string] ?? ','
+  const separator = delimiter === ',' ? delimiter : escape(delimiter)
+  const item = (each: unknown): string => {
+    const text = escape(textOf(name, each))
+    if (text.includes(separator)) throw new ToolError(`An item of '${name}' cannot hold '${delimiter}'`)
+    return text
+  }
+  const items = Array.isArray(value)
+    ? value.map(item)
+    : Object.entries(value!).map((entry) => entry.map(item).join(explode === true ? '=' : separator))
+  return items.join(separator)
+}
+
+function textOf(name: string, value: unknown): string {
+  if (typeof value === 'object')
+    throw new ToolError(`The argument '${name}' must be text, a number or a boolean`)
+  return (value as string | number | bigint | boolean).toString()
+}
+
+function encode(text: string): string {
+  if (/\p{Surrogate}/u.test(text)) throw new ToolError('An argument is not valid Unicode')
+  return encodeURIComponent(text)
+}

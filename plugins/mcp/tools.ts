@@ -1,0 +1,216 @@
+// Turns the description of a route into a tool, or stops the start.
+import type { Tool as Definition } from '@modelcontextprotocol/server'
+import { callerOf, CREDENTIAL_HEADERS } from '../../lib/contracts/caller.js'
+import { bodyShapeOf, hasUploads } from '../../lib/contracts/media.js'
+import { describeRoute, type RouteRecord } from '../../lib/contracts/routes.js'
+import { IrisError } from '../../lib/core/errors.js'
+import { checkOptions } from '../../lib/core/options.js'
+import { describeRoutes } from '../../lib/description/description.js'
+import { anyOf } from '../../lib/description/merge.js'
+import type { Json, Operation, Parameter, Path } from '../../lib/description/model.js'
+import { pathsOf } from '../../lib/description/path-parameters.js'
+import { PROXY_HEADER } from '../../lib/http/forwarded.js'
+import { toolRules, type ToolOptions } from './decorator.js'
+import { resolved, standalone } from './schemas.js'
+
+export interface Tool {
+  /** What `tools/list` shows. */
+  definition: Definition
+  record: RouteRecord
+  method: string
+  /** The route's path. One that ends in an optional parameter comes first without it, and then whole. */
+  paths: readonly Path[]
+  /** The arguments that are no part of the body. */
+  parameters: ReadonlyMap<string, Parameter>
+  body: ToolBody | undefined
+}
+
+interface ToolBody {
+  mediaType: string
+  required: boolean
+  schema: Json
+  /** Whether its fields are arguments. Any other body is the one argument `body`. */
+  isSpread: boolean
+}
+
+type Fail = (problem: string) => never
+
+const HINTS: Readonly<Record<string, Definition['annotations']>> = {
+  GET: { readOnlyHint: true, idempotentHint: true, destructiveHint: false },
+  POST: { readOnlyHint: false, idempotentHint: false, destructiveHint: false },
+  PUT: { readOnlyHint: false, idempotentHint: true, destructiveHint: true },
+  PATCH: { readOnlyHint: false, idempotentHint: false, destructiveHint: true },
+  DELETE: { readOnlyHint: false, idempotentHint: true, destructiveHint: true },
+}
+
+/** These are about one call. Any other header may be one that a gateway vouches for, so it needs the tool's `headers`. */
+const CALL_HEADERS = ['idempotency-key', 'if-match']
+
+/** The headers that say where a request comes from or how it travels. */
+const TRANSPORT_HEADER =
+  /^(?:host|origin|connection|upgrade|transfer-encoding|accept-encoding|(?:content|sec)-.*)$/
+
+/** The keywords that would not hold for an object that has other arguments beside the body's fields. */
+const WHOLE_OBJECT = [
+  'allOf',
+  'anyOf',
+  'oneOf',
+  'not',
+  'if',
+  'propertyNames',
+  'minProperties',
+  'maxProperties',
+]
+
+export const isJsonType = (mediaType: string): boolean => /^application\/(?:.+\+)?json$/.test(mediaType)
+
+/** The tools of routes that have `config.tool`, by name. Call it once the app has loaded. */
+export async function toolsOf(records: readonly RouteRecord[]): Promise<Map<string, Tool>> {
+  const tools = new Map<string, Tool>()
+  for (const record of records) {
+    const given = record.options.config!.tool as ToolOptions | true
+    const tool = await toolOf(record, given === true ? {} : given)
+    const { name } = tool.definition
+    const earlier = tools.get(name)?.record
+    if (earlier !== undefined) {
+      throw new IrisError(
+        'IRIS_TOOL',
+        `${describeRoute(earlier)} and ${describeRoute(record)} are both the tool '${name}'. ` +
+          'Give each tool one route, and a name of its own.',
+      )
+    }
+    tools.set(name, tool)
+  }
+  return tools
+}
+
+async function toolOf(record: RouteRecord, options: ToolOptions): Promise<Tool> {
+  const fail: Fail = (problem) => {
+    throw new IrisError('IRIS_TOOL', `${describeRoute(record)} cannot be a tool: ${problem}`)
+  }
+  checkOptions(`config.tool of ${describeRoute(record)}`, options, toolRules)
+  const [method = '', another] = record.methods.filter((each) => each !== 'HEAD')
+  if (another !== undefined || HINTS[method] === undefined)
+    fail(`it answers ${record.methods.join(', ')}. A tool has one of ${Object.keys(HINTS).join(', ')}.`)
+  if (isSocket(record)) fail('it is a socket, and a call has one answer.')
+  if (hasUploads(bodyShapeOf(record.options, record.scope)))
+    fail('it takes an upload, and a call has only JSON.')
+
+  const paths = pathsOf(record.path)
+  const { operations, schemas } = await describeRoutes(record.scope, {}, [
+    { record, method, path: paths.at(-1)! },
+  ])
+  const { operation } = operations[0]!
+  const name = options.name ?? operation.operationId!
+  if (!toolRules.name.test(name))
+    fail(`the name '${name}' is not ${toolRules.name.expected}. Give it a 'name'.`)
+
+  const headers = headerArgumentsOf(record, operation, options, fail)
+  const optional = paths.length > 1 ? paths[1]!.parameters.at(-1)!.name : undefined
+  const parameters = operation.parameters
+    .filter((each) => each.in === 'path' || each.in === 'query' || headers.includes(each))
+    .map((each) => (each.in === 'path' && each.name === optional ? { ...each, required: false } : each))
+  const body = bodyOf(operation, schemas, fail)
+  const output = outputOf(operation, fail)
+  const definition = {
+    name,
+    description: options.description ?? operation.description ?? operation.summary,
+    inputSchema: standalone(inputOf(parameters, body, schemas, fail), schemas),
+    ...(output !== undefined && { outputSchema: standalone(output, schemas) }),
+    annotations: HINTS[method],
+  } as Definition
+  return {
+    definition,
+    record,
+    method,
+    paths,
+    body,
+    parameters: new Map(parameters.map((each) => [each.name, each])),
+  }
+}
+
+function isSocket({ options }: RouteRecord): boolean {
+  const { websocket, wsHandler } = options as { websocket?: boolean; wsHandler?: unknown }
+  return websocket === true || wsHandler !== undefined
+}
+
+function headerArgumentsOf(
+  record: RouteRecord,
+  operation: Operation,
+  options: ToolOptions,
+  fail: Fail,
+): Parameter[] {
+  const declared = operation.parameters.filter((each) => each.in === 'header')
+  const listed = (options.headers ?? []).map((name) => name.toLowerCase())
+  for (const name of listed) {
+    const credentials = [...CREDENTIAL_HEADERS, ...callerOf(record).identityHeaders]
+    if (credentials.includes(name) || PROXY_HEADER.test(name) || TRANSPORT_HEADER.test(name))
+      fail(`the header '${name}' is the caller's own, and no argument may set it. Remove it from 'headers'.`)
+    if (!declared.some((each) => each.name.toLowerCase() === name))
+      fail(`'headers' has '${name}', which the route does not declare.`)
+  }
+  return declared.filter(({ name }) => [...CALL_HEADERS, ...listed].includes(name.toLowerCase()))
+}
+
+function bodyOf({ requestBody }: Operation, components: Json, fail: Fail): ToolBody | undefined {
+  if (requestBody === undefined) return undefined
+  const { content, required } = requestBody
+  const types = Object.keys(content)
+  const mediaType =
+    types.find(isJsonType) ?? fail(`its body is ${types.join(' or ')}, and a call has only JSON.`)
+  const schema = resolved(content[mediaType]!.schema ?? {}, components)
+  const isSpread =
+    schema.type === 'object' && schema.properties !== undefined && !WHOLE_OBJECT.some((key) => key in schema)
+  return { mediaType, required, schema, isSpread }
+}
+
+function inputOf(
+  parameters: readonly Parameter[],
+  body: ToolBody | undefined,
+  components: Json,
+  fail: Fail,
+): Json {
+  const inputs = parameters.map(({ name, in: place, required, description, schema, content }) => ({
+    name,
+    place: place as string,
+    required,
+    schema: { ...(schema ?? content!['application/json']!.schema), description } as Json,
+  }))
+  if (body?.isSpread === false)
+    inputs.push({ name: 'body', place: 'body', required: body.required, schema: body.schema })
+  const { properties = {}, required = [], title: _, ...rest } = body?.isSpread ? body.schema : ({} as Json)
+  for (const [name, schema] of Object.entries(properties as Record<string, Json>)) {
+    if (resolved(schema, components).readOnly === true) continue
+    inputs.push({
+      name,
+      place: 'body',
+      required: body!.required && (required as string[]).includes(name),
+      schema,
+    })
+  }
+  for (const input of inputs) {
+    const first = inputs.find(({ name }) => name === input.name)!
+    if (first !== input)
+      fail(
+        `its ${first.place} and its ${input.place} both have '${input.name}', and a call has one object. Rename one.`,
+      )
+  }
+  const needed = inputs.filter((each) => each.required).map(({ name }) => name)
+  return {
+    type: 'object',
+    properties: Object.fromEntries(inputs.map(({ name, schema }) => [name, schema])),
+    ...(needed.length > 0 && { required: needed }),
+    ...(body?.isSpread ? rest : { additionalProperties: false }),
+  }
+}
+
+/** A client holds every result to the output schema, so there is one only if each success is JSON with a schema. */
+function outputOf({ responses }: Operation, fail: Fail): Json | undefined {
+  const successes = Object.entries(responses).filter(([status]) => status.startsWith('2'))
+  const schemas = successes.map(([, { content = {} }]) => {
+    if ('text/event-stream' in content) fail('it is a feed of events, and a call has one answer.')
+    return Object.entries(content).find(([type]) => isJsonType(type))?.[1].schema ?? {}
+  })
+  const isKnown = schemas.length > 0 && schemas.every((schema) => Object.keys(schema).length > 0)
+  return isKnown ? anyOf(schemas) : undefined
+}
