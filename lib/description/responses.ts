@@ -117,6 +117,8 @@ function describeNothing(
   if (!(200 in responses)) return false
   responses[204] = { description: statusText(204) }
   const isRemoval = kinds.length === 0 && method === 'DELETE'
+  // A DELETE usually gives 204, but nothing says that it sends no data.
+  if (isRemoval) responses['2XX'] = { ...responses[200], description: 'Any other success' }
   if (isRemoval || responses[200].content === undefined) delete responses[200]
   return kinds.length === 0
 }

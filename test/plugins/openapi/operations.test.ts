@@ -104,7 +104,7 @@ t.test('a controller, with no annotation', async (t) => {
     '200 400 406 default',
     '200 404 default',
     '201 400 401 409 413 415 default',
-    '204 404 default',
+    '204 404 2XX default',
   ])
   t.same(get.responses[200], {
     description: 'A film',

@@ -25,7 +25,7 @@ async function assertListed(t, { app, document }, request, expected: number, opt
   const response = await app.inject({ method, url, ...options })
   t.equal(response.statusCode, expected, request)
   const { responses } = document.paths[url.replace(/\d+$/, '{id}')][method.toLowerCase()]
-  const { content } = responses[expected]
+  const { content } = responses[expected] ?? responses[`${String(expected)[0]}XX`]
   if (response.body === '') return t.equal(content, undefined)
   const { schema } = content[response.headers['content-type'].split(';')[0]]
   t.equal(validatorOf(document)(schema, response.json()), undefined, `${request} fits`)
@@ -49,7 +49,9 @@ t.test('statuses', async (t) => {
     Put() {}
     @Returns(Type.Void())
     Post() {}
-    DeleteBy(_id) {}
+    DeleteBy(id) {
+      return id === 1 ? undefined : { removed: id }
+    }
     @Returns(Type.Void(), { status: 204 })
     Delete() {}
     @Use(({ headers }) => (headers.key === undefined ? status(401) : false))
@@ -67,6 +69,7 @@ t.test('statuses', async (t) => {
     ['PUT /invoices', 204],
     ['POST /invoices', 204],
     ['DELETE /invoices/1', 204],
+    ['DELETE /invoices/2', 200],
     ['DELETE /invoices', 204],
     ['GET /invoices', 401],
     ['GET /invoices', 403, { headers: { key: 'a' } }],
@@ -75,7 +78,7 @@ t.test('statuses', async (t) => {
     await assertListed(t, api, request, expected, options)
 
   const [all, one] = [api.paths['/invoices'], api.paths['/invoices/{id}']]
-  t.same(statuses(one.delete), ['204', '404', 'default'])
+  t.same(statuses(one.delete), ['204', '404', '2XX', 'default'])
   t.same(statuses(all.delete), ['204', 'default'])
   t.same(statuses(all.post), ['204', 'default'])
   t.same(statuses(all.patch), ['200', '404', 'default'])
