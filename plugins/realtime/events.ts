@@ -1,4 +1,5 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
+import { AsyncResource } from 'node:async_hooks'
 import { Readable } from 'node:stream'
 import { closing, shutdownOf } from '../../lib/contracts/lifecycle.js'
 import { IrisError } from '../../lib/core/errors.js'
@@ -66,6 +67,8 @@ function streamEvents(reply: FastifyReply, producer: EventProducer, options: Eve
   const { heartbeat = 15_000, retry, headers = {} } = options
   const cancellation = new AbortController()
   const { signal } = cancellation
+  // The producer's listeners on the signal belong to the call, and not to the connection or the shutdown.
+  const abort = AsyncResource.bind(() => cancellation.abort())
   const write = eventWriterFor(reply)
   const items =
     typeof producer === 'function' ? producer({ signal, lastEventId: lastIdOf(request) }) : producer
@@ -87,7 +90,7 @@ function streamEvents(reply: FastifyReply, producer: EventProducer, options: Eve
   function end(): void {
     clearInterval(timer)
     stream.push(null)
-    cancellation.abort()
+    abort()
     resume?.()
   }
   function endForShutdown(): void {

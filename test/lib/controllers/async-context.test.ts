@@ -118,6 +118,26 @@ t.test('a stream or a producer of events keeps it, for a slow client and for one
   }
 })
 
+t.test("a listener on a producer's signal sees it", async (t) => {
+  const seen = []
+  @Controller()
+  @Around(inTenant)
+  class Feed {
+    Get() {
+      return events(async function* ({ signal }) {
+        signal.addEventListener('abort', () => seen.push(tenant()))
+        yield 'first'
+        await once(signal, 'abort')
+      })
+    }
+  }
+  const origin = await listen(await appWith(t, iris, { controllers: [Feed] }))
+  const [feed] = await once(get(`${origin}/?tenant=ann`), 'response')
+  feed.destroy()
+  await until(() => seen.length > 0)
+  t.strictSame(seen, ['ann'])
+})
+
 t.test("a socket's method, its returned generator and the rules of its messages see it", async (t) => {
   const seen = {}
   const Say = Refine(Type.String(), () => void (seen.rule = tenant()))
