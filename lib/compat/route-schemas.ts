@@ -30,8 +30,8 @@ export type Compile = (definition: Definition) => unknown
 export type Build = (shared: Record<string, unknown>, options: object) => Compile
 type Factory = Record<(typeof KINDS)[CompilerKind]['builder'], Build>
 
-/** Gives our function for a schema, or `undefined` to leave it to the compiler behind the seam. */
-export type Offer = (definition: Definition, isAppsOwn: boolean) => unknown
+/** Gives our function for a schema, or `undefined` to leave it to the compiler behind the seam, which `theirs` calls. */
+export type Offer = (definition: Definition, isAppsOwn: boolean, theirs: () => unknown) => unknown
 
 /** What stands behind the seam: a compiler of the app's own, or else Fastify's builder with the server's options. */
 export type Behind = { compiler: () => Compile } | { build: Build; options: object }
@@ -123,7 +123,7 @@ function seam(
   const compile: Compile = (definition) => {
     if (definition.schema === NOTHING) return undefined
     for (const offer of [...(offers.get(keyOf(kind, definition.url)) ?? []), ...last]) {
-      const ours = offer(definition, 'compiler' in what)
+      const ours = offer(definition, 'compiler' in what, () => theirs()(definition))
       if (ours !== undefined) return ours
     }
     return theirs()(definition)
@@ -198,8 +198,8 @@ export function offerCompiler(
 ): void {
   const { prefix, routePath } = route as RouteOptions & { prefix: string; routePath: string }
   const [offers, key] = [offersOf(scope), keyOf(kind, prefix + routePath)]
-  const forRoute: Offer = (definition, isAppsOwn) =>
-    String(definition.method) === String(route.method) ? offer(definition, isAppsOwn) : undefined
+  const forRoute: Offer = (definition, ...rest) =>
+    String(definition.method) === String(route.method) ? offer(definition, ...rest) : undefined
   offers.set(key, [...(offers.get(key) ?? []), forRoute])
 }
 

@@ -180,6 +180,8 @@ interface ValibotItem {
   options?: unknown[]
   wrapped?: ValibotItem
   requirement?: unknown
+  default?: unknown
+  fallback?: unknown
 }
 
 interface ValibotContext {
@@ -223,10 +225,15 @@ const valibot: Options = (root: ValibotRoot, form, found) => {
   return {
     definitions,
     overrideSchema({ valibotSchema, jsonSchema, errors }: ValibotContext) {
-      const { kind, type, class: made, literal, options, wrapped } = valibotSchema
+      const { kind, type, class: made, literal, options, wrapped, fallback } = valibotSchema
       if (kind !== 'schema') throw new Error('it holds a schema of another library, which Valibot cannot run')
       // The outermost schema is the last to be converted.
       found.isOptional = ['optional', 'nullish', 'undefinedable'].includes(type)
+      // Valibot hands out a fallback itself, and only what is known as a default is copied.
+      if (form === 'input' && typeof fallback === 'object' && fallback !== null)
+        jsonSchema.default ??= fallback
+      // What `partial` wraps is not asked for its default.
+      if (type === 'optional' && valibotSchema.default === undefined) delete jsonSchema.default
       if (errors && type.startsWith('non_')) return referenceTo(wrapped!)
       if (typeof (literal ?? options?.[0]) === 'bigint') return keywordsFor('bigint')
       if (type === 'loose_object') return { ...jsonSchema, additionalProperties: true }

@@ -6,7 +6,7 @@ import { Annotations, siteOf, type SiteKind } from '../injection/annotations.js'
 import { routeDecorators } from '../injection/injectable.js'
 import type { Class } from '../injection/token.js'
 import type { GuardCheck } from '../results/guard.js'
-import type { AnySchema, Infer } from '../schemas/dialects/index.js'
+import type { AnySchema, InferResult } from '../schemas/dialects/index.js'
 import type { AnyMethod, EventsCheck, ListCheck, PathCheck, ReturnsCheck } from './checks.js'
 import type { EndpointKind } from './endpoints.js'
 import type { AnyGuard } from './guard-classes.js'
@@ -246,7 +246,7 @@ export function Returns<
 >(
   schema: Schema,
   options: { status?: Status; from?: From } = {},
-): ReturnsDecorator<Infer<NoInfer<From>>, Status, Infer<NoInfer<Schema>>> {
+): ReturnsDecorator<InferResult<NoInfer<From>>, Status, InferResult<NoInfer<Schema>>> {
   checkOptions('@Returns', options, { status: is.integer(200, 599), from: is.either(is.object, is.function) })
   checkUsage(
     options.from === undefined || (options.status ?? 200) < 300,

@@ -18,6 +18,7 @@ import {
 } from '../../lib/http/route-schemas.js'
 import { allowBigIntsOn } from '../../lib/results/json.js'
 import type { Binder } from '../../lib/schemas/bind/binder.js'
+import { libraryFieldsOf } from '../../lib/schemas/bind/library.js'
 import {
   adopt,
   explained,
@@ -32,7 +33,7 @@ import { checkStyles } from '../../lib/schemas/styles.js'
 import type { RouteSchemas } from './route-schemas.js'
 import { sharedPartBinder } from './shared-parts.js'
 import { partBinder, type BindPart } from './sources.js'
-import { bindingHook, validatorFor } from './validators.js'
+import { amending, bindingHook, validatorFor, type AjvValidator } from './validators.js'
 
 /** Takes over those request schemas of one route that are of TypeBox 0.34, or a controller's. Any other stays with Fastify. */
 export class RequestSchemas {
@@ -48,6 +49,7 @@ export class RequestSchemas {
       ours.includes('headers') && keptAsItIs(adopt(schemas.headers, 'input', this.owner.place('headers')))
     if (headers) route.schema = { ...route.schema, headers }
     if (needsSetUp) setUpValidatorsFor(route)
+    if (schemas.body !== undefined && !ours.includes('body')) this.#amendBody()
     if (ours.length === 0) return ours
 
     // Under `content`, Fastify would validate nothing for a request that has no body.
@@ -70,6 +72,25 @@ export class RequestSchemas {
     if (!isController && ours.some((part) => mayGiveBigInt(contentSchemasOf(schemas[part]), part === 'body')))
       allowBigIntsOn(route)
     return ours
+  }
+
+  /** A body that Fastify's Ajv validates gets the rules for `readOnly` and PATCH too. */
+  #amendBody(): void {
+    const { route, scope, compiler } = this.owner
+    const isPatch = toList<string>(route.method).includes('PATCH')
+    offerCompiler(scope, route, 'validatorCompiler', ({ schema, httpPart }, isAppsOwn, theirs) => {
+      if (isAppsOwn || httpPart !== 'body' || !contentSchemasOf(route.schema!.body).includes(schema))
+        return undefined
+      const shape = this.owner.shapeWith(
+        schema,
+        (each) => each.readOnly === true || (isPatch && 'default' in each),
+      )
+      if (shape === undefined) return undefined
+      const fields = explained(this.owner.place('body'), () =>
+        libraryFieldsOf(shape, compiler.vocabulary, compiler.limits, false),
+      )
+      return amending(theirs() as AjvValidator, fields)
+    })
   }
 
   /** On a plain route, the validator compiler of the route or the app comes first. Fastify never validates cookies. */

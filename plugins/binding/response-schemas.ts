@@ -1,36 +1,38 @@
 import { hasAppsCompiler, offerCompiler } from '../../lib/compat/route-schemas.js'
-import { IrisError, toError } from '../../lib/core/errors.js'
+import { IrisError } from '../../lib/core/errors.js'
 import { isRecord, once } from '../../lib/core/helpers.js'
-import { addRouteHooks } from '../../lib/http/hooks.js'
-import { eventSchemasOf, responseSchemaFor, contentSchemasOf } from '../../lib/http/route-schemas.js'
-import { mediaTypeOf } from '../../lib/results/json.js'
-import { fromJsonSchema, isSchema, type AnySchema } from '../../lib/schemas/dialects/index.js'
-import { schemasIn } from '../../lib/schemas/keywords.js'
+import { eventSchemasOf, contentSchemasOf } from '../../lib/http/route-schemas.js'
+import { hasCodec, isSchema, type AnySchema } from '../../lib/schemas/dialects/index.js'
 import { Outline } from '../../lib/schemas/outline.js'
-import { descendants, type Shape } from '../../lib/schemas/shape.js'
+import type { Keywords } from '../../lib/schemas/shape.js'
 import { openBuiltIns } from '../../lib/schemas/write/open-built-ins.js'
-import type { RouteSchemas } from './route-schemas.js'
+import { asOwnSchema, type RouteSchemas } from './route-schemas.js'
+
+type Serialize = (value: unknown) => string
 
 /**
  * Takes over those response schemas of one route that are of TypeBox 0.34, or a controller's. Any other stays with
- * Fastify's serializer, unless it has `writeOnly`, which that ignores.
+ * Fastify's serializer, unless it has `writeOnly` or a codec.
  */
 export function takeResponseSchemas(owner: RouteSchemas): void {
   const { route, scope, compiler, isController } = owner
   const written = (): unknown[] => Object.values(route.schema?.response ?? {}).flatMap(contentSchemasOf)
   checkEvents(owner)
   if (route.serializerCompiler !== undefined || written().length === 0) return
-  if (isController && !written().every(isSchema) && !hasAppsCompiler(scope, 'serializerCompiler'))
-    openBuiltInsOn(owner)
-  offerCompiler(scope, route, 'serializerCompiler', ({ schema: given, httpStatus = 'any' }, isAppsOwn) => {
-    if (!written().includes(given) || (isAppsOwn && !(isController && isSchema(given)))) return undefined
-    const schema = isSchema(given) ? given : withWriteOnly(owner, given)
-    if (schema === undefined) return undefined
-    const place = owner.place(`${httpStatus} response`)
-    owner.atStart(() => compiler.outputShape(schema, place, scope))
-    const write = once(() => compiler.jsonWriter(schema, place, scope))
-    return (value: unknown) => write()(value)
-  })
+  offerCompiler(
+    scope,
+    route,
+    'serializerCompiler',
+    ({ schema: given, httpStatus = 'any' }, isAppsOwn, theirs) => {
+      if (!written().includes(given) || (isAppsOwn && !(isController && isSchema(given)))) return undefined
+      if (!isSchema(given) && !needsOurWriter(owner, given)) return opening(owner, given, theirs)
+      const schema = asOwnSchema(given)
+      const place = owner.place(`${httpStatus} response`)
+      owner.atStart(() => compiler.outputShape(schema, place, scope))
+      const write = once(() => compiler.jsonWriter(schema, place, scope))
+      return (value: unknown) => write()(value)
+    },
+  )
 }
 
 /** Stops the start for a feed's events that could not be sent as they are declared. */
@@ -53,39 +55,21 @@ function checkEvents(owner: RouteSchemas): void {
   }
 }
 
-/** A plain JSON Schema as ours, if it or a schema that it refers to has `writeOnly`. */
-function withWriteOnly(owner: RouteSchemas, plain: unknown): AnySchema | undefined {
-  if (!schemasIn(plain).some(({ writeOnly, $ref }) => writeOnly === true || $ref !== undefined))
-    return undefined
-  const shape = shapeOfPlain(owner, plain as object)
-  const hasAny =
-    shape !== undefined && [...descendants(shape)].some(({ schema }) => schema.writeOnly === true)
-  return hasAny ? fromJsonSchema(plain as object) : undefined
+/** Whether a schema of JSON Schema or TypeBox 1 says what Fastify's serializer would ignore. */
+function needsOurWriter(owner: RouteSchemas, plain: unknown): boolean {
+  // The app's validator decodes no request, so its handlers hold values that are encoded already.
+  const encodes = owner.isController || !hasAppsCompiler(owner.scope, 'validatorCompiler')
+  const test = (schema: Keywords): boolean => schema.writeOnly === true || (encodes && hasCodec(schema))
+  return owner.shapeWith(plain, test) !== undefined
 }
 
-/** `undefined` for a schema that Fastify's serializer can read and the schema reader cannot. */
-function shapeOfPlain(owner: RouteSchemas, plain: object): Shape | undefined {
-  try {
-    return owner.compiler.shape(fromJsonSchema(plain), owner.place('response'), owner.scope)
-  } catch {
-    return undefined
-  }
-}
-
-/** Keeps a controller's result whole under a plain JSON Schema, which Fastify's serializer writes. */
-function openBuiltInsOn(owner: RouteSchemas): void {
-  const shapes = new Map<object, Shape | undefined>()
-  addRouteHooks(owner.route, 'preSerialization', 'last', (_request, reply, payload, done) => {
-    const schema = responseSchemaFor(owner.schemas, reply.statusCode, mediaTypeOf(reply) ?? '')
-    if (!isRecord(schema) || isSchema(schema)) return done(null, payload)
-    if (!shapes.has(schema)) shapes.set(schema, shapeOfPlain(owner, schema))
-    const shape = shapes.get(schema)
-    let opened: unknown
-    try {
-      opened = shape === undefined ? payload : openBuiltIns(payload, Outline.of(shape))
-    } catch (error) {
-      return done(toError(error))
-    }
-    done(null, opened)
-  })
+/** Fastify's serializer, for a value whose days and built-ins it would get wrong. `undefined` if there is no need. */
+function opening(owner: RouteSchemas, plain: unknown, theirs: () => unknown): Serialize | undefined {
+  const shape = owner.isController
+    ? owner.shapeOfPlain(plain)
+    : owner.shapeWith(plain, ({ format }) => format === 'date')
+  if (shape === undefined) return undefined
+  const serialize = theirs() as Serialize
+  const outline = Outline.of(shape)
+  return (value) => serialize(openBuiltIns(value, outline))
 }

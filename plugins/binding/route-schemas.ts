@@ -4,8 +4,9 @@ import { kOrigin, nameOfRoute } from '../../lib/contracts/routes.js'
 import type { RequestPart } from '../../lib/http/route-schemas.js'
 import { linearUniqueItems } from '../../lib/schemas/bind/unique-items.js'
 import type { SchemaCompiler } from '../../lib/schemas/compiler.js'
-import { isSchema, type AnySchema } from '../../lib/schemas/dialects/index.js'
-import { hasOnlyJsonTypes } from '../../lib/schemas/keywords.js'
+import { fromJsonSchema, isBuilt, isSchema, type AnySchema } from '../../lib/schemas/dialects/index.js'
+import { hasOnlyJsonTypes, schemasIn } from '../../lib/schemas/keywords.js'
+import { descendants, type Keywords, type Shape } from '../../lib/schemas/shape.js'
 import { validatorFor } from './validators.js'
 
 type Schemas = FastifySchema & Partial<Record<RequestPart | 'query', unknown>>
@@ -31,6 +32,29 @@ export class RouteSchemas {
   place(part: string): string {
     return `The ${part} schema of ${nameOfRoute(this.route)}`
   }
+
+  /**
+   * The shape of a JSON Schema or a TypeBox 1 schema that is Fastify's to compile. It is `undefined` for one that
+   * Fastify can read and the schema reader cannot.
+   */
+  shapeOfPlain(plain: unknown): Shape | undefined {
+    try {
+      return this.compiler.shape(asOwnSchema(plain), this.place('plain'), this.scope)
+    } catch {
+      return undefined
+    }
+  }
+
+  /** The same, if `test` holds for the schema or for one that it holds or refers to. */
+  shapeWith(plain: unknown, test: (schema: Keywords) => boolean): Shape | undefined {
+    if (!schemasIn(plain).some((each) => test(each) || each.$ref !== undefined)) return undefined
+    const shape = this.shapeOfPlain(plain)
+    return shape && [...descendants(shape)].some(({ schema }) => test(schema)) ? shape : undefined
+  }
+}
+
+export function asOwnSchema(plain: unknown): AnySchema {
+  return isBuilt(plain) ? plain : fromJsonSchema(plain as object)
 }
 
 /** Fastify's Ajv, without the shared schemas that would stop it, such as one with a `Type.Date`. */

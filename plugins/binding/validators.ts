@@ -5,6 +5,8 @@ import { toError } from '../../lib/core/errors.js'
 import { HttpError } from '../../lib/core/http-error.js'
 import type { RequestPart } from '../../lib/http/route-schemas.js'
 import { ValidationFailure, type Binder } from '../../lib/schemas/bind/binder.js'
+import type { LibraryFields } from '../../lib/schemas/bind/library-fields.js'
+import { freshCopy } from '../../lib/schemas/values.js'
 import type { BindPart } from './sources.js'
 
 export interface Validator {
@@ -50,6 +52,26 @@ function verdict(
   const issues = outcome instanceof ValidationFailure ? outcome.issues : undefined
   validate.errors = issues?.map(toAjvError)
   return issues === undefined
+}
+
+export interface AjvValidator {
+  (value: unknown, context?: { parentData: object; parentDataProperty?: string }): boolean
+  errors?: AjvError[]
+}
+
+/** Ajv's validator of a body, without the `readOnly` fields, and in a PATCH without the defaults of optional ones. */
+export function amending(theirs: AjvValidator, fields: LibraryFields): AjvValidator {
+  const validate: AjvValidator = (value, context) => {
+    const request = context?.parentData as FastifyRequest | undefined
+    const { input, finish } = fields.amend(value, request?.method === 'PATCH')
+    // Ajv works in place, and `finish` compares the result with what was sent.
+    const copy = { body: freshCopy(input) }
+    const isValid = theirs(copy.body, { parentData: copy, parentDataProperty: 'body' })
+    validate.errors = theirs.errors
+    if (isValid && request?.body !== undefined) request.body = finish(copy.body)
+    return isValid
+  }
+  return receivingRequest(validate)
 }
 
 /** For the parts that cannot be bound from Fastify's validation step. */

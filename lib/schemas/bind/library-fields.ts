@@ -99,6 +99,7 @@ export class LibraryFields {
       }
       if (!isRecord(result) || !isFields(sent)) return result
       const place = branchFor(sent, outline)
+      if (leavesOut) refuseMovedDefault(result, sent, place)
       const samples = this.#sampledIn(place)
       let copy: Fields | undefined
       for (const key of Object.keys(result)) {
@@ -159,6 +160,26 @@ export class LibraryFields {
 function hasObjectDefault(shape: Shape | undefined): boolean {
   const fallback = shape && defaultOf(shape)?.()
   return typeof fallback === 'object' && fallback !== null
+}
+
+/** A default that a transform has put under another key cannot be left out, and would overwrite what is stored. */
+function refuseMovedDefault(
+  result: Fields,
+  sent: Fields,
+  { objects: [object, other], declared }: Outline,
+): void {
+  if (object === undefined || other !== undefined) return
+  if (Object.keys(result).every((key) => declared.has(key) || Object.hasOwn(sent, key))) return
+  const moved = object.fields.find(
+    (field) =>
+      isOptionalInBody(field) &&
+      defaultOf(field.shape) !== undefined &&
+      !Object.hasOwn(sent, field.key) &&
+      !Object.hasOwn(result, field.key),
+  )
+  if (moved === undefined) return
+  const message = `A transform has moved the default of '${moved.key}', which this PATCH left out. Give the PATCH a schema without that default.`
+  throw new IrisError('IRIS_SCHEMA', message)
 }
 
 /** A field of `Input` may be from another part of the request. */

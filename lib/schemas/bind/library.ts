@@ -47,11 +47,7 @@ export function libraryBind(
   const listFaults = once(() => compile(vocabulary.findFormat, limits.mismatches + 1))
   const convert = once(() => builder(converting(shape, vocabulary))(shape))
   const safeSize = lacksJsonSchema === undefined ? SAFE_SIZE : SAFE_SIZE_WITHOUT_SHAPE
-  const fits = (each: Shape, value: unknown): boolean =>
-    knownConstraints(each, vocabulary).every(
-      (test) => test(value, new ValidationContext(false, limits), value) !== FAIL,
-    )
-  const fields = new LibraryFields(shape, takesReadOnly, (each) => sampleOf(each, fits))
+  const fields = libraryFieldsOf(shape, vocabulary, limits, takesReadOnly)
 
   function judge(value: unknown, mismatches: number, mayWait: boolean): unknown {
     const isSafe =
@@ -75,6 +71,19 @@ export function libraryBind(
     const { input, finish } = fields.amend(value, isPatch)
     return whenSettled([judge(input, mismatches, mayWait)], ([result]) => finish(result))
   }
+}
+
+export function libraryFieldsOf(
+  shape: Shape,
+  vocabulary: Vocabulary,
+  limits: Limits,
+  takesReadOnly: boolean,
+): LibraryFields {
+  const fits = (each: Shape, value: unknown): boolean =>
+    knownConstraints(each, vocabulary).every(
+      (test) => test(value, new ValidationContext(false, limits), value) !== FAIL,
+    )
+  return new LibraryFields(shape, takesReadOnly, (each) => sampleOf(each, fits))
 }
 
 /** Its steps never fail. What cannot be converted stays as it was sent, and counts against a union's branch. */

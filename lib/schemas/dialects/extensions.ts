@@ -111,13 +111,19 @@ export function mentionsRule(schema: unknown): boolean {
   return schemasIn(schema).some((each) => kRules in each)
 }
 
+export function hasCodec(schema: Keywords): boolean {
+  return kTransform in schema || '~codec' in schema
+}
+
 /**
  * Whether we bind a route's schema where the app has no validator compiler. TypeBox 1 is JSON Schema, and stays
  * with Fastify unless it holds what Ajv would pass over.
  */
 export function isBoundByDefault(schema: unknown): schema is AnySchema {
   if (!isTypeBox1(schema)) return isSchema(schema)
-  return schemasIn(schema).some((each) => kUpload in each || kRules in each || '~refine' in each)
+  return schemasIn(schema).some(
+    (each) => kUpload in each || kRules in each || '~refine' in each || hasCodec(each),
+  )
 }
 
 /** Whether a schema was built with a library, and is not plain JSON Schema. */

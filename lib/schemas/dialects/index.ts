@@ -9,7 +9,7 @@ export {
   propertiesOf,
 } from './compose.js'
 export { SchemaDescriber } from './describe-schema.js'
-export { mayGiveBigInt, mentionsRule, mentionsUpload } from './extensions.js'
+export { hasCodec, mayGiveBigInt, mentionsRule, mentionsUpload } from './extensions.js'
 export { hasOwnValidator, isBoundByDefault, isBuilt, isOptional, Refine, Upload } from './extensions.js'
 export type { Form } from './library.js'
 export { readSchema } from './read-schema.js'
@@ -18,6 +18,7 @@ export type {
   AnySchema,
   Infer,
   InferOwn,
+  InferResult,
   ObjectSchema,
   OptionalSchema,
   OwnSchema,

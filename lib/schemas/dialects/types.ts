@@ -35,6 +35,15 @@ export type Infer<Schema> = Schema extends OwnSchema
       : unknown
     : ValueOf<Schema, Schema>
 
+/** The type of a result. Of all dialects, only a JSON Schema's type shows `writeOnly`. */
+export type InferResult<Schema> = Schema extends OwnSchema | TypeBox1Schema | StandardSchema
+  ? Infer<Schema>
+  : ValueOf<Schema, Schema & ForResult>
+
+interface ForResult {
+  '~result': true
+}
+
 /** For TypeBox 1 and JSON Schema. `Root` is the schema that references start from. */
 type ValueOf<Schema, Root> = Schema extends { '~codec': Conversions<infer Decoded, infer Other> }
   ? Decoded & Other
@@ -64,7 +73,7 @@ type Referred<Reference, Root> = Reference extends '#'
 type ByKeywords<Schema, Root> = Schema extends { const: infer Value } | { enum: readonly (infer Value)[] }
   ? Value
   : Schema extends { properties: infer Fields }
-    ? ObjectOf<Fields, RequiredKeys<Schema, Fields>, Root>
+    ? ObjectOf<Fields, Exclude<RequiredKeys<Schema, Fields>, UnsentKeys<Fields, Root>>, Root>
     : Schema extends { anyOf: readonly (infer Branch)[] } | { oneOf: readonly (infer Branch)[] }
       ? ValueOf<Branch, Root>
       : Schema extends { allOf: infer Parts }
@@ -111,6 +120,8 @@ type RequiredKeys<Schema, Fields> = Schema extends { '~kind': string }
   ? Exclude<keyof Fields, KeysWith<Fields, { '~optional': true }>>
   : | KeysWith<Fields, { default: unknown }>
     | (Schema extends { required: readonly (infer Key)[] } ? Key : never)
+
+type UnsentKeys<Fields, Root> = Root extends ForResult ? KeysWith<Fields, { writeOnly: true }> : never
 
 type ObjectOf<Fields, Needed, Root> = {
   -readonly [Key in keyof Fields & Needed]: ValueOf<Fields[Key], Root>

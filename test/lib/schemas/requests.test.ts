@@ -137,6 +137,65 @@ t.test('a PATCH keeps the defaults of its query and of required fields', async (
   }
 })
 
+t.test('a PATCH never takes a default that a transform has moved', async (t) => {
+  const Todo = z.object({ title: z.string(), isDone: z.boolean().default(false) }).partial()
+  const renamed = await taking(t, Body(Todo.transform(({ isDone, ...rest }) => ({ ...rest, done: isDone }))))
+  t.equal(await renamed({ title: 'x' }, PATCH), '500')
+  t.strictSame(await renamed({ isDone: true }, PATCH), { done: true })
+  t.strictSame(await renamed({ title: 'x' }), { title: 'x', done: false })
+
+  const stamp = (todo) => ({ ...todo, by: 'ann' })
+  const Partial = v.partial(v.object({ title: v.string(), isDone: v.optional(v.boolean(), false) }))
+  for (const schema of [Todo.transform(stamp), converted(v.pipe(Partial, v.transform(stamp)))])
+    t.strictSame(await (await taking(t, Body(schema)))({ title: 'x' }, PATCH), { title: 'x', by: 'ann' })
+})
+
+t.test("Valibot's fallback is fresh too", async (t) => {
+  const Access = v.fallback(v.object({ owners: v.array(v.string()) }), { owners: [] })
+  const take = await taking(t, Body(converted(v.object({ access: Access }))))
+  ;(await take({ access: 1 })).access.owners.push('ann')
+  t.strictSame(await take({ access: 1 }), { access: { owners: [] } })
+})
+
+t.test("on a plain route, Fastify's Ajv keeps its ways, and readOnly and PATCH hold", async (t) => {
+  const properties = {
+    id: { type: 'integer', readOnly: true },
+    year: { type: 'integer' },
+    done: { type: 'boolean', default: false },
+  }
+  const plain = { type: 'object', properties, required: ['id'], additionalProperties: false }
+  const One = Type.Object(
+    {
+      id: Type.Integer({ readOnly: true }),
+      year: Type.Optional(Type.Integer()),
+      done: Type.Optional(Type.Boolean({ default: false })),
+    },
+    { additionalProperties: false },
+  )
+  const bodies = {
+    plain,
+    one: One,
+    shared: { $ref: 'Todo#' },
+    typed: { content: { 'application/json': { schema: plain } } },
+  }
+  const app = await bare(t).register(iris)
+  app.addSchema({ $id: 'Todo', ...plain })
+  for (const [name, body] of Object.entries(bodies))
+    app.route({ method: ['PUT', 'PATCH'], url: `/${name}`, schema: { body }, handler: ({ body }) => body })
+  for (const name of Object.keys(bodies)) {
+    const send = (method, body?) => app.inject({ method, url: `/${name}`, body })
+    t.strictSame(
+      (await send('PUT', { id: 7, year: '1931', more: 1 })).json(),
+      { year: 1931, done: false },
+      name,
+    )
+    t.strictSame((await send('PATCH', { year: 1931 })).json(), { year: 1931 })
+    t.strictSame((await send('PATCH', { done: true })).json(), { done: true })
+    t.equal((await send('PUT', { year: 'old' })).statusCode, 400)
+    if (name !== 'typed') t.equal((await send('PUT')).statusCode, 400)
+  }
+})
+
 t.test('a PATCH needs JSON Schema, which tells its optional fields', async (t) => {
   await t.rejects(taking(t, Body(v.object({}))), {
     code: 'IRIS_SCHEMA',

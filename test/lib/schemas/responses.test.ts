@@ -260,6 +260,47 @@ t.test("a Date under format 'date' gives its day in any time zone", async (t) =>
   }
 })
 
+t.test('a plain route sends the day that a controller does, and Fastify still coerces', async (t) => {
+  const zone = process.env.TZ
+  t.teardown(() => void (zone === undefined ? delete process.env.TZ : (process.env.TZ = zone)))
+  process.env.TZ = 'America/New_York'
+  const Row = Type1.Object({ id: Type1.Integer(), days: Type1.Array(Type1.String({ format: 'date' })) })
+  const schemas = { one: Row, plain: JSON.parse(JSON.stringify(Row)), shared: { $ref: 'Row#' } }
+  const app = await appWith(t, iris)
+  app.addSchema({ $id: 'Row', ...schemas.plain })
+  const row = { id: '7', days: [new Date('2020-02-29'), new Date(2020, 1, 29), '2020-02-29'] }
+  for (const [name, schema] of Object.entries(schemas))
+    app.get(`/${name}`, { schema: { response: { 200: schema } } }, () => row)
+  for (const name of Object.keys(schemas))
+    t.strictSame((await app.inject(`/${name}`)).json(), { id: 7, days: Array(3).fill('2020-02-29') }, name)
+})
+
+t.test('a plain route runs the codecs of TypeBox 1, and those behind a reference', async (t) => {
+  const Price = Type1.Object({
+    price: Type1.Codec(Type1.Number())
+      .Decode((euros) => euros * 100)
+      .Encode((cents) => cents / 100),
+  })
+  const Masked = Type.Transform(Type.String())
+    .Decode((text) => text)
+    .Encode((text) => `**${text.slice(-2)}`)
+  const app = await appWith(t, iris)
+  app.addSchema(Type.Object({ number: Masked }, { $id: 'Card' }))
+  const taken = []
+  const echo = [
+    { schema: { body: Price, response: { 200: Price } } },
+    ({ body }) => (taken.push(body.price), body),
+  ]
+  app.post('/price', ...echo)
+  app.get('/card', { schema: { response: { 200: { $ref: 'Card#' } } } }, () => ({ number: '123456' }))
+  await app.register(async (scope) => scope.setValidatorCompiler(() => () => true).post('/own', ...echo))
+
+  for (const url of ['/price', '/own'])
+    t.strictSame((await app.inject({ method: 'POST', url, body: { price: 12.5 } })).json(), { price: 12.5 })
+  t.strictSame(taken, [1250, 12.5], "the app's own validator decodes nothing")
+  t.strictSame((await app.inject('/card')).json(), { number: '**56' })
+})
+
 t.test('an instance with only private state is never sent as {}', async (t) => {
   class Money {
     #cents = 5
