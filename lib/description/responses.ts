@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
 import { groupOf } from '../contracts/groups.js'
+import { idempotencyOf } from '../contracts/idempotency.js'
 import { mediaConfigOf, producedMediaTypes } from '../contracts/media.js'
 import { errorShapeOf } from '../contracts/problems.js'
 import type { RouteRecord } from '../contracts/routes.js'
@@ -148,7 +149,7 @@ function withError(content: Content | undefined, { type, schema }: ErrorBody): C
 }
 
 function problemStatuses(
-  { record, path }: OperationContext,
+  { record, method, path }: OperationContext,
   request: Request,
   mayFindNothing: boolean,
 ): number[] {
@@ -162,6 +163,7 @@ function problemStatuses(
     ...(mayFindNothing || path.parameters.length > 0 ? [404] : []),
     ...(mediaConfigOf(record.options).produces === undefined ? [] : [406]),
     ...(requestBody === undefined ? [] : [400, 413, 415]),
+    ...(idempotencyOf(record.options, method) === undefined ? [] : [400, 409, 422]),
     ...path.parameters.flatMap(({ status }) => status ?? []),
   ]
   return statuses

@@ -28,6 +28,7 @@ export class FirstRequest {
   readonly #headers: () => OutgoingHttpHeaders
   readonly #hasReplied: () => boolean
   #hasTimedOut = false
+  #hasReturned = false
   #hasAnswered = false
   #finish!: () => void
 
@@ -62,6 +63,7 @@ export class FirstRequest {
       }
       const isAsync = returned !== reply && isThenable(returned)
       const result = isAsync ? await returned : returned
+      this.#hasReturned = true
       if (this.#hasTimedOut) this.#lose()
       // Fastify sends nothing for a promise of nothing, if the client has gone.
       else whenDone(reply, () => this.#afterResponse(isAsync && result === undefined))
@@ -75,8 +77,8 @@ export class FirstRequest {
 
   /** Keeps what is about to be sent. It never rejects. */
   async keep(payload: unknown): Promise<void> {
-    // The handler is still running, and decides when it ends.
-    if (this.#hasTimedOut) return
+    // The handler's work goes on. If it has given a promise, that tells how the work ends.
+    if (this.#hasTimedOut) return this.#hasReturned ? this.#lose() : undefined
     this.#hasAnswered = true
     const status = this.reply.statusCode
     if (status >= 500 || (status >= 400 && this.isEarly())) return this.#settle(undefined)

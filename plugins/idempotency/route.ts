@@ -91,6 +91,8 @@ function problemOf(route: Route, { caller }: IdempotentOptions): string | undefi
   const origin = config[kOrigin]
   if (kStreamsBody in config)
     return 'Parts() leaves the body unread, so a retry could not be compared with it. Take the files with Upload.'
+  if ('events' in (route.options.schema ?? {}))
+    return 'its answer is a feed, which cannot be kept. Let the write return an id, and serve the feed by GET.'
   if (origin?.hasBeginRequest)
     return `a retry would skip ${origin.controller}.beginRequest, which may be a guard. Move its work to @Use.`
   const { unknown } = callerOf(route)

@@ -42,6 +42,7 @@ function offerSignIn() {
 
 form.addEventListener('submit', (event) => {
   event.preventDefault()
+  document.querySelector('[role=status]')?.remove()
   problem.textContent = ''
   button.disabled = true
   save()

@@ -10,6 +10,7 @@ import iris, {
   Body,
   Controller,
   createArgument,
+  Events,
   Header,
   HttpError,
   Idempotent,
@@ -189,6 +190,11 @@ t.test('what cannot be idempotent stops the start', async (t) => {
     beginRequest() {}
     @Idempotent() Post() {}
   }
+  @Controller('/')
+  class Feed {
+    @Idempotent() @Events({ paid: Type.Number() }) Post() {}
+  }
+  await refuses(t, start(Feed), 'IRIS_IDEMPOTENT', /feed/)
   await refuses(t, start(Intercepted), 'IRIS_IDEMPOTENT', /Intercepted.Post/, /caller:/)
   await refuses(t, start(Streamed), 'IRIS_IDEMPOTENT', /Upload/)
   await refuses(t, start(Begun), 'IRIS_IDEMPOTENT', /@Use/)
@@ -284,6 +290,9 @@ t.test('a write whose answer cannot be kept still runs once', async (t) => {
     await until(async () => (await post('k')).statusCode !== 409)
     t.match([(await post('k')).json(), runs.count], [{ status: 410, firstStatus: 200 }, 1])
   }
+
+  const silent = await counting(t, { answer: () => undefined, route: { handlerTimeout: 100 } })
+  t.strictSame(statuses(await silent.post('k'), await silent.post('k')), [503, 410])
 
   const { open, opened } = gate()
   const { post, runs } = await counting(t, { answer: () => opened, route: { handlerTimeout: 100 } })
