@@ -125,12 +125,13 @@ export function bindPath(
     )
     return { kind: 'param', text: name, isList: slot.emitted === Array && name === restNameOf(whole) }
   })
-  // An argument for `:page?` is likely to have a default, which leaves it uncounted.
-  const isOptionalParameter = (name: string): boolean => path.endsWith(`:${name}?`)
+  // Unless the method reads it from the request, `:page?` may go to an argument with a default, which is uncounted.
+  const mayHaveDefault = (name: string): boolean =>
+    path.endsWith(`:${name}?`) && !sources.some(({ kind }) => kind === 'request')
   const unchecked = [...names]
     .filter(
       ([{ isCounted, emitted }, name]) =>
-        (isCounted || isOptionalParameter(name)) &&
+        (isCounted || mayHaveDefault(name)) &&
         emitted === undefined &&
         name !== '*' &&
         !parameters.some((each) => each.name === name),

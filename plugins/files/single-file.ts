@@ -65,8 +65,13 @@ function locate({ path, root }: SingleFile, request: FastifyRequest): [find: Sou
   if (root === undefined) {
     const absolute = absolutePath(path)
     const written = typeof path === 'string' ? path : absolute
-    if (absolute.includes('\0') || isHidden(absolute) || hasClimbed(written, request))
+    if (absolute.includes('\0') || isHidden(absolute) || hasClimbed(written, request)) {
+      request.log.info(
+        { path: absolute },
+        "No dotfile is sent. For a file behind a dot folder or '..', give its folder as 'root'",
+      )
       throw new BareStatus(404)
+    }
     return [entryAt, absolute]
   }
   const name = String(path).replace(/^\//, '')

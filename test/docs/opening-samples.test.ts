@@ -8,6 +8,11 @@ async function appOf(t, page: string) {
   return app
 }
 
+function setEnv(t, name: string, value: string) {
+  process.env[name] = value
+  t.teardown(() => void delete process.env[name])
+}
+
 const answerOf = ({ statusCode, body }) => `${statusCode} ${body}`
 
 t.test('the sample of controllers answers as its table says', async (t) => {
@@ -26,10 +31,13 @@ t.test('the sample of injection greets through its service', async (t) => {
 })
 
 t.test('the sample of guards needs its key', async (t) => {
+  delete process.env.API_KEY
+  await t.rejects(appOf(t, 'reference/guards'), /Set API_KEY/)
+  setEnv(t, 'API_KEY', 'staple')
   const app = await appOf(t, 'reference/guards')
   const remove = (headers) => app.inject({ method: 'DELETE', url: '/movies/7', headers })
   t.equal((await remove({})).statusCode, 401)
-  t.equal(answerOf(await remove({ 'x-key': 'secret' })), '200 {"deleted":7}')
+  t.equal(answerOf(await remove({ 'x-key': 'staple' })), '200 {"deleted":7}')
 })
 
 t.test('the sample of path templates answers as its table says', async (t) => {
@@ -42,6 +50,7 @@ t.test('the sample of path templates answers as its table says', async (t) => {
 })
 
 t.test('the sample of routing redirects by name, and guards its group', async (t) => {
+  setEnv(t, 'ADMIN_PASSWORD', 'staple')
   const app = await appOf(t, 'reference/routing')
   t.equal((await app.inject('/featured')).headers.location, '/movies/7')
   t.equal((await app.inject('/movies/7')).body, '{"id":7}')

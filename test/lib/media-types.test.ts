@@ -1,6 +1,5 @@
 import { Type } from '@sinclair/typebox'
 import iris, { dispatch, file, response, Upload } from 'fastify-iris'
-import { join } from 'node:path'
 import t from 'tap'
 import { binderOn, FORM, part, parts, post } from '../plugins/binding/support.js'
 import { described, ok } from '../plugins/openapi/support.js'
@@ -9,11 +8,11 @@ import { appWith, bare, refuses } from '../support/app.js'
 const consuming = (...consumes) => ({ config: { consumes } })
 
 t.test('response() and file() take an extension for a type', async (t) => {
-  const path = join(t.testdir({ data: 'a,b' }), 'data')
+  const root = t.testdir({ data: 'a,b' })
   const app = await appWith(t, iris)
   const results = {
     response: (type) => response({ type, body: 'a,b' }),
-    file: (type) => file(path, { type }),
+    file: (type) => file('data', { root, type }),
   }
   app.get('/:kind', async (request, reply) => {
     await results[request.params.kind](request.query.type)[dispatch](request, reply)

@@ -13,7 +13,7 @@ import { ask, folderOf, lines } from './folder.js'
 const LARGE = lines(20_000)
 
 t.test('a large file streams under any name that the program gives', async (t) => {
-  const names = ['100%41.bin', 'a\\b.bin', '.hidden/#?.bin', '海 報.bin', 'no-extension']
+  const names = ['100%41.bin', 'a\\b.bin', 'a.b/#?.bin', '海 報.bin', 'no-extension']
   const root = folderOf(t, Object.fromEntries(names.map((name) => [name, LARGE])))
   const app = await appWith(t, files)
   app.get('/:index', ({ params }, reply) => reply.file(join(root, names[params.index])))
