@@ -14,10 +14,14 @@ export async function fingerprintOf(request: FastifyRequest, context: string): P
   // A multipart body counts by its fields and files, since each try may have another boundary.
   if (parsed !== undefined) await addValue(hash, parsed.bytes ?? parsed.decoded.tree)
   else if (request.routeOptions.config.rawBody === true) await addValue(hash, await request.getBody())
-  else if (request.body === undefined && hasBody(request.raw) && !request.raw.readableEnded)
-    throw unreadable()
+  else if (isUnread(request)) throw unreadable()
   else await addValue(hash, request.body)
   return tagOf(hash)
+}
+
+/** Whether a parser has left the body for the handler to read. An HTTP/2 stream with no media type has none. */
+function isUnread({ body, mediaType, raw }: FastifyRequest): boolean {
+  return body === undefined && Boolean(mediaType) && hasBody(raw) && !raw.readableEnded
 }
 
 /** Each value starts with its kind and its length, so no two values add the same bytes. */

@@ -1,7 +1,9 @@
 import rateLimit from '@fastify/rate-limit'
 import { Type } from '@sinclair/typebox'
 import { request as httpRequest } from 'node:http'
+import { connect } from 'node:http2'
 import { Readable } from 'node:stream'
+import { text } from 'node:stream/consumers'
 import { gunzipSync } from 'node:zlib'
 import t from 'tap'
 import iris, {
@@ -251,6 +253,18 @@ t.test('the plugin works alone, and refuses a body that it cannot see', async (t
       code: 'IRIS_IDEMPOTENT',
     })
   t.equal(runs, 1)
+})
+
+t.test('over HTTP/2, with a body and without', async (t) => {
+  const app = await appWith(t, iris, {}, { http2: true })
+  let runs = 0
+  app.post('/', { config: { idempotent: true } }, () => ++runs)
+  const client = connect(await listen(app))
+  const post = (key, type, body) =>
+    text(client.request({ ':method': 'POST', 'idempotency-key': key, 'content-type': type }).end(body))
+  for (const [at, request] of [['a'], ['b', 'application/json'], ['c', 'application/json', '{}']].entries())
+    t.strictSame([await post(...request), await post(...request)], [`${at + 1}`, `${at + 1}`])
+  client.close()
 })
 
 t.test('encoding, CORS and rate limits are those of the retry', async (t) => {
