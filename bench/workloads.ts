@@ -28,6 +28,8 @@ export interface Workload {
   manyRoutes?: boolean
   /** Default: fastify-iris, against hand-written Fastify. */
   sides?: [Side, Side]
+  /** What the second side gets in place of `requests`. The answers are then not compared. */
+  otherRequests?: Request[]
 }
 
 export const MOVIE = { name: 'Vertigo', year: 1958, genre: 'Thriller', tags: ['classic', 'colour'] }
@@ -146,6 +148,31 @@ function echoing(app: ShapeName): Pick<Workload, 'app' | 'requests' | 'refused'>
   }))
   return { app, requests: [request!], refused }
 }
+
+const toolCall = only('tools', {
+  method: 'POST',
+  path: '/mcp',
+  headers: {
+    'content-type': 'application/json',
+    accept: 'application/json, text/event-stream',
+    'mcp-protocol-version': '2026-07-28',
+    'mcp-method': 'tools/call',
+    'mcp-name': 'add_movie',
+  },
+  body: JSON.stringify({
+    jsonrpc: '2.0',
+    id: 1,
+    method: 'tools/call',
+    params: {
+      name: 'add_movie',
+      arguments: MOVIE,
+      _meta: {
+        'io.modelcontextprotocol/protocolVersion': '2026-07-28',
+        'io.modelcontextprotocol/clientCapabilities': {},
+      },
+    },
+  }),
+})
 
 /** Those of a default run. */
 export const WORKLOADS: Record<string, Workload> = {
@@ -267,6 +294,34 @@ export const MORE_WORKLOADS: Record<string, Workload> = {
     title: "A 405, against Fastify's 404",
     ...only('movies', { method: 'DELETE', path: '/movies/7' }, 405, 404),
     floor: 0.85,
+  },
+  mcp: {
+    title: 'A call of an MCP tool, against the SDK by hand',
+    ...toolCall,
+    floor: 0.8,
+    sides: [
+      ['mcp', 'tools'],
+      ['mcp', 'by-hand'],
+    ],
+  },
+  'mcp-http': {
+    title: 'A call of an MCP tool, against the same request over HTTP',
+    ...toolCall,
+    otherRequests: json.requests,
+    floor: 0,
+    sides: [
+      ['mcp', 'tools'],
+      ['mcp', 'tools'],
+    ],
+  },
+  'mcp-many': {
+    title: 'A call of an MCP tool among 200, against one among 2',
+    ...toolCall,
+    floor: 0.9,
+    sides: [
+      ['mcp', 'tools-200'],
+      ['mcp', 'tools'],
+    ],
   },
   'basic-auth': {
     title: 'Basic authentication',

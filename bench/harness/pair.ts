@@ -51,7 +51,7 @@ async function verify(sides: readonly Side[], servers: Server[], workload: Workl
       return bodies
     }),
   )
-  assert.deepEqual(answers[0], answers[1])
+  if (workload.otherRequests === undefined) assert.deepEqual(answers[0], answers[1])
 }
 
 /** Runs the work with a fresh process for each side. Odd rounds start the second side first. */
@@ -85,6 +85,7 @@ export async function compare(
   async function measure(servers: [Server, Server], round: number): Promise<number[]> {
     if (round === 0) await verify(sides, servers, workload)
     const lists = await Promise.all(servers.map((server) => requestsFor(server, workload)))
+    lists[1] = workload.otherRequests ?? lists[1]!
     async function loadBoth(seconds: number): Promise<readonly Load[]> {
       const loads = inOrder([0, 1], round).map((side) => load(servers[side]!.origin, lists[side]!, seconds))
       return inOrder(await Promise.all(loads), round)

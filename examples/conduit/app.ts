@@ -30,6 +30,7 @@ export default async function buildApp(settings: Settings = {}): Promise<Fastify
     overrides,
     problems: { shape: errorShape },
     openapi: { info: { title: 'Conduit', version: '1.0.0' } },
+    mcp: { name: 'conduit' },
     cors: true,
     hosts: { banner: true },
   })

@@ -1,4 +1,4 @@
-import { Body, Controller, Delete, Get, Post, Put, Query, Returns, Use } from 'fastify-iris'
+import { Body, Controller, Delete, Get, Post, Put, Query, Returns, Tool, Use } from 'fastify-iris'
 import { SignedIn, Viewer, Write } from '../auth/guards.js'
 import { Articles } from './articles.js'
 import {
@@ -19,6 +19,7 @@ export class ArticleController {
     private readonly viewer: Viewer,
   ) {}
 
+  @Tool({ name: 'list_articles', description: 'Lists articles, the newest first, by tag, author or fan' })
   @Get('/')
   @Returns(ArticleList)
   list(@Query(Search) search: Search): Promise<ArticleList> {
@@ -32,12 +33,14 @@ export class ArticleController {
     return this.articles.list({ ...page, isFeed: true }, this.viewer.id)
   }
 
+  @Tool({ name: 'read_article', description: 'Gives one article, with its text' })
   @Get('/{slug}')
   @Returns(OneArticle)
   async read(slug: string): Promise<{ article: Article }> {
     return { article: await this.articles.get(slug, this.viewer.id) }
   }
 
+  @Tool({ name: 'publish_article', description: 'Publishes an article as the signed-in user' })
   @Post('/')
   @Write
   @Returns(OneArticle, { status: 201 })

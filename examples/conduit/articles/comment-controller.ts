@@ -1,4 +1,4 @@
-import { Body, Controller, Delete, Get, Post, Query, Returns } from 'fastify-iris'
+import { Body, Controller, Delete, Get, Post, Query, Returns, Tool } from 'fastify-iris'
 import { Viewer, Write } from '../auth/guards.js'
 import { Comments } from './comments.js'
 import { CommentList, CommentPage, NewComment, OneComment, type Comment, type Page } from './schemas.js'
@@ -16,6 +16,7 @@ export class CommentController {
     return { comments: await this.comments.list(slug, page, this.viewer.id) }
   }
 
+  @Tool({ name: 'add_comment', description: 'Comments on an article as the signed-in user' })
   @Post('/')
   @Write
   @Returns(OneComment, { status: 201 })
