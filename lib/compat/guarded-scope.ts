@@ -180,6 +180,15 @@ export function wrapAddedHooks(scope: FastifyInstance, wrap: HookWrap): void {
   })
 }
 
+/**
+ * From an `onRoute` hook, puts off a change to the route's hooks until all other `onRoute` hooks have run.
+ *
+ * Relies on: Fastify reads a route's hooks from the object that it gave to `onRoute`, once the plugins have loaded.
+ */
+export function afterOnRoute(scope: FastifyInstance, change: () => void): void {
+  scope.after(() => change())
+}
+
 function wrapUse(scope: FastifyInstance): void {
   if (typeof Reflect.get(scope, 'use') !== 'function') return
   wrapMethod(scope, 'use', function (original, args) {

@@ -1,7 +1,6 @@
 // Relies on: Fastify makes each scope with its parent as the prototype, and all scopes of one instance
 // have the same `server`. It has no API that gives a scope's parent. Its methods are writable properties.
 import type { FastifyInstance } from 'fastify'
-import { subscribe } from 'node:diagnostics_channel'
 
 /** A scope and those around it, the nearest first and the root last. */
 export function scopesAround(app: FastifyInstance): FastifyInstance[] {
@@ -16,13 +15,6 @@ export function rootOf(app: FastifyInstance): FastifyInstance {
 
 export function isWithin(scope: FastifyInstance, outer: FastifyInstance): boolean {
   return scope === outer || Object.prototype.isPrototypeOf.call(outer, scope)
-}
-
-/** Calls the listener with each app that `Fastify()` makes from here on, before it has a hook or a route. */
-export function onNewApp(listener: (app: FastifyInstance) => void): void {
-  subscribe('fastify.initialization', (message) =>
-    listener((message as { fastify: FastifyInstance }).fastify),
-  )
 }
 
 /** State that all scopes of one Fastify instance share, made on first use. */

@@ -1,3 +1,6 @@
+import type { FastifyInstance } from 'fastify'
+import { subscribe } from 'node:diagnostics_channel'
+
 /** The value of a type that the compiler does not know. It fits any argument. */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- only `any` is assignable to everything
 export type Unchecked = any
@@ -61,4 +64,11 @@ export function compact(bytes: Buffer): Buffer {
 /** Gives a function the name that stack traces and tracers show for it. */
 export function named<Fn extends (...args: never[]) => unknown>(name: string, fn: Fn): Fn {
   return Object.defineProperty(fn, 'name', { value: name })
+}
+
+/** Calls the listener with each app that `Fastify()` makes from here on, before it has a hook or a route. */
+export function onNewApp(listener: (app: FastifyInstance) => void): void {
+  subscribe('fastify.initialization', (message) =>
+    listener((message as { fastify: FastifyInstance }).fastify),
+  )
 }

@@ -1,9 +1,8 @@
 // Fastify ignores a route option that no plugin reads, and the compiler accepts ours whether or not their
 // plugin is registered. Such an option stops the start. `definePlugin` starts the check for every plugin.
 import type { FastifyInstance, RouteOptions } from 'fastify'
-import { isWithin, onNewApp, perApp } from '../compat/scopes.js'
 import { IrisError } from './errors.js'
-import { isRecord } from './helpers.js'
+import { isRecord, onNewApp } from './helpers.js'
 
 interface RouteOption {
   /** Where the option belongs in a route's options. */
@@ -75,11 +74,13 @@ const pluginsOfApp = new WeakMap<object, Set<string>>()
 const markOf = (plugin: string): symbol => Symbol.for(`fastify-iris/${plugin}`)
 
 /** The routes that were declared where no plugin of ours had loaded, as after a `register` with no `await`. */
-const earlyRoutesOf = perApp((): { route: RouteOptions; scope: FastifyInstance }[] => [])
+const earlyRoutesOfApp = new WeakMap<object, Map<RouteOptions, FastifyInstance>>()
 
 onNewApp((app) => {
+  const early = new Map<RouteOptions, FastifyInstance>()
+  earlyRoutesOfApp.set(app.server, early)
   app.addHook('onRoute', function (route) {
-    if (!this.hasDecorator(kWatched)) earlyRoutesOf(this).push({ route, scope: this })
+    if (!this.hasDecorator(kWatched)) early.set(route, this)
   })
 })
 
@@ -108,7 +109,12 @@ export function watchRouteOptions(app: FastifyInstance, plugin: string): void {
       found.push({ option, path, value, route: name, scope, wasLoaded })
     }
   }
-  for (const { route, scope } of earlyRoutesOf(app)) if (isWithin(scope, app)) inspect(route, scope, true)
+  const early = earlyRoutesOfApp.get(app.server)
+  for (const [route, scope] of early ?? []) {
+    if (!scope.hasDecorator(kWatched)) continue
+    early!.delete(route)
+    inspect(route, scope, true)
+  }
   app.addHook('onRoute', function (route) {
     inspect(route, this, false)
   })

@@ -6,12 +6,12 @@ import type {
   RouteShorthandOptions,
 } from 'fastify'
 import { isAsyncFunction } from 'node:util/types'
-import { wrapAddedHooks } from '../compat/guarded-scope.js'
+import { afterOnRoute, wrapAddedHooks } from '../compat/guarded-scope.js'
 import { countAgain, limiterFlagsOf } from '../compat/plugin-state.js'
 import { watchReply } from '../compat/reply-send.js'
-import { onNewApp, ScopeValue } from '../compat/scopes.js'
+import { ScopeValue } from '../compat/scopes.js'
 import { IrisError, toError } from '../core/errors.js'
-import { isRecord, isThenable, named, toList } from '../core/helpers.js'
+import { isRecord, isThenable, named, onNewApp, toList } from '../core/helpers.js'
 import { BareStatus, HttpError } from '../core/http-error.js'
 import { whenDone, type Hook } from '../http/hooks.js'
 import { isResponse } from './fetched.js'
@@ -65,7 +65,7 @@ onNewApp((app) => {
   app.addHook('onRoute', function (route) {
     if (isHonouring.nearest(this) || !Object.keys(ARITY_OF_HOOK).some((name) => name in route)) return
     // Later, so that the app's own `onRoute` hooks see the route's hooks as they were written.
-    this.after(() => wrapRouteHooks(route, honouringResults))
+    afterOnRoute(this, () => wrapRouteHooks(route, honouringResults))
   })
 })
 
