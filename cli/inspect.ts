@@ -1,4 +1,4 @@
-// The commands that load a user's app and describe it: `routes` and `openapi`.
+// The commands that load a user's app and describe it: `routes` and `openapi`. `client` loads it the same way.
 import type { FastifyInstance } from 'fastify'
 import { existsSync } from 'node:fs'
 import { writeFile } from 'node:fs/promises'
@@ -7,7 +7,7 @@ import { pathToFileURL } from 'node:url'
 import { IrisError } from '../lib/core/errors.js'
 import type { ListedRoute } from '../plugins/routing/index.js'
 
-function fail(problem: string): never {
+export function fail(problem: string): never {
   throw new IrisError('IRIS_CLI', problem)
 }
 
@@ -30,7 +30,10 @@ async function defaultExportOf(file: string): Promise<unknown> {
 }
 
 /** Makes the module's app ready, reads from it and closes it. */
-async function withApp<Value>(file: string, read: (app: FastifyInstance) => Value): Promise<Value> {
+export async function withApp<Value>(
+  file: string,
+  read: (app: FastifyInstance) => Value | Promise<Value>,
+): Promise<Value> {
   const exported = await defaultExportOf(file)
   const app = (await (typeof exported === 'function' ? (exported as () => unknown)() : exported)) as
     FastifyInstance | undefined
@@ -40,7 +43,7 @@ async function withApp<Value>(file: string, read: (app: FastifyInstance) => Valu
   app.log.level = 'silent'
   try {
     await app.ready()
-    return read(app)
+    return await read(app)
   } finally {
     await app.close()
   }

@@ -17,7 +17,7 @@ export async function createProject(target: string): Promise<string> {
   await writeFile(join(folder, 'package.json'), `${JSON.stringify(manifest(folder), null, 2)}\n`, {
     flag: 'wx',
   })
-  return `Created ${target}. In that folder:\n\n  npm install\n  npm test\n  npm run watch\n`
+  return `Created ${target}. In that folder:\n\n  npm install\n  npm test\n  npm run dev\n`
 }
 
 function manifest(folder: string): object {
@@ -34,14 +34,14 @@ function manifest(folder: string): object {
     scripts: {
       build: 'tsc',
       start: 'tsc && node dist/src/main.js',
-      watch: 'tsx watch src/main.ts',
+      dev: 'tsx watch src/main.ts',
+      watch: 'npm run dev',
       test: 'tsc && node dist/test/run.js',
       routes: 'tsc && fastify-iris routes dist/src/app.js',
+      client: 'tsc && fastify-iris client dist/src/app.js --out client/api.ts',
     },
     dependencies: { ...asOurs('@sinclair/typebox', 'fastify'), 'fastify-iris': `^${version}` },
     devDependencies: asOurs('@types/node', 'tsx', 'typescript'),
-    // The generator of typed clients asks for TypeScript 5, so npm would refuse to install it beside ours.
-    overrides: { 'openapi-typescript': { typescript: '$typescript' } },
   }
 }
 

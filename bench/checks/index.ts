@@ -1,4 +1,5 @@
 import type { Timing } from '../harness/pair.js'
+import { client } from './client.js'
 import { density } from './density.js'
 import { fanOut } from './fan-out.js'
 import { growth } from './growth.js'
@@ -23,4 +24,5 @@ export const MORE_CHECKS: Record<string, Check> = {
   download,
   heap,
   'type-check': typeCheck,
+  client,
 }

@@ -10,6 +10,9 @@ import {
   type Schemas,
 } from './schemas.js'
 
+/** In milliseconds. */
+const UNIX_UNITS = new Map<unknown, number>(Object.entries({ s: 1000, ms: 1, ns: 1e-6 }))
+
 /** Writes what the client needs at run time to find the dates, big integers and bytes in JSON. */
 export class DecodingWriter {
   /** What `{ ref }` refers to. */
@@ -59,7 +62,7 @@ export class DecodingWriter {
   #branch(schema: Schema, type: string | undefined, isWhole: boolean): Decoding {
     const among = type === 'null' ? [null] : constantsOf(schema)
     if (among !== undefined) return { among }
-    if (type !== 'object' && type !== 'array') return type ?? 'any'
+    if (type !== 'object' && type !== 'array') return UNIX_UNITS.get(type) ?? type ?? 'any'
 
     const isList = type === 'array'
     const others = isList ? [restOf(schema) ?? []].flat() : othersOf(schema)

@@ -61,7 +61,8 @@ export function clientOf(description: AppDescription): Client {
     ...byMethod.map((each) => `export interface ${each.name}Routes ${block(each.routes.map(routeType))}`),
     `/** Only a failed connection, an abort or an argument that cannot be sent rejects. */\nexport interface ApiClient ${block(signatures)}`,
     `export function createClient(options: ClientOptions = {}): ApiClient ${block([
-      `return connect(options, table, ${literal(byMethod.map(({ name }) => name.toLowerCase()))}) as ApiClient`,
+      'const method = connect(options, table)',
+      `return { ${byMethod.map(({ name }) => `${name.toLowerCase()}: method(${quote(name.toUpperCase())})`).join(', ')} } as ApiClient`,
     ])}`,
     `const table: ApiTable = ${tableOf(description, routes, decodings)}`,
     `// The rest is the same for every API.\n\n${runtime}`,
@@ -89,12 +90,14 @@ function tableOf(
   decodings: DecodingWriter,
 ): string {
   const error = routes[0]?.result.error
-  const entries = routes.flatMap(({ method, path, request: { sends, styles }, result }) => {
+  const entries = routes.flatMap(({ method, path, request: { sends, isMultipart, styles }, result }) => {
     const answers: Record<string, BodyReading> = { ...result.answers }
     if (!isDeepStrictEqual(result.error, error)) answers.default = result.error ?? {}
     const isUsual = isDeepStrictEqual(answers, { '2XX': { as: 'json' } })
-    const entry: RouteEntry = { sends, styles, answers: isUsual ? undefined : answers }
-    return (sends ?? styles ?? entry.answers) ? [[`${method} ${path.text}`, entry] as const] : []
+    const entry: RouteEntry = { sends, isMultipart, styles, answers: isUsual ? undefined : answers }
+    return (sends ?? isMultipart ?? styles ?? entry.answers)
+      ? [[`${method} ${path.text}`, entry] as const]
+      : []
   })
   const lines = (object: object): string[] => membersOf(object).map((line) => `${line},`)
   return block([

@@ -10,7 +10,7 @@ import { member, type TypeWriter } from './types.js'
 
 export type Described = Description['operations'][number]
 
-export interface Request extends Pick<RouteEntry, 'sends' | 'styles'> {
+export interface Request extends Pick<RouteEntry, 'sends' | 'isMultipart' | 'styles'> {
   /** The members of the call's options, beside those of `CallOptions`. */
   members: string[]
   isRequired: boolean
@@ -18,6 +18,7 @@ export interface Request extends Pick<RouteEntry, 'sends' | 'styles'> {
 
 const DELIMITERS: Record<string, string> = { form: ',', spaceDelimited: '%20', pipeDelimited: '|' }
 const MULTIPART = 'multipart/form-data'
+const BYTES = 'application/octet-stream'
 const FORM = 'application/x-www-form-urlencoded'
 
 export const isJsonType = (type: string): boolean => /[/+]json$/.test(type)
@@ -88,7 +89,9 @@ export function requestOf(described: Described, types: TypeWriter, schemas: Sche
   return {
     members,
     isRequired,
-    sends: body?.sends,
+    // `fetch` names the type of a form, and of a `Blob` that may have any.
+    sends: /^multipart|\*/.test(body?.sends ?? '') ? undefined : body?.sends,
+    isMultipart: body?.sends === MULTIPART || undefined,
     styles: Object.keys(styles).length > 0 ? styles : undefined,
   }
 }
@@ -128,7 +131,7 @@ function bodyOf(
 ): Body {
   const offered = Object.keys(content)
   const json = offered.find(isJsonType)
-  const raw = offered.find((type) => content[type]!.schema?.format === 'binary')
+  const raw = [BYTES, ...offered].find((type) => content[type]?.schema?.format === 'binary')
   const typeFor = (type: string): string => types.write(content[type]!.schema ?? {})
   if (raw !== undefined && (json === undefined || typeFor(json) === 'Uint8Array'))
     return { type: 'Blob', sends: raw }

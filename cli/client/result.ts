@@ -43,7 +43,7 @@ export function resultOf(
     isFeed || declared.every((each) => Object.keys(each).some((status) => status.startsWith('2')))
 
   const successes = new Map<string, Answer>()
-  if (!isDeclared) successes.set('2XX', UNKNOWN)
+  if (!isDeclared) successes.set('2XX', method === 'HEAD' ? successOf(responses.default!, writers) : UNKNOWN)
   for (const [status, response] of Object.entries(isDeclared ? responses : {})) {
     if (!status.startsWith('2')) continue
     // `@Returns` filters every other success by the schema of its first.

@@ -69,9 +69,13 @@ export interface CallOptions {
   signal?: AbortSignal | undefined
 }
 
-/** Where parsed JSON holds dates, big integers and bytes. In a union or an error it describes every field. */
+/**
+ * Where parsed JSON holds dates, big integers and bytes. In a union or an error it describes every field.
+ * A number stands for a Unix time, and is the milliseconds of its unit.
+ */
 type Decoding =
   | string
+  | number
   | { ref: string }
   | { among: unknown[] }
   | { anyOf: Decoding[] }
@@ -88,6 +92,8 @@ interface BodyReading {
 interface RouteEntry {
   /** The body's media type, unless it is JSON or holds files. */
   sends?: string
+  /** Whether the body is multipart even without a file. */
+  isMultipart?: true
   /** By place and name, as in `query tags`: a delimiter, `json`, `brackets`, or `/` for the rest of a path. */
   styles?: Record<string, string>
   /** By status, as in `201`, `4XX` or `default`. Default: JSON for every success. */
@@ -108,7 +114,7 @@ type AnyFields = Record<string, unknown>
 type CallArguments = CallOptions & { params?: AnyFields; query?: AnyFields; body?: unknown }
 
 const own = <T>(object: Record<string, T> | undefined, key: string): T | undefined =>
-  Object.prototype.hasOwnProperty.call(object ?? {}, key) ? object![key] : undefined
+  object && {}.hasOwnProperty.call(object, key) ? object[key] : undefined
 
 const isNested = (value: unknown): value is AnyFields =>
   Object(value) === value && !(value instanceof Date || value instanceof Blob || value instanceof Uint8Array)
@@ -119,12 +125,12 @@ const hasFile = (value: unknown): boolean =>
 const latin1 = (bytes: Uint8Array): string => Array.from(bytes, (byte) => String.fromCharCode(byte)).join('')
 
 function toJson(value: unknown): string {
-  const mark = String(Math.random())
+  const mark = `${Math.random()}`
   const text = JSON.stringify(value, function (this: AnyFields, key, item: unknown) {
-    if (typeof item === 'bigint') return mark + item + mark
+    if (typeof item === 'bigint') return mark + item
     return this[key] instanceof Uint8Array ? toText(this[key]) : item
   })
-  return text.split(`"${mark}`).join('').split(`${mark}"`).join('')
+  return text.replace(RegExp(`"${mark}(.*?)"`, 'g'), '$1')
 }
 
 function toText(value: unknown): string {
@@ -149,10 +155,12 @@ function pairsOf(
   if (value === undefined) return []
   if (value instanceof Blob) return [[name, value]]
   const hasBrackets = style === 'brackets' || hasFile(value)
-  if (Array.isArray(value) && (hasBrackets ? !value.some(isNested) : !style))
-    return value.length
-      ? value.flatMap((item) => pairsOf(name, item, 'json', escape))
-      : [[`${name}[length]`, '0']]
+  if (Array.isArray(value) && (hasBrackets ? !value.some(isNested) : !style)) {
+    if (!value.length) return [[`${name}[length]`, '0']]
+    // Without the mark, the server would take a lone blank for no list at all.
+    const key = joined(value).trim() ? name : `${name}[]`
+    return value.flatMap((item) => pairsOf(key, item, 'json', escape))
+  }
   if (!hasBrackets || !isNested(value)) return [[name, joined(value, style, escape)]]
   return Object.entries(value).flatMap(([key, item]) => pairsOf(`${name}[${key}]`, item, 'brackets', escape))
 }
@@ -175,25 +183,27 @@ const urlEncoded = (fields: unknown, place: string, route: RouteEntry): string =
     .map(([name, value]) => `${escapeUrl(name)}=${value as string}`)
     .join('&')
 
-function bodyOf(body: unknown, route: RouteEntry): [body: string | Blob | FormData, type?: string] {
-  const { sends = hasFile(body) ? 'multipart/' : 'application/json' } = route
-  if (body instanceof FormData) return [body]
-  if (body instanceof Blob) return [body, route.sends?.includes('*') ? body.type : (route.sends ?? body.type)]
-  if (sends.endsWith('urlencoded')) return [urlEncoded(body, 'body', route), sends]
-  if (!sends.startsWith('multipart/')) return [sends.endsWith('json') ? toJson(body) : toText(body), sends]
-  // `FormData` would rewrite the line breaks in text.
-  const boundary = `${Math.random()}${Math.random()}`
-  const quoted = (name: string): string => `"${name.replace(/["\r\n]/g, escapeUrl)}"`
-  const parts = formOf(body, 'body', route).flatMap(([name, value]) => [
-    `--${boundary}\r\nContent-Disposition: form-data; name=${quoted(name)}`,
-    value instanceof Blob
-      ? `; filename=${quoted((value as { name?: string }).name || 'blob')}\r\nContent-Type: ${value.type || 'application/octet-stream'}`
-      : '',
-    '\r\n\r\n',
-    value,
-    '\r\n',
-  ])
-  return [new Blob([...parts, `--${boundary}--\r\n`]), `multipart/form-data; boundary=${boundary}`]
+function bodyOf(
+  body: unknown,
+  route: RouteEntry,
+): [body: string | Blob | FormData, type?: string | undefined] {
+  if (body instanceof Blob || body instanceof FormData) return [body, route.sends]
+  const { sends = 'application/json' } = route
+  if (route.isMultipart || hasFile(body)) {
+    const form = new FormData()
+    // `FormData` rewrites the line breaks of a string, and not those of a `Blob`.
+    for (const [name, value] of formOf(body, 'body', route))
+      form.append(name, /[\r\n]/.test(value as string) ? new Blob([value], { type: 'text/plain' }) : value)
+    return [form]
+  }
+  return [
+    /urlencoded/.test(sends)
+      ? urlEncoded(body, 'body', route)
+      : /json/.test(sends)
+        ? toJson(body)
+        : toText(body),
+    sends,
+  ]
 }
 
 function pathOf(template: string, params: AnyFields | undefined, { styles }: RouteEntry): string {
@@ -216,17 +226,16 @@ function fromJson(text: string, decoding: Decoding, table: ApiTable): [value: un
   /** `exact` is the same value, with each long integer as text. */
   function decode(value: unknown, exact: unknown, how: Decoding): [unknown, number] {
     const misfit: [unknown, number] = [value, MISFIT]
+    if (typeof how === 'number')
+      return Number.isInteger(value) ? [new Date(Math.round((value as number) * how)), 0] : misfit
     if (typeof how === 'string') {
       if (how === 'any' || how === typeof value) return [value, Number(how === 'number' && value !== exact)]
-      if (typeof value === 'string') {
-        if (how === 'date' && /^.\d+-\d\d-/.test(value)) return [new Date(value), 0]
-        if (how === 'bytes' && /^[a-z\d+/]*=*$/i.test(value))
-          return [Uint8Array.from(atob(value), (letter) => letter.charCodeAt(0)), 0]
-      }
-      if (!Number.isInteger(value)) return misfit
-      const integer = BigInt(exact as string)
-      const time = own({ s: Number(value) * 1000, ms: Number(value), ns: Number(integer / BigInt(1e6)) }, how)
-      return how === 'bigint' ? [integer, 0] : time === undefined ? misfit : [new Date(time), 0]
+      if (how === 'bigint' && Number.isInteger(value)) return [BigInt(exact as string), 0]
+      if (typeof value !== 'string') return misfit
+      if (how === 'date' && /^.\d+-\d\d-/.test(value)) return [new Date(value), 0]
+      if (how === 'bytes' && /^[\w+/=]*$/.test(value))
+        return [Uint8Array.from(atob(value), (letter) => letter.charCodeAt(0)), 0]
+      return misfit
     }
     if ('ref' in how) return decode(value, exact, table.decodings[how.ref]!)
     if ('among' in how) return how.among.includes(value) ? [value, 0] : misfit
@@ -237,8 +246,8 @@ function fromJson(text: string, decoding: Decoding, table: ApiTable): [value: un
     if (!isNested(value) || Array.isArray(value) !== !!how.list) return misfit
     // Tags come first, so that a wrong branch of a union is left before its depths.
     const isWrong = (key: string): boolean => {
-      const { among } = Object(own(how.fields, key)) as { among?: unknown[] }
-      return own(value, key) === undefined || among?.includes(value[key]) === false
+      const field = how.fields?.[key] as { among?: unknown[] } | undefined
+      return !(key in value) || field?.among?.includes(value[key]) === false
     }
     if (how.required?.some(isWrong)) return misfit
     let cost = 0
@@ -255,8 +264,10 @@ function fromJson(text: string, decoding: Decoding, table: ApiTable): [value: un
   const quoted = text.replace(/"[^"\\]*(?:\\.[^"\\]*)*"|[-+.\deE]+/g, (token) =>
     /^-?\d{16,}$/.test(token) ? `"${token}"` : token,
   )
-  return decode(value, quoted === text ? value : JSON.parse(quoted), decoding)
+  return decode(value, JSON.parse(quoted), decoding)
 }
+
+const ignore = (): undefined => undefined
 
 type SendRequest = (lastEventId?: string) => Promise<Response>
 
@@ -272,40 +283,35 @@ async function* feedOf(
   let id: string | undefined
   let retry = 1000
   for (;;) {
-    if (response?.ok && isFeed(response)) {
+    if (response && isFeed(response)) {
       const reader = response.body!.pipeThrough(new TextDecoderStream()).getReader()
-      let [buffer, event, nextId, lines] = ['', '', id, [] as string[]]
+      let buffer = ''
       try {
         if (response !== first && !id) yield { event: 'gap', data: { reason: 'interrupted' }, id }
         for (;;) {
-          const chunk = await reader.read().catch(() => undefined)
+          const chunk = await reader.read().catch(ignore)
           // Only a feed with declared events marks its end. For any other, a clean close is the end.
           if (chunk?.done && !events) return
-          if (!chunk || chunk.done) break
-          const whole = chunk.value.split('\n')
-          whole[0] = buffer + whole[0]!
-          buffer = whole.pop()!
-          for (const line of whole) {
-            if (line === ':end' || signal?.aborted) return
-            const [, field, text = ''] = /^([^:\r]*):? ?([^\r]*)/.exec(line)!
-            if (field === 'data') lines.push(text)
-            if (field === 'event') event = text
-            if (field === 'id') nextId = text
-            if (field === 'retry') retry = Number(text)
-            if (line.trim()) continue
-            id = nextId
-            event ||= 'message'
+          if (!chunk?.value) break
+          const blocks = (buffer + chunk.value).split('\n\n')
+          buffer = blocks.pop()!
+          for (const block of blocks) {
+            if (block === ':end' || signal?.aborted) return
+            const lines = block.split('\n')
+            const field = (name: string): string[] =>
+              lines.flatMap((line) => (line.startsWith(`${name}: `) ? line.slice(name.length + 2) : []))
+            const event = field('event')[0] ?? 'message'
+            const data = field('data').join('\n')
+            id = field('id')[0] ?? id
+            retry = +(field('retry')[0] ?? retry)
             const how = event === 'gap' || event === 'error' ? 'any' : own(events, event)
-            const data = lines.join('\n')
-            if (lines.length > 0 && (how || !events))
+            if (field('data').length && (how || !events))
               yield { event, data: !how ? data : data ? fromJson(data, how, table)[0] : undefined, id }
             if (event === 'error') return
-            event = ''
-            lines = []
           }
         }
       } finally {
-        reader.cancel().catch(() => undefined)
+        reader.cancel().catch(ignore)
       }
     } else if (response) {
       const { status } = response
@@ -314,7 +320,7 @@ async function* feedOf(
       if (status < 500 && status !== 429) return yield { event: 'error', data: error, id }
     }
     if (signal?.aborted) return
-    if (!resend) throw new TypeError('The feed was cut off')
+    if (!resend) throw new TypeError('Feed cut off')
     await new Promise<void>((resolve) => {
       const wake = (): void => {
         clearTimeout(timer)
@@ -324,96 +330,93 @@ async function* feedOf(
       const timer = setTimeout(wake, retry)
       signal?.addEventListener('abort', wake)
     })
-    response = await resend(id).catch(() => undefined)
+    response = await resend(id).catch(ignore)
   }
 }
 
 const typeOf = (response: Response): string => response.headers.get('content-type') ?? ''
-const isFeed = (response: Response): boolean => typeOf(response).startsWith('text/event-stream')
+const isFeed = (response: Response): boolean => response.ok && /event-stream/.test(typeOf(response))
 
 async function resultOf(
   response: Response,
-  { as, decode = 'any' }: BodyReading,
+  { as = '', decode = 'any' }: { as?: string; decode?: Decoding },
   table: ApiTable,
-): Promise<ApiSuccess<unknown, number> | ApiFailure<unknown, number>> {
+): Promise<{ ok: boolean; status: number; data?: unknown; error?: unknown; response: Response }> {
   const { ok, status } = response
   const type = typeOf(response)
-  const isJson = /[/+]json(;|$)/.test(type)
-  const resultWith = (value: unknown): ApiSuccess<unknown, number> | ApiFailure<unknown, number> =>
-    ok ? { ok, status, data: value, response } : { ok, status, error: value, response }
-  if (as === 'blob' || (as === 'any' && ok && !isJson && !/^text\/|^$/.test(type)))
-    return resultWith(await response.blob())
+  const isJson = /json(;|$)/.test(type)
+  if (as === 'any') as = isJson ? 'json' : /^text/.test(type) ? 'text' : type ? 'blob' : 'empty'
+  if (as === 'blob') return { ok, status, data: await response.blob(), response }
 
   const text = await response.text()
   let problem: unknown
   try {
-    if (!ok && type.includes('problem+json')) problem = JSON.parse(text)
-    else if (isJson && text && as && /json|any/.test(as)) {
+    if (!ok && /problem/.test(type)) problem = JSON.parse(text)
+    else if (isJson && /json/.test(as)) {
       const [value, cost] = fromJson(text, decode, table)
-      if (ok || cost < MISFIT) return resultWith(value)
-    } else if (as === 'empty' || (as === 'any' && !text)) return resultWith(undefined)
-    else if (as === 'any' || (as?.endsWith('text') && ok && type)) return resultWith(text)
+      if (ok || cost < MISFIT) return { ok, status, [ok ? 'data' : 'error']: value, response }
+    } else if (as === 'empty') return { ok, status, data: undefined, response }
+    else if (/text/.test(as) && type) return { ok, status, data: text, response }
   } catch {
     // What is not JSON after all is reported below.
   }
   // A success that the API does not declare, such as a proxy's page, counts as a bad gateway.
   const failed = ok ? 502 : status
-  const title = ok ? `Unexpected ${status} response` : response.statusText || `Status ${status}`
-  const error = {
-    type: 'about:blank',
-    title,
+  const basic = { type: 'about:blank', title: `Unexpected ${status} response`, status: failed }
+  return {
+    ok: false,
     status: failed,
-    ...((problem as object) ?? (text && { detail: text })),
+    error: { ...basic, ...((problem as object) ?? { detail: text }) },
+    response,
   }
-  return { ok: false, status: failed, error, response }
 }
 
-function connect(options: ClientOptions, table: ApiTable, methods: string[]): unknown {
+function connect(options: ClientOptions, table: ApiTable): (method: string) => unknown {
   const { basePath = table.basePath, credentials, fetch: given } = options
   const origin = (options.baseUrl ?? '').replace(/\/$/, '')
   const base = origin.replace(/.*\/\/[^/]*/, '').endsWith(basePath) ? origin : origin + basePath
   const ask = async <T>(option: GivenOrAsked<T>): Promise<T | undefined> =>
     typeof option === 'function' ? (option as () => T)() : option
 
-  async function call(method: string, path: string, args: CallArguments = {}): Promise<unknown> {
-    const route = table.routes[`${method} ${path}`] ?? {}
-    const { signal } = args
-    const query = urlEncoded(args.query, 'query', route)
-    const url = base + pathOf(path, args.params, route) + (query && `?${query}`)
-    const [body, type] = args.body === undefined ? [] : bodyOf(args.body, route)
-    const send: SendRequest = async (lastEventId) => {
-      const headers = new Headers()
-      const all = [
-        { accept: 'application/json, */*;q=0.9' },
-        await ask(options.headers),
-        { 'content-type': type || undefined },
-        !/GET|HEAD|OPTIONS/.test(method) && { [table.csrfHeader]: await ask(options.csrfToken) },
-        args.headers,
-        lastEventId && { 'last-event-id': latin1(new TextEncoder().encode(lastEventId)) },
-      ]
-      for (const [name, value] of all.flatMap((each) => Object.entries<unknown>(each || {}))) {
-        if (value === undefined) continue
-        const style = route.styles?.[`header ${name}`]
-        const text = joined(value, style)
-        const escape = (letter: string): string => `\\u${letter.charCodeAt(0).toString(16).padStart(4, '0')}`
-        headers.set(name, style === 'json' ? text.replace(/[^ -~]/g, escape) : text)
+  return (method) =>
+    async (path: string, args: CallArguments = {}) => {
+      const route = table.routes[`${method} ${path}`] ?? {}
+      const { signal } = args
+      const query = urlEncoded(args.query, 'query', route)
+      const url = base + pathOf(path, args.params, route) + (query && `?${query}`)
+      const [body, type] = args.body === undefined ? [] : bodyOf(args.body, route)
+      const send: SendRequest = async (lastEventId) => {
+        const headers = new Headers()
+        const all = [
+          { accept: 'application/json, */*;q=0.9' },
+          await ask(options.headers),
+          { 'content-type': type },
+          !/GET|HEAD/.test(method) && { [table.csrfHeader]: await ask(options.csrfToken) },
+          args.headers,
+          lastEventId && { 'last-event-id': latin1(new TextEncoder().encode(lastEventId)) },
+        ]
+        for (const [name, value] of all.flatMap((each) => Object.entries<unknown>(each || {}))) {
+          if (value === undefined) continue
+          const style = route.styles?.[`header ${name}`]
+          const text = joined(value, style)
+          const escape = (letter: string): string =>
+            `\\u${letter.charCodeAt(0).toString(16).padStart(4, '0')}`
+          headers.set(name, style === 'json' ? text.replace(/[^ -~]/g, escape) : text)
+        }
+        return (given ?? fetch)(url, { method, headers, body, signal, credentials } as RequestInit)
       }
-      return (given ?? fetch)(url, { method, headers, body, signal, credentials } as RequestInit)
-    }
 
-    const response = await send()
-    const { ok, status } = response
-    const { answers = { '2XX': { as: 'json' } } } = route
-    const reading: BodyReading =
-      answers[status] ??
-      answers[`${Math.floor(status / 100)}XX`] ??
-      (ok ? {} : (answers['default'] ?? table.error ?? {}))
-    if (!ok || !isFeed(response) || (reading.as !== 'events' && reading.as !== 'any'))
-      return resultOf(response, reading, table)
-    const data = feedOf(response, reading, table, method === 'GET' ? send : undefined, signal)
-    return { ok, status, data, response }
-  }
-  return Object.fromEntries(methods.map((name) => [name, call.bind(undefined, name.toUpperCase())]))
+      const response = await send()
+      const { ok, status } = response
+      const { answers = { '2XX': { as: 'json' } } } = route
+      const reading: BodyReading =
+        answers[status] ??
+        answers[`${String(status)[0]}XX`] ??
+        (ok ? {} : (answers['default'] ?? table.error ?? {}))
+      if (!isFeed(response) || !/event|any/.test(reading.as!)) return resultOf(response, reading, table)
+      const data = feedOf(response, reading, table, method === 'GET' ? send : undefined, signal)
+      return { ok, status, data, response }
+    }
 }
 // #endregion
 

@@ -10,7 +10,7 @@ import { Articles } from '../../examples/build/conduit/articles/articles.js'
 import { Identify } from '../../examples/build/conduit/auth/guards.js'
 import { Database } from '../../examples/build/conduit/database/database.js'
 import { listen, until } from '../support/app.js'
-import { accountOf, clientOf, draft, signUp } from '../support/conduit.js'
+import { accountOf, clientOf, draft, signUp, typedClientOf } from '../support/conduit.js'
 import { tempFolder } from '../support/run.js'
 
 async function start(t, settings = {}) {
@@ -18,7 +18,7 @@ async function start(t, settings = {}) {
   app.log.level = 'silent'
   t.teardown(() => app.close())
   const origin = await listen(app)
-  return { app, origin, stranger: clientOf(origin) }
+  return { app, origin, stranger: typedClientOf(origin) }
 }
 
 const refusal = (status: number, subject: string, message: string) => ({
@@ -43,7 +43,7 @@ t.test('a user registers, signs in and changes the account', async (t) => {
   t.strictSame(await login({ password: 'no' }), refusal(401, 'credentials', 'invalid'))
   t.strictSame(await login({ email: 'bob@example.com' }), refusal(401, 'credentials', 'invalid'))
 
-  const ann = clientOf(origin, user.token)
+  const ann = typedClientOf(origin, user.token)
   const change = (user) => ann('PUT /user', { user })
   t.has(await change({ bio: 'Hi', image: 'a.png', email: account.email }), {
     user: { bio: 'Hi', image: 'a.png' },
@@ -117,14 +117,14 @@ t.test('only a token of this database signs a user in', async (t) => {
       .setProtectedHeader({ alg: 'HS256' })
       .setExpirationTime(time)
       .sign(Buffer.from(value, 'hex'))
-  t.has(await clientOf(origin, await expiringAt('1 hour'))('GET /user'), { status: 200 })
+  t.has(await typedClientOf(origin, await expiringAt('1 hour'))('GET /user'), { status: 200 })
   const foreign = await signUp((await start(t)).origin, 'ann')
   for (const token of ['x', foreign.token, new UnsecuredJWT({ sub: '1' }).encode(), await expiringAt(1)]) {
-    const client = clientOf(origin, token)
+    const client = typedClientOf(origin, token)
     t.strictSame(await client('GET /user'), refusal(401, 'token', 'is invalid'))
     t.strictSame(await client('GET /articles'), refusal(401, 'token', 'is invalid'))
   }
-  t.has(await clientOf(origin, 'x')('POST /users/login', { user: accountOf('ann') }), { status: 200 })
+  t.has(await typedClientOf(origin, 'x')('POST /users/login', { user: accountOf('ann') }), { status: 200 })
   const [mine, theirs] = await Promise.all([ann('GET /user'), stranger('GET /user')])
   t.strictSame([mine.status, theirs.status], [200, 401])
 })
@@ -141,6 +141,11 @@ t.test('profiles, follows and the feed', async (t) => {
   t.strictSame(titlesOf(await ann('GET /articles/feed')), ['', 0])
   for (const time of ['once', 'twice'])
     t.strictSame(await ann('POST /profiles/bob/follow'), profile(true), time)
+  t.strictSame(
+    await clientOf(origin, ann.token)('POST /profiles/bob/follow'),
+    profile(true),
+    'a JSON type with no body',
+  )
   t.strictSame(await ann('POST /profiles/bob/follow', { unasked: 'body' }), profile(true))
   t.strictSame(await ann('GET /profiles/bob'), profile(true))
   t.strictSame(await stranger('GET /profiles/bob'), profile(false))
@@ -325,7 +330,7 @@ t.test('a database of format 1 opens whole, and a newer one is refused', async (
   sqlite.exec(await readFile('test/examples/fixtures/conduit-1.sql', 'utf8'))
   const { app, origin, stranger } = await start(t, { databaseFile })
   const { user } = await stranger('POST /users/login', { user: accountOf('ann') })
-  const ann = clientOf(origin, user.token)
+  const ann = typedClientOf(origin, user.token)
   const { articles } = await ann('GET /articles/feed')
   t.has(articles, [{ title: 'Kept', tagList: ['old'], favorited: true, author: { username: 'bob' } }])
   t.has(await ann(`GET /articles/${articles[0].slug}/comments`), { comments: [{ body: 'Still here' }] })

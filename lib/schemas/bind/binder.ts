@@ -29,7 +29,7 @@ import {
 import { stepBuilder } from '../walk/steps.js'
 import { withAppKeywords } from './app-ajv.js'
 import { constraintsOf, type Vocabulary } from './constraints.js'
-import { nestKeys } from './form-keys.js'
+import { nestKeys, type KeyTests } from './form-keys.js'
 import { libraryBind, type Bind } from './library.js'
 import { scalarReader } from './scalars.js'
 
@@ -42,7 +42,7 @@ export class Binder {
   #step: Step | undefined
   /** Whether the app's code sees no part of a value, so that nothing can change the request's own tree. */
   #mayShare: boolean | undefined
-  readonly #isWhole = once(() => wholeKeyTest(this.shape))
+  readonly #keyTests = once(() => keyTestsOf(this.shape))
   /** Set where a library validates, in place of the steps. */
   readonly #delegate: Bind | undefined
 
@@ -132,7 +132,7 @@ export class Binder {
   }
 
   #nested(source: unknown, mode: ValueMode): unknown {
-    return mode === 'form' && isFields(source) ? nestKeys(source, this.limits, this.#isWhole()) : source
+    return mode === 'form' && isFields(source) ? nestKeys(source, this.limits, this.#keyTests()) : source
   }
 }
 
@@ -158,7 +158,7 @@ function keysOf({ fields }: ShapeOf<'object'>): string[] {
 }
 
 /** A key such as `a.b` stays whole if it is declared so, or if nothing could hold its parts. */
-function wholeKeyTest(shape: Shape): (key: string, head: string) => boolean {
+function keyTestsOf(shape: Shape): KeyTests {
   const objects = objectsOf(shape)
   const declared = new Set(objects.flatMap(keysOf))
   const others = objects.flatMap(({ patterns, rest }) => [...patterns.map(([, value]) => value), rest])
@@ -166,7 +166,7 @@ function wholeKeyTest(shape: Shape): (key: string, head: string) => boolean {
     typeof each !== 'string' &&
     alternatives(each).some(({ kind }) => ['any', 'object', 'array', 'tuple'].includes(kind))
   const othersNest = objects.length === 0 || others.some(canNest)
-  return (key, head) => declared.has(key) || !(declared.has(head) || othersNest)
+  return { declares: (key) => declared.has(key), nests: (head) => declared.has(head) || othersNest }
 }
 
 const checked = new WeakMap<Keywords, Vocabulary>()

@@ -31,11 +31,17 @@ export function placeOf(
   return { outline, steps }
 }
 
+export interface KeyTests {
+  declares: (key: string) => boolean
+  /** Whether a key that begins with this name may lead to a place below it. */
+  nests: (head: string) => boolean
+}
+
 /**
  * Builds the tree that a flat object's keys describe. Indexes stay keys of objects, since only a
- * schema can tell a list from a map keyed by numbers. `isWhole` names the keys that are not to be split.
+ * schema can tell a list from a map keyed by numbers. A key is split only if it is not declared, and its head `nests`.
  */
-export function nestKeys(flat: Tree, limits: Limits, isWhole: (key: string, head: string) => boolean): Tree {
+export function nestKeys(flat: Tree, limits: Limits, { declares, nests }: KeyTests): Tree {
   const keys = Object.keys(flat)
   if (keys.length > limits.keys) throw new HttpError(400, `There are more than ${limits.keys} keys`)
   if (!keys.some((key) => key.includes('.') || key.includes('['))) return flat
@@ -49,7 +55,15 @@ export function nestKeys(flat: Tree, limits: Limits, isWhole: (key: string, head
   const root = branch()
   for (const key of keys) {
     const head = /^[^.[]*/.exec(key)![0]
-    const parts = isWhole(key, head) ? [key] : checkedParts(key, limits)
+    // A list whose own name has a dot or a bracket may still be marked as one, or as empty.
+    const [, name = key, mark] = /^(.+)\[(length|)\]$/.exec(key) ?? []
+    const parts = declares(key)
+      ? [key]
+      : declares(name)
+        ? [name, mark!]
+        : nests(head)
+          ? checkedParts(key, limits)
+          : [key]
     const isList = parts.length > 1 && parts.at(-1) === ''
     if (isList) parts.pop()
     const last = parts.pop()!
