@@ -26,8 +26,10 @@ export function idempotencyOf(
   return given === true ? {} : given
 }
 
-/** The requests to idempotent routes that have reached their method. Writer: lib/controllers. Reader: `idempotency`. */
-export const enteredMethod = new WeakSet<FastifyRequest>()
+/** On a request to an idempotent route that has reached its method. Writer: lib/controllers. Reader: `idempotency`. */
+export const kEntered = Symbol('entered its method')
 
-/** The end of a request that must finish even if its client leaves. Writer: `idempotency`. Reader: `binding`, for uploads. */
-export const endOfWork = new WeakMap<FastifyRequest, Promise<void>>()
+/** On a request that must finish even if its client leaves: its end. Writer: `idempotency`. Reader: `binding`, for uploads. */
+export const kEndOfWork = Symbol('end of work')
+
+export type KeyedRequest = FastifyRequest & { [kEntered]?: true; [kEndOfWork]?: Promise<void> }

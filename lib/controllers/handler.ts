@@ -1,7 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { AsyncResource } from 'node:async_hooks'
 import { answered, continueIn, watchReply } from '../compat/reply-send.js'
-import { enteredMethod } from '../contracts/idempotency.js'
+import { kEntered, type KeyedRequest } from '../contracts/idempotency.js'
 import { toError } from '../core/errors.js'
 import { isThenable, named } from '../core/helpers.js'
 import type { Binding } from '../injection/bindings.js'
@@ -52,7 +52,7 @@ export interface Plan {
   answer: (reply: FastifyReply, result: unknown) => Sending
   channel?: Channel
   chain?: Chain
-  /** Whether to note each request that reaches the method in `enteredMethod`. */
+  /** Whether to mark each request that reaches the method with `kEntered`. */
   notesEntry?: boolean
 }
 
@@ -156,7 +156,7 @@ function fullHandler(plan: Plan): Handler {
 
   function enter(instance: Instance, args: unknown[], { reply, lifetime, context }: Invocation): unknown {
     if (lifetime?.hasEnded) throw requestEnded(String(member))
-    if (notesEntry) enteredMethod.add(reply.request)
+    if (notesEntry) (reply.request as KeyedRequest)[kEntered] = true
     if (channel !== undefined) return channel(reply, args, (all) => instance[member]!(...all))
     // The method may send a stream itself, and wait for its end.
     if (givesReply && context !== undefined) continueIn(context, reply)

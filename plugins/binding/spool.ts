@@ -4,7 +4,7 @@ import { createWriteStream, type WriteStream } from 'node:fs'
 import { rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import type { Duplex } from 'node:stream'
-import { endOfWork } from '../../lib/contracts/idempotency.js'
+import { kEndOfWork, type KeyedRequest } from '../../lib/contracts/idempotency.js'
 import { HttpError } from '../../lib/core/http-error.js'
 import type { Spooled } from '../../lib/http/uploaded-file.js'
 
@@ -20,7 +20,7 @@ export class Spool {
   readonly #connection: Duplex
 
   constructor(
-    private readonly request: FastifyRequest,
+    private readonly request: KeyedRequest,
     private readonly dir: string,
   ) {
     const { raw } = request
@@ -46,7 +46,7 @@ export class Spool {
   }
 
   readonly #onClose = (): void => {
-    const work = endOfWork.get(this.request)
+    const work = this.request[kEndOfWork]
     if (work === undefined) this.#remove()
     else void work.then(() => Spool.release(this.request))
   }

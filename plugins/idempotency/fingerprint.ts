@@ -1,5 +1,5 @@
 import type { FastifyRequest } from 'fastify'
-import { createHash, type Hash } from 'node:crypto'
+import { createHash, hash as hashOnce, type Hash } from 'node:crypto'
 import { hasBody } from '../../lib/compat/bodies.js'
 import { parsedBodyOf } from '../../lib/contracts/binding.js'
 import { IrisError } from '../../lib/core/errors.js'
@@ -9,10 +9,13 @@ import { ReceivedFile } from '../../lib/http/uploaded-file.js'
 /** A hash of what a request asks for. The method and the route are part of the key's id. */
 export async function fingerprintOf(request: FastifyRequest, context: string): Promise<string> {
   const head = [request.url, request.mediaType, request.headers['accept-version'], context]
-  const hash = createHash('sha256').update(JSON.stringify(head))
   const parsed = parsedBodyOf(request)
+  // The usual case needs no `Hash` object, which costs more than the hashing of a small body.
+  if (parsed?.bytes !== undefined)
+    return hashOnce('sha256', JSON.stringify(head) + hashOnce('sha256', parsed.bytes), 'base64url')
+  const hash = createHash('sha256').update(JSON.stringify(head))
   // A multipart body counts by its fields and files, since each try may have another boundary.
-  if (parsed !== undefined) await addValue(hash, parsed.bytes ?? parsed.decoded.tree)
+  if (parsed !== undefined) await addValue(hash, parsed.decoded.tree)
   else if (request.routeOptions.config.rawBody === true) await addValue(hash, await request.getBody())
   else if (isUnread(request)) throw unreadable()
   else await addValue(hash, request.body)

@@ -1,9 +1,8 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { OutgoingHttpHeaders } from 'node:http'
 import { answered, interceptSend, watchReply } from '../../lib/compat/reply-send.js'
-import { endOfWork } from '../../lib/contracts/idempotency.js'
+import { kEndOfWork, type KeyedRequest } from '../../lib/contracts/idempotency.js'
 import { isThenable } from '../../lib/core/helpers.js'
-import { toBytes } from '../../lib/core/options.js'
 import { whenDone } from '../../lib/http/hooks.js'
 import { watchHeaders } from '../../lib/http/own-headers.js'
 import { kVersioned, type VersionedReply } from '../../lib/http/versions.js'
@@ -51,22 +50,23 @@ export class FirstRequest {
   async run(handler: Handler): Promise<unknown> {
     const { reply } = this
     const finished = new Promise<void>((resolve) => (this.#finish = resolve))
-    endOfWork.set(reply.request, finished)
+    const request: KeyedRequest = reply.request
+    request[kEndOfWork] = finished
     void this.claim.ended.then(this.#finish)
     let returned: unknown
     try {
       try {
-        returned = handler(reply.request, reply)
+        returned = handler(request, reply)
       } finally {
         // Otherwise the request would end with its client, and an error's answer might never be made.
-        RequestLifetime.existing(reply.request)?.holdUntil(finished)
+        RequestLifetime.existing(request)?.holdUntil(finished)
       }
       const isAsync = returned !== reply && isThenable(returned)
       const result = isAsync ? await returned : returned
       this.#hasReturned = true
       if (this.#hasTimedOut) this.#lose()
       // Fastify sends nothing for a promise of nothing, if the client has gone.
-      else whenDone(reply, () => this.#afterResponse(isAsync && result === undefined))
+      else if (!this.#hasAnswered) whenDone(reply, () => this.#afterResponse(isAsync && result === undefined))
       const repliesItself = result === reply || (result === undefined && (!isAsync || this.#hasReplied()))
       return repliesItself ? answered(reply) : result
     } catch (error) {
@@ -85,7 +85,7 @@ export class FirstRequest {
     const body = payload ?? undefined
     if (body !== undefined && typeof body !== 'string' && !Buffer.isBuffer(body))
       return this.#keepNone(status, 'is a stream')
-    if (Buffer.byteLength(body ?? '') > toBytes(this.keys.settings.maxAnswerSize))
+    if (Buffer.byteLength(body ?? '') > this.keys.maxAnswerSize)
       return this.#keepNone(status, "is larger than 'maxAnswerSize'")
     const answer = JSON.stringify({
       status,

@@ -1,6 +1,6 @@
 // Which key a request names, and whose it is.
 import type { FastifyRequest } from 'fastify'
-import { createHash } from 'node:crypto'
+import { hash } from 'node:crypto'
 import type { TLSSocket } from 'node:tls'
 import {
   callerOf,
@@ -16,7 +16,6 @@ import { kSecurity } from '../../lib/contracts/security.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { toList } from '../../lib/core/helpers.js'
 import { HttpError } from '../../lib/core/http-error.js'
-import { sentHeader } from '../../lib/http/headers.js'
 
 export type Route = Pick<RouteRecord, 'scope' | 'options'>
 
@@ -83,29 +82,21 @@ export function identifier(route: Route, { caller }: IdempotentOptions): Identif
   function credentialsOf(request: FastifyRequest): string[] {
     // Other cookies, such as a load balancer's, change between tries.
     const ids = sessionIds?.(request) ?? []
-    const names = (ids.length > 0 ? besideCookie : credentials).filter(
-      (name) => sentHeader(request, name) !== undefined,
+    const names = ids.length > 0 ? besideCookie : credentials
+    const sent = new Set(
+      request.raw.rawHeaders.filter((_each, at) => at % 2 === 0).map((name) => name.toLowerCase()),
     )
+    const present = names.filter((name) => sent.has(name) || name in request.headers)
     const certificate = (request.socket as Partial<TLSSocket>).getPeerCertificate?.().fingerprint256
-    return [...ids, ...names.map((name) => name + headerValues(request, [name])), ...toList(certificate)]
+    return [...ids, ...present.map((name) => name + headerValues(request, [name])), ...toList(certificate)]
   }
 
   return async (request, key) => {
     const inputs =
       headerValues(request, declared) + (cookies.length > 0 ? cookieValues(request, cookies) : '')
+    const place = [request.method, request.hostname.toLowerCase(), basePath(request), path]
     const idOf = (owner: unknown): string =>
-      createHash('sha256')
-        .update(
-          JSON.stringify([
-            request.method,
-            request.hostname.toLowerCase(),
-            basePath(request),
-            path,
-            owner,
-            key,
-          ]),
-        )
-        .digest('base64url')
+      hash('sha256', JSON.stringify([...place, owner, key]), 'base64url')
     if (caller !== undefined) return { id: idOf(textOf(await caller(request), route)), context: inputs }
     const sent = credentialsOf(request)
     // Such a guard may know its callers by any header, and none of them may get the answer of another.

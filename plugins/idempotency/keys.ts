@@ -23,13 +23,17 @@ export class Keys {
   readonly open = new Set<Claim>()
   readonly #process = randomBytes(9).toString('base64url')
   #count = 0
+  /** In bytes. */
+  readonly maxAnswerSize: number
 
   constructor(
     readonly store: Store,
     readonly settings: Settings,
     /** The milliseconds for which a running request's key is taken at a time. A store that dies with its process has none. */
     readonly lease: number | undefined,
-  ) {}
+  ) {
+    this.maxAnswerSize = toBytes(settings.maxAnswerSize)
+  }
 
   /** Takes the key, or gives the record of the request that has it. `ttl` is in milliseconds. */
   async claim(

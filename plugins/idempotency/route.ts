@@ -1,7 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { answered, holdReply, watchReply } from '../../lib/compat/reply-send.js'
 import { callerOf } from '../../lib/contracts/caller.js'
-import { enteredMethod, SAFE_METHODS, type IdempotentOptions } from '../../lib/contracts/idempotency.js'
+import { kEntered, SAFE_METHODS, type IdempotentOptions } from '../../lib/contracts/idempotency.js'
 import { kOrigin, nameOfRoute, type RouteConfig } from '../../lib/contracts/routes.js'
 import { kStreamsBody } from '../../lib/controllers/parts.js'
 import { IrisError } from '../../lib/core/errors.js'
@@ -79,7 +79,7 @@ export class IdempotentRoute {
       return answered(reply)
     }
     if (!(claim instanceof Claim)) return replay(reply, answerIn(claim, fingerprint))
-    const isEarly = (): boolean => this.#isController && !enteredMethod.has(request)
+    const isEarly = (): boolean => this.#isController && !(kEntered in request)
     reply[kFirst] = new FirstRequest(reply, claim, this.keys, isEarly)
     return reply[kFirst].run(this.handler)
   }

@@ -18,7 +18,8 @@ async function startPrograms(t, count, settings) {
   async function post(at, key, query = '') {
     const response = await fetch(`${urls[at % count]}/${query}`, {
       method: 'POST',
-      headers: { 'idempotency-key': key },
+      headers: { 'idempotency-key': key, authorization: 'Bearer ann' },
+      body: 'Pay invoice 7',
     })
     return { status: response.status, body: await response.text() }
   }

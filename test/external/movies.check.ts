@@ -174,7 +174,7 @@ t.test('in Chromium, the home page shows what is edited on the other instance', 
   ]) {
     await editor.fill('[name=genre]', genre)
     await editor.press('[name=genre]', 'Enter')
-    t.match(await editor.textContent('.notice'), 'Saved', genre)
+    t.match(await editor.textContent('.notice[role=status]'), 'Saved', genre)
     t.match(await editor.textContent('.films'), genre)
     await film(genre).waitFor()
   }
