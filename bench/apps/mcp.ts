@@ -39,8 +39,8 @@ async function withTools(count: number, port: number) {
 
 async function byHand(port: number) {
   const schemas = {
-    inputSchema: fromJsonSchema<NewMovie>(NewMovieSchema),
-    outputSchema: fromJsonSchema(Added),
+    inputSchema: fromJsonSchema<NewMovie>(NewMovieSchema as object),
+    outputSchema: fromJsonSchema(Added as object),
   }
   const handler = createMcpHandler(() => {
     const server = new McpServer(identity)

@@ -1,8 +1,10 @@
+import { join } from 'node:path'
 import t from 'tap'
 import buildApp from '../../examples/build/conduit/app.js'
 import { listen } from '../support/app.js'
 import { draft, signUp } from '../support/conduit.js'
 import { connect, fails } from '../support/mcp.js'
+import { output, ROOT, tempFolder } from '../support/run.js'
 
 t.test('an agent publishes, comments and reads through the tools', async (t) => {
   const app = await buildApp({ databaseFile: ':memory:' })
@@ -23,4 +25,12 @@ t.test('an agent publishes, comments and reads through the tools', async (t) => 
     article: { title: 'Hello', createdAt: /Z$/ },
   })
   fails(t, await ann.call('read_article', { slug: 'feed' }), /^404/)
+})
+
+t.test('the table of routes names the tools', async (t) => {
+  const args = [join(ROOT, 'dist/bundle/cli.js'), 'routes', join(ROOT, 'examples/build/conduit/app.js')]
+  const table = await output('node', args, { cwd: await tempFolder(t) })
+  t.match(table, /^METHOD .* TOOL$/m)
+  t.match(table, /^GET .* ArticleController\.read .* read_article$/m)
+  t.match(table, /^GET .* ArticleController\.feed .* -$/m)
 })

@@ -7,6 +7,7 @@ import iris, {
   Get,
   Header,
   HttpError,
+  Idempotent,
   Injectable,
   Req,
   Returns,
@@ -344,6 +345,32 @@ t.test("a refusal has the app's own shape", async (t) => {
   const refuse = () => Promise.reject(new HttpError(409, 'Paid already'))
   const { call } = await serve(t, (app) => app.post('/pay', tool('pay'), refuse), { problems: { shape } })
   fails(t, await call('pay'), '409 Conflict\n{"why":"Paid already"}')
+})
+
+t.test("an idempotency key is an argument, and the MCP request's own is ignored", async (t) => {
+  let runs = 0
+  @Controller('/')
+  class Payments {
+    @Tool({ name: 'pay' })
+    @Idempotent({ required: true })
+    Post() {
+      return { run: ++runs }
+    }
+    @Tool({ name: 'tip' })
+    @Idempotent()
+    PostTip() {
+      return { run: ++runs }
+    }
+  }
+  const headers = { authorization: 'Bearer ann', 'idempotency-key': 'outer' }
+  const { call, tools } = await serve(t, () => {}, { controllers: [Payments] }, {}, { headers })
+  const runOf = async (name, args = {}) => (await call(name, args)).structuredContent.run
+  t.strictSame(tools.pay.inputSchema.required, ['Idempotency-Key'])
+  fails(t, await call('pay'), /^400/)
+  t.equal(await runOf('pay', { 'Idempotency-Key': 'a' }), 1)
+  t.equal(await runOf('pay', { 'Idempotency-Key': 'a' }), 1)
+  t.equal(await runOf('pay', { 'Idempotency-Key': 'b' }), 2)
+  t.strictSame([await runOf('tip'), await runOf('tip')], [3, 4])
 })
 
 for (const revision of REVISIONS) {

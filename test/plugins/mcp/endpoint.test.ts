@@ -1,8 +1,10 @@
 import iris, { basicAuth, Controller, Injectable, Session, Tool } from 'fastify-iris'
 import { once } from 'node:events'
 import http2 from 'node:http2'
+import https from 'node:https'
 import t from 'tap'
 import { appWith, bare, listen, refuses } from '../../support/app.js'
+import { selfSigned } from '../../support/certificates.js'
 import { connect, fails, rawCall, REVISIONS, textOf } from '../../support/mcp.js'
 
 @Controller('/ping')
@@ -133,4 +135,23 @@ t.test('it works over HTTP/2', async (t) => {
   const { result } = JSON.parse((await stream.toArray()).join(''))
   await once(session.destroy() ?? session, 'close')
   t.strictSame(result.structuredContent, { ip: '127.0.0.1', hostname: '127.0.0.1' })
+})
+
+t.test("a call has the caller's certificate", async (t) => {
+  const [own, callers] = [selfSigned(), selfSigned('agent.example')]
+  const app = await appWith(
+    t,
+    iris,
+    { mcp: true },
+    { https: { ...own, requestCert: true, ca: callers.cert } },
+  )
+  app.post('/ping', { config: { tool: { name: 'ping' } } }, async ({ protocol, socket }) => ({
+    protocol,
+    name: socket.getPeerCertificate().subject.CN,
+  }))
+  const { method, headers, body } = ping()
+  const options = { method, headers, ...callers, ca: own.cert, servername: 'localhost' }
+  const [response] = await once(https.request(`${await listen(app)}/mcp`, options).end(body), 'response')
+  const { result } = JSON.parse((await response.toArray()).join(''))
+  t.strictSame(result.structuredContent, { protocol: 'https', name: 'agent.example' })
 })

@@ -6,6 +6,7 @@ import iris, {
   Body,
   Controller,
   Delete,
+  Events,
   Header,
   Parts,
   Patch,
@@ -236,6 +237,11 @@ t.test('mistakes stop the start', async (t) => {
       "caller's own",
     )
   }
+  @Controller('/')
+  class Feed {
+    @Tool() @Events({ added: Note }) Get() {}
+  }
+  await refuses(t, start(Feed), 'IRIS_TOOL', 'Feed.Get', 'feed')
   const withSubdomain = await appWith(t, iris, { mcp: true })
   withSubdomain.group('/', { subdomain: 'admin' }, (admin) =>
     admin.get('/', { config: { tool: true } }, () => ''),
