@@ -1,7 +1,6 @@
-import { IrisError } from '../core/errors.js'
 import { isRecord } from '../core/helpers.js'
 import { HttpError } from '../core/http-error.js'
-import { checkOptions, is, rule } from '../core/options.js'
+import { checkOptions, is, refuseOption, rule } from '../core/options.js'
 import { decodeBody } from './charset.js'
 import { malformed, ObjectCounter, type Format } from './codec.js'
 import { checkTree, toData, unwritable } from './tree.js'
@@ -66,10 +65,7 @@ export function formatOfCodec(name: string, codec: Codec): Format {
       }
       if (tree instanceof Promise) {
         tree.catch(() => undefined)
-        throw new IrisError(
-          'IRIS_OPTION_INVALID',
-          `binding: the decode of codec '${name}' must not be async.`,
-        )
+        refuseOption('binding', `the decode of codec '${name}' must not be async.`)
       }
       return { mode, tree: checkTree(tree, limits, new ObjectCounter(maxObjects)) }
     }

@@ -1,5 +1,6 @@
 import { IrisError } from '../core/errors.js'
 import { escapeRegExp } from '../core/helpers.js'
+import { refuseOption } from '../core/options.js'
 import { typeOfExtension } from '../http/media-types.js'
 import type { Format } from './codec.js'
 import { formatOfCodec, type Codec } from './custom.js'
@@ -32,10 +33,7 @@ export class FormatRegistry {
   constructor(codecs: Readonly<Record<string, Codec>> = {}) {
     const own = Object.entries(codecs).map(([name, codec]) => {
       if (name.includes('/') || BUILT_IN.some((format) => format.name === name))
-        throw new IrisError(
-          'IRIS_OPTION_INVALID',
-          `binding: a codec cannot be named '${name}'. Choose another name.`,
-        )
+        refuseOption('binding', `a codec cannot be named '${name}'. Choose another name.`)
       return formatOfCodec(name, codec)
     })
     const all = [...BUILT_IN, ...own]

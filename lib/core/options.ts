@@ -84,8 +84,7 @@ export function checkOptions<Options extends object>(
   rules: Rules<Options>,
   required: readonly (keyof Options & string)[] = [],
 ): void {
-  if (!isRecord(options))
-    throw new IrisError('IRIS_OPTION_INVALID', `${owner}: the options must be an object.`)
+  if (!isRecord(options)) refuseOption(owner, 'the options must be an object.')
   const table = rules as Readonly<Record<string, Rule>>
   for (const key of new Set([...Object.keys(options), ...required])) {
     const keyRule = Object.hasOwn(table, key) ? table[key] : undefined
@@ -96,9 +95,13 @@ export function checkOptions<Options extends object>(
     }
     const value = options[key]
     if (value === undefined ? (required as readonly string[]).includes(key) : !keyRule.test(value)) {
-      throw new IrisError('IRIS_OPTION_INVALID', `${owner}: option '${key}' must be ${keyRule.expected}.`)
+      refuseOption(owner, `option '${key}' must be ${keyRule.expected}.`)
     }
   }
+}
+
+export function refuseOption(owner: string, problem: string): never {
+  throw new IrisError('IRIS_OPTION_INVALID', `${owner}: ${problem}`)
 }
 
 /** Refuses `undefined`, as from an unset variable, for options whose absence allows more than any value would. */
@@ -109,9 +112,9 @@ export function refuseUnset<Options extends object>(
 ): void {
   const name = names.find((each) => each in options && options[each] === undefined)
   if (name === undefined) return
-  throw new IrisError(
-    'IRIS_OPTION_INVALID',
-    `${owner}: option '${name}' is undefined, so it would restrict nothing. Give it a value, or leave the option out.`,
+  refuseOption(
+    owner,
+    `option '${name}' is undefined, so it would restrict nothing. Give it a value, or leave the option out.`,
   )
 }
 

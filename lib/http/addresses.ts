@@ -1,6 +1,6 @@
 import { BlockList, isIP, type AddressInfo, type Server } from 'node:net'
 import { Server as TlsServer } from 'node:tls'
-import { IrisError } from '../core/errors.js'
+import { refuseOption } from '../core/options.js'
 
 const familyOf = (address: string): 'ipv4' | 'ipv6' => (isIP(address) === 4 ? 'ipv4' : 'ipv6')
 
@@ -17,10 +17,7 @@ export function addressTest(
     const [, address = '', bits] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(entry) ?? []
     const width = isIP(address) === 4 ? 32 : 128
     if (isIP(address) === 0 || Number(bits) > width) {
-      throw new IrisError(
-        'IRIS_OPTION_INVALID',
-        `${owner}: '${entry}' is not an address, a range such as '10.0.0.0/8', or 'loopback'.`,
-      )
+      refuseOption(owner, `'${entry}' is not an address, a range such as '10.0.0.0/8', or 'loopback'.`)
     }
     list.addSubnet(address, Number(bits ?? width), familyOf(address))
   }

@@ -1,6 +1,5 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { IrisError } from '../core/errors.js'
-import { checkOptions, is, withDefaults, type Rules } from '../core/options.js'
+import { checkOptions, is, refuseOption, withDefaults, type Rules } from '../core/options.js'
 import packages from '../core/packages.cjs'
 import { schemeOf } from './forwarded.js'
 
@@ -67,7 +66,7 @@ export class OwnCookie {
     this.#secureName = name ?? (isHostWide ? `__Host-${defaultName}` : defaultName)
 
     const refuse = (reason: string): never => {
-      throw new IrisError('IRIS_OPTION_INVALID', `${plugin}: browsers would drop this cookie: ${reason}.`)
+      refuseOption(plugin, `browsers would drop this cookie: ${reason}.`)
     }
     if (/^__Host-/i.test(this.#plainName) && !isHostWide) refuse("a '__Host-' name takes no domain or path")
     if (sameSite === 'none' || /^__(?:Host|Secure)-/i.test(this.#plainName)) {

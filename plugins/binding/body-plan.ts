@@ -14,7 +14,7 @@ import {
 import { nameOfRoute } from '../../lib/contracts/routes.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { HttpError } from '../../lib/core/http-error.js'
-import { checkOptions, is } from '../../lib/core/options.js'
+import { checkOptions, is, refuseOption } from '../../lib/core/options.js'
 import { matchesMediaType } from '../../lib/http/headers.js'
 import { contentOf } from '../../lib/http/route-schemas.js'
 import type { SchemaCompiler } from '../../lib/schemas/compiler.js'
@@ -54,15 +54,9 @@ export class BodyPlan {
     checkOptions(`${owner}: protobuf`, protobuf ?? {}, { body: isMessageType, response: isMessageType })
     this.message = protobuf?.body
     if (consumes !== undefined && contentOf(route.schema?.body) !== undefined)
-      throw new IrisError(
-        'IRIS_OPTION_INVALID',
-        `${owner}: remove 'consumes', as schema.body.content lists the media types.`,
-      )
+      refuseOption(owner, "remove 'consumes', as schema.body.content lists the media types.")
     if (consumes?.includes('protobuf') && route.schema?.body !== undefined && this.message === undefined)
-      throw new IrisError(
-        'IRIS_OPTION_INVALID',
-        `${owner}: to take 'protobuf', add protobuf: { body: TheMessageType }.`,
-      )
+      refuseOption(owner, "to take 'protobuf', add protobuf: { body: TheMessageType }.")
   }
 
   /** Resolves the body's schemas and formats, once the app has loaded and all shared schemas are known. */

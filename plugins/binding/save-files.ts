@@ -3,7 +3,7 @@ import { rm } from 'node:fs/promises'
 import { parsedBodyOf } from '../../lib/contracts/binding.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { HttpError } from '../../lib/core/http-error.js'
-import { checkOptions, is } from '../../lib/core/options.js'
+import { checkOptions, is, refuseOption } from '../../lib/core/options.js'
 import type { ReceivedFile, SaveOptions, UploadedFile } from '../../lib/http/uploaded-file.js'
 import { planOf } from './body-plan.js'
 
@@ -56,10 +56,7 @@ export async function saveFiles(
   for (const file of files) {
     const choice: unknown = await beforeSave?.(file)
     if (!['string', 'boolean', 'undefined'].includes(typeof choice))
-      throw new IrisError(
-        'IRIS_OPTION_INVALID',
-        'request.saveFiles: beforeSave must give a name, false or nothing.',
-      )
+      refuseOption('request.saveFiles', 'beforeSave must give a name, false or nothing.')
     if (choice !== false) chosen.push([file, file.savedName(typeof choice === 'string' ? choice : undefined)])
   }
   if (overwrite && new Set(chosen.map(([, name]) => name)).size < chosen.length)

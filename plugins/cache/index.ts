@@ -5,7 +5,7 @@ import { bodyHookAdder } from '../../lib/contracts/responses.js'
 import { kOrigin, type RouteConfig } from '../../lib/contracts/routes.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { named, toList } from '../../lib/core/helpers.js'
-import { checkOptions, toBytes, withDefaults } from '../../lib/core/options.js'
+import { checkOptions, refuseOption, toBytes, withDefaults } from '../../lib/core/options.js'
 import { definePlugin } from '../../lib/core/plugin.js'
 import { Invalidation } from './invalidation.js'
 import { defaults, routeRules, rules, type CacheOptions, type RouteCacheOptions } from './options.js'
@@ -51,7 +51,7 @@ function checkRoute(owner: string, route: RouteOptions): void {
 
 function clearCache(app: FastifyInstance, path = '/'): void {
   if (typeof path !== 'string' || !path.startsWith('/'))
-    throw new IrisError('IRIS_OPTION_INVALID', "clearCache: the path must start with '/'.")
+    refuseOption('clearCache', "the path must start with '/'.")
   stateOf(app).invalidation.clear(path)
 }
 

@@ -1,7 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { IrisError } from '../../lib/core/errors.js'
 import { isThenable } from '../../lib/core/helpers.js'
-import { checkOptions, refuseUnset, withDefaults } from '../../lib/core/options.js'
+import { checkOptions, refuseOption, refuseUnset, withDefaults } from '../../lib/core/options.js'
 import { isBareOrigin, isOrigin, OriginList } from '../../lib/http/origins.js'
 import { defaults, itemsOf, rules, type CorsOptions } from './options.js'
 
@@ -37,7 +37,7 @@ export class Policy {
       const items = itemsOf(settings[option] ?? [])
       const bad = items.find((item) => !TOKEN.test(item))
       if (bad !== undefined) {
-        throw new IrisError('IRIS_OPTION_INVALID', `${owner}: '${bad}' in '${option}' is not a valid name.`)
+        refuseOption(owner, `'${bad}' in '${option}' is not a valid name.`)
       }
       if (allowCredentials && items.includes('*')) {
         refuse(`with allowCredentials, browsers take '*' in '${option}' for a name. List the names.`)

@@ -1,8 +1,7 @@
 import type { FastifyReply } from 'fastify'
 import { csrfHeaderOf } from '../../lib/contracts/binding.js'
 import { nameOfRoute } from '../../lib/contracts/routes.js'
-import { IrisError } from '../../lib/core/errors.js'
-import { checkOptions, withDefaults } from '../../lib/core/options.js'
+import { checkOptions, refuseOption, withDefaults } from '../../lib/core/options.js'
 import { definePlugin } from '../../lib/core/plugin.js'
 import { RequestChecker, isSafe } from './checker.js'
 import { defaults, routeRule, rules, type CsrfOptions } from './options.js'
@@ -34,10 +33,7 @@ export default definePlugin<CsrfOptions>('csrf', { once: true }, (app, options) 
   })
   app.addHook('onRoute', (route) => {
     if (routeRule.test(route.config?.csrf)) return
-    throw new IrisError(
-      'IRIS_OPTION_INVALID',
-      `${nameOfRoute(route)}: config.csrf must be true, false or 'origin'.`,
-    )
+    refuseOption(nameOfRoute(route), "config.csrf must be true, false or 'origin'.")
   })
   // On the scope and not on each route, so that a route declared before the plugin is guarded too.
   app.addHook('onRequest', function csrf(request, reply, done) {

@@ -1,13 +1,12 @@
 import type { FastifyInstance, FastifyReply } from 'fastify'
 import { decorateLast } from '../../lib/compat/late-decorators.js'
 import { toList } from '../../lib/core/helpers.js'
-import type { FilePath } from '../../lib/core/options.js'
+import { refuseOption, type FilePath } from '../../lib/core/options.js'
 import { definePlugin } from '../../lib/core/plugin.js'
 import { sendResult } from '../../lib/results/send.js'
 import type { FilesOptions, Listing, ServeOptions } from './options.js'
 import { file, type FileOptions } from './result.js'
 import { serveFiles } from './serve-files.js'
-import { refuse } from './settings.js'
 
 export { file, serveFiles, type FileOptions, type FilesOptions, type Listing, type ServeOptions }
 
@@ -50,7 +49,7 @@ async function decorate(app: FastifyInstance): Promise<void> {
 
 function download(this: FastifyReply, path: FilePath, name?: string, options?: FileOptions): FastifyReply {
   if (name !== undefined && typeof name !== 'string')
-    refuse('reply.download', 'the name must be a string or undefined. Options come third.')
+    refuseOption('reply.download', 'the name must be a string or undefined. Options come third.')
   return this.file(path, { ...options, download: name ?? true })
 }
 

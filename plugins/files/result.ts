@@ -3,6 +3,7 @@ import {
   checkOptions,
   is,
   isFilePath,
+  refuseOption,
   refuseUnset,
   type FilePath,
   type Rules,
@@ -11,7 +12,7 @@ import { toContentType } from '../../lib/http/media-types.js'
 import { applyOptions, defineResult, type ResultOptions } from '../../lib/results/kinds.js'
 import type { PlainResult } from '../../lib/results/send.js'
 import { attachmentRules, deliveryRules, type AttachmentOptions, type DeliveryOptions } from './options.js'
-import { deliveryOf, refuse, throttleOf } from './settings.js'
+import { deliveryOf, throttleOf } from './settings.js'
 
 export interface FileOptions extends DeliveryOptions, ResultOptions, Omit<AttachmentOptions, 'name'> {
   /** The folder that the path is in, and cannot leave. Give it whenever a client had a say in the path. */
@@ -61,7 +62,7 @@ export function file(path: FilePath, options: FileOptions = {}): PlainResult {
   const { root, download = false, type, status } = options
   const { validators, headers } = splitValidators(options.headers)
   if (typeof path !== 'string' && (root !== undefined || !isFilePath.test(path)))
-    refuse('file()', "the path must be a string, or a file: URL where there is no 'root'.")
+    refuseOption('file()', "the path must be a string, or a file: URL where there is no 'root'.")
   const single = {
     ...deliveryOf('file()', options),
     path,

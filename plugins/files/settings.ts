@@ -4,6 +4,7 @@ import {
   absolutePath,
   checkOptions,
   isOnDisk,
+  refuseOption,
   refuseUnset,
   toBytes,
   withDefaults,
@@ -50,10 +51,6 @@ export interface Settings extends Delivery, Pick<ServeOptions, 'list' | 'validat
   headers: Readonly<Record<string, string>>
 }
 
-export function refuse(owner: string, problem: string): never {
-  throw new IrisError('IRIS_OPTION_INVALID', `${owner}: ${problem}`)
-}
-
 /** Resolves an option that is `true`, `false` or an object of options. `undefined` means off. */
 function section<Options extends object, Defaults extends object>(
   owner: string,
@@ -69,7 +66,7 @@ function section<Options extends object, Defaults extends object>(
 
 export function deliveryOf(owner: string, options: DeliveryOptions): Delivery {
   const { maxAge = 0, immutable = false, maxHashSize = '64mb' } = options
-  if (immutable && maxAge === 0) refuse(owner, "option 'immutable' needs a 'maxAge' above 0.")
+  if (immutable && maxAge === 0) refuseOption(owner, "option 'immutable' needs a 'maxAge' above 0.")
   const compress = section(`${owner}.compress`, options.compress ?? true, compressRules, defaults.compress)
   return {
     // Without 'public', which would let shared caches keep what a password guards.
@@ -81,7 +78,7 @@ export function deliveryOf(owner: string, options: DeliveryOptions): Delivery {
 
 export function throttleOf(owner: string, { rate, burst }: AttachmentOptions): Throttle | undefined {
   if (rate === undefined)
-    return burst === undefined ? undefined : refuse(owner, "option 'burst' needs a 'rate'.")
+    return burst === undefined ? undefined : refuseOption(owner, "option 'burst' needs a 'rate'.")
   return { rate: toBytes(rate), burst: burst === undefined ? Math.ceil(toBytes(rate) / 10) : toBytes(burst) }
 }
 
@@ -106,7 +103,7 @@ function readMap(owner: string, root: FileMap): Map<string, Buffer> {
   for (const [key, content] of given as [string, string | Uint8Array][]) {
     const name = key.replace(/^\.?\//, '')
     if (!isServable(name.replace(/(?<=^|\/)\.(?=[^./])/g, '')) || /^$|\/$/.test(name) || files.has(name))
-      refuse(owner, `'${key}' in option 'root' must be a name such as 'css/site.css', given once.`)
+      refuseOption(owner, `'${key}' in option 'root' must be a name such as 'css/site.css', given once.`)
     files.set(name, Buffer.from(content))
   }
   return files
@@ -130,7 +127,7 @@ export function settingsOf(owner: string, options: ServeOptions): Settings {
   const attachments = section(`${owner}.attachments`, options.attachments, attachmentRules, {})
   const markdown = section(`${owner}.markdown`, options.markdown, markdownRules, defaults.markdown)
   if (index === false && (spa !== undefined || options.push !== undefined))
-    refuse(owner, `option '${spa === undefined ? 'push' : 'spa'}' needs an 'index'.`)
+    refuseOption(owner, `option '${spa === undefined ? 'push' : 'spa'}' needs an 'index'.`)
   return {
     ...deliveryOf(owner, options),
     root: isOnDisk(root) ? checkPath(owner, 'root', root, 'folder') : readMap(owner, root),

@@ -7,7 +7,7 @@ import type { Surroundings } from '../../lib/controllers/route-options.js'
 import type { AnyInterceptor } from '../../lib/controllers/interceptors.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { isThenable, toList } from '../../lib/core/helpers.js'
-import { checkOptions } from '../../lib/core/options.js'
+import { checkOptions, refuseOption } from '../../lib/core/options.js'
 import { recipeOf, type Provider } from '../../lib/injection/recipes.js'
 import { nameOf, type Class, type Key } from '../../lib/injection/token.js'
 import { moduleRules, type Module, type MvcOptions } from './options.js'
@@ -57,17 +57,14 @@ export function controllersOf(app: FastifyInstance, options: MvcOptions): Listed
 
 /** Refuses a module whose controllers, guards or interceptors would silently be left out. */
 function checkModule(module: Module, owner: string): void {
-  const fail = (problem: string): never => {
-    throw new IrisError('IRIS_OPTION_INVALID', `${owner}: ${problem}`)
-  }
-  if (isThenable(module)) fail('it is a promise. Await it, and give the module itself.')
+  if (isThenable(module)) refuseOption(owner, 'it is a promise. Await it, and give the module itself.')
   checkOptions(owner, module, moduleRules)
   for (const key of ['use', 'around'] as const) {
     if (!(key in module)) continue
     if (module[key] === undefined)
-      fail(`'${key}' is undefined, so an import may be circular. For none, write [].`)
+      refuseOption(owner, `'${key}' is undefined, so an import may be circular. For none, write [].`)
     if (module.controllers === undefined)
-      fail(`'${key}' applies only to the module's own 'controllers', and it has none.`)
+      refuseOption(owner, `'${key}' applies only to the module's own 'controllers', and it has none.`)
   }
 }
 

@@ -4,10 +4,10 @@ import { protobufFormat } from '../../lib/codecs/protobuf/index.js'
 import type { FormatRegistry } from '../../lib/codecs/registry.js'
 import { isFormatList, mediaConfigOf } from '../../lib/contracts/media.js'
 import { kOrigin, nameOfRoute } from '../../lib/contracts/routes.js'
-import { IrisError, toError } from '../../lib/core/errors.js'
+import { toError } from '../../lib/core/errors.js'
 import { toList } from '../../lib/core/helpers.js'
 import { HttpError } from '../../lib/core/http-error.js'
-import { checkOptions } from '../../lib/core/options.js'
+import { checkOptions, refuseOption } from '../../lib/core/options.js'
 import packages from '../../lib/core/packages.cjs'
 import { addVary } from '../../lib/http/headers.js'
 import { addRouteHooks } from '../../lib/http/hooks.js'
@@ -66,9 +66,9 @@ export class OfferLists {
     const owner = nameOfRoute(route)
     checkOptions(owner, { produces: names }, { produces: isFormatList })
     if (names.includes('protobuf') && !hasMessage) {
-      throw new IrisError(
-        'IRIS_OPTION_INVALID',
-        `${owner}: to send 'protobuf', add protobuf: { response: TheMessageType } to the route's config.`,
+      refuseOption(
+        owner,
+        "to send 'protobuf', add protobuf: { response: TheMessageType } to the route's config.",
       )
     }
     return names.map((name) => this.formats.named(name, 'writable', `The list of formats of ${owner}`))

@@ -2,10 +2,9 @@
 import type { FastifyInstance, FastifyReply } from 'fastify'
 import { compilerOf } from '../../lib/contracts/binding.js'
 import { errorShapeOf, type DeclaredErrors } from '../../lib/contracts/problems.js'
-import { IrisError } from '../../lib/core/errors.js'
 import { isThenable, once } from '../../lib/core/helpers.js'
 import { statusText } from '../../lib/core/http-error.js'
-import { checkOptions } from '../../lib/core/options.js'
+import { checkOptions, refuseOption } from '../../lib/core/options.js'
 import { removeAbandonedHeaders, type FullProblem } from '../../lib/http/problem.js'
 import { JSON_TYPE } from '../../lib/results/json.js'
 import { SchemaCompiler } from '../../lib/schemas/compiler.js'
@@ -34,7 +33,7 @@ export function declareShape(app: FastifyInstance, shape: ErrorShape): void {
       const body = shape.body(problem, request)
       if (!isThenable(body)) return writer()(body)
       body.then(undefined, (err: unknown) => request.log.error({ err }, `${OWNER}: 'body' was rejected`))
-      throw new IrisError('IRIS_OPTION_INVALID', `${OWNER}: 'body' gave a promise. Return the body itself.`)
+      refuseOption(OWNER, "'body' gave a promise. Return the body itself.")
     },
   })
 }

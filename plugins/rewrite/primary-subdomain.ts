@@ -2,7 +2,7 @@ import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { isIP } from 'node:net'
 import { basePath } from '../../lib/contracts/forwarding.js'
 import { domainsOf } from '../../lib/contracts/groups.js'
-import { IrisError } from '../../lib/core/errors.js'
+import { refuseOption } from '../../lib/core/options.js'
 import { hostnameOf, subdomainOf } from '../../lib/http/domains.js'
 import { localLocation, splitUrl } from '../../lib/http/url.js'
 
@@ -12,9 +12,9 @@ export type ToPrimary = (request: FastifyRequest, url: string) => string | undef
 export function primaryRedirect(app: FastifyInstance, subdomain: string): ToPrimary {
   const domains = domainsOf(app)
   if (app.prefix !== '' || domains.primarySubdomain !== undefined) {
-    throw new IrisError(
-      'IRIS_OPTION_INVALID',
-      "rewrite: option 'primarySubdomain' holds for the whole app. Set it once, outside any prefix.",
+    refuseOption(
+      'rewrite',
+      "option 'primarySubdomain' holds for the whole app. Set it once, outside any prefix.",
     )
   }
   domains.primarySubdomain = subdomain

@@ -4,7 +4,7 @@ import { groupOf, groupsOf, type Group } from '../../lib/contracts/groups.js'
 import { groupHookOf, type AnyGuard } from '../../lib/controllers/guard-classes.js'
 import { IrisError, toError } from '../../lib/core/errors.js'
 import { isThenable, toList } from '../../lib/core/helpers.js'
-import { checkOptions, is, refuseUnset, rule, type Rules } from '../../lib/core/options.js'
+import { checkOptions, is, refuseOption, refuseUnset, rule, type Rules } from '../../lib/core/options.js'
 import type { Hook } from '../../lib/http/hooks.js'
 import { parseTemplate } from '../../lib/paths/template.js'
 import { asGuard } from '../../lib/results/guard.js'
@@ -56,10 +56,7 @@ export function addGroup(
   checkOptions(owner, options, rules)
   refuseUnset(owner, options, ['use', 'subdomain'])
   if (typeof body !== 'function') {
-    throw new IrisError(
-      'IRIS_OPTION_INVALID',
-      `${owner}: the last argument must be a function that adds the routes.`,
-    )
+    refuseOption(owner, 'the last argument must be a function that adds the routes.')
   }
   const use = toList(options.use)
   const outer = groupOf.nearest(parent)
@@ -91,10 +88,7 @@ function joinSubdomains(
 ): string | undefined {
   if (own === undefined) return outer
   if (outer?.startsWith('*')) {
-    throw new IrisError(
-      'IRIS_OPTION_INVALID',
-      `${owner}: a subdomain cannot stand inside the wildcard '${outer}'.`,
-    )
+    refuseOption(owner, `a subdomain cannot stand inside the wildcard '${outer}'.`)
   }
   const labels = own.toLowerCase().replace(/\.$/, '')
   return outer === undefined ? labels : `${labels}.${outer}`

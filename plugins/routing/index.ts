@@ -11,7 +11,7 @@ import { routeTableOf } from '../../lib/contracts/route-table.js'
 import { recordOf } from '../../lib/contracts/routes.js'
 import { isOnlyDescribed, kDescribe } from '../../lib/contracts/services.js'
 import { IrisError } from '../../lib/core/errors.js'
-import { checkOptions, withDefaults } from '../../lib/core/options.js'
+import { checkOptions, refuseOption, withDefaults } from '../../lib/core/options.js'
 import { definePlugin } from '../../lib/core/plugin.js'
 import { hostnameOf, subdomainOf } from '../../lib/http/domains.js'
 import type { AnyGuard } from '../../lib/controllers/guard-classes.js'
@@ -193,9 +193,9 @@ function setBasePath(app: FastifyInstance, given: string): void {
   app.addHook('onReady', async () => {
     const used = proxyPrefix(app)
     if (used === own) return
-    throw new IrisError(
-      'IRIS_OPTION_INVALID',
-      `routing: option 'basePath' is '${given}' here, but '${used || '/'}' for the app as a whole. ` +
+    refuseOption(
+      'routing',
+      `option 'basePath' is '${given}' here, but '${used || '/'}' for the app as a whole. ` +
         'Set it once, on the outermost app. The prefix of a mount or a scope is added to it.',
     )
   })

@@ -1,8 +1,7 @@
 import type { FastifyInstance } from 'fastify'
 import { perApp } from '../../lib/compat/scopes.js'
 import { requireShared, sharedOf } from '../../lib/contracts/shared.js'
-import { IrisError } from '../../lib/core/errors.js'
-import { toBytes } from '../../lib/core/options.js'
+import { refuseOption, toBytes } from '../../lib/core/options.js'
 import { FallbackBackend } from './fallback-backend.js'
 import { MemoryBackend, OVERHEAD } from './memory-backend.js'
 import { isStore, type Settings } from './options.js'
@@ -26,8 +25,8 @@ async function inStore(
   const store = typeof given === 'function' ? await given(app) : given
   if (given === undefined || store === null) return undefined
   if (store === undefined || !isStore.test(store))
-    throw invalid(`the function in '${option}' must give null or ${isStore.expected}`)
-  if (settings.secret === undefined) throw needsSecret(`a '${option}'`)
+    refuseOption('sessions', `the function in '${option}' must give null or ${isStore.expected}.`)
+  if (settings.secret === undefined) refuseNoSecret(`a '${option}'`)
   return new StoreBackend(store, settings, app.log)
 }
 
@@ -37,12 +36,13 @@ const sharedSecretsOf = perApp(() => new Set<string>())
 function inRedis(app: FastifyInstance, { secret, idleTimeout }: Settings): Backend | undefined {
   const { state } = sharedOf(app)
   if (state === undefined) return undefined
-  if (secret === undefined) throw needsSecret("an app with 'shared'")
+  if (secret === undefined) refuseNoSecret("an app with 'shared'")
   const [secrets, used] = [[secret].flat(), sharedSecretsOf(app)]
   if (secrets.some((each) => used.has(each)))
-    throw invalid(
+    refuseOption(
+      'sessions',
       "with 'shared', two scopes that have the same 'secret' would accept each other's sessions. " +
-        'Give each its own, or register the plugin once around both',
+        'Give each its own, or register the plugin once around both.',
     )
   for (const each of secrets) used.add(each)
   return new RedisBackend(state, idleTimeout, app.log)
@@ -50,15 +50,14 @@ function inRedis(app: FastifyInstance, { secret, idleTimeout }: Settings): Backe
 
 function inMemory(app: FastifyInstance, { idleTimeout, maxMemory, maxSize }: Settings): Backend {
   if (toBytes(maxMemory) < toBytes(maxSize) + OVERHEAD)
-    throw invalid(`'maxMemory' must hold one session: 'maxSize' and ${OVERHEAD} bytes more`)
+    refuseOption('sessions', `'maxMemory' must hold one session: 'maxSize' and ${OVERHEAD} bytes more.`)
   requireShared(app, 'a session in memory', "give 'sessions' a 'store'")
   return new MemoryBackend(idleTimeout, toBytes(maxMemory))
 }
 
-function needsSecret(subject: string): IrisError {
-  return invalid(`${subject} needs a 'secret' of at least 32 characters, the same in every process`)
-}
-
-function invalid(reason: string): IrisError {
-  return new IrisError('IRIS_OPTION_INVALID', `sessions: ${reason}.`)
+function refuseNoSecret(subject: string): never {
+  refuseOption(
+    'sessions',
+    `${subject} needs a 'secret' of at least 32 characters, the same in every process.`,
+  )
 }

@@ -2,8 +2,8 @@ import { sign, unsign } from 'cookie-signature'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { LRUCache } from 'lru-cache'
 import crypto from 'node:crypto'
-import { IrisError } from '../../lib/core/errors.js'
 import { toList } from '../../lib/core/helpers.js'
+import { refuseOption } from '../../lib/core/options.js'
 import packages from '../../lib/core/packages.cjs'
 import { OwnCookie } from '../../lib/http/cookies.js'
 import type { Settings } from './options.js'
@@ -60,10 +60,7 @@ export class IdTransport {
 
   constructor({ secret = randomId(), cookie, header }: Settings) {
     if (cookie === false && header === undefined) {
-      throw new IrisError(
-        'IRIS_OPTION_INVALID',
-        "sessions: with 'cookie: false', name a 'header' to carry the id.",
-      )
+      refuseOption('sessions', "with 'cookie: false', name a 'header' to carry the id.")
     }
     this.#ids = new SignedIds([secret].flat())
     this.#cookie = cookie === false ? undefined : new OwnCookie('sessions', 'sid', cookie)

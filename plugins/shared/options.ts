@@ -1,6 +1,5 @@
 import type { FastifyInstance } from 'fastify'
-import { IrisError } from '../../lib/core/errors.js'
-import { is, rule, type Rules } from '../../lib/core/options.js'
+import { is, refuseOption, rule, type Rules } from '../../lib/core/options.js'
 import type { RedisClient } from './client.js'
 
 export interface SharedOptions {
@@ -33,11 +32,9 @@ export const rules: Rules<SharedOptions> = {
 }
 
 export function checkClient(client: RedisClient): RedisClient {
-  if (!isClient.test(client)) refuse(`the function in 'redis' must give ${isClient.expected}`)
-  if (!client.isOpen) refuse("the client in 'redis' is not connected. Call 'await client.connect()' first")
+  if (!isClient.test(client))
+    refuseOption('shared', `the function in 'redis' must give ${isClient.expected}.`)
+  if (!client.isOpen)
+    refuseOption('shared', "the client in 'redis' is not connected. Call 'await client.connect()' first.")
   return client
-}
-
-function refuse(problem: string): never {
-  throw new IrisError('IRIS_OPTION_INVALID', `shared: ${problem}.`)
 }

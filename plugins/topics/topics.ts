@@ -1,9 +1,8 @@
 import type { FastifyInstance } from 'fastify'
 import { closing } from '../../lib/contracts/lifecycle.js'
 import { listenersOf, requireShared, sharedOf } from '../../lib/contracts/shared.js'
-import { IrisError } from '../../lib/core/errors.js'
 import type { Unchecked } from '../../lib/core/helpers.js'
-import { checkOptions, is, rule, type Rules } from '../../lib/core/options.js'
+import { checkOptions, is, refuseOption, rule, type Rules } from '../../lib/core/options.js'
 import { checkTopic, encode, Message, topicOf } from './message.js'
 import { Subscription, TopicGap, type Unread } from './subscription.js'
 
@@ -65,8 +64,7 @@ export class AppTopics implements Topics {
 
   subscribe<Value>(topic: string, options: SubscribeOptions = {}): AsyncIterableIterator<Value | TopicGap> {
     checkTopic('subscribe', topic)
-    if (options instanceof AbortSignal)
-      throw new IrisError('IRIS_OPTION_INVALID', 'topics.subscribe: give the signal as { signal }.')
+    if (options instanceof AbortSignal) refuseOption('topics.subscribe', 'give the signal as { signal }.')
     checkOptions('topics.subscribe', options, rules)
     this.noteUse()
     const { signal, maxBuffered = this.limits.maxBuffered } = options

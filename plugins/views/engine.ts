@@ -1,4 +1,4 @@
-import { IrisError } from '../../lib/core/errors.js'
+import { refuseOption } from '../../lib/core/options.js'
 
 /** A function that templates may call. */
 export type ViewFunction = (...args: never[]) => unknown
@@ -39,5 +39,5 @@ export interface ViewEngine {
 }
 
 export function refuseDelimiters(problem: string): never {
-  throw new IrisError('IRIS_OPTION_INVALID', `views: option 'delimiters' cannot be used: ${problem}.`)
+  refuseOption('views', `option 'delimiters' cannot be used: ${problem}.`)
 }

@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from 'node:util'
 import { isAsyncFunction } from 'node:util/types'
 import { IrisError, messageOf } from '../../lib/core/errors.js'
 import { isThenable } from '../../lib/core/helpers.js'
-import { absolutePath, isOnDisk } from '../../lib/core/options.js'
+import { absolutePath, isOnDisk, refuseOption } from '../../lib/core/options.js'
 import { missingPeer, refuseOldPeer } from '../../lib/core/peers.js'
 import type { Render, ViewContext, ViewEngine } from './engine.js'
 import { ejsEngine } from './engines/ejs.js'
@@ -49,9 +49,9 @@ export function loadTemplates(engine: ViewEngine, settings: Settings): () => Com
   const { root, extension = engine.extension, funcs = {}, delimiters, engineOptions = {} } = settings
   const [waiting] = Object.entries(funcs).find(([, func]) => isAsyncFunction(func)) ?? []
   if (waiting !== undefined && typeof settings.engine === 'string') {
-    throw new IrisError(
-      'IRIS_OPTION_INVALID',
-      `views: the function '${waiting}' is async, and a template cannot wait for it. Await its result in the handler, and pass that as data.`,
+    refuseOption(
+      'views',
+      `the function '${waiting}' is async, and a template cannot wait for it. Await its result in the handler, and pass that as data.`,
     )
   }
 
