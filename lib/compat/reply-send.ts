@@ -1,9 +1,11 @@
 // Relies on: Fastify, its plugins and handlers all answer through the property `reply.send`, so a
 // reply's own `send` sees every payload. No hook shows the moment of the call: `onSend` comes later.
 // What a route's handler returns or throws goes through that property too. A raw response emits
-// 'drain' and 'close' through its property `emit`.
+// 'drain' and 'close' through its property `emit`. Asked with no media type, `getSerializationFunction`
+// gives an object for a status that has a schema for each media type.
 import type { FastifyReply } from 'fastify'
 import type { AsyncResource } from 'node:async_hooks'
+import { mediaTypeOf } from '../http/headers.js'
 
 /** Sees a payload before Fastify does. It returns `true` to keep the payload from being sent. */
 export type SendInterceptor = (payload: unknown) => boolean
@@ -103,4 +105,25 @@ export function continueIn(context: AsyncResource, reply: FastifyReply): void {
   }
   reply.raw.emit = emitInContext
   sends.original = sendInContext
+}
+
+export type Serializer = (data: unknown) => string
+
+const FAMILIES = ['', '1xx', '2xx', '3xx', '4xx', '5xx']
+
+/** What Fastify has compiled from the route's response schema for this status and media type. */
+export function serializerFor(
+  reply: FastifyReply,
+  status: number,
+  mediaType?: string,
+): Serializer | undefined {
+  // Fastify's types lack the number that it documents.
+  let key = status as unknown as string
+  if (reply.getSerializationFunction(key) === undefined) key = FAMILIES[Math.floor(status / 100)]!
+  if (reply.getSerializationFunction(key) === undefined) key = 'default'
+  const found = reply.getSerializationFunction(key)
+  if (typeof found !== 'object') return found as Serializer | undefined
+  const type = mediaType ?? mediaTypeOf(reply) ?? 'application/json'
+  return (reply.getSerializationFunction(key, type) ?? reply.getSerializationFunction(key, '*/*')) as
+    Serializer | undefined
 }

@@ -1,6 +1,6 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { createHash, type Hash } from 'node:crypto'
-import type { ServerResponse } from 'node:http'
+import type { OutgoingHttpHeader, ServerResponse } from 'node:http'
 import type { MIMEType } from 'node:util'
 import { util } from '../core/node-modules.js'
 
@@ -50,6 +50,18 @@ export function sentHeader(
       sent = sent === undefined ? rawHeaders[at + 1] : `${sent}, ${rawHeaders[at + 1]}`
   }
   return sent
+}
+
+/** The names that a header such as `Vary` or `Connection` lists, in lower case. */
+export function namesIn(header: OutgoingHttpHeader | null | undefined): string[] {
+  const text = String(header ?? '').toLowerCase()
+  return text.match(/[^,\s]+/g) ?? []
+}
+
+/** The reply's content type so far, without its parameters. */
+export function mediaTypeOf(reply: FastifyReply): string | undefined {
+  const header = reply.getHeader('content-type')
+  return header === undefined ? undefined : bareMediaType(String(header))
 }
 
 /** Sets a header on a reply, or on Node's own response. */

@@ -2,6 +2,7 @@
 import type { FastifyReply } from 'fastify'
 import type { OutgoingHttpHeaders } from 'node:http'
 import { interceptSend } from '../compat/reply-send.js'
+import { namesIn } from './headers.js'
 
 /** Headers that belong to one response, whoever set them. */
 const NEVER_STORED =
@@ -29,13 +30,4 @@ export function watchHeaders(reply: FastifyReply): () => OutgoingHttpHeaders {
     const final = BODY_HEADERS.map((name) => [name, reply.getHeader(name)] as const)
     return Object.fromEntries([...own, ...final].filter(([, value]) => value !== undefined))
   }
-}
-
-/** The names in a header such as `Vary`, in lower case. */
-export function namesIn(header: OutgoingHttpHeaders[string]): string[] {
-  return (
-    String(header ?? '')
-      .toLowerCase()
-      .match(/[^,\s]+/g) ?? []
-  )
 }

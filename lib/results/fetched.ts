@@ -1,7 +1,7 @@
 import type { FastifyReply } from 'fastify'
 import { unsendable } from '../core/data.js'
 import { zlib } from '../core/node-modules.js'
-import { addVary } from '../http/headers.js'
+import { addVary, namesIn } from '../http/headers.js'
 import { sendEmpty, sendStream, type Sending } from './bodies.js'
 
 /** Headers about one connection, which RFC 9110, section 7.6.1, forbids passing on. Trailers are not passed on either. */
@@ -81,7 +81,7 @@ export function checkResponse(response: Response): Response {
 export function sendResponse(reply: FastifyReply, response: Response): Sending {
   checkResponse(response)
   const { body } = response
-  const outer = listed(response, 'content-encoding').at(-1) ?? ''
+  const outer = namesIn(response.headers.get('content-encoding')).at(-1) ?? ''
   // Only some versions of `fetch` know zstd. And a `Response` of the app's may have a fetched one's body and headers.
   const isInDoubt = (outer === 'zstd' || response.type === 'default') && response.status !== 206
   const mayBeEncoded = isInDoubt ? OPENINGS.get(outer) : undefined
@@ -90,7 +90,7 @@ export function sendResponse(reply: FastifyReply, response: Response): Sending {
 }
 
 function isDecodedByFetch(response: Response): boolean {
-  const codings = listed(response, 'content-encoding')
+  const codings = namesIn(response.headers.get('content-encoding'))
   return response.type !== 'default' && codings.length > 0 && codings.every((each) => CODINGS.includes(each))
 }
 
@@ -132,20 +132,15 @@ function send(reply: FastifyReply, response: Response, body: object | null, isDe
 }
 
 function copyHead(reply: FastifyReply, response: Response, isDecoded: boolean): void {
-  const dropped = [...HOP_BY_HOP, ...listed(response, 'connection'), ...(isDecoded ? OF_ENCODED : [])]
+  const dropped = [
+    ...HOP_BY_HOP,
+    ...namesIn(response.headers.get('connection')),
+    ...(isDecoded ? OF_ENCODED : []),
+  ]
   reply.code(response.status)
   for (const [name, value] of response.headers) {
     if (dropped.includes(name)) continue
     if (name === 'vary') addVary(reply, ...value.split(',').map((each) => each.trim()))
     else reply.header(name, isDecoded && name === 'etag' && value.startsWith('"') ? `W/${value}` : value)
   }
-}
-
-function listed({ headers }: Response, name: string): string[] {
-  return (
-    headers
-      .get(name)
-      ?.toLowerCase()
-      .match(/[^\s,]+/g) ?? []
-  )
 }

@@ -1,38 +1,11 @@
 // Data goes to `reply.send` as data, so that hooks, response schemas and the app's own serializer apply to it.
 import type { FastifyReply, preSerializationHookHandler, RouteOptions } from 'fastify'
+import { serializerFor, type Serializer } from '../compat/reply-send.js'
 import { BIGINT, jsonLossIn, stringifyData, toJsonData } from '../core/data.js'
 import { isBigIntRefusal } from '../core/json.js'
-import { bareMediaType } from '../http/headers.js'
 import { addRouteHooks } from '../http/hooks.js'
 
 export const JSON_TYPE = 'application/json; charset=utf-8'
-
-/** The reply's content type so far, without its parameters. */
-export function mediaTypeOf(reply: FastifyReply): string | undefined {
-  const header = reply.getHeader('content-type')
-  return header === undefined ? undefined : bareMediaType(String(header))
-}
-
-type Serializer = (data: unknown) => string
-
-const FAMILIES = ['', '1xx', '2xx', '3xx', '4xx', '5xx']
-
-/** What Fastify has compiled from the route's response schema for this status and media type. */
-export function serializerFor(
-  reply: FastifyReply,
-  status: number,
-  mediaType?: string,
-): Serializer | undefined {
-  // Fastify's types lack the number that it documents.
-  let key = status as unknown as string
-  if (reply.getSerializationFunction(key) === undefined) key = FAMILIES[Math.floor(status / 100)]!
-  if (reply.getSerializationFunction(key) === undefined) key = 'default'
-  const found = reply.getSerializationFunction(key)
-  if (typeof found !== 'object') return found as Serializer | undefined
-  const type = mediaType ?? mediaTypeOf(reply) ?? 'application/json'
-  return (reply.getSerializationFunction(key, type) ?? reply.getSerializationFunction(key, '*/*')) as
-    Serializer | undefined
-}
 
 /** The JSON text of data, filtered by the schema of the reply's status. */
 export function jsonTextOf(reply: FastifyReply, data: unknown): string {

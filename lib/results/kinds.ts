@@ -6,6 +6,7 @@ import { IrisError } from '../core/errors.js'
 import type { Headers } from '../core/http-error.js'
 import { parseExactJson, stringifyJson } from '../core/json.js'
 import { checkOptions, is, rule } from '../core/options.js'
+import { mediaTypeOf } from '../http/headers.js'
 import { toContentType } from '../http/media-types.js'
 import { encodeLocation } from '../http/url.js'
 import {
@@ -16,7 +17,7 @@ import {
   type Version,
   type VersionedReply,
 } from '../http/versions.js'
-import { JSON_TYPE, jsonTextOf, mediaTypeOf, sendJson, serializeWith, unlikeBytes } from './json.js'
+import { JSON_TYPE, jsonTextOf, sendJson, serializeWith, unlikeBytes } from './json.js'
 import {
   dispatch,
   isWritten,

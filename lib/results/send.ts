@@ -3,10 +3,11 @@ import { interceptSend } from '../compat/reply-send.js'
 import { IrisError, toError } from '../core/errors.js'
 import { isThenable } from '../core/helpers.js'
 import { BareStatus, type HttpError } from '../core/http-error.js'
+import { mediaTypeOf } from '../http/headers.js'
 import { returnedError } from '../http/problem.js'
 import { isBinary, isBlob, sendBinary, sendBlob, sendEmpty, type Sending } from './bodies.js'
 import { checkResponse, isResponse, sendResponse } from './fetched.js'
-import { mediaTypeOf, sendJson } from './json.js'
+import { sendJson } from './json.js'
 
 export type { Sending }
 

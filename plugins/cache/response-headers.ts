@@ -1,6 +1,6 @@
 import type { FastifyReply } from 'fastify'
 import type { ServerResponse } from 'node:http'
-import { namesIn } from '../../lib/http/own-headers.js'
+import { namesIn } from '../../lib/http/headers.js'
 
 /** The header names in the response's `Vary`, in lower case and sorted. */
 export function varyOf(response: FastifyReply | ServerResponse): string[] {
