@@ -7,8 +7,8 @@
 // - Fastify tells one of Ajv's validators by its `schemaEnv`, and hands it the request as `parentData`.
 import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
 import { subscribe } from 'node:diagnostics_channel'
-import { isRecord, once } from '../core/helpers.js'
-import { perApp, ScopeValue } from './scopes.js'
+import { isRecord, memoized, once } from '../core/helpers.js'
+import { perApp, ScopeValue, wrapMethod } from './scopes.js'
 
 const KINDS = {
   validatorCompiler: { setter: 'setValidatorCompiler', builder: 'buildValidator' },
@@ -75,11 +75,10 @@ function wrap<Value>(
   method: 'addSchema' | 'setSchemaController' | (typeof KINDS)[CompilerKind]['setter'],
   around: (scope: FastifyInstance, value: Value, next: (value: unknown) => void) => void,
 ): void {
-  const original = Reflect.get(app, method) as (this: FastifyInstance, value: unknown) => unknown
-  app[method] = function (this: FastifyInstance, value: Value) {
-    around(this, value, (given) => original.call(this, given))
+  wrapMethod(app, method, function (original, [value]) {
+    around(this, value as Value, (given) => original.call(this, given))
     return this
-  } as never
+  })
 }
 
 interface ControllerOptions {
@@ -225,14 +224,11 @@ export function setUpValidators(request: FastifyRequest): void {
 }
 
 const UNLIKE_A_LITERAL = {}
-const headerSchemas = new WeakMap<object, object>()
 
 /** A copy of a schema of headers that Fastify hands to the compiler as it is. */
-export function keptAsItIs(schema: object): object {
-  if (!headerSchemas.has(schema))
-    headerSchemas.set(schema, Object.setPrototypeOf({ ...schema }, UNLIKE_A_LITERAL) as object)
-  return headerSchemas.get(schema)!
-}
+export const keptAsItIs = memoized(
+  (schema: object) => Object.setPrototypeOf({ ...schema }, UNLIKE_A_LITERAL) as object,
+)
 
 /** Makes Fastify call a validator with `{ parentData: request }` as its second argument. */
 export function receivingRequest<Validator extends object>(validate: Validator): Validator {

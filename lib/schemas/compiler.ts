@@ -1,5 +1,6 @@
 import type { FastifyInstance } from 'fastify'
 import { isMissedCopy, sharedSchema, validatorBehind, type Behind } from '../compat/route-schemas.js'
+import { memoized } from '../core/helpers.js'
 import { appAjvOf, type AppAjv } from './bind/app-ajv.js'
 import { Binder } from './bind/binder.js'
 import type { Vocabulary } from './bind/constraints.js'
@@ -12,19 +13,22 @@ import { encoderFor, jsonWriter, type Encoder } from './write/encoder.js'
 /** The binders of the scopes that share one Ajv. */
 interface Binders {
   vocabulary: Vocabulary
-  usual: WeakMap<Shape, Binder>
-  takingReadOnly: WeakMap<Shape, Binder>
+  usual: (shape: Shape) => Binder
+  takingReadOnly: (shape: Shape) => Binder
 }
 
 /** Turns schemas into binders and writers, once each, and their mistakes into coded errors. */
 export class SchemaCompiler {
   readonly #shapes = new WeakMap<AnySchema, Shape>()
   /** The shapes that refer to a scope's shared schemas. */
-  readonly #shapesOfScope = new WeakMap<object, WeakMap<AnySchema, Shape>>()
+  readonly #shapesOf = memoized<object, WeakMap<AnySchema, Shape>>(() => new WeakMap())
   readonly #usualBinders: Binders
-  readonly #binders = new WeakMap<Behind, Binders>()
-  readonly #encoders = new WeakMap<Shape, Encoder>()
-  readonly #writers = new WeakMap<Shape, (value: unknown) => string>()
+  readonly #bindersBehind = memoized((behind: Behind): Binders => {
+    const ajv = appAjvOf(behind)
+    return ajv === undefined ? this.#usualBinders : this.#newBinders(ajv)
+  })
+  readonly #encoderOf = memoized((shape: Shape) => encoderFor(shape, 'other'))
+  readonly #writerOf = memoized(jsonWriter)
 
   readonly vocabulary: Vocabulary
 
@@ -39,7 +43,7 @@ export class SchemaCompiler {
   /** `place` names the schema in an error. `scope` resolves references to schemas added with `addSchema`. */
   shape(written: AnySchema, place: string, scope?: FastifyInstance): Shape {
     const schema = adopt(written, 'input', place)
-    const known = this.#shapes.get(schema) ?? this.#shapesOfScope.get(scope ?? this)?.get(schema)
+    const known = this.#shapes.get(schema) ?? this.#shapesOf(scope ?? this).get(schema)
     if (known !== undefined) return known
     let dependsOnScope = false
     const shape = explained(place, () =>
@@ -53,32 +57,16 @@ export class SchemaCompiler {
         )
       }),
     )
-    const owner = scope ?? this
-    if (dependsOnScope && !this.#shapesOfScope.has(owner)) this.#shapesOfScope.set(owner, new WeakMap())
-    const shapes = dependsOnScope ? this.#shapesOfScope.get(owner)! : this.#shapes
+    const shapes = dependsOnScope ? this.#shapesOf(scope ?? this) : this.#shapes
     shapes.set(schema, shape)
     return shape
   }
 
   binder(schema: AnySchema, place: string, scope?: FastifyInstance, takesReadOnly = false): Binder {
     const shape = this.shape(schema, place, scope)
-    const { vocabulary, usual, takingReadOnly } = this.#bindersOf(scope && validatorBehind(scope))
-    const byShape = takesReadOnly ? takingReadOnly : usual
-    if (!byShape.has(shape))
-      byShape.set(
-        shape,
-        explained(place, () => new Binder(shape, vocabulary, this.limits, takesReadOnly)),
-      )
-    return byShape.get(shape)!
-  }
-
-  #bindersOf(behind: Behind | undefined): Binders {
-    if (behind === undefined) return this.#usualBinders
-    if (!this.#binders.has(behind)) {
-      const ajv = appAjvOf(behind)
-      this.#binders.set(behind, ajv === undefined ? this.#usualBinders : this.#newBinders(ajv))
-    }
-    return this.#binders.get(behind)!
+    const behind = scope && validatorBehind(scope)
+    const binders = behind === undefined ? this.#usualBinders : this.#bindersBehind(behind)
+    return explained(place, () => (takesReadOnly ? binders.takingReadOnly : binders.usual)(shape))
   }
 
   #newBinders(ajv: AppAjv | undefined): Binders {
@@ -87,7 +75,9 @@ export class SchemaCompiler {
       boundMessage,
       ajv,
     }
-    return { vocabulary, usual: new WeakMap(), takingReadOnly: new WeakMap() }
+    const binders = (takesReadOnly: boolean): Binders['usual'] =>
+      memoized((shape) => new Binder(shape, vocabulary, this.limits, takesReadOnly))
+    return { vocabulary, usual: binders(false), takingReadOnly: binders(true) }
   }
 
   /** The shape by which a value is written. */
@@ -97,14 +87,10 @@ export class SchemaCompiler {
 
   /** For the formats other than JSON. Bytes stay bytes. */
   encoder(schema: AnySchema, place: string, scope?: FastifyInstance): Encoder {
-    const shape = this.outputShape(schema, place, scope)
-    if (!this.#encoders.has(shape)) this.#encoders.set(shape, encoderFor(shape, 'other'))
-    return this.#encoders.get(shape)!
+    return this.#encoderOf(this.outputShape(schema, place, scope))
   }
 
   jsonWriter(schema: AnySchema, place: string, scope?: FastifyInstance): (value: unknown) => string {
-    const shape = this.outputShape(schema, place, scope)
-    if (!this.#writers.has(shape)) this.#writers.set(shape, jsonWriter(shape))
-    return this.#writers.get(shape)!
+    return this.#writerOf(this.outputShape(schema, place, scope))
   }
 }

@@ -35,129 +35,122 @@ import { sharedPartBinder } from './shared-parts.js'
 import { partBinder, type BindPart } from './sources.js'
 import { amending, bindingHook, validatorFor, type AjvValidator } from './validators.js'
 
-/** Takes over those request schemas of one route that are of TypeBox 0.34, or a controller's. Any other stays with Fastify. */
-export class RequestSchemas {
-  constructor(private readonly owner: RouteSchemas) {}
+/**
+ * Takes over those request schemas of one route that are of TypeBox 0.34, or a controller's. Any other stays with
+ * Fastify. It gives the parts that it binds.
+ */
+export function takeRequestSchemas(owner: RouteSchemas): RequestPart[] {
+  const { route, scope, schemas, isController } = owner
+  const ours = REQUEST_PARTS.filter((part) => schemas[part] !== undefined && takes(owner, part))
+  // Fastify compiles no schema of cookies or of a socket's messages, but its Ajv may have rules for them.
+  const needsSetUp = ours.includes('cookies') || 'wsHandler' in route
+  const headers =
+    ours.includes('headers') && keptAsItIs(adopt(schemas.headers, 'input', owner.place('headers')))
+  if (headers) route.schema = { ...route.schema, headers }
+  if (needsSetUp) setUpValidatorsFor(route)
+  if (schemas.body !== undefined && !ours.includes('body')) amendBody(owner)
+  if (ours.length === 0) return ours
 
-  /** Gives the parts that it binds. */
-  bind(): RequestPart[] {
-    const { route, scope, schemas, isController } = this.owner
-    const ours = REQUEST_PARTS.filter((part) => schemas[part] !== undefined && this.#takes(part))
-    // Fastify compiles no schema of cookies or of a socket's messages, but its Ajv may have rules for them.
-    const needsSetUp = ours.includes('cookies') || 'wsHandler' in route
-    const headers =
-      ours.includes('headers') && keptAsItIs(adopt(schemas.headers, 'input', this.owner.place('headers')))
-    if (headers) route.schema = { ...route.schema, headers }
-    if (needsSetUp) setUpValidatorsFor(route)
-    if (schemas.body !== undefined && !ours.includes('body')) this.#amendBody()
-    if (ours.length === 0) return ours
-
-    // Under `content`, Fastify would validate nothing for a request that has no body.
-    const inHook = ours.filter((part) => part === 'cookies' || contentOf(schemas[part]) !== undefined)
-    if (inHook.length > 0) {
-      const steps = inHook.map((part) => this.#step(part))
-      addRouteHooks(route, 'preValidation', 'last', bindingHook(steps, route.attachValidation === true))
-    }
-    offerCompiler(scope, route, 'validatorCompiler', ({ schema, httpPart }, isAppsOwn) => {
-      const part = ours.find((each) => each === httpPart)
-      if (part === undefined || (isAppsOwn && !this.#isOursAlone(part))) return undefined
-      // A later `onRoute` hook may have replaced the schema. For headers, Fastify then asks for a copy of its own.
-      const latest = (route.schema as Record<RequestPart, unknown>)[part]
-      const isCopy = part === 'headers' && latest !== headers
-      if (!isCopy && !contentSchemasOf(latest).includes(schema)) return undefined
-      if (inHook.includes(part)) return () => true
-      const written = (latest === headers ? schemas.headers : latest) as AnySchema
-      return validatorFor(() => this.#binder(written, part), part, this.#prepare(written, part))
-    })
-    if (!isController && ours.some((part) => mayGiveBigInt(contentSchemasOf(schemas[part]), part === 'body')))
-      allowBigIntsOn(route)
-    return ours
+  // Under `content`, Fastify would validate nothing for a request that has no body.
+  const inHook = ours.filter((part) => part === 'cookies' || contentOf(schemas[part]) !== undefined)
+  if (inHook.length > 0) {
+    const steps = inHook.map((part) => stepFor(owner, part))
+    addRouteHooks(route, 'preValidation', 'last', bindingHook(steps, route.attachValidation === true))
   }
+  offerCompiler(scope, route, 'validatorCompiler', ({ schema, httpPart }, isAppsOwn) => {
+    const part = ours.find((each) => each === httpPart)
+    if (part === undefined || (isAppsOwn && !isOursAlone(owner, part))) return undefined
+    // A later `onRoute` hook may have replaced the schema. For headers, Fastify then asks for a copy of its own.
+    const latest = (route.schema as Record<RequestPart, unknown>)[part]
+    const isCopy = part === 'headers' && latest !== headers
+    if (!isCopy && !contentSchemasOf(latest).includes(schema)) return undefined
+    if (inHook.includes(part)) return () => true
+    const written = (latest === headers ? schemas.headers : latest) as AnySchema
+    return validatorFor(() => binderFor(owner, written, part), part, prepare(owner, written, part))
+  })
+  if (!isController && ours.some((part) => mayGiveBigInt(contentSchemasOf(schemas[part]), part === 'body')))
+    allowBigIntsOn(route)
+  return ours
+}
 
-  /** A body that Fastify's Ajv validates gets the rules for `readOnly` and PATCH too. */
-  #amendBody(): void {
-    const { route, scope, compiler } = this.owner
-    const isPatch = toList<string>(route.method).includes('PATCH')
-    offerCompiler(scope, route, 'validatorCompiler', ({ schema, httpPart }, isAppsOwn, theirs) => {
-      if (isAppsOwn || httpPart !== 'body' || !contentSchemasOf(route.schema!.body).includes(schema))
-        return undefined
-      const shape = this.owner.shapeWith(
-        schema,
-        (each) => each.readOnly === true || (isPatch && 'default' in each),
-      )
-      if (shape === undefined) return undefined
-      const fields = explained(this.owner.place('body'), () =>
-        libraryFieldsOf(shape, compiler.vocabulary, compiler.limits, false),
-      )
-      return amending(theirs() as AjvValidator, fields)
-    })
-  }
-
-  /** On a plain route, the validator compiler of the route or the app comes first. Fastify never validates cookies. */
-  #takes(part: RequestPart): boolean {
-    const { route, scope } = this.owner
-    const written = contentSchemasOf(this.owner.schemas[part])
-    if (part === 'cookies') return written.every(isBuilt)
-    if (!written.every(isBoundByDefault)) return false
-    if (this.owner.isController) return true
-    if (route.validatorCompiler !== undefined) {
-      if (!mentionsRule(written)) return false
-      const message = `${this.owner.place(part)} has a Refine rule, which the route's validatorCompiler would not apply. Remove one of them.`
-      throw new IrisError('IRIS_SCHEMA', message)
-    }
-    return !hasAppsCompiler(scope, 'validatorCompiler') || this.#isOursAlone(part)
-  }
-
-  /** No other compiler can bind a controller's argument, or apply a `Refine` or an `Upload`. */
-  #isOursAlone(part: RequestPart): boolean {
-    const written = contentSchemasOf(this.owner.schemas[part])
-    return this.owner.isController || mentionsRule(written) || mentionsUpload(written)
-  }
-
-  #binder(schema: AnySchema, part: RequestPart, isAlone = true): Binder {
-    const { compiler, route, scope } = this.owner
-    const place = this.owner.place(part)
-    const binder = compiler.binder(schema, place, scope, part === 'params')
-    explained(place, () => checkStyles(binder.shape, LOCATIONS[part]))
-    const reason = binder.shape.library?.lacksJsonSchema
-    if (reason === undefined) return binder
-    const isJson =
-      part === 'body' && (mediaConfigOf(route).consumes ?? []).every((each) => /json$/.test(each))
-    const isPatch = toList<string>(route.method).includes('PATCH')
-    if (isJson && isAlone && !isPatch) return binder
-    const need = !isJson
-      ? ''
-      : isAlone
-        ? ' for a PATCH, which must know its optional fields'
-        : ' beside another schema'
-    throw new IrisError('IRIS_SCHEMA', `${place} cannot be used${need}: ${reason}.`)
-  }
-
-  /** The function that binds a part. It is made at the start, once all shared schemas are known. */
-  #prepare(schema: AnySchema, part: RequestPart): () => BindPart {
-    const shared = (this.owner.route.config?.[kSharedParts] as SharedParts | undefined)?.[part]
-    const bind = once(() => {
-      if (shared === undefined) return partBinder(part, this.#binder(schema, part))
-      // An `onRoute` hook may have put a schema with more rules in the place of the description.
-      const all = schema === shared.description ? shared.schemas : [...shared.schemas, schema]
-      return sharedPartBinder(
-        part,
-        all.map((each) => this.#binder(each, part, false)),
-      )
-    })
-    this.owner.atStart(bind)
-    return bind
-  }
-
-  #step(part: RequestPart): BindPart {
-    const schema = this.owner.schemas[part]
-    const content = Object.entries(contentOf(schema) ?? { '': { schema } })
-    const binds = new Map(
-      content.map(([type, entry]) => [type, this.#prepare(entry.schema as AnySchema, part)]),
+/** A body that Fastify's Ajv validates gets the rules for `readOnly` and PATCH too. */
+function amendBody(owner: RouteSchemas): void {
+  const { route, scope, compiler } = owner
+  const isPatch = toList<string>(route.method).includes('PATCH')
+  offerCompiler(scope, route, 'validatorCompiler', ({ schema, httpPart }, isAppsOwn, theirs) => {
+    if (isAppsOwn || httpPart !== 'body' || !contentSchemasOf(route.schema!.body).includes(schema))
+      return undefined
+    const shape = owner.shapeWith(schema, (each) => each.readOnly === true || (isPatch && 'default' in each))
+    if (shape === undefined) return undefined
+    const fields = explained(owner.place('body'), () =>
+      libraryFieldsOf(shape, compiler.vocabulary, compiler.limits, false),
     )
-    const [first] = binds.values()
-    if (first === undefined)
-      throw new IrisError('IRIS_SCHEMA', `${this.owner.place(part)} lists no media type.`)
-    return (request) => (binds.get(request.mediaType ?? '') ?? first)()(request)
+    return amending(theirs() as AjvValidator, fields)
+  })
+}
+
+/** On a plain route, the validator compiler of the route or the app comes first. Fastify never validates cookies. */
+function takes(owner: RouteSchemas, part: RequestPart): boolean {
+  const { route, scope } = owner
+  const written = contentSchemasOf(owner.schemas[part])
+  if (part === 'cookies') return written.every(isBuilt)
+  if (!written.every(isBoundByDefault)) return false
+  if (owner.isController) return true
+  if (route.validatorCompiler !== undefined) {
+    if (!mentionsRule(written)) return false
+    const message = `${owner.place(part)} has a Refine rule, which the route's validatorCompiler would not apply. Remove one of them.`
+    throw new IrisError('IRIS_SCHEMA', message)
   }
+  return !hasAppsCompiler(scope, 'validatorCompiler') || isOursAlone(owner, part)
+}
+
+/** No other compiler can bind a controller's argument, or apply a `Refine` or an `Upload`. */
+function isOursAlone(owner: RouteSchemas, part: RequestPart): boolean {
+  const written = contentSchemasOf(owner.schemas[part])
+  return owner.isController || mentionsRule(written) || mentionsUpload(written)
+}
+
+function binderFor(owner: RouteSchemas, schema: AnySchema, part: RequestPart, isAlone = true): Binder {
+  const { compiler, route, scope } = owner
+  const place = owner.place(part)
+  const binder = compiler.binder(schema, place, scope, part === 'params')
+  explained(place, () => checkStyles(binder.shape, LOCATIONS[part]))
+  const reason = binder.shape.library?.lacksJsonSchema
+  if (reason === undefined) return binder
+  const isJson = part === 'body' && (mediaConfigOf(route).consumes ?? []).every((each) => /json$/.test(each))
+  const isPatch = toList<string>(route.method).includes('PATCH')
+  if (isJson && isAlone && !isPatch) return binder
+  const need = !isJson
+    ? ''
+    : isAlone
+      ? ' for a PATCH, which must know its optional fields'
+      : ' beside another schema'
+  throw new IrisError('IRIS_SCHEMA', `${place} cannot be used${need}: ${reason}.`)
+}
+
+/** The function that binds a part. It is made at the start, once all shared schemas are known. */
+function prepare(owner: RouteSchemas, schema: AnySchema, part: RequestPart): () => BindPart {
+  const shared = (owner.route.config?.[kSharedParts] as SharedParts | undefined)?.[part]
+  const bind = once(() => {
+    if (shared === undefined) return partBinder(part, binderFor(owner, schema, part))
+    // An `onRoute` hook may have put a schema with more rules in the place of the description.
+    const all = schema === shared.description ? shared.schemas : [...shared.schemas, schema]
+    return sharedPartBinder(
+      part,
+      all.map((each) => binderFor(owner, each, part, false)),
+    )
+  })
+  owner.atStart(bind)
+  return bind
+}
+
+function stepFor(owner: RouteSchemas, part: RequestPart): BindPart {
+  const schema = owner.schemas[part]
+  const content = Object.entries(contentOf(schema) ?? { '': { schema } })
+  const binds = new Map(
+    content.map(([type, entry]) => [type, prepare(owner, entry.schema as AnySchema, part)]),
+  )
+  const [first] = binds.values()
+  if (first === undefined) throw new IrisError('IRIS_SCHEMA', `${owner.place(part)} lists no media type.`)
+  return (request) => (binds.get(request.mediaType ?? '') ?? first)()(request)
 }

@@ -12,7 +12,7 @@ import { bodyCheck, formatCheck } from './body-checks.js'
 import { BodyPlan, kBodyPlan } from './body-plan.js'
 import { readListedTypes, type Parse } from './parser.js'
 import { keepRawBody } from './raw-body.js'
-import { RequestSchemas } from './request-schemas.js'
+import { takeRequestSchemas } from './request-schemas.js'
 import { takeResponseSchemas } from './response-schemas.js'
 import { RouteSchemas } from './route-schemas.js'
 import { Spool } from './spool.js'
@@ -31,7 +31,7 @@ export function watchRoutes(
 
   app.addHook('onRoute', function (route) {
     const schemas = route.schema && new RouteSchemas(route, this, compiler, atStart)
-    const isBound = schemas !== undefined && new RequestSchemas(schemas).bind().includes('body')
+    const isBound = schemas !== undefined && takeRequestSchemas(schemas).includes('body')
     if (schemas !== undefined) takeResponseSchemas(schemas)
     keepRawBodies(route)
     const isBodyless = toList<string>(route.method).every((method) => method === 'GET' || method === 'HEAD')

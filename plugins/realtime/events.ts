@@ -3,7 +3,7 @@ import { AsyncResource } from 'node:async_hooks'
 import { Readable } from 'node:stream'
 import { closing, shutdownOf } from '../../lib/contracts/lifecycle.js'
 import { IrisError } from '../../lib/core/errors.js'
-import { statusText, type Headers } from '../../lib/core/http-error.js'
+import type { Headers } from '../../lib/core/http-error.js'
 import { stringifyJson } from '../../lib/core/json.js'
 import { checkOptions, is, type Rules } from '../../lib/core/options.js'
 import { whenDone } from '../../lib/http/hooks.js'
@@ -119,8 +119,7 @@ function streamEvents(reply: FastifyReply, producer: EventProducer, options: Eve
       if (isCancellation(error, signal)) return
       const problem = problemOf(toHttpError(error))
       if (problem.status! >= 500) reply.log.error({ err: error }, 'The producer of an event stream failed')
-      const data = { type: 'about:blank', title: statusText(problem.status!), ...problem }
-      if (!signal.aborted) push(eventText({ event: 'error', data }, stringifyJson))
+      if (!signal.aborted) push(eventText({ event: 'error', data: problem }, stringifyJson))
     })
     .finally(end)
   holdServices(request, produced, signal)

@@ -2,7 +2,7 @@ import type { FastifyInstance } from 'fastify'
 import { routerOptionsOf } from '../../lib/compat/router.js'
 import { perApp } from '../../lib/compat/scopes.js'
 import { proxyPrefix } from '../../lib/contracts/forwarding.js'
-import { appMountOf, publicPath } from '../../lib/contracts/groups.js'
+import { publicPath, withMounted } from '../../lib/contracts/groups.js'
 import { describeRoute, routesOf, type RouteRecord } from '../../lib/contracts/routes.js'
 import { guardNamesOf } from '../../lib/contracts/security.js'
 import { toolNames } from '../../lib/contracts/tools.js'
@@ -50,11 +50,6 @@ export function claimName(record: RouteRecord): void {
     )
   }
   namesOf(scope).set(name, { record })
-}
-
-/** The app and those mounted on it, at any depth. */
-function withMounted(app: FastifyInstance): FastifyInstance[] {
-  return [app, ...appMountOf(app).children.flatMap(withMounted)]
 }
 
 export function urlFor(
