@@ -17,6 +17,7 @@ const OF_THE_MESSAGE =
 const DELIMITERS: Readonly<Record<string, string>> = { spaceDelimited: ' ', pipeDelimited: '|' }
 
 export function requestFor(tool: Tool, args: Json, outer: IncomingHttpHeaders): InnerRequest {
+  if (hasInfinity(args)) throw new ToolError('A number in the arguments is too large')
   const headers = callersHeaders(outer)
   const { version } = tool.record.options.constraints ?? {}
   if (typeof version === 'string') headers['accept-version'] = version
@@ -37,6 +38,12 @@ export function requestFor(tool: Tool, args: Json, outer: IncomingHttpHeaders): 
   }
   const search = query.join('&')
   return { method: tool.method, url: pathOf(tool, args) + (search && `?${search}`), headers, body }
+}
+
+/** `1e400` is read as `Infinity`, which would be written as `null`. */
+function hasInfinity(value: unknown): boolean {
+  if (typeof value === 'number') return !Number.isFinite(value)
+  return typeof value === 'object' && value !== null && Object.values(value).some(hasInfinity)
 }
 
 function callersHeaders(outer: IncomingHttpHeaders): IncomingHttpHeaders {

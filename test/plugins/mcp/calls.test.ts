@@ -261,6 +261,7 @@ t.test('dates and big integers stay exact', async (t) => {
     }
   }
   const app = await appWith(t, iris, { controllers: [Ledger], mcp: true })
+  fails(t, (await app.inject(rawCall('book', '{"amount":1e400}'))).json().result, 'too large')
   const booked = await app.inject(rawCall('book', '{"at":"2020-01-01T00:00:00Z","amount":9007199254740993}'))
   t.match(booked.body, '"structuredContent":{"at":"2020-01-01T00:00:01.000Z","amount":9007199254740995}')
   t.match(
