@@ -82,7 +82,8 @@ export function innerExchange(
       return send(...args)
     }
   }
-  response.once('finish', () => sink.destroy())
+  // A stream that is destroyed inside a write's callback makes an error, with its costly stack.
+  response.once('finish', () => process.nextTick(() => sink.destroy()))
   response.once('close', () => Object.assign(request, { aborted: !response.writableEnded }).destroy())
   return { request, response }
 }

@@ -33,6 +33,13 @@ interface ToolBody {
   isSpread: boolean
 }
 
+interface Input {
+  name: string
+  place: Parameter['in'] | 'body'
+  required: boolean
+  schema: Json
+}
+
 type Fail = (problem: string) => never
 
 const HINTS: Readonly<Record<string, Definition['annotations']>> = {
@@ -170,11 +177,11 @@ function inputOf(
   components: Json,
   fail: Fail,
 ): Json {
-  const inputs = parameters.map(({ name, in: place, required, description, schema, content }) => ({
+  const inputs: Input[] = parameters.map(({ name, in: place, required, description, schema, content }) => ({
     name,
-    place: place as string,
+    place: place,
     required,
-    schema: { ...(schema ?? content!['application/json']!.schema), description } as Json,
+    schema: { ...(schema ?? content!['application/json']!.schema), description },
   }))
   if (body?.isSpread === false)
     inputs.push({ name: 'body', place: 'body', required: body.required, schema: body.schema })
