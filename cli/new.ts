@@ -35,10 +35,10 @@ function manifest(folder: string): object {
       build: 'tsc',
       start: 'tsc && node dist/src/main.js',
       dev: 'tsx watch src/main.ts',
-      watch: 'npm run dev',
       test: 'tsc && node dist/test/run.js',
       routes: 'tsc && fastify-iris routes dist/src/app.js',
-      client: 'tsc && fastify-iris client dist/src/app.js --out client/api.ts',
+      // A call of a new route does not compile until the client has it.
+      client: 'tsc --noCheck && fastify-iris client dist/src/app.js --out client/api.ts',
     },
     dependencies: { ...asOurs('@sinclair/typebox', 'fastify'), 'fastify-iris': `^${version}` },
     devDependencies: asOurs('@types/node', 'tsx', 'typescript'),

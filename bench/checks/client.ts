@@ -20,19 +20,22 @@ const each = (count: number, write: (index: number) => string): string =>
 const ourServer = (count: number): string => `
 import { Type } from '@sinclair/typebox'
 import Fastify from 'fastify'
-import iris from 'fastify-iris'
-const app = Fastify()
-await app.register(iris)
-for (let index = 0; index < ${count}; index++) {
+import iris, { Args, Body, Controller, Query, Returns } from 'fastify-iris'
+const controllers = Array.from({ length: ${count} }, (_, index) => {
   const fields = { ['name' + index]: Type.String(), tags: Type.Array(Type.String()), size: Type.Optional(Type.Integer()) }
-  const body = Type.Object(fields, { $id: 'Thing' + index })
-  const [all, one, response] = ['/things' + index, '/things' + index + '/{id}', { 200: body }]
-  app.get(all, { schema: { querystring: Type.Object({ tag: Type.String() }), response: { 200: Type.Array(body) } } }, () => {})
-  app.post(all, { schema: { body, response } }, () => {})
-  app.get(one, { schema: { response } }, () => {})
-  app.put(one, { schema: { body, response } }, () => {})
-  app.delete(one, { schema: { response } }, () => {})
-}
+  const Thing = Type.Object(fields, { $id: 'Thing' + index })
+  const methods = {
+    Get: [Returns(Type.Array(Thing)), Args(Query('tag', Type.String()))],
+    Post: [Returns(Thing), Args(Body(Thing))],
+    GetBy: [Returns(Thing)],
+    PutBy: [Returns(Thing), Args(Body(Thing))],
+    DeleteBy: [Returns(Thing)],
+  }
+  class Things { Get(tag) {} Post(thing) {} GetBy(id) {} PutBy(id, thing) {} DeleteBy(id) {} }
+  return Controller('/things' + index, { by: '{id}', methods })(Things)
+})
+const app = Fastify()
+await app.register(iris, { controllers })
 export default app`
 
 const ourCalls = (index: number): string => `
@@ -92,10 +95,10 @@ function project(folder: string, files: Record<string, string>): string {
   return folder
 }
 
-function ourProject(count: number): string {
-  const folder = project(pathOf(`../client-${count}`), {
+function ourProject(count: number, called = count): string {
+  const folder = project(pathOf(`../client-${count}-${called}`), {
     'server.js': ourServer(count),
-    'front.ts': `import { createClient } from './api.js'\nconst api = createClient()\n${each(count, ourCalls)}`,
+    'front.ts': `import { createClient } from './api.js'\nconst api = createClient()\n${each(called, ourCalls)}`,
   })
   const command = [join(PACKAGE, 'dist/bundle/cli.js'), 'client', 'server.js', '--out', 'api.ts']
   execFileSync(process.execPath, command, { cwd: folder, stdio: 'inherit' })
@@ -126,13 +129,9 @@ export function client({ rounds }: Timing): void {
     verdict(length < 3000, 'under 3 kB'),
   )
 
-  const folders = [ourProject(RESOURCES), ourProject(1), honoProject(RESOURCES)]
+  const folders = [ourProject(RESOURCES), ourProject(1), honoProject(RESOURCES), ourProject(RESOURCES, 1)]
   const samples = Array.from({ length: rounds }, () => folders.map(secondsFor))
-  const [many, few, hono] = folders.map((_, side) => median(samples.map((round) => round[side]!))) as [
-    number,
-    number,
-    number,
-  ]
+  const [many, few, hono, fewOfMany] = folders.map((_, side) => median(samples.map((round) => round[side]!))) as [number, number, number, number]
   const title = 'Type check of a front end that calls 1,500 routes'
   measures.add(
     `${title}, against Hono's hc`,
@@ -143,5 +142,10 @@ export function client({ rounds }: Timing): void {
     `${title}, against five routes`,
     `${many.toFixed(1)} s against ${few.toFixed(1)} s: ${(many / few).toFixed(1)} times as long`,
     verdict(many / few < 3, 'under 3 times'),
+  )
+  measures.add(
+    'Type check of five calls, with an API of 1,500 routes against one of five',
+    `${fewOfMany.toFixed(1)} s against ${few.toFixed(1)} s: ${(fewOfMany / few).toFixed(1)} times as long`,
+    verdict(fewOfMany / few < 3, 'under 3 times'),
   )
 }

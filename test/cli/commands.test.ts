@@ -20,6 +20,7 @@ t.test('help, version and wrong command lines', async (t) => {
     ['new'],
     ['routes', 'a', 'b'],
     ['routes', 'app.js', '--out', 'x'],
+    ['client', 'app.js', '--check'],
     ['--nope'],
   ]) {
     t.match(await cli(...args), { code: 2, stdout: /^$/, stderr: 'Usage' }, args.join(' '))
@@ -29,7 +30,7 @@ t.test('help, version and wrong command lines', async (t) => {
 t.test('routes', async (t) => {
   t.strictSame(await cli('routes', 'app.js'), {
     code: 0,
-    stderr: 'disposed\n',
+    stderr: '',
     stdout: [
       'METHOD  PATH              NAME   CONTROLLER       GUARDS',
       'GET     /movies/{id:int}  -      Movies.GetBy     -',
@@ -56,11 +57,35 @@ t.test('openapi', async (t) => {
   t.strictSame(load(await readFile(file, 'utf8')), document)
 })
 
+t.test('client writes a file, checks it, and overwrites only a client', async (t) => {
+  const file = join(await tempFolder(t), 'src/api.ts')
+  const client = (module, ...more) => cli('client', module, '--out', file, ...more)
+  t.match(await client('app.js', '--check'), { code: 1, stderr: 'is missing' })
+  t.match(await client('app.js'), { code: 0, stdout: /^$/, stderr: /unknown:\n(?: .*\n)* {2}Movies\.GetBy\n/ })
+  const source = await readFile(file, 'utf8')
+  t.match(source, "'/movies/{id}'")
+  t.strictSame(await client('app.js', '--check'), { code: 0, stdout: '', stderr: '' })
+  t.match(await client('isolated.js', '--check'), { code: 1, stderr: 'is stale' })
+  t.equal(await readFile(file, 'utf8'), source)
+  t.match((await cli('client', 'isolated.js')).stdout, "'/movies'")
+  await writeFile(file, 'mine')
+  t.match(await client('app.js'), { code: 1, stderr: 'is not a generated client' })
+})
+
+t.test("no command starts a service, or prints the app's output as its own", async (t) => {
+  for (const args of [['routes', '--json'], ['openapi'], ['client']]) {
+    const { code, stdout, stderr } = await cli(args[0], 'services.js', ...args.slice(1))
+    t.strictSame([code, stderr], [0, 'console\ndescriptor\n'], args[0])
+    t.match(stdout, /^(?:[[{]\n|\/\/ Generated)[^]*\/notes/)
+  }
+})
+
 t.test('a module that cannot serve', async (t) => {
   const table = [
     [['routes', 'none.js'], "no file 'none.js'"],
     [['routes', 'bare.cjs'], "lacks the 'routing' plugin"],
     [['openapi', 'bare.cjs'], "lacks the 'openapi' plugin"],
+    [['client', 'bare.cjs'], "lacks the 'routing' plugin"],
     [['routes', 'broken.js'], "IRIS_OPTION_UNKNOWN: iris: unknown option 'controller'"],
     [['routes', join(ROOT, 'examples/build/movies/config.js')], 'must be a Fastify app'],
     [['routes', join(ROOT, 'examples/movies/services/movie-service.ts')], 'Compile it'],

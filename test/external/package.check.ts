@@ -6,6 +6,8 @@ import { existsSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { publint } from 'publint'
 import t from 'tap'
+import { assertCompiles, invoices } from '../cli/client/invoices.js'
+import { served } from '../cli/client/support.js'
 import { until } from '../support/app.js'
 import { runDockerfile } from '../support/dockerfile.js'
 import { PLUGINS, read, samplesOf } from '../support/docs.js'
@@ -246,7 +248,7 @@ t.test('a new project passes its test, and its watcher restarts it', async (t) =
   t.match(await npm(cwd, 'test'), /pass 1/)
   t.match(await npm(cwd, 'run', 'routes'), 'NoteController.GetBy')
 
-  const origins = await serve(t, cwd, 'npm', ['run', 'watch'])
+  const origins = await serve(t, cwd, 'npm', ['run', 'dev'])
   t.equal((await fetch(`${origins()[0]}/docs`)).status, 200)
   const file = join(cwd, 'src/note-controller.ts')
   const source = await readFile(file, 'utf8')
@@ -286,14 +288,18 @@ t.test("the manual's typed client works in the starter", async (t) => {
   const local = ({ code }) => code.replaceAll('http://127.0.0.1:8080', origin)
   const shell = (script) => output('sh', ['-ec', script], { cwd: starter })
   const scripts = samplesOf('docs/guides/typed-client.md', 'sh').map(local)
-  const generate = scripts.find((script) => script.includes('openapi-typescript'))
-  const call = scripts.find((script) => script.includes('client.js'))
+  const call = scripts.find((script) => script.includes('call.js'))
   const client = local(samplesOf('docs/guides/typed-client.md', 'typescript')[0])
 
-  await shell(generate)
-  await writeFile(join(starter, 'src/client.ts'), client)
+  await shell('npm run client')
+  await writeFile(join(starter, 'src/call.ts'), client)
   t.match(await shell(call), /^Buy milk$/m)
 
-  await writeFile(join(starter, 'src/client.ts'), client.replace('{ text:', '{ title:'))
+  await writeFile(join(starter, 'src/call.ts'), client.replace('{ text:', '{ title:'))
   t.match(await run('npm', ['run', 'build'], { cwd: starter }), { code: 2, stdout: "'title' does not exist" })
+})
+
+t.test('a client compiles under each version of TypeScript', async (t) => {
+  const { source } = await served(t, invoices)
+  for (const version of COMPILERS) await t.test(version, (t) => assertCompiles(t, tsc(version), source))
 })
