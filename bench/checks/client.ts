@@ -131,7 +131,9 @@ export function client({ rounds }: Timing): void {
 
   const folders = [ourProject(RESOURCES), ourProject(1), honoProject(RESOURCES), ourProject(RESOURCES, 1)]
   const samples = Array.from({ length: rounds }, () => folders.map(secondsFor))
-  const [many, few, hono, fewOfMany] = folders.map((_, side) => median(samples.map((round) => round[side]!))) as [number, number, number, number]
+  const [many, few, hono, fewOfMany] = folders.map((_, side) =>
+    median(samples.map((round) => round[side]!)),
+  ) as [number, number, number, number]
   const title = 'Type check of a front end that calls 1,500 routes'
   measures.add(
     `${title}, against Hono's hc`,

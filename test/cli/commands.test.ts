@@ -61,7 +61,11 @@ t.test('client writes a file, checks it, and overwrites only a client', async (t
   const file = join(await tempFolder(t), 'src/api.ts')
   const client = (module, ...more) => cli('client', module, '--out', file, ...more)
   t.match(await client('app.js', '--check'), { code: 1, stderr: 'is missing' })
-  t.match(await client('app.js'), { code: 0, stdout: /^$/, stderr: /unknown:\n(?: .*\n)* {2}Movies\.GetBy\n/ })
+  t.match(await client('app.js'), {
+    code: 0,
+    stdout: /^$/,
+    stderr: /unknown:\n(?: .*\n)* {2}Movies\.GetBy\n/,
+  })
   const source = await readFile(file, 'utf8')
   t.match(source, "'/movies/{id}'")
   t.strictSame(await client('app.js', '--check'), { code: 0, stdout: '', stderr: '' })

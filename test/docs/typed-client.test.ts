@@ -17,7 +17,10 @@ t.test("the testing guide's fetch serves the typed client with no port", async (
   const api = createClient({ fetch: fetchOf(app) })
 
   t.strictSame((await api.patch('/invoices/{id}', { params: { id: 7 }, body: {} })).data, invoice)
-  t.hasStrict(await api.get('/loose', { query: { page: 'x' } }), { status: 400, error: { title: 'Bad Request' } })
+  t.hasStrict(await api.get('/loose', { query: { page: 'x' } }), {
+    status: 400,
+    error: { title: 'Bad Request' },
+  })
   const scan = await api.post('/scans', { body: { file: new Blob(['Scanned']), pages: [] } })
   t.equal(await scan.data.text(), 'Scanned')
   const events = []
