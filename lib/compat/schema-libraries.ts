@@ -2,6 +2,7 @@
 // `_zod.def`. Standard JSON Schema has no word for a date, a big integer, a file or a codec, and these hooks
 // write them as the schema reader spells them. test/proofs/schemas fails if a library changes.
 import { afterToJson } from '../core/built-ins.js'
+import { valibotMarksOf, zodMarksOf } from './access-marks.js'
 
 /** Which side of a schema's transforms: what a request holds, or what a method gets and returns. */
 export type Form = 'input' | 'output'
@@ -157,6 +158,7 @@ const zod: Options = (root: Partial<ZodSchema>, form, found) => {
     if (def.type === 'record' && def.mode === 'loose') jsonSchema.additionalProperties ??= true
     // To OpenAPI, `readOnly` would mean that a request must not have the field.
     if (def.type === 'readonly') delete jsonSchema.readOnly
+    Object.assign(jsonSchema, zodMarksOf(zodSchema))
     if (typeof jsonSchema.default === 'bigint') delete jsonSchema.default
     const codec =
       form === 'output' ? zodCodecOf(zodSchema, found.codecs[jsonSchema[CODEC] as number]) : undefined
@@ -180,6 +182,7 @@ interface ValibotItem {
   options?: unknown[]
   wrapped?: ValibotItem
   requirement?: unknown
+  entries?: Record<string, ValibotItem>
   default?: unknown
   fallback?: unknown
 }
@@ -232,6 +235,8 @@ const valibot: Options = (root: ValibotRoot, form, found) => {
       // Valibot hands out a fallback itself, and only what is known as a default is copied.
       if (form === 'input' && typeof fallback === 'object' && fallback !== null)
         jsonSchema.default ??= fallback
+      for (const [key, field] of Object.entries((jsonSchema.properties ?? {}) as Record<string, Document>))
+        Object.assign(field, valibotMarksOf(valibotSchema.entries?.[key]))
       // What `partial` wraps is not asked for its default.
       if (type === 'optional' && valibotSchema.default === undefined) delete jsonSchema.default
       if (errors && type.startsWith('non_')) return referenceTo(wrapped!)

@@ -47,9 +47,12 @@ export class RouteSchemas {
 
   /** The same, if `test` holds for the schema or for one that it holds or refers to. */
   shapeWith(plain: unknown, test: (schema: Keywords) => boolean): Shape | undefined {
-    if (!schemasIn(plain).some((each) => test(each) || each.$ref !== undefined)) return undefined
-    const shape = this.shapeOfPlain(plain)
-    return shape && [...descendants(shape)].some(({ schema }) => test(schema)) ? shape : undefined
+    const written = schemasIn(plain)
+    if (written.some(test)) return this.shapeOfPlain(plain)
+    const shape = written.some(({ $ref }) => $ref !== undefined) ? this.shapeOfPlain(plain) : undefined
+    return shape && [...descendants(shape)].some(({ schema }) => schemasIn(schema).some(test))
+      ? shape
+      : undefined
   }
 }
 

@@ -88,6 +88,18 @@ export function constraintsOf(shape: Shape, vocabulary: Vocabulary): Constraint[
   ]
 }
 
+/** The constraints by which a union tells its branches apart, where no verdict is ours to give. */
+export function knownConstraints(shape: Shape, { findFormat }: Pick<Vocabulary, 'findFormat'>): Constraint[] {
+  const isDescribed = (shape.schema.pattern ?? shape.schema.enum) !== undefined
+  const schema = isDescribed ? { ...shape.schema, format: undefined } : shape.schema
+  try {
+    return constraintsOf({ ...shape, schema, assertions: undefined }, { findFormat, boundMessage: () => '' })
+  } catch {
+    // A format or a pattern that only the library knows, and will test.
+    return []
+  }
+}
+
 /** The constraint of a test that runs none of the app's code. */
 function ofTest(
   shape: Shape,

@@ -16,7 +16,7 @@ import {
   type ObjectBudget,
   type Step,
 } from '../walk/context.js'
-import { constraintsOf, type Constraint, type Vocabulary } from './constraints.js'
+import { knownConstraints, type Constraint, type Vocabulary } from './constraints.js'
 import { sizeOf, unlessFlooded } from './floods.js'
 import { LibraryFields } from './library-fields.js'
 import { sampleOf } from './samples.js'
@@ -120,15 +120,4 @@ function converting(root: Shape, vocabulary: Vocabulary): GeneratorStrategy {
 
 function webFileReader({ upload }: Shape): Step {
   return (file) => (file instanceof ReceivedFile ? file.acceptAs(upload!.types).toWebFile() : FAIL)
-}
-
-function knownConstraints(shape: Shape, { findFormat }: Vocabulary): Constraint[] {
-  const isDescribed = (shape.schema.pattern ?? shape.schema.enum) !== undefined
-  const schema = isDescribed ? { ...shape.schema, format: undefined } : shape.schema
-  try {
-    return constraintsOf({ ...shape, schema, assertions: undefined }, { findFormat, boundMessage: () => '' })
-  } catch {
-    // A format or a pattern that only the library knows, and will test.
-    return []
-  }
 }

@@ -1,8 +1,9 @@
 import { alternatives, type Shape } from '../shape.js'
 
+/** A date comes first, since a library may decode one from text that its JSON Schema does not describe. */
 const TEXTS = [
-  ...['00000000-0000-4000-8000-000000000000', '00000000-0000-7000-8000-000000000000'],
   ...['2020-01-01T00:00:00Z', '2020-01-01', '00:00:00Z', '00:00:00', 'P1D'],
+  ...['00000000-0000-4000-8000-000000000000', '00000000-0000-7000-8000-000000000000'],
   ...['a@example.com', 'https://example.com/', '192.0.2.1', '2001:db8::1'],
 ]
 

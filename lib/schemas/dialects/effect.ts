@@ -1,5 +1,6 @@
 // Effect's JSON Schema describes the JSON codec of a schema, in which a date or a big integer is text. Its
 // Standard Schema knows nothing of that codec, so requests are decoded and responses encoded by it here.
+import { markEffectFields } from '../../compat/access-marks.js'
 import type { Codec, Document } from '../../compat/schema-libraries.js'
 import packages from '../../core/packages.cjs'
 import { schemasIn } from '../keywords.js'
@@ -7,7 +8,7 @@ import { isFields } from '../values.js'
 import type { Standard, Validate } from './standard.js'
 
 interface EffectSchema extends Standard {
-  ast: unknown
+  ast: object
 }
 
 type Derive = (schema: EffectSchema) => EffectSchema
@@ -59,6 +60,7 @@ function documentOf(effect: EffectModule, own: EffectSchema): Document {
   )
   for (const each of schemasIn(document) as Document[])
     if (each.additionalProperties === false) delete each.additionalProperties
+  markEffectFields(effect.toCodecJson(own).ast, document)
   return document
 }
 

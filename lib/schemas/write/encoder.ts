@@ -18,11 +18,12 @@ import {
 import { isJsonScalar } from '../values.js'
 import { FAIL, SLIGHT_LOSS, ValidationContext, type Step } from '../walk/context.js'
 import { isTransformed } from '../walk/discriminators.js'
+import { decidingConstraints, judging } from './branches.js'
 import { AMBIGUOUS_DAY, dateAsJson, DAY, isoDate, isoDay, isValidDate, isWholeDay } from './iso-date.js'
 
 /**
  * Makes plain data of a result: only the declared fields, with transforms and dates encoded. Types
- * must fit, and nothing is coerced; bounds and patterns are not tested. The one exception is a `Date`
+ * must fit, and nothing is coerced; bounds and patterns only choose a union's branch. The one exception is a `Date`
  * that has been through JSON, as in a topic's message: its text is taken for the date.
  */
 export type Encoder = (value: unknown) => unknown
@@ -34,8 +35,12 @@ export type Encoder = (value: unknown) => unknown
 export function encoderFor(shape: Shape, format: 'json' | 'other', builder = generatedStepBuilder): Encoder {
   const isJson = format === 'json'
   const leaf = (each: ShapeOf<LeafKind>): Step => leafWriter(each, isJson ? 'base64' : 'raw')
-  const stepWith = (wrap: typeof prepare): (() => Step) =>
-    once(() => builder({ direction: 'out', leaf, wrap, constraints: () => [] })(shape))
+  const stepWith = (prepared: typeof prepare): (() => Step) =>
+    once(() => {
+      const constraints = decidingConstraints(shape)
+      const wrap: typeof prepare = (each, write) => prepared(each, judging(write, constraints(each)))
+      return builder({ direction: 'out', leaf, wrap, constraints })(shape)
+    })
   const strict = stepWith(prepare)
   const reviving = stepWith((each, write) =>
     each.kind === 'date' || each.transform !== undefined

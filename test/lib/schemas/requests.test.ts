@@ -282,6 +282,24 @@ const users = {
       name: Schema.String,
     }),
   ),
+  'Zod, behind a pipe': z.object({
+    id: z.string().meta(readOnly).readonly(),
+    admin: z.coerce.boolean().pipe(z.boolean().meta(readOnly)).optional(),
+    name: z.string(),
+  }),
+  'Valibot, behind a transform': converted(
+    v.object({
+      id: v.pipe(v.string(), v.transform(Number), v.metadata(readOnly)),
+      name: v.string(),
+    }),
+  ),
+  'Effect, on codecs': effect(
+    Schema.Struct({
+      id: Schema.Number.annotate(readOnly),
+      admin: Schema.Date.annotate(readOnly),
+      name: Schema.String,
+    }),
+  ),
   'JSON Schema': {
     type: 'object',
     properties: {

@@ -63,6 +63,13 @@ const USERS = {
   Valibot: toStandardJsonSchema(
     v.object({ name: v.string(), password: v.pipe(v.string(), v.metadata(writeOnly)) }),
   ),
+  'Zod, before a pipe': z.object({ name: z.string(), password: z.string().meta(writeOnly).pipe(z.string()) }),
+  'Valibot, before a second schema': toStandardJsonSchema(
+    v.object({ name: v.string(), password: v.pipe(v.string(), v.metadata(writeOnly), v.string()) }),
+  ),
+  'Effect, on a codec': effect(
+    Schema.Struct({ name: Schema.String, password: Schema.optional(Schema.Trim.annotate(writeOnly)) }),
+  ),
   ArkType: type({ name: 'string', password: type('string').configure(writeOnly) }),
   Effect: effect(Schema.Struct({ name: Schema.String, password: Schema.String.annotate(writeOnly) })),
   'JSON Schema': {
@@ -94,6 +101,101 @@ for (const [name, schema] of Object.entries(USERS)) {
     t.strictSame(await send({ name: 'Ann' }), { name: 'Ann' })
   })
 }
+
+t.test("writeOnly holds on Effect's numbers and dates, wherever their struct stands", async (t) => {
+  const fields = {
+    age: Schema.Number,
+    pin: Schema.Number.annotate(writeOnly),
+    born: Schema.Date.annotate(writeOnly),
+  }
+  const User = Schema.Struct(fields)
+  class Member extends Schema.Class('Member')(fields) {}
+  const Tree = Schema.Struct({ ...fields, children: Schema.Array(Schema.suspend(() => Tree)) })
+  const tagged = (kind, pin) => Schema.Struct({ kind: Schema.Literal(kind), pin })
+  const send = await sending(
+    t,
+    effect(
+      Schema.Struct({
+        record: Schema.Record(Schema.String, Schema.NullOr(User.annotate({ identifier: 'a/b c' }))),
+        tuple: Schema.Tuple([User]),
+        member: Member,
+        tree: Tree,
+        tags: Schema.Array(Schema.Union([tagged('secret', fields.pin), tagged('open', Schema.Number)])),
+      }),
+    ),
+  )
+  const user = { age: 7, pin: 1234, born: new Date(0) }
+  const result = {
+    record: { ann: user },
+    tuple: [user],
+    member: new Member(user),
+    tree: { ...user, children: [{ ...user, children: [] }] },
+    tags: ['secret', 'open'].map((kind) => ({ kind, pin: 1 })),
+  }
+  t.strictSame(await send(result), {
+    record: { ann: { age: 7 } },
+    tuple: [{ age: 7 }],
+    member: { age: 7 },
+    tree: { age: 7, children: [{ age: 7, children: [] }] },
+    tags: [{ kind: 'secret' }, { kind: 'open', pin: 1 }],
+  })
+})
+
+const record = (properties) => ({ type: 'object', properties, required: Object.keys(properties) })
+const either = (first, second) =>
+  z.union([z.object({ tag: first, key: z.string() }), z.object({ tag: second })])
+const CHOICES = {
+  'an enum': [either(z.enum(['admin', 'root']), z.enum(['guest', 'user'])), 'root', 'guest'],
+  'several literals': [either(z.literal([1, 2]), z.literal(3)), 2, 3],
+  'a bound': [either(z.number().min(18), z.number()), 18, 17],
+  'a pattern': [either(z.string().startsWith('adm'), z.string()), 'admin', 'guest'],
+  'a format': [
+    { anyOf: [record({ tag: { ...text, format: 'email' }, key: text }), record({ tag: text })] },
+    'ann@example.com',
+    'ann',
+  ],
+  'an enum with no type': [
+    { oneOf: [record({ tag: { enum: ['admin', 1] }, key: text }), record({ tag: { enum: ['guest'] } })] },
+    'admin',
+    'guest',
+  ],
+  "Effect's literal": [
+    effect(
+      Schema.Union([
+        Schema.Struct({ tag: Schema.Literal('admin'), key: Schema.String }),
+        Schema.Struct({ tag: Schema.Literal('guest') }),
+      ]),
+    ),
+    'admin',
+    'guest',
+  ],
+}
+
+for (const [name, [schema, withKey, withoutKey]] of Object.entries(CHOICES)) {
+  t.test(`a union's branch is chosen by ${name}`, async (t) => {
+    const send = await sending(t, schema)
+    t.strictSame(await send({ tag: withKey, key: 'secret' }), { tag: withKey, key: 'secret' })
+    t.strictSame(await send({ tag: withoutKey, key: 'secret' }), { tag: withoutKey })
+  })
+}
+
+t.test('a value that breaks the constraints of every branch is still sent', async (t) => {
+  const send = await sending(t, either(z.string().max(1), z.string().max(2)))
+  t.strictSame(await send({ tag: 'long' }), { tag: 'long' })
+})
+
+t.test('writeOnly holds under a condition on a plain route', async (t) => {
+  const then = { properties: { password: { ...text, ...writeOnly } } }
+  const User = {
+    type: 'object',
+    properties: { name: text },
+    if: { type: 'object', required: ['name'] },
+    then,
+  }
+  const app = await appWith(t, iris)
+  app.get('/', { schema: { response: { 200: User } } }, () => ({ name: 'Ann', password: 'secret' }))
+  t.strictSame((await app.inject('/')).json(), { name: 'Ann' })
+})
 
 t.test('writeOnly holds at any depth', async (t) => {
   const secret = Type.String(writeOnly)
