@@ -5,7 +5,6 @@
 // gives an object for a status that has a schema for each media type.
 import type { FastifyReply } from 'fastify'
 import type { AsyncResource } from 'node:async_hooks'
-import { mediaTypeOf } from '../http/headers.js'
 
 /** Sees a payload before Fastify does. It returns `true` to keep the payload from being sent. */
 export type SendInterceptor = (payload: unknown) => boolean
@@ -111,11 +110,11 @@ export type Serializer = (data: unknown) => string
 
 const FAMILIES = ['', '1xx', '2xx', '3xx', '4xx', '5xx']
 
-/** What Fastify has compiled from the route's response schema for this status and media type. */
+/** What Fastify has compiled from the route's response schema for this status and media type. A function for the type is called only if that matters. */
 export function serializerFor(
   reply: FastifyReply,
   status: number,
-  mediaType?: string,
+  mediaType: string | ((reply: FastifyReply) => string | undefined),
 ): Serializer | undefined {
   // Fastify's types lack the number that it documents.
   let key = status as unknown as string
@@ -123,7 +122,7 @@ export function serializerFor(
   if (reply.getSerializationFunction(key) === undefined) key = 'default'
   const found = reply.getSerializationFunction(key)
   if (typeof found !== 'object') return found as Serializer | undefined
-  const type = mediaType ?? mediaTypeOf(reply) ?? 'application/json'
+  const type = typeof mediaType === 'string' ? mediaType : (mediaType(reply) ?? 'application/json')
   return (reply.getSerializationFunction(key, type) ?? reply.getSerializationFunction(key, '*/*')) as
     Serializer | undefined
 }

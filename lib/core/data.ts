@@ -28,7 +28,7 @@ export function toData(root: unknown, leaf: (value: unknown) => unknown = (same)
     }
     if (around.length > SUSPECT_DEPTH && around.includes(given)) throw unsendable('it contains itself')
     around.push(given)
-    const data = Array.isArray(value) ? itemsOf(value) : fieldsOf(value as Record<string, unknown>)
+    const data = Array.isArray(value) ? itemsOf(value) : fieldsOf(value)
     around.pop()
     return data
   }

@@ -3,18 +3,20 @@ import type { FastifyReply, preSerializationHookHandler, RouteOptions } from 'fa
 import { serializerFor, type Serializer } from '../compat/reply-send.js'
 import { BIGINT, jsonLossIn, stringifyData, toJsonData } from '../core/data.js'
 import { isBigIntRefusal } from '../core/json.js'
+import { mediaTypeOf } from '../http/headers.js'
 import { addRouteHooks } from '../http/hooks.js'
 
 export const JSON_TYPE = 'application/json; charset=utf-8'
 
 /** The JSON text of data, filtered by the schema of the reply's status. */
 export function jsonTextOf(reply: FastifyReply, data: unknown): string {
-  return (serializerFor(reply, reply.statusCode) ?? stringifyData)(data)
+  return (serializerFor(reply, reply.statusCode, mediaTypeOf) ?? stringifyData)(data)
 }
 
 /** Sends any data as JSON. What no schema describes has its built-ins opened first, since JSON would lose them. */
 export function sendJson(reply: FastifyReply, given: unknown): void {
-  const loss = serializerFor(reply, reply.statusCode) === undefined ? jsonLossIn(given) : undefined
+  const loss =
+    serializerFor(reply, reply.statusCode, mediaTypeOf) === undefined ? jsonLossIn(given) : undefined
   const data = loss === undefined || loss === BIGINT ? given : toJsonData(given)
   // Fastify would send text as it is.
   if (typeof data === 'string') return void reply.type(JSON_TYPE).send(jsonTextOf(reply, data))
@@ -54,7 +56,7 @@ export function allowBigIntsOn(route: RouteOptions): void {
 }
 
 const bigIntHook: preSerializationHookHandler = (_request, reply, payload, done) => {
-  if (!hasOwnFormat(reply) && serializerFor(reply, reply.statusCode) === undefined)
+  if (!hasOwnFormat(reply) && serializerFor(reply, reply.statusCode, mediaTypeOf) === undefined)
     allowBigInts(reply, payload)
   done(null, payload)
 }

@@ -1,13 +1,17 @@
 import type { FastifyRequest } from 'fastify'
 import { ObjectCounter } from '../../lib/codecs/codec.js'
 import { boundOf, parsedBodyOf } from '../../lib/contracts/binding.js'
+import { recordOf } from '../../lib/contracts/routes.js'
+import { memoized } from '../../lib/core/helpers.js'
 import { HttpError, ValidationError, type Issue, type Location } from '../../lib/core/http-error.js'
 import packages from '../../lib/core/packages.cjs'
 import { LOCATIONS, type RequestPart } from '../../lib/http/route-schemas.js'
+import { segmentsOf } from '../../lib/http/url.js'
+import { restNameOf } from '../../lib/paths/template.js'
 import { PendingValidation, ValidationFailure, type Binder } from '../../lib/schemas/bind/binder.js'
+import { Outline } from '../../lib/schemas/outline.js'
 import { isFields, type ValueMode } from '../../lib/schemas/values.js'
 import { unpacked } from './packed-fields.js'
-import { withSegments } from './path-lists.js'
 
 /** A file that is too large is 413, however it is found out. */
 export function refusalError(location: Location, issues: readonly Issue[]): HttpError {
@@ -158,4 +162,26 @@ export function partBinder(part: RequestPart, binder: Binder): BindPart {
     store(request, valueOrThrow(outcome, location))
     return undefined
   }
+}
+
+/** For each binder, the keys that take a list and no single value. */
+const listKeysOf = memoized((binder: Binder): string[] => {
+  const outline = Outline.of(binder.shape)
+  const isList = (field: Outline): boolean => field.isList() && !field.has('string') && !field.has('any')
+  return binder.keys().filter((key) => isList(outline.field(key)))
+})
+
+/** `fields`, with the rest of the path as its segments if the schema wants a list there. `params` has its text. */
+function withSegments(
+  fields: unknown,
+  params: Record<string, unknown>,
+  request: FastifyRequest,
+  binder: Binder,
+): unknown {
+  const keys = listKeysOf(binder)
+  if (keys.length === 0) return fields
+  const name = restNameOf(recordOf(request)?.segments ?? []) ?? '*'
+  const text = params[name]
+  if (!keys.includes(name) || typeof text !== 'string') return fields
+  return { ...(fields as object), [name]: segmentsOf(text, request.url) }
 }

@@ -2,11 +2,10 @@ import type { RE2JS } from 're2js'
 import type { RouterOptions } from '../../lib/compat/router.js'
 import { IrisError, messageOf } from '../../lib/core/errors.js'
 import packages from '../../lib/core/packages.cjs'
-import { foreignCapture } from './foreign-captures.js'
 import { decodeCharacter, ESCAPED_CHARACTER } from './percent-decoding.js'
 import type { RuleSource } from './settings.js'
 import { compilePrefilters, prefilterOf, type Prefilter } from './regex-prefilter.js'
-import { parseTarget, type Refuse, type Target } from './target.js'
+import { foreignCapture, parseTarget, type Refuse, type Target } from './target.js'
 
 export const INTERNAL = 0
 const CODES = ['0', '301', '302', '303', '307', '308']
