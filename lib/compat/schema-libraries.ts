@@ -22,17 +22,17 @@ export interface Findings {
   /** Set by a conversion that must run again, with the options that it has completed. */
   isIncomplete?: boolean
   /** For the output form. The keyword `CODEC` holds an index in this list. */
-  codecs: Codec[]
+  codecs: ResponseCodec[]
 }
 
 /** Turns a method's value into the one that is sent. */
-export interface Codec {
+export interface ResponseCodec {
   encode: (value: unknown) => unknown
   /** The library's schema whose input is what `encode` gives. Default: the place keeps its type. */
   wire?: unknown
 }
 
-/** The keyword of a place that has a `Codec`. */
+/** The keyword of a place that has a `ResponseCodec`. */
 export const CODEC = 'x-iris-codec'
 
 type Options = (schema: never, form: Form, found: Findings) => Record<string, unknown>
@@ -73,7 +73,7 @@ interface ZodSchema {
       mode?: string
       catchall?: unknown
       reverseTransform?: unknown
-      tx?: Codec['encode']
+      tx?: ResponseCodec['encode']
     }
     bag: { Class?: unknown }
     optin?: string
@@ -81,7 +81,7 @@ interface ZodSchema {
     innerType?: ZodSchema
   }
   /** zod/mini lacks it. */
-  encode?: Codec['encode']
+  encode?: ResponseCodec['encode']
 }
 
 /** A schema and all inside it. The converter visits only one side of a pipe. */
@@ -99,7 +99,7 @@ function isOneWayInZod({ _zod: { def }, encode }: ZodSchema): boolean {
   return def.type === 'transform' || (def.reverseTransform !== undefined && encode === undefined)
 }
 
-function zodRewritesOf({ _zod }: ZodSchema): Codec['encode'][] {
+function zodRewritesOf({ _zod }: ZodSchema): ResponseCodec['encode'][] {
   return (_zod.def.checks ?? []).flatMap((check) => check._zod.def.tx ?? [])
 }
 
@@ -107,7 +107,7 @@ function zodRewritesOf({ _zod }: ZodSchema): Codec['encode'][] {
  * What Zod's own `encode` does at one place: it reverses a codec, and runs `overwrite` and `trim` as parsing does.
  * `wrapped` is the codec of the schema that this one wraps, as `optional` does.
  */
-function zodCodecOf(schema: ZodSchema, wrapped: Codec | undefined): Codec | undefined {
+function zodCodecOf(schema: ZodSchema, wrapped: ResponseCodec | undefined): ResponseCodec | undefined {
   const { reverseTransform, in: wire, out } = schema._zod.def
   const changesValue = (part: ZodSchema): boolean =>
     part._zod.def.reverseTransform !== undefined || (part !== wire && zodRewritesOf(part).length > 0)
@@ -117,7 +117,7 @@ function zodCodecOf(schema: ZodSchema, wrapped: Codec | undefined): Codec | unde
   const rewrites = [...zodRewritesOf(schema), ...(keepsType ? zodRewritesOf(wire) : [])]
   if (rewrites.length === 0) return wrapped
   // Text may be given as a value with `toJSON`, such as a URL.
-  const first: Codec['encode'][] =
+  const first: ResponseCodec['encode'][] =
     (out ?? schema)._zod.def.type === 'string' ? [(given) => afterToJson(given)] : []
   const steps = [...first, ...rewrites, ...(wrapped === undefined ? [] : [wrapped.encode])]
   const encode = (given: unknown): unknown =>

@@ -11,7 +11,7 @@ import { validatorFor } from './validators.js'
 
 type Schemas = FastifySchema & Partial<Record<RequestPart | 'query', unknown>>
 
-/** The schemas of one route, with what both `RequestSchemas` and `ResponseSchemas` need to take them over. */
+/** The schemas of one route, with what `takeRequestSchemas` and `takeResponseSchemas` need to take them over. */
 export class RouteSchemas {
   readonly schemas: Schemas
   readonly isController: boolean

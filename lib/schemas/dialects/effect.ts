@@ -1,7 +1,7 @@
 // Effect's JSON Schema describes the JSON codec of a schema, in which a date or a big integer is text. Its
 // Standard Schema knows nothing of that codec, so requests are decoded and responses encoded by it here.
 import { markEffectFields } from '../../compat/access-marks.js'
-import type { Codec, Document } from '../../compat/schema-libraries.js'
+import type { ResponseCodec, Document } from '../../compat/schema-libraries.js'
 import packages from '../../core/packages.cjs'
 import { schemasIn } from '../keywords.js'
 import { isFields } from '../values.js'
@@ -14,7 +14,7 @@ interface EffectSchema extends Standard {
 type Derive = (schema: EffectSchema) => EffectSchema
 
 interface EffectModule extends Record<'toType' | 'toEncoded' | 'toCodecJson' | 'toStandardSchemaV1', Derive> {
-  encodeUnknownSync: (schema: EffectSchema) => Codec['encode']
+  encodeUnknownSync: (schema: EffectSchema) => ResponseCodec['encode']
   toJsonSchemaDocument: (schema: EffectSchema, options: object) => { schema: Document; definitions: Document }
   is: (schema: EffectSchema) => (value: unknown) => boolean
 }
@@ -22,7 +22,7 @@ interface EffectModule extends Record<'toType' | 'toEncoded' | 'toCodecJson' | '
 export interface AdaptedEffect {
   schema: Standard
   /** For the whole of a response, unless the schema's values are sent as they are. */
-  codec: Codec | undefined
+  codec: ResponseCodec | undefined
   isOptional: boolean
 }
 

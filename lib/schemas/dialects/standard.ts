@@ -3,7 +3,7 @@ import {
   CODEC,
   CONVERTER_OPTIONS,
   UNTYPED,
-  type Codec,
+  type ResponseCodec,
   type Findings,
 } from '../../compat/schema-libraries.js'
 import { messageOf } from '../../core/errors.js'
@@ -129,7 +129,7 @@ const KEPT_BY_CODEC: unknown[] = [
 ]
 
 /** Makes a schema, in place, encode its value and describe what is then sent. */
-function encoding(schema: Document, { encode, wire }: Codec): Document {
+function encoding(schema: Document, { encode, wire }: ResponseCodec): Document {
   delete schema[CODEC]
   if (wire !== undefined) {
     const sent = documentOf(wire as Standard, 'input', 'output', { codecs: [] })
