@@ -1,4 +1,4 @@
-import { existsSync, readdirSync } from 'node:fs'
+import { existsSync } from 'node:fs'
 import { dirname, join, relative } from 'node:path'
 import t from 'tap'
 import { PAGES, PLUGINS, read, sourceFiles } from '../support/docs.js'
@@ -31,24 +31,20 @@ t.test('each plugin has a page in the one shape, which names each of its options
   }
 })
 
-t.test(
-  'the architecture page lists exactly the files of lib/compat, and names only files that exist',
-  async (t) => {
-    const [design, reliance] = read('docs/architecture.md').split('## Reliance on undocumented behaviour')
-    t.strictSame(unique(reliance.matchAll(/`([\w-]+\.ts)`/g)), readdirSync(join(ROOT, 'lib/compat')).sort())
-    const files = [
-      'iris.ts',
-      'isolate.ts',
-      ...sourceFiles('lib', 'plugins', 'test/docs', 'test/lib', 'test/plugins'),
-    ]
-    t.strictSame(
-      unique(design.matchAll(/`([\w/.-]+\.ts)`/g)).filter(
-        (name) => !files.some((file) => `/${file}`.endsWith(`/${name}`)),
-      ),
-      [],
-    )
-  },
-)
+t.test('each file of lib/compat opens with a comment that says what it relies on', async (t) => {
+  for (const file of sourceFiles('lib/compat'))
+    t.match(/^(\/\/.*\n)*/.exec(read(file))[0], /relies on\b[^:]*:\s+\S/i, file)
+})
+
+t.test('the architecture page names only files that exist', async (t) => {
+  const files = ['iris.ts', 'isolate.ts', ...sourceFiles('lib', 'plugins', 'test/lib', 'test/plugins')]
+  t.strictSame(
+    unique(read('docs/architecture.md').matchAll(/`([\w/.-]+\.ts)`/g)).filter(
+      (name) => !files.some((file) => `/${file}`.endsWith(`/${name}`)),
+    ),
+    [],
+  )
+})
 
 t.test('links lead somewhere, and the index lists every page', async (t) => {
   const anchorsOf = (page) =>
