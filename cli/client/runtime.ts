@@ -278,7 +278,7 @@ async function* feedOf(
   table: ApiTable,
   resend: SendRequest | undefined,
   signal: AbortSignal | undefined,
-): AsyncGenerator<FeedEvent<string, unknown>> {
+): AsyncGenerator<FeedEvent<string, unknown>, void, void> {
   let response: Response | undefined = first
   let id: string | undefined
   let retry = 1000
@@ -349,9 +349,9 @@ async function resultOf(
   if (as === 'blob') return { ok, status, data: await response.blob(), response }
 
   const text = await response.text()
-  let problem: unknown
+  let problem: object | undefined
   try {
-    if (!ok && /problem/.test(type)) problem = JSON.parse(text)
+    if (!ok && /problem/.test(type)) problem = JSON.parse(text) as object
     else if (isJson && /json/.test(as)) {
       const [value, cost] = fromJson(text, decode, table)
       if (ok || cost < MISFIT) return { ok, status, [ok ? 'data' : 'error']: value, response }
@@ -366,7 +366,7 @@ async function resultOf(
   return {
     ok: false,
     status: failed,
-    error: { ...basic, ...((problem as object) ?? { detail: text }) },
+    error: { ...basic, ...(problem ?? { detail: text }) },
     response,
   }
 }
@@ -403,7 +403,9 @@ function connect(options: ClientOptions, table: ApiTable): (method: string) => u
             `\\u${letter.charCodeAt(0).toString(16).padStart(4, '0')}`
           headers.set(name, style === 'json' ? text.replace(/[^ -~]/g, escape) : text)
         }
-        return (given ?? fetch)(url, { method, headers, body, signal, credentials } as RequestInit)
+        // Under `exactOptionalPropertyTypes`, `RequestInit` takes no `undefined`.
+        const init: object = { method, headers, body, signal, credentials }
+        return (given ?? fetch)(url, init)
       }
 
       const response = await send()

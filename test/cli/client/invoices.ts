@@ -31,7 +31,14 @@ export const invoices = {
     [Body(Type.Object({ file: Upload(), pages: Type.Array(Upload()) }))],
     ({ file }) => file.bytes(),
   ],
-  loose: [Get('/loose'), [Query('page', Type.Optional(Type.Integer()))], () => 1],
+  loose: [
+    Get('/loose'),
+    [
+      Query('page', Type.Optional(Type.Integer())),
+      Query('by', Type.Optional(Type.Tuple([Type.Literal('due'), Type.Boolean()]))),
+    ],
+    () => 1,
+  ],
 }
 
 const STRICT = {
