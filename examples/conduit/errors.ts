@@ -2,7 +2,7 @@ import { HttpError } from 'fastify-iris'
 import type { ErrorShape } from 'fastify-iris/problems'
 import { z } from 'zod'
 
-const Errors = z.object({ errors: z.record(z.string(), z.array(z.string())) }).meta({ id: 'Errors' })
+export const Errors = z.object({ errors: z.record(z.string(), z.array(z.string())) }).meta({ id: 'Errors' })
 
 /** `fail(404, 'article', 'not found')` answers `{ errors: { article: ['not found'] } }`. */
 export function fail(status: number, subject: string, message: string): never {

@@ -3,7 +3,7 @@ import type { FastifyInstance, onRequestHookHandler } from 'fastify'
 import { readFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { inheritLateDecorators } from '../../lib/compat/late-decorators.js'
-import { registerSwaggerUi } from '../../lib/compat/swagger-ui.js'
+import { FORMS_SCRIPT, registerSwaggerUi } from '../../lib/compat/swagger-ui.js'
 import { basePath, proxyPrefix } from '../../lib/contracts/forwarding.js'
 import { refuseLate } from '../../lib/contracts/late-plugins.js'
 import { isUnlistedScope } from '../../lib/contracts/routes.js'
@@ -41,6 +41,9 @@ const PHONE_STYLE = `@media (max-width: 40rem) {
   .swagger-ui .dialog-ux .modal-ux { width: calc(100% - 20px) }
 }`
 
+/** For a body of these types, which cannot be typed as text, the UI offers a file picker. */
+const BINARY_TYPES = ['application/octet-stream', 'application/msgpack', 'application/x-protobuf', 'application/protobuf', 'image/', 'audio/', 'video/']
+
 const BEHIND_PROXY = 'The request came through a proxy that is not trusted, or that does not name its client'
 
 /** Serves Swagger UI and the document, in a scope of their own so that the guards cover each file. */
@@ -70,11 +73,11 @@ export async function addPages(app: FastifyInstance, path: string, options: Open
       ...files,
       routePrefix: path,
       indexPrefix: base + app.prefix,
-      uiConfig: options.ui,
+      uiConfig: { fileUploadMediaTypes: BINARY_TYPES, ...options.ui } as FastifySwaggerUiOptions['uiConfig'],
       theme: {
         title: infoOf(options).title.replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`),
         css: [{ filename: 'phone.css', content: PHONE_STYLE }],
-        js: [{ filename: 'phone.js', content: ADD_VIEWPORT }],
+        js: [{ filename: 'phone.js', content: ADD_VIEWPORT }, { filename: 'forms.js', content: FORMS_SCRIPT }],
       },
     })
     if (!hasUi) addPagesWithoutUi(scope, path)

@@ -58,7 +58,9 @@ t.test('a user registers, signs in and changes the account', async (t) => {
   t.has(await login({}), { status: 401 })
   t.has(await login({ password: `${password}b` }), { status: 401 }, 'all of a long password counts')
   t.has(await login({ password: `${password}a` }), { status: 200 })
-  for (const user of [{}, { passwordHash: 'x' }, { email: null }, { username: '' }, { password: '1234567' }])
+  for (const user of [{}, { passwordHash: 'x' }]) t.has(await change(user), { status: 200 })
+  t.has(await login({ password: `${password}a` }), { status: 200 }, 'neither changed anything')
+  for (const user of [{ email: null }, { username: '' }, { password: '1234567' }])
     t.has(await change(user), { status: 422 }, JSON.stringify(user))
 })
 

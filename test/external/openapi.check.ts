@@ -64,9 +64,6 @@ t.test('"Try it out" uploads a poster in Chromium', async (t) => {
   await operation.locator('.opblock-summary-control').click()
   await operation.getByRole('button', { name: 'Try it out' }).click()
   await operation.locator('[data-param-name=id] input').fill('1')
-  // The UI fills each field with a made-up sample.
-  await field('name').fill('Casablanca')
-  await field('year').fill('1942')
   await field('genre').fill('Thriller')
   await field('poster').setInputFiles({ name: 'poster.gif', mimeType: 'image/gif', buffer: GIF })
   await operation.getByRole('button', { name: 'Execute' }).click()

@@ -50,6 +50,7 @@ export class Articles {
   async update(slug: string, changes: ArticleChanges['article'], userId: number): Promise<Article> {
     const { tagList, ...fields } = changes
     const { id, title } = await this.#getOwn(slug, userId)
+    if (Object.keys(changes).length === 0) return this.get(slug, userId)
     if (fields.title && fields.title !== title) slug = slugOf(fields.title)
     const row = { ...fields, slug, updatedAt: new Date().toISOString() }
     await this.db.query.updateTable('articles').set(row).where('id', '=', id).execute()

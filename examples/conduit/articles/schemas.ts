@@ -4,15 +4,16 @@ import { Profile } from '../users/schemas.js'
 
 const line = Filled.max(1000, 'is too long')
 const draft = z.object({
-  title: line,
-  description: line,
-  body: Filled.max(100_000, 'is too long'),
-  tagList: z.array(Name).max(20).optional(),
+  title: line.meta({ examples: ['How to bake bread'] }),
+  description: line.meta({ examples: ['A first loaf'] }),
+  body: Filled.max(100_000, 'is too long').meta({ examples: ['Mix flour, water, salt and yeast.'] }),
+  tagList: z.array(Name.meta({ examples: ['baking'] })).max(20).optional(),
 })
 
 export const NewArticle = z.object({ article: draft })
 export const ArticleChanges = z.object({ article: draft.partial() })
-export const NewComment = z.object({ comment: z.object({ body: Filled.max(5000, 'is too long') }) })
+const remark = Filled.max(5000, 'is too long').meta({ examples: ['Mine rose well.'] })
+export const NewComment = z.object({ comment: z.object({ body: remark }) })
 const limit = z.int().min(1).max(1000)
 export const Page = z.object({ limit: limit.default(20), offset: z.int().min(0).default(0) })
 /** RealWorld's clients ask for no page of comments, so they get the largest. */
@@ -28,20 +29,22 @@ export type NewComment = z.infer<typeof NewComment>
 export type Page = z.infer<typeof Page>
 export type Search = z.infer<typeof Search>
 
-const post = z.object({ author: Profile, createdAt: z.iso.datetime(), updatedAt: z.iso.datetime() })
+const time = z.iso.datetime().meta({ examples: ['2026-05-04T09:30:00.000Z'] })
+const whole = z.int().meta({ examples: [1] })
+const post = z.object({ author: Profile, createdAt: time, updatedAt: time })
 const Summary = post.extend({
   slug: z.string(),
   title: z.string(),
   description: z.string(),
   tagList: z.array(z.string()),
   favorited: z.boolean(),
-  favoritesCount: z.int(),
+  favoritesCount: whole,
 })
 const Article = Summary.extend({ body: z.string() }).meta({ id: 'Article' })
-const Comment = post.extend({ id: z.int(), body: z.string() }).meta({ id: 'Comment' })
+const Comment = post.extend({ id: whole, body: z.string() }).meta({ id: 'Comment' })
 
 export const OneArticle = z.object({ article: Article })
-export const ArticleList = z.object({ articles: z.array(Summary), articlesCount: z.int() })
+export const ArticleList = z.object({ articles: z.array(Summary), articlesCount: whole })
 export const OneComment = z.object({ comment: Comment })
 export const CommentList = z.object({ comments: z.array(Comment) })
 export const TagList = z.object({ tags: z.array(z.string()) })

@@ -1,14 +1,15 @@
 import { z } from 'zod'
 import { Filled, Name, Text } from '../text.js'
 
-const email = Filled.max(254, 'is too long').pipe(z.email('is invalid'))
-const password = Filled.min(8, 'is too short (minimum is 8 characters)').max(1000, 'is too long')
+const email = Filled.max(254, 'is too long').pipe(z.email('is invalid')).meta({ examples: ['ada@example.com'] })
+const anyPassword = Filled.meta({ examples: ['a sample password'] })
+const password = anyPassword.min(8, 'is too short (minimum is 8 characters)').max(1000, 'is too long')
 const clearable = Text.max(2000, 'is too long')
   .transform((text) => text || null)
   .nullable()
-const account = z.object({ email, password, username: Name })
+const account = z.object({ email, password, username: Name.meta({ examples: ['ada'] }) })
 
-export const Login = z.object({ user: z.object({ email, password: Filled }) })
+export const Login = z.object({ user: z.object({ email, password: anyPassword }) })
 export const NewUser = z.object({ user: account })
 export const UserChanges = z.object({ user: account.extend({ bio: clearable, image: clearable }).partial() })
 export type Login = z.infer<typeof Login>

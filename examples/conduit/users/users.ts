@@ -38,7 +38,7 @@ export class Users {
 
   async update(id: number, { password, ...fields }: UserChanges['user']): Promise<User> {
     const row = password ? { ...fields, passwordHash: await hashPassword(password) } : fields
-    if (Object.keys(row).length === 0) fail(422, 'body', 'has no field to change')
+    if (Object.keys(row).length === 0) return this.get(id)
     await this.db.query.updateTable('users').set(row).where('id', '=', id).execute().catch(refuseDuplicate)
     return this.get(id)
   }
