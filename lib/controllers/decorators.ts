@@ -41,6 +41,9 @@ export const routeOptions = new Annotations<RouteShorthandOptions>()
 export const responses = new Annotations<DeclaredResponse>()
 export const producedFormats = new Annotations<readonly string[]>()
 
+/** On a service these would seem to protect a call, and do nothing. */
+const FOR_ROUTES_ONLY = new Set<object>([guards, interceptors, routeOptions])
+
 /** A decorator for a class or a method, in either dialect. Called on a class, it returns the class. */
 export interface ClassOrMethodDecorator {
   <Target extends Class>(target: Target, context?: ClassDecoratorContext): Target
@@ -113,7 +116,7 @@ export function recorder<Data>(
     if (isDecorator(args[0])) refuseUncalled(`What @${name} stands on`)
     const site = siteOf(name, args, allowed)
     annotations.add(site, data)
-    if (name === 'Use' || name === 'Around' || name === 'Route') routeDecorators.add(site, name)
+    if (FOR_ROUTES_ONLY.has(annotations)) routeDecorators.add(site, name)
     return site.kind === 'class' ? args[0] : undefined
   }) as ClassOrMethodDecorator
 }

@@ -19,6 +19,11 @@ export const isVersion = rule(
   (value) => typeof value === 'string' || typeof value === 'bigint' || Number.isFinite(value),
 )
 
+const preconditionRules = {
+  etag: rule(isVersion.expected, (value) => value === null || isVersion.test(value)),
+  required: is.boolean,
+}
+
 /** Set on a reply whose ETag is a version. Writers: `json`, `cache`. Readers: `compress`, `cache`. */
 export const kVersioned = Symbol('its ETag is a version')
 
@@ -50,9 +55,8 @@ export function versionStatus(reply: FastifyReply, etag: string): 304 | 412 | un
  * checkPreconditions(request, { etag: invoice.version, required: true })
  */
 export function checkPreconditions(request: FastifyRequest, options: PreconditionOptions): void {
+  checkOptions('checkPreconditions()', options, preconditionRules)
   const { etag, required = false } = options
-  const rules = { etag: isVersion, required: is.boolean }
-  checkOptions('checkPreconditions()', { ...options, etag: etag ?? undefined }, rules)
   const tag = etag === undefined || etag === null ? undefined : tagOfVersion(etag)
   const names = (header: string): boolean => tag !== undefined && findVersion(header, tag) !== undefined
   const match = sentHeader(request, 'if-match')

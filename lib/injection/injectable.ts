@@ -40,8 +40,8 @@ export function declaredScopeOf(key: Key): Scope | undefined {
 /** `@Inject` on fields and on a constructor's arguments. */
 export const injectionPoints = new Annotations<Key>()
 
-/** Where `@Controller`, `@Use`, `@Around` and `@Route` stand. */
-export const routeDecorators = new Annotations<'Controller' | 'Use' | 'Around' | 'Route'>()
+/** Where `@Controller`, `@Use`, `@Around` and the decorators of route options stand, with their names. */
+export const routeDecorators = new Annotations<string>()
 
 /** Guards, interceptors and hooks run only for a controller's routes, so on a service they stop the start. */
 export function refuseRouteDecorators(type: unknown): void {

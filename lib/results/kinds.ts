@@ -109,6 +109,8 @@ const isIndent = is.either(
   rule('up to 10 spaces or tabs', (value) => typeof value === 'string' && /^[ \t]{0,10}$/.test(value)),
 )
 
+const jsonRules = { status: is.anything, headers: is.anything, indent: isIndent, etag: isVersion }
+
 /**
  * JSON, whatever the value: a string, `null` and `false` included.
  *
@@ -120,7 +122,12 @@ export function json<const Value, Status extends number | undefined = undefined>
   options?: JsonOptions & { status?: Status },
 ): DataResult<Exclude<Value, Written>, NoInfer<Status>>
 export function json(value: unknown, options: JsonOptions = {}): Result {
+  // The full check is too slow for every answer, so it runs only to word the error.
+  if (typeof options !== 'object' || Object.keys(options).some((key) => !(key in jsonRules)))
+    checkOptions('json()', options, jsonRules)
   checkStatus('json', options.status)
+  // What has neither a value nor a version was not found.
+  if (value === undefined && 'etag' in options && options.etag === undefined) return status(404)
   const { indent, etag } = options
   if (etag !== undefined) return withVersion(json(value, { indent, status: options.status }), etag, options)
   if (indent !== undefined) checkOptions('json()', { indent }, { indent: isIndent })

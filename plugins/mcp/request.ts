@@ -54,13 +54,20 @@ function callersHeaders(outer: IncomingHttpHeaders): IncomingHttpHeaders {
 }
 
 function bodyOf({ body, definition }: Tool, fields: readonly [string, unknown][]): Buffer | undefined {
-  const unknown = body?.isSpread ? undefined : fields.find(([name]) => name !== 'body' || body === undefined)
+  const unknown = fields.find(([name]) => !isOfBody(body, name))
   if (unknown !== undefined) {
     const known = Object.keys(definition.inputSchema.properties!).join(', ') || 'none'
     throw new ToolError(`There is no argument '${unknown[0]}'. The arguments are: ${known}`)
   }
   if (fields.length === 0 && !(body?.isSpread && body.required)) return undefined
   return Buffer.from(stringifyJson(body!.isSpread ? Object.fromEntries(fields) : fields[0]![1]))
+}
+
+/** The route would drop a field that it does not know, and the model would take its call for done. */
+function isOfBody(body: Tool['body'], name: string): boolean {
+  if (!body?.isSpread) return body !== undefined && name === 'body'
+  const { properties, additionalProperties, patternProperties } = body.schema
+  return Object.hasOwn(properties as Json, name) || Boolean(additionalProperties || patternProperties)
 }
 
 function pathOf({ paths, parameters, record }: Tool, args: Json): string {

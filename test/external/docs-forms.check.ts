@@ -75,7 +75,9 @@ t.test('movies: each form works in each media type, and an edit changes only wha
   t.has(await execute(create), { status: 201, body: { name: 'Rope' } }, 'a binary format takes a file')
 
   const edit = await tryOut(page, 'Movie_PutBy', { id: '1' })
-  for (const type of [...textTypesOf(put), 'multipart/form-data']) {
+  // A URL-encoded form with no field is an empty body, which is refused.
+  const types = textTypesOf(put).filter((type) => !type.includes('urlencoded'))
+  for (const type of [...types, 'multipart/form-data']) {
     await edit.getByLabel('Request content type').selectOption(type)
     t.strictSame(await execute(edit), { status: 200, body: before }, `PUT ${type}`)
   }
@@ -120,6 +122,8 @@ t.test('conduit: each form works, and an untouched edit changes nothing', async 
   const ids = Object.keys(others).filter((id) => id !== 'Article_remove')
   for (const id of [...ids, 'Article_remove']) {
     const { status, body } = await execute(await tryOut(page, id, parameters))
+    // Each open form slows the page.
+    await page.locator(`.opblock[id$="-${id}"] .opblock-summary-control`).click()
     t.ok(status < 300, `${id} answers ${status}`, { body })
     answers[id] = body
   }

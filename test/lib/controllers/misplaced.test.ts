@@ -1,5 +1,5 @@
 // Guards, interceptors and decorators in places where they would do nothing, or not what was meant.
-import iris, { Around, combine, Controller, Injectable, provide, Res, Route, token, Use } from 'fastify-iris'
+import iris, { Around, combine, Controller, Injectable, provide, Res, Route, token, Use, Idempotent, Tool } from 'fastify-iris'
 import t from 'tap'
 import { appWith, collectLogs, refuses } from '../../support/app.js'
 import { call, refusesToStart, serve } from '../../support/controllers.js'
@@ -118,6 +118,18 @@ t.test('on a service, Around and Use stop the start', async (t) => {
   @Around((_call, next) => next())
   class Timed {}
   await refusesToStart(t, { providers: [Timed] }, 'IRIS_DECORATOR', '@Around does nothing on Timed')
+
+  class Payments {
+    @Idempotent()
+    charge() {}
+  }
+  await refusesToStart(t, { providers: [Payments] }, 'IRIS_DECORATOR', '@Idempotent does nothing on Payments.charge')
+
+  class Rooms {
+    @Tool()
+    book() {}
+  }
+  await refusesToStart(t, { providers: [Rooms] }, 'IRIS_DECORATOR', '@Tool does nothing on Rooms.book')
 })
 
 t.test("an interceptor's slip is a 500 whose log names it", async (t) => {

@@ -132,3 +132,24 @@ t.test('the tag stays strong through compress and the cache, and a page can read
   t.equal(state.reads, 1)
   t.equal((await ask('GET', {}, '/cached')).headers['access-control-expose-headers'], undefined)
 })
+
+t.test('options in the wrong form are refused, not ignored', async (t) => {
+  await refuses(t, () => json({}, 404), 'IRIS_OPTION_INVALID', 'must be an object')
+  await refuses(t, () => json({}, { eTag: 1 }), 'IRIS_OPTION_UNKNOWN', "'eTag'")
+  await refuses(t, () => checkPreconditions({ headers: {} }, 7), 'IRIS_OPTION_INVALID', 'must be an object')
+})
+
+t.test('what has neither a value nor a version is not found', async (t) => {
+  @Controller('/')
+  class Rooms {
+    GetMissing() {
+      return json(undefined, { etag: undefined })
+    }
+    GetEmpty() {
+      return json(undefined)
+    }
+  }
+  const app = await appWith(t, iris, { controllers: [Rooms] })
+  t.has(await app.inject('/missing'), { statusCode: 404 })
+  t.has(await app.inject('/empty'), { statusCode: 200, body: 'null' })
+})

@@ -401,3 +401,19 @@ for (const revision of REVISIONS) {
     await until(() => signals[1].aborted)
   })
 }
+
+t.test('an argument that the body would drop is refused', async (t) => {
+  const fields = { room: Type.Optional(Type.String()) }
+  const { call } = await serve(t, (app) => {
+    const echo = async ({ body }) => body
+    app.patch('/closed', tool('closed', { schema: { body: Type.Object(fields) } }), echo)
+    const body = Type.Object(fields, { additionalProperties: Type.String() })
+    app.patch('/open', tool('open', { schema: { body } }), echo)
+  })
+  for (const name of ['rom', 'If-Match', 'constructor']) {
+    const result = await call('closed', { room: 'A', [name]: '"1"' })
+    t.ok(result.isError)
+    t.equal(textOf(result), `There is no argument '${name}'. The arguments are: room`)
+  }
+  t.strictSame(JSON.parse(textOf(await call('open', { other: 'B' }))), { other: 'B' })
+})
