@@ -42,7 +42,15 @@ const PHONE_STYLE = `@media (max-width: 40rem) {
 }`
 
 /** For a body of these types, which cannot be typed as text, the UI offers a file picker. */
-const BINARY_TYPES = ['application/octet-stream', 'application/msgpack', 'application/x-protobuf', 'application/protobuf', 'image/', 'audio/', 'video/']
+const BINARY_TYPES = [
+  'application/octet-stream',
+  'application/msgpack',
+  'application/x-protobuf',
+  'application/protobuf',
+  'image/',
+  'audio/',
+  'video/',
+]
 
 const BEHIND_PROXY = 'The request came through a proxy that is not trusted, or that does not name its client'
 
@@ -77,7 +85,7 @@ export async function addPages(app: FastifyInstance, path: string, options: Open
       theme: {
         title: infoOf(options).title.replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`),
         css: [{ filename: 'phone.css', content: PHONE_STYLE }],
-        js: [{ filename: 'phone.js', content: ADD_VIEWPORT }, { filename: 'forms.js', content: FORMS_SCRIPT }],
+        js: [{ filename: 'page.js', content: `${ADD_VIEWPORT}\n${FORMS_SCRIPT}` }],
       },
     })
     if (!hasUi) addPagesWithoutUi(scope, path)

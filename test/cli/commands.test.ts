@@ -114,6 +114,7 @@ t.test('new writes a project, and never overwrites', async (t) => {
     '.dockerignore',
     '.env',
     '.gitignore',
+    'AGENTS.md',
     'Dockerfile',
     'README.md',
     'package.json',
@@ -130,4 +131,16 @@ t.test('new writes a project, and never overwrites', async (t) => {
   t.match(await cli('new', folder), { code: 1, stderr: 'is not empty' })
   t.equal((await cli('new', join(folder, 'README.md'))).code, 1)
   t.equal(await readFile(join(folder, 'README.md'), 'utf8'), 'mine')
+})
+
+t.test('AGENTS.md names only pages, files and commands that a new project has', async (t) => {
+  const folder = await tempFolder(t)
+  await cli('new', folder)
+  const text = await readFile(join(folder, 'AGENTS.md'), 'utf8')
+  const { scripts } = JSON.parse(await readFile(join(folder, 'package.json'), 'utf8'))
+  for (const [, name] of text.matchAll(/npm run (\w+)/g)) t.ok(scripts[name], name)
+  for (const page of text.match(/(?:reference|guides)\/[\w-]+\.md/g))
+    await t.resolves(readFile(join(ROOT, 'docs', page)), page)
+  for (const file of text.match(/(?:src|test)\/[\w.-]+\.ts/g))
+    await t.resolves(readFile(join(folder, file)), file)
 })

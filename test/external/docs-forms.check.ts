@@ -54,7 +54,8 @@ async function operationsOf(origin: string) {
   return Object.fromEntries(operations.map((operation) => [operation.operationId, operation]))
 }
 
-const textTypesOf = ({ requestBody }) => Object.keys(requestBody.content).filter((type) => !/msgpack/.test(type))
+const textTypesOf = ({ requestBody }) =>
+  Object.keys(requestBody.content).filter((type) => !/msgpack/.test(type))
 
 t.test('movies: each form works in each media type, and an edit changes only what was typed', async (t) => {
   const { origin } = await startMovies(t)
@@ -71,7 +72,9 @@ t.test('movies: each form works in each media type, and an edit changes only wha
   }
   await create.getByLabel('Request content type').selectOption('application/msgpack')
   const buffer = Buffer.from(encode({ name: 'Rope', year: 1948, genre: 'Crime' }))
-  await create.locator('input[type=file]').setInputFiles({ name: 'rope', mimeType: 'application/msgpack', buffer })
+  await create
+    .locator('input[type=file]')
+    .setInputFiles({ name: 'rope', mimeType: 'application/msgpack', buffer })
   t.has(await execute(create), { status: 201, body: { name: 'Rope' } }, 'a binary format takes a file')
 
   const edit = await tryOut(page, 'Movie_PutBy', { id: '1' })

@@ -7,7 +7,10 @@ const draft = z.object({
   title: line.meta({ examples: ['How to bake bread'] }),
   description: line.meta({ examples: ['A first loaf'] }),
   body: Filled.max(100_000, 'is too long').meta({ examples: ['Mix flour, water, salt and yeast.'] }),
-  tagList: z.array(Name.meta({ examples: ['baking'] })).max(20).optional(),
+  tagList: z
+    .array(Name.meta({ examples: ['baking'] }))
+    .max(20)
+    .optional(),
 })
 
 export const NewArticle = z.object({ article: draft })

@@ -1,7 +1,9 @@
 import { z } from 'zod'
 import { Filled, Name, Text } from '../text.js'
 
-const email = Filled.max(254, 'is too long').pipe(z.email('is invalid')).meta({ examples: ['ada@example.com'] })
+const email = Filled.max(254, 'is too long')
+  .pipe(z.email('is invalid'))
+  .meta({ examples: ['ada@example.com'] })
 const anyPassword = Filled.meta({ examples: ['a sample password'] })
 const password = anyPassword.min(8, 'is too short (minimum is 8 characters)').max(1000, 'is too long')
 const clearable = Text.max(2000, 'is too long')

@@ -1,5 +1,17 @@
 // Guards, interceptors and decorators in places where they would do nothing, or not what was meant.
-import iris, { Around, combine, Controller, Injectable, provide, Res, Route, token, Use, Idempotent, Tool } from 'fastify-iris'
+import iris, {
+  Around,
+  combine,
+  Controller,
+  Injectable,
+  provide,
+  Res,
+  Route,
+  token,
+  Use,
+  Idempotent,
+  Tool,
+} from 'fastify-iris'
 import t from 'tap'
 import { appWith, collectLogs, refuses } from '../../support/app.js'
 import { call, refusesToStart, serve } from '../../support/controllers.js'
@@ -123,7 +135,12 @@ t.test('on a service, Around and Use stop the start', async (t) => {
     @Idempotent()
     charge() {}
   }
-  await refusesToStart(t, { providers: [Payments] }, 'IRIS_DECORATOR', '@Idempotent does nothing on Payments.charge')
+  await refusesToStart(
+    t,
+    { providers: [Payments] },
+    'IRIS_DECORATOR',
+    '@Idempotent does nothing on Payments.charge',
+  )
 
   class Rooms {
     @Tool()

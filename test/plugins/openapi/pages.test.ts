@@ -56,7 +56,7 @@ t.test('the style for phones names classes that Swagger UI has', async (t) => {
   const read = async (file: string) => (await app.inject(`/docs/static/${file}`)).body
   const [own, theirs] = [await read('theme/phone.css'), await read('swagger-ui.css')]
   for (const name of new Set(own.match(/\.\w+[-_][\w-]+/g))) t.ok(theirs.includes(name), name)
-  t.match(await read('theme/phone.js'), 'viewport')
+  t.match(await read('theme/page.js'), 'viewport')
 })
 
 t.test('a document for each scope, under any prefix', async (t) => {
