@@ -6,8 +6,7 @@
 // - Fastify sets up a scope's validator compiler for a route whose schema has `params`, enumerable or not.
 // - Fastify tells one of Ajv's validators by its `schemaEnv`, and hands it the request as `parentData`.
 import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
-import { subscribe } from 'node:diagnostics_channel'
-import { isRecord, memoized, once } from '../core/helpers.js'
+import { isRecord, memoized, once, onNewApp } from '../core/helpers.js'
 import { perApp, ScopeValue, wrapMethod } from './scopes.js'
 
 const KINDS = {
@@ -57,7 +56,7 @@ function watch(app: FastifyInstance): void {
 }
 
 // An app may add a schema, or set a factory, before any plugin of ours has loaded.
-subscribe('fastify.initialization', (message) => watch((message as { fastify: FastifyInstance }).fastify))
+onNewApp(watch)
 
 /** A shared schema as the app wrote it. */
 export function sharedSchema(scope: FastifyInstance, id: string): unknown {

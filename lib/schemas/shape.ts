@@ -107,6 +107,9 @@ export type Shape = Traits &
     | { kind: 'link'; target: () => Shape }
   )
 
+/** On a union's schema: a response has the first branch that fits, and not the one that loses least. */
+export const kFirstBranch = Symbol('first branch')
+
 export type ShapeOf<Kind extends Shape['kind']> = Shape & { kind: Kind }
 
 /** A shape that stands for another, with no keywords of its own. */

@@ -9,7 +9,7 @@ import {
 import { messageOf } from '../../core/errors.js'
 import { isThenable } from '../../core/helpers.js'
 import { schemasIn } from '../keywords.js'
-import type { Library, UploadRules } from '../shape.js'
+import { kFirstBranch, type Library, type UploadRules } from '../shape.js'
 import { PendingValidation, ValidationFailure } from '../walk/context.js'
 import { adaptEffect } from './effect.js'
 import { isJsonSchema } from './json-schema.js'
@@ -99,10 +99,21 @@ function documentOf(schema: Standard, side: Form, form: Form, found: Findings): 
   for (const each of schemasIn(document) as Document[]) {
     if (vendor === 'arktype') mendArkType(each)
     annotate(each, form)
+    if (form === 'output' && takesFirstBranch(vendor, each, document)) each[kFirstBranch] = true
     if (CODEC in each) encoding(each, found.codecs[each[CODEC] as number]!)
   }
   // A named schema is written as a reference to its own definition, and a reference is slower to bind.
   return Object.keys(document).length === 2 ? dereferenced(document) : document
+}
+
+/**
+ * Whether this is a union whose library keeps only the fields of the first branch that fits. A strict object
+ * fits only if it loses no key, so the branch that loses least is then the library's choice too.
+ */
+function takesFirstBranch(vendor: string, schema: Document, document: Document): boolean {
+  if (vendor === 'arktype' || schema.anyOf === undefined) return false
+  const reached = schemasIn(schema).some(({ $ref }) => $ref !== undefined) ? document : schema
+  return !schemasIn(reached).some(({ additionalProperties }) => additionalProperties === false)
 }
 
 /** Mends what ArkType's converter, which has no hook for these, says of `object` and of text that holds a date. */

@@ -34,6 +34,9 @@ export function whenSettled(outcomes: unknown[], join: (settled: unknown[]) => u
 /** While converting, a value of the wrong type counts against a union's branch as this many dropped keys. */
 export const MISMATCH = 1000
 
+/** What a result's broken constraint counts against its branch: more than any number of dropped keys. */
+export const BROKEN = 2 ** 32
+
 /** While writing, a `null` that is left out, or a date that is cut short, counts as this much of a dropped key. */
 export const SLIGHT_LOSS = 2 ** -10
 

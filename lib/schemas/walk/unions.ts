@@ -1,7 +1,7 @@
 import { once } from '../../core/helpers.js'
-import { alternatives, descendants, describeLeaf, unlinked, type Shape, type ShapeOf } from '../shape.js'
+import { alternatives, descendants, describeLeaf, kFirstBranch, unlinked, type Shape, type ShapeOf } from '../shape.js'
 import { isFields, Scalar } from '../values.js'
-import { FAIL, MISMATCH, ownMessage, type Attempt, type ValidationContext, type Step } from './context.js'
+import { BROKEN, FAIL, MISMATCH, ownMessage, type Attempt, type ValidationContext, type Step } from './context.js'
 import type { StepFor } from './lists.js'
 import type { Direction } from './objects.js'
 import { branchFor, discriminatorOf, neededFields } from './discriminators.js'
@@ -36,6 +36,7 @@ export function bestBranchStep(
       : Number(transform !== undefined || (kind !== 'null' && kind !== 'literal'))
   const ordered = shape.branches.toSorted((a, b) => rankOf(a) - rankOf(b))
   const steps = ordered.map(stepFor)
+  const mayDrop = kFirstBranch in shape.schema ? BROKEN - 1 : 0
   const expected = once(() => `Expected ${[...new Set(alternatives(shape).map(describeLeaf))].join(' or ')}`)
   // These follow links, which are resolved only by the first use.
   const traits = once(() => {
@@ -58,7 +59,7 @@ export function bestBranchStep(
       if (!filters[index]!(value, context.isText)) continue
       const outcome = context.attempt(steps[index]!, value)
       if (outcome.value === FAIL) (failures ??= [])[index] = outcome
-      else if (outcome.dropped === 0 && outcome.retyped === 0) return outcome
+      else if (outcome.dropped <= mayDrop && outcome.retyped === 0) return outcome
       else if (best === undefined || (outcome.dropped - best.dropped || outcome.retyped - best.retyped) < 0)
         best = outcome
     }

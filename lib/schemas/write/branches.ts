@@ -4,10 +4,7 @@ import { memoized } from '../../core/helpers.js'
 import { knownConstraints, type Constraint } from '../bind/constraints.js'
 import { findFormat } from '../formats.js'
 import { alternatives, descendants, type Shape } from '../shape.js'
-import { FAIL, type Step } from '../walk/context.js'
-
-/** What a broken constraint counts against its branch: more than any number of dropped keys. */
-const BROKEN = 2 ** 32
+import { BROKEN, FAIL, type Step } from '../walk/context.js'
 
 const CONTAINERS: readonly Shape['kind'][] = ['object', 'array', 'tuple', 'all']
 const SCALARS: readonly Shape['kind'][] = ['string', 'number', 'integer', 'boolean', 'any']
