@@ -1,5 +1,6 @@
 // What `npm test` runs. Loading tap, Fastify and the library takes longer than most test files do, so the
 // files of a folder share a process. A file that changes its process says so in a line `// Runs alone: ...`.
+import { once } from 'node:events'
 import { readdirSync, readFileSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { pathToFileURL } from 'node:url'
@@ -16,7 +17,6 @@ for (const name of readdirSync('test', { recursive: true }).sort()) {
 }
 
 function spawnGroups() {
-  t.setTimeout(2 * TIMEOUT_MS)
   t.jobs = 3
   // `env` drops the loaders that tap adds to each process, which serve only its coverage.
   const node = ['NODE_OPTIONS=--conditions=unbundled', process.execPath, '--enable-source-maps']
@@ -34,12 +34,12 @@ async function runFiles(files) {
     t.comment(file)
     await import(pathToFileURL(file).href)
     if (t.results) throw new Error(`The run has ended before the tests of ${file}`)
-    // Tests run in order, so this one ends after those of the file.
-    await t.test(file, { silent: true }, async () => {})
+    while (!t.idle) await once(t, 'idle')
     for (const teardown of teardowns.splice(0)) await teardown()
   }
   t.end()
 }
 
+t.setTimeout(2 * TIMEOUT_MS)
 if (process.argv[2] === undefined) spawnGroups()
 else await runFiles(groups.get(process.argv[2]))

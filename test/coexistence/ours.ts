@@ -115,6 +115,28 @@ export const OURS: Record<string, Omit<Subject, 'plugin'>> = {
     options: { controllers: [NumberController] },
     probe: async (ask) => assert.deepEqual((await ask('/numbers/41')).json(), { next: 42 }),
   },
+  idempotency: {
+    routes(app) {
+      let runs = 0
+      app.post('/pay', { config: { idempotent: true } }, () => ({ runs: ++runs }))
+    },
+    async probe(ask) {
+      const pay = () => ask('/pay', post('application/json', '{}', { 'idempotency-key': 'first' }))
+      await pay()
+      assert.deepEqual((await pay()).json(), { runs: 1 })
+    },
+  },
+  mcp: {
+    routes: (app) => app.get('/answer', { config: { tool: { name: 'answer' } } }, () => ({ answer: 42 })),
+    async probe(ask) {
+      const call = { jsonrpc: '2.0', id: 1, method: 'tools/call', params: { name: 'answer' } }
+      const headers = { accept: 'application/json, text/event-stream', 'mcp-protocol-version': '2025-11-25' }
+      assert.match(
+        (await ask('/mcp', post('application/json', JSON.stringify(call), headers))).body,
+        /"answer":42/,
+      )
+    },
+  },
   negotiation: {
     routes: (app) => app.get('/offered', { config: { produces: ['json', 'yaml'] } }, () => ({ year: 1958 })),
     async probe(ask) {

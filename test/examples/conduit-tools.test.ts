@@ -4,6 +4,7 @@ import buildApp from '../../examples/build/conduit/app.js'
 import { listen } from '../support/app.js'
 import { draft, signUp } from '../support/conduit.js'
 import { connect, fails } from '../support/mcp.js'
+import '../support/package.js'
 import { output, ROOT, tempFolder } from '../support/run.js'
 
 t.test('an agent publishes, comments and reads through the tools', async (t) => {

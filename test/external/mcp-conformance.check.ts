@@ -1,4 +1,5 @@
-// The scenarios of the official suite that apply to a server of tools. The manual's page on mcp says which do not.
+// The scenarios of the official suite that apply to a server of tools. The others need prompts, resources,
+// completion, logging, progress, sampling, elicitation or embedded content, which no route offers.
 import { Type } from '@sinclair/typebox'
 import iris, { HttpError } from 'fastify-iris'
 import { join } from 'node:path'
@@ -46,7 +47,7 @@ const node = await nodeForSuite()
 
 t.test(
   'the conformance suite',
-  { skip: node === undefined && 'needs Node 22 or later in NODE_BINARIES' },
+  { skip: node === undefined && !process.env.CI && 'needs Node 22 or later in NODE_BINARIES' },
   async (t) => {
     const app = await appWith(t, iris, { mcp: true })
     const tool = (name, handler) =>

@@ -5,7 +5,7 @@ import { LIBRARY, sourcesIn } from '../../scripts/sources.js'
 import { until } from './app.js'
 
 const LOCK = 'build/package.lock'
-const ABANDONED_AFTER_MS = 120_000
+const ABANDONED_AFTER_MS = 300_000
 const changedAt = (path: string) => statSync(path, { throwIfNoEntry: false })?.ctimeMs ?? 0
 
 /** Test files run side by side, and only one of them may build. */

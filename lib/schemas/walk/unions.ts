@@ -1,7 +1,23 @@
 import { once } from '../../core/helpers.js'
-import { alternatives, descendants, describeLeaf, kFirstBranch, unlinked, type Shape, type ShapeOf } from '../shape.js'
+import {
+  alternatives,
+  descendants,
+  describeLeaf,
+  kFirstBranch,
+  unlinked,
+  type Shape,
+  type ShapeOf,
+} from '../shape.js'
 import { isFields, Scalar } from '../values.js'
-import { BROKEN, FAIL, MISMATCH, ownMessage, type Attempt, type ValidationContext, type Step } from './context.js'
+import {
+  BROKEN,
+  FAIL,
+  MISMATCH,
+  ownMessage,
+  type Attempt,
+  type ValidationContext,
+  type Step,
+} from './context.js'
 import type { StepFor } from './lists.js'
 import type { Direction } from './objects.js'
 import { branchFor, discriminatorOf, neededFields } from './discriminators.js'

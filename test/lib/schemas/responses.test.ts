@@ -181,21 +181,29 @@ for (const [name, [schema, withKey, withoutKey]] of Object.entries(CHOICES)) {
 
 t.test('of overlapping branches, a response has what its library parses', async (t) => {
   const [small, large] = [z.object({ id: z.int() }), z.object({ id: z.int(), key: z.string() })]
-  const structs = [{ id: Schema.Int }, { id: Schema.Int, key: Schema.String }].map((fields) => Schema.Struct(fields))
+  const structs = [{ id: Schema.Int }, { id: Schema.Int, key: Schema.String }].map((fields) =>
+    Schema.Struct(fields),
+  )
   const row = { id: 1, key: 'secret' }
   for (const [name, schema] of Object.entries({
     'the smaller first': z.union([small, large]),
     'the larger first': z.union([large, small]),
     'strict objects': z.union([small.strict(), large.strict()]),
-    'named strict objects': z.union([small.strict().meta({ id: 'Small' }), large.strict().meta({ id: 'Large' })]),
+    'named strict objects': z.union([
+      small.strict().meta({ id: 'Small' }),
+      large.strict().meta({ id: 'Large' }),
+    ]),
     'named objects': z.union([small.meta({ id: 'Short' }), large.meta({ id: 'Long' })]).nullable(),
-    Valibot: toStandardJsonSchema(v.union([v.object({ id: v.number() }), v.object({ id: v.number(), key: v.string() })])),
+    Valibot: toStandardJsonSchema(
+      v.union([v.object({ id: v.number() }), v.object({ id: v.number(), key: v.string() })]),
+    ),
     Effect: effect(Schema.Union(structs)),
   })) {
     const send = await sending(t, schema)
     const { value } = schema['~standard'].validate(row)
     t.strictSame(await send(row), value, name)
-    if (schema instanceof z.ZodType) t.strictSame(await (await sending(t, z.array(schema)))([row]), [value], `a list: ${name}`)
+    if (schema instanceof z.ZodType)
+      t.strictSame(await (await sending(t, z.array(schema)))([row]), [value], `a list: ${name}`)
   }
 })
 
