@@ -1,5 +1,6 @@
 import { keepTicksFast } from '../../lib/compat/next-tick.js'
 import { emitListen, runState, shutdownOf } from '../../lib/contracts/lifecycle.js'
+import { isOnlyDescribed } from '../../lib/contracts/services.js'
 import { IrisError, messageOf } from '../../lib/core/errors.js'
 import type { Host, HostAddress } from './host.js'
 import { openHosts } from './open.js'
@@ -18,6 +19,7 @@ export async function run(runtime: Runtime, hosts: Host[]): Promise<HostAddress[
     )
   }
   runState(app).hasRun = true
+  if (isOnlyDescribed()) return []
   keepTicksFast()
   runtime.isReady = false
   if (options.signals !== false) runtime.afterShutdown.push(stopOnSignals(() => shutDown(runtime)))

@@ -3,9 +3,11 @@ import { once } from 'node:events'
 import { copyFile, mkdir, readFile, rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import t from 'tap'
+import { importClient } from '../support/client.js'
 import { PAGES, samplesOf } from '../support/docs.js'
+import { connect } from '../support/mcp.js'
 import '../support/package.js'
-import { plainEnv, ROOT, run, tempFolder, TSC, withoutTap } from '../support/run.js'
+import { output, plainEnv, ROOT, run, tempFolder, TSC, withoutTap } from '../support/run.js'
 
 // Inside the checkout, where 'fastify-iris' resolves to the built package.
 const folder = join(ROOT, 'test/docs/build')
@@ -32,7 +34,7 @@ t.test('every TypeScript sample compiles, with the settings that the manual give
   t.strictSame(await run('node', [TSC, '-p', folder]), { code: 0, stdout: '', stderr: '' })
 })
 
-t.test("the README's sample answers as its comments say", async (t) => {
+t.test("the README's method serves the three callers of its table", async (t) => {
   const [sample] = samplesOf('README.md')
   t.match(sample.code, "'127.0.0.1:8080'")
   const file = join(folder, 'out', fileOf('README.md', sample).replace(/ts$/, 'js'))
@@ -43,16 +45,28 @@ t.test("the README's sample answers as its comments say", async (t) => {
   })
   t.teardown(() => void child.kill())
   const [origin] = /http:\S+/.exec(String(await once(child.stdout, 'data')))
-  const put = (body) => fetch(`${origin}/movies/1`, { method: 'PUT', body: new URLSearchParams(body) })
+  const put = (body, id = '1') =>
+    fetch(`${origin}/movies/${id}`, { method: 'PUT', body: new URLSearchParams(body) })
 
   t.strictSame(await (await put({ name: 'Vertigo', year: '1958' })).json(), { name: 'Vertigo', year: 1958 })
   t.match(await (await put({ name: 'Vertigo', year: 'late' })).json(), {
     status: 400,
     errors: [{ pointer: '/year' }],
   })
-  t.match(await (await fetch(`${origin}/movies`)).json(), [{ name: 'Vertigo' }])
-  t.equal((await fetch(`${origin}/movies/1`)).status, 200)
-  for (const id of ['2', 'abc']) t.equal((await fetch(`${origin}/movies/${id}`)).status, 404)
+  t.equal((await put({ name: 'Vertigo', year: '1958' }, 'abc')).status, 404)
+
+  const movie = { name: 'Up', year: 2009 }
+  const agent = await connect(t, `${origin}/mcp`)
+  t.strictSame((await agent.call('save_movie', { id: 2, ...movie })).structuredContent, movie)
+
+  // The port is taken, and the command must not need it.
+  await writeFile(file, (await readFile(file, 'utf8')).replace(':0', `:${new URL(origin).port}`))
+  const { createClient } = await importClient(await output('node', ['dist/bundle/cli.js', 'client', file]))
+  const saved = await createClient({ baseUrl: origin }).put('/movies/{id}', {
+    params: { id: 1 },
+    body: movie,
+  })
+  t.strictSame(saved.data, movie)
 })
 
 t.test("the tutorial's own test passes with the PASSWORD of .env, and its app has no other", async (t) => {

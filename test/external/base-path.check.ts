@@ -79,7 +79,7 @@ for (const [name, start] of Object.entries(PROXIES)) {
     for (const path of ['/shop/cart/', '/shop/basket', '/shop/old/cart'])
       t.same(await get(path), { status: 200, url: `${origin}/shop/cart`, body: 'empty' }, path)
 
-    const pages = { docs: 7, 'docs/': 7, 'docs/static/index.html': 7, 'files/sub': 2 }
+    const pages = { docs: 9, 'docs/': 9, 'docs/static/index.html': 9, 'files/sub': 2 }
     for (const [path, count] of Object.entries(pages)) {
       const { url, body } = await get(`/shop/${path}`)
       const links = await Promise.all(

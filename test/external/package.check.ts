@@ -137,7 +137,9 @@ for (const [way, source] of [
     // Only the fixtures get the other schema libraries, so the package's own types are checked without them.
     await project(join(basename(cwd), 'types'), ...SCHEMA_LIBRARIES.map(ours))
     await cp(join(ROOT, 'test/types/fixtures'), join(cwd, 'types'), { recursive: true })
-    await writeFile(join(cwd, 'main.ts'), samplesOf('README.md')[0].code.replace(':8080', ':0'))
+    // Tools need an optional peer.
+    const main = samplesOf('README.md')[0].code.replace(/@Tool.*|, mcp: true/g, '')
+    await writeFile(join(cwd, 'main.ts'), main.replace(':8080', ':0'))
     await writeFile(join(cwd, 'all.ts'), PLUGINS.map((name) => `import 'fastify-iris/${name}'\n`).join(''))
     await writeFile(
       join(cwd, 'common.cts'),
