@@ -134,11 +134,12 @@ function openParts(reply: FastifyReply, limits: FixedLimits): Parts {
 async function* checkedParts(reply: FastifyReply, limits: FixedLimits): Parts {
   const { request } = reply
   let file: Readable | undefined
-  let ending: Error | undefined
+  let isOver = false
+  const ending = (): Error => (reply.raw.writableEnded ? unreadable('the response has ended') : cutShort())
   if (request.raw.readableAborted) throw cutShort()
   whenDone(reply, () => {
-    ending = reply.raw.writableEnded ? unreadable('the response has ended') : cutShort()
-    file?.destroy(ending)
+    isOver = true
+    if (file?.destroyed === false) file.destroy(ending())
     // Node discards the rest of a body only if nothing has begun to read it.
     request.raw.unpipe().resume()
   })
@@ -163,7 +164,7 @@ async function* checkedParts(reply: FastifyReply, limits: FixedLimits): Parts {
         if (!isNameless(part.filename) || !(await isEmpty(stream))) yield part
         await leave(stream)
       }
-      if (ending !== undefined) throw ending
+      if (isOver) throw ending()
     }
   } catch (error) {
     if (request.raw.readableAborted) throw cutShort(error)

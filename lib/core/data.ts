@@ -103,7 +103,7 @@ export function jsonLossIn(value: unknown, isStrict = false, depth = 0): string 
   if (typeof value === 'bigint') return BIGINT
   if (typeof value !== 'object') return isScalar(value) ? undefined : kindOf(value)
   if (value === null) return undefined
-  if (depth > SUSPECT_DEPTH) return `a cycle, or more than ${SUSPECT_DEPTH} levels`
+  if (depth >= SUSPECT_DEPTH) return `a cycle, or more than ${SUSPECT_DEPTH} levels`
   if (isStrict) {
     if (!Array.isArray(value) && isInstance(value)) return kindOf(value)
   } else if (typeof (value as { toJSON?: unknown }).toJSON === 'function') {

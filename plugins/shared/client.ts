@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events'
 import { answerWithin } from '../../lib/core/deadline.js'
 
 /** The part of a client of the `redis` package that is used. `createClient`, `createCluster` and `createSentinel` give one. */
@@ -27,8 +28,22 @@ export function send<Client extends RedisClient, Reply>(
   command: (client: Client) => Promise<Reply>,
 ): Promise<Reply> {
   if (client.isReady === false) throw new Error('The Redis client is not connected')
-  const options = { abortSignal: AbortSignal.timeout(timeout), typeMapping: {} }
-  return answerWithin('Redis', timeout, command(client.withCommandOptions(options) as Client))
+  return answerWithin('Redis', timeout, command(withDeadline(client, timeout) as Client))
+}
+
+/** A signal costs more than a command does. So the commands that start within this part of their time share one. */
+const SHARED_PART = 1 / 50
+
+const deadlines = new WeakMap<RedisClient, { commands: unknown; timeout: number; sharedUntil: number }>()
+
+function withDeadline(client: RedisClient, timeout: number): unknown {
+  const [latest, now] = [deadlines.get(client), performance.now()]
+  if (latest?.timeout === timeout && now < latest.sharedUntil) return latest.commands
+  const abortSignal = AbortSignal.timeout(timeout)
+  setMaxListeners(0, abortSignal)
+  const commands = client.withCommandOptions({ abortSignal, typeMapping: {} })
+  deadlines.set(client, { commands, timeout, sharedUntil: now + timeout * SHARED_PART })
+  return commands
 }
 
 /** A duplicate connects only to the masters that it needs, so that no other node can hold it up. */

@@ -226,7 +226,7 @@ await t.test('tries of a password', async (t) => {
 })
 
 await t.test('sessions', async (t) => {
-  await holds(t, 'depth', 64, 500, (depth) => get(`/session/${depth}`))
+  await holds(t, 'depth', 100, 500, (depth) => get(`/session/${depth}`))
   const store = (value) => post('/session', bodies.json(JSON.stringify({ a: value })))
   await holds(t, 'size as JSON', 64 * 1024, 500, (size) => store('x'.repeat(size - '[{"a":""},[]]'.length)))
 })

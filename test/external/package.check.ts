@@ -80,7 +80,7 @@ t.test('the tarball holds only what users need, and passes publint and attw', as
   await npm(clone, 'pack', '--pack-destination', work)
   const files = (await output('tar', ['-tzf', tarball])).trim().split('\n')
   const wanted =
-    /^package\/(?:package\.json|README\.md|CHANGELOG\.md|LICENSE|docs\/[\w/-]+\.md|cli\/template\/.*|dist\/.*\.d\.ts|dist\/bundle\/.*\.c?js)$/
+    /^package\/(?:package\.json|README\.md|CHANGELOG\.md|LICENSE|docs\/[\w/-]+\.md|cli\/template\/.*|cli\/client\/runtime\.ts|dist\/.*\.d\.ts|dist\/bundle\/.*\.c?js)$/
   t.strictSame(
     files.filter((file) => !wanted.test(file)),
     [],

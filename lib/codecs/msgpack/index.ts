@@ -1,4 +1,5 @@
 import { setMember, startsWithDigit } from '../../compat/index-keys.js'
+import { jsonLossIn } from '../../core/data.js'
 import { once } from '../../core/helpers.js'
 import packages from '../../core/packages.cjs'
 import { isFields } from '../../schemas/values.js'
@@ -39,7 +40,19 @@ const decoder = once(() => {
 
 /** An encoder keeps the buffer of its largest value, so one that has written more than this is dropped. */
 const MAX_KEPT_BYTES = 2 ** 20
-let encoder: { encodeSharedRef(value: unknown): Uint8Array } | undefined
+
+function encoding(options: { useBigInt64: boolean }): (data: unknown) => Buffer {
+  let encoder: { encodeSharedRef(value: unknown): Uint8Array } | undefined
+  return (data) => {
+    encoder ??= new (packages.msgpack().Encoder)({ ...options, ignoreUndefined: true, maxDepth: Infinity })
+    const bytes = Buffer.from(encoder.encodeSharedRef(data))
+    if (bytes.length > MAX_KEPT_BYTES) encoder = undefined
+    return bytes
+  }
+}
+
+const encodePlain = encoding({ useBigInt64: false })
+const encodeSized = encoding({ useBigInt64: true })
 
 export const msgpackFormat: Format = {
   name: 'msgpack',
@@ -62,15 +75,12 @@ export const msgpackFormat: Format = {
       tree: checkTree(hasSuffixedKeys ? withoutSuffixes(tree) : tree, limits, new ObjectCounter(maxObjects)),
     }
   },
-  write(value) {
-    encoder ??= new (packages.msgpack().Encoder)({ useBigInt64: true, maxDepth: Infinity })
-    const bytes = Buffer.from(encoder.encodeSharedRef(toData(value, sizedInteger)))
-    if (bytes.length > MAX_KEPT_BYTES) encoder = undefined
-    return bytes
-  },
+  // Data that JSON would keep as it is needs no copy.
+  write: (value) =>
+    jsonLossIn(value, true) === undefined ? encodePlain(value) : encodeSized(toData(value, sizedInteger)),
 }
 
-/** The encoder writes a `number` beyond 32 bits as a float, and wraps a `bigint` beyond 64. */
+/** With `useBigInt64`, the encoder writes a `number` beyond 32 bits as a float, and wraps a `bigint` beyond 64. */
 function sizedInteger(value: unknown): unknown {
   if (typeof value !== 'bigint' && !Number.isSafeInteger(value)) return value
   const integer = value as number | bigint

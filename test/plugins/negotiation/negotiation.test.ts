@@ -262,3 +262,21 @@ t.test('a cached route that asks what the client accepts keeps an answer for eac
   ])
     t.match(await app.inject({ url: '/', headers }), { body, headers: { vary: 'Accept, X-Requested-With' } })
 })
+
+t.test('MessagePack writes plain data as it writes the same beside a Set', async (t) => {
+  const app = await appWith(t, negotiation)
+  const data = {
+    small: 7,
+    wide: 2 ** 40,
+    negative: -(2 ** 40),
+    half: 0.5,
+    gone: undefined,
+    text: 'é',
+    none: null,
+  }
+  app.get('/list', (_request, reply) => reply.negotiate({ ...data, tags: ['a'] }, ['msgpack']))
+  app.get('/set', (_request, reply) => reply.negotiate({ ...data, tags: new Set(['a']) }, ['msgpack']))
+  const { rawPayload } = await app.inject('/list')
+  t.strictSame(rawPayload, (await app.inject('/set')).rawPayload)
+  t.match(rawPayload.toString('hex'), 'cf0000010000000000', 'an integer beyond 32 bits stays an integer')
+})
