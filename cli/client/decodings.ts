@@ -1,3 +1,4 @@
+import { UNIX_UNITS } from '../../lib/schemas/shape.js'
 import type { Decoding } from './runtime.js'
 import {
   componentOf,
@@ -10,8 +11,9 @@ import {
   type Schemas,
 } from './schemas.js'
 
-/** In milliseconds. */
-const UNIX_UNITS = new Map<unknown, number>(Object.entries({ s: 1000, ms: 1, ns: 1e-6 }))
+const MS_PER_UNIT = new Map<unknown, number>(
+  Object.entries(UNIX_UNITS).map(([name, size]) => [name, Number(size) / Number(UNIX_UNITS.ms)]),
+)
 
 /** Writes what the client needs at run time to find the dates, big integers and bytes in JSON. */
 export class DecodingWriter {
@@ -62,7 +64,7 @@ export class DecodingWriter {
   #branch(schema: Schema, type: string | undefined, isWhole: boolean): Decoding {
     const among = type === 'null' ? [null] : constantsOf(schema)
     if (among !== undefined) return { among }
-    if (type !== 'object' && type !== 'array') return UNIX_UNITS.get(type) ?? type ?? 'any'
+    if (type !== 'object' && type !== 'array') return MS_PER_UNIT.get(type) ?? type ?? 'any'
 
     const isList = type === 'array'
     const others = isList ? [restOf(schema) ?? []].flat() : othersOf(schema)

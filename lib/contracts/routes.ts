@@ -112,3 +112,9 @@ export function nameOfRoute(route: Pick<RouteOptions, 'config' | 'method' | 'url
   const methods = toList<string>(route.method)
   return describeRoute(config?.[kRecord] ?? { origin: config?.[kOrigin], methods, path: route.url })
 }
+
+/** Whether a route speaks WebSocket, by either option of @fastify/websocket. */
+export function isSocketRoute(route: RouteOptions): boolean {
+  const { websocket, wsHandler } = route as { websocket?: boolean; wsHandler?: unknown }
+  return websocket === true || wsHandler !== undefined
+}

@@ -2,7 +2,7 @@
 import type { Tool as Definition } from '@modelcontextprotocol/server'
 import { callerOf, CREDENTIAL_HEADERS } from '../../lib/contracts/caller.js'
 import { bodyShapeOf, hasUploads } from '../../lib/contracts/media.js'
-import { describeRoute, type RouteRecord } from '../../lib/contracts/routes.js'
+import { isSocketRoute, describeRoute, type RouteRecord } from '../../lib/contracts/routes.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { checkOptions } from '../../lib/core/options.js'
 import { describeRoutes } from '../../lib/description/description.js'
@@ -99,7 +99,7 @@ async function toolOf(record: RouteRecord, options: ToolOptions): Promise<Tool> 
   const [method = '', another] = record.methods.filter((each) => each !== 'HEAD')
   if (another !== undefined || HINTS[method] === undefined)
     fail(`it answers ${record.methods.join(', ')}. A tool has one of ${Object.keys(HINTS).join(', ')}.`)
-  if (isSocket(record)) fail('it is a socket, and a call has one answer.')
+  if (isSocketRoute(record.options)) fail('it is a socket, and a call has one answer.')
   if (hasUploads(bodyShapeOf(record.options, record.scope)))
     fail('it takes an upload, and a call has only JSON.')
 
@@ -134,11 +134,6 @@ async function toolOf(record: RouteRecord, options: ToolOptions): Promise<Tool> 
     body,
     parameters: new Map(parameters.map((each) => [each.name, each])),
   }
-}
-
-function isSocket({ options }: RouteRecord): boolean {
-  const { websocket, wsHandler } = options as { websocket?: boolean; wsHandler?: unknown }
-  return websocket === true || wsHandler !== undefined
 }
 
 function headerArgumentsOf(

@@ -9,6 +9,7 @@ import { AsyncResource } from 'node:async_hooks'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { answered } from '../../lib/compat/reply-send.js'
 import { upgraderOf, type WebSocket } from '../../lib/compat/websocket.js'
+import { isSocketRoute } from '../../lib/contracts/routes.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { named, once } from '../../lib/core/helpers.js'
 import { HttpError } from '../../lib/core/http-error.js'
@@ -127,10 +128,6 @@ export class SocketRoutes {
       })
     }
   }
-}
-
-export function isSocketRoute(route: RouteOptions): boolean {
-  return route.websocket === true || route.wsHandler !== undefined
 }
 
 /** Refuses handshakes from other sites. Browsers send cookies with a WebSocket from any site, and apply no CORS to it. */
