@@ -131,7 +131,7 @@ class Step {
   settle(verdict: unknown): void {
     if (this.#isDone || this.hasReplied() || verdict === this.reply) return
     if (verdict === true || verdict === undefined) this.done()
-    else if (!verdict) this.done(new BareStatus(403))
+    else if (isNegative(verdict)) this.done(new BareStatus(403))
     else if (holdsHook(verdict)) this.done(new IrisError('IRIS_GUARD', GAVE_FUNCTION))
     else if (isRefusal(verdict)) sendResult(this.reply, verdict)
     // What a `preParsing` hook returns is the body's new stream.
@@ -176,6 +176,11 @@ function isOwnResult(value: unknown): boolean {
 const GAVE_FUNCTION =
   'A guard returned a function. If it makes the hook, call it: adminOnly(), not adminOnly.'
 
+/** A query that finds no row gives an empty list, which JavaScript counts as true. */
+function isNegative(verdict: unknown): boolean {
+  return !verdict || (Array.isArray(verdict) && verdict.length === 0)
+}
+
 /** Whether a guard has returned a hook, or a list of hooks, in place of running it. */
 function holdsHook(value: unknown): boolean {
   return toList<unknown>(value).some((each) => typeof each === 'function')
@@ -188,7 +193,7 @@ export function isRefusal(value: unknown): boolean {
 
 /** Whether a synchronous route hook has decided. One that has not may still call a `done` among its rest arguments. */
 function isVerdict(value: unknown): boolean {
-  return value !== undefined && (value === true || !value || holdsHook(value) || isRefusal(value))
+  return value !== undefined && (value === true || isNegative(value) || holdsHook(value) || isRefusal(value))
 }
 
 type VerdictsOf<Guards> = Guards extends readonly (infer Each)[]

@@ -23,7 +23,7 @@ async function outcomeWith(t, decorator) {
 
 t.test('every hook before the method refuses by what it returns', async (t) => {
   const refusals = [
-    ...[false, null, 0, 0n, '', NaN].map((falsy) => [() => falsy, 403]),
+    ...[false, null, 0, 0n, '', NaN, []].map((negative) => [() => negative, 403]),
     [() => status(401), 401],
     [() => new Error('no'), 400],
     [() => new Response('no', { status: 402 }), 402],
@@ -45,7 +45,14 @@ t.test("a route hook that does not refuse keeps Fastify's ways", async (t) => {
   const laterRefusing = (...args) =>
     void setImmediate(args.at(-1), Object.assign(new Error(), { statusCode: 418 }))
   for (const name of HOOKS) {
-    for (const hook of [async () => 'ann', async () => true, () => true, async () => {}, later])
+    for (const hook of [
+      async () => 'ann',
+      async () => ['admin'],
+      async () => true,
+      () => true,
+      async () => {},
+      later,
+    ])
       t.strictSame(await outcomeWith(t, Route({ [name]: hook })), [200, true], `${name} ${hook}`)
     t.strictSame(await outcomeWith(t, Route({ [name]: laterRefusing })), [418, false])
   }
