@@ -6,9 +6,7 @@ import type {
   RawRequestDefaultExpression as RawRequest,
   RouteOptions,
 } from 'fastify'
-import type { Config, HTTPVersion, Instance } from 'find-my-way'
 import { IrisError } from '../core/errors.js'
-import packages from '../core/packages.cjs'
 import { inheritLateDecorators } from './late-decorators.js'
 import { perApp, rootOf, wrapMethod } from './scopes.js'
 
@@ -55,63 +53,6 @@ export abstract class RequestStore<Request extends object> {
 
   get(subject: string | Request): number | undefined {
     return typeof subject === 'string' ? this.#masks.get(subject) : this.choose(subject)
-  }
-}
-
-const UNSEEN = 'irisUnseen'
-
-/** Offers the routes of a leaf that a walk has not yet met. */
-class UnseenStore extends RequestStore<{ key: string }[]> {
-  #masks: [string, number][] = []
-
-  protected update(masks: ReadonlyMap<string, number>): void {
-    this.#masks = [...masks]
-  }
-
-  protected choose(seen: { key: string }[]): number {
-    return this.#masks.reduce(
-      (all, [key, mask]) => (seen.some((each) => each.key === key) ? all : all | mask),
-      0,
-    )
-  }
-}
-
-interface Walked<Value> {
-  key: string
-  value: Value
-  params: Record<string, unknown>
-}
-
-const nothing = (): undefined => undefined
-
-/** A router that gives every match of a path, by refusing each one that it has found and asking again. */
-export class RouteWalker<Value> {
-  readonly #router: Instance<HTTPVersion.V1>
-  #count = 0
-
-  constructor(app: FastifyInstance, options: Config<HTTPVersion.V1>) {
-    // The app's router has judged each pattern already.
-    this.#router = packages.router()({ ...options, allowUnsafeRegex: true, querystringParser: nothing })
-    this.addConstraint({ name: UNSEEN, storage: () => new UnseenStore(app), deriveConstraint: nothing })
-  }
-
-  addConstraint(constraint: Constraint): void {
-    this.#router.addConstraintStrategy(constraint as never)
-  }
-
-  add(url: string, value: Value, constraints: object = {}): void {
-    const key = String(this.#count++)
-    this.#router.on('GET', url, { constraints: { ...constraints, [UNSEEN]: key } }, nothing, { key, value })
-  }
-
-  /** In the router's order of preference. */
-  find(url: string, constraints: object = {}): Walked<Value>[] {
-    const seen: Walked<Value>[] = []
-    const derived = { [UNSEEN]: seen, ...constraints }
-    for (let match; (match = this.#router.find('GET', url, derived));) {
-      seen.push({ ...(match.store as Walked<Value>), params: match.params })
-    }
-    return seen
   }
 }
 

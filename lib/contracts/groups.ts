@@ -4,7 +4,7 @@ import { memoized } from '../core/helpers.js'
 import { matchSubdomain, type Domains } from '../http/domains.js'
 import type { Hook } from '../http/hooks.js'
 import { decoded, foldCase, pathReader } from '../http/url.js'
-import { fixedTextOf, joinPaths, parseTemplate } from '../paths/template.js'
+import { fitsText, fixedTextsOf, joinPaths } from '../paths/template.js'
 
 /** A group, with all that it inherits from the groups around it. */
 export interface Group {
@@ -61,9 +61,9 @@ export function publicPath(app: FastifyInstance, path: string): string {
 /** Writers: `routing`, and `rewrite` for the primary subdomain. Readers: those two, and the route table. */
 export const domainsOf = perApp((): Domains => ({ subdomains: new Set() }))
 
-/** The fixed text of each segment of a scope's prefix. */
+/** The fixed text of each segment of a scope's prefix, in the router's letter case. */
 const prefixOf = memoized((scope: FastifyInstance) =>
-  parseTemplate(scope.prefix.replace(/\/$/, '')).map(fixedTextOf),
+  fixedTextsOf(foldCase(scope, scope.prefix.replace(/\/$/, ''))),
 )
 
 /**
@@ -73,12 +73,9 @@ const prefixOf = memoized((scope: FastifyInstance) =>
 export function covers(scope: FastifyInstance, url: string): boolean {
   if (scope.prefix === '') return true
   const parts = pathReader(scope)(url).split('/')
-  return prefixOf(scope).every(([start, end], index) => {
+  return prefixOf(scope).every((text, index) => {
     const sent = parts[index]
-    if (sent === undefined) return false
-    const part = foldCase(scope, decoded(sent) ?? sent)
-    if (end === undefined) return part === foldCase(scope, start)
-    return part !== '' && part.startsWith(foldCase(scope, start)) && part.endsWith(foldCase(scope, end))
+    return sent !== undefined && fitsText(text, foldCase(scope, decoded(sent) ?? sent))
   })
 }
 

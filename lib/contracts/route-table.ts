@@ -1,50 +1,62 @@
 // Answers which route has a path. `app.findRoute` gives a match's parameters and not its route, so the table
-// keeps a router of its own, with the settings of the app's. It is built at the first question.
+// keeps routers of its own, with the settings of the app's. They are built at the first question.
 import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
-import { isDeepStrictEqual } from 'node:util'
-import { routerOptionsOf, RouteWalker, urlsOf, type Constraint } from '../compat/router.js'
+import { inspect, isDeepStrictEqual } from 'node:util'
+import { declaredPaths, routerOptionsOf, urlsOf, type Constraint } from '../compat/router.js'
 import { perApp, scopesAround } from '../compat/scopes.js'
-import { toList } from '../core/helpers.js'
+import { once, onNewApp, toList } from '../core/helpers.js'
+import packages from '../core/packages.cjs'
 import { matchSubdomain } from '../http/domains.js'
 import { domainsOf } from './groups.js'
+import { ALL_METHODS } from './routes.js'
 
 /** The names of the router constraints that `routing` adds. */
 export const PATH = 'irisPath'
 export const SUBDOMAIN = 'irisSubdomain'
 
+/** The constraints that a URL and its host settle. Any other, such as a version, is a route's condition. */
+const BY_URL = ['host', PATH, SUBDOMAIN]
+
 export interface TableRoute {
+  /** Fastify's own object, so it shows what `onRoute` hooks did. */
   options: RouteOptions
   scope: FastifyInstance
 }
 
-type Params = Record<string, unknown>
+export interface Match {
+  /** `undefined` for a route that was declared before this package was imported. */
+  route: TableRoute | undefined
+  /** As text. */
+  params: Record<string, string | undefined>
+}
 
 /** A request, or as much of one as is known before Fastify has it. */
 type Asker = Pick<FastifyRequest, 'server' | 'headers'>
 
-/** Stands for the value of a constraint that only the actual request could settle, such as a version. */
-const UNSETTLED = 'unsettled'
+type Finder = (method: string, url: string, constraints: object) => Match | undefined
 
 class RouteTable {
-  /** Every route since the first call of `watch`, unlisted and automatic ones too. */
-  readonly routes = new Map<RouteOptions, TableRoute>()
-  readonly #watched = new WeakSet<FastifyInstance>()
-  readonly #listeners = new Set<(route: RouteOptions) => void>()
-  readonly #constraints = new Map<string, Constraint>()
-  readonly #unsettled: Record<string, string> = {}
-  readonly #routers = new Map<string, RouteWalker<TableRoute>>()
+  /** Every route in the order declared, unlisted and automatic ones too. */
+  readonly routes: TableRoute[] = []
+  /** Each is shown the routes that are declared after it was added. */
+  readonly listeners: ((route: RouteOptions) => void)[] = []
+  readonly #constraints: Constraint[] = []
+  #isWatching = false
+  #hasAllRoutes = false
 
   constructor(private readonly app: FastifyInstance) {}
 
-  /** Takes in the routes that the app declares from here on, and shows each to the listener. */
-  watch(scope: FastifyInstance, listener?: (route: RouteOptions) => void): void {
-    if (listener !== undefined) this.#listeners.add(listener)
-    const add = this.#add.bind(this)
+  /** Takes in the routes from here on. A plugin calls this for the sake of an app that is older than the import. */
+  watch(scope: FastifyInstance): void {
+    if (this.#isWatching) return
+    this.#isWatching = true
+    this.#hasAllRoutes = declaredPaths(scope).length === 0
+    const { routes, listeners } = this
     // A scope copies the onRoute hooks of its parent when it is made, and gets none that come later.
-    for (const each of scopesAround(scope).filter((around) => !this.#watched.has(around))) {
-      this.#watched.add(each)
-      each.addHook('onRoute', function (route) {
-        add(route, this)
+    for (const each of scopesAround(scope)) {
+      each.addHook('onRoute', function (options) {
+        routes.push({ options, scope: this })
+        for (const listener of listeners) listener(options)
       })
     }
   }
@@ -52,52 +64,72 @@ class RouteTable {
   /** Adds a constraint to the app's router, and to the table's. */
   addConstraint(constraint: Constraint): void {
     this.app.addConstraintStrategy(constraint as never)
-    this.#constraints.set(constraint.name, constraint)
+    this.#constraints.push(constraint)
   }
 
-  /** The routes that take the path, in the order that the router tries them. */
-  find(method: string, path: string, known: object): { value: TableRoute; params: Params }[] {
-    if (!this.app.supportedMethods.includes(method)) return []
-    if (!this.#routers.has(method)) this.#routers.set(method, this.#build(method))
-    return this.#routers.get(method)!.find(path, { ...known, ...this.#unsettled })
-  }
+  /** The methods that may have a route, the usual ones first. */
+  readonly methods = once((): string[] => {
+    const used = new Set(this.routes.flatMap(({ options }) => toList<string>(options.method)))
+    const known = new Set([...ALL_METHODS, ...this.app.supportedMethods])
+    return [...known].filter((method) => used.has(method) || !this.#hasAllRoutes)
+  })
 
-  /** Whether a request that has the route's path and host may still go to another route. */
-  isConditional({ options }: TableRoute): boolean {
-    return this.#unsettledOf(options).length > 0
-  }
-
-  #add(options: RouteOptions, scope: FastifyInstance): void {
-    if (this.routes.has(options)) return
-    this.routes.set(options, { options, scope })
-    for (const listener of this.#listeners) listener(options)
-  }
-
-  #unsettledOf({ constraints = {} }: RouteOptions): string[] {
-    return Object.keys(constraints).filter((name) => name !== 'host' && !this.#constraints.has(name))
-  }
-
-  #build(method: string): RouteWalker<TableRoute> {
-    const routes = [...this.routes.values()].filter(({ options }) =>
-      toList<string>(options.method).includes(method),
-    )
-    const router = new RouteWalker<TableRoute>(this.app, routerOptionsOf(this.app))
-    for (const constraint of this.#constraints.values()) router.addConstraint(constraint)
-    for (const name of new Set(routes.flatMap(({ options }) => this.#unsettledOf(options)))) {
-      this.#unsettled[name] = UNSETTLED
-      router.addConstraint({ name, storage: () => new Map(), deriveConstraint: () => UNSETTLED })
+  /** Finds among the routes that have no condition but a version. */
+  readonly finder = once((): Finder => {
+    const routes = this.routes.filter((route) => conditionsOf(route).every(([name]) => name === 'version'))
+    const find = this.#finderOf(routes, [...BY_URL, 'version'])
+    if (this.#hasAllRoutes) return find
+    // Only its parameters tell of a route that the table has missed.
+    return (method, url, constraints) => {
+      const match = find(method, url, constraints)
+      const params = this.app.findRoute({ method, url, constraints: constraints as never })?.params
+      return params && (isDeepStrictEqual(params, match?.params) ? match : { route: undefined, params })
     }
+  })
+
+  /** A finder for each set of conditions that routes have. It takes them as met. */
+  readonly conditionalFinders = once((): Finder[] => {
+    const byConditions = new Map<string, TableRoute[]>()
+    for (const route of this.routes.filter((each) => conditionsOf(each).length > 0)) {
+      const key = inspect(conditionsOf(route))
+      byConditions.set(key, [...(byConditions.get(key) ?? []), route])
+    }
+    return [...byConditions.values()].map((routes) => this.#finderOf(routes, BY_URL))
+  })
+
+  /** `tested` names the constraints that count. */
+  #finderOf(routes: readonly TableRoute[], tested: readonly string[]): Finder {
+    // The app's router has judged each pattern already.
+    const settings = { ...routerOptionsOf(this.app), allowUnsafeRegex: true, querystringParser: ignore }
+    const router = packages.router()(settings)
+    for (const constraint of this.#constraints) router.addConstraintStrategy(constraint as never)
     for (const route of routes) {
-      const constraints: Params = { ...route.options.constraints }
-      for (const name of this.#unsettledOf(route.options)) constraints[name] = UNSETTLED
-      for (const url of urlsOf(route.options)) router.add(url, route, constraints)
+      const { method, constraints: all = {} } = route.options
+      const constraints = Object.fromEntries(Object.entries(all).filter(([name]) => tested.includes(name)))
+      try {
+        for (const url of urlsOf(route.options))
+          router.on(method as never, url, { constraints }, ignore, route)
+      } catch {
+        // The app's router has refused the route too, and someone has caught that error.
+      }
     }
-    return router
+    return (method, url, constraints) => {
+      const found = router.find(method as never, url, constraints)
+      return found === null ? undefined : { route: found.store as TableRoute, params: found.params }
+    }
   }
 }
 
-/** Writers: `routing`, `cors`, `files`. Readers: those, and `realtime`. */
+const ignore = (): undefined => undefined
+
+function conditionsOf({ options }: TableRoute): [name: string, value: unknown][] {
+  return Object.entries(options.constraints ?? {}).filter(([name]) => !BY_URL.includes(name))
+}
+
+/** Readers: `routing`, `cors`, `files`, `realtime`. */
 export const routeTableOf = perApp((app) => new RouteTable(app))
+
+onNewApp((app) => routeTableOf(app).watch(app))
 
 function constraintsOf({ server, headers }: Asker, method: string, url: string): object {
   return {
@@ -108,31 +140,19 @@ function constraintsOf({ server, headers }: Asker, method: string, url: string):
   }
 }
 
-/** The parameters, as text, of the route that the app's router has for a path. It knows routes that the table lacks. */
-export function paramsAt(asker: Asker, method: string, url: string): Params | undefined {
-  const constraints = constraintsOf(asker, method, url) as never
-  return asker.server.findRoute({ method, url, constraints })?.params
+/** The route that a request with these headers would enter. It does not see those with a constraint of the app's own. */
+export function routeAt(asker: Asker, method: string, url: string): Match | undefined {
+  return routeTableOf(asker.server).finder()(method, url, constraintsOf(asker, method, url))
 }
 
-export interface LookUp {
-  /** As `paramsAt` gives them. */
-  params: Params | undefined
-  /**
-   * The routes that a request for the path could enter. Only a version or a constraint of the app's own makes
-   * it more than one. A route that was declared before the table is `undefined`.
-   */
-  routes: (TableRoute | undefined)[]
-}
-
-export function lookUp(asker: Asker, method: string, url: string): LookUp {
+/** The routes that a request to this host could enter, whatever its other headers. Only conditions make it more than one. */
+export function possibleRoutes(asker: Asker, method: string, url: string): TableRoute[] {
   const table = routeTableOf(asker.server)
-  const params = paramsAt(asker, method, url)
-  const matches = table.find(method, url, constraintsOf(asker, method, url))
-  const certain = matches.find(({ value }) => !table.isConditional(value))
-  const routes: LookUp['routes'] = matches
-    .slice(0, certain && matches.indexOf(certain))
-    .map(({ value }) => value)
-  if (params !== undefined)
-    routes.push(isDeepStrictEqual({ ...params }, { ...certain?.params }) ? certain?.value : undefined)
-  return { params, routes }
+  const constraints = { ...constraintsOf(asker, method, url), version: undefined }
+  const finders = [table.finder(), ...table.conditionalFinders()]
+  return finders.flatMap((find) => find(method, url, constraints)?.route ?? [])
+}
+
+export function lookUp(asker: Asker, method: string, url: string): { routes: TableRoute[] } {
+  return { routes: possibleRoutes(asker, method, url) }
 }

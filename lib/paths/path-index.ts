@@ -1,56 +1,40 @@
-import type { FastifyInstance } from 'fastify'
-import { RouteWalker } from '../compat/router.js'
-import { decoded } from '../http/url.js'
-import { fixedTextOf, parseTemplate, type Segment } from './template.js'
+import { decoded, splitUrl } from '../http/url.js'
+import { fitsText, fixedTextsOf, type FixedText } from './template.js'
 
-const LENIENT = {
-  ignoreTrailingSlash: true,
-  ignoreDuplicateSlashes: true,
-  maxParamLength: Infinity,
+interface Entry<Value> {
+  /** In lower case, without empty segments. */
+  texts: FixedText[]
+  /** The bounds on the number of segments. A last `*` or `:name?` may be absent. */
+  least: number
+  most: number
+  value: Value
 }
-
-/** The escapes of `A` to `Z`, and of all that is not ASCII. */
-const ESCAPED_LETTERS = /(?:%(?:4[1-9a-f]|5[\da]|[89a-f][\da-f]))+/gi
 
 /** Finds the paths that a URL is near: it has their fixed text in any letter case, whatever their parameters take. */
 export class PathIndex<Value> {
-  readonly #router: RouteWalker<Value[]>
+  /** By the first segment, or under `undefined` where that has a parameter. */
+  readonly #entries = new Map<string | undefined, Entry<Value>[]>()
 
-  constructor(app: FastifyInstance, entries: Iterable<readonly [path: string, value: Value]>) {
-    const byPattern = new Map<string, Value[]>()
+  constructor(entries: Iterable<readonly [path: string, value: Value]>) {
     for (const [path, value] of entries) {
-      for (const pattern of patternsOf(path))
-        byPattern.set(pattern, [...(byPattern.get(pattern) ?? []), value])
+      const texts = fixedTextsOf(path.toLowerCase()).filter(
+        ([start, end]) => start !== '' || end !== undefined,
+      )
+      const least = texts.length - Number(/(?:^|\/)\*$|\?\/?$/.test(path))
+      const [start = '', end] = texts[0] ?? []
+      const key = end === undefined ? start : undefined
+      const list = this.#entries.get(key) ?? []
+      list.push({ texts, least, most: path.endsWith('*') ? Infinity : texts.length, value })
+      this.#entries.set(key, list)
     }
-    this.#router = new RouteWalker(app, LENIENT)
-    for (const [pattern, values] of byPattern) this.#router.add(pattern, values)
   }
 
   find(url: string): Value[] {
-    const values: Value[] = []
-    for (const { value } of this.#router.find(inLowerCase(url))) values.push(...value)
-    return values
+    const sent = splitUrl(url)[0].split('/').filter(Boolean)
+    const parts = sent.map((part) => (decoded(part) ?? part).toLowerCase())
+    return [...(this.#entries.get(parts[0] ?? '') ?? []), ...(this.#entries.get(undefined) ?? [])]
+      .filter(({ least, most }) => parts.length >= least && parts.length <= most)
+      .filter(({ texts }) => texts.every((text, at) => at >= parts.length || fitsText(text, parts[at]!)))
+      .map(({ value }) => value)
   }
-}
-
-/** The router's own `caseSensitive: false` minds the case of text after a parameter, and loses its place after `İ`. */
-function inLowerCase(url: string): string {
-  const text = url.includes('%')
-    ? url.replace(ESCAPED_LETTERS, (escapes) => decoded(escapes) ?? escapes)
-    : url
-  return text.toLowerCase()
-}
-
-/** The path in the router's syntax, with no test on its parameters. A last `*` or `:name?` may also be absent. */
-function patternsOf(path: string): string[] {
-  const parts = parseTemplate(path).filter(Boolean).map(patternOf)
-  const forms = /(?:^|\/)\*$|\?\/?$/.test(path) ? [parts, parts.slice(0, -1)] : [parts]
-  return forms.map((form) => `/${form.join('/')}`.toLowerCase())
-}
-
-function patternOf(segment: Segment): string {
-  const [start, end] = fixedTextOf(segment).map((text) => text?.replaceAll(':', '::'))
-  if (end === undefined) return start!
-  if (typeof segment === 'string' && segment.endsWith('*')) return `${start}*`
-  return end === '' ? `${start}:text` : `${start}:text([^]*)${end}`
 }

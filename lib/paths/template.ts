@@ -59,7 +59,7 @@ export function restNameOf(segments: readonly Segment[]): string | undefined {
 }
 
 /** A doubled colon, which is a literal one; or `:name` with its pattern and `?`; or `*`. */
-export const NATIVE_PARAMETER = /::|:([^-.(?:]+)(?:\((.*?)\)(?=$|[-.?]))?(\?$)?|\*$/g
+export const NATIVE_PARAMETER = /::|:([^-.(?:/]+)(?:\((.*?)\)(?=$|[-.?/]))?(\?(?=\/?$))?|\*$/g
 
 /** The parameters of a segment in Fastify's own syntax. */
 function nativeNames(segment: string): string[] {
@@ -70,12 +70,24 @@ function nativeNames(segment: string): string[] {
 }
 
 /** A segment's fixed text. If it has parameters, `start` comes before the first and `end` after the last. */
-export function fixedTextOf(segment: Segment): [start: string, end: string | undefined] {
-  if (isParameter(segment)) return ['', '']
-  const [start, ...others] = segment
+export type FixedText = [start: string, end: string | undefined]
+
+const TEMPLATE_PARAMETER = /(?<=^|\/)\{[^(}]*(?:\(.*?\)[\s\w]*)?\}(?=\/|$)/g
+
+/** The fixed text of each segment of a path in either syntax. Unlike `parseTemplate`, it takes any text. */
+export function fixedTextsOf(path: string): FixedText[] {
+  const marked = path
+    .replace(TEMPLATE_PARAMETER, '\0')
     .replace(NATIVE_PARAMETER, (text) => (text === '::' ? ':' : '\0'))
-    .split('\0')
-  return [start!, others.at(-1)]
+  return marked.split('/').map((segment) => {
+    const [start, ...others] = segment.split('\0')
+    return [start!, others.at(-1)]
+  })
+}
+
+/** Whether a decoded segment of a URL has the fixed text. */
+export function fitsText([start, end]: FixedText, part: string): boolean {
+  return end === undefined ? part === start : part !== '' && part.startsWith(start) && part.endsWith(end)
 }
 
 /** Every parameter's name, in order, in either syntax. */

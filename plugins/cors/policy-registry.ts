@@ -2,7 +2,7 @@ import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
 import { isDeepStrictEqual } from 'node:util'
 import { scopesAround, ScopeValue } from '../../lib/compat/scopes.js'
 import { groupOf, scopesCovering } from '../../lib/contracts/groups.js'
-import { lookUp, routeTableOf } from '../../lib/contracts/route-table.js'
+import { possibleRoutes, routeTableOf } from '../../lib/contracts/route-table.js'
 import { addRouteConfig } from '../../lib/contracts/routes.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { Policy } from './policy.js'
@@ -24,7 +24,9 @@ export class PolicyRegistry {
   /** Set where one policy serves the whole app, so that there is nothing to look up. */
   #only: Policy | undefined
 
-  constructor(private readonly root: FastifyInstance) {}
+  constructor(private readonly root: FastifyInstance) {
+    routeTableOf(root).listeners.push(this.#addRoute)
+  }
 
   add(scope: FastifyInstance, policy: Policy): void {
     if (this.#ofScope.own(scope) !== undefined) {
@@ -38,7 +40,7 @@ export class PolicyRegistry {
     const ownsUrls =
       scope === this.root || scope.prefix !== '' || groupOf.nearest(scope)?.subdomain !== undefined
     if (ownsUrls) this.#urlScopes.push(scope)
-    routeTableOf(scope).watch(scope, this.#addRoute)
+    routeTableOf(scope).watch(scope)
   }
 
   readonly #addRoute = (route: RouteOptions): void => {
@@ -54,9 +56,9 @@ export class PolicyRegistry {
     this.#only = undefined
   }
 
-  /** Checks the routes, once all are declared. With `routing`, the table also has those that came before this plugin. */
+  /** Checks the routes, once all are declared. */
   compile(): void {
-    for (const { options, scope } of routeTableOf(this.root).routes.values()) {
+    for (const { options, scope } of routeTableOf(this.root).routes) {
       if (options.cors !== undefined && !(kPolicy in (options.config ?? {}))) {
         throw new IrisError(
           'IRIS_PLUGIN_ORDER',
@@ -77,8 +79,8 @@ export class PolicyRegistry {
   /** The policy of the route that the request would enter with this method. */
   forPreflight(request: FastifyRequest, method: string): Policy | undefined {
     if (this.#only !== undefined) return this.#only
-    const policies = lookUp(request, method, request.url).routes.map((route) =>
-      route === undefined ? this.forUrl(request) : this.#policyOf(route.options.config, route.scope),
+    const policies = possibleRoutes(request, method, request.url).map(({ options, scope }) =>
+      this.#policyOf(options.config, scope),
     )
     if (policies.length === 0) return this.forUrl(request)
     const [first] = policies

@@ -15,7 +15,7 @@ import {
 import { securityOf } from '../../lib/contracts/security.js'
 import { toList } from '../../lib/core/helpers.js'
 import { PathIndex } from '../../lib/paths/path-index.js'
-import { fixedTextOf, joinPaths, parseTemplate } from '../../lib/paths/template.js'
+import { fixedTextsOf, joinPaths } from '../../lib/paths/template.js'
 import { rootPath, routerSpelling } from './route-ownership.js'
 import { encodeName } from './source.js'
 
@@ -70,23 +70,17 @@ function findExclusions(request: FastifyRequest): PathIndex<Area> | undefined {
   const { server } = request
   const record = recordOf(request)
   const ownGuards = record === undefined ? [] : guardsOf(record)
-  const hasTextAt = (path: string): boolean[] =>
-    parseTemplate(path).map((segment) => fixedTextOf(segment).some(Boolean))
+  const hasTextAt = (path: string): boolean[] => fixedTextsOf(path).map((text) => text.some(Boolean))
   const ownText = hasTextAt(request.routeOptions.url ?? '')
   const areas = [
-    ...[...routeTableOf(server).routes.keys()].flatMap(routeArea),
+    ...routeTableOf(server).routes.flatMap(({ options }) => routeArea(options)),
     ...groupsOf(server).map(groupArea),
   ].filter(
     ({ guards, path }) =>
       guards.some((guard) => !ownGuards.includes(guard)) &&
       hasTextAt(path).some((hasText, index) => hasText && !ownText[index]),
   )
-  return areas.length === 0
-    ? undefined
-    : new PathIndex(
-        server,
-        areas.map((area) => [area.path, area]),
-      )
+  return areas.length === 0 ? undefined : new PathIndex(areas.map((area) => [area.path, area]))
 }
 
 const reported = new WeakSet<Area>()

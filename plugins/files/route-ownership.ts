@@ -1,7 +1,7 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { isDeepStrictEqual } from 'node:util'
 import { routerOptionsOf } from '../../lib/compat/router.js'
-import { lookUp, type LookUp } from '../../lib/contracts/route-table.js'
+import { routeAt, type Match } from '../../lib/contracts/route-table.js'
 import { decoded, pathReader } from '../../lib/http/url.js'
 import { encodeName } from './source.js'
 
@@ -42,24 +42,27 @@ export function routesToUs(
 ): boolean {
   const { server, method, url } = request
   const address = root + encodeName(target)
-  const theirs = lookUp(request, 'GET', routerSpelling(server, address))
-  if (theirs.params === undefined) return true
-  const ours = lookUp(request, method, url)
+  const theirs = routeAt(request, 'GET', routerSpelling(server, address))
+  if (theirs === undefined) return true
+  const ours = routeAt(request, method, url)
   // The route is for the root alone, and its files come by a wildcard.
-  if (name === '' && ours.params?.['*'] === undefined)
-    return '*' in theirs.params && isSameRoute(theirs, lookUp(request, 'GET', `${root}-`))
-  const rest = theirs.params['*'] as string | undefined
+  if (name === '' && ours?.params['*'] === undefined)
+    return '*' in theirs.params && isSameRoute(theirs, routeAt(request, 'GET', `${root}-`))
+  const rest = theirs.params['*']
   return isSameRoute(theirs, ours) && (rest === undefined || rest === target || `${rest}/` === target)
 }
 
 /** A HEAD route counts as its GET route. Those that the table lacks differ only by the names of their parameters. */
-function isSameRoute(a: LookUp, b: LookUp): boolean {
-  const identityOf = ({ params, routes }: LookUp): unknown[] => {
-    const options = routes.at(-1)?.options
-    return [Object.keys(params ?? {}), options?.url, options?.constraints]
-  }
-  const route = a.routes.at(-1)
-  return (route !== undefined && route === b.routes.at(-1)) || isDeepStrictEqual(identityOf(a), identityOf(b))
+function isSameRoute(a: Match, b: Match | undefined): boolean {
+  const identityOf = ({ params, route }: Match): unknown[] => [
+    Object.keys(params),
+    route?.options.url,
+    route?.options.constraints,
+  ]
+  return (
+    b !== undefined &&
+    ((a.route !== undefined && a.route === b.route) || isDeepStrictEqual(identityOf(a), identityOf(b)))
+  )
 }
 
 /**

@@ -8,7 +8,7 @@ import {
   kForwardedFrom,
   strippedPrefixes,
 } from '../../lib/contracts/forwarding.js'
-import { paramsAt } from '../../lib/contracts/route-table.js'
+import { routeAt } from '../../lib/contracts/route-table.js'
 import { BODILESS } from '../../lib/contracts/routes.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { isRecord } from '../../lib/core/helpers.js'
@@ -16,7 +16,7 @@ import { HttpError } from '../../lib/core/http-error.js'
 import { stringifyJson } from '../../lib/core/json.js'
 import { checkOptions, rule } from '../../lib/core/options.js'
 import { encodeLocation } from '../../lib/http/url.js'
-import { paramsFor } from './not-found.js'
+import { isCatchAll } from './not-found.js'
 import { copyRequest, redispatch, withoutFraming } from './redispatch.js'
 
 export interface ForwardOptions {
@@ -69,9 +69,10 @@ function ownUrl(request: FastifyRequest, method: string, url: string): string {
   const rest = url.slice(prefix.length)
   if (!/^(?:[/?]|$)/.test(rest)) return url
   const stripped = rest.startsWith('/') ? rest : `/${rest}`
+  const [asWritten, inside] = [url, stripped].map((each) => routeAt(request, method, each))
   // A catch-all takes both, and yields to any other route.
-  const has = paramsFor(request, method, stripped) === undefined ? paramsAt : paramsFor
-  return has(request, method, url) === undefined ? stripped : url
+  const yields = asWritten === undefined || (isCatchAll(asWritten) && inside && !isCatchAll(inside))
+  return yields ? stripped : url
 }
 
 /** A copy of the request with its body, which may be unread still, kept as bytes, or only parsed. */

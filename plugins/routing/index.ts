@@ -96,8 +96,7 @@ const watchPipelining = perApp((app): void => {
 export default definePlugin<RoutingOptions>('routing', { once: true, needs: [problems] }, (app, options) => {
   checkOptions('routing', options, rules)
   const settings = withDefaults(defaults, options)
-  const earlierPaths = declaredPaths(app)
-  refuseEarlierTemplates(app, earlierPaths)
+  refuseEarlierTemplates(app)
   if (options.domain !== undefined) domainsOf(app).domain = options.domain.toLowerCase()
   if (options.basePath !== undefined) setBasePath(app, options.basePath)
   if (isIsolated(app)) refuseNotFoundOptions(options)
@@ -112,7 +111,7 @@ export default definePlugin<RoutingOptions>('routing', { once: true, needs: [pro
     declarations.add(this, route)
   })
   app.addHook('onReady', async () => declarations.compile(app))
-  notFoundHandlersOf(app).set(app, notFoundHandler(app, settings, earlierPaths.length > 0))
+  notFoundHandlersOf(app).set(app, notFoundHandler(app, settings))
   if (!isIsolated(app)) followRouterInNotFound(app)
 
   const root = rootOf(app)
@@ -161,8 +160,8 @@ export default definePlugin<RoutingOptions>('routing', { once: true, needs: [pro
 })
 
 /** A template that was declared before this plugin is a literal path to the router, and would never match. */
-function refuseEarlierTemplates(app: FastifyInstance, paths: readonly string[]): void {
-  const template = paths.map(templateIn).find(Boolean)
+function refuseEarlierTemplates(app: FastifyInstance): void {
+  const template = declaredPaths(app).map(templateIn).find(Boolean)
   if (template === undefined) return
   if (isIsolated(app)) {
     throw new IrisError(

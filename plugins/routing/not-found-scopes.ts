@@ -6,7 +6,6 @@ import { onNotFoundHandler, routerOptionsOf } from '../../lib/compat/router.js'
 import { perApp, rootOf } from '../../lib/compat/scopes.js'
 import { scopesCovering } from '../../lib/contracts/groups.js'
 import { pathReader } from '../../lib/http/url.js'
-import { parseTemplate } from '../../lib/paths/template.js'
 import { spelledAs } from './not-found.js'
 import { redispatch } from './redispatch.js'
 
@@ -23,7 +22,7 @@ const handlingScopesOf = perApp((app) => {
     }
     const [closest] = scopesCovering(request, scopes)
     if (closest === undefined || closest.prefix === server.prefix) return done()
-    const spelled = spelledAs(parseTemplate(closest.prefix), pathReader(app)(url))
+    const spelled = spelledAs(closest.prefix, pathReader(app)(url))
     sentUrls.set(raw, url)
     changeUrl(request, spelled + url.replace(/^[^?]*/, ''))
     redispatch(reply, app, raw)

@@ -3,6 +3,7 @@ import fc from 'fast-check'
 import Fastify from 'fastify'
 import cors from 'fastify-iris/cors'
 import routing from 'fastify-iris/routing'
+import { channel } from 'node:diagnostics_channel'
 import t from 'tap'
 
 const PATHS = [
@@ -52,9 +53,18 @@ const cases = fc.record({
   ),
 })
 
-/** Each route exposes a header named after itself. With an earlier route, every 404 has to ask the router. */
+/** An app that is older than the import of the package, and so than its table. */
+function unheardApp(options) {
+  const initialization = channel('fastify.initialization')
+  Object.defineProperty(initialization, 'hasSubscribers', { value: false, configurable: true })
+  const app = Fastify(options)
+  Reflect.deleteProperty(initialization, 'hasSubscribers')
+  return app
+}
+
+/** Each route exposes a header named after itself. With a route that the table has missed, every 404 asks the router. */
 async function start({ routerOptions, routes }, hasEarlierRoute: boolean) {
-  const app = Fastify({ routerOptions })
+  const app = (hasEarlierRoute ? unheardApp : Fastify)({ routerOptions })
   if (hasEarlierRoute) app.patch('/an/earlier/route/apart', () => '')
   await app.register(routing, { cleanPath: true, fixCase: true })
   await app.register(cors, { allowOrigins: [] })
@@ -102,3 +112,18 @@ t.test(
     t.ok(found > 100, 'many requests have a route')
   },
 )
+
+t.test('a route that is older than the import of the package is found too', async (t) => {
+  const app = unheardApp({}).get('/a/:id', () => '')
+  await app.register(routing)
+  t.equal((await app.inject('/a/1/')).headers.location, '/a/1')
+  t.equal((await app.inject({ method: 'PUT', url: '/a/1' })).headers.allow, 'GET, HEAD, OPTIONS')
+})
+
+t.test('a route that came before every plugin of ours is in the table', async (t) => {
+  const app = Fastify()
+    .get('/Old/:id', () => '')
+    .get('/x{y}', () => '')
+  await app.register(routing, { fixCase: true })
+  t.equal((await app.inject('/old/1')).headers.location, '/Old/1')
+})
