@@ -6,7 +6,7 @@ import { declaredPaths, routerOptionsOf, urlsOf, type Constraint } from '../comp
 import { perApp, scopesAround } from '../compat/scopes.js'
 import { once, onNewApp, toList } from '../core/helpers.js'
 import packages from '../core/packages.cjs'
-import { matchSubdomain } from '../http/domains.js'
+import { hostOf, matchSubdomain } from '../http/domains.js'
 import { domainsOf } from './groups.js'
 import { ALL_METHODS } from './routes.js'
 
@@ -135,7 +135,7 @@ function constraintsOf({ server, headers }: Asker, method: string, url: string):
   return {
     [PATH]: { method, url },
     [SUBDOMAIN]: matchSubdomain(headers, domainsOf(server)),
-    host: headers.host ?? headers[':authority'],
+    host: hostOf(headers),
     version: server.hasConstraintStrategy('version') ? headers['accept-version'] : undefined,
   }
 }

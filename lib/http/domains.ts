@@ -12,10 +12,14 @@ export interface Domains {
   subdomains: Set<string>
 }
 
+/** The `Host` header, or what HTTP/2 has in its place. */
+export function hostOf(headers: IncomingHttpHeaders): string {
+  return headers.host ?? (headers[':authority'] as string | undefined) ?? ''
+}
+
 /** The name in the `Host` header: lower case, without port or final dot. */
 export function hostnameOf(headers: IncomingHttpHeaders): string {
-  const host = headers.host ?? (headers[':authority'] as string | undefined) ?? ''
-  return host.toLowerCase().replace(/\.?(?::\d*)?$/, '')
+  return hostOf(headers).toLowerCase().replace(/\.?(?::\d*)?$/, '')
 }
 
 /** The labels before the root domain, or `''`. An IP address has none. */

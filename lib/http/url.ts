@@ -50,10 +50,15 @@ export function localLocation(path: string): string {
   return encodeLocation(path).replace(/^\/*/, '/')
 }
 
+/** The status of a permanent redirect. After a 301, a client may turn any other method into GET. */
+export function movedStatus(method: string): 301 | 308 {
+  return method === 'GET' || method === 'HEAD' ? 301 : 308
+}
+
 /** Percent-decodes text, or gives `undefined` if its encoding is invalid. */
 export function decoded(text: string): string | undefined {
   try {
-    return decodeURIComponent(text)
+    return text.includes('%') ? decodeURIComponent(text) : text
   } catch {
     return undefined
   }

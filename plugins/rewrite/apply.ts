@@ -1,14 +1,14 @@
 import { unescape } from 'node:querystring'
 import type { Matcher } from 're2js'
 import { encodeLocation, localLocation } from '../../lib/http/url.js'
-import { decodeForMatching, type DecodedUrl } from './percent-decoding.js'
+import { decodeForMatching } from './percent-decoding.js'
 import type { RewriteRule } from './rule.js'
-import { expand } from './target.js'
+import { expand, type Target } from './target.js'
 
 /** A request's URL, in raw parts that add up to what the client asked for. */
 export interface RequestUrl {
-  /** `scheme://host`, if it is known and well-formed. */
-  origin: string | undefined
+  /** `scheme://host`, if it is known and well-formed. It is read only if needed, as it makes Node parse the headers. */
+  origin: () => string | undefined
   /** The prefixes of the proxy, the mounts and the scope that the rules stand under. */
   base: string
   path: string
@@ -19,23 +19,23 @@ export interface RequestUrl {
 /** Limits the matches replaced in one URL, which keeps the total time linear in its length. */
 const MAX_REPLACEMENTS = 32
 
-/** Returns a function that tries a rule on this URL, and returns the encoded target if the rule matches. */
-export function ruleApplier(address: RequestUrl): (rule: RewriteRule) => string | undefined {
-  const { origin, base, path, search } = address
-  const subjects: Partial<Record<RewriteRule['subject'], DecodedUrl>> = {}
-  return (rule) => {
-    const { subject } = rule
-    if (subject !== 'path' && origin === undefined) return undefined
-    const raw = subject === 'path' ? path : origin + base + path + (subject === 'url' ? '' : search)
-    const decoded = (subjects[subject] ??= decodeForMatching(raw))
-    if (!rule.mayMatch.test(decoded.text)) return undefined
-    const matcher = rule.pattern.matcher(decoded.text)
-    const rawSlice: RawSlice = (start, end) =>
-      raw.slice(decoded.rawIndex(start), end && decoded.rawIndex(end))
-    return subject === 'path'
-      ? applyToPath(rule, matcher, rawSlice, address)
-      : applyToUrl(rule, matcher, rawSlice, address)
-  }
+/** The raw text that a rule's pattern is matched against. */
+export function textOf(url: RequestUrl, subject: RewriteRule['subject']): string | undefined {
+  if (subject === 'path') return url.path
+  const origin = url.origin()
+  return origin && origin + url.base + url.path + (subject === 'url' ? '' : url.search)
+}
+
+/** The encoded target, if the rule matches. */
+export function applyRule(rule: RewriteRule, url: RequestUrl): string | undefined {
+  const raw = textOf(url, rule.subject)
+  if (raw === undefined) return undefined
+  const { text, rawIndex } = decodeForMatching(raw)
+  const matcher = rule.pattern.matcher(text)
+  const rawSlice: RawSlice = (start, end = text.length) => raw.slice(rawIndex(start), rawIndex(end))
+  if (rule.subject === 'path') return applyToPath(rule.target, matcher, rawSlice, url)
+  // A pattern that sees the query decides alone what stays of it.
+  return applyToUrl(rule.target, matcher, rawSlice, rule.subject === 'url' ? url.search : '')
 }
 
 /** Returns the raw text between two indexes of the decoded text. */
@@ -50,34 +50,20 @@ function asQueryValue(text: string): string {
   return text.replace(/[&=+;#]/g, encodeURIComponent)
 }
 
-function applyToPath(
-  { target }: RewriteRule,
-  matcher: Matcher,
-  rawSlice: RawSlice,
-  { base, search }: RequestUrl,
-): string | undefined {
+function applyToPath(target: Target, matcher: Matcher, rawSlice: RawSlice, url: RequestUrl): string | undefined {
   if (!matcher.matches()) return undefined
   const capture = captures(matcher, rawSlice)
   if (target.origin.some((part) => typeof part === 'number' && !/^[\w.-]+$/.test(capture(part))))
     return undefined
-  const origin = encodeLocation(expand(target.origin, capture))
+  const origin = expand(target.origin, capture)
   const path = localLocation(expand(target.path, capture))
-  const rest = encodeLocation(
-    mergeQuery(
-      expand(target.rest, (group) => asQueryValue(capture(group))),
-      search,
-    ),
-  )
-  return origin === '' ? localLocation(base + path) + rest : origin + path + rest
+  const rest = expand(target.rest, (group) => asQueryValue(capture(group)))
+  const address = origin === '' ? localLocation(url.base + path) : origin + path
+  return encodeLocation(address + mergeQuery(rest, url.search))
 }
 
 /** As in Iris, each match is replaced and the text around it stays. */
-function applyToUrl(
-  rule: RewriteRule,
-  matcher: Matcher,
-  rawSlice: RawSlice,
-  { search }: RequestUrl,
-): string | undefined {
+function applyToUrl(target: Target, matcher: Matcher, rawSlice: RawSlice, search: string): string | undefined {
   const capture = captures(matcher, rawSlice)
   let url = ''
   let copied = 0
@@ -87,17 +73,17 @@ function applyToUrl(
     if (count > 0 && matcher.end() === copied) continue
     const isFromQuery = (group: number): boolean =>
       rawSlice(0, Math.max(matcher.start(group), 0)).includes('?')
-    url += rawSlice(copied, matcher.start()) + expand(rule.target.path, capture)
-    url += expand(rule.target.rest, (group) =>
+    url += rawSlice(copied, matcher.start()) + expand(target.path, capture)
+    url += expand(target.rest, (group) =>
       isFromQuery(group) ? capture(group) : asQueryValue(capture(group)),
     )
     copied = matcher.end()
   }
   if (count === 0) return undefined
   url += rawSlice(copied)
-  if (rule.subject === 'url') url = mergeQuery(url, search)
+  url = mergeQuery(url, search)
   const isAbsolute =
-    /^[a-z][a-z\d+.-]*:\/\//i.test(url) || (url.startsWith('//') && rule.targetText.startsWith('//'))
+    /^[a-z][a-z\d+.-]*:\/\//i.test(url) || (url.startsWith('//') && target.text.startsWith('//'))
   return isAbsolute ? encodeLocation(url) : localLocation(url)
 }
 

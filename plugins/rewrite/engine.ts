@@ -2,19 +2,20 @@ import type {
   FastifyInstance,
   FastifyReply,
   FastifyRequest,
-  onRequestHookHandler,
   RawRequestDefaultExpression as RawRequest,
 } from 'fastify'
 import type { TLSSocket } from 'node:tls'
-import { rewriteBeforeRouting } from '../../lib/compat/router.js'
+import { rewriteBeforeRouting, routerOptionsOf } from '../../lib/compat/router.js'
 import { perApp, rootOf } from '../../lib/compat/scopes.js'
 import { toolRouteOf } from '../../lib/contracts/tools.js'
+import { once } from '../../lib/core/helpers.js'
+import { hostOf } from '../../lib/http/domains.js'
 import { originOf, schemeOf } from '../../lib/http/forwarded.js'
+import { movedStatus } from '../../lib/http/url.js'
 import { refuseLoops } from './loops.js'
 import { primaryRedirect, type ToPrimary } from './primary-subdomain.js'
-import { UrlReader } from './url-reader.js'
-import { RuleList, type Match } from './rule-list.js'
 import { INTERNAL, parseRule } from './rule.js'
+import { scopedRules, type Match, type ScopedRules } from './scoped-rules.js'
 import type { Settings } from './settings.js'
 
 /**
@@ -23,47 +24,46 @@ import type { Settings } from './settings.js'
  * headers and `trustProxy` apply.
  */
 class Engine {
-  readonly #internals: RuleList[] = []
-  readonly #redirects: RuleList[] = []
+  readonly #internals: ScopedRules[] = []
+  readonly #redirects: ScopedRules[] = []
   readonly #rewritten = new WeakMap<RawRequest, Match & { from: string }>()
-  #primary: { locate: ToPrimary; debug: boolean } | undefined
+  #toPrimary: ToPrimary | undefined
   #count = 0
-  #isHooked = false
 
   constructor(private readonly root: FastifyInstance) {}
 
   add(scope: FastifyInstance, { lines, primarySubdomain, debug }: Settings): void {
-    const reader = new UrlReader(scope)
-    const rules = lines.map((line) => parseRule(line, this.#count++, reader.router))
+    const rules = lines.map((line) => parseRule(line, this.#count++, routerOptionsOf(scope)))
     refuseLoops(rules)
     const internals = rules.filter(({ code }) => code === INTERNAL)
     const redirects = rules.filter(({ code }) => code !== INTERNAL)
-    if (primarySubdomain !== undefined)
-      this.#primary = { locate: primaryRedirect(scope, primarySubdomain), debug }
-    if (redirects.length > 0) this.#redirects.push(new RuleList(redirects, reader, debug))
-    if (internals.length > 0 && this.#internals.push(new RuleList(internals, reader, debug)) === 1) {
-      // A call of a tool has its route's own URL already.
-      rewriteBeforeRouting(this.root, (raw) => (toolRouteOf(raw) ? undefined : this.#rewrite(raw)))
+    if (internals.length > 0) {
+      this.#internals.push(scopedRules(scope, internals, debug))
+      this.#startRewriting()
     }
-    if (!this.#isHooked && (redirects.length > 0 || primarySubdomain !== undefined || debug)) {
-      this.#isHooked = true
-      const redirect: onRequestHookHandler = (request, reply, done) => {
-        if (!this.#redirect(request, reply)) done()
-      }
-      this.root.addHook('onRequest', redirect)
-    }
+    if (redirects.length > 0) this.#redirects.push(scopedRules(scope, redirects, debug))
+    if (primarySubdomain !== undefined) this.#toPrimary = primaryRedirect(scope, primarySubdomain, debug)
+    if (redirects.length > 0 || primarySubdomain !== undefined || debug) this.#startRedirecting()
   }
+
+  readonly #startRewriting = once(() => rewriteBeforeRouting(this.root, (raw) => this.#rewrite(raw)))
+
+  readonly #startRedirecting = once(() => {
+    const engine = this.#redirect.bind(this)
+    this.root.addHook('onRequest', function redirect(request, reply, done) {
+      if (!engine(request, reply)) done()
+    })
+  })
 
   /** The URL to route by, if an internal rule matches before any redirect rule does. */
   #rewrite(raw: RawRequest): string | undefined {
     const from = raw.url!
-    const match = firstMatch(this.#internals, raw, from, raw, directOrigin, Infinity)
-    // A missing path may be routed a second time, to find its not-found handler.
-    if (match === undefined || this.#rewritten.has(raw)) return undefined
-    const earlier = firstMatch(this.#redirects, raw, from, raw, () => undefined, match.rule.order)
-    if (earlier !== undefined) return undefined
+    const match = firstMatch(this.#internals, raw, from, () => directOrigin(raw), Infinity)
+    // A call of a tool has its route's own URL. A missing path may be routed again, to find its not-found handler.
+    if (match === undefined || toolRouteOf(raw) !== undefined || this.#rewritten.has(raw)) return undefined
+    if (firstMatch(this.#redirects, raw, from, () => undefined, match.rule.order)) return undefined
     this.#rewritten.set(raw, { ...match, from })
-    return match.url ?? from
+    return match.to ?? from
   }
 
   /** Sends the redirect that applies to the request, if there is one, and returns whether it did. */
@@ -72,48 +72,38 @@ class Engine {
     const rewritten = this.#internals.length === 0 ? undefined : this.#rewritten.get(raw)
     const from = rewritten?.from ?? raw.url!
 
-    const primary = this.#primary?.locate(request, from)
+    const primary = this.#toPrimary?.(request, from)
     if (primary !== undefined) {
-      if (this.#primary?.debug) request.log.info({ from, to: primary }, 'Redirected to the primary subdomain')
-      reply.redirect(primary, request.method === 'GET' || request.method === 'HEAD' ? 301 : 308)
+      reply.redirect(primary, movedStatus(request.method))
       return true
     }
-    const before = rewritten?.rule.order ?? Infinity
-    const match = firstMatch(this.#redirects, raw, from, request, trustedOrigin, before) ?? rewritten
+    const origin = (): string | undefined => validOrigin(schemeOf(request), request.host)
+    const match = firstMatch(this.#redirects, raw, from, origin, rewritten?.rule.order ?? Infinity) ?? rewritten
     if (match === undefined) return false
-    const { rule, url, debug } = match
-    if (debug) request.log.info({ rule: rule.text, from, to: url ?? from }, 'A rewrite rule matched')
-    if (rule.code === INTERNAL || url === undefined) return false
-    reply.redirect(url, rule.code)
+    const { rule, to, debug } = match
+    if (debug) request.log.info({ rule: rule.text, from, to: to ?? from }, 'A rewrite rule matched')
+    if (rule.code === INTERNAL || to === undefined) return false
+    reply.redirect(to, rule.code)
     return true
   }
 }
 
 export const engineOf = perApp((app) => new Engine(rootOf(app)))
 
-/** The first match with an order below `before`. `readOrigin` is called only if needed, as it makes Node parse the headers. */
-function firstMatch<Source>(
-  lists: readonly RuleList[],
-  raw: RawRequest,
-  url: string,
-  source: Source,
-  readOrigin: (source: Source) => string | undefined,
-  before: number,
-): Match | undefined {
-  for (const list of lists) {
-    if (!list.mayMatch(raw, url, list.hasUrlRules ? readOrigin(source) : undefined)) continue
-    const match = list.match(raw, url, readOrigin(source), before)
+function firstMatch(scopes: readonly ScopedRules[], ...request: Parameters<ScopedRules>): Match | undefined {
+  for (const find of scopes) {
+    const match = find(...request)
     if (match !== undefined) return match
   }
   return undefined
 }
 
-function trustedOrigin(request: FastifyRequest): string {
-  return originOf(schemeOf(request), request.host)
+/** The origin by the socket and `Host`. `trustProxy` cannot apply, as Fastify makes its request only after routing. */
+function directOrigin({ socket, headers }: RawRequest): string | undefined {
+  return validOrigin((socket as TLSSocket | undefined)?.encrypted ? 'https' : 'http', hostOf(headers))
 }
 
-/** The origin by the socket and `Host`. `trustProxy` cannot apply, as Fastify makes its request only after routing. */
-function directOrigin({ socket, headers }: RawRequest): string {
-  const host = headers.host ?? (headers[':authority'] as string | undefined) ?? ''
-  return originOf((socket as TLSSocket | undefined)?.encrypted ? 'https' : 'http', host)
+function validOrigin(scheme: string, host: string): string | undefined {
+  const origin = originOf(scheme, host)
+  return /^https?:\/\/(?:[\w.-]+|\[[\da-f:.]+\])(?::\d*)?$/.test(origin) ? origin : undefined
 }

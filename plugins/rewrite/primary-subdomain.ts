@@ -9,7 +9,7 @@ import { localLocation, splitUrl } from '../../lib/http/url.js'
 /** Where to send a request for the root domain, or `undefined` for any other host. */
 export type ToPrimary = (request: FastifyRequest, url: string) => string | undefined
 
-export function primaryRedirect(app: FastifyInstance, subdomain: string): ToPrimary {
+export function primaryRedirect(app: FastifyInstance, subdomain: string, debug: boolean): ToPrimary {
   const domains = domainsOf(app)
   if (app.prefix !== '' || domains.primarySubdomain !== undefined) {
     refuseOption(
@@ -36,9 +36,10 @@ export function primaryRedirect(app: FastifyInstance, subdomain: string): ToPrim
       return undefined
     }
     const [path, search] = splitUrl(url)
+    if (!path.startsWith('/')) return undefined
     // The URL has no scheme, so the client keeps the one it used, even behind a proxy that ends TLS.
-    return path.startsWith('/')
-      ? `//${label}${host}${localLocation(basePath(request) + path + search)}`
-      : undefined
+    const to = `//${label}${host}${localLocation(basePath(request) + path + search)}`
+    if (debug) request.log.info({ from: url, to }, 'Redirected to the primary subdomain')
+    return to
   }
 }

@@ -4,24 +4,22 @@ import { IrisError, messageOf } from '../../lib/core/errors.js'
 import packages from '../../lib/core/packages.cjs'
 import { decodeCharacter, ESCAPED_CHARACTER } from './percent-decoding.js'
 import type { RuleSource } from './settings.js'
-import { compilePrefilters, prefilterOf, type Prefilter } from './regex-prefilter.js'
-import { foreignCapture, parseTarget, type Refuse, type Target } from './target.js'
+import { isPathPattern, parseTarget, type Refuse, type Target } from './target.js'
 
 export const INTERNAL = 0
 const CODES = ['0', '301', '302', '303', '307', '308']
+
+/** What a pattern is matched against. A full URL has its query only if the pattern mentions one. */
+export const SUBJECTS = ['path', 'url', 'url with query'] as const
 
 export interface RewriteRule {
   text: string
   /** Its place among all the rules of the app. */
   order: number
   code: number
-  /** What the pattern is matched against. A full URL has its query only if the pattern mentions one. */
-  subject: 'path' | 'url' | 'url with query'
+  subject: (typeof SUBJECTS)[number]
   pattern: RE2JS
-  prefilter: Prefilter
-  mayMatch: RegExp
   target: Target
-  targetText: string
   refuse: Refuse
 }
 
@@ -44,34 +42,23 @@ export function parseRule({ text, place }: RuleSource, order: number, router: Ro
     refuse("code 0 stays on this host, so its target has no scheme, host or '#'. Use a redirect code")
   }
 
-  const isPathRule = /^\^?\//.test(written)
+  const isPathRule = isPathPattern(written)
   const mentionsQuery = /\\\?|\[\?\]|[=&]/.test(written)
   if (isPathRule && /\\\?(?![^[]*\])/.test(written)) {
     refuse("a pattern that starts with '/' never sees the query. Match the full URL: ^https?://[^/]+/...")
   }
   const source = decodePattern(written)
   let pattern = compile(source, router, refuse)
-  let prefilter = prefilterOf(source, isPathRule)
-  if (isPathRule && router.ignoreTrailingSlash) {
-    const bare = source.replace(/(?<=.)\\?\/\$?$|(?<!\\)\$$/, '')
-    pattern = compile(`(?:${bare})/?`, router, refuse)
-    prefilter = prefilterOf(bare, true)
-  }
-  const foreign = foreignCapture(targetText, written, pattern)
-  if (foreign !== undefined)
-    refuse(
-      `'${foreign}' in the target is no capture. Write $1, \${1} or $name for a group of the pattern, and percent-encode plain text`,
-    )
+  // The first call has shown any mistake in the pattern as it was written.
+  if (isPathRule && router.ignoreTrailingSlash)
+    pattern = compile(`(?:${source.replace(/(?<=.)\\?\/\$?$|(?<!\\)\$$/, '')})/?`, router, refuse)
   return {
     text: fields.join(' '),
     order,
     code: Number(code),
     subject: isPathRule ? 'path' : mentionsQuery ? 'url with query' : 'url',
     pattern,
-    prefilter,
-    mayMatch: compilePrefilters([prefilter], !router.caseSensitive),
-    target: parseTarget(targetText, pattern, isPathRule, refuse),
-    targetText,
+    target: parseTarget(targetText, written, pattern, refuse),
     refuse,
   }
 }

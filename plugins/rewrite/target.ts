@@ -4,6 +4,7 @@ import type { RE2JS } from 're2js'
 export type Replacement = (string | number)[]
 
 export interface Target {
+  text: string
   /** `scheme://host` or `//host`, where a path rule leads off the site. */
   origin: Replacement
   path: Replacement
@@ -13,21 +14,26 @@ export interface Target {
 
 export type Refuse = (cause: string) => never
 
-const REFERENCE = /\$(?:\$|\{\w+\}|\w+)/g
+const REFERENCE = /(\$(?:\$|\{\w+\}|\w+))/
 const ORIGIN = /^(?:[a-z][a-z\d+.-]*:)?\/\/[^/?#]*/i
 
-/** Go's syntax: `$1`, `${1}`, `$name`, `${name}` and `$$`. */
-export function parseTarget(text: string, pattern: RE2JS, isPathRule: boolean, refuse: Refuse): Target {
-  const origin = isPathRule ? originOf(text, refuse) : ''
+export function isPathPattern(written: string): boolean {
+  return /^\^?\//.test(written)
+}
+
+/** Go's syntax: `$1`, `${1}`, `$name`, `${name}` and `$$`. `written` is the text of the pattern. */
+export function parseTarget(text: string, written: string, pattern: RE2JS, refuse: Refuse): Target {
+  const foreign = foreignCapture(text, written, pattern)
+  if (foreign !== undefined)
+    refuse(
+      `'${foreign}' in the target is no capture. Write $1, \${1} or $name for a group of the pattern, and percent-encode plain text`,
+    )
+  const origin = isPathPattern(written) ? originOf(text, refuse) : ''
   const end = text.search(/[?#]|$/)
-  const parse = (part: string): Replacement => {
-    const references = part.match(REFERENCE) ?? []
-    return part.split(REFERENCE).flatMap((literal, index) => {
-      const reference = references[index]
-      return reference === undefined ? [literal] : [literal, groupOf(reference, pattern, refuse)]
-    })
-  }
-  return { origin: parse(origin), path: parse(text.slice(origin.length, end)), rest: parse(text.slice(end)) }
+  // `split` puts the references at the odd places.
+  const parse = (part: string): Replacement =>
+    part.split(REFERENCE).map((piece, index) => (index % 2 === 0 ? piece : groupOf(piece, pattern, refuse)))
+  return { text, origin: parse(origin), path: parse(text.slice(origin.length, end)), rest: parse(text.slice(end)) }
 }
 
 /** The scheme and host of a target. A capture may fill in only a subdomain, so a client cannot choose the site. */
@@ -81,7 +87,7 @@ const POSSIBLE = [/%(\d)(?![\da-f])/gi, /\{+(\w+)\}+/g, /(?<=[/=]):(\w+)/g]
 const REST = /(?<=\/)(?::splat\b|\*+$)/
 
 /** The part of a target that spells a capture as another program does, and so would be sent as text. */
-export function foreignCapture(target: string, written: string, pattern: RE2JS): string | undefined {
+function foreignCapture(target: string, written: string, pattern: RE2JS): string | undefined {
   const text = target.replace(/\$(?:\$|\{\w+\})/g, '_')
   const namesGroup = ([found, group = '']: RegExpExecArray): boolean =>
     /^\d+$/.test(group)

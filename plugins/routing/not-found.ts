@@ -6,7 +6,7 @@ import { routeAt, routeTableOf, type Match } from '../../lib/contracts/route-tab
 import { kOrigin, type RouteConfig } from '../../lib/contracts/routes.js'
 import { once } from '../../lib/core/helpers.js'
 import { BareStatus } from '../../lib/core/http-error.js'
-import { decoded, localLocation, pathReader, splitUrl } from '../../lib/http/url.js'
+import { decoded, localLocation, movedStatus, pathReader, splitUrl } from '../../lib/http/url.js'
 import { PathIndex } from '../../lib/paths/path-index.js'
 import { fixedTextsOf, isParameter, NATIVE_PARAMETER, type Segment } from '../../lib/paths/template.js'
 import type { Settings } from './options.js'
@@ -60,7 +60,7 @@ export function notFoundHandler(app: FastifyInstance, settings: Settings): NotFo
       (each) => each !== path && /^\/(?!\/)/.test(each) && hasRoute(request, method, each),
     )
     if (corrected !== undefined) {
-      reply.redirect(localLocation(basePath(request) + corrected + search), isRead(method) ? 301 : 308)
+      reply.redirect(localLocation(basePath(request) + corrected + search), movedStatus(method))
       return true
     }
 
@@ -91,14 +91,10 @@ function hasRoute(request: FastifyRequest, method: string, path: string): boolea
   const match = routeAt(request, method, path)
   if (match === undefined || isCatchAll(match)) return false
   const config: RouteConfig | undefined = match.route?.options.config
-  const mayBeIndex = isRead(method) && config?.[kOrigin] === undefined
+  const mayBeIndex = (method === 'GET' || method === 'HEAD') && config?.[kOrigin] === undefined
   for (const name in match.params)
     if (match.params[name] === '' && !(name === '*' && mayBeIndex)) return false
   return true
-}
-
-function isRead(method: string): boolean {
-  return method === 'GET' || method === 'HEAD'
 }
 
 function toggleSlash(path: string): string {

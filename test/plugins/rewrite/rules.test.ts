@@ -1,11 +1,10 @@
 import fc from 'fast-check'
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { RE2JS } from 're2js'
 import t from 'tap'
-import { ruleApplier } from '#build/plugins/rewrite/apply.js'
+import { applyRule } from '#build/plugins/rewrite/apply.js'
 import { parseRule } from '#build/plugins/rewrite/rule.js'
-import { compilePrefilters, prefilterOf } from '#build/plugins/rewrite/regex-prefilter.js'
+import { RuleSet } from '#build/plugins/rewrite/rule-set.js'
 import { refuses } from '../../support/app.js'
 import { echoing, expectAll } from './support.js'
 
@@ -118,6 +117,7 @@ const textOf = (pieces: string[], maxLength: number) =>
   fc.array(fc.constantFrom(...pieces), { maxLength, size: 'max' }).map((chosen) => chosen.join(''))
 const parse = (text: string) =>
   parseRule({ text, place: () => 'rule 1' }, 0, { ignoreCase: false, ignoreTrailingSlash: false })
+const at = (path: string) => ({ origin: () => 'http://b', base: '', path, search: '' })
 const SYNTAX = String.raw`a b / a b (a|b) (ab|) (?:b) (?P<n>a) ( ) | . * + ? {0} {1,2} { [ab] []a] [^(] [[:alpha:]|] \. \| \x61 \141 \pL \b \Qa\E (?i) ^ $`
 
 t.test('any text is a rule or a coded error, whatever its spacing', async (t) => {
@@ -146,31 +146,31 @@ t.test('any text is a rule or a coded error, whatever its spacing', async (t) =>
   t.ok(accepted > 200, 'many are rules')
 })
 
-t.test('a prefilter never turns away what its pattern matches', async (t) => {
-  const subjects = fc.sample(textOf(['a', 'a', 'b', 'b', '/', '.', 'A', '|', '{'], 4), {
-    seed: 4,
-    numRuns: 150,
-  })
-  let [matches, rejected] = [0, 0]
+t.test('a set of rules finds just those that match alone', async (t) => {
+  const pieces = textOf(['a', 'a', 'b', 'b', '/', '.', 'A', '|', '{'], 4)
+  const urls = fc.sample(pieces, { seed: 4, numRuns: 40 }).map((text) => at(`/${text}`))
+  const patterns = fc.tuple(fc.constantFrom('/', '^/', ''), textOf(SYNTAX.split(' '), 4))
+  let [matches, misses] = [0, 0]
   fc.assert(
-    fc.property(textOf(SYNTAX.split(' '), 5), fc.boolean(), (source, isAnchored) => {
-      let pattern: RE2JS
-      try {
-        pattern = RE2JS.compile(source)
-      } catch {
-        return true
-      }
-      const prefilter = compilePrefilters([prefilterOf(source, isAnchored)], false)
-      return subjects.every((subject) => {
-        const isMatch = isAnchored ? pattern.testExact(subject) : pattern.test(subject)
-        matches += Number(isMatch)
-        rejected += Number(!prefilter.test(subject))
-        return !isMatch || prefilter.test(subject)
+    fc.property(fc.array(patterns, { minLength: 4, maxLength: 4 }), (sources) => {
+      const rules = sources.flatMap((source, order) => {
+        try {
+          return { ...parse(`301 ${source.join('')} /x`), order }
+        } catch {
+          return []
+        }
+      })
+      const set = new RuleSet(rules)
+      return urls.every((url) => {
+        const alone = rules.filter((rule) => applyRule(rule, url) !== undefined)
+        matches += alone.length
+        misses += rules.length - alone.length
+        return String(set.matching(url).map(({ order }) => order)) === String(alone.map(({ order }) => order))
       })
     }),
-    seeded,
+    { seed: 4, numRuns: 500 },
   )
-  t.ok(matches > 5000 && rejected > 5000, 'both outcomes are common')
+  t.ok(matches > 5000 && misses > 5000, 'both outcomes are common')
 })
 
 t.test('no capture steers a path rule off its site, or adds a query key', async (t) => {
@@ -187,7 +187,7 @@ t.test('no capture steers a path rule off its site, or adds a query key', async 
     ['https://$1.docs.test/', '.docs.test'],
   ].map(([target, site]) => ({ rule: parse(`301 /go(.*) ${target}`), site }))
   const property = fc.property(fc.constantFrom(...sites), tail, ({ rule, site }, text) => {
-    const location = ruleApplier({ origin: undefined, base: '', path: `/go${text}`, search: '' })(rule)
+    const location = applyRule(rule, at(`/go${text}`))
     if (location === undefined) return site.startsWith('.')
     const { host, searchParams } = new URL(location, 'https://site.test')
     return /^[!-~]+$/.test(location) && host.endsWith(site) && !searchParams.has('a')
@@ -203,7 +203,7 @@ t.test('a capture keeps the encoding that it came with', async (t) => {
   )
   const property = fc.property(part, part, (first, second) => {
     const path = `/s%65o/${first}/${second}`
-    return ruleApplier({ origin: undefined, base: '', path, search: '' })(rule) === `/x/${second}/${first}`
+    return applyRule(rule, at(path)) === `/x/${second}/${first}`
   })
   t.doesNotThrow(() => fc.assert(property, seeded))
 })
