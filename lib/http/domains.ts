@@ -19,7 +19,9 @@ export function hostOf(headers: IncomingHttpHeaders): string {
 
 /** The name in the `Host` header: lower case, without port or final dot. */
 export function hostnameOf(headers: IncomingHttpHeaders): string {
-  return hostOf(headers).toLowerCase().replace(/\.?(?::\d*)?$/, '')
+  return hostOf(headers)
+    .toLowerCase()
+    .replace(/\.?(?::\d*)?$/, '')
 }
 
 /** The labels before the root domain, or `''`. An IP address has none. */

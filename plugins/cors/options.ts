@@ -28,13 +28,7 @@ export interface CorsOptions {
   skip?: (request: FastifyRequest) => boolean | PromiseLike<boolean>
 }
 
-export const defaults = {
-  allowMethods: 'GET, POST, HEAD, PUT, DELETE, PATCH' as List,
-  exposeHeaders: [] as List,
-  allowCredentials: false,
-  maxAge: 0,
-  allowPrivateNetwork: false,
-}
+export const DEFAULT_METHODS = 'GET, POST, HEAD, PUT, DELETE, PATCH'
 
 const list = is.either(is.string, is.listOf(is.string))
 

@@ -1,31 +1,37 @@
 import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
 import { isDeepStrictEqual } from 'node:util'
 import { scopesAround, ScopeValue } from '../../lib/compat/scopes.js'
-import { groupOf, scopesCovering } from '../../lib/contracts/groups.js'
+import { appMountOf, groupOf, scopesCovering } from '../../lib/contracts/groups.js'
 import { possibleRoutes, routeTableOf } from '../../lib/contracts/route-table.js'
 import { addRouteConfig } from '../../lib/contracts/routes.js'
 import { IrisError } from '../../lib/core/errors.js'
-import { Policy } from './policy.js'
+import { addHooks } from './hooks.js'
+import { policyOf, type Policy } from './policy.js'
 
 /** The key of a route's own policy in its `config`. */
 const kPolicy = Symbol('cors')
 
-interface PolicyConfig {
-  [kPolicy]?: Policy | false
+/** By the app's server. */
+const registries = new WeakMap<object, PolicyRegistry>()
+
+export function registryOf(root: FastifyInstance): PolicyRegistry {
+  return registries.get(root.server) ?? new PolicyRegistry(root)
 }
 
 /** The policies of one app, and which of them a request falls under. */
-export class PolicyRegistry {
+class PolicyRegistry {
   /** `false` on the scope of a mounted app that has a policy of its own. */
   readonly #ofScope = new ScopeValue<Policy | false>()
   /** The scopes with a policy and a prefix or subdomain of their own. They serve URLs that match no route. */
   readonly #urlScopes: FastifyInstance[] = []
-  #policyCount = 0
-  /** Set where one policy serves the whole app, so that there is nothing to look up. */
-  #only: Policy | undefined
+  /** Whether the root's policy is the only one, so that there is nothing to look up. */
+  #isUniform = true
 
   constructor(private readonly root: FastifyInstance) {
-    routeTableOf(root).listeners.push(this.#addRoute)
+    registries.set(root.server, this)
+    addHooks(root, (request, method) => this.#find(request, method))
+    routeTableOf(root).listeners.push((route) => this.#addRoute(route))
+    root.addHook('onReady', async () => this.#start())
   }
 
   add(scope: FastifyInstance, policy: Policy): void {
@@ -36,55 +42,44 @@ export class PolicyRegistry {
       )
     }
     this.#ofScope.set(scope, policy)
-    this.#policyCount++
-    const ownsUrls =
-      scope === this.root || scope.prefix !== '' || groupOf.nearest(scope)?.subdomain !== undefined
-    if (ownsUrls) this.#urlScopes.push(scope)
+    if (scope !== this.root) this.#isUniform = false
+    if (scope === this.root || scope.prefix !== '' || groupOf.nearest(scope)?.subdomain !== undefined)
+      this.#urlScopes.push(scope)
     routeTableOf(scope).watch(scope)
   }
 
-  readonly #addRoute = (route: RouteOptions): void => {
+  #addRoute(route: RouteOptions): void {
     if (route.cors === undefined) return
-    addRouteConfig(route, { [kPolicy]: route.cors !== false && new Policy(ownerOf(route), route.cors) })
-    this.#policyCount++
+    const owner = `cors of ${String(route.method)} ${route.url}`
+    addRouteConfig(route, { [kPolicy]: route.cors !== false && policyOf(owner, route.cors) })
+    this.#isUniform = false
   }
 
-  /** Leaves the requests of a mounted app to that app's policies. */
-  leaveToMounted(scope: FastifyInstance): void {
-    this.#ofScope.set(scope, false)
-    this.#policyCount++
-    this.#only = undefined
-  }
-
-  /** Checks the routes, once all are declared. */
-  compile(): void {
-    for (const { options, scope } of routeTableOf(this.root).routes) {
-      if (options.cors !== undefined && !(kPolicy in (options.config ?? {}))) {
-        throw new IrisError(
-          'IRIS_PLUGIN_ORDER',
-          `${ownerOf(options)}: the route was declared before 'cors' had loaded. Write 'await app.register(...)' above it.`,
-        )
-      }
-      if (this.#policyOf(options.config, scope) !== undefined) refuseOfficialPlugin(scope)
-    }
-    this.#urlScopes.forEach(refuseOfficialPlugin)
-    if (this.#policyCount === 1) this.#only = this.#ofScope.own(this.root) || undefined
-  }
-
-  forRequest(request: FastifyRequest): Policy | undefined {
-    if (this.#only !== undefined) return this.#only
-    return request.is404 ? this.forUrl(request) : this.#policyOf(request.routeOptions.config, request.server)
-  }
-
-  /** The policy of the route that the request would enter with this method. */
-  forPreflight(request: FastifyRequest, method: string): Policy | undefined {
-    if (this.#only !== undefined) return this.#only
-    const policies = possibleRoutes(request, method, request.url).map(({ options, scope }) =>
-      this.#policyOf(options.config, scope),
+  #start(): void {
+    const covered = routeTableOf(this.root).routes.filter(({ scope, options }) =>
+      this.#policyAt(scope, options),
     )
-    if (policies.length === 0) return this.forUrl(request)
-    const [first] = policies
-    if (policies.every((policy) => isDeepStrictEqual(policy?.options, first?.options))) return first
+    new Set([...covered.map(({ scope }) => scope), ...this.#urlScopes]).forEach(refuseOfficialPlugin)
+    // The apps that this one is mounted in leave its requests to it.
+    for (let { mount } = appMountOf(this.root); mount !== undefined; { mount } = appMountOf(mount.parent)) {
+      const outer = registries.get(mount.parent.server)
+      if (outer === undefined) continue
+      outer.#ofScope.set(mount.scope, false)
+      outer.#isUniform = false
+    }
+  }
+
+  /** A preflight has the policy of the route that a request with its `method` would enter. */
+  #find(request: FastifyRequest, method: string | undefined): Policy | undefined {
+    if (this.#isUniform) return this.#ofScope.own(this.root) as Policy
+    if (method === undefined && !request.is404) return this.#policyAt(request.server, request.routeOptions)
+    const routes = method === undefined ? [] : possibleRoutes(request, method, request.url)
+    if (routes.length === 0) {
+      const [closest] = scopesCovering(request, this.#urlScopes)
+      return closest && this.#policyAt(closest)
+    }
+    const [first, ...others] = routes.map(({ scope, options }) => this.#policyAt(scope, options))
+    if (others.every((policy) => isDeepStrictEqual(policy?.options, first?.options))) return first
     request.log.warn(
       { method },
       'CORS left a preflight unanswered: a version or constraint decides between routes with different options',
@@ -92,20 +87,10 @@ export class PolicyRegistry {
     return undefined
   }
 
-  forUrl(request: FastifyRequest): Policy | undefined {
-    if (this.#only !== undefined) return this.#only
-    const [closest] = scopesCovering(request, this.#urlScopes)
-    return closest && this.#policyOf(undefined, closest)
+  #policyAt(scope: FastifyInstance, route?: { config?: object }): Policy | undefined {
+    const config: { [kPolicy]?: Policy | false } | undefined = route?.config
+    return (config?.[kPolicy] ?? this.#ofScope.nearest(scope)) || undefined
   }
-
-  #policyOf(config: object | undefined, scope: FastifyInstance): Policy | undefined {
-    const own = (config as PolicyConfig | undefined)?.[kPolicy]
-    return (own ?? this.#ofScope.nearest(scope)) || undefined
-  }
-}
-
-function ownerOf({ method, url }: RouteOptions): string {
-  return `cors of ${String(method)} ${url}`
 }
 
 function refuseOfficialPlugin(scope: FastifyInstance): void {

@@ -50,7 +50,12 @@ function asQueryValue(text: string): string {
   return text.replace(/[&=+;#]/g, encodeURIComponent)
 }
 
-function applyToPath(target: Target, matcher: Matcher, rawSlice: RawSlice, url: RequestUrl): string | undefined {
+function applyToPath(
+  target: Target,
+  matcher: Matcher,
+  rawSlice: RawSlice,
+  url: RequestUrl,
+): string | undefined {
   if (!matcher.matches()) return undefined
   const capture = captures(matcher, rawSlice)
   if (target.origin.some((part) => typeof part === 'number' && !/^[\w.-]+$/.test(capture(part))))
@@ -63,7 +68,12 @@ function applyToPath(target: Target, matcher: Matcher, rawSlice: RawSlice, url: 
 }
 
 /** As in Iris, each match is replaced and the text around it stays. */
-function applyToUrl(target: Target, matcher: Matcher, rawSlice: RawSlice, search: string): string | undefined {
+function applyToUrl(
+  target: Target,
+  matcher: Matcher,
+  rawSlice: RawSlice,
+  search: string,
+): string | undefined {
   const capture = captures(matcher, rawSlice)
   let url = ''
   let copied = 0

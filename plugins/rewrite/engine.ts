@@ -78,7 +78,8 @@ class Engine {
       return true
     }
     const origin = (): string | undefined => validOrigin(schemeOf(request), request.host)
-    const match = firstMatch(this.#redirects, raw, from, origin, rewritten?.rule.order ?? Infinity) ?? rewritten
+    const match =
+      firstMatch(this.#redirects, raw, from, origin, rewritten?.rule.order ?? Infinity) ?? rewritten
     if (match === undefined) return false
     const { rule, to, debug } = match
     if (debug) request.log.info({ rule: rule.text, from, to: to ?? from }, 'A rewrite rule matched')

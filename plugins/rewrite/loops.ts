@@ -10,7 +10,8 @@ export function refuseLoops(rules: readonly RewriteRule[]): void {
   for (const rule of redirects) {
     const others = new Set<RewriteRule>()
     let next = successors.get(rule)
-    for (; next !== undefined && next !== rule && !others.has(next); next = successors.get(next)) others.add(next)
+    for (; next !== undefined && next !== rule && !others.has(next); next = successors.get(next))
+      others.add(next)
     if (next !== rule) continue
     rule.refuse(
       others.size === 0

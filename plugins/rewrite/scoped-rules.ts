@@ -24,7 +24,11 @@ export type ScopedRules = (
   before: number,
 ) => Match | undefined
 
-export function scopedRules(scope: FastifyInstance, rules: readonly RewriteRule[], debug: boolean): ScopedRules {
+export function scopedRules(
+  scope: FastifyInstance,
+  rules: readonly RewriteRule[],
+  debug: boolean,
+): ScopedRules {
   const set = new RuleSet(rules)
   const read = urlReader(scope)
   return (raw, sent, origin, before) => {
@@ -54,10 +58,16 @@ function urlReader(
   return (raw, url, origin) => {
     const [sent, search] = splitUrl(useSemicolonDelimiter ? url.replace(/^([^?#;]*);/, '$1?') : url)
     if (!sent.startsWith('/') || decoded(sent) === undefined || !covers(scope, sent)) return undefined
-    if (subdomain !== undefined && subdomain !== matchSubdomain(raw.headers, domainsOf(scope))) return undefined
+    if (subdomain !== undefined && subdomain !== matchSubdomain(raw.headers, domainsOf(scope)))
+      return undefined
     const whole = ignoreDuplicateSlashes ? sent.replace(/\/{2,}/g, '/') : sent
     const prefix = depth === 1 ? '' : whole.split('/', depth).join('/')
-    return { origin, base: strippedFrom(scope, raw) + prefix, path: whole.slice(prefix.length) || '/', search }
+    return {
+      origin,
+      base: strippedFrom(scope, raw) + prefix,
+      path: whole.slice(prefix.length) || '/',
+      search,
+    }
   }
 }
 

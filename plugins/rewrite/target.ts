@@ -33,7 +33,12 @@ export function parseTarget(text: string, written: string, pattern: RE2JS, refus
   // `split` puts the references at the odd places.
   const parse = (part: string): Replacement =>
     part.split(REFERENCE).map((piece, index) => (index % 2 === 0 ? piece : groupOf(piece, pattern, refuse)))
-  return { text, origin: parse(origin), path: parse(text.slice(origin.length, end)), rest: parse(text.slice(end)) }
+  return {
+    text,
+    origin: parse(origin),
+    path: parse(text.slice(origin.length, end)),
+    rest: parse(text.slice(end)),
+  }
 }
 
 /** The scheme and host of a target. A capture may fill in only a subdomain, so a client cannot choose the site. */
