@@ -89,15 +89,12 @@ export const closing = perApp(() => {
   return controller
 })
 
-/** The step between the two shutdown hooks. It must call `close`, and resolves with an error if it cut requests. */
-export type Drain = (close: () => Promise<void>) => Promise<Error | undefined>
-
 export interface Shutdown {
-  /** How `app.close()` drains. */
-  drain: Drain
-  readonly begun: boolean
+  /** The step between the two shutdown hooks. It must call `close`, and resolves with an error if it cut requests. */
+  drain(close: () => Promise<void>): Promise<Error | undefined>
+  begun: boolean
   /** Shuts down once, however often it is called. Rejects if an `onClose` hook fails. */
-  run(drain?: Drain): Promise<Error | undefined>
+  run(): Promise<Error | undefined>
 }
 
 /** Runs `onPreShutdown` once, in mounted apps too: they close only after their parent has drained. */
@@ -115,11 +112,11 @@ export const shutdownOf = perApp((scope): Shutdown => {
   const closeFastify = replaceClose(app, () => shutdown.run())
   let outcome: Promise<Error | undefined> | undefined
 
-  async function runSteps(drain: Drain): Promise<Error | undefined> {
+  async function runSteps(): Promise<Error | undefined> {
     await emitPreShutdown(app)
     let error: Error | undefined
     try {
-      return (error = await drain(closeFastify))
+      return (error = await shutdown.drain(closeFastify))
     } catch (thrown) {
       error = toError(thrown)
       throw thrown
@@ -134,11 +131,12 @@ export const shutdownOf = perApp((scope): Shutdown => {
       await close()
       return undefined
     },
-    get begun() {
-      return outcome !== undefined
+    begun: false,
+    run() {
+      shutdown.begun = true
+      // A hook that closes the app must find this promise, so none runs in this tick.
+      return (outcome ??= Promise.resolve().then(runSteps))
     },
-    // A hook that closes the app must find the shutdown begun, so none runs in this tick.
-    run: (drain = shutdown.drain) => (outcome ??= Promise.resolve(drain).then(runSteps)),
   }
   return shutdown
 })

@@ -13,7 +13,6 @@ import {
   tcpSocketOf,
   type HttpServer,
 } from '../../lib/compat/node-http.js'
-import { ConnectionLimit } from './connection-limit.js'
 
 interface Connection {
   /** The socket that speaks HTTP, which a TLS connection lacks until its handshake is done. */
@@ -45,7 +44,6 @@ export class Connections {
     private readonly server: HttpServer,
     /** The server that accepts the connections: the same one, or a user's that speaks no HTTP. */
     private readonly listener: Server,
-    readonly limits: ConnectionLimit[],
   ) {
     const isSecure = listener instanceof TlsServer
     listener.on('connection', (socket) => {
@@ -54,7 +52,6 @@ export class Connections {
       this.#open.set(socket, { socket: isSecure ? undefined : socket, openedAt: performance.now() })
       socket.on('close', () => this.#open.delete(socket))
       cachePeerAddress(socket)
-      ConnectionLimit.admit(socket, limits)
     })
     listener.on('secureConnection', (socket: Socket) => {
       const connection = this.#connectionOf(socket)

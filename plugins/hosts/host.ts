@@ -90,21 +90,19 @@ export interface HostFields extends Common {
   autoTls?: AutoTlsOptions
 }
 
+/** Its groups are an IPv6 address, any other name, and the port. */
+export const ADDRESS = /^(?:(?:\[([^\]]+)\]|([\w.-]*)):)?(\d{1,5})$/
+
 const OCTAL_MODE = /^(0o?)?[0-7]{3}$/
 
-export const isAddress = rule(
-  "an address such as ':8080', or a port",
-  (value) => /^(string|number)$/.test(typeof value),
-  {
-    anyOf: [
-      is.integer(0, 65535).schema,
-      {
-        type: 'string',
-        pattern: String.raw`^((\[[^\]]+\]|[\w.-]*):)?\d{1,5}$`,
-        errorMessage: "Expected an address such as ':8080', '127.0.0.1:8080' or '[::1]:8080'",
-      },
-    ],
-  },
+const addressText = {
+  type: 'string',
+  pattern: ADDRESS.source,
+  errorMessage: "Expected an address such as ':8080', '127.0.0.1:8080' or '[::1]:8080'",
+}
+export const isAddress = is.either(
+  rule("an address such as ':8080'", is.string.test, addressText),
+  rule('a port', (value) => typeof value === 'number', is.integer(0, 65535).schema),
 )
 const isPem = is.either(
   rule('PEM as text or bytes', (value) => value instanceof Uint8Array),

@@ -8,12 +8,11 @@ import { IrisError } from '../../lib/core/errors.js'
 import { checkOptions, withDefaults } from '../../lib/core/options.js'
 import { definePlugin } from '../../lib/core/plugin.js'
 import hooks from '../hooks/index.js'
-import { addProbes } from './health.js'
 import type { AutoTlsOptions, Host, HostAddress, TlsOptions, Tunnel } from './host.js'
 import { rules, shutdownRules, type HostsOptions, type ShutdownOptions } from './options.js'
 import { isServing, runtimeOf } from './runtime.js'
-import { applySettings } from './servers.js'
-import { createDrain, shutDown, stopOnSignals } from './shutdown.js'
+import { applySettings } from './settings.js'
+import { drain, shutDown, shutDownOnSignals } from './shutdown.js'
 
 export { ngrok, type NgrokOptions } from './ngrok.js'
 export { hostsSchema, type HostsConfig } from './schema.js'
@@ -51,11 +50,11 @@ const setUpApp = perApp((scope): void => {
     runtime.track(server)
     applySettings(server, runtime.options)
   })
-  shutdownOf(scope).drain = createDrain(runtime, {})
+  shutdownOf(scope).drain = (close) => drain(runtime, {}, close)
   scope.server.once('listening', () => {
     if (runState(scope).hasRun) return
     runtime.isReady = true
-    if (runtime.options.signals) runtime.afterShutdown.push(stopOnSignals(() => shutDown(runtime)))
+    if (runtime.options.signals) shutDownOnSignals(runtime)
   })
 })
 
@@ -81,7 +80,11 @@ export default definePlugin<HostsOptions>('hosts', { once: true, needs: [hooks] 
   if (options.clientIp !== undefined)
     app.addHook('onRequest', (await import('./client-ip.js')).clientIpHook(options.clientIp))
   else app.addHook('onReady', async () => requireClientIpOfParent(app))
-  addProbes(app, runtime, options)
+  if (options.readinessPath ?? options.livenessPath) (await import('./health.js')).addProbes(app, options)
+  if ((options.maxConnections ?? options.maxConnectionsPerIp) !== undefined) {
+    const { connectionLimit } = await import('./connection-limit.js')
+    runtime.limit = connectionLimit('The app', runtime.options, app.log)
+  }
 })
 
 /** A mounted app makes requests of its own, which would all seem to come from the proxy. */

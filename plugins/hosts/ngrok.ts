@@ -1,5 +1,4 @@
 import type { Config } from '@ngrok/ngrok'
-import { IrisError } from '../../lib/core/errors.js'
 import { checkOptions, is, type Rules } from '../../lib/core/options.js'
 import { missingPeer, refuseOldPeer } from '../../lib/core/peers.js'
 import type { Tunnel } from './host.js'
@@ -52,10 +51,8 @@ export function ngrok(options: NgrokOptions = {}): Tunnel {
         addr: url,
       })
       listener = opened
-      const publicUrl = opened.url()
-      if (publicUrl !== null) return publicUrl
-      await opened.close()
-      throw new IrisError('IRIS_TUNNEL', "ngrok gave no URL, as for a listener with 'labels'.")
+      // A listener with `labels` has none, which `app.run` refuses.
+      return opened.url() ?? ''
     },
     close: () => listener?.close(),
   }

@@ -1,4 +1,4 @@
-import { createPrivateKey, X509Certificate, type KeyObject } from 'node:crypto'
+import { createPrivateKey, X509Certificate } from 'node:crypto'
 import { readFile } from 'node:fs/promises'
 import { decodeText } from '../../lib/config/text-file.js'
 import { IrisError, messageOf } from '../../lib/core/errors.js'
@@ -35,24 +35,18 @@ function decode(bytes: Uint8Array, name: string): string {
 
 /** Gives the certificate. OpenSSL takes a key of another type without a word, and then fails each handshake. */
 export function checkPair({ key, cert }: KeyPair, owner: string, passphrase = ''): X509Certificate {
-  const refuse = (fault: string, cause?: unknown): never => {
-    const detail = cause === undefined ? '' : ` (${messageOf(cause)})`
-    throw new IrisError('IRIS_TLS', `${owner}: ${fault}${detail}.`, { cause })
+  function parse<Value>(read: () => Value, fault: string): Value {
+    try {
+      return read()
+    } catch (cause) {
+      throw new IrisError('IRIS_TLS', `${owner}: ${fault} (${messageOf(cause)}).`, { cause })
+    }
   }
-  let certificate: X509Certificate
-  let privateKey: KeyObject
-  try {
-    certificate = new X509Certificate(cert)
-  } catch (cause) {
-    return refuse("'cert' holds no PEM certificate", cause)
-  }
-  try {
-    privateKey = createPrivateKey({ key, passphrase })
-  } catch (cause) {
-    const isLocked = key.includes('ENCRYPTED')
-    return refuse(isLocked ? "'key' needs its right 'passphrase'" : "'key' holds no PEM private key", cause)
-  }
-  if (!certificate.checkPrivateKey(privateKey))
-    refuse("'key' is not the key of the first certificate in 'cert'")
-  return certificate
+  const certificate = parse(() => new X509Certificate(cert), "'cert' holds no PEM certificate")
+  const privateKey = parse(
+    () => createPrivateKey({ key, passphrase }),
+    "'key' holds no PEM private key, or needs another 'passphrase'",
+  )
+  if (certificate.checkPrivateKey(privateKey)) return certificate
+  throw new IrisError('IRIS_TLS', `${owner}: 'key' is not the key of the first certificate in 'cert'.`)
 }

@@ -3,34 +3,30 @@ import { emitListen, runState, shutdownOf } from '../../lib/contracts/lifecycle.
 import { isOnlyDescribed } from '../../lib/contracts/services.js'
 import { IrisError, messageOf } from '../../lib/core/errors.js'
 import type { Host, HostAddress } from './host.js'
+import { withHostLabel } from './listen.js'
 import { openHosts } from './open.js'
-import { planHost, type HostPlan } from './plan.js'
+import { planHost, refuseHost, type HostPlan } from './plan.js'
 import type { Runtime } from './runtime.js'
-import { shutDown, stopOnSignals } from './shutdown.js'
+import { shutDown, shutDownOnSignals } from './shutdown.js'
+import { freeSocketPath, removeAtExit } from './unix.js'
 
 export async function run(runtime: Runtime, hosts: Host[]): Promise<HostAddress[]> {
   const { app, options } = runtime
-  if (hosts.length === 0) throw new IrisError('IRIS_HOST', "app.run needs a host, such as ':8080'.")
-  const plans = hosts.map((host, index) => planHost(host, index, options))
-  if (runState(app).hasRun || shutdownOf(app).begun) {
-    throw new IrisError(
-      'IRIS_HOST',
-      'An app runs once. Give app.run all hosts in one call, before it is closed.',
-    )
-  }
+  if (hosts.length === 0) refuseHost('app.run', "it needs a host, such as ':8080'")
+  const plans = hosts.map((host, index) => planHost(runtime, host, index))
+  if (runState(app).hasRun || shutdownOf(app).begun)
+    refuseHost('app.run', 'an app runs once. Give all hosts in one call, before it is closed')
   runState(app).hasRun = true
   if (isOnlyDescribed()) return []
   keepTicksFast()
   runtime.isReady = false
-  if (options.signals !== false) runtime.afterShutdown.push(stopOnSignals(() => shutDown(runtime)))
+  if (options.signals !== false) shutDownOnSignals(runtime)
 
   try {
-    if (options.workers === undefined)
-      return await announce(runtime, plans, await serve(runtime, plans, true))
+    if (options.workers === undefined) return await lead(runtime, plans, serve)
     const { isOurWorker, runWorker } = await import('./workers/worker.js')
-    if (isOurWorker()) return await runWorker(runtime, () => serve(runtime, plans, false))
-    const { runPrimary } = await import('./workers/primary.js')
-    return await announce(runtime, plans, await runPrimary(runtime, plans))
+    if (isOurWorker()) return await runWorker(runtime, () => serve(runtime, plans))
+    return await lead(runtime, plans, (await import('./workers/primary.js')).startWorkers)
   } catch (error) {
     await shutDown(runtime, { delay: 0 }).catch((err: unknown) =>
       app.log.error({ err }, 'The app failed to close'),
@@ -40,12 +36,11 @@ export async function run(runtime: Runtime, hosts: Host[]): Promise<HostAddress[
 }
 
 /** Opens the hosts and runs `onServe`, in each process that answers requests. */
-async function serve(runtime: Runtime, plans: HostPlan[], ownsFiles: boolean): Promise<HostAddress[]> {
-  const { app, options, stopping } = runtime
-  await app.ready()
+async function serve(runtime: Runtime, plans: HostPlan[]): Promise<HostAddress[]> {
+  const { options, stopping } = runtime
   stopping.signal.throwIfAborted()
-  const opening = openHosts(runtime, plans, ownsFiles)
-  runtime.opening = opening
+  const opening = openHosts(runtime, plans)
+  runtime.beforeDrain = async () => void (await Promise.allSettled([opening]))
   const addresses = await opening
   for (const [index, address] of addresses.entries()) {
     for (const { onServe, onShutdown } of [options, plans[index]!]) {
@@ -58,13 +53,15 @@ async function serve(runtime: Runtime, plans: HostPlan[], ownsFiles: boolean): P
   return addresses
 }
 
-/** Opens tunnels, runs `onListen` and prints the banner: once, however many workers there are. */
-async function announce(
-  runtime: Runtime,
-  plans: HostPlan[],
-  addresses: HostAddress[],
-): Promise<HostAddress[]> {
+/** What happens once, however many workers there are: the care of socket files, tunnels, `onListen` and the banner. */
+async function lead(runtime: Runtime, plans: HostPlan[], start: typeof serve): Promise<HostAddress[]> {
   const { app, options } = runtime
+  await app.ready()
+  const sockets = plans.filter((plan) => plan.unix !== undefined)
+  for (const { label, unix } of sockets) await withHostLabel(label, freeSocketPath(unix!))
+  const addresses = await start(runtime, plans)
+  if (runtime.isReady) for (const { unix } of sockets) removeAtExit(runtime, unix!)
+
   for (const [index, address] of addresses.entries()) await openTunnel(runtime, plans[index]!, address)
   for (const address of addresses) await emitListen(app, address)
   const lines = addresses.flatMap(({ url, redirectUrl, publicUrl }) => [
@@ -77,18 +74,15 @@ async function announce(
   return addresses
 }
 
-async function openTunnel(
-  runtime: Runtime,
-  { tunnel, label }: HostPlan,
-  address: HostAddress,
-): Promise<void> {
+async function openTunnel(runtime: Runtime, plan: HostPlan, address: HostAddress): Promise<void> {
+  const { tunnel, label } = plan
   if (tunnel === undefined) return
   const { signal } = runtime.stopping
   try {
     const publicUrl = await tunnel.open({ ...address })
     if (signal.aborted) await tunnel.close()
     else runtime.afterDrain.push(() => tunnel.close())
-    if (!URL.canParse(publicUrl)) throw new Error('open must give the public URL')
+    if (!URL.canParse(publicUrl)) throw new Error('it gave no public URL')
     address.publicUrl = publicUrl
   } catch (cause) {
     if (cause instanceof IrisError) throw cause

@@ -3,7 +3,7 @@ import type { Server } from 'node:net'
 import { perApp, rootOf } from '../../lib/compat/scopes.js'
 import { appMountOf } from '../../lib/contracts/groups.js'
 import { toError } from '../../lib/core/errors.js'
-import { ConnectionLimit } from './connection-limit.js'
+import type { ConnectionLimit } from './connection-limit.js'
 import { Connections } from './connections.js'
 import { defaults, type HostSettings, type HostsOptions } from './options.js'
 
@@ -24,19 +24,15 @@ export class Runtime {
   readonly servers = new Map<Server, Connections>()
   /** Aborted when the hosts are to stop accepting. */
   readonly stopping = new AbortController()
-  /** Settles when the hosts have opened, or failed to. */
-  opening: Promise<unknown> | undefined
-  /** Set in the primary process. Resolves with an error if a worker cut requests. */
-  stopWorkers: ((timing: ShutdownTiming) => Promise<Error | undefined>) | undefined
+  /** The plugin's own, which counts the connections of all hosts. */
+  limit: ConnectionLimit | undefined
+  /** Waits for the hosts that are opening, or in the primary stops the workers. Resolves with an error if those cut requests. */
+  beforeDrain: ((timing: ShutdownTiming) => Promise<Error | undefined>) | undefined
   readonly afterAccepting: Task[] = []
   readonly afterDrain: Task[] = []
   readonly afterShutdown: ((error: Error | undefined) => void)[] = []
 
-  readonly #limit: ConnectionLimit
-
-  constructor(readonly app: FastifyInstance) {
-    this.#limit = new ConnectionLimit('The app', () => this.options, app.log)
-  }
+  constructor(readonly app: FastifyInstance) {}
 
   /** An app made without a logger gets one that has no level. */
   get hasLogger(): boolean {
@@ -45,8 +41,9 @@ export class Runtime {
 
   /** Includes a server in the app's limits and shutdown. `listener` accepts its connections, if it does not itself. */
   track(server: Server, listener = server): void {
-    if (!this.servers.has(listener))
-      this.servers.set(listener, new Connections(server, listener, [this.#limit]))
+    if (this.servers.has(listener)) return
+    this.servers.set(listener, new Connections(server, listener))
+    listener.on('connection', (socket) => this.limit?.(socket))
   }
 
   /** Reports an error that leaves the app running: to the log and `onError`, or else as a process warning. */

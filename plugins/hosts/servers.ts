@@ -1,82 +1,102 @@
+// Makes a server, ours or the user's, one of the app's.
 import type { FastifyInstance } from 'fastify'
-import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http'
-import type { Http2Session, ServerHttp2Stream } from 'node:http2'
-import type { Server } from 'node:net'
-import { copyLimits, enforceTimeoutsPromptly, type HttpServer } from '../../lib/compat/node-http.js'
+import { once } from 'node:events'
+import type { RequestListener } from 'node:http'
+import { Server, type Socket } from 'node:net'
+import { Server as TlsServer } from 'node:tls'
+import { copyLimits, startTimeoutChecks } from '../../lib/compat/node-http.js'
 import { inheritUpgradeLimit } from '../../lib/compat/upgrades.js'
-import type { HostSettings } from './options.js'
+import { answerWithin } from '../../lib/core/deadline.js'
+import { http } from '../../lib/core/node-modules.js'
+import { listen } from './listen.js'
+import type { HostPlan } from './plan.js'
 import type { Runtime } from './runtime.js'
+import { applySettings } from './settings.js'
 
-/** Events that hosts forward to `app.server`. A listener changes Node's default, so a host has one only while `app.server` does. */
 const RELAYED = ['upgrade', 'connect', 'clientError', 'checkContinue', 'checkExpectation']
 
-const NGHTTP2_CANCEL = 8
+const FUNCTION_TIMEOUT_MS = 10_000
 
-/** A request handler that emits on `app.server`, so that other listeners there see the request too. */
-export function handlerOf({ server }: FastifyInstance): RequestListener {
-  return (request, response) => void server.emit('request', request, response)
-}
-
-/** Gives a server the limits of `app.server`, overridden by the host's settings, and includes it in the shutdown. */
-export function attachServer(
-  runtime: Runtime,
-  server: Server,
-  host: HostSettings,
-  { relays, listener }: { relays: boolean; listener?: Server },
-): void {
+/**
+ * Gives a server the limits of `app.server` and then those of its host, and includes it in the shutdown.
+ * `listener` accepts its connections, if it does not itself.
+ */
+export function adopt(runtime: Runtime, plan: HostPlan, server: Server, listener = server): Server {
   const { app, options } = runtime
-  if (server === app.server) return applySettings(server, host)
   runtime.track(server, listener)
   copyLimits(app.server, server)
-  const { http2SessionTimeout: fastifyDefault } = app.initialConfig
-  applySettings(server, {
-    ...host,
-    http2SessionTimeout: host.http2SessionTimeout ?? options.http2SessionTimeout ?? fastifyDefault,
-  })
-  if (relays) relay(app.server, server)
+  const http2SessionTimeout =
+    plan.http2SessionTimeout ?? options.http2SessionTimeout ?? app.initialConfig.http2SessionTimeout
+  applySettings(server, { ...plan, http2SessionTimeout })
+  if (plan.limit) listener.on('connection', plan.limit)
+  // An error while it listens, such as running out of file descriptors, would end the process.
+  return listener.on('error', (error) => listener.listening && runtime.report(error, plan))
 }
 
-export function applySettings(server: HttpServer, settings: HostSettings): void {
-  const { connectionTimeout, keepAliveTimeout, requestTimeout, headersTimeout, http2SessionTimeout } =
-    settings
-  const given = { timeout: connectionTimeout, keepAliveTimeout, requestTimeout, headersTimeout }
-  Object.assign(server, Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)))
-  enforceTimeoutsPromptly(server)
-
-  server.on('session', (session: Http2Session) => {
-    if (http2SessionTimeout !== undefined) session.setTimeout(http2SessionTimeout, () => session.close())
-    const limit = server.requestTimeout
-    if (limit) session.on('stream', (stream: ServerHttp2Stream) => enforceRequestTimeout(stream, limit))
-  })
-
-  const { altSvc } = settings
-  if (altSvc === undefined) return
-  server.prependListener('request', (_request: IncomingMessage, response: ServerResponse) => {
-    if (!response.hasHeader('alt-svc')) response.setHeader('alt-svc', altSvc)
-  })
-}
-
-/** Node applies `requestTimeout` to HTTP/1 only. */
-function enforceRequestTimeout(stream: ServerHttp2Stream, limit: number): void {
-  if (stream.endAfterHeaders) return
-  const timer = setTimeout(() => stream.state.remoteClose || stream.close(NGHTTP2_CANCEL), limit)
-  stream.once('close', () => clearTimeout(timer))
-}
-
-function relay(main: Server, server: Server): void {
-  const senders = new Map<string, (...args: unknown[]) => void>()
-  for (const event of RELAYED) {
-    if (server.listenerCount(event) === 0) senders.set(event, (...args) => main.emit(event, ...args))
-  }
+/** Passes on the events that the server does not handle itself. A listener changes Node's default, so it has one only while `app.server` does. */
+export function relayToApp({ server: main }: FastifyInstance, server: Server): Server {
+  if (server === main) return server
+  const events = RELAYED.filter((event) => server.listenerCount(event) === 0)
+  const senders = new Map(events.map((event) => [event, (...args: unknown[]) => main.emit(event, ...args)]))
   if (senders.has('upgrade')) inheritUpgradeLimit(server, main)
-  function set(event: string, hasListener: boolean): void {
+  function update(event: string, hasListener = main.listenerCount(event) > 0): void {
     const send = senders.get(event)
     if (send === undefined) return
     server.off(event, send)
     if (hasListener) server.on(event, send)
   }
-  for (const event of RELAYED) set(event, main.listenerCount(event) > 0)
+  for (const event of events) update(event)
   if (main.getMaxListeners() > 0) main.setMaxListeners(main.getMaxListeners() + 1)
-  main.on('newListener', (event: string) => set(event, true))
-  main.on('removeListener', (event: string) => set(event, main.listenerCount(event) > 0))
+  main.on('newListener', (event: string) => update(event, true))
+  main.on('removeListener', (event: string) => update(event))
+  return server
+}
+
+/** Opens a host that is the user's server, or a function that starts one. */
+export async function takeOver(runtime: Runtime, plan: HostPlan, handler: RequestListener): Promise<Server> {
+  const { app } = runtime
+  const server = plan.server ?? (await plan.start!(handler))
+  if (!(server instanceof Server)) throw new Error('it must return the server that it starts')
+  if (plan.server && server.listening && plan.tcp)
+    throw new Error("the server listens already, so remove 'addr'")
+  if (plan.server && !server.listening && !plan.tcp)
+    throw new Error("the server does not listen. Give it an 'addr', or wait for its 'listening' event first")
+
+  const speaker = speakerFor(runtime, plan, server)
+  adopt(runtime, plan, relayToApp(app, speaker), server)
+  if (speaker !== server) startTimeoutChecks(speaker)
+  if (speaker.listenerCount('request') === 0) {
+    speaker.on('request', handler)
+    runtime.afterDrain.push(() => speaker.off('request', handler))
+  }
+  if (plan.tcp) return listen(app, plan, server)
+  if (!server.listening)
+    await answerWithin('its server must listen, and', FUNCTION_TIMEOUT_MS, once(server, 'listening'))
+  return server
+}
+
+/**
+ * The server that speaks HTTP on the connections of the user's. For one of node:net or node:tls, that is a new
+ * server, which is handed each connection that the user's own listeners have not begun to read.
+ */
+function speakerFor(runtime: Runtime, plan: HostPlan, server: Server): Server {
+  // The servers of node:http, node:https and node:http2 all have this method, and the last has no class to test for.
+  if ('setTimeout' in server) return server
+  const event = server instanceof TlsServer ? 'secureConnection' : 'connection'
+  // A function that listens for connections has put the handler to use in its own way.
+  if (plan.start && server.listenerCount(event) > 0) return server
+
+  const speaker = http.createServer()
+  function pass(socket: Socket): void {
+    if (socket.destroyed || socket.listenerCount('data') + socket.listenerCount('readable') > 0) return
+    speaker.emit('connection', socket.setNoDelay())
+    // The server may have `pauseOnConnect`.
+    socket.resume()
+  }
+  server.on(event, pass)
+  runtime.afterDrain.push(
+    () => server.off(event, pass),
+    () => speaker.close(),
+  )
+  return speaker
 }

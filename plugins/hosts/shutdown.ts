@@ -1,7 +1,7 @@
 import { constants } from 'node:os'
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
 import { closeWithPause } from '../../lib/compat/app-server.js'
-import { closing, shutdownOf, type Drain } from '../../lib/contracts/lifecycle.js'
+import { closing, shutdownOf } from '../../lib/contracts/lifecycle.js'
 import { IrisError, toError } from '../../lib/core/errors.js'
 import type { Connections } from './connections.js'
 import type { ShutdownTiming, Runtime } from './runtime.js'
@@ -14,34 +14,35 @@ const POLL_MS = 5
  */
 const HANDOVER_MS = 2000
 
-/** Shuts down once, however often it is called, and rejects if requests had to be cut. */
+/** Shuts down once, with the timing of the first call, and rejects if requests had to be cut. */
 export async function shutDown(runtime: Runtime, timing: Partial<ShutdownTiming> = {}): Promise<void> {
-  const error = await shutdownOf(runtime.app).run(createDrain(runtime, timing))
+  const shutdown = shutdownOf(runtime.app)
+  if (!shutdown.begun) shutdown.drain = (close) => drain(runtime, timing, close)
+  const error = await shutdown.run()
   if (error !== undefined) throw error
 }
 
-/** Builds the drain step of a shutdown. What `given` leaves out comes from the plugin's options. */
-export function createDrain(runtime: Runtime, given: Partial<ShutdownTiming>): Drain {
-  return async (closeFastify) => {
-    const { app, options } = runtime
-    const { timeout = options.shutdownTimeout, delay = options.shutdownDelay, isHandover = false } = given
-    const timing = { timeout, delay, isHandover }
-    const finish = (error: Error | undefined): void => runtime.afterShutdown.forEach((task) => task(error))
-    shutdownOf(app)
-      .run()
-      .then(finish, (thrown: unknown) => finish(toError(thrown)))
+/** The step between the two shutdown hooks. What `given` leaves out comes from the plugin's options. */
+export async function drain(
+  runtime: Runtime,
+  given: Partial<ShutdownTiming>,
+  closeFastify: () => Promise<void>,
+): Promise<Error | undefined> {
+  const { app, options } = runtime
+  const { timeout = options.shutdownTimeout, delay = options.shutdownDelay, isHandover = false } = given
+  const timing = { timeout, delay, isHandover }
+  const finish = (error: Error | undefined): void => runtime.afterShutdown.forEach((task) => task(error))
+  const outcome = shutdownOf(app).run()
+  outcome.then(finish, (thrown: unknown) => finish(toError(thrown)))
 
-    const wasServing = runtime.isReady && [...runtime.servers.keys()].some((server) => server.listening)
-    if (!isHandover) runtime.isReady = false
-    if (wasServing && delay > 0) await sleep(delay)
-    runtime.stopping.abort(new IrisError('IRIS_LISTEN', 'The app was shut down before it listened.'))
-    await runtime.opening?.catch(() => undefined)
-
-    const workersError = await runtime.stopWorkers?.(timing)
-    const error = (await drainServers(runtime, timing, closeFastify)) ?? workersError
-    if (error !== undefined) app.log.error({ err: error }, error.message)
-    return error
-  }
+  const wasServing = runtime.isReady && [...runtime.servers.keys()].some((server) => server.listening)
+  if (!isHandover) runtime.isReady = false
+  if (wasServing && delay > 0) await sleep(delay)
+  runtime.stopping.abort(new IrisError('IRIS_LISTEN', 'The app was shut down before it listened.'))
+  const workersError = await runtime.beforeDrain?.(timing)
+  const error = (await drainServers(runtime, timing, closeFastify)) ?? workersError
+  if (error !== undefined) app.log.error({ err: error }, error.message)
+  return error
 }
 
 async function drainServers(
@@ -108,7 +109,7 @@ const ECHO_MS = 100
 const EXIT_MS = 1000
 
 /** The apps of a process share its listeners, so that the process ends after the last of them. */
-const stops = new Set<() => Promise<unknown>>()
+const signalled = new Set<Runtime>()
 let firstSignalAt: number | undefined
 
 function onSignal(signal: (typeof SIGNALS)[number]): void {
@@ -117,7 +118,7 @@ function onSignal(signal: (typeof SIGNALS)[number]): void {
     return
   }
   firstSignalAt = performance.now()
-  void Promise.allSettled([...stops].map((stop) => stop())).then((results) => {
+  void Promise.allSettled([...signalled].map((runtime) => shutDown(runtime))).then((results) => {
     firstSignalAt = undefined
     if (results.some(({ status }) => status === 'rejected')) process.exitCode = 1
     // A program with a listener of its own decides for itself when it ends.
@@ -130,12 +131,11 @@ export function exitSoon(): void {
   setTimeout(() => process.exit(), EXIT_MS).unref()
 }
 
-/** Calls `stop` on SIGINT or SIGTERM. Returns a callback that removes the listeners. */
-export function stopOnSignals(stop: () => Promise<unknown>): () => void {
-  if (stops.size === 0) for (const signal of SIGNALS) process.on(signal, onSignal)
-  stops.add(stop)
-  return () => {
-    stops.delete(stop)
-    if (stops.size === 0) for (const signal of SIGNALS) process.off(signal, onSignal)
-  }
+export function shutDownOnSignals(runtime: Runtime): void {
+  if (signalled.size === 0) for (const signal of SIGNALS) process.on(signal, onSignal)
+  signalled.add(runtime)
+  runtime.afterShutdown.push(() => {
+    signalled.delete(runtime)
+    if (signalled.size === 0) for (const signal of SIGNALS) process.off(signal, onSignal)
+  })
 }

@@ -1,4 +1,3 @@
-import type { RequestListener } from 'node:http'
 import { createSecureServer } from 'node:http2'
 import { createServer } from 'node:https'
 import { setTimeout as sleep } from 'node:timers/promises'
@@ -11,89 +10,82 @@ import type { Runtime } from './runtime.js'
 
 const RELOAD_MS = 10_000
 
-/** What `tls` files and `autoTls` use to supply a host with certificates. */
-export interface CertificateContext {
+/** A host, as the source of its certificates sees it. */
+export interface SecureHost {
   /** Names the host in an error. */
   owner: string
   signal: AbortSignal
   /** Serves new connections with this pair. It throws for one that cannot work, and keeps the last. */
   use: (pair: KeyPair) => void
   report: (error: unknown) => void
-  /** Registers a task that runs until the signal aborts. Shutdown waits for it. */
-  background: (work: Promise<void>) => void
 }
 
+/** What a source gives once the host has its first certificate: a task that renews it until the signal aborts. */
+export type Renewal = () => Promise<void>
+
 /** Gets the host's certificate and keeps it current. Returns a factory of servers that use it. */
-export async function secureServers(
-  runtime: Runtime,
-  plan: HostPlan,
-  handler: RequestListener,
-): Promise<() => Server> {
+export async function secureServers(runtime: Runtime, plan: HostPlan): Promise<() => Server> {
   const { tls, autoTls } = plan
   const { http2 = true, options } = (tls ?? autoTls)!
   const { signal } = runtime.stopping
-  const owner = `Host ${plan.label}, ${tls ? 'tls' : 'autoTls'}`
   const servers: Server[] = []
   let current: NodeTlsOptions = {}
 
-  const report = (error: unknown): void => void (signal.aborted || runtime.report(error, plan))
-  const context: CertificateContext = {
-    owner,
+  const host: SecureHost = {
+    owner: `Host ${plan.label}, ${tls ? 'tls' : 'autoTls'}`,
     signal,
-    report,
+    report: (error) => void (signal.aborted || runtime.report(error, plan)),
     use(pair) {
-      checkPair(pair, owner, tls?.passphrase)
+      checkPair(pair, host.owner, tls?.passphrase)
       const next = { ...options, ...pair, passphrase: tls?.passphrase }
       // A server that is given a faulty chain is left with no certificate at all.
       createSecureContext(next)
       current = next
       for (const server of servers) server.setSecureContext(next)
     },
-    background(work) {
-      const ended = work.catch(report)
-      runtime.afterDrain.push(() => ended)
-    },
   }
-  if (tls) await fromOptions(tls, context)
-  else await (await import('./auto-tls/renewal.js')).fromAuthority(autoTls!, context)
+  const renew = tls
+    ? await fromOptions(tls, host)
+    : await (await import('./auto-tls/renewal.js')).fromAuthority(autoTls!, host)
+  const renewing = renew().catch(host.report)
+  runtime.afterDrain.push(() => renewing)
 
   return () => {
-    const server: Server = http2
+    const server = http2
       ? createSecureServer({ noDelay: true, ...current, allowHTTP1: true })
       : createServer(current)
     servers.push(server)
-    return server.on('request', handler)
+    return server
   }
 }
 
+/** Renewal compares the files' contents, since tools swap links and whole folders, which `fs.watch` misses. */
 async function fromOptions(
   { key, cert, reload = RELOAD_MS }: TlsOptions,
-  context: CertificateContext,
-): Promise<void> {
-  const { owner, signal } = context
-  const read = async (): Promise<KeyPair> => ({
-    key: await readPem(key, `${owner}.key`),
-    cert: await readPem(cert, `${owner}.cert`),
-  })
-  let served = await read()
-  context.use(served)
-  if (reload > 0 && (isFile(key) || isFile(cert))) context.background(watch())
+  host: SecureHost,
+): Promise<Renewal> {
+  let served: KeyPair | undefined
+  async function load(): Promise<void> {
+    const pair = {
+      key: await readPem(key, `${host.owner}.key`),
+      cert: await readPem(cert, `${host.owner}.cert`),
+    }
+    if (pair.key !== served?.key || pair.cert !== served.cert) host.use(pair)
+    served = pair
+  }
+  await load()
 
-  /** Compares contents, since renewal tools swap links and whole folders, which `fs.watch` misses. */
-  async function watch(): Promise<void> {
-    for (let failures = 0; ;) {
-      await sleep(reload, undefined, { signal, ref: false })
+  return async () => {
+    let failures = 0
+    while (reload > 0 && (isFile(key) || isFile(cert))) {
+      await sleep(reload, undefined, { signal: host.signal, ref: false })
       try {
-        const pair = await read()
-        if (pair.key !== served.key || pair.cert !== served.cert) context.use(pair)
-        served = pair
+        await load()
         failures = 0
       } catch (cause) {
+        const message = `${messageOf(cause)} The last certificate stays in use.`
         // The first look may have fallen between the writing of the two files.
-        if (++failures !== 2) continue
-        context.report(
-          new IrisError('IRIS_TLS', `${messageOf(cause)} The last certificate stays in use.`, { cause }),
-        )
+        if (++failures === 2) host.report(new IrisError('IRIS_TLS', message, { cause }))
       }
     }
   }

@@ -1,5 +1,5 @@
 import { createHash, randomUUID } from 'node:crypto'
-import { mkdir, open, readFile, rename, rm } from 'node:fs/promises'
+import { mkdir, readFile, rename, rm, writeFile } from 'node:fs/promises'
 import type { RequestListener } from 'node:http'
 import { dirname, join } from 'node:path'
 import { absolutePath } from '../../../lib/core/options.js'
@@ -28,13 +28,12 @@ export async function makeFolder(path: string): Promise<void> {
   await mkdir(path, { recursive: true, mode: 0o700 })
 }
 
-export async function readIfExists(path: string): Promise<string | undefined> {
-  try {
-    return await readFile(path, 'utf8')
-  } catch (error) {
-    if ((error as NodeJS.ErrnoException).code === 'ENOENT') return undefined
+/** A file that does not exist reads as empty. */
+export function readIfExists(path: string): Promise<string> {
+  return readFile(path, 'utf8').catch((error: NodeJS.ErrnoException) => {
+    if (error.code === 'ENOENT') return ''
     throw error
-  }
+  })
 }
 
 /** Replaces a file atomically, with mode 600. A reader, even after a power cut, finds the old file or the new one. */
@@ -42,13 +41,7 @@ export async function writePrivate(path: string, text: string): Promise<void> {
   await makeFolder(dirname(path))
   const draft = `${path}.${randomUUID()}.tmp`
   try {
-    const file = await open(draft, 'wx', 0o600)
-    try {
-      await file.writeFile(text)
-      await file.sync()
-    } finally {
-      await file.close()
-    }
+    await writeFile(draft, text, { flag: 'wx', mode: 0o600, flush: true })
     await rename(draft, path)
   } finally {
     await rm(draft, { force: true })
@@ -65,10 +58,10 @@ export function answerChallenges(hosts: readonly AutoTlsOptions[], next: Request
   const folders = [...new Set(hosts.map(folderOf))]
   return (request, response) => {
     const token = request.url?.startsWith(PREFIX) ? request.url.slice(PREFIX.length) : ''
-    if (token === '' || !isToken(token)) return next(request, response)
-    const reads = folders.map((folder) => readIfExists(challengeFile(folder, token)).catch(() => undefined))
+    if (!isToken(token)) return next(request, response)
+    const reads = folders.map((folder) => readIfExists(challengeFile(folder, token)).catch(() => ''))
     void Promise.all(reads).then((answers) => {
-      const answer = answers.find((each) => each !== undefined)
+      const answer = answers.find((each) => each !== '')
       response.writeHead(answer === undefined ? 404 : 200, { 'content-type': 'text/plain' }).end(answer)
     })
   }

@@ -1,26 +1,23 @@
 import { mkdir, rm, stat, utimes } from 'node:fs/promises'
+import { dirname } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { makeFolder } from './cache.js'
 
 const POLL_MS = 200
 const HEARTBEAT_MS = 2000
 const STALE_MS = 20_000
 
 /** Runs the work while no other process that shares the path does. A lock that is no longer touched counts as abandoned. */
-export async function withLock<Value>(
-  path: string,
-  signal: AbortSignal,
-  work: () => Promise<Value>,
-): Promise<Value> {
+export async function withLock(path: string, signal: AbortSignal, work: () => Promise<void>): Promise<void> {
+  await makeFolder(dirname(path))
   while (!(await take(path))) {
     if (await isStale(path)) await breakLock(path)
     await sleep(POLL_MS, undefined, { signal })
   }
-  const beat = setInterval(
-    () => void utimes(path, new Date(), new Date()).catch(() => undefined),
-    HEARTBEAT_MS,
-  )
+  const touch = (): void => void utimes(path, new Date(), new Date()).catch(() => undefined)
+  const beat = setInterval(touch, HEARTBEAT_MS)
   try {
-    return await work()
+    await work()
   } finally {
     clearInterval(beat)
     await remove(path)

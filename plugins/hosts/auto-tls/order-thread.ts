@@ -1,12 +1,12 @@
 // The program of the worker thread that `placeOrder` starts. It posts what `Report` lists.
 import acme from 'acme-client'
-import { rm } from 'node:fs/promises'
 import { Agent } from 'node:https'
+import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { parentPort, workerData } from 'node:worker_threads'
 import { toError } from '../../../lib/core/errors.js'
 import { isRecord } from '../../../lib/core/helpers.js'
-import { challengeFile, isToken, writePrivate } from './cache.js'
+import { challengeFile, isToken, readIfExists, writePrivate } from './cache.js'
 import type { Order, Report } from './order.js'
 
 const REQUEST_TIMEOUT_MS = 20_000
@@ -15,6 +15,7 @@ const RETRY_DELAY_MS = 1000
 const MAX_RETRY_DELAY_MS = 150_000
 /** The longest pause between two polls. A `Retry-After` on a success is an estimate, and no limit. */
 const MAX_POLL_DELAY_MS = 30_000
+const POLLING = { backoffMin: 500, backoffMax: 5000, backoffAttempts: 30 }
 
 const post = (report: Report): void => parentPort!.postMessage(report)
 
@@ -54,19 +55,19 @@ function configureHttpClient(ca: string | undefined): void {
       // acme-client handles a bad nonce itself, by signing the request again.
       if (answer.status < 400 || hasErrorType(answer, 'badNonce')) return answer
 
-      const retryAt = wait === undefined ? undefined : Date.now() + wait
-      post({ kind: 'refusal', retryAt })
+      const retryAt = wait === undefined ? 0 : Date.now() + wait
+      post({ retryAt })
       const isLimited = answer.status === 429 || hasErrorType(answer, 'rateLimited')
       const delay = wait ?? RETRY_DELAY_MS
       if ((isLimited || answer.status >= 500) && !config.isRetry && delay <= MAX_RETRY_DELAY_MS) {
-        pausedUntil = Math.max(pausedUntil, retryAt ?? 0)
+        pausedUntil = Math.max(pausedUntil, retryAt)
         return retry(config, delay)
       }
       const error = new Error(`${config.url} answered ${describe(answer)}`)
       if (isLimited || wait !== undefined) {
         // acme-client would catch the error, and go on to poll or to deactivate an authorization.
         pausedUntil = Infinity
-        post({ kind: 'failure', error })
+        post({ error })
       }
       throw error
     },
@@ -111,42 +112,40 @@ function describe({ status, headers, data }: Answer): string {
   return `${status}${typeof after === 'string' ? ` (Retry-After: ${after})` : ''}${reasons && `: ${reasons}`}`
 }
 
-const { domains, email, directoryUrl, ca, accountKey, folder } = workerData as Order
-
-configureHttpClient(ca)
-
-const client = new acme.Client({
-  directoryUrl,
-  accountKey,
-  backoffMin: 500,
-  backoffMax: 5000,
-  backoffAttempts: 30,
-})
-const [key, csr] = await acme.crypto.createCsr(
-  // A common name has at most 64 characters.
-  { commonName: domains.find(({ length }) => length <= 64), altNames: [...domains] },
-  await acme.crypto.createPrivateEcdsaKey(),
-)
-
-function fileOf(token: string): string {
-  if (!isToken(token)) throw new Error('the authority sent a malformed token')
-  return challengeFile(folder, token)
+async function accountKeyIn(folder: string): Promise<string> {
+  const path = join(folder, 'account.pem')
+  if ((await readIfExists(path)) === '')
+    await writePrivate(path, String(await acme.crypto.createPrivateEcdsaKey()))
+  return readIfExists(path)
 }
 
-const issued = client.auto({
-  csr,
-  email,
-  termsOfServiceAgreed: true,
-  challengePriority: ['http-01'],
-  // Many machines cannot reach their own public address.
-  skipChallengeVerification: true,
-  async challengeCreateFn(_authorization, { type, token }, answer) {
-    if (type !== 'http-01') throw new Error('the authority offers no HTTP-01 challenge')
-    await writePrivate(fileOf(token), answer)
-  },
-  challengeRemoveFn: async (_authorization, { token }) => rm(fileOf(token), { force: true }),
-})
-issued.then(
-  (cert) => post({ kind: 'pair', pair: { key: key.toString(), cert } }),
-  (thrown: unknown) => post({ kind: 'failure', error: toError(thrown) }),
+async function issue({ domains, email, directoryUrl, ca, folder }: Order): Promise<string> {
+  configureHttpClient(ca)
+  const client = new acme.Client({ directoryUrl, accountKey: await accountKeyIn(folder), ...POLLING })
+  const [key, csr] = await acme.crypto.createCsr(
+    // A common name has at most 64 characters.
+    { commonName: domains.find(({ length }) => length <= 64), altNames: [...domains] },
+    await acme.crypto.createPrivateEcdsaKey(),
+  )
+  const cert = await client.auto({
+    csr,
+    email,
+    termsOfServiceAgreed: true,
+    challengePriority: ['http-01'],
+    // Many machines cannot reach their own public address.
+    skipChallengeVerification: true,
+    async challengeCreateFn(_authorization, { type, token }, answer) {
+      if (type !== 'http-01' || !isToken(token))
+        throw new Error('the authority offers no valid HTTP-01 challenge')
+      await writePrivate(challengeFile(folder, token), answer)
+    },
+    // `placeOrder` removes them all, however the order ends.
+    challengeRemoveFn: () => Promise.resolve(),
+  })
+  return `${key.toString().trim()}\n${cert.trim()}\n`
+}
+
+issue(workerData as Order).then(
+  (pem) => post({ pem }),
+  (thrown: unknown) => post({ error: toError(thrown) }),
 )

@@ -1,28 +1,27 @@
-import { generateKeyPairSync } from 'node:crypto'
 import { on } from 'node:events'
 import { accessSync } from 'node:fs'
 import { rm } from 'node:fs/promises'
-import { join } from 'node:path'
 import { Worker } from 'node:worker_threads'
+import { answerWithin } from '../../../lib/core/deadline.js'
 import { IrisError } from '../../../lib/core/errors.js'
 import { missingPeer, refuseOldPeer } from '../../../lib/core/peers.js'
-import type { KeyPair } from '../pem.js'
-import { challengeFolder, readIfExists, writePrivate } from './cache.js'
+import { challengeFolder } from './cache.js'
 
 export interface Order {
   domains: readonly string[]
   email: string | undefined
   directoryUrl: string
   ca: string | undefined
-  accountKey: string
   folder: string
 }
 
-/** What the thread posts: any number of refusals, and then the pair or the failure. */
-export type Report =
-  | { kind: 'refusal'; retryAt: number | undefined }
-  | { kind: 'failure'; error: Error }
-  | { kind: 'pair'; pair: KeyPair }
+/** An error that the authority has answered with. `retryAt` is the end of its `Retry-After`, or 0. */
+interface Refusal {
+  retryAt: number
+}
+
+/** What the thread posts: any number of refusals, and then the key with its chain, or the failure. */
+export type Report = Refusal | { pem: string } | { error: Error }
 
 const ORDER_TIMEOUT_MS = 180_000
 
@@ -52,42 +51,31 @@ export function checkCanOrder(owner: string): void {
 }
 
 /**
- * Orders a certificate in a thread. `acme-client` cannot be interrupted, and its HTTP settings are
- * global; a thread ends with all its timers and sockets, and gives the memory back. `onRefusal`
- * hears of each error that the authority answers with, and of the time that its `Retry-After` names.
+ * Orders a certificate in a thread, and gives its key and chain. `acme-client` cannot be interrupted, and its
+ * HTTP settings are global; a thread ends with all its timers and sockets, and gives the memory back.
  */
 export async function placeOrder(
-  order: Omit<Order, 'accountKey'>,
+  order: Order,
   signal: AbortSignal,
-  onRefusal: (retryAt: number | undefined) => Promise<void>,
-): Promise<KeyPair> {
-  const workerData: Order = { ...order, accountKey: await accountKeyIn(order.folder) }
+  onRefusal: (refusal: Refusal) => Promise<void>,
+): Promise<string> {
   signal.throwIfAborted()
-  const thread = new Worker(threadFile(), { workerData, execArgv: [] })
-  const giveUp = (): boolean => thread.emit('error', new Error('the authority did not finish in 3 minutes'))
-  const timer = setTimeout(giveUp, ORDER_TIMEOUT_MS)
-  try {
-    for await (const [message] of on(thread, 'message', { signal, close: ['exit'] })) {
-      const report = message as Report
-      if (report.kind === 'pair') return report.pair
-      if (report.kind === 'failure') throw report.error
-      await onRefusal(report.retryAt)
+  const thread = new Worker(threadFile(), { workerData: order, execArgv: [] })
+  async function result(): Promise<string> {
+    for await (const [report] of on(thread, 'message', { signal, close: ['exit'] }) as AsyncIterable<
+      [Report]
+    >) {
+      if ('pem' in report) return report.pem
+      if ('error' in report) throw report.error
+      await onRefusal(report)
     }
     throw new Error('the order ended with no result')
+  }
+  try {
+    return await answerWithin('the authority', ORDER_TIMEOUT_MS, result())
   } finally {
-    clearTimeout(timer)
     await thread.on('error', () => undefined).terminate()
     // The caller holds the folder's lock, so every challenge there is this order's, or a dead process's.
     await rm(challengeFolder(order.folder), { recursive: true, force: true }).catch(() => undefined)
   }
-}
-
-async function accountKeyIn(folder: string): Promise<string> {
-  const path = join(folder, 'account.pem')
-  const known = await readIfExists(path)
-  if (known !== undefined) return known
-  const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' })
-  const key = privateKey.export({ type: 'pkcs8', format: 'pem' }) as string
-  await writePrivate(path, key)
-  return key
 }

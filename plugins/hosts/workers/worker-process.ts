@@ -36,7 +36,7 @@ export class WorkerProcess {
     })
     this.listening = new Promise((resolve, reject) => {
       const timer = setTimeout(
-        () => this.#kill(`did not listen within workerTimeout (${workerTimeout} ms)`),
+        () => this.#killFor(`did not listen within workerTimeout (${workerTimeout} ms)`),
         workerTimeout,
       )
       worker.on('message', (message: unknown) => {
@@ -59,10 +59,6 @@ export class WorkerProcess {
     return this.#worker.process.pid
   }
 
-  get isRetired(): boolean {
-    return this.#stopped !== undefined
-  }
-
   fault(what: string): IrisError {
     return new IrisError('IRIS_WORKER', `Worker ${this.pid ?? 'process'} ${what}.`)
   }
@@ -72,7 +68,7 @@ export class WorkerProcess {
     return (this.#stopped ??= this.#stop(pace))
   }
 
-  abandon(): void {
+  kill(): void {
     this.#worker.process.kill('SIGKILL')
   }
 
@@ -83,15 +79,15 @@ export class WorkerProcess {
     if (!wasStarted) this.#worker.process.kill('SIGTERM')
     else if (this.#worker.isConnected()) this.#worker.send(message, () => undefined)
     const limit = Math.min(pace.delay + pace.timeout + this.workerTimeout, MAX_TIMER)
-    const timer = setTimeout(() => this.#kill(`did not exit within ${limit} ms`), limit)
+    const timer = setTimeout(() => this.#killFor(`did not exit within ${limit} ms`), limit)
     const how = await this.exited
     clearTimeout(timer)
     const isClean = !wasStarted || this.#worker.process.exitCode === 0
     return this.#error ?? (isClean ? undefined : this.fault(`${how} while it shut down`))
   }
 
-  #kill(why: string): void {
+  #killFor(why: string): void {
     this.#error ??= this.fault(`${why}, and was killed`)
-    this.abandon()
+    this.kill()
   }
 }
