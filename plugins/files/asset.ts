@@ -1,3 +1,6 @@
+// An asset is all that is needed to answer with one file, from a root or from `file()`.
+import type { Headers } from '../../lib/core/http-error.js'
+import { toBytes } from '../../lib/core/options.js'
 import {
   canEncode,
   encode,
@@ -6,27 +9,29 @@ import {
   type EncodingChooser,
 } from '../../lib/http/encodings.js'
 import { parseHttpDate, type Validators } from '../../lib/http/preconditions.js'
+import { typeOf } from './content-type.js'
 import { ignoreNotFound } from './disk.js'
-import type { Delivery, Throttle } from './settings.js'
+import { decompressesTo, tagOfEntry } from './hashes.js'
+import { fieldsOf, type AttachmentOptions, type DeliveryOptions } from './options.js'
 import type { Entry, Source } from './source.js'
-import { decompressesTo, lastModifiedOf, withContentTag } from './validators.js'
-
-export type FileEncoding = 'zstd' | SiblingEncoding
-export type Siblings = Partial<Record<FileEncoding, Entry>>
-
-/** Node 24 reads only the first frame of zstd, so a `.zst` file cannot be verified. */
-type SiblingEncoding = 'br' | 'gzip'
-
-const SIBLINGS = ['br', 'gzip'] as const
-const SUFFIXES = { br: '.br', gzip: '.gz' }
-const ENCODINGS = (['zstd', ...SIBLINGS] as const).filter(canEncode)
 
 /** Compression levels. They are the same with and without the cache, since one ETag must stand for the same bytes. */
 const LEVELS = { zstd: 6, br: 5, gzip: 6 }
 
+type FileEncoding = keyof typeof LEVELS
+
+const ENCODINGS = (['zstd', 'br', 'gzip'] as const).filter(canEncode)
+
+/** Node 24 reads only the first frame of zstd, so a `.zst` file cannot be verified. */
+const SIBLINGS = ['br', 'gzip'] as const
+const SUFFIXES = { br: '.br', gzip: '.gz' }
+
+/** Reproducible builds give every file one time, such as 1970 (Nix), 1980 (zip), 1985 (npm) or 2000 (Bazel). */
+const LATEST_FIXED_TIME = Date.UTC(2000, 0, 1)
+
 /** A file in one encoding. */
-export interface EncodedVariant extends Validators {
-  /** The headers of a 200, except `Content-Length`, `Cache-Control` and `Vary`. */
+export interface Variant extends Validators {
+  /** The headers of a 200 that come from the file itself. */
   headers: Record<string, string>
   /** The file that holds these bytes, unless they are made by compressing the original. */
   entry: Entry | undefined
@@ -35,103 +40,87 @@ export interface EncodedVariant extends Validators {
   bytes: Buffer | undefined
 }
 
-/** All that is needed to answer with one file. */
 export interface Asset {
+  plain: Variant
+  encoded: Partial<Record<FileEncoding, Variant>>
+  /** Set if the answer depends on `Accept-Encoding`. */
+  chooseEncoding: EncodingChooser<FileEncoding> | undefined
+  /** The program's own. */
+  headers: Headers
+  /** For a reply that has none. */
   cacheControl: string
-  throttle: Throttle | undefined
-  /** Whether the answer depends on `Accept-Encoding`. */
-  varies: boolean
-  plain: EncodedVariant
-  chooseEncoding: EncodingChooser<FileEncoding>
-  encoded: Partial<Record<FileEncoding, EncodedVariant>>
+  limit: AttachmentOptions | undefined
 }
 
-export interface AssetOptions extends Omit<Delivery, 'maxHashSize'> {
+export interface AssetOptions extends Pick<DeliveryOptions, 'compress' | 'maxHashSize'> {
   type: string
-  /** Whether the file is gzip of what its type says. */
-  isGzipped?: boolean
-  /** By names in lower case. An `etag` or `last-modified` here replaces the file's own. */
-  headers: Readonly<Record<string, string>>
-  throttle: Throttle | undefined
+  /** By names in lower case. An `etag` or `last-modified` replaces the file's own, also in conditions. */
+  headers: Headers
+  cacheControl: string
+  /** The rate of a download. */
+  limit: AttachmentOptions | undefined
+  /** Where to look for `.br` and `.gz` files. Without it, the asset suits only a client that takes no encoding. */
+  siblingsIn: Pick<Source, 'find'> | undefined
 }
 
-/** The `.br` and `.gz` files beside one, if they hold its very bytes. */
-export async function findSiblings(
-  find: Source['find'],
-  name: string,
-  original: Entry,
-  maxHashSize: number,
-): Promise<Siblings> {
-  const verified = async (encoding: SiblingEncoding): Promise<Entry | undefined> => {
-    const sibling = await find(name + SUFFIXES[encoding])
-    const isSame = sibling?.isFolder === false && (await decompressesTo(sibling, encoding, original))
-    return isSame ? withContentTag(sibling, maxHashSize) : undefined
-  }
-  const [br, gzip] = await Promise.all(SIBLINGS.map((encoding) => verified(encoding).catch(ignoreNotFound)))
-  return { br, gzip }
+/** Without `public`, which would let shared caches keep what a password guards. */
+export function cacheControlOf({ maxAge, immutable }: DeliveryOptions): string {
+  return maxAge ? `max-age=${maxAge}${immutable ? ', immutable' : ''}` : 'no-cache'
 }
 
-const choosers = new Map<string, EncodingChooser<FileEncoding>>()
-
-/** Files with the same encodings share a chooser, and so its memo. */
-function chooserFor(offers: readonly FileEncoding[]): EncodingChooser<FileEncoding> {
-  const key = offers.join()
-  if (!choosers.has(key)) choosers.set(key, encodingChooser(offers))
-  return choosers.get(key)!
+export function inLowerCase<Value>(headers: Readonly<Record<string, Value>> = {}): Record<string, Value> {
+  return Object.fromEntries(Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value]))
 }
 
-export function describeAsset(entry: Entry, siblings: Siblings, options: AssetOptions): Asset {
-  const { type, compress, throttle, isGzipped } = options
-  const {
-    'cache-control': cacheControl = options.cacheControl,
-    etag: ownTag,
-    'last-modified': ownDate,
-    ...more
-  } = options.headers
-  const modified = ownDate === undefined ? lastModifiedOf(entry) : parseHttpDate(ownDate)
-  const lastModified = ownDate ?? (modified === undefined ? undefined : new Date(modified).toUTCString())
+export async function loadAsset(name: string, entry: Entry, options: AssetOptions): Promise<Asset> {
+  const { type, cacheControl, limit, siblingsIn } = options
+  const { etag: ownTag, 'last-modified': ownDate, ...headers } = options.headers
+  const maxHashSize = toBytes(options.maxHashSize ?? 64 * 2 ** 20)
+  const modified = ownDate === undefined ? modifiedOf(entry) : parseHttpDate(String(ownDate))
+  const lastModified = ownDate?.toString() ?? (modified === undefined ? undefined : new Date(modified).toUTCString())
 
-  const variant = (
-    from: Entry | undefined,
-    load: EncodedVariant['load'],
-    encoding?: FileEncoding,
-  ): EncodedVariant => {
-    const suffix = encoding === undefined ? '' : `-${encoding}`
-    const tag = from === undefined ? `"${entry.tag}${suffix}-made"` : `"${from.tag}${suffix}"`
-    const etag = ownTag?.replace(/"?$/, `${suffix}$&`) ?? tag
-    const headers: Record<string, string> = {
-      'content-type': type,
-      etag,
-      'x-content-type-options': 'nosniff',
-    }
-    if (lastModified !== undefined) headers['last-modified'] = lastModified
-    if (encoding === undefined) headers['accept-ranges'] = 'bytes'
-    if (encoding !== undefined || isGzipped) headers['content-encoding'] = encoding ?? 'gzip'
-    return { etag, modified, headers: Object.assign(headers, more), entry: from, load, bytes: undefined }
+  function variant(tag: string, from: Entry | undefined, load: Variant['load'], encoding?: string): Variant {
+    const etag = ownTag?.toString().replace(/"?$/, encoding === undefined ? '$&' : `-${encoding}$&`) ?? `"${tag}"`
+    const own: Variant['headers'] = { 'content-type': type, etag, 'x-content-type-options': 'nosniff' }
+    if (lastModified !== undefined) own['last-modified'] = lastModified
+    if (encoding === undefined) own['accept-ranges'] = 'bytes'
+    else own['content-encoding'] = encoding
+    return { etag, modified, headers: own, entry: from, load, bytes: undefined }
   }
 
-  const plain = variant(entry, () => entry.read())
-  const varies = compress !== undefined && isCompressible(type) && !isGzipped
-  const asset: Asset = {
-    cacheControl,
-    throttle,
-    varies,
-    plain,
-    chooseEncoding: chooserFor([]),
-    encoded: {},
+  const tag = await tagOfEntry(entry, maxHashSize)
+  const plain = variant(tag, entry, () => entry.read())
+  const asset: Asset = { plain, encoded: {}, chooseEncoding: undefined, headers, cacheControl, limit }
+  // A browser shows an `.svgz` only if it is told of the encoding. A download keeps its bytes.
+  if (/\.svgz$/i.test(name) && type === typeOf(name) && !/^attachment/i.test(String(headers['content-disposition']))) {
+    plain.headers['content-encoding'] = 'gzip'
+    return asset
   }
-  if (!varies) return asset
+  const compress = fieldsOf(options.compress ?? true)
+  if (compress === undefined || !isCompressible(type)) return asset
 
-  const canCompress = entry.size >= compress.minSize && entry.size <= compress.maxSize
-  const ready = ENCODINGS.filter((encoding) => siblings[encoding] !== undefined)
-  // Siblings come first: they cost nothing, and were compressed harder than a request has time for.
-  const offers = canCompress ? [...new Set([...ready, ...ENCODINGS])] : ready
-  asset.chooseEncoding = chooserFor(offers)
-  for (const encoding of offers) {
-    const sibling = siblings[encoding]
+  // Siblings are offered first: they cost nothing, and were compressed harder than a request has time for.
+  const siblings = siblingsIn && (await Promise.all(SIBLINGS.map((encoding) => siblingsIn.find(name + SUFFIXES[encoding]))))
+  for (const [index, encoding] of SIBLINGS.entries()) {
+    const sibling = siblings?.[index]
+    if (sibling?.isFolder !== false) continue
+    if (!(await decompressesTo(sibling, encoding, entry).catch(ignoreNotFound))) continue
+    const siblingTag = `${await tagOfEntry(sibling, maxHashSize)}-${encoding}`
+    asset.encoded[encoding] = variant(siblingTag, sibling, () => sibling.read(), encoding)
+  }
+  const { minSize = 1024, maxSize = 8 * 2 ** 20 } = compress
+  const isWithinBounds = entry.size >= toBytes(minSize) && entry.size <= toBytes(maxSize)
+  for (const encoding of isWithinBounds ? ENCODINGS : []) {
     const load = async (): Promise<Buffer> =>
-      sibling?.read() ?? encode(plain.bytes ?? (await entry.read()), encoding, LEVELS[encoding])
-    asset.encoded[encoding] = variant(sibling, load, encoding)
+      encode(plain.bytes ?? (await entry.read()), encoding, LEVELS[encoding])
+    asset.encoded[encoding] ??= variant(`${tag}-${encoding}-made`, undefined, load, encoding)
   }
+  asset.chooseEncoding = encodingChooser(Object.keys(asset.encoded) as FileEncoding[])
   return asset
+}
+
+/** A file's `Last-Modified` in milliseconds. A time that a build has fixed says nothing, and none may lie ahead. */
+function modifiedOf({ modified }: Entry): number | undefined {
+  const time = Math.floor(Math.min(modified, Date.now()) / 1000) * 1000
+  return time > LATEST_FIXED_TIME ? time : undefined
 }

@@ -19,8 +19,3 @@ export function dispositionOf(name: string | undefined): string {
   // The round trip replaces lone surrogates, which cannot be percent-encoded.
   return create(name === undefined ? undefined : Buffer.from(name).toString().split(/[/\\]/).at(-1))
 }
-
-/** A browser shows an `.svgz` only if it is told of the encoding. A download keeps its bytes. */
-export function isGzippedImage(name: string): boolean {
-  return /\.svgz$/i.test(name)
-}

@@ -20,6 +20,9 @@ export function ignoreNotFound(error: unknown): undefined {
   return undefined
 }
 
+/** File systems keep coarse times, so a file written within this many milliseconds may change again unnoticed. */
+const CLOCK_TICK = 50
+
 /** Pipes and devices count as absent, since reading one may never end. */
 function entryOf(path: string, stats: Stats): Entry | undefined {
   if (!stats.isFile() && !stats.isDirectory()) return undefined
@@ -30,10 +33,9 @@ function entryOf(path: string, stats: Stats): Entry | undefined {
     isFolder: stats.isDirectory(),
     size: stats.size,
     modified: stats.mtimeMs,
-    changed: stats.ctimeMs,
     tag,
-    version: `${tag} ${stats.ino}`,
     path,
+    version: Math.abs(Date.now() - stats.ctimeMs) > CLOCK_TICK ? `${tag} ${stats.ino} ${path}` : undefined,
     read: () => readFile(path),
   }
 }
@@ -89,9 +91,10 @@ export class DiskSource implements Source {
 
   /** Some file systems open `Private` for `private`, which a guard on the URL would not expect. */
   async #hasExactCase(name: string): Promise<boolean> {
-    const parts = name.split('/')
-    for (const [depth, part] of parts.entries()) {
-      if (!(await this.namesIn(parts.slice(0, depth).join('/'))).includes(part)) return false
+    let folder = ''
+    for (const part of name.split('/')) {
+      if (!(await this.namesIn(folder)).includes(part)) return false
+      folder += `${part}/`
     }
     return true
   }

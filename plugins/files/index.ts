@@ -4,8 +4,8 @@ import { toList } from '../../lib/core/helpers.js'
 import { refuseOption, type FilePath } from '../../lib/core/options.js'
 import { definePlugin } from '../../lib/core/plugin.js'
 import { sendResult } from '../../lib/results/send.js'
-import type { FilesOptions, Listing, ServeOptions } from './options.js'
-import { file, type FileOptions } from './result.js'
+import type { FileOptions, FilesOptions, Listing, ServeOptions } from './options.js'
+import { file } from './result.js'
 import { serveFiles } from './serve-files.js'
 
 export { file, serveFiles, type FileOptions, type FilesOptions, type Listing, type ServeOptions }

@@ -10,9 +10,9 @@ const byName = new Intl.Collator('en', { numeric: true })
 export async function listFolder(
   source: Source,
   folder: string,
-  permits: (name: string) => Promise<boolean> | boolean,
+  permits: (name: string) => Promise<boolean>,
 ): Promise<Listing> {
-  const names = (await source.namesIn(folder.slice(0, -1))).filter(isServable)
+  const names = (await source.namesIn(folder)).filter(isServable)
   const entries: Listing['entries'] = []
   const add = async (name: string): Promise<void> => {
     const entry = await source.find(folder + name)

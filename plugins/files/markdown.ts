@@ -1,19 +1,20 @@
 import { LRUCache } from 'lru-cache'
 import { decodeText } from '../../lib/config/text-file.js'
 import { compact } from '../../lib/core/helpers.js'
+import { toBytes } from '../../lib/core/options.js'
 import { missingPeer, refuseOldPeer } from '../../lib/core/peers.js'
 import { digestOf } from '../../lib/http/headers.js'
 import { page } from './listing.js'
 import type { MarkdownOptions } from './options.js'
 import { baseName, memoryEntry, type Entry } from './source.js'
 
-/** Returns the page for a Markdown file, as a file in memory. */
-export type RenderMarkdown = (entry: Entry, name: string) => Promise<Entry>
+/** Gives the page for a Markdown file, as a file in memory, or `undefined` if the file is too large. */
+export type RenderMarkdown = (entry: Entry, name: string) => Promise<Entry | undefined>
 
 /** For the HTML of one root. */
 const MAX_CACHED_BYTES = 16 * 1024 * 1024
 
-export async function markdownRenderer(layout: MarkdownOptions['layout']): Promise<RenderMarkdown> {
+export async function markdownRenderer({ layout, maxSize = '1mb' }: MarkdownOptions): Promise<RenderMarkdown> {
   const neededBy = "files: option 'markdown'"
   refuseOldPeer('marked', neededBy)
   const { Marked } = await import('marked').catch(missingPeer('marked', neededBy))
@@ -34,6 +35,7 @@ export async function markdownRenderer(layout: MarkdownOptions['layout']): Promi
   }
 
   return async (entry, name) => {
+    if (entry.size > toBytes(maxSize)) return undefined
     const source = await entry.read()
     const key = digestOf(source)
     const html = parsed.get(key) ?? toHtml(decodeText(source, name), name)

@@ -1,15 +1,6 @@
 import type { FastifyRequest } from 'fastify'
-import { isRecord } from '../../lib/core/helpers.js'
-import { http } from '../../lib/core/node-modules.js'
-import {
-  is,
-  isFilePath,
-  rule,
-  toBytes,
-  type FilePath,
-  type Rules,
-  type Size,
-} from '../../lib/core/options.js'
+import type { FilePath, Size } from '../../lib/core/options.js'
+import type { ResultOptions } from '../../lib/results/kinds.js'
 
 /** Files by name, such as `{ 'css/site.css': '...' }`. */
 export type FileMap = Readonly<Record<string, string | Uint8Array>> | ReadonlyMap<string, string | Uint8Array>
@@ -102,78 +93,16 @@ export interface FilesOptions extends Partial<ServeOptions> {
   favicon?: FilePath
 }
 
-export const defaults = {
-  index: 'index.html' as string | false,
-  cache: { maxSize: '64mb' as Size, maxFileSize: '2mb' as Size, checkEvery: 1 },
-  compress: { minSize: '1kb' as Size, maxSize: '8mb' as Size },
-  markdown: { maxSize: '1mb' as Size },
-  spa: { exclude: ['/api'] as readonly string[] },
+export interface FileOptions extends DeliveryOptions, ResultOptions, Omit<AttachmentOptions, 'name'> {
+  /** The folder that the path is in, and cannot leave. Give it whenever a client had a say in the path. */
+  root?: FilePath
+  /** Sends it as a download, under its own name or this one. Default: false. */
+  download?: boolean | string
+  /** The content type, or an extension such as `'csv'`. Default: that of the file's extension. */
+  type?: string
 }
 
-const isContent = (value: unknown): boolean => typeof value === 'string' || value instanceof Uint8Array
-
-function isFileMap(value: unknown): boolean {
-  if (value instanceof Map)
-    return [...value].every(([key, each]) => typeof key === 'string' && isContent(each))
-  return isRecord(value) && !(value instanceof URL) && Object.values(value).every(isContent)
-}
-
-function areHeaders(value: unknown): boolean {
-  try {
-    for (const [name, text] of Object.entries(value as Record<string, string>)) {
-      http.validateHeaderName(name)
-      http.validateHeaderValue(name, text)
-    }
-  } catch {
-    return false
-  }
-  return is.mapOf(is.string).test(value)
-}
-
-const switchOrOptions = is.either(is.boolean, is.object)
-const path = is.text("a path that starts with '/'", /^\//)
-const someBytes = rule(`${is.size.expected}, above 0`, (value) => toBytes(value as Size) > 0)
-
-export const deliveryRules: Rules<DeliveryOptions> = {
-  maxAge: is.integer(0),
-  immutable: is.boolean,
-  compress: switchOrOptions,
-  maxHashSize: is.size,
-}
-
-export const serveRules: Rules<ServeOptions> = {
-  ...deliveryRules,
-  root: is.either(isFilePath, rule('a map from names to text or bytes', isFileMap)),
-  index: rule(
-    "a file's name, or false",
-    (value) => value === false || (typeof value === 'string' && /^[^./\\][^/\\]*$/.test(value)),
-  ),
-  list: is.either(is.boolean, is.function),
-  spa: switchOrOptions,
-  attachments: switchOrOptions,
-  validate: is.function,
-  markdown: switchOrOptions,
-  push: is.mapOf(is.either(is.listOf(is.string), is.regexp)),
-  cache: switchOrOptions,
-  headers: rule('an object of header names and their text', areHeaders),
-}
-
-export const rules: Rules<FilesOptions> = {
-  ...serveRules,
-  prefix: is.text("a path that starts with '/' and has no '*'", /^\/[^*]*$/),
-  favicon: isFilePath,
-}
-
-export const attachmentRules: Rules<AttachmentOptions> = {
-  name: is.function,
-  rate: someBytes,
-  burst: someBytes,
-}
-export const compressRules: Rules<FileCompressOptions> = { minSize: is.size, maxSize: is.size }
-export const markdownRules: Rules<MarkdownOptions> = { layout: is.function, maxSize: is.size }
-export const spaRules: Rules<SpaOptions> = { exclude: is.listOf(path) }
-export const cacheRules: Rules<FileCacheOptions> = {
-  maxSize: someBytes,
-  maxFileSize: is.size,
-  checkEvery: rule('a number of seconds from 0 up', (value) => typeof value === 'number' && value >= 0),
+/** The fields of an option that is `true`, `false` or an object. `undefined` means off. */
+export function fieldsOf<Fields extends object>(option: Fields | boolean | undefined): Fields | undefined {
+  return option === true ? ({} as Fields) : option || undefined
 }

@@ -4,16 +4,58 @@ import { proxyPrefix } from '../../lib/contracts/forwarding.js'
 import { outermostOf } from '../../lib/contracts/groups.js'
 import { encodeLocation } from '../../lib/http/url.js'
 import { typeOf } from './content-type.js'
-import { isServable, type Source } from './source.js'
+import type { RootFile } from './file-cache.js'
+import type { ServeOptions } from './options.js'
+import { asFolder, baseName, encodeName, folderOf, isServable, type Source } from './source.js'
+
+/**
+ * Pushes what the option `push` lists for an index. `root` is the root's path for this client, and `mayList` says
+ * whether that client may know of a file.
+ */
+export type Push = (reply: FastifyReply, index: RootFile, root: string, mayList: (name: string) => Promise<boolean>) => Promise<void>
+
+/** By the name of each index's folder. */
+export function pushesOf(push: ServeOptions['push'] = {}, source: Source): Map<string, Push> {
+  return new Map(
+    Object.entries(push).map(([path, wanted]) => [
+      asFolder(path),
+      wanted instanceof RegExp ? pushMatches(wanted, source) : pushNames(wanted),
+    ]),
+  )
+}
+
+function pushNames(names: readonly string[]): Push {
+  return async (reply, index, root) => {
+    const pathOf = (name: string): string => {
+      if (name.startsWith('//')) return name
+      return name.startsWith('/') ? proxyPrefix(reply.server) + name : root + encodeName(folderOf(index.name) + name)
+    }
+    pushOrPreload(reply, names.map(pathOf))
+  }
+}
+
+/** The folder is searched again only when its index changes. */
+function pushMatches(pattern: RegExp, source: Source): Push {
+  let matches: { version: string; names: string[] } | undefined
+  return async (reply, index, root, mayList) => {
+    const isWanted = (name: string): boolean =>
+      baseName(name) !== baseName(index.name) && !/\.(?:br|gz)$/.test(name) && name.search(pattern) !== -1
+    if (matches?.version !== index.version)
+      matches = { version: index.version, names: (await filesUnder(source, folderOf(index.name))).filter(isWanted) }
+    const { names } = matches
+    const shown = await Promise.all(names.map(mayList))
+    pushOrPreload(reply, names.filter((_name, at) => shown[at]).map((name) => root + encodeName(name)))
+  }
+}
 
 /** The files in a folder and below it. A link that leads back up is followed no further. */
-export async function filesUnder(
+async function filesUnder(
   source: Source,
   folder: string,
   above: readonly (string | undefined)[] = [],
 ): Promise<string[]> {
   const files: string[] = []
-  for (const name of (await source.namesIn(folder.slice(0, -1))).filter(isServable).sort()) {
+  for (const name of (await source.namesIn(folder)).filter(isServable).sort()) {
     const entry = await source.find(folder + name)
     if (entry?.isFolder === false) files.push(folder + name)
     else if (entry !== undefined && (entry.path === undefined || !above.includes(entry.path)))
@@ -41,7 +83,7 @@ const INHERITED =
   /^(?::authority|:scheme|host|accept-encoding|accept-language|authorization|cookie|user-agent|forwarded|x-forwarded-.*)$/
 
 /** Pushes these paths where the client allows it, and else names them in `Link`. */
-export function pushOrPreload(reply: FastifyReply, given: readonly string[]): void {
+function pushOrPreload(reply: FastifyReply, given: readonly string[]): void {
   const paths = given.map(encodeLocation)
   const response = reply.raw as unknown as Http2ServerResponse
   const { headers, method } = reply.request.raw

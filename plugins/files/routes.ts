@@ -1,21 +1,23 @@
 import type { FastifyInstance, RouteOptions } from 'fastify'
-import { readFile, stat } from 'node:fs/promises'
+import { readFile } from 'node:fs/promises'
 import { isIsolated } from '../../lib/contracts/isolation.js'
-import { answered } from '../../lib/compat/reply-send.js'
 import { routerOptionsOf } from '../../lib/compat/router.js'
 import { refuseLate } from '../../lib/contracts/late-plugins.js'
 import { routeTableOf } from '../../lib/contracts/route-table.js'
 import { kUnlisted } from '../../lib/contracts/routes.js'
 import { named } from '../../lib/core/helpers.js'
-import { checkOptions } from '../../lib/core/options.js'
-import { describeAsset } from './asset.js'
+import { checkOptions, is, isFilePath, isOnDisk, type Rules } from '../../lib/core/options.js'
+import { checkedSource, checkPath, serveRules } from './checks.js'
 import { typeOf } from './content-type.js'
-import { rules, type FilesOptions } from './options.js'
-import { respond } from './respond.js'
-import { checkPath, deliveryOf, settingsOf } from './settings.js'
+import { withStatic } from './fastify-static.js'
 import { openFileServer } from './file-server.js'
-import { memoryEntry } from './source.js'
-import { withStatic } from './static-scope.js'
+import type { FilesOptions, ServeOptions } from './options.js'
+
+const rules: Rules<FilesOptions> = {
+  ...serveRules,
+  prefix: is.text("a path that starts with '/' and has no '*'", /^\/[^*]*$/),
+  favicon: isFilePath,
+}
 
 const A_DAY = 86_400
 
@@ -26,18 +28,10 @@ function addRoute(app: FastifyInstance, url: string, handler: RouteOptions['hand
 }
 
 async function addFavicon(app: FastifyInstance, path: string): Promise<void> {
-  const entry = memoryEntry(await readFile(path), (await stat(path)).mtimeMs)
-  const delivery = deliveryOf('files', { maxAge: A_DAY, compress: false })
-  const asset = describeAsset(
-    entry,
-    {},
-    { ...delivery, type: typeOf(path), headers: {}, throttle: undefined },
-  )
-  asset.plain.bytes = await entry.read()
-  addRoute(app, '/favicon.ico', (_request, reply) => {
-    void respond(reply, asset)
-    return answered(reply)
-  })
+  const root = { 'favicon.ico': await readFile(path) }
+  const options = { root, maxAge: A_DAY, compress: false, headers: { 'content-type': typeOf(path) } }
+  const server = await openFileServer(checkedSource('files', options), options)
+  addRoute(app, '/favicon.ico', (request, reply) => server.serve(request, reply, 'favicon.ico'))
 }
 
 export async function addRoutes(app: FastifyInstance, options: FilesOptions): Promise<void> {
@@ -47,8 +41,8 @@ export async function addRoutes(app: FastifyInstance, options: FilesOptions): Pr
   if (Object.values(others).every((value) => value === undefined)) return
   checkOptions('files', options, rules, ['root'])
 
-  const settings = settingsOf('files', { ...others, root: others.root! })
-  const fileServer = await openFileServer(settings)
+  const served = others as ServeOptions
+  const fileServer = await openFileServer(checkedSource('files', served), served)
   refuseLate(app, "The routes of 'files'", '@fastify/rate-limit')
   const prefix = (options.prefix ?? '').replace(/\/+$/, '')
   const needsBareRoute = needsRouteForPrefix(app, prefix)
@@ -60,7 +54,7 @@ export async function addRoutes(app: FastifyInstance, options: FilesOptions): Pr
     )
     if (needsBareRoute) addRoute(scope, prefix, (request, reply) => fileServer.serve(request, reply, ''))
   }
-  if (typeof settings.root === 'string') await withStatic(app, addFolder)
+  if (isOnDisk(served.root)) await withStatic(app, addFolder)
   else addFolder(app)
 }
 

@@ -6,52 +6,40 @@ export interface Entry {
   size: number
   /** In milliseconds. */
   modified: number
-  /** When an entry on disk was last written, in milliseconds. Unlike `modified`, no program can set it. */
-  changed?: number
-  /** The ETag, without its quotes. On disk it comes from the size and times, until `withContentTag` replaces it. */
+  /** In memory, a hash of the content. On disk, the size and times. */
   tag: string
-  /** Changes whenever the content may have changed. It need not agree between machines. */
-  version: string
   /** The real path of an entry on disk. */
   path?: string
+  /** Stands for one content on this machine. A file that has only just been written has none. */
+  version: string | undefined
   read(): Promise<Buffer>
 }
 
-/** A served folder, on disk or in memory. The names that it is asked for have passed `isServable`, and have no final slash. */
+/** A served root, on disk or in memory. The names that it is asked for have passed `isServable`. */
 export interface Source {
+  /** The name has no final slash. */
   find(name: string): Promise<Entry | undefined>
+  /** The folder's name is empty, or ends in a slash. */
   namesIn(folder: string): Promise<string[]>
 }
 
 export function memoryEntry(bytes: Buffer, modified: number): Entry {
   const tag = digestOf(bytes)
-  return {
-    isFolder: false,
-    size: bytes.length,
-    modified,
-    tag,
-    version: tag,
-    read: async () => bytes,
-  }
+  return { isFolder: false, size: bytes.length, modified, tag, version: tag, read: async () => bytes }
 }
 
 export function memorySource(files: ReadonlyMap<string, Buffer>): Source {
   const started = Date.now()
   const folder = { ...memoryEntry(Buffer.alloc(0), started), isFolder: true }
   const entries = new Map<string, Entry>([['', folder]])
-  const children = new Map<string, Set<string>>()
   for (const [name, bytes] of files) {
-    const parts = name.split('/')
-    parts.forEach((part, depth) => {
-      const parent = parts.slice(0, depth).join('/')
-      entries.set(parent, folder)
-      children.set(parent, (children.get(parent) ?? new Set<string>()).add(part))
-    })
+    for (const slash of name.matchAll(/\//g)) entries.set(name.slice(0, slash.index), folder)
     entries.set(name, memoryEntry(bytes, started))
   }
   return {
     find: async (name) => entries.get(name),
-    namesIn: async (name) => [...(children.get(name) ?? [])],
+    namesIn: async (parent) =>
+      [...entries.keys()].filter((name) => name !== '' && folderOf(name) === parent).map(baseName),
   }
 }
 
@@ -67,8 +55,17 @@ export function isServable(name: string): boolean {
   return !UNSERVABLE.test(name) && !(process.platform === 'win32' && name.includes(':'))
 }
 
+export function folderOf(name: string): string {
+  return name.slice(0, name.lastIndexOf('/') + 1)
+}
+
 export function baseName(name: string): string {
   return name.slice(name.lastIndexOf('/') + 1)
+}
+
+/** A path from the options, such as `/docs`, as a folder's name under the root: `docs/`. */
+export function asFolder(path: string): string {
+  return `${path}/`.replace(/\/+/g, '/').replace(/^\//, '')
 }
 
 export function encodeName(name: string): string {
