@@ -77,10 +77,12 @@ export async function loadAsset(name: string, entry: Entry, options: AssetOption
   const { etag: ownTag, 'last-modified': ownDate, ...headers } = options.headers
   const maxHashSize = toBytes(options.maxHashSize ?? 64 * 2 ** 20)
   const modified = ownDate === undefined ? modifiedOf(entry) : parseHttpDate(String(ownDate))
-  const lastModified = ownDate?.toString() ?? (modified === undefined ? undefined : new Date(modified).toUTCString())
+  const lastModified =
+    ownDate?.toString() ?? (modified === undefined ? undefined : new Date(modified).toUTCString())
 
   function variant(tag: string, from: Entry | undefined, load: Variant['load'], encoding?: string): Variant {
-    const etag = ownTag?.toString().replace(/"?$/, encoding === undefined ? '$&' : `-${encoding}$&`) ?? `"${tag}"`
+    const etag =
+      ownTag?.toString().replace(/"?$/, encoding === undefined ? '$&' : `-${encoding}$&`) ?? `"${tag}"`
     const own: Variant['headers'] = { 'content-type': type, etag, 'x-content-type-options': 'nosniff' }
     if (lastModified !== undefined) own['last-modified'] = lastModified
     if (encoding === undefined) own['accept-ranges'] = 'bytes'
@@ -92,7 +94,11 @@ export async function loadAsset(name: string, entry: Entry, options: AssetOption
   const plain = variant(tag, entry, () => entry.read())
   const asset: Asset = { plain, encoded: {}, chooseEncoding: undefined, headers, cacheControl, limit }
   // A browser shows an `.svgz` only if it is told of the encoding. A download keeps its bytes.
-  if (/\.svgz$/i.test(name) && type === typeOf(name) && !/^attachment/i.test(String(headers['content-disposition']))) {
+  if (
+    /\.svgz$/i.test(name) &&
+    type === typeOf(name) &&
+    !/^attachment/i.test(String(headers['content-disposition']))
+  ) {
     plain.headers['content-encoding'] = 'gzip'
     return asset
   }
@@ -100,7 +106,8 @@ export async function loadAsset(name: string, entry: Entry, options: AssetOption
   if (compress === undefined || !isCompressible(type)) return asset
 
   // Siblings are offered first: they cost nothing, and were compressed harder than a request has time for.
-  const siblings = siblingsIn && (await Promise.all(SIBLINGS.map((encoding) => siblingsIn.find(name + SUFFIXES[encoding]))))
+  const siblings =
+    siblingsIn && (await Promise.all(SIBLINGS.map((encoding) => siblingsIn.find(name + SUFFIXES[encoding]))))
   for (const [index, encoding] of SIBLINGS.entries()) {
     const sibling = siblings?.[index]
     if (sibling?.isFolder !== false) continue

@@ -79,7 +79,8 @@ export function checkDelivery(owner: string, options: DeliveryOptions, limit: At
     const fields = (options as Record<string, unknown>)[name]
     if (isRecord(fields)) checkOptions(`${owner}.${name}`, fields, rules)
   }
-  if (options.immutable && !options.maxAge) refuseOption(owner, "option 'immutable' needs a 'maxAge' above 0.")
+  if (options.immutable && !options.maxAge)
+    refuseOption(owner, "option 'immutable' needs a 'maxAge' above 0.")
   if (limit.burst !== undefined && limit.rate === undefined)
     refuseOption(owner, "option 'burst' needs a 'rate'.")
 }
@@ -89,7 +90,8 @@ export function checkedSource(owner: string, options: ServeOptions): Source {
   const { root, index, spa, push, attachments } = options
   refuseUnset(owner, options, ['validate'])
   checkDelivery(owner, options, fieldsOf(attachments))
-  if (index === false && (spa || push)) refuseOption(owner, `option '${spa ? 'spa' : 'push'}' needs an 'index'.`)
+  if (index === false && (spa || push))
+    refuseOption(owner, `option '${spa ? 'spa' : 'push'}' needs an 'index'.`)
   if (isOnDisk(root)) return new DiskSource(checkPath(owner, 'root', root, 'folder'))
 
   const files = new Map<string, Buffer>()
@@ -98,7 +100,10 @@ export function checkedSource(owner: string, options: ServeOptions): Source {
     // A map may hold dotfiles, as a folder may. They are never served.
     const isName = /[^/]$/.test(name) && isServable(name.replace(/(?<=^|\/)\.(?=[^./])/g, ''))
     if (!isName || files.has(name))
-      refuseOption(owner, `'${String(key)}' in option 'root' must be a name such as 'css/site.css', given once.`)
+      refuseOption(
+        owner,
+        `'${String(key)}' in option 'root' must be a name such as 'css/site.css', given once.`,
+      )
     if (typeof content !== 'string' && !(content instanceof Uint8Array))
       refuseOption(owner, `'${name}' in option 'root' must hold text or bytes.`)
     files.set(name, Buffer.from(content))

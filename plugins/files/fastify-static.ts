@@ -53,9 +53,15 @@ export function canSendFile(reply: FastifyReply & { [kParent]?: FastifyInstance 
 }
 
 /** Hands `send` a range of a file once it is open. One that has gone, or may not be read, is a 404. */
-export function sendFile(reply: FastifyReply, path: string, range: Range, send: (source: Readable) => void): void {
+export function sendFile(
+  reply: FastifyReply,
+  path: string,
+  range: Range,
+  send: (source: Readable) => void,
+): void {
   // These conditions have been met. `sendFile` would judge them again, without knowing the file's ETag.
-  for (const name of ['if-match', 'if-none-match', 'if-unmodified-since']) delete reply.request.raw.headers[name]
+  for (const name of ['if-match', 'if-none-match', 'if-unmodified-since'])
+    delete reply.request.raw.headers[name]
 
   function fail(error: unknown): void {
     if (!isNotFoundError(error)) sendFailure(reply, error)
@@ -68,7 +74,9 @@ export function sendFile(reply: FastifyReply, path: string, range: Range, send: 
       if (isTaken) return false
       const source = payload as Readable
       if (!reply.sent) reply.removeHeader('content-length')
-      once(source, 'open').then(() => send(source)).catch(fail)
+      once(source, 'open')
+        .then(() => send(source))
+        .catch(fail)
       return (isTaken = true)
     })
   }

@@ -13,15 +13,12 @@ import { fieldsOf, type ServeOptions } from './options.js'
 import { pushesOf, type Push } from './push.js'
 import { respond } from './respond.js'
 import { openRoot, type Root } from './root.js'
-import { belongsElsewhere, decodeUnreserved, rootPath } from './route-ownership.js'
+import { belongsElsewhere, decodeOnly, rootPath, type Asked } from './route-ownership.js'
 import { folderOf, isServable, type Source } from './source.js'
 import { isSpaPage } from './spa.js'
 
-/** One request, and the name under the root that its URL asks for. */
-export interface FileRequest {
-  request: FastifyRequest
+interface FileRequest extends Asked {
   reply: FastifyReply
-  name: string
 }
 
 export async function openFileServer(source: Source, options: ServeOptions): Promise<FileServer> {
@@ -64,7 +61,8 @@ export class FileServer {
     if (file?.isIndex !== isFolder || file.original !== undefined || this.options.validate) return undefined
     const [path] = splitUrl(request.url)
     if (path.includes('%')) return undefined
-    if (isFolder && (!path.endsWith('/') || this.#pushes.has(name) || belongsElsewhere(asked, name))) return undefined
+    if (isFolder && (!path.endsWith('/') || this.#pushes.has(name) || belongsElsewhere(asked, name)))
+      return undefined
     return belongsElsewhere(asked, file.name) ? undefined : file
   }
 
@@ -72,7 +70,9 @@ export class FileServer {
     const { request, reply, name } = asked
     const [path, search] = splitUrl(request.url)
     if (!isServable(name) || /%2f/i.test(path)) return false
-    if (decodeUnreserved(path) !== path) return this.#redirect(asked, decodeUnreserved(path) + search)
+    // An escaped letter or digit would slip past a hook that reads `request.url`.
+    const plainPath = decodeOnly(path, /[\w.~-]/)
+    if (plainPath !== path) return this.#redirect(asked, plainPath + search)
 
     if (name === '' || name.endsWith('/')) return this.#folder(asked, name)
     const found = await this.#find(request, name)

@@ -16,8 +16,6 @@ import { securityOf } from '../../lib/contracts/security.js'
 import { toList } from '../../lib/core/helpers.js'
 import { PathIndex } from '../../lib/paths/path-index.js'
 import { fixedTextsOf, joinPaths } from '../../lib/paths/template.js'
-import { rootPath, routerSpelling } from './route-ownership.js'
-import { encodeName } from './source.js'
 
 /** The paths of a route or group, whatever their parameters hold. */
 interface Area {
@@ -85,21 +83,14 @@ function findExclusions(request: FastifyRequest): PathIndex<Area> | undefined {
 
 const reported = new WeakSet<Area>()
 
-/**
- * Whether the URL of `target` lies in a guarded area. `name` is what the request asks for. A file is kept
- * from `'any host'`, since the client chooses the `Host`. A page of a single-page app holds no secret.
- */
-export function isGuardedElsewhere(
-  request: FastifyRequest,
-  name: string,
-  target: string,
-  reach: 'any host' | 'this host',
-): boolean {
+/** A file is kept from any host, since the client chooses the `Host`. A page of a single-page app holds no secret. */
+export type Reach = 'any host' | 'this host'
+
+/** Whether a path lies in a guarded area. `pathOf` is called only if there are any. */
+export function isGuarded(request: FastifyRequest, pathOf: () => string, reach: Reach): boolean {
   const { config } = request.routeOptions
   if (!exclusions.has(config)) exclusions.set(config, findExclusions(request))
-  const areas = exclusions
-    .get(config)
-    ?.find(routerSpelling(request.server, rootPath(request, name) + encodeName(target)))
+  const areas = exclusions.get(config)?.find(pathOf())
   const area = areas?.find(({ host }) => {
     const record = recordOf(request)
     return reach === 'any host' || host === (record && hostOf(record))
@@ -108,7 +99,7 @@ export function isGuardedElsewhere(
   if (!reported.has(area)) {
     reported.add(area)
     request.log.warn(
-      { file: target },
+      { path: pathOf() },
       `files: a path is not served, since it belongs to ${area.owner}, which has a guard or another hook`,
     )
   }

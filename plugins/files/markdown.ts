@@ -14,7 +14,10 @@ export type RenderMarkdown = (entry: Entry, name: string) => Promise<Entry | und
 /** For the HTML of one root. */
 const MAX_CACHED_BYTES = 16 * 1024 * 1024
 
-export async function markdownRenderer({ layout, maxSize = '1mb' }: MarkdownOptions): Promise<RenderMarkdown> {
+export async function markdownRenderer({
+  layout,
+  maxSize = '1mb',
+}: MarkdownOptions): Promise<RenderMarkdown> {
   const neededBy = "files: option 'markdown'"
   refuseOldPeer('marked', neededBy)
   const { Marked } = await import('marked').catch(missingPeer('marked', neededBy))

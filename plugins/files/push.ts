@@ -12,7 +12,12 @@ import { asFolder, baseName, encodeName, folderOf, isServable, type Source } fro
  * Pushes what the option `push` lists for an index. `root` is the root's path for this client, and `mayList` says
  * whether that client may know of a file.
  */
-export type Push = (reply: FastifyReply, index: RootFile, root: string, mayList: (name: string) => Promise<boolean>) => Promise<void>
+export type Push = (
+  reply: FastifyReply,
+  index: RootFile,
+  root: string,
+  mayList: (name: string) => Promise<boolean>,
+) => Promise<void>
 
 /** By the name of each index's folder. */
 export function pushesOf(push: ServeOptions['push'] = {}, source: Source): Map<string, Push> {
@@ -28,7 +33,9 @@ function pushNames(names: readonly string[]): Push {
   return async (reply, index, root) => {
     const pathOf = (name: string): string => {
       if (name.startsWith('//')) return name
-      return name.startsWith('/') ? proxyPrefix(reply.server) + name : root + encodeName(folderOf(index.name) + name)
+      return name.startsWith('/')
+        ? proxyPrefix(reply.server) + name
+        : root + encodeName(folderOf(index.name) + name)
     }
     pushOrPreload(reply, names.map(pathOf))
   }
@@ -41,10 +48,16 @@ function pushMatches(pattern: RegExp, source: Source): Push {
     const isWanted = (name: string): boolean =>
       baseName(name) !== baseName(index.name) && !/\.(?:br|gz)$/.test(name) && name.search(pattern) !== -1
     if (matches?.version !== index.version)
-      matches = { version: index.version, names: (await filesUnder(source, folderOf(index.name))).filter(isWanted) }
+      matches = {
+        version: index.version,
+        names: (await filesUnder(source, folderOf(index.name))).filter(isWanted),
+      }
     const { names } = matches
     const shown = await Promise.all(names.map(mayList))
-    pushOrPreload(reply, names.filter((_name, at) => shown[at]).map((name) => root + encodeName(name)))
+    pushOrPreload(
+      reply,
+      names.filter((_name, at) => shown[at]).map((name) => root + encodeName(name)),
+    )
   }
 }
 

@@ -80,12 +80,13 @@ function sendBytes(response: FileResponse, whole: Buffer): void {
 function sendBody(response: FileResponse, content: Buffer | Readable, length: number): void {
   const { reply, asset, variant, range, send } = response
   const body = asset.limit?.rate === undefined ? content : throttled(content, asset.limit)
-  // Fastify lets go of a stream when its response closes, which one that is pipelined may never do.
-  if (body instanceof Readable) whenDone(reply, () => body.destroy())
+  const stream = body instanceof Readable ? body : undefined
   // A timeout may have answered while the file was being read.
-  if (reply.sent) return
+  if (reply.sent) return void stream?.destroy()
+  // Fastify lets go of a stream when its response closes, which one that is pipelined may never do.
+  if (stream !== undefined && reply.raw.socket === null) whenDone(reply, () => stream.destroy())
   setCommonHeaders(reply.headers(variant.headers), asset)
-  if (body instanceof Readable) reply.header('content-length', length)
+  if (stream !== undefined) reply.header('content-length', length)
   if (range !== undefined)
     reply.code(206).header('content-range', `bytes ${range.start}-${range.end}/${variant.entry!.size}`)
   send(reply, body)

@@ -39,7 +39,9 @@ export async function openRoot(source: Source, options: ServeOptions): Promise<R
       compress,
       maxHashSize,
       type: page ? HTML_TYPE : type,
-      headers: download ? { ...headers, 'content-disposition': dispositionOf(download.name?.(name) ?? name) } : headers,
+      headers: download
+        ? { ...headers, 'content-disposition': dispositionOf(download.name?.(name) ?? name) }
+        : headers,
       // An index names the other files, so a new release is seen only if it is asked for again.
       cacheControl: ownCacheControl ?? (isIndex ? 'no-cache' : cacheControlOf(options)),
       limit: download,

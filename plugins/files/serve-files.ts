@@ -25,7 +25,9 @@ export function serveFiles(options: ServeOptions): (request: FastifyRequest, rep
   return function files(request, reply): unknown {
     const params = request.params as Record<string, string | number | undefined>
     const name = String(params['*'] ?? Object.values(params).at(-1) ?? '')
-    const served = server ? server.serve(request, reply, name) : open().then((opened) => opened.serve(request, reply, name))
+    const served = server
+      ? server.serve(request, reply, name)
+      : open().then((opened) => opened.serve(request, reply, name))
     if (!(served instanceof Promise)) return served
     // The promise never rejects, since a handler that calls this one need not return it.
     return served.catch((error) => {

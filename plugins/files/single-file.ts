@@ -47,21 +47,35 @@ function locate(request: FastifyRequest, path: FilePath, root?: FilePath): [Pick
     return [new DiskSource(absolutePath(root)), name]
   }
   const absolute = absolutePath(path)
-  if (!absolute.includes('\0') && !isHidden(absolute) && !hasClimbed(typeof path === 'string' ? path : absolute, request))
+  if (
+    !absolute.includes('\0') &&
+    !isHidden(absolute) &&
+    !hasClimbed(typeof path === 'string' ? path : absolute, request)
+  )
     return [{ find: entryAt }, absolute]
-  request.log.info({ path: absolute }, "No dotfile is sent. For a file behind a dot folder or '..', give its folder as 'root'")
+  request.log.info(
+    { path: absolute },
+    "No dotfile is sent. For a file behind a dot folder or '..', give its folder as 'root'",
+  )
   throw new BareStatus(404)
 }
 
 /** `release` is called just before the reply is sent. */
-export async function sendSingleFile(reply: FastifyReply, path: FilePath, options: FileOptions, release: () => void): Promise<void> {
+export async function sendSingleFile(
+  reply: FastifyReply,
+  path: FilePath,
+  options: FileOptions,
+  release: () => void,
+): Promise<void> {
   const { root, download = false, compress, maxHashSize } = options
   const [source, name] = locate(reply.request, path, root)
   const entry = await source.find(name)
   if (entry === undefined || entry.isFolder) throw new BareStatus(404)
 
   const disposition =
-    download === false ? reply.getHeader('content-disposition') : dispositionOf(download === true ? name : download)
+    download === false
+      ? reply.getHeader('content-disposition')
+      : dispositionOf(download === true ? name : download)
   const headers = inLowerCase(options.headers)
   if (disposition !== undefined) headers['content-disposition'] ??= disposition
   try {
