@@ -9,15 +9,9 @@ import { checkOptions, withDefaults } from '../../lib/core/options.js'
 import { DROPPED } from './fair-queue.js'
 import { throttleLogins } from './login-throttle.js'
 import { defaults, rules, type BasicAuthOptions, type Settings } from './options.js'
-import { throttleSharedLogins } from './shared-throttle.js'
 import { readAccounts } from './users.js'
-import {
-  verifyByAccounts,
-  verifyByFunction,
-  type Credentials,
-  type LoginResult,
-  type Verify,
-} from './verify.js'
+import { verifyByAccounts, verifyByFunction } from './verify.js'
+import type { Credentials, LoginResult, Verify } from './verify.js'
 
 type BasicAuthHook = (request: FastifyRequest, reply: FastifyReply, done: HookHandlerDoneFunction) => void
 
@@ -79,10 +73,14 @@ export function basicAuth(options: BasicAuthOptions): BasicAuthHook {
 /** Counts failed tries in the Redis of the request's app, or else in memory. A hook learns its app only from a request. */
 function throttled(verify: Verify, settings: Settings): Verify {
   const inMemory = throttleLogins(verify, settings)
-  const throttleOf = perApp((app) => {
+  const throttleOf = perApp((app): Verify => {
     requireSharedCounts(app)
     const { state } = sharedOf(app)
-    return state === undefined ? inMemory : throttleSharedLogins(verify, settings, state)
+    if (state === undefined) return inMemory
+    const inRedis = import('./shared-throttle.js').then((loaded) =>
+      loaded.throttleSharedLogins(verify, settings, state),
+    )
+    return async (credentials, request) => (await inRedis)(credentials, request)
   })
   return (credentials, request) => {
     // A unit test may call the hook with a request that belongs to no app.

@@ -14,11 +14,8 @@ export interface Account {
   isHash: boolean
 }
 
-/** Keys that are a field's name wherever they stand. Any other, such as `user`, may be somebody's name. */
-const FIELD = /^(user[ _-]?name|pass(word|wd|phrase)([ _-]?hash)?)$/i
-/** Keys that are fields' names when a map has one of each kind. They may end a longer key, as in `ADMIN_USER`. */
-const NAME_FIELD = /(^|_)(user|usr|username|userid|uid|id|name|login|account|email)_?\d*$/i
-const PASSWORD_FIELD = /(^|_)(pass|password|passwd|pwd|pw|secret|hash)_?\d*$/i
+/** The key of one user's field, where a map has names: `username`, or any whose last word means a password. */
+const FIELD = /^user_?name$|(^|_)(pass(word|wd|phrase)?(hash)?|pwd?|secret|hash)_?\d*$/i
 
 /** Messages give an entry's place and never its text, which may be a password. */
 function refuse(place: string, problem: string): never {
@@ -104,9 +101,8 @@ function readHtpasswd(path: string): Data {
 function entriesOfMap(users: unknown, placeOf: Data['placeOf']): [name: string, entry: unknown][] {
   const pairs =
     users instanceof Map ? [...(users as Map<string, unknown>)] : isRecord(users) ? Object.entries(users) : []
-  const find = (pattern: RegExp): string | undefined =>
-    pairs.find(([key]) => pattern.test(String(key).replace(/[ -]|(?<=[a-z])(?=[A-Z][a-z])/g, '_')))?.[0]
-  const field = find(FIELD) ?? (find(PASSWORD_FIELD) && find(NAME_FIELD))
+  const inSnakeCase = (key: string): string => String(key).replace(/[ -]|(?<=[a-z])(?=[A-Z][a-z])/g, '_')
+  const [field] = pairs.find(([key]) => FIELD.test(inSnakeCase(key))) ?? []
   if (field !== undefined) {
     refuse(
       placeOf(field),
@@ -132,5 +128,7 @@ function toAccount(entry: unknown, earlier: ReadonlyMap<string, Account>): Accou
   if (earlier.has(username.normalize())) return 'has the name of an earlier one'
   const isHash = isBcrypt(password)
   const problem = isHash ? undefined : plainPasswordProblem(password, username)
-  return problem ?? { user: Object.freeze({ username, ...fields }), password, isHash }
+  if (problem !== undefined)
+    return `has a 'password' that ${problem}. If that text is the password, give its hash. ${HOW_TO_HASH}`
+  return { user: Object.freeze({ username, ...fields }), password, isHash }
 }

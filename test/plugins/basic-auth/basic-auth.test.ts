@@ -198,6 +198,7 @@ t.test('text that was not meant as a password stops the start, and stays out of 
       ['{{ pw }}', '{{.Values.pw}}', '${{ secrets.PW }}', '<%= pw %>', '#{pw}', '<your password>'],
     ],
     [/placeholder/, ['$env:PW', 'process.env.PW', '__ADMIN_PW__', 'salt-${ADMIN_PW}', ' ${PW} ']],
+    [/placeholder/, ['$token', '$adminPass', '<change me>', '<YOUR-KEY>', '%token%', '{api_key}']],
     [/not bcrypt/, ['$apr1$s$h', '{SHA}aGFzaA==', '{ssha}aGFzaA==', '$5$s$h', '$6$s$h', '$argon2id$v=19$h']],
     [/not bcrypt/, ['pbkdf2_sha256$1$s$h', `{bcrypt}${hash}`, `$2x${hash.slice(3)}`, 'bob:$apr1$s$h']],
     [
@@ -251,6 +252,8 @@ t.test("one user's fields are not taken for users", async (t) => {
     ['name', 'pwd'],
     ['ADMIN_USER', 'ADMIN_PASSWORD'],
     ['authUser', 'authPass'],
+    ['who', 'pwd'],
+    ['ADMIN_PASSWORD'],
   ]) {
     const map = new Map(keys.map((key) => [key, 'hunter2']))
     for (const users of [map, Object.fromEntries(map)])
