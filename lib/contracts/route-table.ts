@@ -4,11 +4,10 @@ import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
 import { inspect, isDeepStrictEqual } from 'node:util'
 import { declaredPaths, routerOptionsOf, urlsOf, type Constraint } from '../compat/router.js'
 import { perApp, scopesAround } from '../compat/scopes.js'
-import { once, onNewApp, toList } from '../core/helpers.js'
+import { once, onNewApp } from '../core/helpers.js'
 import packages from '../core/packages.cjs'
 import { hostOf, matchSubdomain } from '../http/domains.js'
 import { domainsOf } from './groups.js'
-import { ALL_METHODS } from './routes.js'
 
 /** The names of the router constraints that `routing` adds. */
 export const PATH = 'irisPath'
@@ -40,9 +39,10 @@ class RouteTable {
   readonly routes: TableRoute[] = []
   /** Each is shown the routes that are declared after it was added. */
   readonly listeners: ((route: RouteOptions) => void)[] = []
+  /** False if the app declared a route before this package was imported. */
+  hasAllRoutes = false
   readonly #constraints: Constraint[] = []
   #isWatching = false
-  #hasAllRoutes = false
 
   constructor(private readonly app: FastifyInstance) {}
 
@@ -50,7 +50,7 @@ class RouteTable {
   watch(scope: FastifyInstance): void {
     if (this.#isWatching) return
     this.#isWatching = true
-    this.#hasAllRoutes = declaredPaths(scope).length === 0
+    this.hasAllRoutes = declaredPaths(scope).length === 0
     const { routes, listeners } = this
     // A scope copies the onRoute hooks of its parent when it is made, and gets none that come later.
     for (const each of scopesAround(scope)) {
@@ -67,18 +67,11 @@ class RouteTable {
     this.#constraints.push(constraint)
   }
 
-  /** The methods that may have a route, the usual ones first. */
-  readonly methods = once((): string[] => {
-    const used = new Set(this.routes.flatMap(({ options }) => toList<string>(options.method)))
-    const known = new Set([...ALL_METHODS, ...this.app.supportedMethods])
-    return [...known].filter((method) => used.has(method) || !this.#hasAllRoutes)
-  })
-
   /** Finds among the routes that have no condition but a version. */
   readonly finder = once((): Finder => {
     const routes = this.routes.filter((route) => conditionsOf(route).every(([name]) => name === 'version'))
     const find = this.#finderOf(routes, [...BY_URL, 'version'])
-    if (this.#hasAllRoutes) return find
+    if (this.hasAllRoutes) return find
     // Only its parameters tell of a route that the table has missed.
     return (method, url, constraints) => {
       const match = find(method, url, constraints)
@@ -106,11 +99,12 @@ class RouteTable {
     for (const route of routes) {
       const { method, constraints: all = {} } = route.options
       const constraints = Object.fromEntries(Object.entries(all).filter(([name]) => tested.includes(name)))
-      try {
-        for (const url of urlsOf(route.options))
+      for (const url of urlsOf(route.options)) {
+        try {
           router.on(method as never, url, { constraints }, ignore, route)
-      } catch {
-        // The app's router has refused the route too, and someone has caught that error.
+        } catch {
+          // The app's router has refused it too, as it does an automatic HEAD route that exists already.
+        }
       }
     }
     return (method, url, constraints) => {

@@ -5,8 +5,8 @@ import { perApp } from '../compat/scopes.js'
 /** A request target as its raw path and its query, the `?` included. The absolute form loses its origin. */
 export function splitUrl(url: string): [path: string, search: string] {
   const target = originForm(url)
-  const end = target.search(/[?#]/)
-  return end === -1 ? [target, ''] : [target.slice(0, end), `?${target.slice(end + 1)}`]
+  const end = endOfPath(target, false)
+  return end === target.length ? [target, ''] : [target.slice(0, end), `?${target.slice(end + 1)}`]
 }
 
 function originForm(url: string): string {
@@ -20,6 +20,11 @@ function endOfPath(target: string, endsAtSemicolon: boolean): number {
     if (character === '?' || character === '#' || (endsAtSemicolon && character === ';')) return index
   }
   return target.length
+}
+
+export function endOfSegment(path: string, start: number): number {
+  const end = path.indexOf('/', start)
+  return end === -1 ? path.length : end
 }
 
 /** Reads the raw path out of a request target as this app's router does. */

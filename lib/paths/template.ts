@@ -29,6 +29,11 @@ export function isParameter(segment: Segment): segment is Parameter {
   return typeof segment !== 'string'
 }
 
+/** Whether the parameter runs to the end of the path. */
+export function takesRest({ type }: Parameter): boolean {
+  return type === 'path' || type === 'date'
+}
+
 /** Splits a path at its slashes. The text before the first slash is segment 0. */
 export function parseTemplate(path: string): Segment[] {
   if (isLiteral(path)) return path.split('/')
@@ -36,17 +41,12 @@ export function parseTemplate(path: string): Segment[] {
   const segments = [reader.segment()]
   while (reader.take(/\//y) !== undefined) segments.push(reader.segment())
 
-  const names = new Set<string>()
-  segments.forEach((segment, index) => {
-    if (!isParameter(segment)) return
-    if (names.has(segment.name)) reader.fail(`two parameters are named '${segment.name}'`)
-    names.add(segment.name)
-    if ((segment.type === 'path' || segment.type === 'date') && index < segments.length - 1) {
-      reader.fail(`a ${segment.type} parameter must come last`)
-    }
-  })
-  for (const name of segments.flatMap((segment) => (isParameter(segment) ? [] : nativeNames(segment)))) {
-    if (names.has(name)) reader.fail(`two parameters are named '${name}'`)
+  const names = parameterNames(segments)
+  for (const [index, segment] of segments.entries()) {
+    if (!isParameter(segment)) continue
+    const { name, type } = segment
+    if (names.indexOf(name) !== names.lastIndexOf(name)) reader.fail(`two parameters are named '${name}'`)
+    if (takesRest(segment) && index < segments.length - 1) reader.fail(`a ${type} parameter must come last`)
   }
   return segments
 }
@@ -61,12 +61,10 @@ export function restNameOf(segments: readonly Segment[]): string | undefined {
 /** A doubled colon, which is a literal one; or `:name` with its pattern and `?`; or `*`. */
 export const NATIVE_PARAMETER = /::|:([^-.(?:/]+)(?:\((.*?)\)(?=$|[-.?/]))?(\?(?=\/?$))?|\*$/g
 
-/** The parameters of a segment in Fastify's own syntax. */
-function nativeNames(segment: string): string[] {
-  if (!/[:*]/.test(segment)) return []
-  return [...segment.matchAll(NATIVE_PARAMETER)]
-    .filter(([text]) => text !== '::')
-    .map(([, name]) => name ?? '*')
+/** The names of a segment's parameters in Fastify's own syntax. */
+export function nativeNames(segment: Segment): string[] {
+  if (isParameter(segment) || isLiteral(segment)) return []
+  return [...segment.matchAll(NATIVE_PARAMETER)].flatMap(([text, name = '*']) => (text === '::' ? [] : name))
 }
 
 /** A segment's fixed text. If it has parameters, `start` comes before the first and `end` after the last. */
@@ -97,7 +95,7 @@ export function parameterNames(segments: readonly Segment[]): string[] {
 
 /** `parameterNames` for a path that is not yet parsed. */
 export function namesInPath(path: string): string[] {
-  return isLiteral(path) ? [] : parameterNames(parseTemplate(path))
+  return parameterNames(parseTemplate(path))
 }
 
 function isLiteral(path: string): boolean {

@@ -5,6 +5,7 @@ import {
   NATIVE_PARAMETER,
   parameterNames,
   parseTemplate,
+  takesRest,
   type QueryValue,
   type UrlParams,
   type UrlQuery,
@@ -12,6 +13,9 @@ import {
 import type { MacroTable } from './macros.js'
 
 type Fail = (problem: string) => never
+
+/** A parameter in Fastify's own syntax, or the fixed text up to the next one. */
+const NATIVE_TOKEN = new RegExp(`${NATIVE_PARAMETER.source}|[^:*]+`, 'g')
 
 /** The reverse of routing: fills a template, and refuses a value that would not come back the same. */
 export function pathBuilder(
@@ -45,7 +49,7 @@ export function pathBuilder(
       if ((text === '' && !mayBeEmpty) || isLost || convert(text) === undefined) {
         fail(`the value of '${name}' does not fit '${conditionOf(segment)}'`)
       }
-      return encode(name, text, type === 'path' || type === 'date')
+      return encode(name, text, takesRest(segment))
     }
   })
 
@@ -69,26 +73,23 @@ function fillNative(
   encode: (name: string, text: string, isRest: boolean) => string,
   fail: Fail,
 ): string | undefined {
-  let filled = ''
-  let copied = 0
-  const literal = (end?: number): string => encodeURI(segment.slice(copied, end))
-  for (const match of segment.matchAll(NATIVE_PARAMETER)) {
-    const [whole, name = '*', pattern, optional] = match
-    filled += literal(match.index)
-    copied = match.index + whole.length
-    if (whole === '::') {
-      filled += ':'
-      continue
-    }
-    const value = params[name] as QueryValue
-    if (value === undefined && optional !== undefined) return undefined
-    const text = String(value ?? fail(`'${name}' is missing`))
-    const fits =
-      pattern === undefined ? text !== '' || name === '*' : new RegExp(`^(?:${pattern})$`).test(text)
-    if (!fits || typeof value === 'object') fail(`the value of '${name}' does not fit '${whole}'`)
-    filled += encode(name, text, name === '*')
-  }
-  return filled + literal()
+  let isAbsent = false
+  const filled = segment.replace(
+    NATIVE_TOKEN,
+    (token, name?: string, pattern?: string, optional?: string) => {
+      if (name === undefined && token !== '*') return token === '::' ? ':' : encodeURI(token)
+      const key = name ?? '*'
+      const value = params[key] as QueryValue
+      isAbsent = value === undefined && optional !== undefined
+      if (isAbsent) return ''
+      const text = String(value ?? fail(`'${key}' is missing`))
+      const fits =
+        pattern === undefined ? text !== '' || key === '*' : new RegExp(`^(?:${pattern})$`).test(text)
+      if (!fits || typeof value === 'object') fail(`the value of '${key}' does not fit '${token}'`)
+      return encode(key, text, key === '*')
+    },
+  )
+  return isAbsent ? undefined : filled
 }
 
 /** The query string with its `?`, or `''`. A list repeats its key; `null` and `undefined` are left out. */

@@ -1,4 +1,4 @@
-import type { FastifyInstance, onRequestHookHandler, RouteOptions } from 'fastify'
+import type { FastifyInstance, RouteOptions } from 'fastify'
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Socket } from 'node:net'
 import { guardHooksOf } from '../../lib/compat/guarded-scope.js'
@@ -6,7 +6,7 @@ import { isGeneratedHead } from '../../lib/compat/head-route.js'
 import { responseOnSocket } from '../../lib/compat/raw-request.js'
 import { translateUrl } from '../../lib/compat/router.js'
 import { perApp } from '../../lib/compat/scopes.js'
-import { groupOf } from '../../lib/contracts/groups.js'
+import { groupOf, type Group } from '../../lib/contracts/groups.js'
 import { refuseLateFor } from '../../lib/contracts/late-plugins.js'
 import { PATH, SUBDOMAIN } from '../../lib/contracts/route-table.js'
 import {
@@ -23,7 +23,6 @@ import {
 } from '../../lib/contracts/routes.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { toList } from '../../lib/core/helpers.js'
-import { BareStatus } from '../../lib/core/http-error.js'
 import { addRouteHooks, type Hook } from '../../lib/http/hooks.js'
 import { conditionOf, isParameter, parseTemplate, pathKeyOf, type Segment } from '../../lib/paths/template.js'
 import { valueClassOf } from '../../lib/paths/types.js'
@@ -31,31 +30,35 @@ import { allowBigIntsOn } from '../../lib/results/json.js'
 import { templatesOf } from './constraints.js'
 import { afterHandler } from './groups.js'
 import { macrosOf } from './macros.js'
-import { MATCH, Matcher, routerPath } from './matcher.js'
+import { Matcher, routerPath } from './matcher.js'
 import { claimName } from './names.js'
 import { refuseEmptyParameters } from './not-found.js'
 
+type Route = RouteOptions & { routePath: string }
+
 /** Records each route as it is declared, and adds the hooks and constraints of its template and its groups. */
 export class Declarations {
-  /** The routes by method, key of path and constraints. Two with one key would answer the same requests. */
+  /** The routes by method, constraints and key of path. Two with one key would answer the same requests. */
   readonly #claims = new Map<string, RouteRecord>()
-  readonly #matchers = new Map<string, { matcher: Matcher; convert: onRequestHookHandler }>()
+  /** Paths that differ only in their fixed text share a matcher, which keeps a large app's hot data small. */
+  readonly #matchers = new Map<string, Matcher>()
 
-  add(scope: FastifyInstance, route: RouteOptions & { routePath: string }): void {
+  add(scope: FastifyInstance, route: Route): void {
     const segments = parseTemplate(route.url)
     const group = groupOf.nearest(scope)
     if (group?.subdomain !== undefined)
       route.constraints = { ...route.constraints, [SUBDOMAIN]: group.subdomain }
     const constraintKey =
       route.constraints === undefined ? '{}' : JSON.stringify(route.constraints, withPatterns)
+    const key = `${constraintKey} ${pathKeyOf(segments)}`
 
+    // For '/' under a prefix, a generated HEAD route may have a final slash that its GET route lacks.
     const record = isGeneratedHead(scope, route)
-      ? this.#recordOfGet(pathKeyOf(segments), constraintKey)
-      : this.#record(scope, route, segments, constraintKey)
+      ? (this.#claims.get(`GET ${key}`) ?? this.#claims.get(`GET ${key.slice(0, -1)}`))
+      : this.#claim(newRecord(scope, route, segments, group), key)
     addRouteConfig(route, { [kRecord]: record })
 
-    const isController = (route.config as RouteConfig)[kOrigin] !== undefined
-    const hooks = [...guardHooksOf(scope), ...(isController ? refuseEmptyParameters(segments) : [])]
+    const hooks = [...guardHooksOf(scope), ...(record?.origin ? refuseEmptyParameters(segments) : [])]
     if (hooks.length > 0) route.onRequest = withGroupHooks(toList<Hook>(route.onRequest), hooks, route)
     if (group?.done.length) addRouteHooks(route, 'onSend', 'last', group.done.map(afterHandler))
     if (segments.some(isParameter)) this.#applyTemplate(scope, route, segments, constraintKey)
@@ -63,95 +66,67 @@ export class Declarations {
 
   /** Stops the start on an unknown type or function. */
   compile(app: FastifyInstance): void {
-    for (const { matcher } of this.#matchers.values()) matcher.compile(macrosOf(app))
+    for (const matcher of this.#matchers.values()) matcher.compile(macrosOf(app))
   }
 
-  /** The GET route of a generated HEAD route. For '/' under a prefix, the HEAD route may have a final slash. */
-  #recordOfGet(pathKey: string, constraintKey: string): RouteRecord | undefined {
-    return (
-      this.#claims.get(`GET ${pathKey} ${constraintKey}`) ??
-      this.#claims.get(`GET ${pathKey.slice(0, -1)} ${constraintKey}`)
-    )
-  }
-
-  #record(
-    scope: FastifyInstance,
-    options: RouteOptions,
-    segments: Segment[],
-    constraintKey: string,
-  ): RouteRecord {
-    const group = groupOf.nearest(scope)
-    const config: RouteConfig | undefined = options.config
-    const record: RouteRecord = {
-      methods: toList<string>(options.method),
-      path: options.url,
-      segments,
-      name: options.name === undefined ? undefined : `${group?.name ?? ''}${options.name}`,
-      subdomain: group?.subdomain,
-      origin: config?.[kOrigin],
-      guards: withGroupHooks(declaredHooks(options, 'onRequest'), group?.use ?? [], options),
-      laterHooks: [
-        // A controller's `preParsing` hooks include one of our own, for `handleError`.
-        ...(config?.[kOrigin] === undefined ? toList<unknown>(options.preParsing) : []),
-        ...toList<unknown>(options.preValidation),
-        ...toList<unknown>(options.preHandler),
-      ],
-      scope,
-      options,
-    }
-    for (const method of record.methods) {
-      const claim = `${method} ${pathKeyOf(segments)} ${constraintKey}`
-      const earlier = this.#claims.get(claim)
+  #claim(record: RouteRecord, key: string): RouteRecord {
+    const { scope, methods, options } = record
+    for (const method of methods) {
+      const earlier = this.#claims.get(`${method} ${key}`)
       // Fastify reports a duplicate itself where neither route has a template or a controller.
-      if (
-        earlier !== undefined &&
-        [earlier, record].some((route) => route.origin ?? route.segments.some(isParameter))
-      ) {
+      if (earlier && [earlier, record].some((route) => route.origin ?? route.segments.some(isParameter))) {
         throw new IrisError(
           'IRIS_ROUTE_DUPLICATE',
           `${describeRoute(earlier)} and ${describeRoute(record)} both claim ${method} ${record.path}. ` +
             'Remove one, or change its path or parameter types.',
         )
       }
-      this.#claims.set(claim, record)
+      this.#claims.set(`${method} ${key}`, record)
     }
     claimName(record)
     refuseLateFor(record)
-    if (record.methods.includes('CONNECT')) acceptConnect(scope)
+    if (methods.includes('CONNECT')) acceptConnect(scope)
+    const config: RouteConfig | undefined = options.config
     if ((config?.[kUnlisted] ?? isUnlistedScope.nearest(scope)) !== true) routesOf(scope).push(record)
     return record
   }
 
-  #applyTemplate(
-    scope: FastifyInstance,
-    route: RouteOptions & { routePath: string },
-    segments: Segment[],
-    constraintKey: string,
-  ): void {
-    // Paths that differ only in their fixed text share a matcher, which keeps a large app's hot data small.
+  #applyTemplate(scope: FastifyInstance, route: Route, segments: Segment[], constraintKey: string): void {
     const layout = JSON.stringify(segments.map((segment) => isParameter(segment) && segment))
-    if (!this.#matchers.has(layout)) {
-      const made = new Matcher(segments, route.url)
-      this.#matchers.set(layout, { matcher: made, convert: convertParams(made) })
-    }
-    const { matcher, convert } = this.#matchers.get(layout)!
+    const matcher = this.#matchers.get(layout) ?? new Matcher(segments, route.url)
+    this.#matchers.set(layout, matcher)
 
-    const key = `${segments.map(describeSegment).join('/')}${constraintKey === '{}' ? '' : ` ${constraintKey}`}`
-    const plainKey = pathKeyOf(routerPath(segments).split('/'))
-    const isNative = (method: string): boolean =>
-      this.#claims.get(`${method} ${plainKey} ${constraintKey}`)?.segments.some(isParameter) === false
+    const nativeKey = `${constraintKey} ${pathKeyOf(routerPath(segments).split('/'))}`
     const hasFallback = (method: string): boolean =>
-      isNative(method) || (method === 'HEAD' && isNative('GET'))
+      this.#claims.get(`${method} ${nativeKey}`)?.segments.some(isParameter) === false ||
+      (method === 'HEAD' && hasFallback('GET'))
+    const key = `${segments.map(describeSegment).join('/')}${constraintKey === '{}' ? '' : ` ${constraintKey}`}`
     if (!templatesOf(scope).has(key)) templatesOf(scope).set(key, { matcher, constraintKey, hasFallback })
     route.constraints = { ...route.constraints, [PATH]: key }
 
-    if (!matcher.takesAnyText) addRouteHooks(route, 'onRequest', 'first', convert)
-    const givesBigInt = segments.some(
-      (segment) => isParameter(segment) && valueClassOf(segment.type) === BigInt,
-    )
-    if (givesBigInt) allowBigIntsOn(route)
+    if (!matcher.takesAnyText) addRouteHooks(route, 'onRequest', 'first', matcher.convertPathParams)
+    if (segments.some((segment) => isParameter(segment) && valueClassOf(segment.type) === BigInt))
+      allowBigIntsOn(route)
     const written = route.url
     translateUrl(route, (url) => routerPath(url === written ? segments : parseTemplate(url)))
+  }
+}
+
+function newRecord(scope: FastifyInstance, options: Route, segments: Segment[], group?: Group): RouteRecord {
+  const origin = (options.config as RouteConfig | undefined)?.[kOrigin]
+  // A controller's `preParsing` hooks include one of our own, for `handleError`.
+  const preParsing = origin === undefined ? options.preParsing : undefined
+  return {
+    methods: toList<string>(options.method),
+    path: options.url,
+    segments,
+    name: options.name === undefined ? undefined : `${group?.name ?? ''}${options.name}`,
+    subdomain: group?.subdomain,
+    origin,
+    guards: withGroupHooks(declaredHooks(options, 'onRequest'), group?.use ?? [], options),
+    laterHooks: [preParsing, options.preValidation, options.preHandler].flatMap(toList<unknown>),
+    scope,
+    options,
   }
 }
 
@@ -168,13 +143,6 @@ function withPatterns(_key: string, value: unknown): unknown {
 function describeSegment(segment: Segment): string {
   if (!isParameter(segment)) return segment
   return `{${conditionOf(segment)}${segment.status === undefined ? '' : ` else ${segment.status}`}}`
-}
-
-function convertParams(matcher: Matcher): onRequestHookHandler {
-  return function convertPathParams(request, _reply, done) {
-    const status = matcher.convert(request.params as Record<string, unknown>)
-    done(status === MATCH ? undefined : new BareStatus(status))
-  }
 }
 
 /** Node takes CONNECT for a tunnel, and emits no `request` event for it. This passes it to the router. */

@@ -45,12 +45,13 @@ export function checkPrefix(owner: string, prefix: string): void {
   parseTemplate(prefix)
 }
 
-export function addGroup(
-  parent: FastifyInstance,
+/** `app.group` */
+export function group(
+  this: FastifyInstance,
   prefix: string,
-  options: GroupOptions,
-  body: GroupBody,
-): void {
+  ...rest: [GroupBody] | [GroupOptions, GroupBody]
+): FastifyInstance {
+  const [options, body] = rest.length === 1 ? [{}, rest[0]] : rest
   const owner = `group('${prefix}')`
   checkPrefix(owner, prefix)
   checkOptions(owner, options, rules)
@@ -59,11 +60,11 @@ export function addGroup(
     refuseOption(owner, 'the last argument must be a function that adds the routes.')
   }
   const use = toList(options.use)
-  const outer = groupOf.nearest(parent)
+  const outer = groupOf.nearest(this)
   const subdomain = joinSubdomains(owner, options.subdomain, outer?.subdomain)
-  if (subdomain !== undefined) declareSubdomain(parent, subdomain)
+  if (subdomain !== undefined) declareSubdomain(this, subdomain)
 
-  async function group(scope: FastifyInstance): Promise<void> {
+  const group = async (scope: FastifyInstance): Promise<void> => {
     const guards = use.map((guard) => groupHookOf(guard, scope, owner))
     const made: Group = {
       scope,
@@ -74,11 +75,12 @@ export function addGroup(
       done: [...toList(options.done), ...(outer?.done ?? [])],
     }
     groupOf.set(scope, made)
-    if (guards.length > 0) guardScope(parent, scope, guards.map(asGuard))
+    if (guards.length > 0) guardScope(this, scope, guards.map(asGuard))
     groupsOf(scope).push(made)
     await body(scope)
   }
-  parent.register(group, { prefix: prefix.replace(/\/$/, '') })
+  this.register(group, { prefix: prefix.replace(/\/$/, '') })
+  return this
 }
 
 function joinSubdomains(

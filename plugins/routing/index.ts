@@ -21,8 +21,8 @@ import problems from '../problems/index.js'
 import { templatesOf } from './constraints.js'
 import { Declarations } from './declare.js'
 import { forward, type ForwardOptions } from './forward.js'
-import { addGroup, type GroupBody, type GroupOptions } from './groups.js'
-import { macrosFor, type Macros } from './macros.js'
+import { group, type GroupBody, type GroupOptions } from './groups.js'
+import { macrosOf, type Macros } from './macros.js'
 import { mount, type Mountable } from './mount.js'
 import { listRoutes, urlFor, type ListedRoute } from './names.js'
 import { notFoundHandler } from './not-found.js'
@@ -117,29 +117,11 @@ export default definePlugin<RoutingOptions>('routing', { once: true, needs: [pro
   const root = rootOf(app)
   if (isOnlyDescribed() && !root.hasDecorator(kDescribe))
     root.decorate(kDescribe, async () => (await import('../../lib/description/app.js')).describeApp(root))
-  app.decorate('macros', macrosFor(app))
+  app.decorate('macros', macrosOf(app))
   app.decorate('urlFor', (name, params, query) => urlFor(app, name, params, query))
   app.decorate('listRoutes', () => listRoutes(app))
-  app.decorate(
-    'group',
-    function (this: FastifyInstance, prefix: string, ...rest: [GroupBody] | [GroupOptions, GroupBody]) {
-      const [groupOptions, body] = rest.length === 1 ? [{}, rest[0]] : rest
-      addGroup(this, prefix, groupOptions, body)
-      return this
-    },
-  )
-  app.decorate(
-    'mount',
-    function (this: FastifyInstance, prefix: string, child: Mountable, options?: unknown) {
-      if (options !== undefined)
-        throw new IrisError(
-          'IRIS_MOUNT',
-          `mount('${prefix}') takes no options. To guard the child, mount it in a group with 'use'.`,
-        )
-      mount(this, prefix, child)
-      return this
-    },
-  )
+  app.decorate('group', group)
+  app.decorate('mount', mount)
   app.decorateRequest('routeName', {
     getter(this: FastifyRequest) {
       return recordOf(this)?.name
@@ -150,13 +132,10 @@ export default definePlugin<RoutingOptions>('routing', { once: true, needs: [pro
       return subdomainOf(hostnameOf(this.headers), domainsOf(app))
     },
   })
-  app.decorateReply(
-    'forward',
-    function (this: FastifyReply, url: string, forwardOptions: ForwardOptions = {}) {
-      forward(this, url, forwardOptions, settings.maxForwards)
-      return this
-    },
-  )
+  app.decorateReply('forward', function (this: FastifyReply, url: string, how: ForwardOptions = {}) {
+    forward(this, url, how, settings.maxForwards)
+    return this
+  })
 })
 
 /** A template that was declared before this plugin is a literal path to the router, and would never match. */

@@ -1,4 +1,3 @@
-import type { FastifyInstance } from 'fastify'
 import { perApp } from '../../lib/compat/scopes.js'
 import { IrisError, messageOf } from '../../lib/core/errors.js'
 import { isThenable, toList } from '../../lib/core/helpers.js'
@@ -45,33 +44,6 @@ export interface Macros {
   ): this
 }
 
-export function macrosFor(app: FastifyInstance): Macros {
-  const table = macrosOf(app)
-  const checkFunction = (name: string, value: unknown): void => {
-    if (typeof value !== 'function')
-      throw new IrisError('IRIS_MACRO', `The macro '${name}' needs a function.`)
-  }
-  return {
-    type(name, parse, options = {}) {
-      checkFunction(name, parse)
-      checkOptions(`macros.type('${name}')`, options, { alias: is.string, format: is.function })
-      const format = (options.format ?? String) as (value: unknown) => string
-      const type = {
-        family: 'other',
-        parse: (text: string) => refuseAsync(parse(text), name),
-        format,
-      } as const
-      table.addType([name, ...toList(options.alias)], type)
-      return this
-    },
-    function(types, name, build) {
-      checkFunction(name, build)
-      for (const type of toList<string>(types)) table.addFunction(type, name, build as never)
-      return this
-    },
-  }
-}
-
 /** Converts the text of one parameter to its value, and back. */
 export interface Converter {
   /** `undefined` where the type or a function refuses the text. */
@@ -79,35 +51,44 @@ export interface Converter {
   format: (value: unknown) => string
 }
 
+type KnownType = PathType & { functions: Map<string, PathFunction> }
+
 /** The path types and functions of one app. */
-export class MacroTable {
-  readonly #types = new Map<string, PathType>()
-  readonly #functions = new Map<string, Map<string, PathFunction>>()
+export class MacroTable implements Macros {
+  readonly #types = new Map<string, KnownType>()
   readonly #converters = new Map<string, Converter>()
 
   constructor() {
-    for (const [name, type] of BUILT_IN_TYPES) this.addType([name], type)
+    for (const [name, type] of BUILT_IN_TYPES) this.#types.set(name, withFunctions(type))
   }
 
-  /** Adds a type under its name and any aliases. */
-  addType(names: readonly string[], type: PathType): void {
-    const functions = new Map(Object.entries(BUILT_IN_FUNCTIONS[type.family]))
-    for (const name of names) {
-      checkName(name, this.#types.has(canonicalType(name)), `The path type '${name}'`)
-      this.#types.set(name, type)
-      this.#functions.set(name, functions)
+  type<Value>(
+    name: string,
+    parse: (text: string) => Value | undefined,
+    options: MacroTypeOptions<Value> = {},
+  ): this {
+    checkOptions(`macros.type('${name}')`, options, { alias: is.string, format: is.function })
+    const format = (options.format ?? String) as PathType['format']
+    const type = withFunctions({ family: 'other', parse: (text) => refuseAsync(parse(text), name), format })
+    for (const each of [name, ...toList(options.alias)]) {
+      checkMacro(`The path type '${each}'`, each, parse, this.#types.has(canonicalType(each)))
+      this.#types.set(each, type)
     }
+    return this
   }
 
-  addFunction(typeName: string, name: string, build: (...args: string[]) => Test): void {
-    const functions = this.#functionsOf(canonicalType(typeName), `macros.function('${typeName}', '${name}')`)
-    checkName(name, functions.has(name), `The function '${name}' of path type '${typeName}'`)
-    functions.set(name, (args) => {
-      const test = build(...splitArguments(args))
-      if (typeof test !== 'function')
-        throw new Error('its builder must return a function that tests the value')
-      return (value, text) => refuseAsync(test(value, text), name)
-    })
+  function(types: string | readonly string[], name: string, build: (...args: string[]) => unknown): this {
+    for (const type of toList(types)) {
+      const { functions } = this.#typeNamed(canonicalType(type), `macros.function('${type}', '${name}')`)
+      checkMacro(`The function '${name}' of path type '${type}'`, name, build, functions.has(name))
+      functions.set(name, (args) => {
+        const test = build(...splitArguments(args))
+        if (typeof test !== 'function')
+          throw new Error('its builder must return a function that tests the value')
+        return (value, text) => refuseAsync((test as Test)(value, text), name)
+      })
+    }
+    return this
   }
 
   /** Parameters that accept the same text share one converter. */
@@ -119,7 +100,7 @@ export class MacroTable {
 
   #build({ name, type: typeName, calls }: Parameter, path: string): Converter {
     const place = `Path '${path}', parameter '${name}'`
-    const functions = this.#functionsOf(typeName, place)
+    const { functions, parse, format } = this.#typeNamed(typeName, place)
     const tests = calls.map((call) => {
       const build = functions.get(call.name)
       if (build === undefined) {
@@ -136,7 +117,6 @@ export class MacroTable {
         throw new IrisError('IRIS_PATH_FUNCTION', message, { cause })
       }
     })
-    const { parse, format } = this.#types.get(typeName)!
     const convert = (text: string): unknown => {
       const value = parse(text)
       if (value === undefined) return undefined
@@ -146,26 +126,27 @@ export class MacroTable {
     return { convert: tests.length === 0 ? parse : convert, format }
   }
 
-  #functionsOf(typeName: string, place: string): Map<string, PathFunction> {
-    const functions = this.#functions.get(typeName)
-    if (functions === undefined) {
-      throw new IrisError(
-        'IRIS_PATH_TYPE',
-        `${place}: unknown type '${typeName}'. The types are: ${[...this.#types.keys()].join(', ')}. ` +
-          'Add your own with app.macros.type().',
-      )
-    }
-    return functions
+  #typeNamed(typeName: string, place: string): KnownType {
+    const type = this.#types.get(typeName)
+    if (type !== undefined) return type
+    throw new IrisError(
+      'IRIS_PATH_TYPE',
+      `${place}: unknown type '${typeName}'. The types are: ${[...this.#types.keys()].join(', ')}. ` +
+        'Add your own with app.macros.type().',
+    )
   }
 }
 
 export const macrosOf = perApp(() => new MacroTable())
 
-function checkName(name: string, taken: boolean, what: string): void {
-  if (typeof name !== 'string' || !/^[A-Za-z_]\w*$/.test(name)) {
-    throw new IrisError('IRIS_MACRO', `${what} needs a name of letters, digits and _.`)
-  }
-  if (taken) throw new IrisError('IRIS_MACRO', `${what} exists already. Choose another name.`)
+function withFunctions(type: PathType): KnownType {
+  return { ...type, functions: new Map(Object.entries(BUILT_IN_FUNCTIONS[type.family])) }
+}
+
+function checkMacro(what: string, name: unknown, given: unknown, isTaken: boolean): void {
+  if (typeof name !== 'string' || !/^[A-Za-z_]\w*$/.test(name) || typeof given !== 'function')
+    throw new IrisError('IRIS_MACRO', `${what} needs a name of letters, digits and _, and then a function.`)
+  if (isTaken) throw new IrisError('IRIS_MACRO', `${what} exists already. Choose another name.`)
 }
 
 /** A promise is truthy, so an async macro would let every value through. */

@@ -1,4 +1,7 @@
-import { isParameter, type Parameter, type Segment } from '../../lib/paths/template.js'
+import type { onRequestHookHandler } from 'fastify'
+import { BareStatus } from '../../lib/core/http-error.js'
+import { endOfSegment } from '../../lib/http/url.js'
+import { isParameter, takesRest, type Parameter, type Segment } from '../../lib/paths/template.js'
 import type { Converter, MacroTable } from './macros.js'
 
 /** To the router, a date is three parameters. These name the second and third, and no template can use them. */
@@ -15,11 +18,11 @@ export function routerPath(segments: readonly Segment[]): string {
     .join('/')
 }
 
-interface Slot extends Converter {
+interface Slot {
+  convert: Converter['convert']
   parameter: Parameter
   /** How many slashes come before it. */
   position: number
-  /** Whether it runs to the end of the path. */
   isRest: boolean
 }
 
@@ -52,11 +55,16 @@ export class Matcher {
 
   /** Looks up the types and functions. Not in the constructor, since users may add macros after the routes that use them. */
   compile(macros: MacroTable): void {
-    this.#slots = this.segments.flatMap((parameter, position) => {
-      if (!isParameter(parameter)) return []
-      const isRest = parameter.type === 'path' || parameter.type === 'date'
-      return [{ ...macros.compile(parameter, this.path), parameter, position, isRest }]
-    })
+    this.#slots = this.segments.flatMap((parameter, position) =>
+      isParameter(parameter)
+        ? {
+            convert: macros.compile(parameter, this.path).convert,
+            parameter,
+            position,
+            isRest: takesRest(parameter),
+          }
+        : [],
+    )
   }
 
   /** `MATCH`, or the status for the first parameter that this raw path fails. */
@@ -74,20 +82,16 @@ export class Matcher {
     return MATCH
   }
 
-  /** Replaces the text in `request.params` by values. Returns `MATCH`, or the status for a parameter that fails. */
-  convert(params: Record<string, unknown>): number {
+  /** Replaces the text in `request.params` by values, or answers with the status of a parameter that fails. */
+  readonly convertPathParams: onRequestHookHandler = (request, _reply, done) => {
+    const params = request.params as Record<string, unknown>
     for (const { parameter, convert, isRest } of this.#slots) {
       const value = convert(isRest ? takeRest(params, parameter) : (params[parameter.name] as string))
-      if (value === undefined) return parameter.status ?? MISS
+      if (value === undefined) return done(new BareStatus(parameter.status ?? MISS))
       params[parameter.name] = value
     }
-    return MATCH
+    done()
   }
-}
-
-function endOfSegment(path: string, start: number): number {
-  const end = path.indexOf('/', start)
-  return end === -1 ? path.length : end
 }
 
 function takeRest(params: Record<string, unknown>, { name, type }: Parameter): string {

@@ -20,34 +20,41 @@ import { copyRequest, redispatch, withoutFraming } from './redispatch.js'
 export type Mountable =
   Pick<FastifyInstance, 'ready' | 'printRoutes'> | FastifyPluginAsync | FastifyPluginCallback
 
+type Fail = (problem: string) => never
+
 /** The streams that a `preParsing` hook of the parent has put in place of a request's own. */
 const replacedBodies = new WeakMap<FastifyRequest, Readable>()
 
-export function mount(parent: FastifyInstance, prefix: string, child: Mountable): void {
-  const owner = `mount('${prefix}')`
-  checkPrefix(owner, prefix)
-  if (
-    typeof child !== 'function' &&
-    typeof (child as Partial<FastifyInstance> | undefined)?.routing !== 'function'
-  ) {
-    throw new IrisError('IRIS_MOUNT', `${owner}: the child must be a Fastify instance or a plugin.`)
+/** `app.mount` */
+export function mount(
+  this: FastifyInstance,
+  prefix: string,
+  child: Mountable,
+  options?: unknown,
+): FastifyInstance {
+  checkPrefix(`mount('${prefix}')`, prefix)
+  const fail: Fail = (problem) => {
+    throw new IrisError('IRIS_MOUNT', `mount('${prefix}'): ${problem}`)
   }
-  async function mounted(scope: FastifyInstance): Promise<void> {
-    if (typeof child !== 'function') return mountApp(scope, parent, child as FastifyInstance, owner)
-    pluginMountOf.set(scope, { parent, prefix: scope.prefix })
-    await scope.register(child)
+  if (options !== undefined) fail("it takes no options. To guard the child, mount it in a group with 'use'.")
+  if (typeof child !== 'function' && typeof (child as FastifyInstance | undefined)?.routing !== 'function')
+    fail('the child must be a Fastify instance or a plugin.')
+
+  const mounted = async (scope: FastifyInstance): Promise<void> => {
+    if (typeof child === 'function') {
+      pluginMountOf.set(scope, { parent: this, prefix: scope.prefix })
+      await scope.register(child)
+    } else {
+      linkLifecycle(scope, this, child as FastifyInstance, fail)
+      routeTo(scope, child as FastifyInstance)
+    }
   }
-  parent.register(mounted, { prefix: prefix.replace(/\/$/, '') })
+  this.register(mounted, { prefix: prefix.replace(/\/$/, '') })
+  return this
 }
 
 /** The child is reached through routes of the parent, so the parent's hooks run first, up to `preHandler`. */
-function mountApp(
-  scope: FastifyInstance,
-  parent: FastifyInstance,
-  child: FastifyInstance,
-  owner: string,
-): void {
-  linkLifecycle(scope, parent, child, owner)
+function routeTo(scope: FastifyInstance, child: FastifyInstance): void {
   const depth = parseTemplate(scope.prefix).length
   const readPath = pathReader(scope)
 
@@ -80,11 +87,8 @@ function linkLifecycle(
   scope: FastifyInstance,
   parent: FastifyInstance,
   child: FastifyInstance,
-  owner: string,
+  fail: Fail,
 ): void {
-  const fail = (problem: string): never => {
-    throw new IrisError('IRIS_MOUNT', `${owner}: ${problem}`)
-  }
   if (appMountOf(child).mount !== undefined)
     fail('the child is mounted already. Make one instance for each mount.')
   if (isMountedIn(parent, child)) fail('an app cannot be mounted inside itself.')

@@ -3,12 +3,12 @@ import { posix } from 'node:path'
 import { basePath } from '../../lib/contracts/forwarding.js'
 import type { NotFoundHandler } from '../../lib/contracts/problems.js'
 import { routeAt, routeTableOf, type Match } from '../../lib/contracts/route-table.js'
-import { kOrigin, type RouteConfig } from '../../lib/contracts/routes.js'
-import { once } from '../../lib/core/helpers.js'
+import { ALL_METHODS, kOrigin, type RouteConfig } from '../../lib/contracts/routes.js'
+import { once, toList } from '../../lib/core/helpers.js'
 import { BareStatus } from '../../lib/core/http-error.js'
 import { decoded, localLocation, movedStatus, pathReader, splitUrl } from '../../lib/http/url.js'
 import { PathIndex } from '../../lib/paths/path-index.js'
-import { fixedTextsOf, isParameter, NATIVE_PARAMETER, type Segment } from '../../lib/paths/template.js'
+import { fixedTextsOf, isParameter, nativeNames, type Segment } from '../../lib/paths/template.js'
 import type { Settings } from './options.js'
 
 /**
@@ -16,13 +16,12 @@ import type { Settings } from './options.js'
  * the path needs one, that treats such a request as not found. An empty `:name?` counts as absent.
  */
 export function refuseEmptyParameters(segments: readonly Segment[]): onRequestHookHandler[] {
-  const native = segments.flatMap((segment) =>
-    isParameter(segment) ? [] : [...segment.matchAll(NATIVE_PARAMETER)],
-  )
-  const names = native.filter(([text]) => text !== '::').map(([, name = '*']) => name)
-  const optional = native.find((match) => match[3] !== undefined)?.[1]
+  const names = segments.flatMap(nativeNames)
   // Like `/{rest:path}`, the route `/*` answers `/`.
   if (names.length === 0 || (segments.length <= 2 && segments.at(-1) === '*')) return []
+  const optional = segments.some((each) => !isParameter(each) && each.endsWith('?'))
+    ? names.at(-1)
+    : undefined
   const hook: onRequestHookHandler = (request, reply, done) => {
     const params = request.params as Record<string, unknown>
     if (optional !== undefined && params[optional] === '') delete params[optional]
@@ -32,41 +31,53 @@ export function refuseEmptyParameters(segments: readonly Segment[]): onRequestHo
   return [hook]
 }
 
+/** A route that a missing path is near. */
+interface NearRoute {
+  url: string
+  methods: string[]
+}
+
+const CATCH_ALL = /^\/?\*$/
+
 /** Path correction, 405 and automatic OPTIONS. All of it costs only requests that match no route. */
 export function notFoundHandler(app: FastifyInstance, settings: Settings): NotFoundHandler {
   const table = routeTableOf(app)
-  const spellings = once(() => new PathIndex(table.routes.map(({ options: { url } }) => [url, url])))
-
-  /** The paths that the client may have meant, the closest first. */
-  function correctionsOf(path: string): string[] {
-    let paths = settings.cleanPath ? [path, posix.normalize(path)] : [path]
-    if (settings.trailingSlash) paths = paths.flatMap((each) => [each, toggleSlash(each)])
-    if (!settings.fixCase) return paths
-    const respelled = paths.flatMap((each) => {
-      const near = spellings().find(pathReader(app)(each))
-      return near.map((url) => spelledAs(url, each))
-    })
-    return [...paths, ...respelled]
-  }
+  const readPath = pathReader(app)
+  const allMethods = once(() => [...new Set([...ALL_METHODS, ...app.supportedMethods])])
+  // Most missing paths are near no route, which one look-up here shows for all methods and corrections.
+  const index = once(() => {
+    const routes = table.routes.map(({ options: { url, method } }) => ({
+      url,
+      methods: toList<string>(method),
+    }))
+    return new PathIndex<NearRoute>(
+      routes.filter(({ url }) => !CATCH_ALL.test(url)).map((route) => [route.url, route]),
+    )
+  })
 
   return (request, reply) => {
     const { method } = request
     const [path, search] = splitUrl(request.url)
-    // A route that exists has called `reply.callNotFound()` itself.
-    if (!path.startsWith('/') || hasRoute(request, method, path)) return false
+    if (!path.startsWith('/')) return false
+    const cleaned = settings.cleanPath ? posix.normalize(path) : path
+    const near = index().find(readPath(path))
+    if (cleaned !== path) near.push(...index().find(readPath(cleaned)))
+    if (near.length === 0 && table.hasAllRoutes) return false
+    const has = (asked: string, at: string): boolean =>
+      (!table.hasAllRoutes || near.some(({ methods }) => methods.includes(asked))) &&
+      hasRoute(request, asked, at)
 
-    // A Location cannot start with two slashes, so a route that does cannot be redirected to.
-    const corrected = (method === 'CONNECT' ? [] : correctionsOf(path)).find(
-      (each) => each !== path && /^\/(?!\/)/.test(each) && hasRoute(request, method, each),
-    )
-    if (corrected !== undefined) {
+    // A route that exists has called `reply.callNotFound()` itself.
+    if (has(method, path)) return false
+    const corrected = correctionsOf(path, cleaned, near, settings).find((each) => has(method, each))
+    if (corrected !== undefined && method !== 'CONNECT') {
       reply.redirect(localLocation(basePath(request) + corrected + search), movedStatus(method))
       return true
     }
 
     const isAutoOptions = method === 'OPTIONS' && settings.autoOptions
     if (!isAutoOptions && !settings.methodNotAllowed) return false
-    const allowed = table.methods().filter((other) => other !== method && hasRoute(request, other, path))
+    const allowed = allMethods().filter((other) => other !== method && has(other, path))
     if (allowed.length === 0) return false
     const listed = settings.autoOptions
       ? [...allowed.filter((each) => each !== 'OPTIONS'), 'OPTIONS']
@@ -80,7 +91,7 @@ export function notFoundHandler(app: FastifyInstance, settings: Settings): NotFo
 
 /** Whether the match is of a route that takes every path, such as a file server's `/*`. */
 export function isCatchAll({ route, params }: Match): boolean {
-  return '*' in params && /^\/?\*$/.test(route?.options.url ?? '*')
+  return '*' in params && CATCH_ALL.test(route?.options.url ?? '*')
 }
 
 /**
@@ -97,8 +108,21 @@ function hasRoute(request: FastifyRequest, method: string, path: string): boolea
   return true
 }
 
-function toggleSlash(path: string): string {
-  return path.endsWith('/') ? path.slice(0, -1) : `${path}/`
+/** The paths that the client may have meant, the closest first. */
+function correctionsOf(
+  path: string,
+  cleaned: string,
+  near: readonly NearRoute[],
+  settings: Settings,
+): string[] {
+  const paths: string[] = []
+  for (const each of cleaned === path ? [path] : [path, cleaned]) {
+    paths.push(each)
+    if (settings.trailingSlash) paths.push(each.endsWith('/') ? each.slice(0, -1) : `${each}/`)
+  }
+  if (settings.fixCase) paths.push(...paths.flatMap((each) => near.map(({ url }) => spelledAs(url, each))))
+  // A Location cannot start with two slashes, so a route that does cannot be redirected to.
+  return paths.filter((each) => each !== path && /^\/(?!\/)/.test(each))
 }
 
 /** The path, with the letter case of `model` in each segment that differs from it only by that. */

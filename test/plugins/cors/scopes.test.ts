@@ -248,3 +248,10 @@ t.test('under iris, controllers have CORS before their guards, through a rewrite
   t.equal((await app.inject({ method: 'PUT', url: '/n/guarded' })).statusCode, 401)
   t.equal((await preflight(app, '/n/guarded', A)).statusCode, 204)
 })
+
+t.test("a preflight finds the automatic HEAD route of '/' under a prefix, in both spellings", async (t) => {
+  const app = await appWith(t, cors, { allowOrigins: [] })
+  app.register(async (scope) => scope.get('/', only(A), ok), { prefix: '/a' })
+  for (const url of ['/a', '/a/'])
+    t.equal(corsOf(await preflight(app, url, A, 'HEAD'))['allow-origin'], A, url)
+})
