@@ -7,14 +7,14 @@ const BCRYPT = /^\$2[aby]\$(0[4-9]|[12]\d|3[01])\$[./A-Za-z\d]{53}$/
 const UNSET = [/^(null|~|undefined|)$/i, /^(None|nil|NaN|<nil>|<no value>|\[object \w+\])$/]
 
 /** One word or several, in capitals or in small letters. Random text such as `K7q2M9` is no name. */
-const NAME = String.raw`([A-Z]{2,}\d?|[A-Z][A-Z\d]*([_ -][A-Z\d]+)+|[A-Za-z][a-z]+([_ -][A-Za-z][a-z]*|[A-Z][a-z]{3,})*)`
+const NAME = String.raw`([A-Z]{2,}\d?|[A-Z][A-Z\d]*([_ -][A-Z\d]+)+|[A-Z]?[a-z]{2,}([_ -][A-Za-z][a-z]*|[A-Z][a-z]{3,})*)`
 
 const PLACEHOLDERS = [
   // An expression: ${x}, $(x), #{x}, %{x}, {{ x }} and <%= x %>, or a look-up in the environment.
   /^(\$+\{.+\}|\$\([\w ./<-]+\)|[#%]\{[\w .:'"[\]]+\}|\{\{.+\}\}|<%.+%>)$/,
-  /^(\$env:|%env\(|\{env\.|process\.env\.)/i,
+  /^(\$env:\w+|%env\(.+\)%|\{(env\.|\$)\w+\}|process\.env\.\w+)$/i,
   // A name after `$` or between two marks: $NAME, %NAME%, {NAME}, <NAME>, @NAME@ and __NAME__.
-  new RegExp(String.raw`^(\$+${NAME}|([%<]|\{\$?|@+|__)${NAME}([%>}]|@+|__))$`),
+  new RegExp(String.raw`^(\$+${NAME}|([%<{]|@+|__)${NAME}([%>}]|@+|__))$`),
   // Anywhere in the text: ${NAME}, ${NAME:-default} and {{ name }}.
   new RegExp(String.raw`\$\{${NAME}(:?[-?][^}]*)?\}|\{\{ [\w.]+ \}\}`),
 ]
