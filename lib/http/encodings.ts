@@ -12,8 +12,17 @@ export type EncodingChooser<Offer> = (header: string | string[] | undefined) => 
 /** Clients send few distinct headers, so a small memo spares nearly every request the parsing. */
 const MEMO = { max: 64 }
 
+/** By their offers, so that all who offer the same share one memo. */
+const choosers = new Map<string, EncodingChooser<Encoding>>()
+
 /** The client's weights decide, and between equal weights the order of `offers`. */
 export function encodingChooser<Offer extends Encoding>(offers: readonly Offer[]): EncodingChooser<Offer> {
+  const key = offers.join()
+  if (!choosers.has(key)) choosers.set(key, newChooser(offers))
+  return choosers.get(key) as EncodingChooser<Offer>
+}
+
+function newChooser<Offer extends Encoding>(offers: readonly Offer[]): EncodingChooser<Offer> {
   const preferred = [...offers, 'identity']
   const memo = new (packages.lruCache().LRUCache)<string, Offer | 'identity'>(MEMO)
   return (header) => {
@@ -37,26 +46,17 @@ export function isCompressible(type: string): boolean {
   return COMPRESSIBLE.test(type)
 }
 
+/** The names in `node:zlib`. */
 const METHODS = {
-  zstd: {
-    sync: 'zstdCompressSync',
-    async: 'zstdCompress',
-    stream: 'createZstdCompress',
-    flush: 'ZSTD_e_flush',
-  },
-  br: {
-    sync: 'brotliCompressSync',
-    async: 'brotliCompress',
-    stream: 'createBrotliCompress',
-    flush: 'BROTLI_OPERATION_FLUSH',
-  },
-  gzip: { sync: 'gzipSync', async: 'gzip', stream: 'createGzip', flush: 'Z_SYNC_FLUSH' },
-  deflate: { sync: 'deflateSync', async: 'deflate', stream: 'createDeflate', flush: 'Z_SYNC_FLUSH' },
+  zstd: { method: 'zstdCompress', stream: 'createZstdCompress', flush: 'ZSTD_e_flush' },
+  br: { method: 'brotliCompress', stream: 'createBrotliCompress', flush: 'BROTLI_OPERATION_FLUSH' },
+  gzip: { method: 'gzip', stream: 'createGzip', flush: 'Z_SYNC_FLUSH' },
+  deflate: { method: 'deflate', stream: 'createDeflate', flush: 'Z_SYNC_FLUSH' },
 } as const
 
 /** Whether this version of Node has the encoding. */
 export function canEncode(encoding: Encoding): boolean {
-  return zlib()[METHODS[encoding].sync] !== undefined
+  return zlib()[METHODS[encoding].method] !== undefined
 }
 
 function zlibOptions(encoding: Encoding, level: number, size: number): BrotliOptions & ZlibOptions {
@@ -67,11 +67,14 @@ function zlibOptions(encoding: Encoding, level: number, size: number): BrotliOpt
 }
 
 export function encodeSync(bytes: Buffer, encoding: Encoding, level: number): Buffer {
-  return zlib()[METHODS[encoding].sync]!(bytes, zlibOptions(encoding, level, bytes.length))
+  const options = zlibOptions(encoding, level, bytes.length)
+  // A chunk under 4 kB comes from Node's pool. The default is 16 kB of its own, which hastens major collections.
+  options.chunkSize = 2048
+  return zlib()[`${METHODS[encoding].method}Sync`]!(bytes, options)
 }
 
 export function encode(bytes: Buffer, encoding: Encoding, level: number): Promise<Buffer> {
-  const compress: typeof brotliCompress = zlib()[METHODS[encoding].async]!
+  const compress: typeof brotliCompress = zlib()[METHODS[encoding].method]!
   return promisify(compress)(bytes, zlibOptions(encoding, level, bytes.length))
 }
 
