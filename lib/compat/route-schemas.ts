@@ -100,7 +100,7 @@ function controllerOptionsOf(scope: FastifyInstance): ControllerOptions {
 
 const offersOf = perApp(() => new Map<string, Offer[]>())
 const behind = new WeakMap<object, Behind>()
-const appsOwn = { validatorCompiler: new ScopeValue<true>(), serializerCompiler: new ScopeValue<true>() }
+const withAppsValidator = new ScopeValue<true>()
 
 /** A schema for which no validator is made. Compiling it only has Fastify set up the scope's compiler. */
 const NOTHING = {}
@@ -108,30 +108,6 @@ const NOTHING = {}
 /** '/' under a prefix is declared once, and compiled with and without its slash. */
 function keyOf(kind: CompilerKind, url: string): string {
   return `${kind} ${url.replace(/\/$/, '')}`
-}
-
-function seam(
-  app: FastifyInstance,
-  kind: CompilerKind,
-  theirs: () => Compile,
-  what: Behind,
-  last: Offer[] = [],
-): Compile {
-  const offers = offersOf(app)
-  const compile: Compile = (definition) => {
-    if (definition.schema === NOTHING) return undefined
-    for (const offer of [...(offers.get(keyOf(kind, definition.url)) ?? []), ...last]) {
-      const ours = offer(definition, 'compiler' in what, () => theirs()(definition))
-      if (ours !== undefined) return ours
-    }
-    return theirs()(definition)
-  }
-  behind.set(compile, what)
-  return compile
-}
-
-function before(app: FastifyInstance, kind: CompilerKind, theirs: Compile): Compile {
-  return behind.has(theirs) ? theirs : seam(app, kind, () => theirs, { compiler: () => theirs })
 }
 
 /**
@@ -145,28 +121,47 @@ export function interceptCompilers(
 ): void {
   watch(app)
   const kinds = Object.keys(KINDS) as CompilerKind[]
-  const seams = new WeakSet<Build>()
+  const offers = offersOf(app)
+  const ourBuilders = new WeakSet<Build>()
+
+  function seam(kind: CompilerKind, theirs: () => Compile, what: Behind = { compiler: theirs }): Compile {
+    const compile: Compile = (definition) => {
+      if (definition.schema === NOTHING) return undefined
+      const askThem = (): unknown => theirs()(definition)
+      for (const offer of [...(offers.get(keyOf(kind, definition.url)) ?? []), unlisted[kind]]) {
+        const ours = offer(definition, 'compiler' in what, askThem)
+        if (ours !== undefined) return ours
+      }
+      return askThem()
+    }
+    behind.set(compile, what)
+    return compile
+  }
+
+  function before(kind: CompilerKind, theirs: Compile): Compile {
+    return behind.has(theirs) ? theirs : seam(kind, () => theirs)
+  }
 
   function builderFor(scope: FastifyInstance, kind: CompilerKind, build: Build): Build {
-    if (seams.has(build)) return build
+    if (ourBuilders.has(build)) return build
     const isDefault = defaultBuilders.has(build)
-    if (!isDefault) appsOwn[kind].set(scope, true)
+    const isValidator = kind === 'validatorCompiler'
+    if (isValidator && !isDefault) withAppsValidator.set(scope, true)
     let defaults: Behind | undefined
     const ours: Build = (shared, options) => {
-      const isAjv = isDefault && kind === 'validatorCompiler'
-      const compiler = once(() => (isAjv ? buildAjv(build, shared, options) : build(shared, options)))
-      return seam(app, kind, compiler, isDefault ? (defaults ??= { build, options }) : { compiler }, [
-        unlisted[kind],
-      ])
+      const theirs = once(() =>
+        isValidator && isDefault ? buildAjv(build, shared, options) : build(shared, options),
+      )
+      return seam(kind, theirs, isDefault ? (defaults ??= { build, options }) : undefined)
     }
-    seams.add(ours)
+    ourBuilders.add(ours)
     return ours
   }
 
   for (const kind of kinds) {
     wrap(app, KINDS[kind].setter, (scope, compiler: Compile, set) => {
-      appsOwn[kind].set(scope, true)
-      set(before(app, kind, compiler))
+      if (kind === 'validatorCompiler') withAppsValidator.set(scope, true)
+      set(before(kind, compiler))
     })
   }
   wrap(app, 'setSchemaController', (scope, options: { compilersFactory?: Partial<Factory> }, set) => {
@@ -179,8 +174,7 @@ export function interceptCompilers(
     set({ ...options, compilersFactory: Object.fromEntries(builders) as Factory })
   })
   app.addHook('onRoute', (route) => {
-    for (const kind of kinds)
-      if (route[kind] !== undefined) route[kind] = before(app, kind, route[kind] as Compile) as never
+    route.validatorCompiler &&= before('validatorCompiler', route.validatorCompiler as Compile) as never
   })
   app.setSchemaController({ compilersFactory: {} })
   // A new controller forgets a compiler that was set, as soon as it gets a shared schema.
@@ -201,9 +195,9 @@ export function offerCompiler(
   offers.set(key, [...(offers.get(key) ?? []), forRoute])
 }
 
-/** Whether the app has given the scope a compiler, or a factory of them, so far. */
-export function hasAppsCompiler(scope: FastifyInstance, kind: CompilerKind): boolean {
-  return appsOwn[kind].nearest(scope) === true
+/** Whether the app has given the scope a validator compiler, or a factory of them, so far. */
+export function hasAppsValidator(scope: FastifyInstance): boolean {
+  return withAppsValidator.nearest(scope) === true
 }
 
 /** What stands behind the seam of a scope's validators. It is known once Fastify has set them up. */

@@ -20,7 +20,8 @@ export class Outline {
   readonly objects: readonly ShapeOf<'object'>[]
   /** The fields by key. A key has several where the branches of a union each declare it. */
   readonly declared = new Map<string, readonly Field[]>()
-  readonly #spellings: Set<string>
+  /** The keys and aliases of those fields. */
+  readonly spellings: ReadonlySet<string>
   readonly #kinds: Set<Shape['kind']>
 
   private constructor(
@@ -29,7 +30,7 @@ export class Outline {
   ) {
     this.#kinds = new Set(shapes.map(({ kind }) => kind))
     this.objects = shapes.filter((shape) => shape.kind === 'object')
-    this.#spellings = new Set(this.objects.flatMap(({ fields }) => fields.flatMap(spellingsOf)))
+    this.spellings = new Set(this.objects.flatMap(({ fields }) => fields.flatMap(spellingsOf)))
     for (const field of this.objects.flatMap(({ fields }) => fields))
       this.declared.set(field.key, [...(this.declared.get(field.key) ?? []), field])
   }
@@ -70,7 +71,7 @@ export class Outline {
   )
 
   declares(key: string): boolean {
-    return this.#spellings.has(key)
+    return this.spellings.has(key)
   }
 
   field(key: string): Outline {

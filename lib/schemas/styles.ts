@@ -2,7 +2,7 @@
 import type { Location } from '../core/http-error.js'
 import { STYLES } from './keywords.js'
 import { Outline } from './outline.js'
-import { childrenOf, descendants, type Shape } from './shape.js'
+import { alternatives, childrenOf, descendants, type Shape } from './shape.js'
 
 /** As in OpenAPI. `json` is JSON text, which OpenAPI describes by a media type and not by a style. */
 export interface Style {
@@ -33,14 +33,16 @@ export function takesText(place: Outline): boolean {
 }
 
 /** Whether its items or fields are themselves lists or objects. */
-function isNested({ shapes }: Outline): boolean {
+export function isNested({ shapes }: Outline): boolean {
   return shapes.flatMap(childrenOf).some((child) => isStructured(Outline.of(child)))
 }
 
 /** The style of a field of `root`, or `undefined` for a single value. A declared style that cannot work is passed over. */
 export function styleOf(root: Shape, field: Shape, location: Location): Style | undefined {
+  // Most fields are single values, and their outlines would slow the making of a document.
+  if (!alternatives(field).some(({ kind }) => kind === 'object' || kind === 'array' || kind === 'tuple'))
+    return undefined
   const place = Outline.of(field)
-  if (!isStructured(place)) return undefined
   // As in @fastify/swagger, the keywords of the whole schema are for each field that has none.
   const declared = [field, root]
     .map(declaredOn)

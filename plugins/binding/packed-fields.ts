@@ -9,54 +9,39 @@ import { placeOf } from '../../lib/schemas/bind/form-keys.js'
 import { explained } from '../../lib/schemas/dialects/index.js'
 import { Outline } from '../../lib/schemas/outline.js'
 import { childrenOf, spellingsOf, type Shape } from '../../lib/schemas/shape.js'
-import { checkStyles, isStructured, styleOf, takesText, type Style } from '../../lib/schemas/styles.js'
+import {
+  checkStyles,
+  isNested,
+  isStructured,
+  styleOf,
+  takesText,
+  type Style,
+} from '../../lib/schemas/styles.js'
 import { isFields } from '../../lib/schemas/values.js'
 import { splitterFor, type Split } from './delimiters.js'
 
-type Unpack = (source: Fields, request: FastifyRequest) => Fields
+/** Gives the flat fields of one part of a request, with each packed value as a list or an object. `source` is not changed. */
+type Unpack = (source: unknown, request: FastifyRequest) => unknown
 /** Gives `undefined` for text that is not JSON. */
 type Parse = (text: string) => unknown
 
-/** `null` for a schema that has nothing to unpack. */
-const unpackers: Record<Location, WeakMap<Binder, Unpack | null>> = {
-  path: new WeakMap(),
-  query: new WeakMap(),
-  header: new WeakMap(),
-  cookie: new WeakMap(),
-  body: new WeakMap(),
-}
-
-/** The flat fields of one part of a request, with each packed value as a list or an object. `source` is not changed. */
-export function unpacked(
-  source: unknown,
-  request: FastifyRequest,
-  binder: Binder,
-  location: Location,
-): unknown {
-  let unpack = unpackers[location].get(binder)
-  if (unpack === undefined) {
-    explained(`The schema of the ${location}`, () => checkStyles(binder.shape, location))
-    unpackers[location].set(binder, (unpack = unpackerFor(binder, location)))
-  }
-  return unpack !== null && isFields(source) ? unpack(source, request) : source
-}
-
 const POISONING = { protoAction: 'error', constructorAction: 'error' } as const
 
-function unpackerFor(binder: Binder, location: Location): Unpack | null {
-  const { shape, limits } = binder
-  const root = Outline.of(shape)
+export function unpackerFor(binder: Binder, location: Location): Unpack {
+  const { shape, limits, outline: root } = binder
+  explained(`The schema of the ${location}`, () => checkStyles(shape, location))
   const hasPairs = location === 'query' || location === 'body'
   const styles = new Map<string, Style>()
   for (const field of [...root.declared.values()].flat()) {
     const style = styleOf(shape, field.shape, location)
-    if (style === undefined || (hasPairs && style.explode && !holdsStructure(field.shape))) continue
+    if (style === undefined || (hasPairs && style.explode && !mayHoldJson(Outline.of(field.shape)))) continue
     for (const key of spellingsOf(field)) styles.set(key, style)
   }
   if (styles.size === 0 && !root.shapes.flatMap(undeclaredOf).some((each) => isStructured(Outline.of(each))))
-    return null
+    return (source) => source
 
   return (source, request) => {
+    if (!isFields(source)) return source
     let objects: ObjectCounter | undefined
     let split: Split | undefined
     let copy: Fields | undefined
@@ -97,11 +82,8 @@ function unpackerFor(binder: Binder, location: Location): Unpack | null {
   }
 }
 
-function holdsStructure(field: Shape): boolean {
-  const place = Outline.of(field)
-  return (
-    place.has('object') || place.shapes.flatMap(childrenOf).some((each) => isStructured(Outline.of(each)))
-  )
+function mayHoldJson(place: Outline): boolean {
+  return place.has('object') || isNested(place)
 }
 
 /** The shapes for the keys that an object does not name. */

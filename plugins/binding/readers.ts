@@ -6,8 +6,10 @@ import { boundOf, parsedBodyOf } from '../../lib/contracts/binding.js'
 import { keysOf } from '../../lib/contracts/caller.js'
 import { noteAsked } from '../../lib/contracts/responses.js'
 import { IrisError } from '../../lib/core/errors.js'
+import { memoized } from '../../lib/core/helpers.js'
 import { checkOptions } from '../../lib/core/options.js'
-import { PendingValidation, type Binder } from '../../lib/schemas/bind/binder.js'
+import type { RequestPart } from '../../lib/http/route-schemas.js'
+import type { Binder } from '../../lib/schemas/bind/binder.js'
 import type { SchemaCompiler } from '../../lib/schemas/compiler.js'
 import type { AnySchema, Infer, InferOwn, OwnSchema } from '../../lib/schemas/dialects/index.js'
 import { maxObjectsFor } from '../../lib/schemas/limits.js'
@@ -16,7 +18,7 @@ import { valueFor, type BodyReader } from './body-reader.js'
 import { ensureRead } from './parser.js'
 import { getBody } from './raw-body.js'
 import { saveFiles, takenFiles, type SavedFile, type SaveFilesOptions } from './save-files.js'
-import { bindBody, foreignDialect, readCookies, readHeaders, readParams, readQuery } from './sources.js'
+import { bindBody, foreignModeOf, SOURCES, valueOf } from './sources.js'
 
 interface Read {
   <Schema extends OwnSchema>(schema: Schema): InferOwn<Schema>
@@ -65,6 +67,13 @@ export interface RequestReaders {
   saveFiles(dir: string | URL, options?: SaveFilesOptions): Promise<SavedFile[]>
 }
 
+const PART_READERS = {
+  readQuery: 'querystring',
+  readParams: 'params',
+  readHeaders: 'headers',
+  readCookies: 'cookies',
+} as const
+
 const BODY_READERS = {
   readJson: ['json'],
   readXml: ['xml'],
@@ -85,12 +94,8 @@ export function addReaders(app: FastifyInstance, compiler: SchemaCompiler, reade
   }
   const binderFor = (request: FastifyRequest, name: string, schema: AnySchema): Binder => {
     setUpValidators(request)
-    return compiler.binder(
-      schema,
-      `The schema given to request.${name}`,
-      request.server,
-      name === 'readParams',
-    )
+    const place = `The schema given to request.${name}`
+    return compiler.binder(schema, place, request.server, name === 'readParams')
   }
 
   /** The body, whichever parser read it. With `names`, it must be in one of those formats. */
@@ -112,18 +117,13 @@ export function addReaders(app: FastifyInstance, compiler: SchemaCompiler, reade
     const mode = decoded.mode === 'json' ? 'typed' : decoded.mode
     const parsed = parsedBodyOf(request)
     const values = parsed?.files && (parsed.readValues ??= [])
-    const value = await settled(bindBody(request, binder, valueFor(decoded, binder.shape), mode))
+    const value = await valueOf(bindBody(request, binder, valueFor(decoded, binder.shape), mode), 'body')
     values?.push(value)
     return value
   }
 
-  for (const [name, read] of Object.entries({ readQuery, readParams, readCookies }))
-    add(name, (request, schema: AnySchema) => read(request, binderFor(request, name, schema)))
-  add('readHeaders', (request, schema: AnySchema) => {
-    const binder = binderFor(request, 'readHeaders', schema)
-    noteAsked(request, ...varyOf(binder))
-    return readHeaders(request, binder)
-  })
+  for (const [name, part] of Object.entries(PART_READERS))
+    add(name, (request, schema: AnySchema) => readPart(part, request, binderFor(request, name, schema)))
   for (const [name, names] of Object.entries(BODY_READERS))
     add(name, async (request, schema: AnySchema) =>
       bindDecoded(request, await bodyOf(request, names), binderFor(request, name, schema)),
@@ -132,7 +132,7 @@ export function addReaders(app: FastifyInstance, compiler: SchemaCompiler, reade
   add('readBody', async (request, schema: AnySchema) => {
     const binder = binderFor(request, 'readBody', schema)
     if (request.method === 'GET' || request.method === 'HEAD')
-      return settled(readQuery(request, binder, true))
+      return readPart('querystring', request, binder, true)
     return bindDecoded(request, await bodyOf(request), binder)
   })
   add('readProtobuf', async (request, type: MessageType, schema?: AnySchema) => {
@@ -157,22 +157,19 @@ export function addReaders(app: FastifyInstance, compiler: SchemaCompiler, reade
   })
 }
 
-const varyOfBinder = new WeakMap<Binder, string[]>()
+function readPart(part: RequestPart, request: FastifyRequest, binder: Binder, mayWait = false): unknown {
+  const { raw, readerFor } = SOURCES[part]
+  if (part === 'headers') noteAsked(request, ...varyOf(binder))
+  return valueOf(readerFor(binder)(raw(request), request, mayWait), part)
+}
 
 /** The headers that a binder reads, as `Vary` names them. */
-function varyOf(binder: Binder): string[] {
-  if (!varyOfBinder.has(binder)) {
-    const { names, isPartial } = keysOf(binder.shape, true)
-    varyOfBinder.set(binder, isPartial ? ['*'] : names)
-  }
-  return varyOfBinder.get(binder)!
-}
+const varyOf = memoized((binder: Binder): string[] => {
+  const { names, isPartial } = keysOf(binder.shape, true)
+  return isPartial ? ['*'] : names
+})
 
 function foreignBody(request: FastifyRequest): Decoded {
   const { given = request } = boundOf(request)
-  return { mode: foreignDialect(request), tree: given.body }
-}
-
-function settled(value: unknown): unknown {
-  return value instanceof PendingValidation ? value.outcome : value
+  return { mode: foreignModeOf(request), tree: given.body }
 }

@@ -1,5 +1,5 @@
 import {
-  hasAppsCompiler,
+  hasAppsValidator,
   keptAsItIs,
   offerCompiler,
   setUpValidatorsFor,
@@ -7,7 +7,7 @@ import {
 import { kSharedParts, type SharedParts } from '../../lib/contracts/binding.js'
 import { mediaConfigOf } from '../../lib/contracts/media.js'
 import { IrisError } from '../../lib/core/errors.js'
-import { once, toList } from '../../lib/core/helpers.js'
+import { toList } from '../../lib/core/helpers.js'
 import { addRouteHooks } from '../../lib/http/hooks.js'
 import {
   contentOf,
@@ -18,7 +18,7 @@ import {
 } from '../../lib/http/route-schemas.js'
 import { allowBigIntsOn } from '../../lib/results/json.js'
 import type { Binder } from '../../lib/schemas/bind/binder.js'
-import { libraryFieldsOf } from '../../lib/schemas/bind/library.js'
+import { LibraryFields } from '../../lib/schemas/bind/library-fields.js'
 import {
   adopt,
   explained,
@@ -53,10 +53,13 @@ export function takeRequestSchemas(owner: RouteSchemas): RequestPart[] {
 
   // Under `content`, Fastify would validate nothing for a request that has no body.
   const inHook = ours.filter((part) => part === 'cookies' || contentOf(schemas[part]) !== undefined)
-  if (inHook.length > 0) {
-    const steps = inHook.map((part) => stepFor(owner, part))
-    addRouteHooks(route, 'preValidation', 'last', bindingHook(steps, route.attachValidation === true))
-  }
+  for (const part of inHook)
+    addRouteHooks(
+      route,
+      'preValidation',
+      'last',
+      bindingHook(byMediaType(owner, part), route.attachValidation === true),
+    )
   offerCompiler(scope, route, 'validatorCompiler', ({ schema, httpPart }, isAppsOwn) => {
     const part = ours.find((each) => each === httpPart)
     if (part === undefined || (isAppsOwn && !isOursAlone(owner, part))) return undefined
@@ -66,7 +69,9 @@ export function takeRequestSchemas(owner: RouteSchemas): RequestPart[] {
     if (!isCopy && !contentSchemasOf(latest).includes(schema)) return undefined
     if (inHook.includes(part)) return () => true
     const written = (latest === headers ? schemas.headers : latest) as AnySchema
-    return validatorFor(() => binderFor(owner, written, part), part, prepare(owner, written, part))
+    const check = (value: unknown): unknown =>
+      binderFor(owner, written, part).bind(value, part === 'body' ? 'typed' : 'form')
+    return validatorFor(check, prepare(owner, written, part))
   })
   if (!isController && ours.some((part) => mayGiveBigInt(contentSchemasOf(schemas[part]), part === 'body')))
     allowBigIntsOn(route)
@@ -82,9 +87,7 @@ function amendBody(owner: RouteSchemas): void {
       return undefined
     const shape = owner.shapeWith(schema, (each) => each.readOnly === true || (isPatch && 'default' in each))
     if (shape === undefined) return undefined
-    const fields = explained(owner.place('body'), () =>
-      libraryFieldsOf(shape, compiler.vocabulary, compiler.limits, false),
-    )
+    const fields = explained(owner.place('body'), () => new LibraryFields(shape, compiler.vocabulary, false))
     return amending(theirs() as AjvValidator, fields)
   })
 }
@@ -101,7 +104,7 @@ function takes(owner: RouteSchemas, part: RequestPart): boolean {
     const message = `${owner.place(part)} has a Refine rule, which the route's validatorCompiler would not apply. Remove one of them.`
     throw new IrisError('IRIS_SCHEMA', message)
   }
-  return !hasAppsCompiler(scope, 'validatorCompiler') || isOursAlone(owner, part)
+  return !hasAppsValidator(scope) || isOursAlone(owner, part)
 }
 
 /** No other compiler can bind a controller's argument, or apply a `Refine` or an `Upload`. */
@@ -120,31 +123,24 @@ function binderFor(owner: RouteSchemas, schema: AnySchema, part: RequestPart, is
   const isJson = part === 'body' && (mediaConfigOf(route).consumes ?? []).every((each) => /json$/.test(each))
   const isPatch = toList<string>(route.method).includes('PATCH')
   if (isJson && isAlone && !isPatch) return binder
-  const need = !isJson
-    ? ''
-    : isAlone
-      ? ' for a PATCH, which must know its optional fields'
-      : ' beside another schema'
-  throw new IrisError('IRIS_SCHEMA', `${place} cannot be used${need}: ${reason}.`)
+  const need = isAlone ? ' for a PATCH, which must know its optional fields' : ' beside another schema'
+  throw new IrisError('IRIS_SCHEMA', `${place} cannot be used${isJson ? need : ''}: ${reason}.`)
 }
 
-/** The function that binds a part. It is made at the start, once all shared schemas are known. */
-function prepare(owner: RouteSchemas, schema: AnySchema, part: RequestPart): () => BindPart {
+/** The function that binds a part. Its schemas are checked at the start, once all shared schemas are known. */
+function prepare(owner: RouteSchemas, schema: AnySchema, part: RequestPart): BindPart {
   const shared = (owner.route.config?.[kSharedParts] as SharedParts | undefined)?.[part]
-  const bind = once(() => {
-    if (shared === undefined) return partBinder(part, binderFor(owner, schema, part))
-    // An `onRoute` hook may have put a schema with more rules in the place of the description.
-    const all = schema === shared.description ? shared.schemas : [...shared.schemas, schema]
-    return sharedPartBinder(
-      part,
-      all.map((each) => binderFor(owner, each, part, false)),
-    )
-  })
-  owner.atStart(bind)
-  return bind
+  // An `onRoute` hook may have put a schema with more rules in the place of the description.
+  const schemas = [...(shared?.schemas ?? []), ...(schema === shared?.description ? [] : [schema])]
+  const binders = (): Binder[] => schemas.map((each) => binderFor(owner, each, part, shared === undefined))
+  owner.atStart(binders)
+  let bind: BindPart | undefined
+  return (request) =>
+    (bind ??= shared ? sharedPartBinder(part, binders()) : partBinder(part, binders()[0]!))(request)
 }
 
-function stepFor(owner: RouteSchemas, part: RequestPart): BindPart {
+/** Binds by the schema for the request's media type, or else by the first. */
+function byMediaType(owner: RouteSchemas, part: RequestPart): BindPart {
   const schema = owner.schemas[part]
   const content = Object.entries(contentOf(schema) ?? { '': { schema } })
   const binds = new Map(
@@ -152,5 +148,5 @@ function stepFor(owner: RouteSchemas, part: RequestPart): BindPart {
   )
   const [first] = binds.values()
   if (first === undefined) throw new IrisError('IRIS_SCHEMA', `${owner.place(part)} lists no media type.`)
-  return (request) => (binds.get(request.mediaType ?? '') ?? first)()(request)
+  return (request) => (binds.get(request.mediaType ?? '') ?? first)(request)
 }

@@ -1,4 +1,4 @@
-import { hasAppsCompiler, offerCompiler } from '../../lib/compat/route-schemas.js'
+import { hasAppsValidator, offerCompiler } from '../../lib/compat/route-schemas.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { isRecord, once } from '../../lib/core/helpers.js'
 import { eventSchemasOf, contentSchemasOf } from '../../lib/http/route-schemas.js'
@@ -19,20 +19,16 @@ export function takeResponseSchemas(owner: RouteSchemas): void {
   const written = (): unknown[] => Object.values(route.schema?.response ?? {}).flatMap(contentSchemasOf)
   checkEvents(owner)
   if (route.serializerCompiler !== undefined || written().length === 0) return
-  offerCompiler(
-    scope,
-    route,
-    'serializerCompiler',
-    ({ schema: given, httpStatus = 'any' }, isAppsOwn, theirs) => {
-      if (!written().includes(given) || (isAppsOwn && !(isController && isSchema(given)))) return undefined
-      if (!isSchema(given) && !needsOurWriter(owner, given)) return opening(owner, given, theirs)
-      const schema = asOwnSchema(given)
-      const place = owner.place(`${httpStatus} response`)
-      owner.atStart(() => compiler.outputShape(schema, place, scope))
-      const write = once(() => compiler.jsonWriter(schema, place, scope))
-      return (value: unknown) => write()(value)
-    },
-  )
+  offerCompiler(scope, route, 'serializerCompiler', (definition, isAppsOwn, theirs) => {
+    const { schema: given, httpStatus = 'any' } = definition
+    if (!written().includes(given) || (isAppsOwn && !(isController && isSchema(given)))) return undefined
+    if (!isSchema(given) && !needsOurWriter(owner, given)) return opening(owner, given, theirs)
+    const schema = asOwnSchema(given)
+    const place = owner.place(`${httpStatus} response`)
+    owner.atStart(() => compiler.outputShape(schema, place, scope))
+    const write = once(() => compiler.jsonWriter(schema, place, scope))
+    return (value: unknown) => write()(value)
+  })
 }
 
 /** Stops the start for a feed's events that could not be sent as they are declared. */
@@ -58,7 +54,7 @@ function checkEvents(owner: RouteSchemas): void {
 /** Whether a schema of JSON Schema or TypeBox 1 says what Fastify's serializer would ignore. */
 function needsOurWriter(owner: RouteSchemas, plain: unknown): boolean {
   // The app's validator decodes no request, so its handlers hold values that are encoded already.
-  const encodes = owner.isController || !hasAppsCompiler(owner.scope, 'validatorCompiler')
+  const encodes = owner.isController || !hasAppsValidator(owner.scope)
   const test = (schema: Keywords): boolean => schema.writeOnly === true || (encodes && hasCodec(schema))
   return owner.shapeWith(plain, test) !== undefined
 }

@@ -82,7 +82,9 @@ export function takeCompilers(app: FastifyInstance, compiler: SchemaCompiler): v
       hasStarted && !isAppsOwn && isSchema(schema) ? compile(schema) : undefined
   interceptCompilers(app, buildAjv, {
     validatorCompiler: inHandler((schema) =>
-      validatorFor(() => compiler.binder(schema, 'The schema given to the request', app)),
+      validatorFor((value) =>
+        compiler.binder(schema, 'The schema given to the request', app).bind(value, 'typed'),
+      ),
     ),
     serializerCompiler: inHandler((schema) =>
       compiler.jsonWriter(schema, 'The schema given to the reply', app),

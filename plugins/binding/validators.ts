@@ -3,8 +3,7 @@ import { receivingRequest } from '../../lib/compat/route-schemas.js'
 import { toAjvError, type AjvError } from '../../lib/core/ajv-errors.js'
 import { toError } from '../../lib/core/errors.js'
 import { HttpError } from '../../lib/core/http-error.js'
-import type { RequestPart } from '../../lib/http/route-schemas.js'
-import { ValidationFailure, type Binder } from '../../lib/schemas/bind/binder.js'
+import { ValidationFailure } from '../../lib/schemas/bind/binder.js'
 import type { LibraryFields } from '../../lib/schemas/bind/library-fields.js'
 import { freshCopy } from '../../lib/schemas/values.js'
 import type { BindPart } from './sources.js'
@@ -19,14 +18,17 @@ export interface Validator {
 
 /**
  * A validator in Ajv's calling convention. Fastify hands it the request, which spares each
- * route a hook. `request.validateInput` hands it no request, and gets a plain verdict.
+ * route a hook. `request.validateInput` hands it no request, and gets the verdict of `check`.
  */
-export function validatorFor(binder: () => Binder, part?: RequestPart, makeBind?: () => BindPart): Validator {
-  let bind: BindPart | undefined
+export function validatorFor(check: (value: unknown) => unknown, bind?: BindPart): Validator {
   const validate: Validator = (value, context) => {
-    if (context === undefined || makeBind === undefined) return verdict(validate, binder(), part, value)
+    if (context === undefined || bind === undefined) {
+      const outcome = check(value)
+      validate.errors = outcome instanceof ValidationFailure ? outcome.issues.map(toAjvError) : undefined
+      return validate.errors === undefined
+    }
     try {
-      const pending = (bind ??= makeBind())(context.parentData)
+      const pending = bind(context.parentData)
       return pending === undefined || (pending.catch(asServerFault) as unknown as SafePromiseLike<void>)
     } catch (error) {
       // Fastify makes a 500 of whatever a validator throws.
@@ -40,18 +42,6 @@ export function validatorFor(binder: () => Binder, part?: RequestPart, makeBind?
 /** Fastify makes a 400 of an async validator's error, and the client would get its message. */
 function asServerFault(error: unknown): never {
   throw error instanceof HttpError ? error : Object.assign(toError(error), { statusCode: 500 })
-}
-
-function verdict(
-  validate: Validator,
-  binder: Binder,
-  part: RequestPart | undefined,
-  value: unknown,
-): boolean {
-  const outcome = binder.bind(value, part === undefined || part === 'body' ? 'typed' : 'form')
-  const issues = outcome instanceof ValidationFailure ? outcome.issues : undefined
-  validate.errors = issues?.map(toAjvError)
-  return issues === undefined
 }
 
 export interface AjvValidator {
@@ -74,25 +64,20 @@ export function amending(theirs: AjvValidator, fields: LibraryFields): AjvValida
   return receivingRequest(validate)
 }
 
-/** For the parts that cannot be bound from Fastify's validation step. */
-export function bindingHook(steps: readonly BindPart[], attachValidation: boolean): preValidationHookHandler {
-  function run(request: FastifyRequest, first: number, done: (error?: Error) => void): void {
+/** For a part that cannot be bound from Fastify's validation step. */
+export function bindingHook(bind: BindPart, attachValidation: boolean): preValidationHookHandler {
+  return function bindRequest(request, _reply, done) {
     const fail = (error: unknown): void => {
       if (!attachValidation || !(error instanceof HttpError)) return done(toError(error))
-      Object.assign(request, { validationError: error })
+      Object.assign(request, { validationError: request.validationError ?? error })
       done()
     }
     try {
-      for (let index = first; index < steps.length; index++) {
-        const pending = steps[index]!(request)
-        if (pending !== undefined) return void pending.then(() => run(request, index + 1, done), fail)
-      }
+      const pending = bind(request)
+      if (pending !== undefined) return void pending.then(() => done(), fail)
     } catch (error) {
       return fail(error)
     }
     done()
-  }
-  return function bindRequest(request, _reply, done) {
-    run(request, 0, done)
   }
 }

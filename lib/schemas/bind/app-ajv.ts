@@ -7,7 +7,6 @@ import packages from '../../core/packages.cjs'
 import { pick, schemasIn, unknownKeywordsOf } from '../keywords.js'
 import type { Keywords, Shape } from '../shape.js'
 import { FAIL, type Step } from '../walk/context.js'
-import { failFromAjv } from './constraints.js'
 
 export interface AppAjv {
   /** It gives `undefined` for a schema with a keyword or a format that the Ajv does not know. */
@@ -99,7 +98,8 @@ export function withAppKeywords(shape: Shape, read: Step, ajv: AppAjv | undefine
     const parentData: Record<string, unknown> = { ...(parent?.[key] === source ? parent : {}), [key]: value }
     const place = { instancePath: '', parentData, parentDataProperty: key, rootData: context.root as object }
     if (validate(value, { ...place, dynamicAnchors: {} })) return parentData[key]
-    return failFromAjv(shape, validate.errors?.[0] ?? {}, context)
+    const { instancePath, keyword = 'keyword', message = 'Refused' } = validate.errors?.[0] ?? {}
+    return context.fail(shape, keyword, message, instancePath)
   }
 }
 

@@ -1,23 +1,26 @@
-import type { ErrorObject } from 'ajv'
+// The keywords that can refuse a value of the right type.
+import type { ValidateFunction } from 'ajv'
 import { util } from '../../core/node-modules.js'
 import { isBuiltInFormat } from '../formats.js'
-import { pick } from '../keywords.js'
-import { type FormatTest, type Shape } from '../shape.js'
-import { FAIL, ownMessage, type ValidationContext } from '../walk/context.js'
+import type { FormatTest, Shape } from '../shape.js'
 import { compileWithAjv, NUMBER_FORMATS } from './ajv.js'
 import type { AppAjv } from './app-ajv.js'
 import { duplicatesIn } from './unique-items.js'
 
-/** Tests a value that already has the right type. It gives `FAIL`, or anything else. */
-export interface Constraint {
-  (value: unknown, context: ValidationContext, source: unknown): unknown
-  /** For generated code: the constraint as a comparison of a number, or of a string's length. */
-  comparison?: { operator: Operator; bound: number }
-  /** For generated code: the constraint as a test that runs none of the app's code. */
-  accepts?: (value: never) => boolean
+export interface Fault {
+  keyword: string
+  message: string
+  pointer?: string
 }
 
-type Operator = '>=' | '<=' | '>' | '<'
+/** Gives the fault of a value that already has the right type, if it has one. `source` is the value as it was sent. */
+export interface Constraint {
+  (value: unknown, source?: unknown): Fault | undefined
+  /** For generated code: whether it runs none of the app's code. */
+  isPure?: boolean
+  /** For generated code: the constraint as a comparison of a number, or of a length. */
+  comparison?: { operator: string; bound: number }
+}
 
 /** What constraints need from the app and from the schema library. */
 export interface Vocabulary {
@@ -27,65 +30,57 @@ export interface Vocabulary {
   ajv?: AppAjv
 }
 
-type Comparison = <Size extends number | bigint>(size: Size, bound: Size) => boolean
+interface Bound {
+  holds: <Size extends number | bigint>(size: Size, bound: Size) => boolean
+  words: string
+  operator?: string
+}
 
-const COMPARISONS = {
-  minimum: (size, bound) => size >= bound,
-  maximum: (size, bound) => size <= bound,
-  exclusiveMinimum: (size, bound) => size > bound,
-  exclusiveMaximum: (size, bound) => size < bound,
-  multipleOf: (size, bound) => Number(size % bound) === 0,
-} satisfies Record<string, Comparison>
+const BOUNDS = {
+  minimum: { holds: (size, bound) => size >= bound, words: 'greater or equal to', operator: '>=' },
+  maximum: { holds: (size, bound) => size <= bound, words: 'less or equal to', operator: '<=' },
+  exclusiveMinimum: { holds: (size, bound) => size > bound, words: 'greater than', operator: '>' },
+  exclusiveMaximum: { holds: (size, bound) => size < bound, words: 'less than', operator: '<' },
+  multipleOf: { holds: (size, bound) => Number(size % bound) === 0, words: 'a multiple of' },
+} satisfies Record<string, Bound>
 
-const OPERATORS = new Map<Comparison, Operator>([
-  [COMPARISONS.minimum, '>='],
-  [COMPARISONS.maximum, '<='],
-  [COMPARISONS.exclusiveMinimum, '>'],
-  [COMPARISONS.exclusiveMaximum, '<'],
-])
+const ALL_BOUNDS: [string, Bound][] = Object.entries(BOUNDS)
+const COMPARISONS = ALL_BOUNDS.filter(([, { operator }]) => operator !== undefined)
 
-/** How a kind's value is measured, and the keywords that bound the measure. */
-type Bounds = [measure: (value: never) => number, keywords: [keyword: string, holds: Comparison][]]
-
-const between = (name: string): Bounds[1] => [
-  [`min${name}`, COMPARISONS.minimum],
-  [`max${name}`, COMPARISONS.maximum],
+const between = (name: string): [string, Bound][] => [
+  [`min${name}`, BOUNDS.minimum],
+  [`max${name}`, BOUNDS.maximum],
 ]
 const lengthOf = ({ length }: { length: number }): number => length
-const NUMERIC: Bounds = [Number, Object.entries(COMPARISONS).slice(0, 4)]
+const codePointsOf = (text: string): number => (/[\ud800-\udbff]/.test(text) ? Array.from(text) : text).length
 
-const BOUNDS: Partial<Record<Shape['kind'], Bounds>> = {
-  number: NUMERIC,
-  integer: NUMERIC,
+/** How a kind's value is measured, and the keywords that bound the measure. */
+const MEASURES: Partial<Record<Shape['kind'], [(value: never) => number, [string, Bound][]]>> = {
+  number: [Number, COMPARISONS],
+  integer: [Number, COMPARISONS],
   string: [lengthOf, between('Length')],
   array: [lengthOf, between('Items')],
   bytes: [lengthOf, between('ByteLength')],
   object: [(value: object) => Object.keys(value).length, between('Properties')],
-  date: [Number, Object.entries(COMPARISONS).map(([keyword, holds]) => [`${keyword}Timestamp`, holds])],
+  date: [Number, ALL_BOUNDS.map(([keyword, bound]) => [`${keyword}Timestamp`, bound])],
 }
-
-const CODE_POINTS: Bounds = [
-  (text: string) => (/[\ud800-\udbff]/.test(text) ? Array.from(text).length : text.length),
-  between('Length'),
-]
-
-/** Most schemas have no other keywords than these, which are no constraints. */
-const STRUCTURAL = new Set(['type', 'properties', 'required', 'items', 'const', 'default', 'description'])
 
 /** It throws a plain `Error` for a keyword that cannot work. */
 export function constraintsOf(shape: Shape, vocabulary: Vocabulary): Constraint[] {
-  const { check, assertions, schema } = shape
-  if ((check ?? assertions) === undefined && Object.keys(schema).every((key) => STRUCTURAL.has(key)))
-    return []
-  return [
-    ...ofCustomKind(shape),
-    ...ofBounds(shape, vocabulary),
-    ...ofString(shape, vocabulary),
-    ...ofNumber(shape, vocabulary),
-    ...ofEnum(shape),
-    ...ofList(shape),
-    ...ofAssertions(shape, vocabulary),
-  ]
+  const { kind, check, assertions = [], schema } = shape
+  const constraints = ofBounds(shape, vocabulary)
+  if (check !== undefined) constraints.unshift(ofCustomKind(check))
+  if (kind === 'string') constraints.push(...ofString(shape, vocabulary))
+  if (kind === 'number' || kind === 'integer' || kind === 'bigint')
+    constraints.push(
+      ...ofNumberFormat(schema.format, vocabulary),
+      ...(kind === 'bigint' ? ofBigInt(shape) : ofStep(schema.multipleOf)),
+    )
+  if (Array.isArray(schema.enum)) constraints.push(ofEnum(schema.enum))
+  if (schema.uniqueItems === true && (kind === 'array' || kind === 'tuple')) constraints.push(UNIQUE_ITEMS)
+  for (const assertion of assertions)
+    constraints.push(ofAjv(compileWithAjv(assertion, vocabulary.findFormat)))
+  return constraints
 }
 
 /** The constraints by which a union tells its branches apart, where no verdict is ours to give. */
@@ -100,154 +95,125 @@ export function knownConstraints(shape: Shape, { findFormat }: Pick<Vocabulary, 
   }
 }
 
-/** The constraint of a test that runs none of the app's code. */
+export function meetsAll(constraints: readonly Constraint[], value: unknown): boolean {
+  return constraints.every((constraint) => constraint(value) === undefined)
+}
+
 function ofTest(
-  shape: Shape,
   keyword: string,
   message: string,
-  accepts: (value: never) => boolean,
+  accepts: (value: never, source: unknown) => boolean,
+  isPure = true,
 ): Constraint {
-  const constraint: Constraint = (value, context) =>
-    accepts(value as never) || context.fail(shape, keyword, message)
-  constraint.accepts = accepts
+  const fault = { keyword, message }
+  const constraint: Constraint = (value, source) =>
+    accepts(value as never, source) === true ? undefined : fault
+  constraint.isPure = isPure
   return constraint
 }
 
-function ofCustomKind(shape: Shape): Constraint[] {
-  const { check } = shape
-  if (check === undefined) return []
-  return [
-    (value, context) => {
-      const message = check(value)
-      return message === undefined || context.fail(shape, 'kind', message)
-    },
-  ]
+function ofCustomKind(check: NonNullable<Shape['check']>): Constraint {
+  return (value) => {
+    const message = check(value)
+    return message === undefined ? undefined : { keyword: 'kind', message }
+  }
 }
 
 function ofBounds(shape: Shape, { boundMessage }: Vocabulary): Constraint[] {
-  const [measure, keywords = []] = (shape.isUnicode ? CODE_POINTS : BOUNDS[shape.kind]) ?? []
-  return keywords.flatMap(([keyword, holds]): Constraint | [] => {
-    const bound = shape.schema[keyword] as number | undefined
-    if (bound === undefined) return []
+  const [usualMeasure, keywords = []] = MEASURES[shape.kind] ?? []
+  const measure = shape.isUnicode ? codePointsOf : usualMeasure!
+  const given = keywords.filter(([keyword]) => shape.schema[keyword] !== undefined)
+  return given.map(([keyword, { holds, operator }]) => {
+    const bound = shape.schema[keyword] as number
     if (!Number.isFinite(bound)) throw new Error(`'${keyword}' must be a number`)
-    const accepts = (value: unknown): boolean => holds(measure!(value as never), bound)
-    const constraint: Constraint = (value, context) =>
-      accepts(value) || context.fail(shape, keyword, boundMessage(shape, keyword, value))
-    const operator = shape.isUnicode ? undefined : OPERATORS.get(holds)
-    constraint.accepts = accepts
-    constraint.comparison = operator && { operator, bound }
+    const constraint: Constraint = (value) =>
+      holds(measure(value as never), bound)
+        ? undefined
+        : { keyword, message: boundMessage(shape, keyword, value) }
+    constraint.isPure = true
+    if (operator !== undefined && !shape.isUnicode) constraint.comparison = { operator, bound }
     return constraint
   })
 }
 
-function ofString(shape: Shape, { findFormat }: Vocabulary): Constraint[] {
-  if (shape.kind !== 'string') return []
-  const format = shape.schema.format as string | undefined
-  const { source, flags } = shape.pattern ?? {}
+function ofString({ pattern, schema: { format } }: Shape, { findFormat }: Vocabulary): Constraint[] {
   const constraints: Constraint[] = []
-  if (source !== undefined) {
-    const regexp = new RegExp(source, flags)
+  if (pattern !== undefined) {
+    const regexp = new RegExp(pattern.source, pattern.flags)
     const matches = (text: string): boolean => {
       // With the flag `g` or `y`, a RegExp would go on from the last request's match.
       regexp.lastIndex = 0
       return regexp.test(text)
     }
-    constraints.push(ofTest(shape, 'pattern', `Expected string to match '${source}'`, matches))
+    constraints.push(ofTest('pattern', `Expected string to match '${pattern.source}'`, matches))
   }
   if (format !== undefined) {
-    const test = findFormat(format)
-    const message = `Expected string to match '${format}' format`
+    const name = format as string
+    const test = findFormat(name)
+    // The app's own test gets the text alone.
+    const matches = (text: string): boolean => test(text)
     constraints.push(
-      isBuiltInFormat(format, test)
-        ? ofTest(shape, 'format', message, test)
-        : (value, context) => test(value as string) === true || context.fail(shape, 'format', message),
+      ofTest('format', `Expected string to match '${name}' format`, matches, isBuiltInFormat(name, test)),
     )
   }
   return constraints
 }
 
-const BIGINT_WORDS: Record<string, string> = {
-  minimum: 'greater or equal to',
-  maximum: 'less or equal to',
-  exclusiveMinimum: 'greater than',
-  exclusiveMaximum: 'less than',
-  multipleOf: 'a multiple of',
-}
-
-function ofNumber(shape: Shape, { ajv, findFormat }: Vocabulary): Constraint[] {
-  const { kind, schema } = shape
-  if (kind !== 'number' && kind !== 'integer' && kind !== 'bigint') return []
-  const constraints: Constraint[] = []
-  const add = (keyword: string, message: string, holds: (value: never) => boolean): unknown =>
-    constraints.push(ofTest(shape, keyword, message, holds))
-
-  const { format, multipleOf: step } = schema
+function ofNumberFormat(format: unknown, { ajv, findFormat }: Vocabulary): Constraint[] {
   if (format === 'int32' || format === 'int64') {
     const limit = 2 ** (format === 'int32' ? 31 : 63)
     const fits = (value: number): boolean =>
       Number.isInteger(Number(value)) && value >= -limit && value < limit
-    add('format', `Expected an integer in the range of ${format}`, fits)
-  } else if (typeof format === 'string' && !NUMBER_FORMATS.includes(format)) {
-    const test = ajv?.compile({ type: 'number', format })
-    const message = `Expected number to match '${format}' format`
-    // A format of text says nothing of a number, but it must exist.
-    if (test === undefined) findFormat(format)
-    else constraints.push((value, context) => test(Number(value)) || context.fail(shape, 'format', message))
+    return [ofTest('format', `Expected an integer in the range of ${format}`, fits)]
   }
-  if (kind === 'bigint') {
-    for (const [keyword, given] of Object.entries(pick(schema, Object.keys(COMPARISONS)))) {
-      const [holds, bound] = [COMPARISONS[keyword as 'minimum'], BigInt(given as bigint)]
-      add(keyword, `Expected integer to be ${BIGINT_WORDS[keyword]} ${bound}`, (value: bigint) =>
-        holds(value, bound),
-      )
-    }
-  } else if (step !== undefined) {
-    if (typeof step !== 'number' || !(step > 0)) throw new Error("'multipleOf' must be a number above 0")
-    // In floating point, 19.99 % 0.01 is not 0.
-    const isNear = (value: number): boolean =>
-      Number((Math.round(value / step) * step).toPrecision(15)) === value
-    add(
-      'multipleOf',
-      `Expected a multiple of ${step}`,
-      (value: number) => value % step === 0 || (!Number.isInteger(step) && isNear(value)),
-    )
-  }
-  return constraints
+  if (typeof format !== 'string' || NUMBER_FORMATS.includes(format)) return []
+  const test = ajv?.compile({ type: 'number', format })
+  if (test !== undefined)
+    return [
+      ofTest('format', `Expected number to match '${format}' format`, (value) => test(Number(value)), false),
+    ]
+  // A format of text says nothing of a number, but it must exist.
+  findFormat(format)
+  return []
 }
 
-function ofList(shape: Shape): Constraint[] {
-  if (shape.schema.uniqueItems !== true || (shape.kind !== 'array' && shape.kind !== 'tuple')) return []
-  return [
-    (value, context, source) =>
-      duplicatesIn(value as unknown[], source) === undefined ||
-      context.fail(shape, 'uniqueItems', 'Expected array elements to be unique'),
-  ]
+function ofBigInt({ schema }: Shape): Constraint[] {
+  const given = ALL_BOUNDS.filter(([keyword]) => schema[keyword] !== undefined)
+  return given.map(([keyword, { holds, words }]) => {
+    const bound = BigInt(schema[keyword] as bigint)
+    return ofTest(keyword, `Expected integer to be ${words} ${bound}`, (value: bigint) => holds(value, bound))
+  })
 }
 
-function ofEnum(shape: Shape): Constraint[] {
-  const allowed = shape.schema.enum
-  if (!Array.isArray(allowed)) return []
-  const message = `Expected ${allowed.map((value) => JSON.stringify(value)).join(' or ')}`
+function ofStep(step: unknown): Constraint[] {
+  if (step === undefined) return []
+  if (typeof step !== 'number' || !(step > 0)) throw new Error("'multipleOf' must be a number above 0")
+  // In floating point, 19.99 % 0.01 is not 0.
+  const isNear = (value: number): boolean =>
+    Number((Math.round(value / step) * step).toPrecision(15)) === value
+  const isMultiple = (value: number): boolean =>
+    value % step === 0 || (!Number.isInteger(step) && isNear(value))
+  return [ofTest('multipleOf', `Expected a multiple of ${step}`, isMultiple)]
+}
+
+const UNIQUE_ITEMS = ofTest(
+  'uniqueItems',
+  'Expected array elements to be unique',
+  (items, source) => !duplicatesIn(items, source),
+)
+
+function ofEnum(allowed: readonly unknown[]): Constraint {
   const isListed = (value: unknown): boolean =>
     typeof value === 'string'
       ? allowed.includes(value)
       : allowed.some((each) => util.isDeepStrictEqual(each, value))
-  return [ofTest(shape, 'enum', message, isListed)]
+  return ofTest('enum', `Expected ${allowed.map((value) => JSON.stringify(value)).join(' or ')}`, isListed)
 }
 
-function ofAssertions(shape: Shape, { findFormat }: Vocabulary): Constraint[] {
-  return (shape.assertions ?? []).map((assertion) => {
-    const validate = compileWithAjv(assertion, findFormat)
-    return (value, context) => validate(value) || failFromAjv(shape, validate.errors!.at(-1)!, context)
-  })
-}
-
-export function failFromAjv(
-  shape: Shape,
-  error: Partial<ErrorObject>,
-  context: ValidationContext,
-): typeof FAIL {
-  const { instancePath: pointer = '', keyword = 'keyword', message = 'Refused' } = error
-  context.issues.push({ pointer, keyword, message: ownMessage(shape, keyword) ?? message })
-  return FAIL
+function ofAjv(validate: ValidateFunction): Constraint {
+  return (value) => {
+    if (validate(value)) return undefined
+    const { instancePath, keyword, message = 'Refused' } = validate.errors!.at(-1)!
+    return { pointer: instancePath, keyword, message }
+  }
 }

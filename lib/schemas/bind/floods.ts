@@ -1,7 +1,16 @@
 // A schema library words every fault that it finds, and half a million of them fill the heap. None can be told to
 // stop. A value that could hold so many is therefore shown to the library in pieces first, and the faults counted.
+import { once } from '../../core/helpers.js'
+import { stringifyJson } from '../../core/json.js'
+import type { Limits } from '../limits.js'
+import type { Library } from '../shape.js'
 import { isFields } from '../values.js'
-import { PendingValidation, pointerTo, ValidationFailure } from '../walk/context.js'
+import { awaitable, PendingValidation, pointerTo, ValidationFailure } from '../walk/context.js'
+import type { Vocabulary } from './constraints.js'
+
+/** How many values a library is given with no trial. Each may have several faults, or with no shape, any number. */
+const SAFE_SIZE = 50_000
+const SAFE_SIZE_WITHOUT_SHAPE = 5000
 
 /** About how many values a piece holds. */
 const PIECE_SIZE = 1000
@@ -25,7 +34,7 @@ function isContainer(value: unknown): value is Container {
 }
 
 /** How many values this one holds, itself included. The count stops once it is above `limit`. */
-export function sizeOf(value: unknown, limit: number): number {
+function sizeOf(value: unknown, limit: number): number {
   if (typeof value !== 'object' || !isContainer(value)) return 1
   let size = 1
   for (const member of Array.isArray(value) ? (value as unknown[]) : Object.values(value)) {
@@ -73,10 +82,8 @@ function* piecesOf(container: Container): Generator<Piece> {
 /** What the fault of a union counts for. It holds the faults of all its branches. */
 const UNION_WEIGHT = 20
 
-/** What the schema's shape says of a value: it fits, too much of it does not, or there is no shape. */
-export type Fit = 'fits' | 'mismatched' | 'unknown'
-
-function faultsIn(piece: Piece, outcome: unknown, fit: Fit): number {
+/** `mayHideFaults` is false where the schema's shape has found the value to fit. */
+function faultsIn(piece: Piece, outcome: unknown, mayHideFaults: boolean): number {
   let faults = 0
   for (const { pointer, keyword } of outcome instanceof ValidationFailure ? outcome.issues : []) {
     const isUnion = keyword.endsWith('union')
@@ -85,48 +92,69 @@ function faultsIn(piece: Piece, outcome: unknown, fit: Fit): number {
       : null
     if (step !== null && piece.members.has(step[0])) faults += isUnion ? UNION_WEIGHT : 1
     // A union around the members hides their faults, but it may also fail for the cut.
-    else if (isUnion && fit !== 'fits' && piece.pointer.startsWith(pointer)) faults += piece.members.size
+    else if (isUnion && mayHideFaults && piece.pointer.startsWith(pointer)) faults += piece.members.size
   }
-  // The library might have repaired the mismatches, as `z.coerce` does. One fault shows that it does not.
-  return fit === 'mismatched' && faults > 0 ? Infinity : faults
+  return faults
 }
 
-/** Gives the outcome of `validate`, unless the pieces of the value have more than `limit` faults under `tryPiece`. */
-export function unlessFlooded(
-  value: unknown,
-  fit: Fit,
-  limit: number,
-  tryPiece: (piece: unknown) => unknown,
-  validate: () => unknown,
-): unknown {
-  if (!isContainer(value)) return validate()
-  const pieces = piecesOf(value)
-  let faults = 0
+/** A library's validator that refuses a value of more than `limits.mismatches` faults. `misfits` are those that the shape has found. */
+export function boundedValidator(
+  { compile, lacksJsonSchema, stopsAtFirstFault }: Library,
+  { findFormat }: Vocabulary,
+  { errors, mismatches: limit }: Limits,
+): (value: unknown, mayWait: boolean, misfits: number) => unknown {
+  const validate = compile(findFormat, errors)
+  if (stopsAtFirstFault) return validate
+  const listFaults = once(() => compile(findFormat, limit + 1))
+  const safeSize = lacksJsonSchema === undefined ? SAFE_SIZE : SAFE_SIZE_WITHOUT_SHAPE
+  const flood = new ValidationFailure([
+    { pointer: '', keyword: 'type', message: `More than ${limit} values are invalid` },
+  ])
 
-  function next(): unknown {
-    while (faults <= limit) {
-      const { done, value: piece } = pieces.next() as IteratorResult<Piece, undefined>
-      if (done) return validate()
-      let outcome: unknown
-      try {
-        outcome = tryPiece(piece.value)
-      } catch {
-        // A rule on the whole may fail for a piece. If it fails for the whole too, that is reported.
-      }
-      if (outcome instanceof PendingValidation) {
-        const count = (settled: unknown): number => (faults += faultsIn(piece, settled, fit))
-        const rest = outcome.outcome.then(count, () => 0).then(() => awaitable(next()))
-        return new PendingValidation(rest)
-      }
-      faults += faultsIn(piece, outcome, fit)
+  /** A transform may split one text into items, which no piece shows. Zod overflows the stack as it lists their faults. */
+  function onOverflow(error: unknown, value: unknown): ValidationFailure {
+    const isOverflow = error instanceof RangeError && error.message.includes('call stack')
+    if (isOverflow && (stringifyJson(value)?.length ?? 0) > limit) return flood
+    throw error
+  }
+
+  function validateWhole(value: unknown, mayWait: boolean): unknown {
+    try {
+      const result = validate(value, mayWait)
+      if (!(result instanceof PendingValidation)) return result
+      return new PendingValidation(result.outcome.catch((error) => onOverflow(error, value)))
+    } catch (error) {
+      return onOverflow(error, value)
     }
-    return new ValidationFailure([
-      { pointer: '', keyword: 'type', message: `More than ${limit} values are invalid` },
-    ])
   }
-  return next()
-}
 
-function awaitable(outcome: unknown): unknown {
-  return outcome instanceof PendingValidation ? outcome.outcome : outcome
+  function validateInPieces(value: Container, mayWait: boolean, isMisfit: boolean): unknown {
+    const pieces = piecesOf(value)
+    const mayHideFaults = isMisfit || lacksJsonSchema !== undefined
+    // The library might repair the misfits, as `z.coerce` does. One fault shows that it does not.
+    let room = isMisfit ? 0 : limit
+
+    function next(): unknown {
+      while (room >= 0) {
+        const { done, value: piece } = pieces.next() as IteratorResult<Piece, undefined>
+        if (done) return validateWhole(value, mayWait)
+        const count = (outcome: unknown): number => (room -= faultsIn(piece, outcome, mayHideFaults))
+        try {
+          const result = listFaults()(piece.value, mayWait)
+          if (result instanceof PendingValidation)
+            return new PendingValidation(result.outcome.then(count, () => 0).then(() => awaitable(next())))
+          count(result)
+        } catch {
+          // A rule on the whole may fail for a piece. If it fails for the whole too, that is reported.
+        }
+      }
+      return flood
+    }
+    return next()
+  }
+
+  return (value, mayWait, misfits) => {
+    const isRisky = isContainer(value) && (misfits > limit || sizeOf(value, safeSize) > safeSize)
+    return isRisky ? validateInPieces(value, mayWait, misfits > limit) : validateWhole(value, mayWait)
+  }
 }

@@ -31,17 +31,11 @@ export function placeOf(
   return { outline, steps }
 }
 
-export interface KeyTests {
-  declares: (key: string) => boolean
-  /** Whether a key that begins with this name may lead to a place below it. */
-  nests: (head: string) => boolean
-}
-
 /**
  * Builds the tree that a flat object's keys describe. Indexes stay keys of objects, since only a
- * schema can tell a list from a map keyed by numbers. A key is split only if it is not declared, and its head `nests`.
+ * schema can tell a list from a map keyed by numbers.
  */
-export function nestKeys(flat: Tree, limits: Limits, { declares, nests }: KeyTests): Tree {
+export function nestKeys(flat: Tree, outline: Outline, limits: Limits): Tree {
   const keys = Object.keys(flat)
   if (keys.length > limits.keys) throw new HttpError(400, `There are more than ${limits.keys} keys`)
   if (!keys.some((key) => key.includes('.') || key.includes('['))) return flat
@@ -54,16 +48,7 @@ export function nestKeys(flat: Tree, limits: Limits, { declares, nests }: KeyTes
   }
   const root = branch()
   for (const key of keys) {
-    const head = /^[^.[]*/.exec(key)![0]
-    // A list whose own name has a dot or a bracket may still be marked as one, or as empty.
-    const [, name = key, mark] = /^(.+)\[(length|)\]$/.exec(key) ?? []
-    const parts = declares(key)
-      ? [key]
-      : declares(name)
-        ? [name, mark!]
-        : nests(head)
-          ? checkedParts(key, limits)
-          : [key]
+    const parts = partsOf(key, outline, limits)
     const isList = parts.length > 1 && parts.at(-1) === ''
     if (isList) parts.pop()
     const last = parts.pop()!
@@ -81,20 +66,27 @@ export function nestKeys(flat: Tree, limits: Limits, { declares, nests }: KeyTes
   return root
 }
 
-function checkedParts(key: string, { depth }: Limits): string[] {
+const NESTING = ['any', 'object', 'array', 'tuple'] as const
+
+/** A key such as `a.b` stays whole if it is declared so, or if nothing could hold its parts. */
+function partsOf(key: string, root: Outline, { depth }: Limits): string[] {
+  if (root.declares(key)) return [key]
+  // A list whose own name has a dot or a bracket may still be marked as one, or as empty.
+  const [, name = key, mark] = /^(.+)\[(length|)\]$/.exec(key) ?? []
+  if (root.declares(name)) return [name, mark!]
+  const head = /^[^.[]*/.exec(key)![0]
+  const place = root.field(head)
+  if (root.has('object') && !root.declares(head) && !NESTING.some((kind) => place.has(kind))) return [key]
+
   // Counted first, so that a key of a million parts is not split.
   const separators = /[.[]/g
   for (let count = 1; separators.test(key); count++) {
     if (count >= depth) throw new HttpError(400, `A key nests more than ${depth} levels deep`)
   }
   const parts = splitKey(key)
-  if (
-    parts.some(
-      (part, index) => part === '__proto__' || (part === 'constructor' && parts[index + 1] === 'prototype'),
-    )
-  ) {
-    throw new HttpError(400, 'A key names a prototype')
-  }
+  const namesPrototype = (part: string, index: number): boolean =>
+    part === '__proto__' || (part === 'constructor' && parts[index + 1] === 'prototype')
+  if (parts.some(namesPrototype)) throw new HttpError(400, 'A key names a prototype')
   return parts
 }
 

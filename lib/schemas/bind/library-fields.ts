@@ -15,19 +15,13 @@ import {
 } from '../shape.js'
 import { freshCopy, isFields } from '../values.js'
 import { ValidationFailure } from '../walk/context.js'
+import type { Vocabulary } from './constraints.js'
+import { sampleOf } from './samples.js'
 
 type Fields = Record<string, unknown>
 
-const SCALARS: readonly Shape['kind'][] = [
-  'null',
-  'undefined',
-  'boolean',
-  'number',
-  'integer',
-  'bigint',
-  'string',
-  'literal',
-]
+/** The kinds whose values a handler cannot change. */
+const SCALARS = new Set(['null', 'undefined', 'boolean', 'number', 'integer', 'bigint', 'string', 'literal'])
 
 /** Amends the values of one schema. */
 export class LibraryFields {
@@ -37,8 +31,8 @@ export class LibraryFields {
   /** A library refuses an object without its required fields, so it is shown these, which its result then loses. */
   readonly #samples = new Map<Field, unknown>()
 
-  /** `sampleOf` gives a value that a shape takes, if it finds one. It throws a plain `Error` where that is needed. */
-  constructor(root: Shape, takesReadOnly: boolean, sampleOf: (shape: Shape) => unknown) {
+  /** It throws a plain `Error` where it needs a sample and finds none. */
+  constructor(root: Shape, vocabulary: Vocabulary, takesReadOnly: boolean) {
     const shapes = [...descendants(root)]
     const fields = shapes.flatMap((shape) => (shape.kind === 'object' ? shape.fields : []))
     this.#outline = Outline.of(root)
@@ -47,14 +41,14 @@ export class LibraryFields {
     this.#mayShareDefaults =
       root.kind === 'any' ||
       fields.some(
-        ({ required, shape }) => !required && alternatives(shape).some(({ kind }) => !SCALARS.includes(kind)),
+        ({ required, shape }) => !required && alternatives(shape).some(({ kind }) => !SCALARS.has(kind)),
       ) ||
       shapes.some(hasObjectDefault)
     // A part of an `allOf` may only list the fields that it requires.
     const listed = shapes.flatMap(({ kind, schema }) => (kind === 'any' ? (schema.required ?? []) : []))
     for (const field of this.#dropsFields ? fields : []) {
       if (!(field.required || listed.includes(field.key)) || !isReadOnly(field.shape)) continue
-      const sample = sampleOf(field.shape)
+      const sample = sampleOf(field.shape, vocabulary)
       if (sample === undefined)
         throw new Error(
           `its library requires the readOnly field '${field.key}'. Make it optional, or give it 'examples'`,

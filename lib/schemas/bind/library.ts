@@ -2,92 +2,48 @@
 import { IrisError } from '../../core/errors.js'
 import { once } from '../../core/helpers.js'
 import { ReceivedFile } from '../../http/uploaded-file.js'
-import type { generatedStepBuilder } from '../generate/steps.js'
-import { type GeneratorStrategy } from '../generate/inline-tests.js'
 import type { Limits } from '../limits.js'
 import { alternatives, descendants, type Shape } from '../shape.js'
-import { toPlain, type ValueMode } from '../values.js'
-import {
-  FAIL,
-  LazyBudget,
-  MISMATCH,
-  whenSettled,
-  ValidationContext,
-  type ObjectBudget,
-  type Step,
-} from '../walk/context.js'
-import { knownConstraints, type Constraint, type Vocabulary } from './constraints.js'
-import { sizeOf, unlessFlooded } from './floods.js'
+import { toPlain } from '../values.js'
+import { FAIL, whenSettled, type Step, type StepFor, type ValidationContext } from '../walk/context.js'
+import type { StepStrategy } from '../walk/steps.js'
+import { knownConstraints, meetsAll, type Constraint, type Vocabulary } from './constraints.js'
+import { boundedValidator } from './floods.js'
 import { LibraryFields } from './library-fields.js'
-import { sampleOf } from './samples.js'
 import { scalarReader } from './scalars.js'
 
-/** Gives a value, a `ValidationFailure` or a `PendingValidation`. The keys of a form are already nested. */
-export type Bind = (
+/** Gives a value, a `ValidationFailure` or a `PendingValidation`. */
+export type LibraryBind = (
   source: unknown,
-  mode: ValueMode,
+  context: ValidationContext,
   mayWait: boolean,
-  budget: (() => ObjectBudget) | undefined,
   isPatch: boolean,
 ) => unknown
-
-/** How many values a library is given with no trial. Each may have several faults, or with no shape, any number. */
-const SAFE_SIZE = 50_000
-const SAFE_SIZE_WITHOUT_SHAPE = 5000
 
 export function libraryBind(
   shape: Shape,
   vocabulary: Vocabulary,
   limits: Limits,
   takesReadOnly: boolean,
-  builder: typeof generatedStepBuilder,
-): Bind {
-  const { compile, lacksJsonSchema, stopsAtFirstFault } = shape.library!
-  const validate = compile(vocabulary.findFormat, limits.errors)
-  const listFaults = once(() => compile(vocabulary.findFormat, limits.mismatches + 1))
+  builder: (strategy: StepStrategy) => StepFor,
+): LibraryBind {
+  const { lacksJsonSchema } = shape.library!
+  const validate = boundedValidator(shape.library!, vocabulary, limits)
   const convert = once(() => builder(converting(shape, vocabulary))(shape))
-  const safeSize = lacksJsonSchema === undefined ? SAFE_SIZE : SAFE_SIZE_WITHOUT_SHAPE
-  const fields = libraryFieldsOf(shape, vocabulary, limits, takesReadOnly)
+  const fields = new LibraryFields(shape, vocabulary, takesReadOnly)
 
-  function judge(value: unknown, mismatches: number, mayWait: boolean): unknown {
-    const isSafe =
-      stopsAtFirstFault || (mismatches <= limits.mismatches && sizeOf(value, safeSize) <= safeSize)
-    if (isSafe) return validate(value, mayWait)
-    const tryPiece = (piece: unknown): unknown => listFaults()(piece, mayWait)
-    const fit =
-      lacksJsonSchema !== undefined ? 'unknown' : mismatches > limits.mismatches ? 'mismatched' : 'fits'
-    return unlessFlooded(value, fit, limits.mismatches, tryPiece, () => validate(value, mayWait))
-  }
-
-  return (source, mode, mayWait, budget, isPatch) => {
-    const isText = mode === 'text' || mode === 'form'
-    if (isText && lacksJsonSchema !== undefined && source !== undefined)
+  return (source, context, mayWait, isPatch) => {
+    if (context.isText && lacksJsonSchema !== undefined && source !== undefined)
       throw new IrisError('IRIS_SCHEMA', `A schema cannot read text: ${lacksJsonSchema}.`)
-    const context = new ValidationContext(isText, limits, budget && new LazyBudget(budget))
-    context.sharesInput = mode === 'json'
     const value = source === undefined ? source : convert()(source, context)
-    const mismatches = Math.floor(context.dropped / MISMATCH)
-    if (!fields.applyTo(value, isPatch)) return judge(value, mismatches, mayWait)
+    if (!fields.applyTo(value, isPatch)) return validate(value, mayWait, context.faults)
     const { input, finish } = fields.amend(value, isPatch)
-    return whenSettled([judge(input, mismatches, mayWait)], ([result]) => finish(result))
+    return whenSettled([validate(input, mayWait, context.faults)], ([result]) => finish(result))
   }
 }
 
-export function libraryFieldsOf(
-  shape: Shape,
-  vocabulary: Vocabulary,
-  limits: Limits,
-  takesReadOnly: boolean,
-): LibraryFields {
-  const fits = (each: Shape, value: unknown): boolean =>
-    knownConstraints(each, vocabulary).every(
-      (test) => test(value, new ValidationContext(false, limits), value) !== FAIL,
-    )
-  return new LibraryFields(shape, takesReadOnly, (each) => sampleOf(each, fits))
-}
-
-/** Its steps never fail. What cannot be converted stays as it was sent, and counts against a union's branch. */
-function converting(root: Shape, vocabulary: Vocabulary): GeneratorStrategy {
+/** Its steps never fail. What cannot be converted stays as it was sent, and counts as a fault. */
+function converting(root: Shape, vocabulary: Vocabulary): StepStrategy {
   const branches = new Set(
     [...descendants(root)].filter(({ kind }) => kind === 'union').flatMap(alternatives),
   )
@@ -108,10 +64,10 @@ function converting(root: Shape, vocabulary: Vocabulary): GeneratorStrategy {
       return (source, context) => {
         const before = context.issues.length
         let value = read(source, context)
-        if (value !== FAIL && constraints.every((test) => test(value, context, source) !== FAIL)) return value
+        if (value !== FAIL && meetsAll(constraints, value)) return value
         if (value === FAIL) value = nearest(source, context)
         context.issues.length = before
-        context.dropped += MISMATCH
+        context.faults++
         return value === FAIL ? toPlain(source) : value
       }
     },

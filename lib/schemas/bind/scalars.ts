@@ -51,15 +51,13 @@ export function scalarReader(shape: ShapeOf<LeafKind>): Step {
     case 'undefined':
       return (value, context) => (value === undefined ? value : refuse(context))
     case 'null':
-      return (value, context) =>
-        toPlain(value) === null || (context.isText && value === 'null') ? null : refuse(context)
+      return (value, context) => {
+        if (!context.isText || value !== 'null') return valueOf(value) === null ? null : refuse(context)
+        context.altered++
+        return null
+      }
     case 'string':
-      return (value, context) =>
-        typeof value === 'string'
-          ? value
-          : value instanceof Scalar
-            ? spellingOf(value, context)
-            : refuse(context)
+      return (value, context) => asText(value, context) ?? refuse(context)
     case 'boolean':
       return (value, context) => asBoolean(value, context) ?? refuse(context)
     case 'integer':
@@ -81,10 +79,10 @@ export function scalarReader(shape: ShapeOf<LeafKind>): Step {
       }
     case 'bytes':
       return (value, context) => {
-        const text = value instanceof Scalar ? spellingOf(value, context) : value
-        if (typeof text !== 'string' || !isBase64(text))
+        const text = asText(value, context)
+        if (text === undefined || !isBase64(text))
           return value instanceof Uint8Array ? value : refuse(context)
-        context.objects?.add(BYTES_WEIGHT)
+        context.budget?.add(BYTES_WEIGHT)
         return new Uint8Array(Buffer.from(text, 'base64'))
       }
     case 'date': {
@@ -92,7 +90,7 @@ export function scalarReader(shape: ShapeOf<LeafKind>): Step {
       return (value, context) => {
         const date = asDate(value, context, unit)
         if (date === undefined || Number.isNaN(date.getTime())) return refuse(context)
-        context.objects?.add(1)
+        context.budget?.add(1)
         return date
       }
     }
@@ -103,9 +101,14 @@ export function scalarReader(shape: ShapeOf<LeafKind>): Step {
   }
 }
 
-function spellingOf(scalar: Scalar, context: ValidationContext): string {
-  if (scalar instanceof TypedScalar) context.retyped++
-  return scalar.text
+function valueOf(given: unknown): unknown {
+  return given instanceof Scalar ? given.value : given
+}
+
+function asText(value: unknown, context: ValidationContext): string | undefined {
+  if (typeof value === 'string') return value
+  if (value instanceof TypedScalar) context.altered++
+  return value instanceof Scalar ? value.text : undefined
 }
 
 /** Either the `number` is this very integer, or this is how that `number` is written. */
@@ -127,7 +130,7 @@ function asNumeric(value: unknown, context: ValidationContext, syntax: RegExp): 
 }
 
 function asBoolean(value: unknown, context: ValidationContext): boolean | undefined {
-  const given = value instanceof Scalar ? value.value : value
+  const given = valueOf(value)
   if (typeof given === 'boolean') return given
   if (!context.isText) return undefined
   // A form says "not ticked" with a hidden field before the checkbox, so of several values the last counts.
@@ -138,7 +141,7 @@ function asBoolean(value: unknown, context: ValidationContext): boolean | undefi
 }
 
 function asDate(value: unknown, context: ValidationContext, unit: bigint | undefined): Date | undefined {
-  const given = value instanceof Scalar ? value.value : value
+  const given = valueOf(value)
   if (given instanceof Date) return new Date(given)
   const count = unit === undefined ? undefined : asNumeric(value, context, DECIMAL)
   if (typeof count === 'bigint') return new Date(Number((count * unit!) / 1_000_000n))
@@ -149,7 +152,5 @@ function asDate(value: unknown, context: ValidationContext, unit: bigint | undef
 function isLiteral(literal: unknown, value: unknown, context: ValidationContext): boolean {
   if (typeof literal === 'number') return asNumeric(value, context, DECIMAL) === literal
   if (typeof literal === 'boolean') return asBoolean(value, context) === literal
-  return (
-    (value instanceof Scalar && typeof literal === 'string' ? spellingOf(value, context) : value) === literal
-  )
+  return (typeof literal === 'string' ? asText(value, context) : valueOf(value)) === literal
 }

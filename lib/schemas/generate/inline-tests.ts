@@ -7,15 +7,9 @@ import { unknownKeywordsOf } from '../keywords.js'
 import { alternatives, childrenOf, descendants, unlinked, type Shape, type ShapeOf } from '../shape.js'
 import { shortDigits } from '../text.js'
 import { isBlank, isFields } from '../values.js'
-import type { Direction } from '../walk/objects.js'
+import type { Direction } from '../walk/context.js'
 import type { StepStrategy } from '../walk/steps.js'
 import type { SourceCode } from './source.js'
-
-/** A strategy of the walker, with what the generator must know in order to skip its steps. */
-export interface GeneratorStrategy extends StepStrategy {
-  /** The constraints that `wrap` adds to a shape. */
-  constraints: (shape: Shape) => readonly Constraint[]
-}
 
 /** Whether the shape's own step may hand the value to the app's code, which may then change it. */
 export function callsApp({ transform, rules, check, schema }: Shape): boolean {
@@ -23,8 +17,9 @@ export function callsApp({ transform, rules, check, schema }: Shape): boolean {
 }
 
 /**
- * Whether the variable `value` is a plain object. On the way in, that is `isFields`. On the way out, the object must have no other form than its fields. The variable
- * that `flag` names is set to true if the prototype is found to be that of a literal.
+ * Whether the variable `value` is a plain object. On the way in, that is `isFields`. On the way out, the object must
+ * have no other form than its fields. The variable that `flag` names
+ * is set to true if the prototype is found to be that of a literal.
  */
 export function objectGate(direction: Direction, source: SourceCode, flag?: string): string {
   const isObject = "typeof value === 'object' && value !== null"
@@ -46,19 +41,14 @@ export function listGate(direction: Direction): string {
 export const NEVER = 'false'
 
 /** An expression that tests the variable `name`. It may read `context`. */
-export function scalarTest(
-  shape: Shape,
-  name: string,
-  source: SourceCode,
-  strategy: GeneratorStrategy,
-): string {
+export function scalarTest(shape: Shape, name: string, source: SourceCode, strategy: StepStrategy): string {
   const type = callsApp(shape) ? NEVER : typeTest(shape, name, source, strategy)
   if (type === NEVER) return NEVER
   const tests = strategy.constraints(shape).map((each) => constraintTest(each, shape, name, source))
   return tests.includes(NEVER) ? NEVER : `(${[type, ...tests].join(' && ')})`
 }
 
-function typeTest(shape: Shape, name: string, source: SourceCode, strategy: GeneratorStrategy): string {
+function typeTest(shape: Shape, name: string, source: SourceCode, strategy: StepStrategy): string {
   switch (shape.kind) {
     case 'string':
       return `typeof ${name} === 'string'`
@@ -92,13 +82,10 @@ function literalTest(literal: unknown, name: string, source: SourceCode): string
     : `${name} === ${source.constant(literal)}`
 }
 
-function constraintTest(
-  { comparison, accepts }: Constraint,
-  shape: Shape,
-  name: string,
-  source: SourceCode,
-): string {
-  if (comparison === undefined) return accepts === undefined ? NEVER : `${source.constant(accepts)}(${name})`
+function constraintTest(constraint: Constraint, shape: Shape, name: string, source: SourceCode): string {
+  const { comparison, isPure } = constraint
+  if (comparison === undefined)
+    return isPure ? `${source.constant(constraint)}(${name}) === undefined` : NEVER
   const size = shape.kind === 'string' ? `${name}.length` : name
   return `${size} ${comparison.operator} ${source.constant(comparison.bound)}`
 }
@@ -111,7 +98,7 @@ function unionTest(
   union: ShapeOf<'union'>,
   name: string,
   source: SourceCode,
-  strategy: GeneratorStrategy,
+  strategy: StepStrategy,
 ): string {
   const choices = [...descendants(union, (each) => (isChoice(each) ? childrenOf(each) : []))]
   if (choices.some((each) => callsApp(each) || each.kind === 'all')) return NEVER

@@ -1,11 +1,11 @@
 import type { Shape, ShapeOf } from '../shape.js'
-import { FAIL, type Step } from '../walk/context.js'
-import type { StepFor } from '../walk/lists.js'
-import { callsApp, listGate, scalarTest, type GeneratorStrategy } from './inline-tests.js'
+import { FAIL, type Step, type StepFor } from '../walk/context.js'
+import type { StepStrategy } from '../walk/steps.js'
+import { callsApp, listGate, scalarTest } from './inline-tests.js'
 import { SourceCode } from './source.js'
 
 /** Whether `wrap` adds nothing to a request's list but bounds on its length, which the generated step tests itself. */
-export function hasOnlyBounds(shape: Shape, { direction, constraints }: GeneratorStrategy): boolean {
+export function hasOnlyBounds(shape: Shape, { direction, constraints }: StepStrategy): boolean {
   return (
     direction === 'in' &&
     shape.kind === 'array' &&
@@ -22,7 +22,7 @@ export function generateList(
   shape: ShapeOf<'array' | 'tuple'>,
   fallback: Step,
   stepFor: StepFor,
-  strategy: GeneratorStrategy,
+  strategy: StepStrategy,
 ): Step {
   const source = new SourceCode()
   const fail = source.constant(FAIL)

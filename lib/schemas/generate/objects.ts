@@ -1,10 +1,9 @@
 import { startsWithDigit } from '../../compat/index-keys.js'
 import { isReadOnly, spellingsOf, type Field, type ShapeOf } from '../shape.js'
-import { FAIL, type Step, type ValidationContext } from '../walk/context.js'
-import type { StepFor } from '../walk/lists.js'
-import { fieldsFor, othersCopier, planField, withoutAliases, type Direction } from '../walk/objects.js'
-import { fieldCode } from './fields.js'
-import { objectGate, scalarTest, type GeneratorStrategy } from './inline-tests.js'
+import { FAIL, type Direction, type Step, type StepFor, type ValidationContext } from '../walk/context.js'
+import { othersCopier, planFields, readField, withoutAliases, type FieldPlan } from '../walk/objects.js'
+import type { StepStrategy } from '../walk/steps.js'
+import { NEVER, objectGate, scalarTest, textReaderOf } from './inline-tests.js'
 import { quote, SourceCode } from './source.js'
 
 const NO_PROTOTYPE = Object.freeze(Object.create(null) as object)
@@ -14,17 +13,14 @@ export function generateObject(
   shape: ShapeOf<'object'>,
   fallback: Step,
   stepFor: StepFor,
-  strategy: GeneratorStrategy,
+  strategy: StepStrategy,
 ): Step {
   const { direction } = strategy
   const source = new SourceCode()
   const fail = source.constant(FAIL)
   const isOut = direction === 'out'
   const aliased = isOut ? [] : shape.fields.filter((field) => spellingsOf(field).length > 1)
-  const copied = fieldsFor(shape, direction)
-  const fields = copied.map((field, index) =>
-    fieldCode(planField(field, stepFor), variable(index), source, strategy),
-  )
+  const fields = planFields(shape, stepFor, direction)
   const hasOtherKeys = `${source.constant(otherKeysTest(shape.fields))}(value)`
   // An instance may also have getters, which count as keys.
   const hasOthers = isOut ? `(prototype !== Object.prototype || ${hasOtherKeys})` : hasOtherKeys
@@ -39,9 +35,9 @@ export function generateObject(
     let isChanged = ${isOut ? 'true' : '!context.sharesInput'};
     let failed = false;
     let item;
-    ${fields.join('\n')}
+    ${fields.map((field, index) => fieldCode(field, variable(index), source, strategy)).join('\n')}
     if (!isChanged && !${source.constant(otherKeysTest(shape.fields, keptTest(shape, strategy)))}(value, context)) return value;
-    ${copyCode(copied)}
+    ${copyCode(fields)}
     if (${countsOtherKeys(shape, direction)} && ${hasOthers} && !${copyOthers}(value, copy, context)) failed = true;
     return failed ? ${fail} : copy;
   }`)
@@ -49,6 +45,61 @@ export function generateObject(
 
 function variable(index: number): string {
   return `field${index}`
+}
+
+/**
+ * Statements that declare the variable `name` as the bound value of one field of `value`. They read `prototype` and
+ * `isUsual`, and set `isChanged` and `failed`. The usual cases are settled inline, and the walker's `readField` gets every other.
+ */
+function fieldCode(field: FieldPlan, name: string, source: SourceCode, strategy: StepStrategy): string {
+  const { direction } = strategy
+  const key = quote(field.key)
+  const { fallback, takesNothing } = field
+  const mayBeIgnored = field.isReadOnly && direction !== 'out'
+  const test = (variable: string): string =>
+    mayBeIgnored ? NEVER : scalarTest(field.shape, variable, source, strategy)
+  const isKept = test(name)
+  /** Each is a condition, and the statements that then settle the field. */
+  const cases: [string, string][] = [[isKept, '']]
+
+  if (fallback === undefined && (!field.required || takesNothing)) cases.push([`${name} === undefined`, ''])
+  const given = field.shape.schema.default
+  if (direction !== 'convert' && given !== undefined && Object(given) !== given) {
+    const constant = source.constant(given)
+    const applies = field.required ? '' : ' && !context.isPatch'
+    cases.push([
+      `${name} === undefined${applies} && ${test(constant)}`,
+      `${name} = ${constant}; isChanged = true;`,
+    ])
+  }
+  const readText = direction === 'out' || isKept === NEVER ? undefined : textReaderOf(field.shape)
+  if (readText !== undefined) {
+    const read = `(item = ${source.constant(readText)}(${name}), ${test('item')})`
+    cases.push([
+      `context.isText && typeof ${name} === 'string' && ${read}`,
+      `${name} = item; isChanged = true;`,
+    ])
+  }
+
+  // A result may have a field through its class. A request's field must be its own.
+  const mayInherit = direction === 'out' && !(field.key in Object.prototype)
+  // V8 answers for `Object.prototype` at compile time. Where objects differ in their keys, it cannot for a variable.
+  const isInherited = `(isUsual ? ${key} in Object.prototype : ${key} in prototype) && !Object.hasOwn(value, ${key})`
+  return `
+    let ${name} = ${mayInherit ? '' : `${isInherited} ? undefined : `}value[${key}];
+    ${cases.map(([condition, statements]) => `if (${condition}) { ${statements} } else`).join('\n')} {
+      context.parent = value;
+      context.key = ${key};
+      item = ${mayBeIgnored} || ${name} === undefined || ${name} === null || context.isText
+        ? ${source.constant(readField)}(${source.constant(field)}, ${key}, ${name}, context, ${source.constant(direction)})
+        : context.member(${source.constant(field.step)}, ${name}, ${key});
+      if (item === ${source.constant(FAIL)}) {
+        if (context.isFull) return item;
+        failed = true;
+      }
+      if (!Object.is(item, ${name})) isChanged = true;
+      ${name} = item;
+    }`
 }
 
 /** Declares `copy`, with the fields that have a value. One literal is much quicker than adding them in turn. */
@@ -73,10 +124,7 @@ function countsOtherKeys({ patterns, rest }: ShapeOf<'object'>, direction: Direc
 type OtherKeyTest = (value: object, key: string, context?: ValidationContext) => boolean
 
 /** For a request's object that takes other keys: a test of whether one of them stays as it is. */
-function keptTest(
-  { patterns, rest }: ShapeOf<'object'>,
-  strategy: GeneratorStrategy,
-): OtherKeyTest | undefined {
+function keptTest({ patterns, rest }: ShapeOf<'object'>, strategy: StepStrategy): OtherKeyTest | undefined {
   if (strategy.direction !== 'in' || patterns.length > 0 || typeof rest === 'string' || isReadOnly(rest))
     return undefined
   const source = new SourceCode()

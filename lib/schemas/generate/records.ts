@@ -1,16 +1,10 @@
 import { startsWithDigit } from '../../compat/index-keys.js'
-import {
-  alternatives,
-  hasConditionalFields,
-  isReadOnly,
-  isWriteOnly,
-  type Shape,
-  type ShapeOf,
-} from '../shape.js'
+import { hasConditionalFields, isReadOnly, isWriteOnly, type Shape, type ShapeOf } from '../shape.js'
 import { isFields } from '../values.js'
-import { FAIL, type Step } from '../walk/context.js'
-import type { StepFor } from '../walk/lists.js'
-import { objectGate, scalarTest, type GeneratorStrategy } from './inline-tests.js'
+import { FAIL, type Step, type StepFor } from '../walk/context.js'
+import { factsOf } from '../walk/objects.js'
+import type { StepStrategy } from '../walk/steps.js'
+import { objectGate, scalarTest } from './inline-tests.js'
 import { SourceCode } from './source.js'
 
 /** The shape of all values, if the object is a record: it declares no field, and has one rule for its keys. */
@@ -27,7 +21,7 @@ export function generateRecord(
   shape: ShapeOf<'object'>,
   fallback: Step,
   stepFor: StepFor,
-  strategy: GeneratorStrategy,
+  strategy: StepStrategy,
 ): Step {
   const source = new SourceCode()
   const fail = source.constant(FAIL)
@@ -40,7 +34,7 @@ export function generateRecord(
     "key === '__proto__'",
     'value[key] === undefined',
     ...(pattern === undefined ? [] : [`!${source.constant(pattern)}.test(key)`]),
-    ...(isOut && !takesNull(member) ? ['value[key] === null'] : []),
+    ...(isOut && !factsOf(member).takesNull ? ['value[key] === null'] : []),
     // A client's integer keys need `setMember`.
     ...(isOut ? [] : [`${source.constant(startsWithDigit)}(key)`]),
   ]
@@ -65,8 +59,4 @@ export function generateRecord(
     }
     return failed ? ${fail} : (copy ?? value);
   }`)
-}
-
-function takesNull(shape: Shape): boolean {
-  return alternatives(shape).some(({ kind }) => kind === 'null' || kind === 'any')
 }

@@ -9,6 +9,11 @@ export const FAIL = Symbol('fail')
 /** Checks one value against one shape, and gives its bound form or `FAIL`. It never changes its input. */
 export type Step = (value: unknown, context: ValidationContext) => unknown
 
+export type StepFor = (shape: Shape) => Step
+
+/** `convert` reads for a library that validates: it adds no default, and refuses or drops no key. */
+export type Direction = 'in' | 'out' | 'convert'
+
 /** What binding gives for a value that does not fit. */
 export class ValidationFailure {
   constructor(readonly issues: readonly Issue[]) {}
@@ -31,20 +36,25 @@ export function whenSettled(outcomes: unknown[], join: (settled: unknown[]) => u
   return new PendingValidation(Promise.all(boxes).then((all) => join(all.map(([each]) => each))))
 }
 
-/** While converting, a value of the wrong type counts against a union's branch as this many dropped keys. */
-export const MISMATCH = 1000
+/** An outcome as something to `await`. */
+export function awaitable(outcome: unknown): unknown {
+  return outcome instanceof PendingValidation ? outcome.outcome : outcome
+}
 
-/** What a result's broken constraint counts against its branch: more than any number of dropped keys. */
-export const BROKEN = 2 ** 32
+/** What a value loses under a shape. A union compares its branches by these counts, in this order. */
+export interface Loss {
+  /** Faults that are not ours to refuse: those that a library will judge, and a result's broken constraints. */
+  faults: number
+  /** Keys that the shape does not declare. */
+  dropped: number
+  /** Values that change their form: a number read as text, a `null` left out, a date cut short. */
+  altered: number
+}
 
-/** While writing, a `null` that is left out, or a date that is cut short, counts as this much of a dropped key. */
-export const SLIGHT_LOSS = 2 ** -10
-
-export interface Attempt {
+/** The outcome of a step, which the context has not recorded. */
+export interface Attempt extends Loss {
   value: unknown
   issues: Issue[]
-  dropped: number
-  retyped: number
 }
 
 /** Counts the dates, bytes and defaults that binding makes of a body, and throws a 413 for too many. */
@@ -52,31 +62,17 @@ export interface ObjectBudget {
   add(count: number): void
 }
 
-/** A budget that is made only when something is counted, which for most bodies is never. */
-export class LazyBudget implements ObjectBudget {
-  #budget: ObjectBudget | undefined
-
-  constructor(private readonly make: () => ObjectBudget) {}
-
-  add(count: number): void {
-    ;(this.#budget ??= this.make()).add(count)
-  }
-}
-
 /** The state of one pass over one value. */
-export class ValidationContext {
+export class ValidationContext implements Loss {
   /** Pointers are relative to the step that is running; each container adds its key on the way out. */
   issues: Issue[] = []
-  /** How many unknown keys were dropped, which tells how well a union's branch fits. */
+  faults = 0
   dropped = 0
-  /** How many `TypedScalar`s were read as text. It decides between branches that drop as much. */
-  retyped = 0
-  /** Each nested union's outcome for each object, so that trying several outer branches takes linear time. */
-  outcomes: Map<Step, Map<unknown, Attempt>> | undefined
-  /** How many of the unions around the running step may try another branch on the same members. */
-  retries = 0
-  /** How many attempts are under way. Outside of them, nothing reads `dropped` but a library's converter. */
+  altered = 0
+  /** How many attempts are under way. Outside of them, no value is read twice, and `dropped` need not be counted. */
   attempts = 0
+  /** What each recursive step has made of each object during attempts. */
+  outcomes: Map<Step, Map<unknown, Attempt>> | undefined
   /** Whether a generated step may give back an object or a list of the input that needs no change, and not a copy. */
   sharesInput = false
   /** Whether `readOnly` fields are taken, as they are from a path, a config file or a default. */
@@ -91,19 +87,25 @@ export class ValidationContext {
   parent: Record<string, unknown> | undefined
   key = ''
 
+  #budget: ObjectBudget | undefined
+
   constructor(
     /** Whether strings are converted by the schema. */
     readonly isText: boolean,
     readonly limits: Limits,
-    readonly objects?: ObjectBudget,
+    /** It is called only when something is counted, which for most bodies is never. */
+    private readonly makeBudget?: () => ObjectBudget | undefined,
   ) {}
 
   get isFull(): boolean {
     return this.issues.length >= this.limits.errors
   }
 
-  fail(shape: Shape | undefined, keyword: string, message: string, key?: string): typeof FAIL {
-    const pointer = key === undefined ? '' : pointerTo(key)
+  get budget(): ObjectBudget | undefined {
+    return (this.#budget ??= this.makeBudget?.())
+  }
+
+  fail(shape: Shape | undefined, keyword: string, message: string, pointer = ''): typeof FAIL {
     const issue: Issue = { pointer, keyword, message: ownMessage(shape, keyword) ?? message }
     if (shape !== undefined) issue.schema = shape.schema
     this.issues.push(issue)
@@ -124,30 +126,33 @@ export class ValidationContext {
     return FAIL
   }
 
-  /** Runs a step without recording its issues or dropped keys. `adopt` records them later. */
-  attempt(step: Step, value: unknown): Attempt {
-    const { issues, dropped, retyped } = this
+  /** Runs a step without recording its issues or its loss. `adopt` records them later. */
+  attempt(step: Step, given: unknown): Attempt {
+    const { issues, faults, dropped, altered } = this
     this.issues = []
-    this.dropped = 0
-    this.retyped = 0
+    this.faults = this.dropped = this.altered = 0
     this.attempts++
-    const outcome = {
-      value: step(value, this),
-      issues: this.issues,
-      dropped: this.dropped,
-      retyped: this.retyped,
-    }
+    const value = step(given, this)
     this.attempts--
+    const outcome = {
+      value,
+      issues: this.issues,
+      faults: this.faults,
+      dropped: this.dropped,
+      altered: this.altered,
+    }
     this.issues = issues
+    this.faults = faults
     this.dropped = dropped
-    this.retyped = retyped
+    this.altered = altered
     return outcome
   }
 
   adopt(outcome: Attempt): unknown {
     for (const issue of outcome.issues) this.issues.push(issue)
+    this.faults += outcome.faults
     this.dropped += outcome.dropped
-    this.retyped += outcome.retyped
+    this.altered += outcome.altered
     return outcome.value
   }
 }

@@ -1,9 +1,6 @@
-import { once } from '../../core/helpers.js'
 import { alternatives, childrenOf, takesBlank, type Shape, type ShapeOf } from '../shape.js'
 import { isBlank, isFields } from '../values.js'
-import { FAIL, SLIGHT_LOSS, type ValidationContext, type Step } from './context.js'
-
-export type StepFor = (shape: Shape) => Step
+import { FAIL, type Step, type StepFor, type ValidationContext } from './context.js'
 
 export function listStep(shape: ShapeOf<'array' | 'tuple'>, stepFor: StepFor, isBounded: boolean): Step {
   const members = childrenOf(shape)
@@ -11,8 +8,8 @@ export function listStep(shape: ShapeOf<'array' | 'tuple'>, stepFor: StepFor, is
   const isTuple = shape.kind === 'tuple'
   const isFixed = isTuple && shape.open === undefined
   const last = steps.length - 1
-  const splitsAtCommas = once(() => members.flatMap(alternatives).every(isNumberOrBoolean))
-  const dropsBlanks = once(() => !isTuple && !members.some(takesBlank))
+  const splitsAtCommas = members.flatMap(alternatives).every(isNumberOrBoolean)
+  const dropsBlanks = !isTuple && !members.some(takesBlank)
   const maxItems = isBounded ? ((shape.schema.maxItems as number | undefined) ?? Infinity) : Infinity
   /** The one value that is being read as a list of one. */
   let lone: unknown
@@ -50,8 +47,8 @@ export function listStep(shape: ShapeOf<'array' | 'tuple'>, stepFor: StepFor, is
     try {
       const given = listInText(shape, value, context)
       if (given === FAIL) return FAIL
-      const items = dropsBlanks() ? given.filter((item) => !isBlank(item)) : given
-      return read(splitsAtCommas() ? splitAtCommas(items) : items, context)
+      const items = dropsBlanks ? given.filter((item) => !isBlank(item)) : given
+      return read(splitsAtCommas ? splitAtCommas(items) : items, context)
     } finally {
       lone = outer
     }
@@ -72,7 +69,7 @@ function listInText(shape: Shape, value: unknown, context: ValidationContext): u
     if (keys.length === 1 && value.length === '0') return []
     if (keys.length === 0 || !keys.every((key) => /^\d+$/.test(key))) {
       // In a union, a branch that takes the object as it is comes first.
-      context.dropped += SLIGHT_LOSS
+      context.altered++
       return [value]
     }
     const { index: limit } = context.limits

@@ -1,5 +1,5 @@
 import { setMember } from '../../compat/index-keys.js'
-import { isRecord, memoized, once } from '../../core/helpers.js'
+import { isRecord, memoized } from '../../core/helpers.js'
 import {
   alternatives,
   ANY,
@@ -15,49 +15,53 @@ import {
   type ShapeOf,
 } from '../shape.js'
 import { freshCopy, isBlank, isFields, toPlain } from '../values.js'
-import { FAIL, MISMATCH, SLIGHT_LOSS, ValidationContext, type Step } from './context.js'
-import type { StepFor } from './lists.js'
-
-/** `convert` reads for a library that validates: it adds no default, and refuses or drops no key. */
-export type Direction = 'in' | 'out' | 'convert'
+import { FAIL, pointerTo, ValidationContext, type Direction, type Step, type StepFor } from './context.js'
 
 type Fields = Record<string, unknown>
 
 /** What a default that is an object or a list counts for under `limits.objects`. Most are empty. */
 const DEFAULT_WEIGHT = 2 / 3
 
-export interface FieldPlan extends Field {
-  step: Step
-  /** Facts that need links to be resolved, and so are found at first use. */
-  traits: () => {
-    fallback: (() => unknown) | undefined
-    takesBlank: boolean
-    takesNull: boolean
-    takesNothing: boolean
-    isReadOnly: boolean
-    /** Whether it holds a transform, so that its default is what `Decode` takes and not what `Encode` does. */
-    isDecoded: () => boolean
-  }
+/** What a shape makes of a field that is absent, blank or `null`. */
+interface FieldFacts {
+  fallback: (() => unknown) | undefined
+  takesBlank: boolean
+  takesNull: boolean
+  takesNothing: boolean
+  isReadOnly: boolean
 }
 
-export function planField(field: Field, stepFor: StepFor): FieldPlan {
-  const { shape } = field
-  const has = (...kinds: Shape['kind'][]): boolean =>
-    alternatives(shape).some(({ kind }) => kinds.includes(kind))
-  const traits = once(() => ({
+export const factsOf = memoized((shape: Shape): FieldFacts => {
+  const kinds = alternatives(shape).map(({ kind }) => kind)
+  return {
     fallback: defaultOf(shape),
     takesBlank: takesBlank(shape),
-    takesNull: has('null', 'any'),
-    takesNothing: has('undefined'),
+    takesNull: kinds.includes('null') || kinds.includes('any'),
+    takesNothing: kinds.includes('undefined'),
     isReadOnly: isReadOnly(shape),
-    isDecoded: once(() => [...descendants(shape)].some(({ transform }) => transform !== undefined)),
-  }))
-  return { ...field, step: stepFor(shape), traits }
+  }
+})
+
+export const holdsTransform = memoized((root: Shape) =>
+  [...descendants(root)].some(({ transform }) => transform !== undefined),
+)
+
+export interface FieldPlan extends Field, FieldFacts {
+  step: Step
+}
+
+function planField({ key, shape, required }: Field, stepFor: StepFor): FieldPlan {
+  return { key, shape, required, ...factsOf(shape), step: stepFor(shape) }
 }
 
 /** The declared fields that travel in this direction. The others are neither copied nor required. */
-export function fieldsFor({ fields }: ShapeOf<'object'>, direction: Direction): Field[] {
-  return direction === 'out' ? fields.filter((field) => !isWriteOnly(field.shape)) : fields
+export function planFields(
+  { fields }: ShapeOf<'object'>,
+  stepFor: StepFor,
+  direction: Direction,
+): FieldPlan[] {
+  const travelling = direction === 'out' ? fields.filter((field) => !isWriteOnly(field.shape)) : fields
+  return travelling.map((field) => planField(field, stepFor))
 }
 
 /**
@@ -66,7 +70,7 @@ export function fieldsFor({ fields }: ShapeOf<'object'>, direction: Direction): 
  */
 export function objectStep(shape: ShapeOf<'object'>, stepFor: StepFor, direction: Direction): Step {
   const isOut = direction === 'out'
-  const fields = fieldsFor(shape, direction).map((field) => planField(field, stepFor))
+  const fields = planFields(shape, stepFor, direction)
   const copyOthers = othersCopier(shape, stepFor, direction)
   const aliased = isOut ? [] : fields.filter((field) => spellingsOf(field).length > 1)
 
@@ -116,40 +120,40 @@ export function readField(
   direction: Direction,
 ): unknown {
   const isOut = direction === 'out'
-  const traits = field.traits()
-  const isIgnored = traits.isReadOnly && !context.takesReadOnly
+  const isIgnored = field.isReadOnly && !context.takesReadOnly
   const isRequired = field.required && !isIgnored
   const isAbsent =
     value === undefined ||
     isIgnored ||
-    (context.isText && !traits.takesBlank && isBlank(value)) ||
-    (isOut && value === null && !field.required && !traits.takesNull)
+    (context.isText && !field.takesBlank && isBlank(value)) ||
+    (isOut && value === null && !field.required && !field.takesNull)
   if (!isAbsent) return context.member(field.step, value, key)
-  if (value === null) context.dropped += SLIGHT_LOSS
+  if (value === null) context.altered++
   if (direction === 'convert') {
-    const isMissed = field.required && !traits.isReadOnly && !traits.takesNothing
-    if (isMissed && traits.fallback === undefined) context.dropped += MISMATCH
+    const isMissed = field.required && !field.isReadOnly && !field.takesNothing
+    if (isMissed && field.fallback === undefined) context.faults++
     return undefined
   }
-  if (traits.fallback !== undefined && (isRequired || !context.isPatch)) {
-    const given = traits.fallback()
-    if (typeof given === 'object' && given !== null) context.objects?.add(DEFAULT_WEIGHT)
+  if (field.fallback !== undefined && (isRequired || !context.isPatch)) {
+    const given = field.fallback()
+    if (typeof given === 'object' && given !== null) context.budget?.add(DEFAULT_WEIGHT)
     if (!isOut)
-      return field.step(freshCopy(given), new ValidationContext(false, context.limits, context.objects))
-    if (typeof given !== 'object' || traits.isDecoded()) return given
+      return field.step(freshCopy(given), new ValidationContext(false, context.limits, () => context.budget))
+    // Under a transform, the default is what `Decode` takes, and so is written already.
+    if (typeof given !== 'object' || holdsTransform(field.shape)) return given
     // A date or bytes need their encoding, unless the default is already written as it is sent.
     const { value: encoded } = context.attempt(field.step, given)
     return encoded === FAIL ? given : encoded
   }
-  return isRequired && !traits.takesNothing
-    ? context.fail(field.shape, 'required', 'Required', key)
+  return isRequired && !field.takesNothing
+    ? context.fail(field.shape, 'required', 'Required', pointerTo(key))
     : undefined
 }
 
 /** A step that gives the first step's value, if every step accepts the source. */
 export function allOf(steps: readonly Step[]): Step {
   return (value, context) => {
-    const results = steps.map((step) => step(value, context))
+    const results = steps.map((step) => context.adopt(context.attempt(step, value)))
     return results.includes(FAIL) ? FAIL : results[0]
   }
 }
@@ -202,10 +206,11 @@ export function othersCopier(shape: ShapeOf<'object'>, stepFor: StepFor, directi
       if (field !== undefined && key !== '__proto__')
         item = readField(field, key, source[key], context, direction)
       else if (direction === 'convert') {
-        context.dropped += rest === 'refuse' ? MISMATCH : 1
+        if (rest === 'refuse') context.faults++
+        else context.dropped++
         if (key !== '__proto__') item = toPlain(source[key])
       } else if (isOut || (field === undefined && rest === 'drop')) context.dropped++
-      else item = context.fail(undefined, 'additionalProperties', 'Unexpected property', key)
+      else item = context.fail(undefined, 'additionalProperties', 'Unexpected property', pointerTo(key))
 
       if (item === FAIL) {
         passed = false

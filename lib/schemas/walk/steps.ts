@@ -1,22 +1,25 @@
 import { memoized, once } from '../../core/helpers.js'
-import type { LeafKind, Shape, ShapeOf } from '../shape.js'
-import type { Step } from './context.js'
-import { listStep, type StepFor } from './lists.js'
-import { allOf, objectStep, type Direction } from './objects.js'
+import type { Constraint } from '../bind/constraints.js'
+import { descendants, type LeafKind, type Shape, type ShapeOf } from '../shape.js'
+import { Branches } from './branches.js'
+import type { Attempt, Direction, Step, StepFor } from './context.js'
+import { listStep } from './lists.js'
+import { allOf, objectStep } from './objects.js'
 import { unionStep } from './unions.js'
 
-/** What differs between reading a request and writing a response. */
+/** What differs between reading a request, converting it for a library, and writing a response. */
 export interface StepStrategy {
   direction: Direction
   leaf: (shape: ShapeOf<LeafKind>) => Step
   /** Adds what a schema of any kind may have: constraints, a transform, rules. */
   wrap: (shape: Shape, step: Step) => Step
+  /** The constraints that `wrap` adds. Generated code tests them itself. */
+  constraints: (shape: Shape) => readonly Constraint[]
 }
 
 /** Gives the step for a shape, building each once. */
 export function stepBuilder(strategy: StepStrategy): StepFor {
   const stepFor: StepFor = memoized((shape) => strategy.wrap(shape, plainStep(shape, stepFor, strategy)))
-
   return stepFor
 }
 
@@ -29,14 +32,26 @@ export function plainStep(shape: Shape, stepFor: StepFor, { direction, leaf }: S
     case 'object':
       return objectStep(shape, stepFor, direction)
     case 'union':
-      return unionStep(shape, stepFor, direction)
-    case 'link': {
-      const target = once(() => stepFor(shape.target()))
-      return (value, context) => target()(value, context)
-    }
+      return unionStep(shape, new Branches(shape, stepFor, direction))
+    case 'link':
+      return linkStep(shape, stepFor)
     case 'all':
       return allOf(shape.parts.map(stepFor))
     default:
       return leaf(shape)
+  }
+}
+
+/** Several attempts may read one object. A recursive schema reads it once, or each level would multiply the work. */
+function linkStep(link: ShapeOf<'link'>, stepFor: StepFor): Step {
+  const target = once(() => stepFor(link.target()))
+  const isRecursive = once(() => descendants(link.target()).has(link))
+  return (value, context) => {
+    const step = target()
+    if (context.attempts === 0 || typeof value !== 'object' || !isRecursive()) return step(value, context)
+    const outcomes = (context.outcomes ??= new Map<Step, Map<unknown, Attempt>>())
+    const known = outcomes.get(step) ?? outcomes.set(step, new Map()).get(step)!
+    if (!known.has(value)) known.set(value, context.attempt(step, value))
+    return context.adopt(known.get(value)!)
   }
 }

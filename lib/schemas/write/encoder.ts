@@ -2,8 +2,10 @@ import { afterToJson, contentsOf, kindOf } from '../../core/built-ins.js'
 import { isBuiltIn, stringifyData } from '../../core/data.js'
 import { IrisError } from '../../core/errors.js'
 import type { Issue } from '../../core/http-error.js'
-import { isRecord, once } from '../../core/helpers.js'
+import { isRecord, memoized, once } from '../../core/helpers.js'
 import { stringifyJson } from '../../core/json.js'
+import { knownConstraints, meetsAll, type Constraint } from '../bind/constraints.js'
+import { findFormat } from '../formats.js'
 import { generatedStepBuilder } from '../generate/steps.js'
 import { DEFAULT_LIMITS } from '../limits.js'
 import {
@@ -16,10 +18,9 @@ import {
   type ShapeOf,
 } from '../shape.js'
 import { isJsonScalar } from '../values.js'
-import { FAIL, SLIGHT_LOSS, ValidationContext, type Step } from '../walk/context.js'
-import { isTransformed } from '../walk/discriminators.js'
-import { decidingConstraints, judging } from './branches.js'
-import { AMBIGUOUS_DAY, dateAsJson, DAY, isoDate, isoDay, isValidDate, isWholeDay } from './iso-date.js'
+import { isTransformed, isUnusual } from '../walk/branches.js'
+import { FAIL, ValidationContext, type Step } from '../walk/context.js'
+import { AMBIGUOUS_DAY, dateAsJson, isoDate, isoDay, isValidDate, isWholeDay } from './iso-date.js'
 
 /**
  * Makes plain data of a result: only the declared fields, with transforms and dates encoded. Types
@@ -38,7 +39,7 @@ export function encoderFor(shape: Shape, format: 'json' | 'other', builder = gen
   const stepWith = (prepared: typeof prepare): (() => Step) =>
     once(() => {
       const constraints = decidingConstraints(shape)
-      const wrap: typeof prepare = (each, write) => prepared(each, judging(write, constraints(each)))
+      const wrap: typeof prepare = (each, write) => prepared(each, countingFaults(write, constraints(each)))
       return builder({ direction: 'out', leaf, wrap, constraints })(shape)
     })
   const strict = stepWith(prepare)
@@ -91,6 +92,32 @@ export function kindsTakenBy(shape: Shape): Set<string> {
   return new Set([...kinds, ...([shape, ...branches].some(isTransformed) ? ['codec'] : [])])
 }
 
+const CONTAINERS: readonly Shape['kind'][] = ['object', 'array', 'tuple', 'all']
+const SCALARS: readonly Shape['kind'][] = ['string', 'number', 'integer', 'boolean', 'any']
+
+/**
+ * Gives the constraints of each scalar that lies within a choice of several objects or lists. They refuse no result, but
+ * a row whose role is 'guest' must not get the fields of the branch for 'admin'.
+ */
+function decidingConstraints(root: Shape): (shape: Shape) => readonly Constraint[] {
+  const isChoice = (shape: Shape): boolean =>
+    shape.kind === 'union' && alternatives(shape).filter(({ kind }) => CONTAINERS.includes(kind)).length > 1
+  const within = new Set([...descendants(root)].filter(isChoice).flatMap((union) => [...descendants(union)]))
+  const vocabulary = { findFormat: (name: string) => findFormat(name, {}) }
+  return memoized((shape: Shape) =>
+    within.has(shape) && SCALARS.includes(shape.kind) ? knownConstraints(shape, vocabulary) : [],
+  )
+}
+
+function countingFaults(write: Step, constraints: readonly Constraint[]): Step {
+  if (constraints.length === 0) return write
+  return (value, context) => {
+    const written = write(value, context)
+    if (written !== FAIL && !meetsAll(constraints, written)) context.faults++
+    return written
+  }
+}
+
 /** Lets the writer of a date, or of a codec, take the exact text that `Date.prototype.toJSON` gives for that date. */
 function revivingDates(write: Step): Step {
   return (value, context) => {
@@ -128,11 +155,6 @@ function prepare(shape: Shape, write: Step): Step {
   }
 }
 
-function isUnusual(value: unknown): boolean {
-  if (typeof value === 'number') return !Number.isFinite(value)
-  return typeof value === 'function' || typeof value === 'symbol' || isBuiltIn(value)
-}
-
 function opening(shape: Shape, write: Step): Step {
   const isDay = shape.schema.format === 'date'
   return (value, context) => {
@@ -156,7 +178,8 @@ function opening(shape: Shape, write: Step): Step {
 }
 
 function writeDay(date: Date, context: ValidationContext): unknown {
-  if (!isWholeDay(date)) context.dropped += SLIGHT_LOSS
+  // It loses both its time and its milliseconds, and so more than a count of seconds would.
+  if (!isWholeDay(date)) context.altered += 2
   return isoDay(date) ?? context.fail(undefined, 'format', AMBIGUOUS_DAY)
 }
 
@@ -209,7 +232,7 @@ function dateWriter({
   if (unix === 'ms') return (date) => date.getTime()
   if (unix !== 's') return format === 'date' ? writeDay : isoDate
   return (date, context) => {
-    if (date.getTime() % 1000 !== 0) context.dropped += SLIGHT_LOSS * (1000 / DAY)
+    if (date.getTime() % 1000 !== 0) context.altered++
     return Math.floor(date.getTime() / 1000)
   }
 }

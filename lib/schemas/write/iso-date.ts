@@ -13,7 +13,7 @@ function digit(number: number, unit: number): number {
   return 0x30 + (((number / unit) | 0) % 10)
 }
 
-export const DAY = 86_400_000
+const DAY = 86_400_000
 
 /** The times from the start of the year 1 to the end of 9999. */
 const [FIRST_TIME, LAST_TIME] = [-62_135_596_800_000, 253_402_300_799_999]

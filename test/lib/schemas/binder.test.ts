@@ -152,6 +152,7 @@ t.test("an object whose tag names a branch gets that branch's errors", async (t)
   t.equal(bind(Event, { kind: 'sent', version: 2 }), '!/version const,!/to required')
   t.equal(bind(Event, { kind: 'sent', version: '2', to: 'a' }, 'text'), '!/version const')
   t.equal(bind(Event, { kind: 'lost', version: 1 }), '!/kind anyOf')
+  t.equal(bind(Event, { version: 1 }), '!/kind required')
   t.equal(bind(Event, null), null)
   t.match(issuesOf({ ...Event, errorMessage: 'No event' }, { kind: 'sent' }), [{ message: 'No event' }])
 })
@@ -177,7 +178,8 @@ t.test('the work on a recursive union grows in step with its depth', async (t) =
         depth === 0 ? null : { name: 'n', next: [nest(depth - 1)], kind: kinds[depth % kinds.length] }
       calls = 0
       counting.binder(schema, 'The schema').bind(nest(DEPTH), 'json')
-      t.ok(calls > 0 && calls <= 4 * DEPTH, `${name}, with tags ${kinds}: ${calls} calls`)
+      // An unknown tag at the top is refused before any field is read.
+      t.ok((kinds === 'z' || calls > 0) && calls <= 4 * DEPTH, `${name}, with tags ${kinds}: ${calls} calls`)
     }
   }
 })

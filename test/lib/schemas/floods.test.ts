@@ -42,6 +42,19 @@ t.test('a large body is still judged as a whole', async (t) => {
   t.equal((await post(repaired, Array(20_000).fill('1'))).json(), 20_000)
 })
 
+t.test('a text that a transform splits into more faults than Zod can list is a 400', async (t) => {
+  const ids = z
+    .string()
+    .transform((text) => text.split(','))
+    .pipe(z.array(z.int()))
+  for (const schema of [z.object({ ids }), z.object({ ids }).refine(async () => true)]) {
+    const answer = await post(appFor(t, schema), { ids: ','.repeat(200_000) })
+    t.match(answer.json(), { status: 400, detail: /More than 10000 values are invalid/ })
+  }
+  const endless = (text) => endless(text) + 1
+  t.equal((await post(appFor(t, z.array(z.string().transform(endless))), ['a'])).statusCode, 500)
+})
+
 t.test('uniqueItems reads each object a fixed number of times', async (t) => {
   const schema = { type: 'array', uniqueItems: true }
   const rows = Array.from({ length: 2000 }, (_, id) => ({ id, tags: ['a'] }))
