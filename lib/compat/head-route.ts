@@ -51,16 +51,14 @@ export function hooksBeforeBodyDrop(app: FastifyInstance): (route: RouteOptions)
   return (route) => {
     const hooks = toList<unknown>(route.onSend)
     if (!isGeneratedHead(app, route)) return (hooksOfGet = [...hooks]).length
-    // Fastify's hook was last, but earlier `onRoute` hooks may have added more. Those before it are at
-    // the same positions as on the GET route, and those after it are not.
+    // An earlier `onRoute` hook may have added hooks after the one that drops the body. That one shifts
+    // them, so it follows the last hook that has the same position on both routes.
     const count = hooks.findLastIndex((hook, position) => hook === hooksOfGet[position]) + 1
-    return count < hooks.length ? count : unsupported(`gives HEAD ${route.url} no hook that drops the body`)
+    if (count < hooks.length) return count
+    throw new IrisError(
+      'IRIS_COMPAT',
+      `This version of Fastify gives HEAD ${route.url} no hook that drops the body. ` +
+        "Install a version in the range of fastify-iris's peerDependencies.",
+    )
   }
-}
-
-function unsupported(problem: string): never {
-  throw new IrisError(
-    'IRIS_COMPAT',
-    `This version of Fastify ${problem}. Install a version in the range of fastify-iris's peerDependencies.`,
-  )
 }

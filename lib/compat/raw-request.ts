@@ -26,12 +26,15 @@ export function rawRequestLike(
   body: Iterable<Buffer> | AsyncIterable<Buffer>,
 ): IncomingMessage {
   const { method, url, socket, rawHeaders, httpVersion, httpVersionMajor, httpVersionMinor } = raw
-  const copy = Object.assign(Readable.from(body, { objectMode: false }), {
-    ...{ method, url, originalUrl, headers, socket, rawHeaders, aborted: false },
+  return asRequest(Readable.from(body, { objectMode: false }), {
+    ...{ method, url, originalUrl, headers, socket, rawHeaders },
     ...{ httpVersion, httpVersionMajor, httpVersionMinor },
   })
+}
+
+function asRequest(body: Readable, members: object): IncomingMessage {
   // A real request does not throw an error that nobody listens for.
-  return copy.on('error', ignore) as unknown as IncomingMessage
+  return Object.assign(body.on('error', ignore), members, { aborted: false }) as IncomingMessage
 }
 
 export interface InnerRequest {
@@ -54,17 +57,10 @@ export function innerExchange(
   // The response is one of HTTP/1, whatever the connection speaks.
   const httpVersionMinor = outer.httpVersion === '1.0' ? 0 : 1
   // `request.signal` aborts when the request closes, so it stays open once its body is read.
-  const request = Object.assign(new Readable({ read: ignore, autoDestroy: false }).on('error', ignore), {
-    ...{
-      method,
-      url,
-      headers,
-      socket: outer.socket,
-      rawHeaders: Object.entries(headers).flat(),
-      aborted: false,
-    },
+  const request = asRequest(new Readable({ read: ignore, autoDestroy: false }), {
+    ...{ method, url, headers, socket: outer.socket, rawHeaders: Object.entries(headers).flat() },
     ...{ httpVersion: `1.${httpVersionMinor}`, httpVersionMajor: 1, httpVersionMinor, complete: true },
-  }) as unknown as IncomingMessage
+  })
   if (body !== undefined) request.push(body)
   request.push(null)
 

@@ -95,7 +95,7 @@ export function parameterNames(segments: readonly Segment[]): string[] {
 
 /** `parameterNames` for a path that is not yet parsed. */
 export function namesInPath(path: string): string[] {
-  return parameterNames(parseTemplate(path))
+  return isLiteral(path) ? [] : parameterNames(parseTemplate(path))
 }
 
 function isLiteral(path: string): boolean {

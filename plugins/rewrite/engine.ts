@@ -49,9 +49,9 @@ class Engine {
   readonly #startRewriting = once(() => rewriteBeforeRouting(this.root, (raw) => this.#rewrite(raw)))
 
   readonly #startRedirecting = once(() => {
-    const engine = this.#redirect.bind(this)
+    const hasRedirected = this.#redirect.bind(this)
     this.root.addHook('onRequest', function redirect(request, reply, done) {
-      if (!engine(request, reply)) done()
+      if (!hasRedirected(request, reply)) done()
     })
   })
 

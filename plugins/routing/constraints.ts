@@ -19,10 +19,7 @@ export interface Template {
 }
 
 /** A template at its leaf, with its bit among the leaf's routes. */
-interface Candidate {
-  template: Template
-  mask: number
-}
+type Candidate = Template & { mask: number }
 
 /** What the path constraint is tested on: a raw request, or a look-up. */
 interface PathSubject {
@@ -79,12 +76,12 @@ class Leaf extends RequestStore<PathSubject> {
   }
 
   protected update(masks: ReadonlyMap<string, number>): void {
-    const rank = ({ template }: Candidate): string => template.matcher.rank
+    const rank = ({ matcher }: Candidate): string => matcher.rank
     this.#candidates = [...masks]
-      .map(([key, mask]) => ({ mask, template: this.templates.get(key)! }))
+      .map(([key, mask]) => ({ mask, ...this.templates.get(key)! }))
       .sort((a, b) => Number(rank(a) > rank(b)) - Number(rank(a) < rank(b)))
-    const { template, mask } = this.#candidates[0]!
-    this.#only = masks.size === 1 ? template.matcher : undefined
+    const { matcher, mask } = this.#candidates[0]!
+    this.#only = masks.size === 1 ? matcher : undefined
     this.#onlyMask = mask
     this.#takesAnyText = this.#only?.takesAnyText ?? false
   }
@@ -100,12 +97,12 @@ class Leaf extends RequestStore<PathSubject> {
 /** For each constraint key: the first template that matches, or else the first that answers with an `else` status. */
 function choose(candidates: readonly Candidate[], path: string, method: string): number {
   const chosen = new Map<string, { mask: number; status: number }>()
-  for (const { template, mask } of candidates) {
-    const earlier = chosen.get(template.constraintKey)
+  for (const { matcher, constraintKey, hasFallback, mask } of candidates) {
+    const earlier = chosen.get(constraintKey)
     if (earlier?.status === MATCH) continue
-    const status = statusFor(template.matcher, path)
-    if (status === MATCH || (earlier === undefined && status !== MISS && !template.hasFallback(method)))
-      chosen.set(template.constraintKey, { mask, status })
+    const status = statusFor(matcher, path)
+    if (status === MATCH || (earlier === undefined && status !== MISS && !hasFallback(method)))
+      chosen.set(constraintKey, { mask, status })
   }
   let mask = 0
   for (const winner of chosen.values()) mask |= winner.mask

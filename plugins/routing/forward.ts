@@ -16,7 +16,7 @@ import { HttpError } from '../../lib/core/http-error.js'
 import { stringifyJson } from '../../lib/core/json.js'
 import { checkOptions, rule } from '../../lib/core/options.js'
 import { encodeLocation } from '../../lib/http/url.js'
-import { isCatchAll } from './not-found.js'
+import { hasRoute } from './not-found.js'
 import { copyRequest, redispatch, withoutFraming } from './redispatch.js'
 
 export interface ForwardOptions {
@@ -62,17 +62,16 @@ export function forward(
   redispatch(reply, server, copy)
 }
 
-/** Takes the prefix of a proxy or a mount off a URL, as `urlFor` gives it. A URL that has a route as it is stays. */
+/** Takes the prefix of a proxy or a mount off a URL, as `urlFor` gives it, unless the URL's route is declared with it. */
 function ownUrl(request: FastifyRequest, method: string, url: string): string {
   const prefix = basePath(request)
-  if (prefix === '' || url === request.url || !url.startsWith(prefix)) return url
   const rest = url.slice(prefix.length)
-  if (!/^(?:[/?]|$)/.test(rest)) return url
+  if (prefix === '' || url === request.url || !url.startsWith(prefix) || !/^(?:[/?]|$)/.test(rest)) return url
   const stripped = rest.startsWith('/') ? rest : `/${rest}`
-  const [asWritten, inside] = [url, stripped].map((each) => routeAt(request, method, each))
-  // A catch-all takes both, and yields to any other route.
-  const yields = asWritten === undefined || (isCatchAll(asWritten) && inside && !isCatchAll(inside))
-  return yields ? stripped : url
+  const asWritten = routeAt(request, method, url)
+  if (asWritten === undefined) return stripped
+  const isDeclaredSo = asWritten.route?.options.url.startsWith(prefix) === true
+  return isDeclaredSo || !hasRoute(request, method, stripped) ? url : stripped
 }
 
 /** A copy of the request with its body, which may be unread still, kept as bytes, or only parsed. */

@@ -2,7 +2,7 @@ import type { FastifyInstance, FastifyRequest, onRequestHookHandler } from 'fast
 import { posix } from 'node:path'
 import { basePath } from '../../lib/contracts/forwarding.js'
 import type { NotFoundHandler } from '../../lib/contracts/problems.js'
-import { routeAt, routeTableOf, type Match } from '../../lib/contracts/route-table.js'
+import { routeAt, routeTableOf } from '../../lib/contracts/route-table.js'
 import { ALL_METHODS, kOrigin, type RouteConfig } from '../../lib/contracts/routes.js'
 import { once, toList } from '../../lib/core/helpers.js'
 import { BareStatus } from '../../lib/core/http-error.js'
@@ -37,6 +37,7 @@ interface NearRoute {
   methods: string[]
 }
 
+/** The URL of a route that takes every path, as a file server's does. */
 const CATCH_ALL = /^\/?\*$/
 
 /** Path correction, 405 and automatic OPTIONS. All of it costs only requests that match no route. */
@@ -89,22 +90,18 @@ export function notFoundHandler(app: FastifyInstance, settings: Settings): NotFo
   }
 }
 
-/** Whether the match is of a route that takes every path, such as a file server's `/*`. */
-export function isCatchAll({ route, params }: Match): boolean {
-  return '*' in params && CATCH_ALL.test(route?.options.url ?? '*')
-}
-
 /**
  * Whether a route other than a catch-all takes the path with no empty parameter. The exception is reading
  * from a plain route such as `/static/*`, for which `/static/` is the index of a folder.
  */
-function hasRoute(request: FastifyRequest, method: string, path: string): boolean {
+export function hasRoute(request: FastifyRequest, method: string, path: string): boolean {
   const match = routeAt(request, method, path)
-  if (match === undefined || isCatchAll(match)) return false
-  const config: RouteConfig | undefined = match.route?.options.config
+  if (match === undefined) return false
+  const { route, params } = match
+  if ('*' in params && CATCH_ALL.test(route?.options.url ?? '*')) return false
+  const config: RouteConfig | undefined = route?.options.config
   const mayBeIndex = (method === 'GET' || method === 'HEAD') && config?.[kOrigin] === undefined
-  for (const name in match.params)
-    if (match.params[name] === '' && !(name === '*' && mayBeIndex)) return false
+  for (const name in params) if (params[name] === '' && !(name === '*' && mayBeIndex)) return false
   return true
 }
 

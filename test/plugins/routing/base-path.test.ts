@@ -173,6 +173,10 @@ t.test('forward takes a result of urlFor', async (t) => {
     t.equal((await app.inject(url)).body, seen, url)
   t.equal((await app.inject('/via?path=/shopping')).statusCode, 404)
 
+  const open = await appWith(t, iris, { routing })
+  open.get('/ping', { name: 'ping' }, ok).get('/via', forward).get('/{language}/{page}', ok)
+  t.equal((await open.inject('/via?name=ping')).body, '/ping?a=1', 'a parameter does not take the prefix')
+
   const served = await appWith(t, iris, { routing, files: { root: { 'shop/a.txt': 'file' } } })
   served.get('/ping', { name: 'ping' }, ok).get('/via', forward)
   t.equal((await served.inject('/via?name=ping')).body, '/ping?a=1', 'a route wins over a catch-all')
