@@ -25,14 +25,10 @@ export interface Payload {
 /** A parsed body, before any schema is applied. */
 export interface Decoded {
   mode: ValueMode
-  /** The input for a schema. Binding never changes it. */
+  /** The body as its format's parser gives it. Binding never changes it. */
   tree: unknown
-  /** Replaces `tree` in XML and Protobuf, which need the schema to tell lists and absent fields. */
-  treeFor?: (shape: Shape) => unknown
-  /** For a Protobuf message: the bytes or JSON that it was read from. */
-  source?: unknown
-  /** The value for a route with no body schema, where that differs from `tree`. */
-  plain?: () => unknown
+  /** The input for a schema of this shape, or with none the body's plain value. Default: `tree`. */
+  valueFor?: (shape: Shape | undefined) => unknown
 }
 
 export interface WriteHints {
@@ -97,9 +93,6 @@ export class ObjectCounter {
     if ((this.#count += count) > this.limit) throw tooMany(this.limit, 'objects and lists')
   }
 }
-
-/** What an object with integer keys counts for on top of itself, as those keys get a table of their own. */
-export const INDEXED_WEIGHT = 2
 
 export function namesPrototype(): HttpError {
   return new HttpError(400, 'A key names a prototype')

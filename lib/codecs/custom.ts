@@ -1,9 +1,10 @@
 import { isRecord } from '../core/helpers.js'
 import { HttpError } from '../core/http-error.js'
 import { checkOptions, is, refuseOption, rule } from '../core/options.js'
+import { isFields } from '../schemas/values.js'
 import { decodeBody } from './charset.js'
 import { malformed, ObjectCounter, type Format } from './codec.js'
-import { checkTree, toData, unwritable } from './tree.js'
+import { checkTree, narrowed, toData, unwritable } from './tree.js'
 
 /**
  * A body format of your own, for requests, responses or both.
@@ -67,7 +68,8 @@ export function formatOfCodec(name: string, codec: Codec): Format {
         tree.catch(() => undefined)
         refuseOption('binding', `the decode of codec '${name}' must not be async.`)
       }
-      return { mode, tree: checkTree(tree, limits, new ObjectCounter(maxObjects)) }
+      checkTree(tree, limits, new ObjectCounter(maxObjects))
+      return { mode, tree: withNumbers(tree) }
     }
   }
   if (encode !== undefined) {
@@ -78,4 +80,12 @@ export function formatOfCodec(name: string, codec: Codec): Format {
     }
   }
   return format
+}
+
+/** Turns each `bigint` that fits into a `number`, in place. */
+function withNumbers(value: unknown): unknown {
+  if (typeof value === 'bigint') return narrowed(value)
+  if (!Array.isArray(value) && !isFields(value)) return value
+  for (const [key, member] of Object.entries(value)) Reflect.set(value, key, withNumbers(member))
+  return value
 }

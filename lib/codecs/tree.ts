@@ -1,59 +1,80 @@
 import { startsWithDigit } from '../compat/index-keys.js'
+import { jsonLossIn, toData } from '../core/data.js'
 import { IrisError } from '../core/errors.js'
+import { isRecord } from '../core/helpers.js'
 import { HttpError } from '../core/http-error.js'
 import type { Limits } from '../schemas/limits.js'
-import { isFields, Scalar } from '../schemas/values.js'
-import { INDEXED_WEIGHT, namesPrototype, tooDeep, type ObjectCounter } from './codec.js'
+import { Scalar } from '../schemas/values.js'
+import { namesPrototype, tooDeep, type ObjectCounter, type ReadSettings } from './codec.js'
 
-export { toData } from '../core/data.js'
+export { toData }
+
+/** What an object with integer keys counts for on top of itself, as those keys get a table of their own. */
+const INDEXED_WEIGHT = 2
+
+/** The least number with 16 digits, from which on `JSON.parse` may have rounded an integer. */
+const LONG = 1e15
 
 /**
- * Checks a decoder's result against the limits, and turns each `bigint` that fits into a `number`.
- * `maxSize` bounds its values and characters, for YAML, whose aliases can repeat a part.
+ * Checks a parsed body against the limits on depth and objects, and refuses `__proto__` and `constructor.prototype`,
+ * unless `poisoning` says otherwise. Gives whether the body has a number of 16 digits or more.
  */
 export function checkTree(
   tree: unknown,
   limits: Limits,
   objects: ObjectCounter,
-  maxSize = Infinity,
-): unknown {
-  let left = maxSize
-  function visit(value: unknown, depth: number): unknown {
-    const text = value instanceof Scalar ? value.text : value
-    left -= typeof text === 'string' || text instanceof Uint8Array ? text.length || 1 : 1
-    if (left < 0) throw new HttpError(413, `Aliases add more than ${limits.aliases} values and characters`)
-    if (typeof value === 'bigint') return Number.isSafeInteger(Number(value)) ? Number(value) : value
-    if (typeof text !== 'object' || text === null) return value
-    objects.add(1)
-    if (Array.isArray(value)) {
-      if (depth >= limits.depth) throw tooDeep(limits)
-      for (let index = 0; index < value.length; index++) {
-        const item: unknown = value[index]
-        if (typeof item === 'number') left--
-        else value[index] = visit(item, depth + 1)
-      }
-    } else if (isFields(value)) {
-      if (depth >= limits.depth) throw tooDeep(limits)
-      const keys = Object.keys(value)
-      if (keys.length > 0 && startsWithDigit(keys[0]!)) objects.add(INDEXED_WEIGHT)
-      for (const key of keys) {
-        const member = value[key]
-        if (key === '__proto__' || isConstructorKey(key, member)) throw namesPrototype()
-        left -= key.length
-        const checked = visit(member, depth + 1)
-        if (typeof member === 'bigint') value[key] = checked
-      }
-    } else if (value instanceof Date && Number.isNaN(value.getTime())) {
-      throw new HttpError(400, 'A timestamp in the body is out of range')
-    }
-    return value
+  poisoning?: ReadSettings['poisoning'],
+): boolean {
+  let hasLongNumber = false
+
+  function visit(value: unknown, depth: number): void {
+    if (typeof value === 'number') hasLongNumber ||= Math.abs(value) >= LONG
+    else if (typeof value === 'object' && value !== null && !(value instanceof Scalar)) enter(value, depth + 1)
   }
-  return visit(tree, 0)
+
+  function enter(value: object, depth: number): void {
+    objects.add(1)
+    if (value instanceof Date && Number.isNaN(value.getTime()))
+      throw new HttpError(400, 'A timestamp in the body is out of range')
+    if (value instanceof Date || ArrayBuffer.isView(value)) return
+    if (depth > limits.depth) throw tooDeep(limits)
+    if (!Array.isArray(value)) return enterFields(value as Record<string, unknown>, depth)
+    // With brackets, optimised code would convert each list of fractions to boxed numbers.
+    for (let index = 0; index < value.length; index++) visit(value.at(index), depth)
+  }
+
+  function enterFields(fields: Record<string, unknown>, depth: number): void {
+    let isFirst = true
+    for (const key in fields) {
+      // Unlike `Object.hasOwn`, this costs nothing inside `for…in`.
+      if (!Object.prototype.hasOwnProperty.call(fields, key)) continue
+      if (isFirst && startsWithDigit(key)) objects.add(INDEXED_WEIGHT)
+      isFirst = false
+      const member = fields[key]
+      visit(member, depth)
+      if (key !== '__proto__' && !(key === 'constructor' && hasPrototypeKey(member))) continue
+      const action = poisoning?.[key === '__proto__' ? 'protoAction' : 'constructorAction']
+      if (action === 'remove') delete fields[key]
+      else if (action !== 'ignore') throw namesPrototype()
+    }
+  }
+
+  visit(tree, 0)
+  return hasLongNumber
 }
 
-/** Whether this member spells `constructor.prototype`. */
-function isConstructorKey(key: string, member: unknown): boolean {
-  return key === 'constructor' && isFields(member) && Object.hasOwn(member, 'prototype')
+function hasPrototypeKey(value: unknown): boolean {
+  return isRecord(value) && Object.hasOwn(value, 'prototype')
+}
+
+/** The `number` for an integer that fits one. */
+export function narrowed(integer: bigint): number | bigint {
+  return Number.isSafeInteger(Number(integer)) ? Number(integer) : integer
+}
+
+/** Whether a result is data that JSON would keep as it is, and so needs no copy by `toData`. */
+export function isPlainData(value: unknown): boolean {
+  return jsonLossIn(value, true) === undefined
 }
 
 export function base64Of(bytes: Uint8Array): string {

@@ -3,7 +3,7 @@ import { once } from '../core/helpers.js'
 import { HttpError } from '../core/http-error.js'
 import packages from '../core/packages.cjs'
 import type { Limits } from '../schemas/limits.js'
-import { toPlain } from '../schemas/values.js'
+import { isFields, Scalar, toPlain } from '../schemas/values.js'
 import { decodeBody } from './charset.js'
 import { malformed, ObjectCounter, tooDeep, tooMany, type Format } from './codec.js'
 import { checkTree, toData } from './tree.js'
@@ -15,10 +15,10 @@ export const yamlFormat: Format = {
   suffix: '+yaml',
   read({ bytes, charset, maxObjects }, { limits }) {
     const text = decodeBody(bytes, charset)
-    // Without aliases, `checkTree` finds at most two values and characters for each character of the text.
-    const maxSize = text.includes('*') ? text.length * 2 + limits.aliases : Infinity
-    const tree = checkTree(load(text, limits, maxObjects), limits, new ObjectCounter(maxObjects), maxSize)
-    return { mode: 'typed', tree, plain: () => toPlain(tree) }
+    const tree = load(text, limits, maxObjects)
+    if (text.includes('*')) checkAliases(tree, text, limits)
+    checkTree(tree, limits, new ObjectCounter(maxObjects))
+    return { mode: 'typed', tree, valueFor: (shape) => (shape === undefined ? toPlain(tree) : tree) }
   },
   write: (value) =>
     packages.yaml().dump(toData(value), { schema: dumpSchema(), noRefs: true, lineWidth: -1 }),
@@ -87,6 +87,19 @@ function load(text: string, limits: Limits, maxObjects: number): unknown {
   const filled = documents.filter((document) => document !== null)
   if (filled.length > 1) throw malformed('YAML', 'it holds several documents')
   return filled[0] ?? documents[0]
+}
+
+/** An alias can repeat a part without end. Without any, a tree has at most two values and characters for each of its text. */
+function checkAliases(tree: unknown, text: string, { aliases }: Limits): void {
+  let room = text.length * 2 + aliases
+  for (const pending = [tree]; pending.length > 0; ) {
+    const next = pending.pop()
+    const value = next instanceof Scalar ? next.text : next
+    room -= typeof value === 'string' || value instanceof Uint8Array ? value.length || 1 : 1
+    if (room < 0) throw new HttpError(413, `Aliases add more than ${aliases} values and characters`)
+    if (Array.isArray(value)) for (const item of value) pending.push(item)
+    else if (isFields(value)) for (const entry of Object.entries(value)) pending.push(...entry)
+  }
 }
 
 const dumpSchema = once(() => {

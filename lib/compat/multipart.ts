@@ -1,8 +1,6 @@
 // Relies on: @fastify/multipart calls `request.isMultipart()` before it reads a body, both in `request.parts()`
-// and in the `preValidation` hook of `attachFieldsToBody`. And busboy reports a malformed body by a plain `Error`.
-// Dicer, which busboy exports, takes `partHwm` and the limits of headers, and has filled its parts when `write` returns.
+// and in the `preValidation` hook of `attachFieldsToBody`.
 import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
-import type { Readable } from 'node:stream'
 import { IrisError } from '../core/errors.js'
 import packages from '../core/packages.cjs'
 import { inheritLateDecorators } from './late-decorators.js'
@@ -39,66 +37,4 @@ export async function addStreamingRoute(app: FastifyInstance, route: RouteOption
       scope.route(route)
     })
   })
-}
-
-/** Whether busboy raised this error about the body, and not the method's own code about something else. */
-export function isMalformedBody(error: unknown): boolean {
-  return error instanceof Error && error.message.endsWith('end of multipart data')
-}
-
-/** The headers of a part by their names in lower case, with one character for each byte. */
-export type RawHeaders = Partial<Record<string, string[]>>
-
-/** What `begin`, `headers` and `content` throw ends the call that led to them, so the rest of a refused chunk is not split. */
-export interface PartListener {
-  begin: () => void
-  headers: (headers: RawHeaders) => void
-  content: (chunk: Buffer) => void
-  /** The closing boundary has come. `flush` gives what is left of the last part. */
-  finish: () => void
-  unclosed: () => void
-}
-
-/**
- * Dicer would cut headers at its limits in silence, so it gets none. Nor does a part ever hold it back: each is
- * emptied after each write, which keeps the parts in order and their sizes up to date.
- */
-const UNLIMITED = { maxHeaderSize: Infinity, maxHeaderPairs: Infinity, partHwm: 2 ** 30 }
-
-/** Splits a multipart body into its parts, with no pause. It takes padding after a boundary for a broken header. */
-export class PartSplitter {
-  readonly #dicer: InstanceType<ReturnType<typeof packages.busboy>['Dicer']>
-  /** That of the latest part, once its headers are complete. */
-  #content: Readable | undefined
-
-  constructor(
-    boundary: string,
-    private readonly listener: PartListener,
-  ) {
-    this.#dicer = new (packages.busboy().Dicer)({ boundary, ...UNLIMITED })
-    this.#dicer.on('error', listener.unclosed).once('finish', listener.finish)
-    this.#dicer.on('part', (part) => {
-      this.flush()
-      this.#content = undefined
-      listener.begin()
-      part.on('error', listener.unclosed).on('header', (headers) => {
-        listener.headers(headers)
-        this.#content = part
-      })
-    })
-  }
-
-  write(chunk: Buffer): void {
-    if (this.#dicer.writable) this.#dicer.write(chunk)
-    this.flush()
-  }
-
-  flush(): void {
-    for (let chunk; (chunk = this.#content?.read() as Buffer | null | undefined);)
-      this.listener.content(chunk)
-  }
-
-  end(): void {
-    this.#dicer.end()
-  }
 }

@@ -15,7 +15,6 @@ export = {
   bcrypt: lazy<typeof import('bcryptjs', { with: { 'resolution-mode': 'import' } })>(() =>
     require('bcryptjs'),
   ),
-  busboy: lazy<typeof import('@fastify/busboy')>(() => require('@fastify/busboy')),
   cookie: lazy<typeof import('cookie')>(() => require('cookie')),
   encoding: lazy<typeof import('@exodus/bytes/encoding.js', { with: { 'resolution-mode': 'import' } })>(() =>
     require('@exodus/bytes/encoding.js'),
@@ -31,7 +30,6 @@ export = {
   re2: lazy<typeof import('re2js', { with: { 'resolution-mode': 'import' } })>(() => require('re2js')),
   router: lazy<typeof import('find-my-way')>(() => require('find-my-way')),
   saxes: lazy<typeof import('saxes')>(() => require('saxes')),
-  secureJson: lazy<typeof import('secure-json-parse')>(() => require('secure-json-parse')),
   tldts: lazy<typeof import('tldts')>(() => require('tldts')),
   toml: lazy<typeof import('smol-toml')>(() => require('smol-toml')),
   /** Its CommonJS build is compiled for old runtimes, and takes twice as long for a small document. */

@@ -34,9 +34,9 @@ export class BodyPlan {
   readonly message: MessageType | undefined
   /** Whether a schema or `consumes` says which bodies the route takes. */
   readonly asksForType: boolean
+  /** Whether the route names them, and so refuses others even where the app has a parser for them. */
+  readonly listsFormats: boolean
   #accepted: (Format | string)[] = []
-  /** The first accepted format, which most bodies are in. */
-  #usual: Format | string | undefined
   #shape: Shape | undefined
   #shapesByType: Map<string, Shape> | undefined
 
@@ -48,6 +48,7 @@ export class BodyPlan {
   ) {
     const { consumes, protobuf } = mediaConfigOf(route)
     this.asksForType = isBound || consumes !== undefined
+    this.listsFormats = consumes !== undefined || (isBound && contentOf(route.schema!.body) !== undefined)
     if (consumes === undefined && protobuf === undefined) return
     const owner = `The config of ${nameOfRoute(route)}`
     checkOptions(owner, { consumes, protobuf }, { consumes: isFormatList, protobuf: is.object })
@@ -71,7 +72,6 @@ export class BodyPlan {
     this.#shapesByType =
       content && new Map(Object.entries(content).map(([type, { schema }]) => [type, compile(schema)!]))
     this.#accepted = acceptedBy(route, this.#shape, formats)
-    this.#usual = this.#accepted[0]
     this.#checkExtensions(scope, formats)
 
     const type = 'multipart/form-data'
@@ -122,9 +122,8 @@ export class BodyPlan {
 
   /** The 415 for a body that the route does not take. */
   refusalOf(mediaType: string, format: Format | undefined): HttpError | undefined {
-    const accepted = this.#accepted
-    if (format !== undefined && (format === this.#usual || accepted.includes(format))) return undefined
-    return this.lists(mediaType) ? undefined : unsupported(accepted, format)
+    const isTaken = (format !== undefined && this.#accepted.includes(format)) || this.lists(mediaType)
+    return isTaken ? undefined : unsupported(this.#accepted, format)
   }
 }
 

@@ -1,4 +1,4 @@
-import type { FastifyContextConfig, FastifyRequest } from 'fastify'
+import type { FastifyRequest } from 'fastify'
 import { Readable } from 'node:stream'
 import type { Decoded, Format, ReadSettings } from '../../lib/codecs/codec.js'
 import { multipartFormat } from '../../lib/codecs/form.js'
@@ -15,10 +15,10 @@ import { charsetOf } from '../../lib/http/headers.js'
 import { maxObjectsFor } from '../../lib/schemas/limits.js'
 import type { Shape } from '../../lib/schemas/shape.js'
 import { kBodyPlan, unsupported, type BodyPlan } from './body-plan.js'
-import { decompress, encodingIn } from './decompress.js'
+import { decompress, encodingOf } from './decompress.js'
 import { forgedForm, mayBeForged } from './foreign-forms.js'
 import { readMultipart } from './multipart/index.js'
-import type { FormContext } from './multipart/form.js'
+import type { FormContext } from './multipart/store.js'
 import { receive, type BodyStream } from './receive.js'
 
 /** A content-type parser's callback: `body` becomes `request.body`. */
@@ -33,118 +33,74 @@ export class BodyReader {
   ) {}
 
   read(request: FastifyRequest, stream: BodyStream, done: Done): void {
-    const { bodyLimit, config, schema } = request.routeOptions
-    const plan = (config as FastifyContextConfig & { [kBodyPlan]?: BodyPlan })[kBodyPlan]
+    const { settings } = this
+    const { bodyLimit, config } = request.routeOptions
+    const plan = config[kBodyPlan] as BodyPlan | undefined
     // A route that was declared before the plugin loaded has none of its hooks.
     if (plan === undefined && mayBeForged(request)) return done(forgedForm())
     const mediaType = request.mediaType!
     const format = this.formats.forMediaType(mediaType) ?? plan!.plainFormatFor(mediaType)
-    const refusal =
-      plan === undefined ? refusalWithoutPlan(schema?.body, format) : plan.refusalOf(mediaType, format)
+    const refusal = plan === undefined ? refusalWithoutPlan(request, format) : plan.refusalOf(mediaType, format)
     const forwarded = format === multipartFormat ? forwardedBodies.get(request.raw) : undefined
     if (refusal !== undefined) return done(forwarded !== undefined || hasBody(request.raw) ? refusal : null)
-
     const shape = plan?.shapeFor(mediaType)
-    if (forwarded !== undefined) return keepForwarded(request, forwarded, shape, done)
-    // A `preParsing` hook that has decompressed the body sets `receivedEncodedLength`.
-    const encoding =
-      stream.receivedEncodedLength === undefined ? encodingIn(request.headers['content-encoding']) : undefined
-    if (format === multipartFormat && encoding === undefined)
-      return this.#readParts(request, stream, plan, done)
+    if (forwarded !== undefined) return keep(request, shape, () => forwarded, done)
 
-    const decode = (error: Error | null, bytes?: Buffer): void => {
-      // An empty body is absent, except in Protobuf, where it is a message with no field set.
-      if (bytes === undefined || (bytes.length === 0 && format !== protobufFormat)) return done(error)
-      if (format === multipartFormat) return this.#readParts(request, Readable.from([bytes]), plan, done)
-      let body: unknown
-      try {
-        body = keep(
-          request,
-          { format: format.name, decoded: this.#decode(request, format, bytes, plan, bodyLimit), bytes },
-          shape,
-        )
-      } catch (thrown) {
-        return done(toError(thrown))
-      }
-      done(null, body)
-    }
-    if (encoding === undefined) return receive(request, stream, bodyLimit, decode)
-    receive(request, stream, bodyLimit, (error, bytes) =>
-      bytes === undefined ? done(error) : decompress(bytes, encoding, bodyLimit, decode),
-    )
-  }
-
-  #decode(
-    request: FastifyRequest,
-    format: Format,
-    bytes: Buffer,
-    plan: BodyPlan | undefined,
-    bodyLimit: number,
-  ): Decoded {
-    const maxObjects = maxObjectsFor(this.settings.limits, bodyLimit)
-    const mediaType = request.mediaType!
-    const header = request.headers['content-type']!
-    const charset = header.length === mediaType.length ? undefined : charsetOf(header)
-    const decoded = format.read!({ bytes, mediaType, charset, maxObjects }, this.settings)
-    const isMessage = plan?.message !== undefined && (format === protobufFormat || format === jsonFormat)
-    return isMessage
-      ? { ...readMessage(plan.message, decoded.tree, this.settings.limits, maxObjects), source: decoded.tree }
-      : decoded
-  }
-
-  #readParts(request: FastifyRequest, stream: Readable, plan: BodyPlan | undefined, done: Done): void {
-    const context = {
-      settings: this.settings,
-      shape: plan?.shapeFor(request.mediaType!),
-      spooling: plan?.spools ? this.spooling : undefined,
-      bodyLimit: request.routeOptions.bodyLimit,
-    }
-    try {
-      readMultipart(request, stream, context, (error, parsed) =>
-        done(error, parsed && keep(request, parsed, context.shape)),
+    const readParts = (source: Readable): void => {
+      const context = { settings, shape, bodyLimit, spooling: plan?.spools ? this.spooling : undefined }
+      readMultipart(request, source, context, (error, parsed) =>
+        parsed === undefined ? done(error) : keep(request, shape, () => parsed, done),
       )
-    } catch (error) {
-      done(toError(error))
     }
+    function parse(bytes: Buffer): ParsedBody {
+      const maxObjects = maxObjectsFor(settings.limits, bodyLimit)
+      const header = request.headers['content-type']!
+      const charset = header.length === mediaType.length ? undefined : charsetOf(header)
+      let decoded = format.read!({ bytes, mediaType, charset, maxObjects }, settings)
+      if (plan?.message !== undefined && (format === protobufFormat || format === jsonFormat))
+        decoded = readMessage(plan.message, decoded.tree, settings.limits, maxObjects)
+      return { format: format.name, decoded, bytes }
+    }
+    function onWhole(error: Error | null, bytes?: Buffer): void {
+      // An empty body is absent, except in Protobuf, where it is a message with no field set.
+      if (bytes === undefined || (bytes.length === 0 && format !== protobufFormat)) done(error)
+      else if (format === multipartFormat) readParts(Readable.from([bytes]))
+      else keep(request, shape, () => parse(bytes), done)
+    }
+
+    const encoding = encodingOf(request, stream)
+    if (encoding !== undefined)
+      receive(request, stream, bodyLimit, (error, bytes) =>
+        bytes === undefined ? done(error) : decompress(bytes, encoding, bodyLimit, onWhole),
+      )
+    else if (format === multipartFormat) readParts(stream)
+    else receive(request, stream, bodyLimit, onWhole)
   }
 }
 
 /** A route that was declared before the plugin loaded has a schema that expects only what Fastify reads. */
-function refusalWithoutPlan(schema: unknown, format: Format): Error | undefined {
-  return schema === undefined || format === jsonFormat || format === textFormat
-    ? undefined
-    : unsupported([jsonFormat], format)
+function refusalWithoutPlan(request: FastifyRequest, format: Format): Error | undefined {
+  const isTaken = format === jsonFormat || format === textFormat || !request.routeOptions.schema?.body
+  return isTaken ? undefined : unsupported([jsonFormat], format)
 }
 
-function keepForwarded(
-  request: FastifyRequest,
-  parsed: ParsedBody,
-  shape: Shape | undefined,
-  done: Done,
-): void {
+/** Keeps what `parse` gives on the request, and calls back with its value for the route's schema. */
+function keep(request: WithParsedBody, shape: Shape | undefined, parse: () => ParsedBody, done: Done): void {
   let body: unknown
   try {
-    body = keep(request, parsed, shape)
+    request[kParsedBody] = parse()
+    body = valueFor(request[kParsedBody].decoded, shape)
   } catch (error) {
-    return done(toError(error))
+    // Fastify attaches only the errors of its validation step, and would send one of a parser.
+    const isAttached = error instanceof ValidationError && request.routeOptions.attachValidation
+    if (!isAttached || request[kParsedBody] === undefined) return done(toError(error))
+    boundOf(request).formatError = error
+    body = valueFor(request[kParsedBody].decoded, undefined)
   }
   done(null, body)
 }
 
-function keep(request: WithParsedBody, parsed: ParsedBody, shape: Shape | undefined): unknown {
-  request[kParsedBody] = parsed
-  try {
-    return valueFor(parsed.decoded, shape)
-  } catch (error) {
-    // Fastify attaches only the errors of its validation step, and would send one of a parser.
-    if (!(error instanceof ValidationError) || !request.routeOptions.attachValidation) throw error
-    boundOf(request).formatError = error
-    return valueFor(parsed.decoded, undefined)
-  }
-}
-
 /** The input for a schema of this shape, or without one, the body's plain value. */
-export function valueFor({ tree, treeFor, plain }: Decoded, shape: Shape | undefined): unknown {
-  if (shape === undefined) return plain === undefined ? tree : plain()
-  return treeFor === undefined ? tree : treeFor(shape)
+export function valueFor(decoded: Decoded, shape: Shape | undefined): unknown {
+  return decoded.valueFor === undefined ? decoded.tree : decoded.valueFor(shape)
 }

@@ -1,7 +1,9 @@
+import type { FastifyRequest } from 'fastify'
 import { constants } from 'node:buffer'
 import type { gunzip } from 'node:zlib'
 import { HttpError } from '../../lib/core/http-error.js'
 import { zlib } from '../../lib/core/node-modules.js'
+import type { BodyStream, Received } from './receive.js'
 
 type Method = 'gunzip' | 'inflate' | 'inflateRaw' | 'brotliDecompress' | 'zstdDecompress'
 
@@ -33,28 +35,21 @@ function isOneZstdFrame(bytes: Buffer): boolean {
 /** RFC 9659 allows zstd a window of 8 MB, which bounds the decoder's memory. */
 const ZSTD_WINDOW_LOG = 23
 
-/** The value of `Content-Encoding`, or `undefined` if the body is not encoded. */
-export function encodingIn(header: string | undefined): string | undefined {
-  const encoding = header?.trim().toLowerCase()
+/** The value of `Content-Encoding`, or `undefined` if the body is not encoded, or a `preParsing` hook has decoded it. */
+export function encodingOf({ headers }: FastifyRequest, stream: BodyStream): string | undefined {
+  if (stream.receivedEncodedLength !== undefined) return undefined
+  const encoding = headers['content-encoding']?.trim().toLowerCase()
   return encoding === 'identity' || encoding === '' ? undefined : encoding
 }
 
 /** Stops as soon as the result would pass `limit`. */
-export function decompress(
-  bytes: Buffer,
-  encoding: string,
-  limit: number,
-  done: (error: Error | null, bytes?: Buffer) => void,
-): void {
+export function decompress(bytes: Buffer, encoding: string, limit: number, done: Received): void {
   if (bytes.length === 0) return done(null, bytes)
   const method = methodFor(encoding, bytes)
   if (method === undefined) {
     const known = `gzip, deflate, br${zlib().zstdDecompress === undefined ? '' : ', zstd'}`
-    return done(
-      new HttpError(415, `Content-Encoding must be one of ${known}`, {
-        headers: { 'accept-encoding': known },
-      }),
-    )
+    const headers = { 'accept-encoding': known }
+    return done(new HttpError(415, `Content-Encoding must be one of ${known}`, { headers }))
   }
   const isZstd = method === 'zstdDecompress'
   if (isZstd && !isOneZstdFrame(bytes))

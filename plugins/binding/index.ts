@@ -68,10 +68,7 @@ async function madeFolder(path: string): Promise<string> {
     await mkdir(path, { recursive: true })
     return path
   } catch (cause) {
-    throw new IrisError(
-      'IRIS_OPTION_INVALID',
-      `binding: option 'tempDir' cannot be used: ${messageOf(cause)}.`,
-      { cause },
-    )
+    const message = `binding: option 'tempDir' cannot be used: ${messageOf(cause)}.`
+    throw new IrisError('IRIS_OPTION_INVALID', message, { cause })
   }
 }

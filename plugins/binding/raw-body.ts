@@ -1,6 +1,9 @@
-import type { FastifyRequest } from 'fastify'
+import type { FastifyRequest, RouteOptions } from 'fastify'
 import { Readable } from 'node:stream'
+import { nameOfRoute } from '../../lib/contracts/routes.js'
 import { IrisError } from '../../lib/core/errors.js'
+import { checkOptions, is } from '../../lib/core/options.js'
+import { addRouteHooks } from '../../lib/http/hooks.js'
 import { receive, type BodyStream } from './receive.js'
 
 const rawBodies = new WeakMap<FastifyRequest, Promise<Buffer>>()
@@ -31,4 +34,21 @@ export async function keepRawBody(request: FastifyRequest, stream: BodyStream): 
 export async function getBody(request: FastifyRequest): Promise<Buffer> {
   if (request.routeOptions.config.rawBody === true) return bytesOf(request, request.raw)
   throw new IrisError('IRIS_RAW_BODY', 'request.getBody() needs the route option config: { rawBody: true }.')
+}
+
+export function keepRawBodies(route: RouteOptions): void {
+  const rawBody = route.config?.rawBody
+  if (rawBody === undefined) return
+  checkOptions(`The config of ${nameOfRoute(route)}`, { rawBody }, { rawBody: is.boolean })
+  if (!rawBody) return
+  addRouteHooks(route, 'preParsing', 'first', (request, reply, stream, done) => {
+    keepRawBody(request, stream).then(
+      (copy) => done(null, copy),
+      (error: Error) => {
+        // The client may still be sending.
+        reply.header('connection', 'close')
+        done(error)
+      },
+    )
+  })
 }

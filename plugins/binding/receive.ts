@@ -6,7 +6,7 @@ import { fitsBuffer, takeBuffered } from '../../lib/compat/bodies.js'
 /** A body's stream. A `preParsing` hook that decodes it counts the original bytes in `receivedEncodedLength`. */
 export type BodyStream = Readable & { receivedEncodedLength?: number }
 
-type Received = (error: Error | null, bytes?: Buffer) => void
+export type Received = (error: Error | null, bytes?: Buffer) => void
 
 export function tooLarge(): Error {
   return new errorCodes.FST_ERR_CTP_BODY_TOO_LARGE()

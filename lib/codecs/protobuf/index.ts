@@ -136,16 +136,13 @@ export function readMessage(
   const read = (outline: Outline | undefined): unknown => {
     const message = unread ?? type.decode(bytes)
     unread = undefined
-    return checkTree(
-      new MessageReader(protoJson, new ObjectCounter(maxObjects)).treeOf(type, message, outline),
-      limits,
-      new ObjectCounter(maxObjects),
-    )
+    const tree = new MessageReader(protoJson, new ObjectCounter(maxObjects)).treeOf(type, message, outline)
+    checkTree(tree, limits, new ObjectCounter(maxObjects))
+    return tree
   }
   return {
     mode: 'typed',
-    tree: bytes,
-    treeFor: (shape) => read(Outline.of(shape)),
-    plain: () => toPlain(read(undefined)),
+    tree: source,
+    valueFor: (shape) => (shape === undefined ? toPlain(read(undefined)) : read(Outline.of(shape))),
   }
 }

@@ -17,12 +17,7 @@ export const xmlFormat: Format = {
   read({ bytes, charset, maxObjects }, { limits }) {
     const text = decodeBody(bytes, charset ?? declaredEncoding(bytes))
     const root = parse(text, limits, new ObjectCounter(maxObjects))
-    return {
-      mode: 'text',
-      tree: root,
-      treeFor: (shape) => documentValue(root, Outline.of(shape)),
-      plain: () => documentValue(root, undefined),
-    }
+    return { mode: 'text', tree: root, valueFor: (shape) => documentValue(root, shape && Outline.of(shape)) }
   },
   write: (value, { root = 'response' }) => writeXml(value, { root }),
 }

@@ -1,19 +1,17 @@
-import type { FastifyRequest } from 'fastify'
-import { errorCodes } from 'fastify'
+import { errorCodes, type FastifyRequest } from 'fastify'
 import type { Readable } from 'node:stream'
-import { cutShort, malformed, tooMany } from '../../../lib/codecs/codec.js'
-import { boundaryOf, MultipartFraming } from '../../../lib/codecs/multipart-framing.js'
+import { cutShort } from '../../../lib/codecs/codec.js'
+import { PartSplitter } from '../../../lib/codecs/multipart.js'
 import { hasBody } from '../../../lib/compat/bodies.js'
-import { PartSplitter } from '../../../lib/compat/multipart.js'
 import type { ParsedBody } from '../../../lib/contracts/binding.js'
 import { hasUploads } from '../../../lib/contracts/media.js'
 import { toError } from '../../../lib/core/errors.js'
-import { charsetOf } from '../../../lib/http/headers.js'
 import { tooLarge } from '../receive.js'
 import { Spool } from '../spool.js'
-import { MultipartForm, type FormContext, type StoredPart } from './form.js'
+import { formOf } from './fields.js'
+import { PartStore, type FormContext } from './store.js'
 
-/** Reads a multipart body as it arrives, and stops at the first limit that it passes. Throws if it cannot begin. */
+/** Reads a multipart body as it arrives, and stops at the first limit that it passes. */
 export function readMultipart(
   request: FastifyRequest,
   stream: Readable,
@@ -23,21 +21,17 @@ export function readMultipart(
   const { bodyLimit, settings, shape } = context
   const header = request.headers['content-type']!
   if (!hasBody(request.raw) && !/boundary/i.test(header)) return done(null)
-  const boundary = boundaryOf(header)
   const declared = Number(request.headers['content-length'])
-  if (declared > bodyLimit && !hasUploads(shape)) throw tooLarge()
-  if (stream.readableAborted) throw cutShort()
-
-  const form = new MultipartForm(request, context, charsetOf(header), { stream, fail })
-  const framing = new MultipartFraming(boundary, settings.limits)
-  /** .NET sends a form with no fields as one part with no headers, which is all that this length has room for. */
-  const emptyLength = `--${boundary}\r\n\r\n--${boundary}--\r\n`.length
-  /** The latest part, once its headers are complete. */
-  let part: StoredPart | undefined
-  let count = 0
+  if (declared > bodyLimit && !hasUploads(shape)) return done(tooLarge())
+  if (stream.readableAborted) return done(cutShort())
+  const store = new PartStore(request, context, stream, fail)
+  let splitter: PartSplitter
+  try {
+    splitter = new PartSplitter(header, settings.limits, store)
+  } catch (error) {
+    return done(toError(error))
+  }
   let received = 0
-  /** The request, the splitter, and each part that is not yet stored. */
-  let pending = 2
   let isOver = false
 
   function fail(error: unknown): void {
@@ -48,65 +42,30 @@ export function readMultipart(
     done(toError(error))
   }
 
-  function guarded<Value>(step: (value: Value) => void): (value: Value) => void {
-    return (value) => {
-      try {
-        if (!isOver) step(value)
-      } catch (error) {
-        fail(error)
-      }
+  function onData(chunk: Buffer | string): void {
+    if (isOver) return
+    try {
+      splitter.write(chunk)
+      if ((received += Buffer.byteLength(chunk)) > bodyLimit + store.allowance) throw tooLarge()
+    } catch (error) {
+      fail(error)
     }
   }
 
-  function closePart(): void {
-    if (count === 0) return
-    if (part === undefined) throw malformed('multipart', 'the headers of a part do not end in a blank line')
-    form.close(part, settle)
-    part = undefined
-  }
-
-  const settle = guarded<void>(() => {
-    if (--pending > 0) return
-    if (received > bodyLimit + form.allowance) throw tooLarge()
+  async function finish(): Promise<ParsedBody | undefined> {
+    if (isOver || received === 0) return undefined
+    splitter.end()
     // Another stream may have been decoded, and be longer than the header says.
     if (stream === request.raw && declared >= 0 && declared !== received)
       throw new errorCodes.FST_ERR_CTP_INVALID_CONTENT_LENGTH()
-    const body = form.toBody()
-    isOver = true
-    done(null, body)
-  })
+    if (store.writes.length > 0) await Promise.all(store.writes)
+    return formOf(store, context)
+  }
 
-  const splitter: PartSplitter = new PartSplitter(boundary, {
-    begin() {
-      closePart()
-      if (++count > settings.limits.parts) throw tooMany(settings.limits.parts, 'parts')
-    },
-    headers(headers) {
-      part = form.open(headers)
-      pending++
-    },
-    content: (chunk) => form.write(part!, chunk),
-    finish: guarded<void>(() => {
-      splitter.flush()
-      if (part !== undefined || received > emptyLength) closePart()
-      settle()
-    }),
-    unclosed: () => fail(malformed('multipart', 'it ends before its closing boundary')),
-  })
-
-  const onData = guarded((chunk: Buffer | string) => {
-    received += Buffer.byteLength(chunk)
-    splitter.write(framing.push(typeof chunk === 'string' ? Buffer.from(chunk) : chunk))
-    if (received > bodyLimit + form.allowance) throw tooLarge()
-  })
-  const onEnd = guarded<void>(() => {
-    if (received === 0) return done(null)
-    splitter.end()
-    settle()
-  })
   stream
     .on('data', onData)
-    .on('end', onEnd)
+    .on('end', () => void finish().then((body) => isOver || done(null, body), fail))
     .on('error', (cause) => fail(cutShort(cause)))
-  stream.on('close', () => stream.readableEnded || fail(cutShort())).resume()
+    .on('close', () => stream.readableEnded || fail(cutShort()))
+    .resume()
 }

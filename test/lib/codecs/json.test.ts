@@ -49,7 +49,7 @@ function outcomeOf(text, action) {
 }
 
 t.test(
-  'a short text, which is checked once parsed, is read as a long one is, which is scanned',
+  'a long text, whose brackets are counted first, is read as a short one is',
   async (t) => {
     const errors = new Set()
     const property = fc.property(json, fc.constantFrom('error', 'remove', 'ignore'), (text, action) => {

@@ -107,6 +107,8 @@ t.test('a passed limit or a bad body is refused, never shortened', async (t) => 
     ['/small', parts(part('a', ''), part('b', ''), part('c', '')), '413 The body has more than 2 fields'],
     ['/all', parts(...Array(6).fill(json('a', dense))), '413 The body has more than 150000 objects'],
     ['/all', parts(json('a', '{')), '400 The body is not valid multipart'],
+    ['/all', Buffer.from(String(body).replace('form-data', 'attachment')), '400 The body is not valid multipart: each'],
+    ['/all', Buffer.from(String(body).replace('"a"', '"a"\r\nContent-Transfer-Encoding: base64')), '415 '],
     ['/all', file('cut'), '400 '],
     ['/all', part('a', 'cut'), '400 '],
   ] as const)
@@ -154,8 +156,8 @@ t.test('what is no content is bounded, and refused before the body ends', async 
     [`${named}\r\nX: `, '413 The header of a part'],
     [parts(part('a', 'b')), '413 The text after the last part'],
     [parts(part('f', 'b', 'f')), '413 The text after the last part'],
-    [`${named}\r\n\r\n`, '413 A part is larger'],
-    ['--boundary\r\nX: no disposition\r\n\r\n', '413 A part is larger'],
+    [`${named}\r\n\r\n`, '413 A field is larger'],
+    ['--boundary\r\nX: no disposition\r\n\r\n', '400 The body is not valid multipart: a part has no name'],
   ] as const
   const origin = await listen(app)
   for (const [start, refusal] of starts) {

@@ -39,6 +39,7 @@ for (const [way, wrap] of Object.entries({ whole: (body) => body, streamed: inPi
     t.strictSame(await read(wrap(Buffer.concat([Buffer.from('hi\r\n'), raw(NAMED), END, END]))), [['a', 'x']])
     t.match(await send(part('a', Buffer.from([0xe9]))), /^400 .* UTF-8/)
     t.match(await send(raw(`${NAMED}; filename="\xe9"`)), /^400 .* UTF-8/)
+    t.match(await send(Buffer.from(`--boundaryx\r\n${NAMED}\r\n\r\nx\r\n`)), /^400 .* follows a boundary/)
     t.match(await send(raw('X-Other: 1')), /^400 .* no name/)
     t.match(await send(Buffer.from(`--boundary\r\n${NAMED}\r\n`), raw(NAMED)), /^400 .* blank line/)
     t.match(await send(raw(`${NAMED}\r\nContent-Transfer-Encoding: base64`)), /^415/)
@@ -81,8 +82,6 @@ t.test('a body reads the same whole and streamed, however it is broken', async (
         const at = place % body.length
         body = Buffer.concat([body.subarray(0, at), Buffer.from(scrap), body.subarray(at + cut)])
       }
-      // Dicer passes over a delimiter that ends in one dash and has nothing after it.
-      fc.pre(!body.includes('--boundary-\r\n--boundary'))
       // Of two faults, either may be named.
       const [whole, streamed] = [await read(body), await read(inPieces(body, size))].map((answer) =>
         typeof answer === 'string' ? answer.slice(0, 3) : JSON.stringify(answer),

@@ -1,0 +1,68 @@
+import { HttpError } from '../core/http-error.js'
+import { bareMediaType, charsetOf } from '../http/headers.js'
+import { OCTETS } from '../http/upload-types.js'
+import { decodeAs } from './charset.js'
+import { malformed } from './codec.js'
+import { percentDecoded } from './form.js'
+
+/** What the headers of one part of a multipart body say. */
+export interface PartHeaders {
+  name: string
+  /** Without folders. */
+  filename: string | undefined
+  type: string | undefined
+  /** If the part names its own. */
+  charset: string | undefined
+}
+
+export function declaresFile({ filename, type }: PartHeaders): boolean {
+  return filename !== undefined || type === OCTETS
+}
+
+// A backslash escapes only a quote: old browsers send Windows paths as they are.
+const PARAMETER = /;[ \t]*([\w*-]+)[ \t]*=[ \t]*(?:"((?:\\"(?![ \t]*(?:;|$))|[^"])*)"|([^;"]*))[ \t]*/y
+
+/** Browsers percent-encode only quotes and line breaks in a name, so any other `%` is literal. */
+const ESCAPES: Record<string, string> = { '%22': '"', '%0D': '\r', '%0A': '\n', '\\"': '"' }
+
+/** `charset` is that of the whole body. `limit` is for each header that is read. */
+export function readPartHeaders(head: string, charset: string, limit: number): PartHeaders {
+  // RFC 2046, section 5.1.1, allows spaces and tabs after a boundary.
+  if (/^[ \t]*[^ \t\r]/.test(head)) throw malformed('multipart', 'text follows a boundary')
+  const unfolded = head.replace(/\r\n(?=[ \t])/g, '')
+  const disposition = /\r\ncontent-disposition:[ \t]*(.*)/i.exec(unfolded)?.[1] ?? ''
+  const type = /\r\ncontent-type:[ \t]*(.*)/i.exec(unfolded)?.[1] ?? ''
+  if (disposition.length > limit || type.length > limit)
+    throw new HttpError(413, `A part has a header of more than ${limit} bytes`)
+  if (/\r\ncontent-transfer-encoding:(?![ \t]*(?:7bit|8bit|binary)\b)/i.test(unfolded))
+    throw new HttpError(415, 'A part has a Content-Transfer-Encoding. Send its bytes as they are')
+
+  const parameters = parametersOf(disposition)
+  const name = textOf(parameters, 'name', charset)
+  if (name === undefined) throw malformed('multipart', 'a part has no name')
+  const path = textOf(parameters, 'filename', charset)
+  return {
+    name,
+    filename: path?.slice(Math.max(path.lastIndexOf('/'), path.lastIndexOf('\\')) + 1),
+    type: (type && bareMediaType(type)) || undefined,
+    charset: (type && charsetOf(type)) || undefined,
+  }
+}
+
+/** The `;key=value` pairs of a `Content-Disposition`, by their keys in lower case. */
+function parametersOf(header: string): Map<string, string> {
+  const parameters = new Map<string, string>()
+  PARAMETER.lastIndex = Math.max(header.indexOf(';'), 0)
+  for (let match = PARAMETER.exec(header); match !== null; match = PARAMETER.exec(header))
+    parameters.set(match[1]!.toLowerCase(), match[2] ?? match[3]!.trim())
+  return parameters
+}
+
+function textOf(parameters: Map<string, string>, key: string, charset: string): string | undefined {
+  const extended = /^([\w-]+)'[\w-]*'(.*)$/.exec(parameters.get(`${key}*`) ?? '')
+  if (extended !== null) return percentDecoded(extended[2]!, extended[1]!.toLowerCase())
+  const given = parameters.get(key)
+  if (given === undefined || /^[\w .[\]-]*$/.test(given)) return given
+  const text = decodeAs(Buffer.from(given, 'latin1'), charset)
+  return text.replace(/%22|%0D|%0A|\\"/g, (escape) => ESCAPES[escape]!)
+}
