@@ -1,5 +1,5 @@
 import { isRecord } from '../../core/helpers.js'
-import { base64Of, toData, unwritable } from '../tree.js'
+import { base64Of, isPlainData, toData, unwritable } from '../tree.js'
 
 /** The field for an element's own text, where it also has attributes or children. */
 export const TEXT = '#text'
@@ -16,6 +16,9 @@ export interface XmlLayout {
 const NIL = ' xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xsi:nil="true"'
 
 const ENTITIES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '\r': '&#13;' }
+
+/** A character that may be forbidden or need an entity. */
+const NOT_PLAIN = /[^ -%'-;=?-\ud7ff]/
 
 // eslint-disable-next-line no-control-regex -- XML 1.0 has no way to write these
 const FORBIDDEN = /[\0-\x08\v\f\x0e-\x1f\ufffe\uffff\p{Cs}]/u
@@ -39,26 +42,38 @@ export function unescapeName(name: string): string {
 }
 
 export function writeXml(value: unknown, { root, namespace, item }: XmlLayout): string {
+  /** The rows of a list repeat a few keys. */
+  const names = new Map<string, string>()
+
   function element(name: string, data: unknown, attributes = ''): string {
     if (data === null) return `<${name}${attributes}${NIL}/>`
     const content = contentOf(data)
     return content === '' ? `<${name}${attributes}/>` : `<${name}${attributes}>${content}</${name}>`
   }
 
+  function elements(name: string, list: readonly unknown[]): string {
+    let text = ''
+    for (const each of list) text += element(name, each)
+    return text
+  }
+
   function contentOf(data: unknown): string {
-    if (Array.isArray(data)) return data.map((each) => element(item ?? ITEM, each)).join('')
-    if (!isRecord(data)) return escapeText(String(data))
+    if (typeof data === 'string') return escapeText(data)
+    if (Array.isArray(data)) return elements(item ?? ITEM, data)
+    if (!isRecord(data)) return String(data)
     let content = ''
-    for (const [key, member] of Object.entries(data)) {
+    for (const key of Object.keys(data)) {
+      const member = data[key]
+      if (member === undefined) continue
+      const name = names.get(key) ?? names.set(key, escapeName(key)).get(key)!
       if (key === TEXT && typeof member !== 'object') content += contentOf(member)
-      else if (item === undefined && Array.isArray(member) && canRepeat(member))
-        for (const each of member) content += element(escapeName(key), each)
-      else content += element(escapeName(key), member)
+      else if (item === undefined && Array.isArray(member) && canRepeat(member)) content += elements(name, member)
+      else content += element(name, member)
     }
     return content
   }
 
-  const data = toData(value, (leaf) => (leaf instanceof Uint8Array ? base64Of(leaf) : leaf))
+  const data = isPlainData(value) ? value : toData(value, (leaf) => (leaf instanceof Uint8Array ? base64Of(leaf) : leaf))
   const attributes = namespace === undefined ? '' : ` xmlns="${namespace}"`
   return `<?xml version="1.0" encoding="UTF-8"?>\n${element(escapeName(root), data, attributes)}`
 }
@@ -73,6 +88,7 @@ function canRepeat(list: readonly unknown[]): boolean {
 }
 
 function escapeText(text: string): string {
+  if (!NOT_PLAIN.test(text)) return text
   if (FORBIDDEN.test(text)) throw unwritable('XML', 'a string holds a character that XML forbids')
   return text.replace(/[&<>\r]/g, (character) => ENTITIES[character]!)
 }

@@ -25,24 +25,45 @@ t.test('a wrapper keeps its rows', (t) => {
   const of = (key, options = {}, item: TSchema = User) => Fields({ [key]: List(item, options) })
   const rows = '<user><id>1</id></user><user><id>2</id></user>'
   const users = [{ id: 1 }, { id: 2 }]
-  const book = '<m><book id="9"><author id="1"/></book></m>'
+  const [WRAPPED, BARE] = [true, false].map((wrapped) => ({ xml: { wrapped } }))
+  const Named = Fields({ id: Int, name: Text })
+  const both = /^400 .* one item, or a wrapper.*wrapped/
+  const book = '<book id="9"><author id="1"/></book>'
+  const entry = '<entry><id>9</id><source><id>1</id></source></entry>'
+  const fitsBothWays = [
+    `<m><users id="9">${rows}</users></m>`,
+    '<m><users id="9"><user id="1"/><user id="2"/></users></m>',
+    `<m><users><id>9</id><count>2</count>${rows}</users></m>`,
+  ]
   return check(t, [
-    [of('users'), `<m><users id="9">${rows}</users></m>`, { users }],
-    [of('users'), '<m><users id="9"><user id="1"/></users></m>', { users: [{ id: 1 }] }],
-    [of('users'), `<m><users><id>9</id><count>2</count>${rows}</users></m>`, { users }],
+    ...fitsBothWays.flatMap((body) => [
+      [of('users'), body, both],
+      [Fields({ users: Union([User, List(User)]) }), body, both],
+      [of('users', WRAPPED), body, { users }],
+      [of('users', BARE), body, { users: [{ id: 9 }] }],
+    ]),
+    [of('staff'), `<m><staff page="1">${rows}</staff></m>`, { staff: users }],
+    [of('staff'), `<m><staff><count>2</count>${rows}</staff></m>`, { staff: users }],
     [of('users', {}, Type.Partial(User)), `<m><users><count>2</count>${rows}</users></m>`, { users }],
-    [Fields({ users: Union([User, List(User)]) }), `<m><users id="9">${rows}</users></m>`, { users }],
+    [
+      of('Leute', {}, Named),
+      '<m><Leute id="9"><Person id="1" name="Kim"/></Leute></m>',
+      { Leute: [{ id: 1, name: 'Kim' }] },
+    ],
+    [Fields({ users: Union([User, List(User)]) }), `<m><users>${rows}</users></m>`, { users }],
     [List(User), `<users id="9">${rows}</users>`, users],
     [of('users'), '<m><users count="0"/></m>', { users: [] }],
+    [of('users'), '<m><users di="1"/></m>', /^400 .*\/users\/0\/id: Required/],
     [of('users'), '<m><users id="9"><note>x</note></users></m>', { users: [{ id: 9 }] }],
-    [of('users'), '<m><users id="9"><user><x/></user></users></m>', /^400 .*\/users\/0\/id: Required/],
-    [of('users'), `<m><users>${rows}<admin id="3"/></users></m>`, /^400 .*\/users: .* or a wrapper/],
+    [of('users', WRAPPED), '<m><users id="9"><user><x/></user></users></m>', /^400 .*\/users\/0\/id: Required/],
+    [of('users'), `<m><users>${rows}<admin id="3"/></users></m>`, both],
     [of('users'), `<m><users id="8">${rows}</users><users id="9">${rows}</users></m>`, /^400 .* repeated/],
-    [of('staff'), `<m><staff id="9">${rows}</staff></m>`, /^400 .*\/staff: .* or a wrapper/],
-    [of('staff', { xml: { wrapped: true } }), `<m><staff id="9">${rows}</staff></m>`, { staff: users }],
-    [of('book'), book, /^400 .* or a wrapper/],
-    [of('book', { xml: { wrapped: false } }), book, { book: [{ id: 9 }] }],
-    [of('entry'), '<m><entry><id>9</id><source><id>1</id></source></entry></m>', { entry: [{ id: 9 }] }],
+    [of('staff'), `<m><staff id="8">${rows}</staff><staff id="9">${rows}</staff></m>`, /^400 .* repeated/],
+    [of('book'), `<m>${book}</m>`, both],
+    [of('book', BARE), `<m>${book}${book}</m>`, { book: [{ id: 9 }, { id: 9 }] }],
+    [of('entry'), `<m>${entry}</m>`, both],
+    [of('entry', BARE), `<m>${entry}</m>`, { entry: [{ id: 9 }] }],
+    [of('entry'), `<m>${entry}${entry}</m>`, { entry: [{ id: 9 }, { id: 9 }] }],
     [of('a', {}, Type.Record(Text, Text)), '<m><a><item>x</item></a></m>', { a: [{ item: 'x' }] }],
   ])
 })
@@ -165,7 +186,7 @@ t.test('dates', (t) => {
 
 t.test('a schema of another library gets the same reading', async (t) => {
   const app = await appWith(t, binding)
-  const Feed = z.object({ at: z.date(), users: z.array(z.object({ id: z.int() })) })
+  const Feed = z.object({ at: z.date(), users: z.array(z.object({ id: z.int() })).meta({ xml: { wrapped: true } }) })
   app.post('/', (request) => request.readXml(Feed))
   const body = '<m at="1 Mar 2020 00:00 Z"><users id="9"><user id="1"/></users></m>'
   t.strictSame((await post(app, '/', body, 'text/xml')).json(), {
