@@ -137,9 +137,9 @@ export function addReaders(app: FastifyInstance, compiler: SchemaCompiler, reade
   })
   add('readProtobuf', async (request, type: MessageType, schema?: AnySchema) => {
     checkOptions('request.readProtobuf', { type }, { type: isMessageType }, ['type'])
-    const { source, tree = new Uint8Array() } = await bodyOf(request, ['protobuf', 'json'])
+    const { tree = new Uint8Array() } = await bodyOf(request, ['protobuf', 'json'])
     const maxObjects = maxObjectsFor(settings.limits, request.routeOptions.bodyLimit)
-    const message = readMessage(type, source ?? tree, settings.limits, maxObjects)
+    const message = readMessage(type, tree, settings.limits, maxObjects)
     return schema === undefined
       ? valueFor(message, undefined)
       : bindDecoded(request, message, binderFor(request, 'readProtobuf', schema))
