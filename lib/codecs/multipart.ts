@@ -39,7 +39,8 @@ export class PartSplitter {
     private readonly listener: PartListener,
   ) {
     const boundary = parseMediaType(contentType)?.params.get('boundary')
-    if (!boundary || boundary.length > 200) throw malformed('multipart', 'Content-Type names no usable boundary')
+    if (!boundary || boundary.length > 200)
+      throw malformed('multipart', 'Content-Type names no usable boundary')
     this.#delimiter = Buffer.from(`\r\n--${boundary}`)
     this.limit = 2 * partHeader + 65_536
   }

@@ -29,7 +29,8 @@ export function checkTree(
 
   function visit(value: unknown, depth: number): void {
     if (typeof value === 'number') hasLongNumber ||= Math.abs(value) >= LONG
-    else if (typeof value === 'object' && value !== null && !(value instanceof Scalar)) enter(value, depth + 1)
+    else if (typeof value === 'object' && value !== null && !(value instanceof Scalar))
+      enter(value, depth + 1)
   }
 
   function enter(value: object, depth: number): void {

@@ -92,7 +92,7 @@ function load(text: string, limits: Limits, maxObjects: number): unknown {
 /** An alias can repeat a part without end. Without any, a tree has at most two values and characters for each of its text. */
 function checkAliases(tree: unknown, text: string, { aliases }: Limits): void {
   let room = text.length * 2 + aliases
-  for (const pending = [tree]; pending.length > 0; ) {
+  for (const pending = [tree]; pending.length > 0;) {
     const next = pending.pop()
     const value = next instanceof Scalar ? next.text : next
     room -= typeof value === 'string' || value instanceof Uint8Array ? value.length || 1 : 1

@@ -2,12 +2,18 @@ import type { Event } from 'js-yaml'
 import { extname } from 'node:path'
 import { loadSchema, unwrapNull } from '../codecs/yaml-schema.js'
 import { IrisError, messageOf } from '../core/errors.js'
+import { once } from '../core/helpers.js'
 import { absolutePath, type FilePath } from '../core/options.js'
 import packages from '../core/packages.cjs'
 import { DEFAULT_LIMITS } from '../schemas/limits.js'
 import { positionAt, readText } from './text-file.js'
 
 export type DataFormat = 'json' | 'yaml'
+
+export type Path = readonly string[]
+
+/** Where each entry of a file starts, by the JSON of its path. */
+export type Offsets = Map<string, number>
 
 export interface DataOptions {
   /** Leaves every YAML scalar as the text that was written, so `0123` is not 123 and a blank is `''`. Otherwise each number and boolean is a `Scalar`. */
@@ -39,13 +45,22 @@ export function parseData(text: string, format: DataFormat, name: string, option
     const message = `${[name, ...place].join(':')}: invalid ${format.toUpperCase()}: ${cause}.`
     throw new IrisError('IRIS_FILE_SYNTAX', message)
   }
-  let events: Event[] | undefined
+  const value = format === 'json' ? parseJson(text, refuse) : parseYaml(text, name, options, refuse)
   return {
-    value: format === 'json' ? parseJson(text, refuse) : parseYaml(text, name, options, refuse),
-    placeOf(...path) {
-      const offset = offsetOf(text, (events ??= eventsOf(text)), path)
-      return offset === undefined ? name : `${name}:${positionAt(text, offset).line}`
-    },
+    value,
+    placeOf: placesIn(
+      name,
+      text,
+      once(() => offsetsIn(text)),
+    ),
+  }
+}
+
+export function placesIn(name: string, text: string, offsets: () => Offsets): Data['placeOf'] {
+  return function placeOf(...path): string {
+    const offset = offsets().get(JSON.stringify(path.map(String)))
+    if (offset !== undefined) return `${name}:${positionAt(text, offset).line}`
+    return path.length === 0 ? name : placeOf(...path.slice(0, -1))
   }
 }
 
@@ -66,10 +81,8 @@ function parseYaml(text: string, name: string, { scalarsAsText }: DataOptions, r
       throw new IrisError('IRIS_CONFIG', `${name}: an alias stands inside its own anchor, so it has no end.`)
     // These messages quote the value, which may be an unquoted password that starts with * or !.
     const isUnquoted = /^(unidentified alias|unknown \w+ tag|undeclared tag|tag name)/.test(error.reason)
-    return refuse(
-      `${isUnquoted ? 'unknown alias or tag' : error.reason}. ${YAML_RULES}`,
-      error.mark?.position,
-    )
+    const cause = isUnquoted ? 'unknown alias or tag' : error.reason
+    return refuse(`${cause}. ${YAML_RULES}`, error.mark?.position)
   }
   const filled = documents.filter((document) => document !== null && document !== '')
   if (filled.length > 1) refuse("it holds several documents; remove the '---' between them")
@@ -86,10 +99,8 @@ function parseJson(text: string, refuse: Refuse): unknown {
     // The rest of V8's message quotes the text.
     const cause = messageOf(error).replace(/( in JSON)? at position.*|, (\.\.\.)?".*/s, '')
     const position = / JSON at position (\d+)/.exec(messageOf(error))?.[1]
-    return refuse(
-      `${cause.startsWith('"') ? 'Unexpected text' : cause}. ${JSON_RULES}`,
-      position === undefined ? undefined : Number(position),
-    )
+    const offset = position === undefined ? undefined : Number(position)
+    return refuse(`${cause.startsWith('"') ? 'Unexpected text' : cause}. ${JSON_RULES}`, offset)
   }
   // `JSON.parse` keeps the last of two equal keys in silence. The YAML parser, which reads JSON too, reports them.
   try {
@@ -110,40 +121,33 @@ function eventsOf(text: string): Event[] {
   }
 }
 
-/** Where the entry at `path` starts in the text, or else the nearest entry around it. */
-function offsetOf(text: string, events: Event[], path: readonly (string | number)[]): number | undefined {
+/** The offsets in a text of YAML or JSON. */
+export function offsetsIn(text: string): Offsets {
   const { EVENT_ID, getScalarValue } = packages.yaml()
-  const isOpening = ({ type }: Event): boolean => type === EVENT_ID.MAPPING || type === EVENT_ID.SEQUENCE
-  const childrenOf = (parent: number): number[] => {
-    const children: number[] = []
-    for (let index = parent + 1, depth = Number(isOpening(events[parent]!)); depth > 0; index++) {
-      const event = events[index]!
-      if (event.type === EVENT_ID.POP) depth--
-      else if (depth === 1) children.push(index)
-      if (isOpening(event)) depth++
+  const offsets: Offsets = new Map()
+  /** The document and the collections around an event, each with the path of its latest entry. */
+  const open: { type: number; path: Path; entry: Path; count: number }[] = []
+  for (const event of eventsOf(text)) {
+    if (event.type === EVENT_ID.POP) {
+      open.pop()
+      continue
     }
-    return children
+    const parent = open.at(-1)
+    const isScalar = event.type === EVENT_ID.SCALAR
+    if (parent?.type === EVENT_ID.SEQUENCE) parent.entry = [...parent.path, String(parent.count++)]
+    else if (parent?.type === EVENT_ID.MAPPING && parent.count++ % 2 === 0)
+      parent.entry = [...parent.path, isScalar ? getScalarValue(text, event) : '']
+    const path = parent?.entry ?? []
+    const start = isScalar
+      ? event.valueStart
+      : 'start' in event
+        ? event.start
+        : 'anchorStart' in event
+          ? event.anchorStart
+          : -1
+    if (start !== -1 && !offsets.has(JSON.stringify(path))) offsets.set(JSON.stringify(path), start)
+    if (!isScalar && event.type !== EVENT_ID.ALIAS)
+      open.push({ type: event.type, path, entry: path, count: 0 })
   }
-  const startOf = (event: Event | undefined): number => {
-    if (event?.type === EVENT_ID.SCALAR) return event.valueStart
-    if (event?.type === EVENT_ID.ALIAS) return event.anchorStart
-    return event !== undefined && 'start' in event ? event.start : -1
-  }
-
-  let node = 1
-  let offset = startOf(events[node])
-  if (offset === -1) return undefined
-  for (const step of path) {
-    const children = childrenOf(node)
-    const isMapping = events[node]!.type === EVENT_ID.MAPPING
-    const isKey = (child: number, index: number): boolean => {
-      const key = events[child]!
-      return index % 2 === 0 && key.type === EVENT_ID.SCALAR && getScalarValue(text, key) === String(step)
-    }
-    const found = isMapping ? children.findIndex(isKey) : Number(step)
-    if (children[found] === undefined) break
-    offset = Math.max(offset, startOf(events[children[found]]))
-    node = children[isMapping ? found + 1 : found]!
-  }
-  return offset
+  return offsets
 }

@@ -1,16 +1,15 @@
 import { IrisError } from '../core/errors.js'
 import { alternatives, type Shape } from '../schemas/shape.js'
 import { isFields } from '../schemas/values.js'
-import type { Path } from './faults.js'
-import { Text } from './text-values.js'
+import type { Path } from './data-file.js'
+import { bracketed } from './lists.js'
+import { Text } from './source.js'
 
 /** An environment variable that can set a key. */
 export interface Variable {
   name: string
   path: Path
   shapes: Shape[]
-  /** `file:line`, if a file sets it. */
-  place?: string
 }
 
 /** A key such as `K8S_NODE` is in that case already. */
@@ -50,22 +49,20 @@ export function variablesOf(root: Shape, prefix: string): Variable[] {
 export function override(
   tree: unknown,
   variables: readonly Variable[],
-  env: Readonly<Record<string, string | undefined>>,
+  read: (variable: Variable) => Text | undefined,
 ): { tree: unknown; applied: Variable[] } {
   const applied: Variable[] = []
   for (const variable of variables) {
     const { name, path, shapes } = variable
-    const text = env[name]
-    if (text === undefined || (text.trim() === '' && !shapes.some(isTextual))) continue
+    const value = read(variable)
+    if (value === undefined || (value.text.trim() === '' && !shapes.some(isTextual))) continue
     const twin = applied.find((other) => other.name === name)
     if (twin !== undefined && ![twin, variable].every(isNamed)) {
       const keys = `'${twin.path.join('.')}' and '${path.join('.')}'`
-      throw new IrisError(
-        'IRIS_CONFIG',
-        `${name} could mean ${keys}. Give one of them its own { env: 'NAME' }.`,
-      )
+      const advice = "Give one of them its own { env: 'NAME' }"
+      throw new IrisError('IRIS_CONFIG', `${name} could mean ${keys}. ${advice}.`)
     }
-    tree = withValue(tree, path, valueOf(variable, text))
+    tree = withValue(tree, path, parsed(value, shapes))
     applied.push(variable)
   }
   return { tree, applied }
@@ -78,33 +75,43 @@ export const isNamed = ({ name, shapes }: Variable): boolean =>
 /** What Kubernetes puts in `NAME_PORT` for each Service of a pod's namespace. */
 const SERVICE_LINK = /^(?:tcp|udp|sctp):\/\/(?:[\d.]+|\[[\da-f:]+\]):\d+$/
 
-function valueOf(variable: Variable, text: string): unknown {
-  const { name, shapes, place } = variable
+/** The value of a variable in the real environment. */
+export function valueIn(
+  env: Readonly<Record<string, string | undefined>>,
+  variable: Variable,
+): Text | undefined {
+  const { name, shapes } = variable
+  const text = env[name]
+  if (text === undefined) return undefined
   const isWanted = isNamed(variable) && shapes.some(isTextual)
-  if (place === undefined && name.endsWith('_PORT') && SERVICE_LINK.test(text) && !isWanted) {
-    const service = name.slice(0, -'_PORT'.length).toLowerCase().replaceAll('_', '-')
-    throw new IrisError(
-      'IRIS_CONFIG',
-      `The environment variable ${name} holds an address, which Kubernetes sets for a Service named '${service}'. ` +
-        `Set ${name} yourself, give the pod 'enableServiceLinks: false', or choose another envPrefix.`,
-    )
-  }
+  if (isWanted || !name.endsWith('_PORT') || !SERVICE_LINK.test(text)) return new Text(text)
+  const service = name.slice(0, -'_PORT'.length).toLowerCase().replaceAll('_', '-')
+  const cause = `${name} holds an address, which Kubernetes sets for a Service named '${service}'`
+  return new Text(
+    text,
+    `${cause}. Set ${name} yourself, give the pod 'enableServiceLinks: false', or choose another envPrefix`,
+  )
+}
+
+/** JSON is parsed at once, since another variable may set a key inside it. */
+function parsed(value: Text, shapes: readonly Shape[]): unknown {
   const isComposite = shapes.some(({ kind }) => kind === 'object' || kind === 'array' || kind === 'tuple')
   // An IPv6 address opens with a bracket too.
-  if (!isComposite || !/^\s*(\{|\[(?![\da-f]*:))/i.test(text)) return new Text(text)
+  if (value.ambiguity || !isComposite || !/^\s*(\{|\[(?![\da-f]*:))/i.test(value.text)) return value
   try {
-    return JSON.parse(text)
+    return JSON.parse(value.text)
   } catch {
-    throw new IrisError(
-      'IRIS_CONFIG',
-      `${place === undefined ? 'The environment variable' : `${place}:`} ${name} starts as JSON, and is not valid JSON.`,
-    )
+    return new Text(value.text, 'It starts as JSON, and is not valid JSON')
   }
 }
 
 /** Copies on the way down, since a YAML alias puts one object in several places. */
 function withValue(tree: unknown, [key, ...rest]: Path, value: unknown): unknown {
   if (key === undefined) return value
-  const fields = isFields(tree) ? tree : {}
+  const isOneLine = tree instanceof Text && tree.ambiguity === undefined && tree.text.trim().startsWith('{')
+  const section = isOneLine ? bracketed(tree.text.trim()) : tree
+  // A fault of the section must not be lost under one of its keys.
+  if (section instanceof Text && section.ambiguity !== undefined) return section
+  const fields = isFields(section) ? section : {}
   return { ...fields, [key]: withValue(Object.hasOwn(fields, key) ? fields[key] : undefined, rest, value) }
 }

@@ -1,19 +1,11 @@
 import { basename, extname } from 'node:path'
 import { IrisError } from '../core/errors.js'
 import packages from '../core/packages.cjs'
-import { DEFAULT_LIMITS } from '../schemas/limits.js'
 import { isFields } from '../schemas/values.js'
-import { parseData, type Data } from './data-file.js'
-import { placeholdersIn, SINGLE_QUOTES, unexpanded, type Fault, type Path } from './faults.js'
+import { offsetsIn, parseData, type Path } from './data-file.js'
 import { parseIni } from './ini.js'
+import { SINGLE_QUOTES, unexpanded, type ConfigFile } from './source.js'
 import { readText } from './text-file.js'
-
-const MAX_VALUES = 100_000
-
-export interface ConfigFile extends Data {
-  /** The values that can be read in two ways. Each stops the start, unless a variable overrides it. */
-  faults: readonly Fault[]
-}
 
 type Parser = (text: string, name: string) => ConfigFile
 
@@ -32,74 +24,44 @@ export function isEnvFile(path: string): boolean {
 
 export function readConfigFile(path: string): ConfigFile {
   const parse = PARSERS.get(extname(path).toLowerCase())
-  if (parse === undefined) {
-    throw new IrisError(
-      'IRIS_FILE_FORMAT',
-      `${path}: the name must end in .yaml, .yml, .toml, .json, .ini or .env, or start with .env.`,
-    )
-  }
-  return parse(readText(path), path)
-}
-
-type Leaf = [path: Path, value: unknown]
-
-/** Only the aliases of YAML can make a small file a huge tree, which `maxValues` bounds. */
-function leavesOf(tree: unknown, name: string, maxValues = Infinity): Leaf[] {
-  const leaves: Leaf[] = []
-  let count = 0
-  function visit(value: unknown, path: Path): void {
-    if (++count > maxValues)
-      throw new IrisError(
-        'IRIS_CONFIG',
-        `${name}: with each alias written out, it has more than ${maxValues} values.`,
-      )
-    if (path.length > DEFAULT_LIMITS.depth)
-      throw new IrisError('IRIS_CONFIG', `${name}: it nests deeper than ${DEFAULT_LIMITS.depth} levels.`)
-    if (!Array.isArray(value) && !isFields(value)) leaves.push([path, value])
-    else for (const [key, item] of Object.entries(value)) visit(item, [...path, key])
-  }
-  visit(tree, [])
-  return leaves
-}
-
-/** `expandable` is the file's text without what it marks as literal. */
-function placeholdersOf(leaves: Leaf[], expandable: string, keep?: string): Fault[] {
-  return leaves
-    .filter(
-      ([, value]) =>
-        typeof value === 'string' && placeholdersIn(value).some((each) => expandable.includes(each)),
-    )
-    .map(([path]) => unexpanded(path, keep))
+  if (parse !== undefined) return parse(readText(path), path)
+  const rule = 'the name must end in .yaml, .yml, .toml, .json, .ini or .env, or start with .env'
+  throw new IrisError('IRIS_FILE_FORMAT', `${path}: ${rule}.`)
 }
 
 function parseJson(text: string, name: string): ConfigFile {
-  const data = parseData(text, 'json', name)
   const keep = 'write its $ as \\u0024, or its % as \\u0025'
-  return { ...data, faults: placeholdersOf(leavesOf(data.value, name), text, keep) }
+  return { ...parseData(text, 'json', name), ambiguityOf: (value) => unexpanded(value, text, keep) }
 }
 
+/** Only aliases can make a small file a huge tree. */
+const MAX_YAML_VALUES = 100_000
+
 /** `color: #fff` and `password: &x1`, which YAML reads as a comment and an anchor. */
-const BLANK_BY_ACCIDENT = /^[\s-]*([^\s:]+):\s+[#&]\S+\s*(?:\s#.*)?$/
+const BLANK_BY_ACCIDENT = /^[^\s:]+:[ \t]+[#&]\S+[ \t]*(?:[ \t]#.*)?(?:\n|$)/
 
 function parseYaml(text: string, name: string): ConfigFile {
   const { parseEvents, getScalarValue, EVENT_ID, SCALAR_STYLE } = packages.yaml()
   const data = parseData(text, 'yaml', name)
-  const leaves = leavesOf(data.value, name, MAX_VALUES)
   const styles: number[] = [SCALAR_STYLE.PLAIN, SCALAR_STYLE.DOUBLE_QUOTED]
-  const expandable = parseEvents(text, {}).map((event) =>
-    event.type === EVENT_ID.SCALAR && styles.includes(event.style) ? getScalarValue(text, event) : '',
-  )
-  const faults = placeholdersOf(leaves, expandable.join('\n'))
-
-  for (const [index, line] of text.split('\n').entries()) {
-    const key = BLANK_BY_ACCIDENT.exec(line)?.[1]
-    for (const [path, value] of key === undefined ? [] : leaves) {
-      if (value !== null || path.at(-1) !== key || data.placeOf(...path) !== `${name}:${index + 1}`) continue
-      const message = `YAML reads a value that starts with # or & as blank. Remove it, or ${SINGLE_QUOTES}`
-      faults.push({ path, message })
-    }
+  const expandable = parseEvents(text, {})
+    .map((event) =>
+      event.type === EVENT_ID.SCALAR && styles.includes(event.style) ? getScalarValue(text, event) : '',
+    )
+    .join('\n')
+  const offsets = offsetsIn(text)
+  let count = 0
+  function ambiguityOf(value: unknown, path: Path): string | undefined {
+    if (++count > MAX_YAML_VALUES)
+      throw new RangeError(`with each alias written out, it has more than ${MAX_YAML_VALUES} values`)
+    if (
+      value !== null ||
+      !BLANK_BY_ACCIDENT.test(text.slice(offsets.get(JSON.stringify(path)) ?? text.length))
+    )
+      return unexpanded(value, expandable)
+    return `YAML reads a value that starts with # or & as blank. Remove it, or ${SINGLE_QUOTES}`
   }
-  return { ...data, faults }
+  return { ...data, ambiguityOf }
 }
 
 /** A comment, or a string of any of the four kinds. */
@@ -112,7 +74,7 @@ function parseToml(text: string, name: string): ConfigFile {
     if (spoiled !== text) parse(spoiled, { integersAsBigInt: true })
     const value = datesAsText(parse(text, { integersAsBigInt: 'asNeeded' }))
     const expandable = text.replace(TOML_STRINGS, (token) => (token.startsWith('"') ? token : ''))
-    return { value, placeOf: () => name, faults: placeholdersOf(leavesOf(value, name), expandable) }
+    return { value, placeOf: () => name, ambiguityOf: (each) => unexpanded(each, expandable) }
   } catch (error) {
     if (!(error instanceof TomlError)) throw error
     // The rest of the message quotes the line, which may hold a secret.

@@ -1,7 +1,7 @@
 import { IrisError } from '../core/errors.js'
-import type { Data } from './data-file.js'
-import { placeholdersIn, SINGLE_QUOTES, unexpanded, type Fault, type Path } from './faults.js'
-import { Text } from './text-values.js'
+import { placesIn, type Offsets, type Path } from './data-file.js'
+import { SINGLE_QUOTES, Text, unexpanded, type ConfigFile } from './source.js'
+import { positionAt } from './text-file.js'
 
 type Section = Record<string, unknown>
 
@@ -20,76 +20,78 @@ const INNER_QUOTES = /^(["'])(\1\1|.*\\\1.*\1|[^"']*\1\s+\1)/
  * Reads INI, with every value as `Text`. The `ini` package would drop what it cannot read, keep the last
  * of two equal keys, and end a password at its `#`.
  */
-export function parseIni(text: string, name: string): Data & { faults: Fault[] } {
+export function parseIni(text: string, name: string): ConfigFile {
   const root = Object.create(null) as Section
-  const lines = new Map<string, number>()
-  const faults: Fault[] = []
-  let prefix: string[] = []
+  const offsets: Offsets = new Map()
+  let prefix: Path = []
+  let offset = 0
 
-  for (const [index, raw] of text.split('\n').entries()) {
-    const refuse = (cause: string): never => {
-      throw new IrisError('IRIS_FILE_SYNTAX', `${name}:${index + 1}: invalid INI: ${cause}.`)
-    }
-    const sectionAt = (path: string[]): Section =>
-      path.reduce((parent, key, depth) => {
-        const id = JSON.stringify(path.slice(0, depth + 1))
-        if (!lines.has(id)) lines.set(id, index + 1)
-        const child = (parent[key] ??= Object.create(null) as Section)
-        if (child instanceof Text || Array.isArray(child)) refuse(`'${key}' is both a key and a section`)
-        return child as Section
-      }, root)
+  function refuse(cause: string): never {
+    throw new IrisError(
+      'IRIS_FILE_SYNTAX',
+      `${name}:${positionAt(text, offset).line}: invalid INI: ${cause}.`,
+    )
+  }
 
-    const line = raw.trim()
-    if (/^([;#]|$)/.test(line)) continue
+  function sectionAt(path: Path): Section {
+    if (path.length === 0) return root
+    const [parent, key] = [sectionAt(path.slice(0, -1)), path.at(-1)!]
+    if (!(key in parent)) offsets.set(JSON.stringify(path), offset)
+    const child = (parent[key] ??= Object.create(null) as Section)
+    return child instanceof Text || Array.isArray(child)
+      ? refuse(`'${key}' is both a key and a section`)
+      : (child as Section)
+  }
+
+  for (const { 0: written, index } of text.matchAll(/[^\n]+/g)) {
+    offset = index
+    const line = written.trim()
     const header = SECTION.exec(line)?.[1]
-    if (header !== undefined) {
-      sectionAt((prefix = partsOf(header)))
-      continue
-    }
+    if (header !== undefined) sectionAt((prefix = partsOf(header)))
+    if (header !== undefined || /^([;#]|$)/.test(line)) continue
     const [, dotted = '', brackets, rest = ''] =
       ENTRY.exec(line) ??
       refuse("expected [section] or 'key = value', on one line. A comment starts with ; or #")
     const path = [...prefix, ...partsOf(dotted)]
     const [section, key] = [sectionAt(path.slice(0, -1)), path.at(-1)!]
-    const value = valueOf(rest) ?? refuse('the value opens a quote that does not close at its end')
-    const fault = ambiguityOf(path, rest.trim(), value)
-    if (fault !== undefined) faults.push({ ...fault, place: `${name}:${index + 1}` })
+    const value = /^\s*["']/.test(rest) ? quotedValue(rest.trim()) : bareValue(rest)
     const known = section[key]
+    if (value === undefined) refuse('the value opens a quote that does not close at its end')
     if (known === undefined) {
       section[key] = brackets ? [value] : value
-      lines.set(JSON.stringify(path), index + 1)
-    } else if (brackets && Array.isArray(known)) known.push(value)
-    else refuse(`'${key}' is set twice. For a list, write '${key}[] =' on each line`)
+      offsets.set(JSON.stringify(path), offset)
+    } else if (brackets && Array.isArray(known)) {
+      offsets.set(JSON.stringify([...path, String(known.length)]), offset)
+      known.push(value)
+    } else refuse(`'${key}' is set twice. For a list, write '${key}[] =' on each line`)
   }
-
-  function placeOf(...path: readonly (string | number)[]): string {
-    const line = lines.get(JSON.stringify(path.map(String)))
-    return line !== undefined ? `${name}:${line}` : path.length === 0 ? name : placeOf(...path.slice(0, -1))
-  }
-  return { value: root, placeOf, faults }
+  return { value: root, placeOf: placesIn(name, text, () => offsets) }
 }
 
 const partsOf = (dotted: string): string[] => dotted.split('.').map((part) => part.trim())
 
-/** A comment starts at a `;` or `#` with a space on each side. Backslashes are left alone, for Windows paths. */
-function valueOf(written: string): Text | undefined {
-  const text = written.trim()
-  if (!/^["']/.test(text)) return new Text(written.replace(/\s[;#]+(\s.*)?$/s, '').trim())
-  const inner = QUOTED.exec(text)?.[2]
-  const items = QUOTED_LIST.exec(text)?.[1]?.match(/"[^"]*"|'[^']*'/g)
-  return inner === undefined
-    ? undefined
-    : new Text(
-        inner,
-        items?.map((item) => item.slice(1, -1)),
-      )
+/** A comment starts at a `;` or `#` with a space on each side. */
+function bareValue(written: string): Text {
+  const text = written.replace(/\s[;#]+(\s.*)?$/s, '').trim()
+  const advice = `Readers of INI disagree on this value. Start a comment with ' ; '. To keep all of the text, ${SINGLE_QUOTES}`
+  return new Text(
+    text,
+    unexpanded(text, text) ?? (COMMENT.test(text) || OTHER_SYNTAX.test(text) ? advice : undefined),
+  )
 }
 
-function ambiguityOf(path: Path, written: string, { text, items }: Text): Fault | undefined {
-  if (!written.startsWith("'") && placeholdersIn(text).length > 0) return unexpanded(path)
-  if (items === undefined && INNER_QUOTES.test(written))
-    return { path, message: 'Quotes have no escapes. Use the other kind of quote around the value' }
-  if (/^["']/.test(written) || !(COMMENT.test(text) || OTHER_SYNTAX.test(text))) return undefined
-  const message = `Readers of INI disagree on this value. Start a comment with ' ; '. To keep all of the text, ${SINGLE_QUOTES}`
-  return { path, message }
+/** Backslashes are left alone, for Windows paths. */
+function quotedValue(written: string): Text | undefined {
+  const [, quote, text] = QUOTED.exec(written) ?? []
+  if (text === undefined) return undefined
+  const items = QUOTED_LIST.exec(written)?.[1]
+    ?.match(/"[^"]*"|'[^']*'/g)
+    ?.map((item) => item.slice(1, -1))
+  const advice = 'Quotes have no escapes. Use the other kind of quote around the value'
+  const hasEscapes = items === undefined && INNER_QUOTES.test(written)
+  return new Text(
+    text,
+    unexpanded(text, quote === '"' ? text : '') ?? (hasEscapes ? advice : undefined),
+    items,
+  )
 }

@@ -8,10 +8,11 @@ import type { AnySchema, Infer, InferOwn, OwnSchema } from '../schemas/dialects/
 import { alternatives } from '../schemas/shape.js'
 import { isFields } from '../schemas/values.js'
 import { coerce } from './coerce.js'
+import type { Path } from './data-file.js'
 import { readEnvFile } from './env-file.js'
-import { override, variablesOf, type Variable } from './environment.js'
-import { isSame, isWithin, type Fault, type Path } from './faults.js'
-import { isEnvFile, readConfigFile, type ConfigFile } from './formats.js'
+import { override, valueIn, variablesOf, type Variable } from './environment.js'
+import { isEnvFile, readConfigFile } from './formats.js'
+import type { ConfigFile, Fault } from './source.js'
 
 export interface ConfigOptions {
   /** What the names of the variables start with. Default: `'APP_'`. */
@@ -31,7 +32,6 @@ const rules: Rules<ConfigOptions> = { envPrefix: is.string, env: is.either(is.ob
 
 const MAX_FAULTS = 20
 const ENVIRONMENT = 'The environment'
-const NO_FILE: ConfigFile = { value: {}, faults: [], placeOf: () => ENVIRONMENT }
 
 /**
  * Reads a YAML, TOML, JSON, INI or .env file, lets environment variables override its keys, and checks the
@@ -55,10 +55,7 @@ export function loadConfig(file: FilePath, schema: AnySchema, options: ConfigOpt
   checkOptions('loadConfig', options, rules)
   if (!isFilePath.test(file))
     throw new IrisError('IRIS_CONFIG', `loadConfig: the file must be ${isFilePath.expected}.`)
-  return load('loadConfig', schema, absolutePath(file), {
-    ...options,
-    envPrefix: options.envPrefix ?? 'APP_',
-  })
+  return load('loadConfig', schema, absolutePath(file), options.envPrefix ?? 'APP_', options)
 }
 
 /**
@@ -75,85 +72,80 @@ export function loadEnv(schema: AnySchema, options: EnvOptions = {}): unknown {
   checkOptions('loadEnv', options, { ...rules, file: is.either(isFilePath, is.oneOf(false)) })
   // A folder named .env is a Python environment.
   const { file = statSync('.env', { throwIfNoEntry: false })?.isDirectory() === false && '.env' } = options
-  return load('loadEnv', schema, file === false ? undefined : absolutePath(file), options)
+  return load(
+    'loadEnv',
+    schema,
+    file === false ? undefined : absolutePath(file),
+    options.envPrefix ?? '',
+    options,
+  )
 }
 
 function load(
   owner: 'loadConfig' | 'loadEnv',
   schema: AnySchema,
   file: string | undefined,
-  { envPrefix = '', env = process.env }: ConfigOptions,
+  envPrefix: string,
+  { env = process.env }: ConfigOptions,
 ): unknown {
   const binder = new SchemaCompiler().binder(schema, `The schema of ${owner}`, undefined, true)
-  const { lacksJsonSchema } = binder.shape.library ?? {}
-  if (lacksJsonSchema !== undefined)
-    throw new IrisError('IRIS_SCHEMA', `The schema of ${owner} cannot be used: ${lacksJsonSchema}.`)
-  const name = file ?? ENVIRONMENT
+  const { shape } = binder
   const prefix = envPrefix.replace(/(?<=[^_])$/, '_')
-  const declared = variablesOf(binder.shape, prefix)
-  if (owner === 'loadEnv' && declared.length === 0)
-    throw new IrisError(
-      'IRIS_SCHEMA',
-      'The schema of loadEnv must be an object, with a key for each variable.',
-    )
-  let source = NO_FILE
+  const declared = variablesOf(shape, prefix)
+  const isKeyless = owner === 'loadEnv' && declared.length === 0
+  const unfit =
+    shape.library?.lacksJsonSchema ?? (isKeyless && 'it must be an object, with a key for each variable')
+  if (unfit) throw new IrisError('IRIS_SCHEMA', `The schema of ${owner} cannot be used: ${unfit}.`)
+
+  const name = file ?? ENVIRONMENT
+  let source: ConfigFile = { value: {}, placeOf: () => name }
   if (file !== undefined)
     source =
       owner === 'loadEnv' || isEnvFile(file)
-        ? readEnvFile(file, binder.shape, declared, prefix)
+        ? readEnvFile(file, shape, declared, prefix)
         : readConfigFile(file)
   const written = source.value ?? {}
-  if (!isFields(written) && alternatives(binder.shape).every(({ kind }) => kind === 'object')) {
+  if (!isFields(written) && alternatives(shape).every(({ kind }) => kind === 'object')) {
     const hint = typeof written === 'string' ? " Write 'key: value', with a space after the colon." : ''
     throw new IrisError('IRIS_CONFIG', `${name}: expected keys with values at the top.${hint}`)
   }
 
   const variables = env === false ? [] : declared
-  const { tree, applied } = override(written, variables, env || {})
-  const faults = source.faults.filter(
-    ({ path }) => !applied.some((variable) => isWithin(path, variable.path)),
-  )
+  const { tree, applied } = override(written, variables, (variable) => valueIn(env || {}, variable))
+  const faults = [...(source.faults ?? [])]
   let value: unknown
   try {
-    value = binder.bind(coerce(tree, [binder.shape], [], faults), 'typed')
+    value = binder.bind(coerce(tree, shape, source, faults), 'typed')
   } catch (cause) {
     if (!(cause instanceof RangeError)) throw cause
     throw new IrisError('IRIS_CONFIG', `${name}: ${cause.message}.`)
   }
   const explained = faults.slice(0, MAX_FAULTS)
   for (const { pointer, keyword, message } of value instanceof ValidationFailure ? value.issues : []) {
-    const path = pathOf(pointer)
-    if (explained.some((fault) => isSame(fault.path, path))) continue
-    const variable = keyword === 'required' ? variables.find((each) => isSame(each.path, path)) : undefined
+    const path = pointer.split('/').slice(1).map(fromPointerStep)
+    if (explained.some((fault) => isWithin(path, fault.path))) continue
+    const variable = variables.find(
+      (each) => keyword === 'required' && each.path.join('.') === path.join('.'),
+    )
     faults.push({ path, message: variable ? `${message}. ${adviceFor(owner, variable)}` : message })
   }
   if (faults.length === 0) return value
-  const lines = faults.slice(0, MAX_FAULTS).map((fault) => describe(fault, source, applied))
-  throw new IrisError('IRIS_CONFIG', lines.join('\n'))
+
+  /** Values stay out of the message, since some are secrets. */
+  function describe({ path, message }: Fault): string {
+    const variable = applied.findLast((each) => isWithin(path, each.path))
+    if (variable && file === undefined)
+      return `${name}: ${[variable.name, ...path.slice(variable.path.length)].join('.')}: ${message}.`
+    const place = variable ? `${name}, overridden by ${variable.name}` : source.placeOf(...path)
+    return `${place}: ${path.length === 0 ? '' : `${path.join('.')}: `}${message}.`
+  }
+  throw new IrisError('IRIS_CONFIG', faults.slice(0, MAX_FAULTS).map(describe).join('\n'))
 }
+
+const isWithin = (path: Path, outer: Path): boolean => outer.every((key, index) => key === path[index])
 
 function adviceFor(owner: string, { name }: Variable): string {
   return owner === 'loadEnv'
     ? `Set ${name} in the environment, or in a .env file`
     : `Set it in the file, or as ${name}`
-}
-
-function pathOf(pointer: string): Path {
-  const keys = pointer.split('/').slice(1)
-  return keys.map(fromPointerStep)
-}
-
-/** Values stay out of the message, since some are secrets. */
-function describe(
-  { path, message, place: own }: Fault,
-  source: ConfigFile,
-  applied: readonly Variable[],
-): string {
-  const variable = applied.findLast((each) => isWithin(path, each.path))
-  if (variable && source === NO_FILE)
-    return `${ENVIRONMENT}: ${[variable.name, ...path.slice(variable.path.length)].join('.')}: ${message}.`
-  const place = variable
-    ? `${source.placeOf().replace(/:\d+$/, '')}, overridden by ${variable.name}`
-    : (own ?? source.placeOf(...path))
-  return `${place}: ${path.length === 0 ? '' : `${path.join('.')}: `}${message}.`
 }

@@ -35,6 +35,7 @@ export const SINGLE_QUOTES = "put the value in single quotes: '...'"
  * without what it marks as literal, and `keep` says how to mark a value so.
  */
 export function unexpanded(value: unknown, expandable: string, keep = SINGLE_QUOTES): string | undefined {
-  if (typeof value !== 'string' || !value.match(PLACEHOLDER)?.some((each) => expandable.includes(each))) return undefined
+  if (typeof value !== 'string' || !value.match(PLACEHOLDER)?.some((each) => expandable.includes(each)))
+    return undefined
   return `Variables are not expanded in a file. Write the value out, or set it in the environment. To keep this text, ${keep}`
 }

@@ -140,7 +140,10 @@ export class PartStream {
   async #readAhead(headerSize: number): Promise<void> {
     const { request } = this.reply
     const objects = new ObjectCounter(maxObjectsFor(this.#bodyLimits, request.routeOptions.bodyLimit))
-    const options = { limits: { ...this.limits, headerSize, headerPairs: Infinity }, throwFileSizeLimit: true }
+    const options = {
+      limits: { ...this.limits, headerSize, headerPairs: Infinity },
+      throwFileSizeLimit: true,
+    }
     let whole = 0
     for await (const part of request.parts(options)) {
       if (part.type === 'field' && part.valueTruncated) break
@@ -194,4 +197,3 @@ async function leave(file: Readable): Promise<void> {
 export function unreadable(reason: string): IrisError {
   return new IrisError('IRIS_BODY_UNREAD', `Parts() cannot read on: ${reason}.`)
 }
-

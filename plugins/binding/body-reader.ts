@@ -40,7 +40,8 @@ export class BodyReader {
     if (plan === undefined && mayBeForged(request)) return done(forgedForm())
     const mediaType = request.mediaType!
     const format = this.formats.forMediaType(mediaType) ?? plan!.plainFormatFor(mediaType)
-    const refusal = plan === undefined ? refusalWithoutPlan(request, format) : plan.refusalOf(mediaType, format)
+    const refusal =
+      plan === undefined ? refusalWithoutPlan(request, format) : plan.refusalOf(mediaType, format)
     const forwarded = format === multipartFormat ? forwardedBodies.get(request.raw) : undefined
     if (refusal !== undefined) return done(forwarded !== undefined || hasBody(request.raw) ? refusal : null)
     const shape = plan?.shapeFor(mediaType)

@@ -25,7 +25,8 @@ export function addBodyPlan(route: RouteOptions, plan: BodyPlan, formats: Format
  */
 function bodyCheck(plan: BodyPlan, formats: FormatRegistry): preParsingHookHandler {
   function wouldRefuse({ mediaType = '', headers, raw, server }: FastifyRequest): boolean {
-    if (mediaType === '') return plan.asksForType || (raw.httpVersionMajor === 1 && !leavesBodiesUnread(server))
+    if (mediaType === '')
+      return plan.asksForType || (raw.httpVersionMajor === 1 && !leavesBodiesUnread(server))
     const format = formats.forMediaType(mediaType)
     if (format === multipartFormat && !/boundary/i.test(headers['content-type']!)) return true
     return format !== undefined && plan.refusalOf(mediaType, format) !== undefined

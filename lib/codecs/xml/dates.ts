@@ -40,7 +40,9 @@ function instantOf(day: string, time: string, seconds = ':00', zone?: string): R
   if (zone === undefined) return 'The time has no zone. Add Z, or an offset such as +01:00'
   const isNamed = Object.hasOwn(ZONES, zone)
   if (!isNamed && !/^[+-]/.test(zone)) return 'The time zone is unknown. Use an offset such as +0100'
-  const offset = isNamed ? `-0${ZONES[zone as keyof typeof ZONES]}:00` : `${zone.slice(0, 3)}:${zone.slice(-2)}`
+  const offset = isNamed
+    ? `-0${ZONES[zone as keyof typeof ZONES]}:00`
+    : `${zone.slice(0, 3)}:${zone.slice(-2)}`
   const endsDay = time === '24:00' && Number(seconds.slice(1)) === 0
   const date = parseDate(`${day}T${endsDay ? '00:00' : time}${seconds}${offset}`)
   if (endsDay) date?.setUTCDate(date.getUTCDate() + 1)

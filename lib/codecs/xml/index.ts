@@ -12,7 +12,11 @@ export const xmlFormat: Format = {
   read({ bytes, charset, maxObjects }, { limits }) {
     const text = decodeBody(bytes, charset ?? declaredEncoding(bytes))
     const root = parseXml(text, limits, new ObjectCounter(maxObjects))
-    return { mode: 'text', tree: root, valueFor: (shape) => new XmlReader().read(root, shape && Outline.of(shape)) }
+    return {
+      mode: 'text',
+      tree: root,
+      valueFor: (shape) => new XmlReader().read(root, shape && Outline.of(shape)),
+    }
   },
   write: (value, { root = 'response' }) => writeXml(value, { root }),
 }

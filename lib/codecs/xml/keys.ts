@@ -36,7 +36,8 @@ export function membersByKey(element: XmlNode, outline: Outline | undefined): Gr
   if (type === undefined || outline === undefined) return groups
   const member = { ...element, text: type, isAttribute: true, isNil: false, members: [] }
   if (outline.declares('xsi:type')) return groups.set('xsi:type', [member])
-  const isTag = !groups.has('type') && outline.field('type').shapes.some(({ schema }) => schema.const === type)
+  const isTag =
+    !groups.has('type') && outline.field('type').shapes.some(({ schema }) => schema.const === type)
   return isTag ? groups.set('type', [member]) : groups
 }
 
@@ -50,10 +51,16 @@ function takesOnlyText(outline: Outline | undefined): boolean {
  */
 export function branchFor(groups: Groups, outline: Outline): Outline {
   if (outline.objects.length < 2) return outline
-  const memberFor = (field: Field): XmlNode | undefined => spellingsOf(field).flatMap((key) => groups.get(key)?.[0] ?? [])[0]
+  const memberFor = (field: Field): XmlNode | undefined =>
+    spellingsOf(field).flatMap((key) => groups.get(key)?.[0] ?? [])[0]
   const isMet = (field: Field): boolean =>
-    !field.required || field.key === TEXT || defaultOf(field.shape) !== undefined || memberFor(field) !== undefined
-  let branches = outline.objects.filter(({ fields }) => fields.every((field) => fitsTag(memberFor(field), field)))
+    !field.required ||
+    field.key === TEXT ||
+    defaultOf(field.shape) !== undefined ||
+    memberFor(field) !== undefined
+  let branches = outline.objects.filter(({ fields }) =>
+    fields.every((field) => fitsTag(memberFor(field), field)),
+  )
   if (branches.length > 1) branches = branches.filter(({ fields }) => fields.every(isMet))
   return branches.length === 1 ? outline.only(branches[0]!) : outline
 }

@@ -89,7 +89,8 @@ export function parseXml(text: string, limits: Limits, objects: ObjectCounter): 
     const { name, members } = element
     // A list that grew by `push` has room for 16 more items, and a copy has none.
     if (members.length > 1) element.members = members.slice()
-    if (name === 'constructor' && members.some((member) => member.name === 'prototype')) throw namesPrototype()
+    if (name === 'constructor' && members.some((member) => member.name === 'prototype'))
+      throw namesPrototype()
   })
   const document = text.trimStart()
   try {
@@ -116,7 +117,8 @@ class Namespaces {
   enter(attributes: Record<string, string>, outer: Scopes): Scopes {
     let own: Map<string, number> | undefined
     for (const key in attributes)
-      if (isDeclaration(key)) (own ??= new Map()).set(key.slice('xmlns:'.length), this.#idOf(attributes[key]!))
+      if (isDeclaration(key))
+        (own ??= new Map()).set(key.slice('xmlns:'.length), this.#idOf(attributes[key]!))
     return own === undefined ? outer : [own, ...outer]
   }
 

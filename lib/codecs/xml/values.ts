@@ -10,8 +10,10 @@ import { hasText, isChild, type XmlNode } from './parser.js'
 import { TEXT } from './writer.js'
 
 const MARKUP = 'Expected text with no elements in it. Escape the markup, or put it in CDATA'
-const AMBIGUOUS = "The element may be one item, or a wrapper of items. Give a wrapper nothing but its items, or the list's schema xml: { wrapped }"
-const REPEATED = "The wrapper of the list is repeated. Put all items in one. If these are items, give the list's schema xml: { wrapped: false }"
+const AMBIGUOUS =
+  "The element may be one item, or a wrapper of items. Give a wrapper nothing but its items, or the list's schema xml: { wrapped }"
+const REPEATED =
+  "The wrapper of the list is repeated. Put all items in one. If these are items, give the list's schema xml: { wrapped: false }"
 const CLASH = 'Several namespaces have this name, and the schema names no prefix'
 
 /** XML does not say what is a list, an object or a scalar. The schema does, where there is one. */
@@ -41,7 +43,9 @@ export class XmlReader {
     if (hasText(element)) return outline.declares(TEXT) ? fields : text
     // An empty element is an object only if that lacks no required field. Otherwise it is blank text, so absent.
     const isWhole = outline.objects.some((object) =>
-      object.fields.every(({ key, shape, required }) => !required || Object.hasOwn(fields, key) || defaultOf(shape)),
+      object.fields.every(
+        ({ key, shape, required }) => !required || Object.hasOwn(fields, key) || defaultOf(shape),
+      ),
     )
     return isWhole ? fields : text
   }
@@ -51,7 +55,8 @@ export class XmlReader {
     if (outline.has('string')) return text
     const date = outline.has('date') ? readDate(text) : undefined
     if (date !== undefined) return typeof date === 'string' ? this.#refuse(date) : date.toISOString()
-    const isBytes = outline.has('bytes') && outline.shapes.every(({ kind }) => kind === 'bytes' || kind === 'null')
+    const isBytes =
+      outline.has('bytes') && outline.shapes.every(({ kind }) => kind === 'bytes' || kind === 'null')
     // xs:base64Binary may be broken into lines.
     return isBytes ? text.replace(/\s+/g, '') || new Uint8Array() : text
   }
@@ -82,12 +87,14 @@ export class XmlReader {
       setMember(fields, key, this.#groupValue(group, place?.has('any') ? undefined : place))
       this.#path.pop()
     }
-    if (hasText(element)) fields[TEXT] = outline ? this.#scalarOf(element.text, outline.field(TEXT)) : element.text
+    if (hasText(element))
+      fields[TEXT] = outline ? this.#scalarOf(element.text, outline.field(TEXT)) : element.text
 
     for (const { key, shape } of outline?.required() ?? []) {
       if (Object.hasOwn(fields, key) || defaultOf(shape)) continue
       // Most XML writers emit no element for an empty list.
-      if (outline!.field(key).has('array') && !aliasesOf(shape).some((alias) => groups.has(alias))) fields[key] = []
+      if (outline!.field(key).has('array') && !aliasesOf(shape).some((alias) => groups.has(alias)))
+        fields[key] = []
       else if (key === TEXT && takesBlank(shape)) fields[key] = element.text
     }
     return fields
@@ -99,7 +106,9 @@ export class XmlReader {
     const isList = outline?.isList() === true
     if (group.length > 1) {
       if (isList && group.some((each) => mayWrap(each, outline))) this.#refuse(REPEATED)
-      const isMixed = group.some(({ prefix, namespace }) => prefix !== first.prefix && namespace !== first.namespace)
+      const isMixed = group.some(
+        ({ prefix, namespace }) => prefix !== first.prefix && namespace !== first.namespace,
+      )
       if (isMixed && !isList && outline?.shapes.length) this.#refuse(CLASH)
       return this.#itemsOf(group, outline)
     }

@@ -67,13 +67,16 @@ export function writeXml(value: unknown, { root, namespace, item }: XmlLayout): 
       if (member === undefined) continue
       const name = names.get(key) ?? names.set(key, escapeName(key)).get(key)!
       if (key === TEXT && typeof member !== 'object') content += contentOf(member)
-      else if (item === undefined && Array.isArray(member) && canRepeat(member)) content += elements(name, member)
+      else if (item === undefined && Array.isArray(member) && canRepeat(member))
+        content += elements(name, member)
       else content += element(name, member)
     }
     return content
   }
 
-  const data = isPlainData(value) ? value : toData(value, (leaf) => (leaf instanceof Uint8Array ? base64Of(leaf) : leaf))
+  const data = isPlainData(value)
+    ? value
+    : toData(value, (leaf) => (leaf instanceof Uint8Array ? base64Of(leaf) : leaf))
   const attributes = namespace === undefined ? '' : ` xmlns="${namespace}"`
   return `<?xml version="1.0" encoding="UTF-8"?>\n${element(escapeName(root), data, attributes)}`
 }

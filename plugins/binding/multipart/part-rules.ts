@@ -23,7 +23,8 @@ export function isFilePart(headers: PartHeaders, body: Shape | undefined, maxDep
   const place = body && placeOf(Outline.of(body), name, maxDepth)
   const kinds = place === undefined ? [] : valueKindsOf(place.outline)
   if (kinds.length > 0 && kinds.every((kind) => kind === 'upload')) return true
-  if (kinds.length === 0 || kinds.some((kind) => ['upload', 'any', 'custom'].includes(kind))) return isDeclared
+  if (kinds.length === 0 || kinds.some((kind) => ['upload', 'any', 'custom'].includes(kind)))
+    return isDeclared
   const isTextBlob = isNameless(filename) && (type?.startsWith('text/') ?? true)
   return filename !== undefined && !isJsonType(type) && !isTextBlob
 }
@@ -43,7 +44,12 @@ export interface SizeRule {
 }
 
 /** The greatest `maxSize` for a file of this name, if the field has room for one more after `earlier` files. */
-export function sizeRuleOf(body: Shape, name: string, maxDepth: number, earlier: number): SizeRule | undefined {
+export function sizeRuleOf(
+  body: Shape,
+  name: string,
+  maxDepth: number,
+  earlier: number,
+): SizeRule | undefined {
   const place = placeOf(Outline.of(body), name, maxDepth)
   if (place === undefined) return undefined
   const { outline, steps } = place

@@ -48,16 +48,13 @@ function outcomeOf(text, action) {
   }
 }
 
-t.test(
-  'a long text, whose brackets are counted first, is read as a short one is',
-  async (t) => {
-    const errors = new Set()
-    const property = fc.property(json, fc.constantFrom('error', 'remove', 'ignore'), (text, action) => {
-      const outcome = outcomeOf(text, action)
-      deepStrictEqual(outcome, outcomeOf(text + ' '.repeat(ROOM * 2), action))
-      if (outcome.error !== undefined) errors.add(outcome.error)
-    })
-    fc.assert(property, { seed: 20, numRuns: 3000, includeErrorInReport: true })
-    t.equal(errors.size, 3, [...errors].join('; '))
-  },
-)
+t.test('a long text, whose brackets are counted first, is read as a short one is', async (t) => {
+  const errors = new Set()
+  const property = fc.property(json, fc.constantFrom('error', 'remove', 'ignore'), (text, action) => {
+    const outcome = outcomeOf(text, action)
+    deepStrictEqual(outcome, outcomeOf(text + ' '.repeat(ROOM * 2), action))
+    if (outcome.error !== undefined) errors.add(outcome.error)
+  })
+  fc.assert(property, { seed: 20, numRuns: 3000, includeErrorInReport: true })
+  t.equal(errors.size, 3, [...errors].join('; '))
+})

@@ -175,6 +175,7 @@ t.test('INI lists', async (t) => {
     t.strictSame(tags(text), text.split(','))
   t.equal(load('a.ini', 'host=["a","b"]').host, '["a","b"]')
   t.equal(load('a.ini', 'db={"poolSize": 2}').db.poolSize, 2)
+  t.strictSame(load('a.ini', 'db={"poolSize": 2}', App, { DATABASE_URL: 'u' }).db, { url: 'u', poolSize: 2 })
   for (const text of ['["a","b"', '["a" "b"]', '[', '["a ; b"]', '["a"] x', '["a", &x [b], *x]'])
     await refuses(t, () => tags(text), 'IRIS_CONFIG', 'a.ini:1: tags: It starts as JSON')
   await refuses(t, () => tags('a,"b,c"'), 'IRIS_CONFIG', /a.ini:1: tags: .* Write it as JSON/)

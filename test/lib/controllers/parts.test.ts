@@ -107,7 +107,11 @@ t.test('a passed limit or a bad body is refused, never shortened', async (t) => 
     ['/small', parts(part('a', ''), part('b', ''), part('c', '')), '413 The body has more than 2 fields'],
     ['/all', parts(...Array(6).fill(json('a', dense))), '413 The body has more than 150000 objects'],
     ['/all', parts(json('a', '{')), '400 The body is not valid multipart'],
-    ['/all', Buffer.from(String(body).replace('form-data', 'attachment')), '400 The body is not valid multipart: each'],
+    [
+      '/all',
+      Buffer.from(String(body).replace('form-data', 'attachment')),
+      '400 The body is not valid multipart: each',
+    ],
     ['/all', Buffer.from(String(body).replace('"a"', '"a"\r\nContent-Transfer-Encoding: base64')), '415 '],
     ['/all', file('cut'), '400 '],
     ['/all', part('a', 'cut'), '400 '],

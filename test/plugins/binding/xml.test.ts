@@ -55,7 +55,11 @@ t.test('a wrapper keeps its rows', (t) => {
     [of('users'), '<m><users count="0"/></m>', { users: [] }],
     [of('users'), '<m><users di="1"/></m>', /^400 .*\/users\/0\/id: Required/],
     [of('users'), '<m><users id="9"><note>x</note></users></m>', { users: [{ id: 9 }] }],
-    [of('users', WRAPPED), '<m><users id="9"><user><x/></user></users></m>', /^400 .*\/users\/0\/id: Required/],
+    [
+      of('users', WRAPPED),
+      '<m><users id="9"><user><x/></user></users></m>',
+      /^400 .*\/users\/0\/id: Required/,
+    ],
     [of('users'), `<m><users>${rows}<admin id="3"/></users></m>`, both],
     [of('users'), `<m><users id="8">${rows}</users><users id="9">${rows}</users></m>`, /^400 .* repeated/],
     [of('staff'), `<m><staff id="8">${rows}</staff><staff id="9">${rows}</staff></m>`, /^400 .* repeated/],
@@ -186,7 +190,10 @@ t.test('dates', (t) => {
 
 t.test('a schema of another library gets the same reading', async (t) => {
   const app = await appWith(t, binding)
-  const Feed = z.object({ at: z.date(), users: z.array(z.object({ id: z.int() })).meta({ xml: { wrapped: true } }) })
+  const Feed = z.object({
+    at: z.date(),
+    users: z.array(z.object({ id: z.int() })).meta({ xml: { wrapped: true } }),
+  })
   app.post('/', (request) => request.readXml(Feed))
   const body = '<m at="1 Mar 2020 00:00 Z"><users id="9"><user id="1"/></users></m>'
   t.strictSame((await post(app, '/', body, 'text/xml')).json(), {
