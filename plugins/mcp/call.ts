@@ -11,19 +11,6 @@ import { bareMediaType } from '../../lib/http/headers.js'
 import { ToolError } from './request.js'
 import { isJsonType, type Tool } from './tools.js'
 
-export interface Answer {
-  response: ServerResponse
-  mediaType: string
-  body: Buffer
-}
-
-export interface Call {
-  /** Rejects with a `ToolError`. */
-  answer: Promise<Answer>
-  /** To the route, this is a client that has gone. */
-  cancel: () => void
-}
-
 /** The response headers that tell a model what to do next. */
 const SHOWN_HEADERS = ['ETag', 'Location', 'Retry-After']
 
@@ -37,70 +24,74 @@ export const keepToRoute: onRequestHookHandler = function keepToRoute(request, _
   done(new HttpError(404, `The arguments do not fit the path ${wanted.path}`))
 }
 
-export function startCall(tool: Tool, inner: InnerRequest, reply: FastifyReply, maxSize: number): Call {
+/** `body` rejects with a `ToolError` unless the route answers whole, and within `maxSize`. */
+export function startCall(
+  tool: Tool,
+  inner: InnerRequest,
+  reply: FastifyReply,
+  maxSize: number,
+): { response: ServerResponse; body: Promise<Buffer> } {
   const chunks: Uint8Array[] = []
   let size = 0
-  let problem = 'The answer broke off'
-  const typeOf = (): string => bareMediaType(String(response.getHeader('content-type') ?? ''))
-  const stop = (reason: string): void => {
-    problem = reason
-    response.destroy()
-  }
+  let problem: string | undefined
   const { request, response } = innerExchange(reply.request, inner, (chunk) => {
     size += chunk.length
-    if (size > maxSize) return stop(`The route has run, but its answer is over the limit of ${maxSize} bytes`)
-    if (chunks.push(chunk) === 1 && typeOf() === 'text/event-stream')
-      stop('The route answers with a feed of events, which a tool cannot give')
+    if (size > maxSize) problem = `The route has run, but its answer is over the limit of ${maxSize} bytes`
+    else if (chunks.push(chunk) === 1 && mediaTypeOf(response) === 'text/event-stream')
+      problem = 'The route answers with a feed of events, which a tool cannot give'
+    if (problem !== undefined) response.destroy()
   })
-  const answer = new Promise<Answer>((resolve, reject) => {
+  const body = new Promise<Buffer>((resolve, reject) => {
     response.once('close', () => {
-      if (!response.writableEnded || size > maxSize) return reject(new ToolError(problem))
+      if (problem ?? !response.writableEnded) return reject(new ToolError(problem ?? 'The answer broke off'))
       // The route may have renewed the caller's session.
       const cookies = response.getHeader('set-cookie')
       if (cookies !== undefined) reply.header('set-cookie', cookies)
-      resolve({ response, mediaType: typeOf(), body: Buffer.concat(chunks) })
+      resolve(Buffer.concat(chunks))
     })
   })
   strippedPrefixes.set(request, basePath(reply.request))
   reply.server.routing(Object.assign(request, { [kToolRoute]: tool.record }), response)
-  return { answer, cancel: () => stop('The call was cancelled') }
+  return { response, body }
 }
 
-export function failure(text: string): CallToolResult {
-  return { isError: true, content: [{ type: 'text', text }] }
-}
+const mediaTypeOf = (response: ServerResponse): string =>
+  bareMediaType(String(response.getHeader('content-type') ?? ''))
 
-/** `readJson` gives the value that stands for a JSON body in the result. */
-export function resultOf(tool: Tool, answer: Answer, readJson: (text: string) => unknown): CallToolResult {
-  const { response, mediaType, body } = answer
+/** Throws a `ToolError` for any answer but a success. `readJson` gives the value that stands for a JSON body. */
+export function resultOf(
+  tool: Tool,
+  response: ServerResponse,
+  body: Buffer,
+  readJson: (text: string) => unknown,
+): CallToolResult {
   const { statusCode } = response
   const status = `${statusCode} ${statusText(statusCode)}`
   const headers = SHOWN_HEADERS.filter((name) => response.hasHeader(name)).map(
     (name) => `${name}: ${String(response.getHeader(name))}`,
   )
+  const mediaType = mediaTypeOf(response)
   const isJson = isJsonType(mediaType) && body.length > 0
   const isText = isJson || /^$|^text\/|[/+](?:xml|yaml|x-ndjson)$/.test(mediaType)
+  const text = isText ? body.toString() : ''
   if (statusCode >= 300) {
     // An app's own error handler may put an error's message in a 5xx, and a problem document has only public text.
     const isPublic = statusCode < 500 || (statusCode > 500 && mediaType === 'application/problem+json')
-    return failure([status, ...headers, isPublic && isText ? body.toString() : ''].join('\n').trimEnd())
+    throw new ToolError([status, ...headers, isPublic ? text : ''].join('\n').trimEnd())
   }
 
   const hasSchema = tool.definition.outputSchema !== undefined
-  const notes = headers.length > 0 ? [{ type: 'text' as const, text: headers.join('\n') }] : []
   if (hasSchema && !isJson)
-    return failure(`The route answered ${status}, but without the data that it declares`)
-  if (body.length === 0) return { content: [{ type: 'text', text: status }, ...notes] }
-  if (isText) {
-    const text = body.toString()
-    const isStructured = hasSchema || (isJson && text.startsWith('{'))
-    return {
-      content: [{ type: 'text', text }, ...notes],
-      ...(isStructured && { structuredContent: readJson(text) }),
-    }
+    throw new ToolError(`The route answered ${status}, but without the data that it declares`)
+  const notes = headers.length > 0 ? [{ type: 'text' as const, text: headers.join('\n') }] : []
+  if (isText || body.length === 0) {
+    const content = [{ type: 'text' as const, text: text || status }, ...notes]
+    return hasSchema || (isJson && text.startsWith('{'))
+      ? { content, structuredContent: readJson(text) }
+      : { content }
   }
-  const [kind] = mediaType.split('/')
-  if (kind !== 'image' && kind !== 'audio')
-    return failure(`The route answered ${status} with ${mediaType}, which a tool cannot give`)
-  return { content: [{ type: kind, mimeType: mediaType, data: body.toString('base64') }, ...notes] }
+  const [type] = mediaType.split('/')
+  if (type !== 'image' && type !== 'audio')
+    throw new ToolError(`The route answered ${status} with ${mediaType}, which a tool cannot give`)
+  return { content: [{ type, mimeType: mediaType, data: body.toString('base64') }, ...notes] }
 }

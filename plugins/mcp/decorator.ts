@@ -1,6 +1,6 @@
 import type { AnyMethod } from '../../lib/controllers/checks.js'
 import { recorder, routeOptions } from '../../lib/controllers/decorators.js'
-import { checkOptions, is, rule, type Rules } from '../../lib/core/options.js'
+import { checkOptions, is, type Rules } from '../../lib/core/options.js'
 
 export interface ToolOptions {
   /** Default: the id of the route's operation, such as `Invoice_PostByPay`. */
@@ -19,10 +19,7 @@ declare module 'fastify' {
 }
 
 export const toolRules: Rules<ToolOptions> = {
-  name: rule(
-    "from 1 to 128 ASCII letters, digits, '_', '-' and '.'",
-    (value) => typeof value === 'string' && /^[\w.-]{1,128}$/.test(value),
-  ),
+  name: is.text("from 1 to 128 ASCII letters, digits, '_', '-' and '.'", /^[\w.-]{1,128}$/),
   description: is.string,
   headers: is.listOf(is.string),
 }

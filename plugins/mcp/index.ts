@@ -13,10 +13,10 @@ import { asGuard } from '../../lib/results/guard.js'
 import routing from '../routing/index.js'
 import { keepToRoute } from './call.js'
 import type { ToolOptions } from './decorator.js'
-import { Endpoint } from './endpoint.js'
+import { endpointHandler } from './endpoint.js'
 import { defaults, rules, type McpOptions } from './options.js'
 import { originGuard } from './origins.js'
-import { toolsOf } from './tools.js'
+import { toolOf, type Tool } from './tools.js'
 
 export type { McpOptions, ToolOptions }
 
@@ -36,11 +36,13 @@ export default definePlugin<McpOptions>('mcp', { needs: [routing] }, async (app,
   watchCalls(app)
   endpointScopesOf(app).push(app)
 
-  let endpoint: Endpoint
+  const tools = new Map<string, Tool>()
   app.addHook('onReady', async () => {
-    const tools = await toolsOf(routesFor(app))
-    for (const [name, { record }] of tools) toolNames.set(record, name)
-    endpoint = new Endpoint(sdk, tools, { ...identity, maxResultSize: toBytes(maxResultSize) }, app.log)
+    for (const record of routesFor(app)) {
+      const tool = await toolOf(record, tools)
+      tools.set(tool.definition.name, tool)
+      toolNames.set(record, tool.definition.name)
+    }
   })
   const guards = toList<AnyGuard>(use).map((guard) => asGuard(groupHookOf(guard, app, 'mcp')))
   app.route({
@@ -52,7 +54,7 @@ export default definePlugin<McpOptions>('mcp', { needs: [routing] }, async (app,
     // A client has no CSRF token. The check of its origin serves in place of one.
     config: { csrf: false },
     onRequest: [originGuard(origins), ...guards],
-    handler: async (request, reply) => reply.send(await endpoint.answer(request, reply)),
+    handler: endpointHandler(sdk, tools, identity, toBytes(maxResultSize), app.log),
   })
 })
 

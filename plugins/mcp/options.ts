@@ -31,7 +31,7 @@ export const defaults = {
 }
 
 export const rules: Rules<McpOptions> = {
-  path: rule("a path that starts with '/'", (value) => typeof value === 'string' && value.startsWith('/')),
+  path: is.text("a path that starts with '/'", /^\//),
   name: is.string,
   version: is.string,
   instructions: is.string,

@@ -1,4 +1,5 @@
 // Spells a call's arguments as a request to the tool's route. The route judges their values.
+import type { CallToolRequestParams } from '@modelcontextprotocol/server'
 import type { IncomingHttpHeaders } from 'node:http'
 import type { InnerRequest } from '../../lib/compat/raw-request.js'
 import { isRecord, toList } from '../../lib/core/helpers.js'
@@ -7,18 +8,25 @@ import type { Json, Parameter } from '../../lib/description/model.js'
 import { restNameOf } from '../../lib/paths/template.js'
 import type { Tool } from './tools.js'
 
-/** A call that fails outside its route. The message is for the model. */
+/** A call that has failed. The message is for the model. */
 export class ToolError extends Error {}
 
 /** The headers that describe the MCP message or its transport, and say nothing of the caller. */
 const OF_THE_MESSAGE =
   /^(?:(?::|content-|if-|mcp-|repr-).*|accept|accept-encoding|range|idempotency-key|last-event-id|digest|connection|keep-alive|transfer-encoding|te|trailer|expect|upgrade)$/
 
+const TRACE_KEYS = ['traceparent', 'tracestate', 'baggage']
+
 const DELIMITERS: Readonly<Record<string, string>> = { spaceDelimited: ' ', pipeDelimited: '|' }
 
-export function requestFor(tool: Tool, args: Json, outer: IncomingHttpHeaders): InnerRequest {
-  if (hasInfinity(args)) throw new ToolError('A number in the arguments is too large')
-  const headers = callersHeaders(outer)
+export function requestFor(
+  tool: Tool,
+  params: CallToolRequestParams,
+  outer: IncomingHttpHeaders,
+): InnerRequest {
+  const args = params.arguments ?? {}
+  checkArguments(tool, args)
+  const headers = callersHeaders(outer, params)
   const { version } = tool.record.options.constraints ?? {}
   if (typeof version === 'string') headers['accept-version'] = version
   const query: string[] = []
@@ -31,13 +39,24 @@ export function requestFor(tool: Tool, args: Json, outer: IncomingHttpHeaders): 
     else if (parameter.in === 'query') query.push(...pairsOf(parameter, value))
     else if (parameter.in === 'header') headers[name.toLowerCase()] = headerOf(parameter, value)
   }
-  const body = bodyOf(tool, fields)
-  if (body !== undefined) {
-    headers['content-type'] = tool.body!.mediaType
-    headers['content-length'] = String(body.length)
-  }
   const search = query.join('&')
-  return { method: tool.method, url: pathOf(tool, args) + (search && `?${search}`), headers, body }
+  const request = { method: tool.method, url: pathOf(tool, args) + (search && `?${search}`), headers }
+  const { mediaType, isSpread, required } = tool.body ?? {}
+  if (fields.length === 0 && !(isSpread && required)) return { ...request, body: undefined }
+  const body = Buffer.from(stringifyJson(isSpread ? Object.fromEntries(fields) : args.body))
+  headers['content-type'] = mediaType
+  headers['content-length'] = String(body.length)
+  return { ...request, body }
+}
+
+/** The route would drop an argument that the tool does not list, and the model would take its call for done. */
+function checkArguments({ definition }: Tool, args: Json): void {
+  if (hasInfinity(args)) throw new ToolError('A number in the arguments is too large')
+  const { properties = {}, additionalProperties, patternProperties } = definition.inputSchema
+  const unknown = Object.keys(args).find((name) => !Object.hasOwn(properties, name))
+  if (unknown === undefined || additionalProperties || patternProperties) return
+  const known = Object.keys(properties).join(', ') || 'none'
+  throw new ToolError(`There is no argument '${unknown}'. The arguments are: ${known}`)
 }
 
 /** `1e400` is read as `Infinity`, which would be written as `null`. */
@@ -46,28 +65,15 @@ function hasInfinity(value: unknown): boolean {
   return typeof value === 'object' && value !== null && Object.values(value).some(hasInfinity)
 }
 
-function callersHeaders(outer: IncomingHttpHeaders): IncomingHttpHeaders {
+function callersHeaders(outer: IncomingHttpHeaders, { _meta }: CallToolRequestParams): IncomingHttpHeaders {
   const headers: IncomingHttpHeaders = { accept: 'application/json, */*;q=0.1' }
   if (outer[':authority'] !== undefined) headers.host = outer[':authority'] as string
   for (const name of Object.keys(outer)) if (!OF_THE_MESSAGE.test(name)) headers[name] = outer[name]
-  return headers
-}
-
-function bodyOf({ body, definition }: Tool, fields: readonly [string, unknown][]): Buffer | undefined {
-  const unknown = fields.find(([name]) => !isOfBody(body, name))
-  if (unknown !== undefined) {
-    const known = Object.keys(definition.inputSchema.properties!).join(', ') || 'none'
-    throw new ToolError(`There is no argument '${unknown[0]}'. The arguments are: ${known}`)
+  for (const name of TRACE_KEYS) {
+    const value = _meta?.[name]
+    if (typeof value === 'string' && /^[ -~]{1,8192}$/.test(value)) headers[name] ??= value
   }
-  if (fields.length === 0 && !(body?.isSpread && body.required)) return undefined
-  return Buffer.from(stringifyJson(body!.isSpread ? Object.fromEntries(fields) : fields[0]![1]))
-}
-
-/** The route would drop a field that it does not know, and the model would take its call for done. */
-function isOfBody(body: Tool['body'], name: string): boolean {
-  if (!body?.isSpread) return body !== undefined && name === 'body'
-  const { properties, additionalProperties, patternProperties } = body.schema
-  return Object.hasOwn(properties as Json, name) || Boolean(additionalProperties || patternProperties)
+  return headers
 }
 
 function pathOf({ paths, parameters, record }: Tool, args: Json): string {

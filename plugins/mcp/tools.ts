@@ -33,13 +33,6 @@ interface ToolBody {
   isSpread: boolean
 }
 
-interface Input {
-  name: string
-  place: Parameter['in'] | 'body'
-  required: boolean
-  schema: Json
-}
-
 type Fail = (problem: string) => never
 
 const HINTS: Readonly<Record<string, Definition['annotations']>> = {
@@ -71,30 +64,13 @@ const WHOLE_OBJECT = [
 
 export const isJsonType = (mediaType: string): boolean => /^application\/(?:.+\+)?json$/.test(mediaType)
 
-/** The tools of routes that have `config.tool`, by name. Call it once the app has loaded. */
-export async function toolsOf(records: readonly RouteRecord[]): Promise<Map<string, Tool>> {
-  const tools = new Map<string, Tool>()
-  for (const record of records) {
-    const given = record.options.config!.tool as ToolOptions | true
-    const tool = await toolOf(record, given === true ? {} : given)
-    const { name } = tool.definition
-    const earlier = tools.get(name)?.record
-    if (earlier !== undefined) {
-      throw new IrisError(
-        'IRIS_TOOL',
-        `${describeRoute(earlier)} and ${describeRoute(record)} are both the tool '${name}'. ` +
-          'Give each tool one route, and a name of its own.',
-      )
-    }
-    tools.set(name, tool)
-  }
-  return tools
-}
-
-async function toolOf(record: RouteRecord, options: ToolOptions): Promise<Tool> {
+/** The tool of a route that has `config.tool`, beside the `others` of its endpoint. Call it once the app has loaded. */
+export async function toolOf(record: RouteRecord, others: ReadonlyMap<string, Tool>): Promise<Tool> {
   const fail: Fail = (problem) => {
     throw new IrisError('IRIS_TOOL', `${describeRoute(record)} cannot be a tool: ${problem}`)
   }
+  const { tool } = record.options.config!
+  const options = tool === true ? {} : (tool as ToolOptions)
   checkOptions(`config.tool of ${describeRoute(record)}`, options, toolRules)
   const [method = '', another] = record.methods.filter((each) => each !== 'HEAD')
   if (another !== undefined || HINTS[method] === undefined)
@@ -111,6 +87,11 @@ async function toolOf(record: RouteRecord, options: ToolOptions): Promise<Tool> 
   const name = options.name ?? operation.operationId!
   if (!toolRules.name.test(name))
     fail(`the name '${name}' is not ${toolRules.name.expected}. Give it a 'name'.`)
+  const twin = others.get(name)?.record
+  if (twin !== undefined)
+    fail(
+      `${describeRoute(twin)} and ${describeRoute(record)} would both be '${name}'. Give each its own 'name', and one route.`,
+    )
 
   const headers = headerArgumentsOf(record, operation, options, fail)
   const optional = paths.length > 1 ? paths[1]!.parameters.at(-1)!.name : undefined
@@ -126,14 +107,8 @@ async function toolOf(record: RouteRecord, options: ToolOptions): Promise<Tool> 
     ...(output !== undefined && { outputSchema: standalone(output, schemas) }),
     annotations: HINTS[method],
   } as Definition
-  return {
-    definition,
-    record,
-    method,
-    paths,
-    body,
-    parameters: new Map(parameters.map((each) => [each.name, each])),
-  }
+  const byName = new Map(parameters.map((each) => [each.name, each]))
+  return { definition, record, method, paths, body, parameters: byName }
 }
 
 function headerArgumentsOf(
@@ -172,37 +147,30 @@ function inputOf(
   components: Json,
   fail: Fail,
 ): Json {
-  const inputs: Input[] = parameters.map(({ name, in: place, required, description, schema, content }) => ({
-    name,
-    place: place,
-    required,
-    schema: { ...(schema ?? content!['application/json']!.schema), description },
-  }))
-  if (body?.isSpread === false)
-    inputs.push({ name: 'body', place: 'body', required: body.required, schema: body.schema })
-  const { properties = {}, required = [], title: _, ...rest } = body?.isSpread ? body.schema : ({} as Json)
+  const inputs = new Map<string, { place: string; schema: Json }>()
+  const needed: string[] = []
+  function add(name: string, place: string, schema: Json, isRequired: boolean): void {
+    const first = inputs.get(name)?.place
+    if (first)
+      fail(`its ${first} and its ${place} both have '${name}', and a call has one object. Rename one.`)
+    inputs.set(name, { place, schema })
+    if (isRequired) needed.push(name)
+  }
+  for (const { name, in: place, required, description, schema, content } of parameters)
+    add(name, place, { ...(schema ?? content!['application/json']!.schema), description }, required)
+
+  const spread: Json = body?.isSpread ? body.schema : { additionalProperties: false }
+  const { properties = {}, required = [], title: _, ...keywords } = spread
+  if (body?.isSpread === false) add('body', 'body', body.schema, body.required)
   for (const [name, schema] of Object.entries(properties as Record<string, Json>)) {
-    if (resolved(schema, components).readOnly === true) continue
-    inputs.push({
-      name,
-      place: 'body',
-      required: body!.required && (required as string[]).includes(name),
-      schema,
-    })
+    const isRequired = body!.required && (required as string[]).includes(name)
+    if (resolved(schema, components).readOnly !== true) add(name, 'body', schema, isRequired)
   }
-  for (const input of inputs) {
-    const first = inputs.find(({ name }) => name === input.name)!
-    if (first !== input)
-      fail(
-        `its ${first.place} and its ${input.place} both have '${input.name}', and a call has one object. Rename one.`,
-      )
-  }
-  const needed = inputs.filter((each) => each.required).map(({ name }) => name)
   return {
     type: 'object',
-    properties: Object.fromEntries(inputs.map(({ name, schema }) => [name, schema])),
+    properties: Object.fromEntries([...inputs].map(([name, { schema }]) => [name, schema])),
     ...(needed.length > 0 && { required: needed }),
-    ...(body?.isSpread ? rest : { additionalProperties: false }),
+    ...keywords,
   }
 }
 

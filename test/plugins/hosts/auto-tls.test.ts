@@ -9,6 +9,7 @@ import {
   utimesSync,
   writeFileSync,
 } from 'node:fs'
+import { createServer as createPlainServer } from 'node:http'
 import { createServer } from 'node:https'
 import { join } from 'node:path'
 import t from 'tap'
@@ -71,12 +72,13 @@ t.test('a cache of format 1 is served, with no order', async (t) => {
   t.same(requests, [])
 })
 
-t.test('challenges are answered from the cache, by the redirect and by plain hosts', async (t) => {
+t.test('challenges are answered from the cache, by the redirect and by every host', async (t) => {
   const { host, store } = await authority(t)
   store(`${STEM}.pem`, aged(1))
   store('challenges/a-B_1', 'a-B_1.thumbprint')
-  const [plain, { redirectUrl }] = await (await hostedApp(t)).app.run(LOCAL, host)
-  for (const url of [plain.url, redirectUrl]) {
+  const mine = { server: createPlainServer(), addr: LOCAL }
+  const [plain, own, { redirectUrl }] = await (await hostedApp(t)).app.run(LOCAL, mine, host)
+  for (const url of [plain.url, own.url, redirectUrl]) {
     const ask = (token) => get(url, { path: `/.well-known/acme-challenge/${token}` })
     t.match(await ask('a-B_1'), { status: 200, body: 'a-B_1.thumbprint' })
     t.equal((await ask('unknown')).status, 404)

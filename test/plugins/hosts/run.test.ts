@@ -31,6 +31,7 @@ t.test('serves on every form of host, and gives the addresses in order', async (
     { server: listening },
     { server: createServer(), addr: LOCAL },
     (handler) => createServer(handler).listen(0, '127.0.0.1'),
+    () => createServer().listen(0, '127.0.0.1'),
   )
   t.same(
     steps,

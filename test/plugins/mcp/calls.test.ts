@@ -359,7 +359,7 @@ t.test("an idempotency key is an argument, and the MCP request's own is ignored"
     }
     @Tool({ name: 'tip' })
     @Idempotent()
-    PostTip() {
+    PostTip(@Body(Type.Object({ cents: Type.Integer({ default: 1 }) })) _tip) {
       return { run: ++runs }
     }
   }
@@ -372,6 +372,9 @@ t.test("an idempotency key is an argument, and the MCP request's own is ignored"
   t.equal(await runOf('pay', { 'Idempotency-Key': 'a' }), 1)
   t.equal(await runOf('pay', { 'Idempotency-Key': 'b' }), 2)
   t.strictSame([await runOf('tip'), await runOf('tip')], [3, 4])
+  const tip = { 'Idempotency-Key': 'c', cents: 5 }
+  t.strictSame([await runOf('tip', tip), await runOf('tip', tip)], [5, 5])
+  fails(t, await call('tip', { ...tip, cents: 6 }), /^422/)
 })
 
 for (const revision of REVISIONS) {
@@ -403,14 +406,14 @@ for (const revision of REVISIONS) {
 }
 
 t.test('an argument that the body would drop is refused', async (t) => {
-  const fields = { room: Type.Optional(Type.String()) }
+  const fields = { id: Type.Integer({ readOnly: true }), room: Type.Optional(Type.String()) }
   const { call } = await serve(t, (app) => {
     const echo = async ({ body }) => body
     app.patch('/closed', tool('closed', { schema: { body: Type.Object(fields) } }), echo)
     const body = Type.Object(fields, { additionalProperties: Type.String() })
     app.patch('/open', tool('open', { schema: { body } }), echo)
   })
-  for (const name of ['rom', 'If-Match', 'constructor']) {
+  for (const name of ['rom', 'id', 'If-Match', 'constructor']) {
     const result = await call('closed', { room: 'A', [name]: '"1"' })
     t.ok(result.isError)
     t.equal(textOf(result), `There is no argument '${name}'. The arguments are: room`)
