@@ -2,18 +2,20 @@ import type { FastifyInstance } from 'fastify'
 import { perApp } from '../../lib/compat/scopes.js'
 import { requireShared, sharedOf } from '../../lib/contracts/shared.js'
 import { refuseOption, toBytes } from '../../lib/core/options.js'
-import { FallbackBackend } from './fallback-backend.js'
 import { MemoryBackend, OVERHEAD } from './memory-backend.js'
 import { isStore, type Settings } from './options.js'
 import { RedisBackend } from './redis-backend.js'
 import type { Backend } from './state.js'
 import { StoreBackend } from './store-backend.js'
 
-/** Chooses where sessions are kept. Call it once the app is ready, since `shared` may be registered last. */
-export async function backendFor(app: FastifyInstance, settings: Settings): Promise<Backend> {
+/**
+ * Where sessions are looked for. New ones start in the first. A session of `previousStore` is served where it is,
+ * since a copy that overlapped a logout would undo it. Call this once the app is ready: `shared` may come last.
+ */
+export async function backendsFor(app: FastifyInstance, settings: Settings): Promise<Backend[]> {
   const previous = await inStore(app, settings, 'previousStore')
   const current = (await inStore(app, settings, 'store')) ?? inRedis(app, settings) ?? inMemory(app, settings)
-  return previous === undefined ? current : new FallbackBackend(current, previous)
+  return previous === undefined ? [current] : [current, previous]
 }
 
 async function inStore(

@@ -11,7 +11,7 @@ import type { Settings } from './options.js'
 const SIGNED = /^(?:[\da-f]{32}|[\da-f]{48})\.[A-Za-z\d+/]{43}$/
 
 /** In hexadecimal, since some stores' keys ignore letter case. */
-export function randomId(bytes = 24): string {
+export function randomId(bytes: number): string {
   return crypto.randomBytes(bytes).toString('hex')
 }
 
@@ -27,42 +27,21 @@ export interface IssuedId {
   ends: number
 }
 
-class SignedIds {
-  /** An HMAC costs more than all the rest of a read from memory, so it is done once for each id. */
-  readonly #verified: LRUCache<string, VerifiedId> = new (packages.lruCache().LRUCache)({ max: 10_000 })
-
-  constructor(private readonly secrets: readonly string[]) {}
-
-  sign(id: string): string {
-    return sign(id, this.secrets[0]!)
-  }
-
-  verify(signed: string): VerifiedId | undefined {
-    const known = this.#verified.get(signed)
-    if (known !== undefined || !SIGNED.test(signed)) return known
-    // A slice would keep the whole Cookie header alive for as long as the cache does.
-    const copy = Buffer.from(signed).toString()
-    const index = this.secrets.findIndex((secret) => unsign(copy, secret) !== false)
-    if (index === -1) return undefined
-    const verified = { id: copy.slice(0, copy.indexOf('.')), hasOldSignature: index > 0 }
-    this.#verified.set(copy, verified)
-    return verified
-  }
-}
-
 /** Reads and writes the signed session id, in the cookie or the header. */
 export class IdTransport {
-  readonly #ids: SignedIds
+  readonly #secrets: readonly string[]
+  /** An HMAC costs more than all the rest of a read from memory, so it is done once for each id. */
+  readonly #verified: LRUCache<string, VerifiedId> = new (packages.lruCache().LRUCache)({ max: 10_000 })
   readonly #cookie: OwnCookie | undefined
   readonly #header: string | undefined
   /** The request headers that can hold the id. */
   readonly vary: string[]
 
-  constructor({ secret = randomId(), cookie, header }: Settings) {
+  constructor({ secret = randomId(24), cookie, header }: Settings) {
     if (cookie === false && header === undefined) {
       refuseOption('sessions', "with 'cookie: false', name a 'header' to carry the id.")
     }
-    this.#ids = new SignedIds([secret].flat())
+    this.#secrets = toList(secret)
     this.#cookie = cookie === false ? undefined : new OwnCookie('sessions', 'sid', cookie)
     this.#header = header?.toLowerCase()
     this.vary = [cookie === false ? [] : 'Cookie', header ?? []].flat()
@@ -72,34 +51,37 @@ export class IdTransport {
   read(request: FastifyRequest): VerifiedId[] {
     const header = this.#fromHeader(request)
     const signed = header === undefined ? (this.#cookie?.read(request, SIGNED) ?? []) : [header]
-    return signed.map((each) => this.#ids.verify(each)).filter((id) => id !== undefined)
+    return signed.map((each) => this.#verify(each)).filter((id) => id !== undefined)
   }
 
-  /** Gives the client an id, or with none removes the one that it has. */
-  send(reply: FastifyReply, issued: IssuedId | undefined): void {
-    for (const [name, value] of this.#headersFor(reply.request, issued)) reply.header(name, value)
-    // A later hook or a returned Response may replace the header.
-    packages.onHeaders()(reply.raw, () => reply.raw.setHeader('cache-control', 'no-store'))
-  }
-
-  /** The same, while the headers of a response that Fastify does not send are being written. */
-  sendRaw({ request, raw }: FastifyReply, issued: IssuedId | undefined): void {
-    for (const [name, value] of this.#headersFor(request, issued))
-      raw.setHeader(name, name === 'set-cookie' ? [...toList(raw.getHeader(name) as string[]), value] : value)
-  }
-
-  /** Answers by the means that the request used, so that scripts never see an id that came in an HttpOnly cookie. */
-  #headersFor(request: FastifyRequest, issued: IssuedId | undefined): [name: string, value: string][] {
-    const value = issued ? this.#ids.sign(issued.id) : ''
-    const lifetime = issued ? Math.max(issued.ends - Date.now(), 1) : 0
-    // No cache may hand this id to the next client.
-    const headers: [string, string][] = [['cache-control', 'no-store']]
+  /**
+   * Gives the client an id, or with none removes the one that it has. It answers by the means that the request
+   * used, so that scripts never see an id that came in an HttpOnly cookie.
+   */
+  send({ request, raw }: FastifyReply, issued: IssuedId | undefined): void {
+    const value = issued ? sign(issued.id, this.#secrets[0]!) : ''
     const usesHeader = this.#fromHeader(request) !== undefined
-    if (!usesHeader && this.#cookie)
-      headers.push(['set-cookie', this.#cookie.serialize(request, value, lifetime)])
+    if (!usesHeader && this.#cookie) {
+      const cookie = this.#cookie.serialize(request, value, issued ? Math.max(issued.ends - Date.now(), 1) : 0)
+      const others = toList(raw.getHeader('set-cookie') as string[])
+      raw.setHeader('set-cookie', others.length === 0 ? cookie : [...others, cookie])
+    }
     if (this.#header !== undefined && (usesHeader || this.#cookie?.isSent(request) !== true))
-      headers.push([this.#header, value])
-    return headers
+      raw.setHeader(this.#header, value)
+    // No cache may hand this id to the next client.
+    raw.setHeader('cache-control', 'no-store')
+  }
+
+  #verify(signed: string): VerifiedId | undefined {
+    const known = this.#verified.get(signed)
+    if (known !== undefined || !SIGNED.test(signed)) return known
+    // A slice would keep the whole Cookie header alive for as long as the cache does.
+    const copy = Buffer.from(signed).toString()
+    const index = this.#secrets.findIndex((secret) => unsign(copy, secret) !== false)
+    if (index === -1) return undefined
+    const verified = { id: copy.slice(0, copy.indexOf('.')), hasOldSignature: index > 0 }
+    this.#verified.set(copy, verified)
+    return verified
   }
 
   #fromHeader(request: FastifyRequest): string | undefined {

@@ -2,25 +2,18 @@ import type { FastifyRequest } from 'fastify'
 import { kFlushSession } from '../../lib/contracts/forwarding.js'
 import { isolatedFrom } from '../../lib/contracts/isolation.js'
 import { sessionIdsOf } from '../../lib/contracts/caller.js'
+import { isSocketRoute } from '../../lib/contracts/routes.js'
 import { identityHeadersOf } from '../../lib/contracts/security.js'
 import { isOnlyDescribed } from '../../lib/contracts/services.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { checkOptions, toBytes, withDefaults } from '../../lib/core/options.js'
 import { definePlugin } from '../../lib/core/plugin.js'
 import { addRouteHooks } from '../../lib/http/hooks.js'
-import { backendFor } from './backends.js'
+import { backendsFor } from './backends.js'
 import { IdTransport } from './id-transport.js'
 import type { SessionContext } from './open-session.js'
 import { defaults, rules, type SessionsOptions, type SessionStore } from './options.js'
-import {
-  attachReply,
-  flushSession,
-  kContext,
-  kReply,
-  kSession,
-  saveSession,
-  sessionOf,
-} from './request-session.js'
+import { attachReply, flushSession, kContext, kReply, kSession, saveSession, sessionOf } from './request-session.js'
 import { Session, type SessionData } from './session.js'
 
 export { Session, type SessionData, type SessionsOptions, type SessionStore }
@@ -50,13 +43,8 @@ export default definePlugin<SessionsOptions>('sessions', { once: true }, (app, o
     // With `isolate`, the app's later plugin takes the name unhindered, and its hooks run on our routes too.
     if (isolatedFrom.own(app)?.hasRequestDecorator('session')) throw sessionConflict()
     if (isOnlyDescribed()) return
-    const { absoluteTimeout, maxSize } = settings
-    context = {
-      backend: await backendFor(app, settings),
-      transport,
-      absoluteTimeout,
-      maxSize: toBytes(maxSize),
-    }
+    const backends = await backendsFor(app, settings)
+    context = { backends, transport, absoluteTimeout: settings.absoluteTimeout, maxSize: toBytes(settings.maxSize) }
   })
 
   app.decorateRequest(kContext, { getter: () => context })
@@ -74,14 +62,10 @@ export default definePlugin<SessionsOptions>('sessions', { once: true }, (app, o
   })
   app.addHook('onRoute', (route) => {
     // @fastify/websocket upgrades in the handler, and no `onSend` hook runs.
-    if (route.websocket === true || route.wsHandler !== undefined)
-      addRouteHooks(route, 'preHandler', 'last', async (_request, reply) => flushSession(reply))
+    if (isSocketRoute(route)) addRouteHooks(route, 'preHandler', 'last', async (_request, reply) => flushSession(reply))
   })
   app.addHook('onSend', saveSession)
-  app.addHook('onClose', (_app, done) => {
-    context?.backend.close?.()
-    done()
-  })
+  app.addHook('onClose', async () => context?.backends[0]!.close?.())
 })
 
 function sessionConflict(): IrisError {

@@ -1,74 +1,71 @@
-import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { FastifyBaseLogger, FastifyReply } from 'fastify'
+import { isDeepStrictEqual } from 'node:util'
 import { IrisError } from '../../lib/core/errors.js'
 import { HttpError } from '../../lib/core/http-error.js'
-import { markPrivate } from '../../lib/http/cache-control.js'
 import { randomId, type IdTransport, type IssuedId, type VerifiedId } from './id-transport.js'
-import { BLANK, Changes, frozenCopy, isBlank, type Backend, type State } from './state.js'
+import { BLANK, Changes, frozenCopy, type Backend, type State } from './state.js'
 
 /** What all sessions of one registration share. */
 export interface SessionContext {
-  backend: Backend
+  /** New sessions start in the first. */
+  backends: readonly Backend[]
   transport: IdTransport
   absoluteTimeout: number
   maxSize: number
 }
 
 export interface Found extends VerifiedId {
+  backend: Backend
   state: State
 }
 
+/** Where a session is kept. */
+interface Place extends IssuedId {
+  backend: Backend
+}
+
 /** What a request has done since its last save. */
-interface Draft {
-  changes: Changes
-  action: 'keep' | 'regenerate' | 'destroy'
-  /** Begun when the client can be given no id. */
-  isLate: boolean
-  /** The id that the client was given ahead of the save. */
-  issued?: IssuedId
+class Draft extends Changes {
+  /** Whether the stored session ends before the changes apply. */
+  destroys = false
+  regenerates = false
+  /** The new place, if the client was given its id ahead of the save. */
+  promised: Place | undefined
 }
 
 /** A `Session` as one request sees it. */
 export class OpenSession {
-  readonly #context: SessionContext
-  readonly #request: FastifyRequest
-  /** The id in the store. */
-  #stored: IssuedId | undefined
+  #place: Place | undefined
   /** The state that was loaded, with the changes that have been passed to `save`. */
   #state: State
   #draft: Draft | undefined
   #saving: Promise<void> | undefined
-  /** Whether the client's id differs from `#stored`, or has an old signature. */
+  /** Whether the client's id differs from that of `#place`, or has an old signature. */
   #mustSendId: boolean
-  #hasResponded = false
-  /** Whether the response has gone, by any way. */
-  readonly #isSent: () => boolean
+  readonly #context: SessionContext
+  readonly #log: FastifyBaseLogger
+  /** Whether the response has gone, so that the client can be given no id. */
+  readonly #isLate: () => boolean
 
-  constructor(
-    context: SessionContext,
-    request: FastifyRequest,
-    found: Found | undefined,
-    isSent: () => boolean,
-  ) {
-    this.#isSent = isSent
+  constructor(context: SessionContext, log: FastifyBaseLogger, found: Found | undefined, isLate: () => boolean) {
     this.#context = context
-    this.#request = request
-    this.#stored = found && { id: found.id, ends: found.state.ends }
+    this.#log = log
+    this.#isLate = isLate
+    this.#place = found && { backend: found.backend, id: found.id, ends: found.state.ends }
     this.#state = found?.state ?? BLANK
     this.#mustSendId = found?.hasOldSignature ?? false
   }
 
   get(key: string): unknown {
-    const changed = this.#draft?.changes.data
-    return changed?.has(key) ? changed.get(key) : this.#state.data.get(key)
+    return (this.#draft?.data.has(key) ? this.#draft : this.#state).data.get(key)
   }
 
   set(key: string, value: unknown): void {
     requireText('key', key)
     const copy = value === undefined ? undefined : frozenCopy(value, key)
     // A socket or a stream may have read the session long ago, so its copy does not show what is stored.
-    const mayBeStale = this.#isLate && this.#stored !== undefined && this.#draft?.action !== 'destroy'
-    if (mayBeStale || JSON.stringify(copy) !== JSON.stringify(this.get(key)))
-      this.#edit().changes.data.set(key, copy)
+    const mayBeStale = this.#isLate() && this.#exists
+    if (mayBeStale || JSON.stringify(copy) !== JSON.stringify(this.get(key))) this.#edit().data.set(key, copy)
   }
 
   delete(key: string): void {
@@ -78,25 +75,25 @@ export class OpenSession {
   flash(kind: string, message: string): void {
     requireText('flash kind', kind)
     requireText('flash message', message)
-    this.#edit().changes.added.push({ id: randomId(6), kind, message })
+    this.#edit().added.push({ id: randomId(6), kind, message })
   }
 
   takeFlash(kind: string): string[] {
-    const { flash } = this.#draft?.changes.applyTo(this.#state) ?? this.#state
+    const { flash } = this.#draft?.preview(this.#state) ?? this.#state
     const taken = flash.filter((each) => each.kind === kind)
-    for (const { id } of taken) this.#edit().changes.taken.add(id)
+    for (const { id } of taken) this.#edit().taken.add(id)
     return taken.map(({ message }) => message)
   }
 
   regenerate(): void {
-    if (this.#isLate) throw tooLate()
-    const draft = this.#edit()
-    if (draft.action === 'keep') draft.action = 'regenerate'
+    if (this.#isLate()) throw tooLate()
+    this.#edit().regenerates = true
   }
 
   destroy(): void {
-    if (this.#isLate && !this.#canChangeLate) return
-    this.#draft = { ...this.#edit(), changes: new Changes(), action: 'destroy' }
+    if (this.#isLate() && !this.#exists) return
+    this.#draft = undefined
+    this.#edit().destroys = true
     this.#state = BLANK
   }
 
@@ -104,7 +101,7 @@ export class OpenSession {
     const draft = this.#draft
     if (draft === undefined) return this.#saving ?? Promise.resolve()
     this.#draft = undefined
-    this.#state = draft.changes.applyTo(this.#state)
+    this.#state = draft.preview(this.#state)
     const write = (): Promise<void> => this.#write(draft)
     const saving = (this.#saving?.then(write, write) ?? write()).finally(() => {
       if (this.#saving === saving) this.#saving = undefined
@@ -112,97 +109,95 @@ export class OpenSession {
     return (this.#saving = saving)
   }
 
-  /** Saves, and puts a new id in the reply's headers. It gives a promise only if there is something to wait for. */
-  flush(reply: FastifyReply): Promise<void> | undefined {
-    if (this.#draft === undefined && this.#saving === undefined) return void this.#sendId(reply)
-    return this.save().then(() => this.#sendId(reply))
+  /** `save`, with no promise where there is nothing to wait for. */
+  flush(): Promise<void> | undefined {
+    return this.#draft === undefined ? this.#saving : this.save()
   }
 
-  /** The last flush. A second call is for an error that replaced the response. */
-  respond(reply: FastifyReply): Promise<void> | undefined {
-    markPrivate(reply, this.#context.transport.vary)
-    if (this.#hasResponded) return undefined
-    this.#hasResponded = true
-    return this.flush(reply)
-  }
-
-  /** For headers that are written on `reply.raw`. They cannot wait, so a new id goes out ahead of the save. */
-  respondRaw(reply: FastifyReply): void {
-    if (this.#hasResponded) return
-    this.#hasResponded = true
+  /**
+   * Called as the headers go out. They cannot wait, so the id of changes that are still unsaved goes ahead of them.
+   * An id that the client has already is not sent again: a slow response would overwrite a newer one.
+   */
+  sendId(reply: FastifyReply): void {
+    const { transport } = this.#context
     const draft = this.#draft
-    if (draft !== undefined && (draft.action !== 'keep' || this.#stored === undefined)) {
-      const isMoved = draft.action === 'regenerate' && this.#stored !== undefined
-      if (isMoved || !isBlank(draft.changes.applyTo(BLANK))) draft.issued = this.#newId()
-      if (draft.issued ?? this.#stored) this.#context.transport.sendRaw(reply, draft.issued)
-    } else if (this.#mustSendId) this.#context.transport.sendRaw(reply, this.#stored)
+    if (draft !== undefined) draft.promised = this.#newPlaceFor(draft)
+    if (draft?.promised || (draft?.destroys && this.#place)) transport.send(reply, draft.promised)
+    else if (this.#mustSendId) transport.send(reply, this.#place)
     this.#saveInBackground()
   }
 
-  /** An id that the client has already is not sent again: a slow response would overwrite a newer one. */
-  #sendId(reply: FastifyReply): void {
-    if (this.#mustSendId) this.#context.transport.send(reply, this.#stored)
-    this.#mustSendId = false
-  }
-
-  get #isLate(): boolean {
-    return this.#hasResponded || this.#isSent()
-  }
-
   /** A save that is under way may be the one that starts the session. */
-  get #canChangeLate(): boolean {
-    return (this.#stored ?? this.#saving) !== undefined && this.#draft?.action !== 'destroy'
+  get #exists(): boolean {
+    return (this.#place ?? this.#saving) !== undefined && this.#draft?.destroys !== true
   }
 
   #edit(): Draft {
-    const isLate = this.#isLate
-    if (isLate && !this.#canChangeLate) throw tooLate()
-    if (isLate) queueMicrotask(() => this.#saveInBackground())
-    return (this.#draft ??= { changes: new Changes(), action: 'keep', isLate })
+    if (this.#isLate()) {
+      if (!this.#exists) throw tooLate()
+      queueMicrotask(() => this.#saveInBackground())
+    }
+    return (this.#draft ??= new Draft(this.#context.maxSize))
   }
 
   #saveInBackground(): void {
     if (this.#draft === undefined) return
-    this.save().catch((err: unknown) =>
-      this.#request.log.error({ err }, 'A change to a session was not saved'),
-    )
+    this.save().catch((err: unknown) => this.#log.error({ err }, 'A change to a session was not saved'))
   }
 
-  #newId(): IssuedId {
-    return { id: this.#context.backend.newId(), ends: Date.now() + this.#context.absoluteTimeout }
+  /** A draft needs a new place if it regenerates a stored session, or starts one that holds something. */
+  #newPlaceFor(draft: Draft): Place | undefined {
+    const isStored = this.#place !== undefined && !draft.destroys
+    if (isStored ? !draft.regenerates : isBlank(draft.preview(BLANK))) return undefined
+    if (this.#isLate()) throw tooLate()
+    const backend = this.#context.backends[0]!
+    return { backend, id: randomId(backend.idBytes), ends: Date.now() + this.#context.absoluteTimeout }
   }
 
-  async #write({ changes, action, isLate, issued }: Draft): Promise<void> {
-    const { backend, maxSize } = this.#context
-    if (action === 'destroy' && this.#stored !== undefined) {
-      await backend.end(this.#stored.id, this.#stored.ends)
-      this.#changeId(undefined)
+  async #write(draft: Draft): Promise<void> {
+    if (draft.destroys && this.#place !== undefined) {
+      await this.#place.backend.end(this.#place.id, this.#place.ends)
+      this.#moveTo(undefined)
     }
-    const old = this.#stored
-    if (old !== undefined && action === 'keep') {
-      if (await backend.update(old.id, changes, maxSize)) return
+    const old = this.#place
+    const fresh = draft.promised ?? this.#newPlaceFor(draft)
+    if (fresh !== undefined) {
+      await (old === undefined ? create(fresh, BLANK, draft) : move(old, fresh, draft))
+      this.#moveTo(fresh)
+    } else if (old !== undefined && !(await old.backend.update(old.id, draft))) {
       this.#mustSendId = false
-      return this.#request.log.info('The session ended during the request, so its changes were dropped')
+      this.#log.info('The session ended during the request, so its changes were dropped')
     }
-
-    const fresh = issued ?? this.#newId()
-    const restart = (state: State): State => changes.applyWithin(maxSize, { ...state, ends: fresh.ends })
-    if (old === undefined) {
-      const state = restart(BLANK)
-      if (isBlank(state)) return
-      if (isLate) throw tooLate()
-      await backend.create(fresh.id, state)
-    } else if ((await backend.move(old.id, fresh.id, restart)) === undefined) {
-      // A new id would undo a logout, and a success would claim a sign-in that did not happen.
-      throw new HttpError(409, 'The session ended while the request was running')
-    }
-    this.#changeId(fresh)
   }
 
-  #changeId(stored: IssuedId | undefined): void {
-    this.#stored = stored
+  #moveTo(place: Place | undefined): void {
+    this.#place = place
     this.#mustSendId = true
   }
+}
+
+function create({ backend, id, ends }: Place, state: State, draft: Draft): void | Promise<void> {
+  return backend.create(id, draft.applyTo({ ...state, ends }), draft.regenerates)
+}
+
+/**
+ * No step can reach both places at once: they may be in two stores, or on two nodes of a cluster. The copy comes
+ * first, so that the session survives if it fails. Ending the old id then tells what happened to it meanwhile.
+ */
+async function move(old: Place, fresh: Place, draft: Draft): Promise<void> {
+  const copied = await old.backend.load(old.id)
+  if (copied !== undefined) {
+    await create(fresh, copied, draft)
+    const last = await old.backend.end(old.id, old.ends)
+    if (last !== undefined) return isDeepStrictEqual(last, copied) ? undefined : create(fresh, last, draft)
+    await fresh.backend.end(fresh.id, fresh.ends)
+  }
+  // A new id would undo a logout, and a success would claim a sign-in that did not happen.
+  throw new HttpError(409, 'The session ended while the request was running')
+}
+
+function isBlank({ data, flash }: State): boolean {
+  return data.size === 0 && flash.length === 0
 }
 
 function requireText(what: string, value: unknown): void {

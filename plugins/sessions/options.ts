@@ -38,7 +38,7 @@ export interface SessionsOptions {
   storeTimeout?: number
   /** The most that one session may hold, as JSON. Default: `'64kb'`. */
   maxSize?: Size
-  /** The budget of the store in memory. Beyond it, the least recently used sessions end. Default: `'64mb'`. */
+  /** The budget of the store in memory. Beyond it, sessions end, first those that were never regenerated. Default: `'64mb'`. */
   maxMemory?: Size
 }
 

@@ -1,37 +1,34 @@
 import type { FastifyBaseLogger } from 'fastify'
-import { isDeepStrictEqual } from 'node:util'
 import type { SharedState } from '../../lib/contracts/shared.js'
 import { parseFrozen } from '../../lib/core/json.js'
-import { randomId } from './id-transport.js'
 import { renewalInterval } from './options.js'
 import { FORMAT, MERGE, READ, REMOVE, WRITE } from './redis-scripts.js'
-import { checkSize, type Backend, type Changes, type Flash, type State } from './state.js'
+import type { Backend, Changes, Flash, State } from './state.js'
 
 /**
  * Keeps sessions in the Redis of `shared`, which merges each request's changes in one atomic step. Only an
  * id that no client has yet is ever written whole, so nothing can bring back a session that has ended.
  */
 export class RedisBackend implements Backend {
+  readonly idBytes = 24
+
   constructor(
     private readonly shared: SharedState,
     private readonly idleTimeout: number,
     private readonly log: FastifyBaseLogger,
   ) {}
 
-  newId(): string {
-    return randomId()
-  }
-
   async load(id: string): Promise<State | undefined> {
     const { idleTimeout } = this
     return this.#parse(await this.#run(READ, id, [Date.now(), idleTimeout, renewalInterval(idleTimeout)]))
   }
 
-  async update(id: string, { data, taken, added }: Changes, maxSize: number): Promise<boolean> {
-    const changes = [[...taken].join(' '), toLines(added), ...toFields(data)]
-    const size = await this.#run(MERGE, id, [Date.now(), this.idleTimeout, maxSize, ...changes])
+  async update(id: string, changes: Changes): Promise<boolean> {
+    const { data, taken, added, maxSize } = changes
+    const limits = [Date.now(), this.idleTimeout, maxSize]
+    const size = await this.#run(MERGE, id, [...limits, [...taken].join(' '), toLines(added), ...toFields(data)])
     if (typeof size !== 'number') return false
-    checkSize(size, maxSize)
+    changes.checkSize(size)
     return true
   }
 
@@ -41,23 +38,8 @@ export class RedisBackend implements Backend {
     await this.#run(WRITE, id, [life, ...fields])
   }
 
-  async end(id: string): Promise<void> {
-    await this.#run(REMOVE, id, [])
-  }
-
-  /**
-   * In a cluster the two ids may be on different nodes, so no script can reach both. The copy comes first,
-   * so that the session survives if it fails. Removing the old id then tells what happened to it meanwhile.
-   */
-  async move(id: string, newId: string, change: (state: State) => State): Promise<State | undefined> {
-    const copied = await this.load(id)
-    if (copied === undefined) return undefined
-    await this.create(newId, change(copied))
-    const last = this.#parse(await this.#run(REMOVE, id, []))
-    if (last === undefined) return void (await this.end(newId))
-    const state = change(last)
-    if (!isDeepStrictEqual(last, copied)) await this.create(newId, state)
-    return state
+  async end(id: string): Promise<State | undefined> {
+    return this.#parse(await this.#run(REMOVE, id, []))
   }
 
   #run(script: string, id: string, args: (string | number)[]): Promise<unknown> {

@@ -24,7 +24,16 @@ export class Changes {
   readonly taken = new Set<string>()
   added: Flash[] = []
 
+  constructor(readonly maxSize: number) {}
+
+  /** It throws if the result is too large to store. */
   applyTo(state: State): State {
+    const changed = this.preview(state)
+    this.checkSize(Buffer.byteLength(textOf(changed)))
+    return changed
+  }
+
+  preview(state: State): State {
     const data = new Map(state.data)
     for (const [key, value] of this.data) {
       if (value === undefined) data.delete(key)
@@ -34,52 +43,36 @@ export class Changes {
     return { ends: state.ends, data, flash }
   }
 
-  /** As `applyTo`, but it throws if the result is too large to store. */
-  applyWithin(maxSize: number, state: State): State {
-    const changed = this.applyTo(state)
-    checkSize(Buffer.byteLength(textOf(changed)), maxSize)
-    return changed
+  checkSize(size: number): void {
+    if (size <= this.maxSize) return
+    throw new IrisError(
+      'IRIS_SESSION_SIZE',
+      `The session would hold ${size} bytes, and 'maxSize' is ${this.maxSize}. Store less, or raise it.`,
+    )
   }
 }
 
 export const BLANK: State = { ends: 0, data: new Map(), flash: [] }
-
-export function isBlank({ data, flash }: State): boolean {
-  return data.size === 0 && flash.length === 0
-}
 
 /** The JSON by which a session is measured. */
 export function textOf({ data, flash }: State): string {
   return JSON.stringify([Object.fromEntries(data), flash])
 }
 
-export function checkSize(size: number, maxSize: number): void {
-  if (size > maxSize)
-    throw new IrisError(
-      'IRIS_SESSION_SIZE',
-      `The session would hold ${size} bytes, and 'maxSize' is ${maxSize}. Store less, or raise it.`,
-    )
-}
-
 /** Where states are kept. `undefined` is a session that never was, has expired or was ended. */
 export interface Backend {
-  /** A random id that this backend can use as a key. */
-  newId(): string
+  /** How many random bytes the ids of new sessions have. */
+  readonly idBytes: number
   /** Reads for a request, which extends the idle expiry. */
   load(id: string): State | undefined | Promise<State | undefined>
-  /** Applies changes to the latest state, and tells whether the session was live. Over `maxSize`, it throws. */
-  update(id: string, changes: Changes, maxSize: number): boolean | Promise<boolean>
-  create(id: string, state: State): void | Promise<void>
-  /** Ends a session for good. `ends` is its absolute expiry. */
-  end(id: string, ends: number): void | Promise<void>
+  /** Writes a whole session, under an id that no client has yet. */
+  create(id: string, state: State, isRegenerated: boolean): void | Promise<void>
+  /** Applies changes to the latest state, and tells whether the session was live. */
+  update(id: string, changes: Changes): boolean | Promise<boolean>
+  /** Ends a session for good, and gives its last state. `ends` is its absolute expiry. */
+  end(id: string, ends: number): State | undefined | Promise<State | undefined>
   /** Stops what runs in the background. A user's store stays open. */
   close?(): void
-  /** Moves a live session to a new id, as `change` leaves it, and ends the old one. */
-  move(
-    id: string,
-    newId: string,
-    change: (state: State) => State,
-  ): State | undefined | Promise<State | undefined>
 }
 
 /**

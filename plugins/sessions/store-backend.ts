@@ -5,9 +5,11 @@ import { toError } from '../../lib/core/errors.js'
 import { isRecord, isThenable } from '../../lib/core/helpers.js'
 import { HttpError } from '../../lib/core/http-error.js'
 import packages from '../../lib/core/packages.cjs'
-import { randomId } from './id-transport.js'
 import { renewalInterval, type SessionStore, type Settings } from './options.js'
 import { frozenCopy, type Backend, type Changes, type Flash, type State } from './state.js'
+
+/** Records outlive releases: a new layout takes a new number, and the old ones stay readable. */
+const FORMAT = 1
 
 /** Allows for clocks that differ between machines. */
 const MARKER_MARGIN = 60_000
@@ -29,28 +31,22 @@ type Callback = (error?: unknown, result?: unknown) => void
  * read checks and only an ending changes, is what makes that ending final.
  */
 export class StoreBackend implements Backend {
+  readonly idBytes = ID_LENGTH / 2
   /** The last queued write for each id. */
   readonly #queues = new Map<string, Promise<unknown>>()
   /** When this process last extended each session's idle expiry. */
   readonly #renewed: LRUCache<string, number> = new (packages.lruCache().LRUCache)({ max: 10_000 })
-  readonly #renewalInterval: number
 
   constructor(
     private readonly store: SessionStore,
     private readonly settings: Pick<Settings, 'idleTimeout' | 'storeTimeout'>,
     private readonly log: FastifyBaseLogger,
-  ) {
-    this.#renewalInterval = renewalInterval(settings.idleTimeout)
-  }
-
-  newId(): string {
-    return randomId(ID_LENGTH / 2)
-  }
+  ) {}
 
   async load(id: string): Promise<State | undefined> {
     const state = await this.#read(id)
     const now = Date.now()
-    if (state !== undefined && now - (this.#renewed.get(id) ?? 0) >= this.#renewalInterval) {
+    if (state !== undefined && now - (this.#renewed.get(id) ?? 0) >= renewalInterval(this.settings.idleTimeout)) {
       this.#renewed.set(id, now)
       this.#renew(id, state).catch((err: unknown) => {
         this.#renewed.delete(id)
@@ -60,35 +56,25 @@ export class StoreBackend implements Backend {
     return state
   }
 
-  update(id: string, changes: Changes, maxSize: number): Promise<boolean> {
-    return this.#rewrite(id, (latest) => changes.applyWithin(maxSize, latest))
-  }
-
   /** The marker is there from the start, since some stores retry and log when a key is absent. */
   async create(id: string, state: State): Promise<void> {
     await Promise.all([this.#write(id, state), this.#mark(id, state.ends, false)])
   }
 
-  end(id: string, ends: number): Promise<void> {
-    return this.#enqueue(id, () => this.#end(id, ends))
-  }
-
-  move(id: string, newId: string, change: (state: State) => State): Promise<State | undefined> {
+  update(id: string, changes?: Changes): Promise<boolean> {
     return this.#enqueue(id, async () => {
       const latest = await this.#read(id)
-      if (latest === undefined) return undefined
-      const state = change(latest)
-      await this.create(newId, state)
-      await this.#end(id, latest.ends)
-      return state
+      if (latest !== undefined) await this.#write(id, changes?.applyTo(latest) ?? latest)
+      return latest !== undefined
     })
   }
 
-  #rewrite(id: string, change: (state: State) => State): Promise<boolean> {
+  end(id: string, ends: number): Promise<State | undefined> {
     return this.#enqueue(id, async () => {
-      const latest = await this.#read(id)
-      if (latest !== undefined) await this.#write(id, change(latest))
-      return latest !== undefined
+      const last = await this.#read(id)
+      await this.#mark(id, ends, true)
+      await this.#call((done) => this.store.destroy(id, ignoreMissing(done)))
+      return last
     })
   }
 
@@ -97,13 +83,8 @@ export class StoreBackend implements Backend {
     this.#renewed.set(id, Date.now())
   }
 
-  async #end(id: string, ends: number): Promise<void> {
-    await this.#mark(id, ends, true)
-    await this.#call((done) => this.store.destroy(id, ignoreMissing(done)))
-  }
-
   #mark(id: string, ends: number, ended: boolean): Promise<unknown> {
-    const marker = toMarker(Math.max(ends, Date.now()) + MARKER_MARGIN, ended)
+    const marker = { format: FORMAT, cookie: lifetime(Math.max(ends, Date.now()) + MARKER_MARGIN), ended }
     return this.#call((done) => this.store.set(markerKey(id), marker, done))
   }
 
@@ -121,15 +102,16 @@ export class StoreBackend implements Backend {
   }
 
   #renew(id: string, state: State): Promise<unknown> {
-    if (this.store.touch === undefined) return this.#rewrite(id, (latest) => latest)
+    if (this.store.touch === undefined) return this.update(id)
     // Some stores touch by reading and writing the whole record, so this is queued like a write.
     return this.#enqueue(id, () =>
       this.#call((done) => this.store.touch!(id, this.#recordOf(state), ignoreMissing(done))),
     )
   }
 
-  #recordOf(state: State): object {
-    return toRecord(state, Math.min(state.ends, Date.now() + this.settings.idleTimeout))
+  #recordOf({ ends, data, flash }: State): object {
+    const cookie = lifetime(Math.min(ends, Date.now() + this.settings.idleTimeout))
+    return { format: FORMAT, cookie, ends, data: Object.fromEntries(data), flash }
   }
 
   /** Runs the writes to one id in order. If the store fails, the queued ones fail at once, without a timeout each. */
@@ -161,26 +143,15 @@ function ignoreMissing(done: Callback): Callback {
     (error as { code?: unknown } | null)?.code === 'ENOENT' ? done() : done(error, result)
 }
 
-/** Records outlive releases: a new layout takes a new number, and the old ones stay readable. */
-const FORMAT = 1
-
 /** A record's `cookie`, from which stores take its lifetime. Different stores read different members. */
 function lifetime(expires: number): object {
   const maxAge = Math.max(expires - Date.now(), 1)
   return { expires: new Date(expires), maxAge, originalMaxAge: maxAge }
 }
 
-function toRecord({ ends, data, flash }: State, expires: number): object {
-  return { format: FORMAT, cookie: lifetime(expires), ends, data: Object.fromEntries(data), flash }
-}
-
 /** The key of the record that says whether a session was ended. Some stores make a file name of it. */
 function markerKey(id: string): string {
   return id.length === ID_LENGTH ? `${id}-end` : `${id}-ended`
-}
-
-function toMarker(expires: number, ended: boolean): object {
-  return { format: FORMAT, cookie: lifetime(expires), ended }
 }
 
 /** A live session with a long id has no marker. A damaged marker counts as an ending. */

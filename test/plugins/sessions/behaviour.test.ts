@@ -57,6 +57,18 @@ t.test('memory is bounded: the least recently used session ends first', async (t
   t.strictSame(await Promise.all([a, b, c, d].map((cookie) => read(cookie))), ['a', undefined, 'c', 'd'])
 })
 
+t.test('anonymous clients push out no signed-in session, and can still start one among many', async (t) => {
+  const { act, signIn: visit, read } = await sessionApp(t, { maxSize: 100, maxMemory: '8kb' })
+  const signIn = async (user) =>
+    (await act(await visit(user), (session) => session.regenerate())).cookie
+  const [ann, guest] = [await signIn('ann'), await visit('guest')]
+  await act(ann, (session) => session.set('cart', [1]))
+  for (let count = 0; count < 30; count++) await visit()
+  t.strictSame([await read(ann), await read(guest)], ['ann', undefined])
+  for (let count = 0; count < 30; count++) await signIn('other')
+  t.strictSame([await read(ann), await read(await visit('guest'))], [undefined, 'guest'])
+})
+
 t.test('expired sessions leave memory without being asked for', async (t) => {
   const pass = clock(t)
   const intervals = t.capture(globalThis, 'setInterval', setInterval)
