@@ -40,7 +40,7 @@ export const CREDENTIAL_HEADERS: readonly string[] = [
 /** Gives the ids of the sessions that a request names. Writer: `sessions`. Reader: `idempotency`. */
 export const sessionIdsOf = new ScopeValue<(request: FastifyRequest) => string[]>()
 
-type Route = Pick<RouteRecord, 'scope' | 'options'>
+export type Route = Pick<RouteRecord, 'scope' | 'options'>
 
 /** Call it once the app is ready, since a guard or a shared schema may be added after the route. Readers: `cache`, `idempotency`. */
 export function callerOf(route: Route): Caller {
@@ -54,10 +54,12 @@ export function callerOf(route: Route): Caller {
   }
 }
 
-const originOf = ({ options }: Route): RouteRecord['origin'] =>
+export const originOf = ({ options }: Route): RouteRecord['origin'] =>
   (options.config as RouteConfig | undefined)?.[kOrigin]
 
-const lowerCase = (names: string[]): string[] => [...new Set(names.map((name) => name.toLowerCase()))]
+const lowerCase = (names: readonly string[]): string[] => [
+  ...new Set(names.map((name) => name.toLowerCase())),
+]
 
 /** A mounted app stands behind the guards of the scope that it is mounted in. */
 function identityHeaders(route: Route): string[] {
@@ -109,29 +111,48 @@ function shapesOfSameValue(shape: Shape): Shape[] {
   ]
 }
 
+/** Gives a function that lists those of these headers that a request has, or had when it arrived. */
+export function headerFinder(names: readonly string[]): (request: FastifyRequest) => string[] {
+  const wanted = new Set(lowerCase(names))
+  const lengths = new Set(names.map((name) => name.length))
+  return ({ headers, raw: { rawHeaders } }) => {
+    const found: string[] = []
+    for (const name in headers) if (wanted.has(name) && headers[name] !== undefined) found.push(name)
+    for (let at = 0; at < rawHeaders.length; at += 2) {
+      if (!lengths.has(rawHeaders[at]!.length)) continue
+      const name = rawHeaders[at]!.toLowerCase()
+      if (wanted.has(name) && !found.includes(name)) found.push(name)
+    }
+    return found
+  }
+}
+
 /**
- * The values of these headers, as the app sees them and as the client sent them. A hook may have read one, to
- * find the user or the tenant, before it or a `headers` schema replaced or deleted it.
+ * The values of these headers and cookies, as text for a key. A header counts as the app sees it and as the client
+ * sent it: a hook may have read it, to find the user, before it or a `headers` schema replaced or deleted it.
  */
-export function headerValues(
+export function valuesOf(
   { headers, raw: { rawHeaders } }: FastifyRequest,
-  names: readonly string[],
+  headerNames: readonly string[],
+  cookieNames: readonly string[] = [],
 ): string {
   let text = ''
-  for (const name of names) {
+  for (const name of headerNames) {
     const seen = headers[name]
     // An absent header must differ from every text that a client could send.
     text += seen === undefined ? '\n' : `\n=${String(seen)}`
     for (let at = 0; at < rawHeaders.length; at += 2) {
-      const [sentName, sent] = [rawHeaders[at]!, rawHeaders[at + 1]!]
-      if (sentName.length === name.length && sent !== seen && sentName.toLowerCase() === name)
-        text += `\r${sent}`
+      const sentName = rawHeaders[at]!
+      if (sentName.length === name.length && rawHeaders[at + 1] !== seen && sentName.toLowerCase() === name)
+        text += `\r${rawHeaders[at + 1]}`
     }
   }
-  return text
+  if (cookieNames.length === 0) return text
+  const cookies = packages.cookie().parse(headers.cookie ?? '')
+  return `${text}\n${JSON.stringify(cookieNames.map((name) => cookies[name]))}`
 }
 
-export function cookieValues({ headers }: FastifyRequest, names: readonly string[]): string {
-  const cookies = packages.cookie().parse(headers.cookie ?? '')
-  return `\n${JSON.stringify(names.map((name) => cookies[name]))}`
+/** Whether an app's function has named a caller. An object would read `[object Object]`, and give everyone one name. */
+export function isCallerId(value: unknown): value is string | number | bigint {
+  return typeof value === 'string' || typeof value === 'bigint' || Number.isFinite(value)
 }

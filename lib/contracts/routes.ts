@@ -16,6 +16,8 @@ export interface RouteOrigin {
   interceptors?: readonly string[]
   /** Names the code in its handler, beside the method, that may tell callers apart: `the interceptor Audit`. */
   callerReader?: string
+  /** Whether the method takes `Req()`, and so may read any header. */
+  takesRequest?: boolean
 }
 
 /** One declared route. Automatic HEAD routes share the record of their GET. */

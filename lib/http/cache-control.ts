@@ -36,7 +36,7 @@ export function removeCacheLifetime(reply: FastifyReply): void {
 
 /** Adds to `Vary`, and makes `Cache-Control` private. What it says to browsers, such as `max-age`, stays. */
 export function markPrivate(response: Response, vary: readonly string[]): void {
-  addVary(response, ...vary)
+  if (vary.length > 0) addVary(response, ...vary)
   const current = response.getHeader('cache-control')
   if (current === undefined) return setHeader(response, 'cache-control', 'private')
   // Under `no-cache`, a shared cache asks the server each time. It could still replay a stored cookie.

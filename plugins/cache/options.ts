@@ -10,7 +10,7 @@ export interface RouteCacheOptions {
   maxEntrySize?: Size
   /** Seconds for which a request waits for another's answer before it runs the handler. Default: 10. */
   maxWait?: number
-  /** Request headers that the answer depends on, beside those in its `Vary`. Default: none. */
+  /** Request headers that the answer depends on, beside those in its `Vary`. A method that takes `Req()` must list them. */
   vary?: readonly string[]
   /**
    * Says whose response this is, and so lets requests with credentials be cached. It is called after the
@@ -29,7 +29,6 @@ export const defaults = {
   maxSize: '64mb' as Size,
   maxEntrySize: '1mb' as Size,
   maxWait: 10,
-  vary: [] as readonly string[],
   credentials: [] as readonly string[],
 }
 

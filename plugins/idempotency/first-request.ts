@@ -1,13 +1,13 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { OutgoingHttpHeaders } from 'node:http'
-import { answered, interceptSend, watchReply } from '../../lib/compat/reply-send.js'
-import { kEndOfWork, type KeyedRequest } from '../../lib/contracts/idempotency.js'
+import { answered, interceptSend } from '../../lib/compat/reply-send.js'
+import { kEndOfWork, kEntered, type KeyedRequest } from '../../lib/contracts/idempotency.js'
 import { isThenable } from '../../lib/core/helpers.js'
 import { whenDone } from '../../lib/http/hooks.js'
 import { watchHeaders } from '../../lib/http/own-headers.js'
 import { kVersioned, type VersionedReply } from '../../lib/http/versions.js'
 import { RequestLifetime } from '../../lib/injection/lifetimes.js'
-import type { Claim, Keys } from './keys.js'
+import type { Settle, Store } from './store.js'
 
 export type Handler = (request: FastifyRequest, reply: FastifyReply) => unknown
 
@@ -25,21 +25,17 @@ export interface Answer {
 /** The request that has taken a key. However it ends, the key is kept or freed. */
 export class FirstRequest {
   readonly #headers: () => OutgoingHttpHeaders
-  readonly #hasReplied: () => boolean
   #hasTimedOut = false
   #hasReturned = false
   #hasAnswered = false
-  #finish!: () => void
+  #endWork!: () => void
 
   constructor(
     private readonly reply: VersionedReply,
-    private readonly claim: Claim,
-    private readonly keys: Keys,
-    /** Whether a refusal came before the method. */
-    private readonly isEarly: () => boolean,
+    private readonly settle: Settle,
+    private readonly route: { store: Store; isController: boolean; maxAnswerSize: number },
   ) {
     this.#headers = watchHeaders(reply)
-    this.#hasReplied = watchReply(reply)
     interceptSend(reply, (payload) => {
       this.#hasTimedOut ||=
         payload instanceof Error && 'code' in payload && payload.code === 'FST_ERR_HANDLER_TIMEOUT'
@@ -47,66 +43,60 @@ export class FirstRequest {
     })
   }
 
-  async run(handler: Handler): Promise<unknown> {
+  async run(handler: Handler, hasReplied: () => boolean): Promise<unknown> {
     const { reply } = this
-    const finished = new Promise<void>((resolve) => (this.#finish = resolve))
     const request: KeyedRequest = reply.request
-    request[kEndOfWork] = finished
-    void this.claim.ended.then(this.#finish)
+    const work = (request[kEndOfWork] = new Promise<void>((resolve) => (this.#endWork = resolve)))
     let returned: unknown
     try {
       try {
         returned = handler(request, reply)
       } finally {
         // Otherwise the request would end with its client, and an error's answer might never be made.
-        RequestLifetime.existing(request)?.holdUntil(finished)
+        RequestLifetime.existing(request)?.holdUntil(work)
       }
       const isAsync = returned !== reply && isThenable(returned)
       const result = isAsync ? await returned : returned
       this.#hasReturned = true
       if (this.#hasTimedOut) this.#lose()
       // Fastify sends nothing for a promise of nothing, if the client has gone.
-      else if (!this.#hasAnswered) whenDone(reply, () => this.#afterResponse(isAsync && result === undefined))
-      const repliesItself = result === reply || (result === undefined && (!isAsync || this.#hasReplied()))
+      else if (!this.#hasAnswered)
+        whenDone(reply, () => this.#afterResponse(isAsync && result === undefined && !hasReplied()))
+      const repliesItself = result === reply || (result === undefined && (!isAsync || hasReplied()))
       return repliesItself ? answered(reply) : result
     } catch (error) {
-      if (this.#hasTimedOut || (reply.sent && !this.#hasAnswered)) void this.#settle(undefined)
+      if (this.#hasTimedOut || (reply.sent && !this.#hasAnswered)) void this.#finish(undefined)
       throw error
     }
   }
 
-  /** Keeps what is about to be sent. It never rejects. */
-  async keep(payload: unknown): Promise<void> {
+  /** Keeps what is about to be sent. It gives a promise only if there is something to wait for, and never rejects. */
+  keep(payload: unknown): Promise<void> | void {
+    const { reply, route } = this
     // The handler's work goes on. If it has given a promise, that tells how the work ends.
     if (this.#hasTimedOut) return this.#hasReturned ? this.#lose() : undefined
     this.#hasAnswered = true
-    const status = this.reply.statusCode
-    if (status >= 500 || (status >= 400 && this.isEarly())) return this.#settle(undefined)
+    const status = reply.statusCode
+    const isBeforeMethod = route.isController && !(kEntered in reply.request)
+    if (status >= (isBeforeMethod ? 400 : 500)) return this.#finish(undefined)
     const body = payload ?? undefined
     if (body !== undefined && typeof body !== 'string' && !Buffer.isBuffer(body))
       return this.#keepNone(status, 'is a stream')
-    if (Buffer.byteLength(body ?? '') > this.keys.maxAnswerSize)
+    if (Buffer.byteLength(body ?? '') > route.maxAnswerSize)
       return this.#keepNone(status, "is larger than 'maxAnswerSize'")
-    const answer = JSON.stringify({
-      status,
-      headers: this.#headers(),
-      ...(typeof body === 'string' ? { text: body } : { base64: body?.toString('base64') }),
-      versioned: this.reply[kVersioned],
-    } satisfies Answer)
-    return this.keys.store.fits(answer)
-      ? this.#settle(answer)
-      : this.#keepNone(status, "does not fit in 'maxMemory'")
+    const [text, base64] = typeof body === 'string' ? [body] : [undefined, body?.toString('base64')]
+    const answer: Answer = { status, headers: this.#headers(), text, base64, versioned: reply[kVersioned] }
+    const json = JSON.stringify(answer)
+    return route.store.fits(json) ? this.#finish(json) : this.#keepNone(status, "does not fit in 'maxMemory'")
   }
 
   /** A reply that is hijacked or written raw meets no `onSend` hook. */
   #afterResponse(mayNeverAnswer: boolean): void {
+    const { sent, raw, statusCode } = this.reply
     if (this.#hasAnswered || this.#hasTimedOut) return
-    if (this.reply.sent || this.reply.raw.headersSent) {
-      if (this.reply.statusCode >= 500) void this.#settle(undefined)
-      else void this.#keepNone(this.reply.statusCode, 'did not go through reply.send')
-    } else if (mayNeverAnswer && !this.#hasReplied()) {
-      this.#lose()
-    }
+    if (!sent && !raw.headersSent) return mayNeverAnswer ? this.#lose() : undefined
+    if (statusCode >= 500) void this.#finish(undefined)
+    else void this.#keepNone(statusCode, 'did not go through reply.send')
   }
 
   /** The handler has ended well, with nobody to answer. If it still does, that answer takes this one's place. */
@@ -114,13 +104,13 @@ export class FirstRequest {
     void this.#keepNone(undefined, 'was not made before the response ended')
   }
 
-  #keepNone(status: number | undefined, reason: string): Promise<void> {
+  #keepNone(status: number | undefined, reason: string): Promise<void> | void {
     this.reply.log.error(`The answer for an Idempotency-Key ${reason}, so it is not kept. A retry gets 410.`)
-    return this.#settle(JSON.stringify({ status } satisfies Answer))
+    return this.#finish(JSON.stringify({ status } satisfies Answer))
   }
 
-  async #settle(answer: string | undefined): Promise<void> {
-    await this.claim.settle(answer)
-    this.#finish()
+  #finish(answer: string | undefined): Promise<void> | void {
+    const saving = this.settle(answer)
+    return saving === undefined ? this.#endWork() : saving.then(this.#endWork)
   }
 }

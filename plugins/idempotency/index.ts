@@ -1,4 +1,3 @@
-import type { RouteOptions } from 'fastify'
 import { idempotencyOf, type IdempotentOptions } from '../../lib/contracts/idempotency.js'
 import { nameOfRoute } from '../../lib/contracts/routes.js'
 import { named, toList } from '../../lib/core/helpers.js'
@@ -7,9 +6,9 @@ import { definePlugin } from '../../lib/core/plugin.js'
 import { ScopeValue } from '../../lib/compat/scopes.js'
 import { isOnlyDescribed } from '../../lib/contracts/services.js'
 import { addRouteHooks } from '../../lib/http/hooks.js'
-import type { Keys } from './keys.js'
 import { defaults, routeRules, rules, type IdempotencyOptions } from './options.js'
 import type { IdempotentRoute } from './route.js'
+import type { Store } from './store.js'
 
 export type { IdempotencyOptions, IdempotentOptions }
 
@@ -22,27 +21,24 @@ declare module 'fastify' {
 
 const registrationOf = new ScopeValue<object>()
 
-function optionsOf(route: RouteOptions): IdempotentOptions | undefined {
-  const isWrite = toList<string>(route.method).some((method) => idempotencyOf(route, method) !== undefined)
-  return isWrite ? idempotencyOf(route) : undefined
-}
-
 /** Honours `Idempotency-Key` on the routes that ask for it. The code that does so loads only if there is one. */
 export default definePlugin<IdempotencyOptions>('idempotency', { once: true }, (app, options) => {
   checkOptions('idempotency', options, rules)
-  const starts: ((keys: Keys) => Promise<void>)[] = []
-  let keys: Keys | undefined
+  const settings = withDefaults(defaults, options)
+  const starts: ((Route: typeof IdempotentRoute, store: Store) => void)[] = []
+  let store: Store | undefined
   registrationOf.set(app, starts)
 
   app.addHook('onRoute', function (route) {
-    const own = optionsOf(route)
+    const own = toList<string>(route.method)
+      .map((method) => idempotencyOf(route, method))
+      .find((each) => each !== undefined)
     if (own === undefined || registrationOf.nearest(this) !== starts) return
     checkOptions(`config.idempotent of ${nameOfRoute(route)}`, own, routeRules)
     const handler = route.handler.bind(this)
     let started: IdempotentRoute
-    starts.push(async (keys) => {
-      const { IdempotentRoute } = await import('./route.js')
-      started = new IdempotentRoute({ scope: this, options: route }, own, handler, keys)
+    starts.push((Route, store) => {
+      started = new Route({ scope: this, options: route }, withDefaults(settings, own), handler, store)
     })
     // In the handler's place, so every hook and guard has run, whichever plugin added it and when.
     route.handler = named(route.handler.name, (request, reply) => started.handle(request, reply))
@@ -53,9 +49,9 @@ export default definePlugin<IdempotencyOptions>('idempotency', { once: true }, (
   })
   app.addHook('onReady', async () => {
     if (starts.length === 0 || isOnlyDescribed()) return
-    const { openKeys } = await import('./keys.js')
-    keys = await openKeys(app, withDefaults(defaults, options))
-    for (const start of starts) await start(keys)
+    const { IdempotentRoute, openStore } = await import('./route.js')
+    store = await openStore(app, settings)
+    for (const start of starts) start(IdempotentRoute, store)
   })
-  app.addHook('onClose', async () => keys?.close())
+  app.addHook('onClose', async () => store?.close?.())
 })

@@ -14,7 +14,7 @@ export interface IdempotencyOptions {
 
 export const defaults = { ttl: 86_400, maxAnswerSize: '1mb' as Size, maxMemory: '64mb' as Size, lease: 10 }
 
-export type Settings = typeof defaults
+export type Settings = typeof defaults & IdempotentOptions
 
 const seconds = (max: number): Rule =>
   rule(

@@ -1,8 +1,10 @@
-// A key is one hash, with the fields `format`, `token`, `fingerprint` and `answer`. Each script names only
-// that hash, so it also runs in a cluster.
+// A key is one hash, with the fields `format`, `token`, `fingerprint` and `answer`. The token tells the
+// request that took the key from any later one. Each script names only that hash, so it also runs in a cluster.
+import { randomUUID } from 'node:crypto'
 import type { SharedState } from '../../lib/contracts/shared.js'
+import { answerWithin } from '../../lib/core/deadline.js'
 import { IrisError } from '../../lib/core/errors.js'
-import type { KeyRecord, Store } from './store.js'
+import { deadlineOf, type Applicant, type KeyRecord, type Settle, type Store } from './store.js'
 
 /** Records outlive releases: a new layout takes a new number, and the old ones stay readable. */
 const FORMAT = '1'
@@ -22,7 +24,7 @@ redis.call('PEXPIRE', KEYS[1], ARGV[4])`
 
 /** A full Redis refuses a new key, and still gives the answers that it has. */
 const CLAIM = `
-local found = redis.call('HMGET', KEYS[1], 'format', 'token', 'fingerprint', 'answer')
+local found = redis.call('HMGET', KEYS[1], 'format', 'fingerprint', 'answer')
 if found[1] then return found end
 ${FIND_EVICTION}
 ${SET}`
@@ -42,42 +44,81 @@ return 1`
 const RELEASE = `
 if redis.call('HGET', KEYS[1], 'token') == ARGV[1] then redis.call('DEL', KEYS[1]) end`
 
+/** Runs a script on one request's key, with an answer and its time to live. */
+type Run = (script: string, answer: string, life: number) => Promise<unknown>
+
+/** A running request has its key for one lease at a time, so that the key of a process that died becomes free. */
 export class RedisStore implements Store {
-  constructor(private readonly shared: SharedState) {}
+  /** The ends of the leases that are held. */
+  readonly #leases = new Set<Promise<void>>()
+  #isClosed = false
+
+  /** `lease` is in milliseconds. */
+  constructor(
+    private readonly shared: SharedState,
+    private readonly lease: number,
+  ) {}
 
   /** Throws if Redis evicts keys. One that is out of reach is checked at its first key. */
   async checkPolicy(): Promise<void> {
     refuseEviction(await this.#run(FIND_EVICTION, '', []).catch(() => null))
   }
 
-  async claim(id: string, record: KeyRecord, life: number): Promise<KeyRecord | undefined> {
-    const found = await this.#run(CLAIM, id, argumentsOf(record, life))
+  async take(applicant: Applicant): Promise<Settle | KeyRecord> {
+    const token = randomUUID()
+    const run: Run = (script, answer, life) =>
+      this.#run(script, applicant.id, [token, applicant.fingerprint, answer, String(Math.ceil(life))])
+    const found = await run(CLAIM, '', this.lease)
+    if (found === null) return this.#hold(run, applicant)
     refuseEviction(found)
-    if (found === null) return undefined
-    const [format, token, fingerprint, answer] = found as [string, string, string, string]
-    if (format === FORMAT) return { token, fingerprint, answer }
+    const [format, fingerprint, answer] = found as [string, string, string]
+    if (format === FORMAT) return { fingerprint, answer }
     throw new IrisError('IRIS_IDEMPOTENT', 'A later release of fastify-iris has stored this Idempotency-Key.')
-  }
-
-  async write(id: string, record: KeyRecord, life: number): Promise<boolean> {
-    return (await this.#run(WRITE, id, argumentsOf(record, life))) === 1
-  }
-
-  release(id: string, token: string): Promise<unknown> {
-    return this.#run(RELEASE, id, [token])
   }
 
   fits(): boolean {
     return true
   }
 
+  /** Gives methods that have outlived their client one lease in which to finish, and be kept. */
+  async close(): Promise<void> {
+    await answerWithin('A method', this.lease, Promise.all(this.#leases)).catch(() => undefined)
+    this.#isClosed = true
+  }
+
+  /** Until Redis has the outcome, a timer renews the lease or repeats the last write. */
+  #hold(run: Run, applicant: Applicant): Settle {
+    const { ttl, log } = applicant
+    const deadline = deadlineOf(applicant)
+    let latest: string | undefined = ''
+    let end: () => void
+    const ended = new Promise<void>((resolve) => (end = resolve)).then(() => {
+      clearInterval(timer)
+      this.#leases.delete(ended)
+    })
+    const save = async (answer: string | undefined): Promise<void> => {
+      latest = answer
+      try {
+        if (answer === undefined) await run(RELEASE, '', 0)
+        else if ((await run(WRITE, answer, answer === '' ? this.lease : ttl)) === 0)
+          log.error(
+            'The lease of an Idempotency-Key ran out, and a retry took it: the write may have run twice',
+          )
+        else if (answer === '') return
+        end()
+      } catch (err) {
+        log.warn({ err }, 'An Idempotency-Key could not be saved')
+      }
+    }
+    const tick = (): void => void (this.#isClosed || performance.now() >= deadline ? end() : save(latest))
+    const timer = setInterval(tick, this.lease / 4).unref()
+    this.#leases.add(ended)
+    return save
+  }
+
   #run(script: string, id: string, args: string[]): Promise<unknown> {
     return this.shared.run(script, [`${this.shared.prefix}idempotency:${id}`], args)
   }
-}
-
-function argumentsOf({ token, fingerprint, answer }: KeyRecord, life: number): string[] {
-  return [token, fingerprint, answer, String(Math.ceil(life))]
 }
 
 function refuseEviction(policy: unknown): void {

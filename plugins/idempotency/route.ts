@@ -1,45 +1,62 @@
-import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { answered, holdReply, watchReply } from '../../lib/compat/reply-send.js'
-import { callerOf } from '../../lib/contracts/caller.js'
-import { kEntered, SAFE_METHODS, type IdempotentOptions } from '../../lib/contracts/idempotency.js'
-import { kOrigin, nameOfRoute, type RouteConfig } from '../../lib/contracts/routes.js'
+import { callerOf, originOf, type Route } from '../../lib/contracts/caller.js'
+import { SAFE_METHODS } from '../../lib/contracts/idempotency.js'
+import { nameOfRoute } from '../../lib/contracts/routes.js'
+import { requireShared, sharedOf } from '../../lib/contracts/shared.js'
 import { kStreamsBody } from '../../lib/controllers/parts.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { HttpError } from '../../lib/core/http-error.js'
+import { toBytes } from '../../lib/core/options.js'
 import { sentHeader } from '../../lib/http/headers.js'
 import { kVersioned, type VersionedReply } from '../../lib/http/versions.js'
 import { fingerprintOf } from './fingerprint.js'
 import { FirstRequest, type Answer, type Handler } from './first-request.js'
-import { identifier, keyIn, type Identify, type Route } from './identity.js'
-import { Claim, type Keys } from './keys.js'
-import type { KeyRecord } from './store.js'
+import { identifier, keyIn, type Identify } from './identity.js'
+import { MemoryStore } from './memory-store.js'
+import type { Settings } from './options.js'
+import { RedisStore } from './redis-store.js'
+import type { KeyRecord, Store } from './store.js'
 
 const kFirst = Symbol('first request')
 const kReplay = Symbol('replayed answer')
 type Reply = VersionedReply & { [kFirst]?: FirstRequest; [kReplay]?: Answer }
 
+/** Call it once the app is ready. */
+export async function openStore(app: FastifyInstance, { maxMemory, lease }: Settings): Promise<Store> {
+  requireShared(app, 'an Idempotency-Key')
+  const { state } = sharedOf(app)
+  if (state === undefined) return new MemoryStore(toBytes(maxMemory))
+  const store = new RedisStore(state, lease * 1000)
+  await store.checkPolicy()
+  return store
+}
+
 /** One route that honours `Idempotency-Key`. */
 export class IdempotentRoute {
   #identify: Identify | undefined
-  readonly #isController: boolean
+  readonly isController: boolean
+  /** In bytes. */
+  readonly maxAnswerSize: number
 
   constructor(
     private readonly route: Route,
-    private readonly options: IdempotentOptions,
+    private readonly settings: Settings,
     private readonly handler: Handler,
-    private readonly keys: Keys,
+    readonly store: Store,
   ) {
-    const problem = problemOf(route, options)
+    const problem = problemOf(route, settings)
     if (problem !== undefined)
       throw new IrisError('IRIS_IDEMPOTENT', `${nameOfRoute(route.options)} is idempotent, but ${problem}`)
-    this.#isController = kOrigin in route.options.config!
+    this.isController = originOf(route) !== undefined
+    this.maxAnswerSize = toBytes(settings.maxAnswerSize)
   }
 
   handle(request: FastifyRequest, reply: FastifyReply): unknown {
     if (SAFE_METHODS.includes(request.method)) return this.handler(request, reply)
     const header = sentHeader(request, 'idempotency-key')
     if (header !== undefined) return this.#answer(keyIn(header), request, reply)
-    if (this.options.required) throw new HttpError(400, 'The request needs an Idempotency-Key header')
+    if (this.settings.required) throw new HttpError(400, 'The request needs an Idempotency-Key header')
     return this.handler(request, reply)
   }
 
@@ -54,12 +71,13 @@ export class IdempotentRoute {
       if (type !== undefined) reply.header('content-type', type)
       return done(null, bodyOf(replayed) ?? payload)
     }
-    if (first === undefined) return done(null, payload)
     // If a later hook fails, the write has still run.
     reply[kFirst] = undefined
-    const release = holdReply(reply)
+    const keeping = first?.keep(payload)
+    if (keeping === undefined) return done(null, payload)
     // The client gets its answer only once a retry would find it.
-    void first.keep(payload).then(() => {
+    const release = holdReply(reply)
+    void keeping.then(() => {
       release()
       if (!reply.sent) done(null, payload)
     })
@@ -69,27 +87,33 @@ export class IdempotentRoute {
     // A closed socket cannot tell of its certificate.
     if (request.socket.destroyed) throw new HttpError(400, 'The connection was closed')
     const hasReplied = watchReply(reply)
-    const { id, context } = await (this.#identify ??= identifier(this.route, this.options))(request, key)
+    const { id, caller, context } = await (this.#identify ??= identifier(this.route, this.settings))(
+      request,
+      key,
+    )
     const fingerprint = await fingerprintOf(request, context)
-    const ttl = (this.options.ttl ?? this.keys.settings.ttl) * 1000
-    const claim = await this.keys.claim(id, fingerprint, ttl, request.log)
+    const taken = await this.store.take({
+      id,
+      caller,
+      fingerprint,
+      ttl: this.settings.ttl * 1000,
+      log: request.log,
+    })
     // Meanwhile the request may have timed out, or ended with its client.
     if (hasReplied() || request.socket.destroyed) {
-      if (claim instanceof Claim) await claim.settle(undefined)
+      if (typeof taken === 'function') await taken(undefined)
       return answered(reply)
     }
-    if (!(claim instanceof Claim)) return replay(reply, answerIn(claim, fingerprint))
-    const isEarly = (): boolean => this.#isController && !(kEntered in request)
-    reply[kFirst] = new FirstRequest(reply, claim, this.keys, isEarly)
-    return reply[kFirst].run(this.handler)
+    if (typeof taken !== 'function') return replay(reply, answerIn(taken, fingerprint))
+    reply[kFirst] = new FirstRequest(reply, taken, this)
+    return reply[kFirst].run(this.handler, hasReplied)
   }
 }
 
 /** Why the route cannot honour keys, and the fix. */
-function problemOf(route: Route, { caller }: IdempotentOptions): string | undefined {
-  const config = route.options.config as RouteConfig
-  const origin = config[kOrigin]
-  if (kStreamsBody in config)
+function problemOf(route: Route, { caller }: Settings): string | undefined {
+  const origin = originOf(route)
+  if (kStreamsBody in route.options.config!)
     return 'Parts() leaves the body unread, so a retry could not be compared with it. Take the files with Upload.'
   if ('events' in (route.options.schema ?? {}))
     return 'its answer is a feed, which cannot be kept. Let the write return an id, and serve the feed by GET.'

@@ -62,7 +62,11 @@ export class IdTransport {
     const value = issued ? sign(issued.id, this.#secrets[0]!) : ''
     const usesHeader = this.#fromHeader(request) !== undefined
     if (!usesHeader && this.#cookie) {
-      const cookie = this.#cookie.serialize(request, value, issued ? Math.max(issued.ends - Date.now(), 1) : 0)
+      const cookie = this.#cookie.serialize(
+        request,
+        value,
+        issued ? Math.max(issued.ends - Date.now(), 1) : 0,
+      )
       const others = toList(raw.getHeader('set-cookie') as string[])
       raw.setHeader('set-cookie', others.length === 0 ? cookie : [...others, cookie])
     }

@@ -13,7 +13,15 @@ import { backendsFor } from './backends.js'
 import { IdTransport } from './id-transport.js'
 import type { SessionContext } from './open-session.js'
 import { defaults, rules, type SessionsOptions, type SessionStore } from './options.js'
-import { attachReply, flushSession, kContext, kReply, kSession, saveSession, sessionOf } from './request-session.js'
+import {
+  attachReply,
+  flushSession,
+  kContext,
+  kReply,
+  kSession,
+  saveSession,
+  sessionOf,
+} from './request-session.js'
 import { Session, type SessionData } from './session.js'
 
 export { Session, type SessionData, type SessionsOptions, type SessionStore }
@@ -44,7 +52,12 @@ export default definePlugin<SessionsOptions>('sessions', { once: true }, (app, o
     if (isolatedFrom.own(app)?.hasRequestDecorator('session')) throw sessionConflict()
     if (isOnlyDescribed()) return
     const backends = await backendsFor(app, settings)
-    context = { backends, transport, absoluteTimeout: settings.absoluteTimeout, maxSize: toBytes(settings.maxSize) }
+    context = {
+      backends,
+      transport,
+      absoluteTimeout: settings.absoluteTimeout,
+      maxSize: toBytes(settings.maxSize),
+    }
   })
 
   app.decorateRequest(kContext, { getter: () => context })
@@ -62,7 +75,8 @@ export default definePlugin<SessionsOptions>('sessions', { once: true }, (app, o
   })
   app.addHook('onRoute', (route) => {
     // @fastify/websocket upgrades in the handler, and no `onSend` hook runs.
-    if (isSocketRoute(route)) addRouteHooks(route, 'preHandler', 'last', async (_request, reply) => flushSession(reply))
+    if (isSocketRoute(route))
+      addRouteHooks(route, 'preHandler', 'last', async (_request, reply) => flushSession(reply))
   })
   app.addHook('onSend', saveSession)
   app.addHook('onClose', async () => context?.backends[0]!.close?.())

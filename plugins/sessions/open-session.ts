@@ -47,7 +47,12 @@ export class OpenSession {
   /** Whether the response has gone, so that the client can be given no id. */
   readonly #isLate: () => boolean
 
-  constructor(context: SessionContext, log: FastifyBaseLogger, found: Found | undefined, isLate: () => boolean) {
+  constructor(
+    context: SessionContext,
+    log: FastifyBaseLogger,
+    found: Found | undefined,
+    isLate: () => boolean,
+  ) {
     this.#context = context
     this.#log = log
     this.#isLate = isLate

@@ -26,7 +26,12 @@ export class RedisBackend implements Backend {
   async update(id: string, changes: Changes): Promise<boolean> {
     const { data, taken, added, maxSize } = changes
     const limits = [Date.now(), this.idleTimeout, maxSize]
-    const size = await this.#run(MERGE, id, [...limits, [...taken].join(' '), toLines(added), ...toFields(data)])
+    const size = await this.#run(MERGE, id, [
+      ...limits,
+      [...taken].join(' '),
+      toLines(added),
+      ...toFields(data),
+    ])
     if (typeof size !== 'number') return false
     changes.checkSize(size)
     return true

@@ -90,7 +90,11 @@ function sendId(session: MaybeLoading | null | undefined, reply: FastifyReply): 
 function save(reply: FastifyReply): Promise<void> | undefined {
   const session = sessionInUse(reply.request)
   // A failed read has already rejected for the code that awaited it.
-  if (session instanceof Promise) return session.then((loaded) => loaded.flush(), () => undefined)
+  if (session instanceof Promise)
+    return session.then(
+      (loaded) => loaded.flush(),
+      () => undefined,
+    )
   return session?.flush()
 }
 

@@ -46,7 +46,10 @@ export class StoreBackend implements Backend {
   async load(id: string): Promise<State | undefined> {
     const state = await this.#read(id)
     const now = Date.now()
-    if (state !== undefined && now - (this.#renewed.get(id) ?? 0) >= renewalInterval(this.settings.idleTimeout)) {
+    if (
+      state !== undefined &&
+      now - (this.#renewed.get(id) ?? 0) >= renewalInterval(this.settings.idleTimeout)
+    ) {
       this.#renewed.set(id, now)
       this.#renew(id, state).catch((err: unknown) => {
         this.#renewed.delete(id)

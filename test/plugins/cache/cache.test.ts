@@ -327,6 +327,24 @@ t.test('simultaneous misses', async (t) => {
   const cleared = await gated(t, String)
   await together(cleared, [{}], () => cleared.app.clearCache())
   t.equal((await cleared.app.inject('/a')).body, '2', 'an answer begun before clearCache is not kept')
+  const spared = await gated(t, String)
+  await together(spared, [{}], () => spared.app.clearCache('/b'))
+  t.equal((await spared.app.inject('/a')).body, '1', 'unless that was for another path')
+})
+
+t.test('a path stays cleared, however many others follow', async (t) => {
+  const app = await appWith(t, cache)
+  app.get('/*', { cache: true }, counter())
+  const deep = '/d'.repeat(50)
+  for (const url of ['/a', '/busy', deep]) await app.inject(url)
+  app.clearCache('/a')
+  app.clearCache(deep)
+  t.equal((await app.inject(deep)).body, '4')
+  for (let count = 0; count < 500; count++) {
+    app.clearCache(`/${count}`.padEnd(10_000, 'x'))
+    if (count % 50 === 0) t.equal((await app.inject('/busy')).body, '2')
+  }
+  t.equal((await app.inject('/a')).body, '5')
 })
 
 t.test('a waiter goes on when the first client leaves, or after maxWait', async (t) => {

@@ -59,8 +59,7 @@ t.test('memory is bounded: the least recently used session ends first', async (t
 
 t.test('anonymous clients push out no signed-in session, and can still start one among many', async (t) => {
   const { act, signIn: visit, read } = await sessionApp(t, { maxSize: 100, maxMemory: '8kb' })
-  const signIn = async (user) =>
-    (await act(await visit(user), (session) => session.regenerate())).cookie
+  const signIn = async (user) => (await act(await visit(user), (session) => session.regenerate())).cookie
   const [ann, guest] = [await signIn('ann'), await visit('guest')]
   await act(ann, (session) => session.set('cart', [1]))
   for (let count = 0; count < 30; count++) await visit()
