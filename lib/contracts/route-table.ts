@@ -1,10 +1,10 @@
 // Answers which route has a path. `app.findRoute` gives a match's parameters and not its route, so the table
-// keeps routers of its own, with the settings of the app's. They are built at the first question.
+// keeps routers of its own, with the settings of the app's. A method's routes go in at the first question about it.
 import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
 import { inspect, isDeepStrictEqual } from 'node:util'
 import { declaredPaths, routerOptionsOf, urlsOf, type Constraint } from '../compat/router.js'
 import { perApp, scopesAround } from '../compat/scopes.js'
-import { once, onNewApp } from '../core/helpers.js'
+import { once, onNewApp, toList } from '../core/helpers.js'
 import packages from '../core/packages.cjs'
 import { hostOf, matchSubdomain } from '../http/domains.js'
 import { domainsOf } from './groups.js'
@@ -96,9 +96,10 @@ class RouteTable {
     const settings = { ...routerOptionsOf(this.app), allowUnsafeRegex: true, querystringParser: ignore }
     const router = packages.router()(settings)
     for (const constraint of this.#constraints) router.addConstraintStrategy(constraint as never)
-    for (const route of routes) {
-      const { method, constraints: all = {} } = route.options
-      const constraints = Object.fromEntries(Object.entries(all).filter(([name]) => tested.includes(name)))
+    const unbuilt = new Set<string>(this.app.supportedMethods)
+    function add(method: string, route: TableRoute): void {
+      const given = Object.entries(route.options.constraints ?? {})
+      const constraints = Object.fromEntries(given.filter(([name]) => tested.includes(name)))
       for (const url of urlsOf(route.options)) {
         try {
           router.on(method as never, url, { constraints }, ignore, route)
@@ -108,6 +109,9 @@ class RouteTable {
       }
     }
     return (method, url, constraints) => {
+      if (unbuilt.delete(method))
+        for (const route of routes)
+          if (toList<string>(route.options.method).includes(method)) add(method, route)
       const found = router.find(method as never, url, constraints)
       return found === null ? undefined : { route: found.store as TableRoute, params: found.params }
     }

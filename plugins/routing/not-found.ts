@@ -47,13 +47,8 @@ export function notFoundHandler(app: FastifyInstance, settings: Settings): NotFo
   const allMethods = once(() => [...new Set([...ALL_METHODS, ...app.supportedMethods])])
   // Most missing paths are near no route, which one look-up here shows for all methods and corrections.
   const index = once(() => {
-    const routes = table.routes.map(({ options: { url, method } }) => ({
-      url,
-      methods: toList<string>(method),
-    }))
-    return new PathIndex<NearRoute>(
-      routes.filter(({ url }) => !CATCH_ALL.test(url)).map((route) => [route.url, route]),
-    )
+    const routes = table.routes.map(({ options }) => options).filter(({ url }) => !CATCH_ALL.test(url))
+    return new PathIndex<NearRoute>(routes.map(({ url, method }) => [url, { url, methods: toList(method) }]))
   })
 
   return (request, reply) => {
