@@ -7,7 +7,7 @@ import type { FormatName, FormatRegistry } from '../../lib/codecs/registry.js'
 import { xmlFormat } from '../../lib/codecs/xml/index.js'
 import { yamlFormat } from '../../lib/codecs/yaml.js'
 import { decorateLast } from '../../lib/compat/late-decorators.js'
-import { compilerOf, formatsOf } from '../../lib/contracts/binding.js'
+import { formatsOf } from '../../lib/contracts/binding.js'
 import { isolatedFrom } from '../../lib/contracts/isolation.js'
 import { mediaConfigOf } from '../../lib/contracts/media.js'
 import { kProblemWriter } from '../../lib/contracts/problems.js'
@@ -18,8 +18,8 @@ import { definePlugin, type NoOptions } from '../../lib/core/plugin.js'
 import binding from '../binding/index.js'
 import { accepts, hasBodyType, writeProblem } from './accept.js'
 import { callbackOf, jsonpFormat } from './jsonp.js'
-import { negotiateRoute, OfferLists, pick } from './routes.js'
-import { Sender, usualOffer } from './sender.js'
+import { negotiateRoute, pickersOf } from './produces.js'
+import { sendAs } from './send.js'
 
 export type NegotiationOptions = NoOptions
 
@@ -68,22 +68,21 @@ export default definePlugin<NegotiationOptions>(
   (app, options) => {
     checkOptions('negotiation', options, {})
     const formats = formatsOf.nearest(app)!
-    const sender = new Sender(compilerOf.nearest(app)!)
-    const lists = new OfferLists(formats)
+    const pickerFor = pickersOf(formats)
 
     dataWriterOf.set(app, (route) => {
-      const offers = lists.for(route)
-      return (reply, data) => void sender.send(reply, pick(reply, offers), data)
+      const pick = pickerFor(route)
+      return (reply, data) => void sendAs(reply, pick(reply), data)
     })
     app.addHook('onRoute', (route) => {
-      if (mediaConfigOf(route).produces !== undefined) negotiateRoute(route, lists.for(route), sender)
+      if (mediaConfigOf(route).produces !== undefined) negotiateRoute(route, pickerFor(route))
     })
     app.decorateReply(kProblemWriter, writeProblem)
     app.decorateReply('negotiate', function (this: FastifyReply, value: unknown, names?: readonly string[]) {
-      const offers = lists.for(this.request.routeOptions as object as RouteOptions, names)
-      return sender.send(this, pick(this, offers), value)
+      const pick = pickerFor(this.request.routeOptions as object as RouteOptions, names)
+      return sendAs(this, pick(this), value)
     })
-    addSenders(app, sender)
+    addSenders(app)
 
     addAccepts(app, formats)
     // @fastify/sensible has this name too.
@@ -126,9 +125,9 @@ function addAccepts(app: FastifyInstance, formats: FormatRegistry): void {
   decorateLast(app, 'decorateRequest', 'accepts', method)
 }
 
-function addSenders(app: FastifyInstance, sender: Sender): void {
+function addSenders(app: FastifyInstance): void {
   const send = (reply: FastifyReply, format: Format, value: unknown, hints?: WriteHints): FastifyReply =>
-    sender.send(reply, usualOffer(format), value, hints)
+    sendAs(reply, { value: format, mediaType: format.mediaTypes[0]! }, value, hints)
 
   for (const format of [yamlFormat, msgpackFormat]) {
     app.decorateReply(format.name, function (this: FastifyReply, value: unknown) {
