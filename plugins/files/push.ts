@@ -21,43 +21,28 @@ export type Push = (
 
 /** By the name of each index's folder. */
 export function pushesOf(push: ServeOptions['push'] = {}, source: Source): Map<string, Push> {
-  return new Map(
-    Object.entries(push).map(([path, wanted]) => [
-      asFolder(path),
-      wanted instanceof RegExp ? pushMatches(wanted, source) : pushNames(wanted),
-    ]),
-  )
+  return new Map(Object.entries(push).map(([path, wanted]) => [asFolder(path), pushOf(wanted, source)]))
 }
 
-function pushNames(names: readonly string[]): Push {
-  return async (reply, index, root) => {
-    const pathOf = (name: string): string => {
-      if (name.startsWith('//')) return name
-      return name.startsWith('/')
-        ? proxyPrefix(reply.server) + name
-        : root + encodeName(folderOf(index.name) + name)
-    }
-    pushOrPreload(reply, names.map(pathOf))
-  }
-}
-
-/** The folder is searched again only when its index changes. */
-function pushMatches(pattern: RegExp, source: Source): Push {
+function pushOf(wanted: readonly string[] | RegExp, source: Source): Push {
+  // A folder is searched again only when its index changes.
   let matches: { version: string; names: string[] } | undefined
-  return async (reply, index, root, mayList) => {
-    const isWanted = (name: string): boolean =>
-      baseName(name) !== baseName(index.name) && !/\.(?:br|gz)$/.test(name) && name.search(pattern) !== -1
-    if (matches?.version !== index.version)
-      matches = {
-        version: index.version,
-        names: (await filesUnder(source, folderOf(index.name))).filter(isWanted),
+  return async (reply, { name: index, version }, root, mayList) => {
+    const folder = folderOf(index)
+    if (!(wanted instanceof RegExp)) {
+      const pathOf = (name: string): string => {
+        if (name.startsWith('//')) return name
+        return name.startsWith('/') ? proxyPrefix(reply.server) + name : root + encodeName(folder + name)
       }
-    const { names } = matches
-    const shown = await Promise.all(names.map(mayList))
-    pushOrPreload(
-      reply,
-      names.filter((_name, at) => shown[at]).map((name) => root + encodeName(name)),
-    )
+      return pushOrPreload(reply, wanted.map(pathOf))
+    }
+    const isWanted = (name: string): boolean =>
+      baseName(name) !== baseName(index) && !/\.(?:br|gz)$/.test(name) && name.search(wanted) !== -1
+    if (matches?.version !== version)
+      matches = { version, names: (await filesUnder(source, folder)).filter(isWanted) }
+    const paths: string[] = []
+    for (const name of matches.names) if (await mayList(name)) paths.push(root + encodeName(name))
+    pushOrPreload(reply, paths)
   }
 }
 

@@ -14,12 +14,14 @@ import type { FileOptions } from './options.js'
 import { respond } from './respond.js'
 import { isServable, type Source } from './source.js'
 
+const DOT_NAME = /^\.(?!\.$|well-known$)/
+
 const segmentsOf = (path: string): string[] => path.split(/[/\\]/)
 
 /** Whether the way from the working directory has a dotfile or a dot folder. pnpm keeps packages in one, in node_modules. */
 function isHidden(absolute: string): boolean {
   const hasDotFolder = segmentsOf(relative('', absolute)).some(
-    (segment, index, all) => segment !== '..' && !isServable(segment) && all[index - 1] !== 'node_modules',
+    (segment, index, all) => DOT_NAME.test(segment) && all[index - 1] !== 'node_modules',
   )
   return hasDotFolder || basename(absolute).startsWith('.')
 }
@@ -27,9 +29,10 @@ function isHidden(absolute: string): boolean {
 /**
  * Whether a path leaves the folder that it starts in. `join('uploads', '../terms.html')` is the very path
  * that a program writes for `terms.html`, so only the request still shows the `..`.
+ * Headers are not read: no cache's key holds them, so one client could make a proxy keep the 404 for all.
  */
-function hasClimbed(path: string, { url, params, query, headers, body }: FastifyRequest): boolean {
-  const sent = [unescape(splitUrl(url)[0]), params, query, headers, body]
+function hasClimbed(path: string, { url, params, query, body }: FastifyRequest): boolean {
+  const sent = [unescape(splitUrl(url)[0]), params, query, body]
     .flatMap((part) => (isRecord(part) && !ArrayBuffer.isView(part) ? Object.values(part).flat() : part))
     .filter((value) => typeof value === 'string')
   const leadsToPath = (text: string): boolean =>

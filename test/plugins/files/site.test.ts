@@ -229,6 +229,20 @@ t.test('file(), reply.file, reply.download and reply.attachment', async (t) => {
   })
 })
 
+t.test("a file's own headers add to its Vary, and replace the Cache-Control of a hook", async (t) => {
+  const root = folderOf(t, { 'a.txt': lines(500) })
+  const app = await appWith(t, files)
+  app.addHook('onRequest', async (_request, reply) => void reply.header('cache-control', 'max-age=60'))
+  app.get('/', (_request, reply) =>
+    reply.file('a.txt', { root, headers: { Vary: 'Cookie', 'Cache-Control': 'no-store' } }),
+  )
+  const expected = { vary: 'Cookie, Accept-Encoding', 'cache-control': 'no-store' }
+  const { headers } = await app.inject({ url: '/', headers: { 'accept-encoding': 'gzip' } })
+  t.has(headers, expected)
+  const again = { 'accept-encoding': 'gzip', 'if-none-match': headers.etag }
+  t.has(await app.inject({ url: '/', headers: again }), { statusCode: 304, headers: expected })
+})
+
 t.test('serveFiles on a named parameter, and beside @fastify/static', async (t) => {
   const root = folderOf(t, SITE)
   const app = await appWith(t, fastifyStatic, { root, prefix: '/theirs' })
