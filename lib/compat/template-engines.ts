@@ -155,11 +155,15 @@ const EXCERPT = /([^\n]+):(\d+)\n(?:(?: {4}| >> | {2}> )\d+\|[^\n]*\n)+\n/gy
 
 /**
  * EJS and Pug put an excerpt of each template on the stack in front of an error's message. This removes
- * them, since the message of a 4xx goes to the client, and returns the place of the innermost.
+ * them, since the message of a 4xx goes to the client, and gives the error with the place of the innermost.
  */
-export function takeExcerpts(error: Error): { file: string; line: number } | undefined {
-  const last = [...String(error.message).matchAll(EXCERPT)].at(-1)
-  if (last === undefined) return undefined
-  Reflect.set(error, 'message', error.message.slice(last.index + last[0].length))
-  return { file: last[1]!, line: Number(last[2]) }
+export function takeExcerpts(
+  cause: unknown,
+  sources: ReadonlyMap<string, string>,
+): { cause: unknown; file?: string; line?: number } {
+  if (!(cause instanceof Error)) return { cause }
+  const last = [...String(cause.message).matchAll(EXCERPT)].at(-1)
+  if (last === undefined) return { cause }
+  Reflect.set(cause, 'message', cause.message.slice(last.index + last[0].length))
+  return sources.has(last[1]!) ? { cause, file: last[1]!, line: Number(last[2]) } : { cause }
 }

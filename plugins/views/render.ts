@@ -103,11 +103,9 @@ function layoutsOf(
 export function checkData(owner: string, name: string, data: unknown): void {
   if (data === undefined || data === null || data === false) return
   if (typeof data === 'object' && !isThenable(data) && !(data instanceof Map)) return
-  const kind = typeof data !== 'object' ? typeof data : data instanceof Map ? 'Map' : 'promise'
-  const fix = kind === 'promise' ? 'Await it' : 'Give each value a name, as in { message }'
   throw new IrisError(
     'IRIS_VIEW_DATA',
-    `${owner}: the data of ${JSON.stringify(name)} must be an object, not a ${kind}. ${fix}.`,
+    `${owner}: the data of ${JSON.stringify(name)} must be an object that names its values, as in { message }. Await a promise first.`,
   )
 }
 

@@ -1,7 +1,7 @@
 import type Ejs from 'ejs'
-import { ejsOptions, ejsScope } from '../../../lib/compat/template-engines.js'
+import { ejsOptions, ejsScope, takeExcerpts } from '../../../lib/compat/template-engines.js'
 import { refuseDelimiters, type ViewEngine } from '../engine.js'
-import { locateByExcerpt, withLocator } from '../render-errors.js'
+import { withLocator } from '../render-errors.js'
 import { siblingFirstResolver } from '../sources.js'
 
 type Data = Record<string, unknown>
@@ -27,7 +27,7 @@ export const ejsEngine = (ejs: typeof Ejs): ViewEngine => ({
         return template(ejsScope(locals, engineOptions))
       }
       renders.set(file, render)
-      return withLocator(render, (thrown) => locateByExcerpt(thrown, context.sources))
+      return withLocator(render, (thrown) => takeExcerpts(thrown, context.sources))
     }
   },
 })

@@ -30,7 +30,7 @@ export const engine: ViewEngine = {
       const template = withLocator(eta.withConfig({ plugins }).compile(source).bind(eta), (thrown) => {
         // With `debug`, each template on the stack wraps the error in one that quotes the template.
         const cause = thrown instanceof EtaRuntimeError ? thrown.cause : thrown
-        return cause instanceof RenderError ? cause : new RenderError(cause, { file })
+        return cause instanceof RenderError ? cause.fault : { cause, file }
       })
       eta.loadTemplate(file, template)
       return (data) => eta.render(template, dropEtaNames({ ...funcs, ...data }), { filepath: file })

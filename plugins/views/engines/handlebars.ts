@@ -1,6 +1,6 @@
 import type Handlebars from 'handlebars'
 import { refuseDelimiters, type Callable, type ViewEngine } from '../engine.js'
-import { RenderError, withLocator } from '../render-errors.js'
+import { withLocator } from '../render-errors.js'
 
 /** The options that Handlebars takes when it renders, and ignores when it compiles. */
 const RUNTIME_OPTIONS = [
@@ -34,10 +34,7 @@ export const handlebarsEngine = (library: typeof Handlebars): ViewEngine => ({
     return (source, file) => {
       // `compile` puts the work, and its errors, off until the first page.
       handlebars.precompile(source, { ...options })
-      const template = withLocator(
-        handlebars.compile(source, options),
-        (thrown) => new RenderError(thrown, { file }),
-      )
+      const template = withLocator(handlebars.compile(source, options), (cause) => ({ cause, file }))
       for (const name of [file, file.slice(0, -extension.length)]) handlebars.registerPartial(name, template)
       return (data) => template(data, runtimeOptions)
     }

@@ -1,6 +1,6 @@
 import type * as Liquidjs from 'liquidjs'
 import type { Callable, ViewEngine } from '../engine.js'
-import { RenderError, withLocator } from '../render-errors.js'
+import { withLocator, type Fault } from '../render-errors.js'
 import { escapeOnce, withRawSuper } from './liquid-markup.js'
 
 /** How many characters and items a page's filters and ranges may make. A range such as `(1..count)` has no other limit. */
@@ -53,7 +53,7 @@ export const liquidEngine = (library: typeof Liquidjs): ViewEngine => ({
         // `increment` writes to the data, which the layout gets too.
         return withLocator(
           (data) => liquid.renderSync(template, { ...data }) as string,
-          (thrown) => (LiquidError.is(thrown) ? locate(thrown, sources) : new RenderError(thrown, undefined)),
+          (thrown) => (LiquidError.is(thrown) ? locate(thrown, sources) : { cause: thrown }),
         )
       } catch (error) {
         throw LiquidError.is(error) ? Object.assign(error, { line: error.token.getPosition()[0] }) : error
@@ -62,10 +62,13 @@ export const liquidEngine = (library: typeof Liquidjs): ViewEngine => ({
   },
 })
 
-function locate(thrown: Liquidjs.LiquidError, sources: ReadonlyMap<string, string>): RenderError {
+function locate(thrown: Liquidjs.LiquidError, sources: ReadonlyMap<string, string>): Fault {
   const { token } = thrown
   // The token of a variable has the template's text, but not its name.
   const file = token.file ?? [...sources].find(([, source]) => source === token.input)?.[0]
-  const place = file === undefined ? undefined : { file, line: token.getPosition()[0] }
-  return new RenderError(thrown.originalError ?? thrown, place)
+  return {
+    cause: thrown.originalError ?? thrown,
+    file,
+    line: file === undefined ? undefined : token.getPosition()[0],
+  }
 }

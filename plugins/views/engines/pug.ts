@@ -1,7 +1,7 @@
 import type Pug from 'pug'
-import { pugAttributeEscaper, pugLoader } from '../../../lib/compat/template-engines.js'
+import { pugAttributeEscaper, pugLoader, takeExcerpts } from '../../../lib/compat/template-engines.js'
 import { refuseDelimiters, type ViewEngine } from '../engine.js'
-import { locateByExcerpt, withLocator } from '../render-errors.js'
+import { withLocator } from '../render-errors.js'
 import { siblingFirstResolver } from '../sources.js'
 
 export const pugEngine = (pug: typeof Pug): ViewEngine => ({
@@ -18,7 +18,7 @@ export const pugEngine = (pug: typeof Pug): ViewEngine => ({
       const template = pug.compile(source, options)
       return withLocator(
         (data) => template({ ...funcs, ...data }),
-        (thrown) => locateByExcerpt(thrown, sources),
+        (thrown) => takeExcerpts(thrown, sources),
       )
     }
   },
