@@ -58,8 +58,15 @@ export function innerExchange(
   const httpVersionMinor = outer.httpVersion === '1.0' ? 0 : 1
   // `request.signal` aborts when the request closes, so it stays open once its body is read.
   const request = asRequest(new Readable({ read: ignore, autoDestroy: false }), {
-    ...{ method, url, headers, socket: outer.socket, rawHeaders: Object.entries(headers).flat() },
-    ...{ httpVersion: `1.${httpVersionMinor}`, httpVersionMajor: 1, httpVersionMinor, complete: true },
+    method,
+    url,
+    headers,
+    socket: outer.socket,
+    rawHeaders: Object.entries(headers).flat(),
+    httpVersion: `1.${httpVersionMinor}`,
+    httpVersionMajor: 1,
+    httpVersionMinor,
+    complete: true,
   })
   if (body !== undefined) request.push(body)
   request.push(null)

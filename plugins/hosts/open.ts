@@ -8,56 +8,62 @@ import type { HostAddress } from './host.js'
 import { listen, withHostLabel } from './listen.js'
 import { timeoutRules } from './options.js'
 import { refuseHost, type HostPlan } from './plan.js'
+import { redirectToHttps } from './redirect.js'
 import type { Runtime } from './runtime.js'
 import { adopt, relayToApp, takeOver } from './servers.js'
+
+/** Puts the answers to ACME challenges, if a host has `autoTls`, in front of a handler. */
+type WithChallenges = (next: RequestListener) => RequestListener
 
 /** Makes every host listen, and gives their addresses in the same order. */
 export async function openHosts(runtime: Runtime, plans: HostPlan[]): Promise<HostAddress[]> {
   const { app, stopping } = runtime
   const automatic = plans.filter((plan) => plan.autoTls)
-  const acme = automatic.length === 0 ? undefined : await import('./auto-tls/cache.js')
-  const withChallenges = (next: RequestListener): RequestListener =>
-    acme?.answerChallenges(
-      automatic.map((plan) => plan.autoTls!),
-      next,
-    ) ?? next
-  // Requests go by way of `app.server`, so that other listeners there see them too.
-  const handler = withChallenges((request, response) => void app.server.emit('request', request, response))
+  const withChallenges: WithChallenges =
+    automatic.length === 0 ? (next) => next : (await import('./auto-tls/cache.js')).challengesOf(automatic)
   const main = mainHostOf(app, plans)
-  const servers = new Map<HostPlan, Server>()
-  const redirects = new Map<HostPlan, { redirectUrl: string }>()
-
-  async function openRedirect(plan: HostPlan): Promise<void> {
-    const { tcp, redirect, tls, autoTls, label } = plan
-    const port = (): number | undefined =>
-      (tls ?? autoTls)?.redirectPort ?? (servers.has(plan) ? addressOf(servers.get(plan)!).port : tcp?.port)
-    const create = (): Server =>
-      adopt(runtime, plan, http.createServer(withChallenges(redirectToHttps(port))))
-    const server = await withHostLabel(
-      `the redirect of ${label}`,
-      listen(app, { tcp: redirect }, create(), create),
-    )
-    redirects.set(plan, { redirectUrl: addressOf(server).url })
-  }
-
-  async function open(plan: HostPlan): Promise<Server> {
-    if (plan.server ?? plan.start) return takeOver(runtime, plan, handler)
-    if (plan.redirect) await openRedirect(plan)
-    const secure = isPlain(plan) ? undefined : await (await import('./tls.js')).secureServers(runtime, plan)
-    const create = (): Server =>
-      adopt(runtime, plan, relayToApp(app, secure?.() ?? http.createServer()).on('request', handler))
-    if (plan !== main) return listen(app, plan, create(), create)
-    return listen(app, plan, adopt(runtime, plan, app.server), speaksPlainHttp(app) ? create : undefined)
-  }
+  const addresses: HostAddress[] = []
+  const servers: Server[] = []
 
   // Hosts with autoTls open last: an order needs the plain hosts, and is wasted if a later host fails.
   for (const plan of [...plans.filter((each) => !each.autoTls), ...automatic]) {
     stopping.signal.throwIfAborted()
-    servers.set(plan, await withHostLabel(plan.label, open(plan)))
+    const index = plans.indexOf(plan)
+    const port = (): number | undefined =>
+      (plan.tls ?? plan.autoTls)?.redirectPort ?? (addresses[index] ?? plan.tcp)?.port
+    const redirect =
+      plan.redirect && (await openRedirect(runtime, plan, withChallenges(redirectToHttps(port))))
+    servers[index] = await withHostLabel(plan.label, openHost(runtime, plan, plan === main, withChallenges))
+    addresses[index] = {
+      ...addressOf(servers[index]),
+      ...(redirect && { redirectUrl: addressOf(redirect).url }),
+    }
   }
-  const first = servers.get(plans[0]!)!
-  if (!app.server.listening) await markListening(app, first, addressOf(first).url)
-  return plans.map((plan) => ({ ...addressOf(servers.get(plan)!), ...redirects.get(plan) }))
+  if (!app.server.listening) await markListening(app, servers[0]!, addresses[0]!.url)
+  return addresses
+}
+
+async function openHost(
+  runtime: Runtime,
+  plan: HostPlan,
+  isMain: boolean,
+  withChallenges: WithChallenges,
+): Promise<Server> {
+  const { app } = runtime
+  // Requests go by way of `app.server`, so that other listeners there see them too.
+  const handler = withChallenges((request, response) => void app.server.emit('request', request, response))
+  if (plan.server ?? plan.start) return takeOver(runtime, plan, handler)
+  const secure = isPlain(plan) ? undefined : await (await import('./tls.js')).secureServers(runtime, plan)
+  const create = (): Server =>
+    adopt(runtime, plan, relayToApp(app, secure?.() ?? http.createServer()).on('request', handler))
+  if (!isMain) return listen(app, plan, create(), create)
+  return listen(app, plan, adopt(runtime, plan, app.server), speaksPlainHttp(app) ? create : undefined)
+}
+
+function openRedirect(runtime: Runtime, plan: HostPlan, handler: RequestListener): Promise<Server> {
+  const create = (): Server => adopt(runtime, plan, http.createServer(handler))
+  const listening = listen(runtime.app, { tcp: plan.redirect }, create(), create)
+  return withHostLabel(`the redirect of ${plan.label}`, listening)
 }
 
 const isPlain = (plan: HostPlan): boolean => !(plan.tls ?? plan.autoTls ?? plan.server ?? plan.start)
@@ -80,20 +86,4 @@ function mainHostOf(app: FastifyInstance, plans: HostPlan[]): HostPlan | undefin
     "it would speak plain HTTP/1.1, as the options 'https' and 'http2' of Fastify() serve one address with no " +
       "settings of its own. Remove them, and give each host its 'tls'",
   )
-}
-
-const AUTHORITY = /^(\[[\da-f:.]+\]|[\w.-]+)(?::\d*)?$/i
-
-/** Sends each request to the same name and path over HTTPS. A host without a port, such as a Unix socket, counts as 443. */
-function redirectToHttps(port: () => number | undefined): RequestListener {
-  return ({ method, url = '', headers }, response) => {
-    const name = AUTHORITY.exec(headers.host ?? '')?.[1]
-    if (name === undefined || !url.startsWith('/'))
-      return void response.writeHead(400, { 'content-length': 0 }).end()
-    const number = port() || 443
-    const location = `https://${name}${number === 443 ? '' : `:${number}`}${url}`
-    // After a 301 a client may turn a POST into a GET.
-    const status = method === 'GET' || method === 'HEAD' ? 301 : 308
-    response.writeHead(status, { location, 'content-length': 0 }).end()
-  }
 }

@@ -62,12 +62,12 @@ export async function takeOver(runtime: Runtime, plan: HostPlan, handler: Reques
   if (plan.server && !server.listening && !plan.tcp)
     throw new Error("the server does not listen. Give it an 'addr', or wait for its 'listening' event first")
 
-  const speaker = speakerFor(runtime, plan, server)
-  adopt(runtime, plan, relayToApp(app, speaker), server)
-  if (speaker !== server) startTimeoutChecks(speaker)
-  if (speaker.listenerCount('request') === 0) {
-    speaker.on('request', handler)
-    runtime.afterDrain.push(() => speaker.off('request', handler))
+  const httpServer = httpServerFor(runtime, plan, server)
+  adopt(runtime, plan, relayToApp(app, httpServer), server)
+  if (httpServer !== server) startTimeoutChecks(httpServer)
+  if (httpServer.listenerCount('request') === 0) {
+    httpServer.on('request', handler)
+    runtime.afterDrain.push(() => httpServer.off('request', handler))
   }
   if (plan.tcp) return listen(app, plan, server)
   if (!server.listening)
@@ -79,24 +79,24 @@ export async function takeOver(runtime: Runtime, plan: HostPlan, handler: Reques
  * The server that speaks HTTP on the connections of the user's. For one of node:net or node:tls, that is a new
  * server, which is handed each connection that the user's own listeners have not begun to read.
  */
-function speakerFor(runtime: Runtime, plan: HostPlan, server: Server): Server {
+function httpServerFor(runtime: Runtime, plan: HostPlan, server: Server): Server {
   // The servers of node:http, node:https and node:http2 all have this method, and the last has no class to test for.
   if ('setTimeout' in server) return server
   const event = server instanceof TlsServer ? 'secureConnection' : 'connection'
   // A function that listens for connections has put the handler to use in its own way.
   if (plan.start && server.listenerCount(event) > 0) return server
 
-  const speaker = http.createServer()
+  const httpServer = http.createServer()
   function pass(socket: Socket): void {
     if (socket.destroyed || socket.listenerCount('data') + socket.listenerCount('readable') > 0) return
-    speaker.emit('connection', socket.setNoDelay())
+    httpServer.emit('connection', socket.setNoDelay())
     // The server may have `pauseOnConnect`.
     socket.resume()
   }
   server.on(event, pass)
   runtime.afterDrain.push(
     () => server.off(event, pass),
-    () => speaker.close(),
+    () => httpServer.close(),
   )
-  return speaker
+  return httpServer
 }

@@ -3,7 +3,7 @@ import { mkdir, readFile, rename, rm, writeFile } from 'node:fs/promises'
 import type { RequestListener } from 'node:http'
 import { dirname, join } from 'node:path'
 import { absolutePath } from '../../../lib/core/options.js'
-import type { AutoTlsOptions } from '../host.js'
+import type { AutoTlsOptions, HostFields } from '../host.js'
 
 export const LETS_ENCRYPT = 'https://acme-v02.api.letsencrypt.org/directory'
 
@@ -54,9 +54,9 @@ const PREFIX = '/.well-known/acme-challenge/'
 export const isToken = (token: string): boolean => /^[\w-]{1,200}$/.test(token)
 
 /** Answers HTTP-01 challenges from the cache, so that it does not matter which process the authority reaches. */
-export function answerChallenges(hosts: readonly AutoTlsOptions[], next: RequestListener): RequestListener {
-  const folders = [...new Set(hosts.map(folderOf))]
-  return (request, response) => {
+export function challengesOf(hosts: readonly HostFields[]): (next: RequestListener) => RequestListener {
+  const folders = [...new Set(hosts.map(({ autoTls }) => folderOf(autoTls!)))]
+  return (next) => (request, response) => {
     const token = request.url?.startsWith(PREFIX) ? request.url.slice(PREFIX.length) : ''
     if (!isToken(token)) return next(request, response)
     const reads = folders.map((folder) => readIfExists(challengeFile(folder, token)).catch(() => ''))
