@@ -2,7 +2,7 @@
 import type { FastifyRequest } from 'fastify'
 import { ScopeValue } from '../compat/scopes.js'
 import packages from '../core/packages.cjs'
-import { SchemaDescriber } from '../schemas/dialects/index.js'
+import { describeSchema } from '../schemas/dialects/index.js'
 import { childrenOf, descendants, spellingsOf, type Shape } from '../schemas/shape.js'
 import { appMountOf } from './groups.js'
 import { kOrigin, type RouteConfig, type RouteRecord } from './routes.js'
@@ -74,14 +74,13 @@ function identityHeaders(route: Route): string[] {
 function namesIn(route: Route, part: 'headers' | 'cookies'): { names: string[]; unknown?: string } {
   const schema = (route.options.schema as Record<string, unknown> | undefined)?.[part]
   if (schema === undefined) return { names: [] }
-  let isUnread = false
-  const describer = new SchemaDescriber(
-    (id) => route.scope.getSchema(id),
-    () => (isUnread = true),
-  )
+  const { shape, faults } = describeSchema(schema, 'input', route.scope)
   // On a plain route, a schema that allows any other key only leaves those keys in the request.
-  const { names, isPartial } = keysOf(describer.describe(schema, 'input'), originOf(route) !== undefined)
-  return { names, unknown: isUnread || isPartial ? `a schema whose ${part} cannot be listed` : undefined }
+  const { names, isPartial } = keysOf(shape, originOf(route) !== undefined)
+  return {
+    names,
+    unknown: faults.length > 0 || isPartial ? `a schema whose ${part} cannot be listed` : undefined,
+  }
 }
 
 /** The keys that a schema takes. With `getsOpenKeys`, the app is also handed those that it merely allows. */
@@ -103,11 +102,10 @@ export function keysOf(root: Shape, getsOpenKeys: boolean): { names: string[]; i
 
 /** The shapes that apply to the same value as this one: its branches, its parts and what it refers to. */
 function shapesOfSameValue(shape: Shape): Shape[] {
-  const { single = {}, lists = {} } = shape.subschemas?.() ?? {}
-  const written = [single.$ref, single.if, single.then, single.else, lists.allOf, lists.anyOf, lists.oneOf]
+  const { $ref, if: condition, then, else: otherwise, allOf, anyOf, oneOf } = shape.subschemas ?? {}
   return [
     ...(['link', 'union', 'all'].includes(shape.kind) ? childrenOf(shape) : []),
-    ...written.flat().filter((each) => typeof each === 'object'),
+    ...[$ref, condition, then, otherwise, allOf, anyOf, oneOf].flatMap((each) => each ?? []),
   ]
 }
 

@@ -1,8 +1,9 @@
+import { hasUploads } from '../contracts/media.js'
 import { stringifyJson } from '../core/json.js'
 import type { Shape } from '../schemas/shape.js'
 import { toJsonSchema } from './json-schema.js'
 import type { Json, Usage } from './model.js'
-import { hasUpload } from './shapes.js'
+import { freeName } from './names.js'
 
 type Purpose = NonNullable<Usage['purpose']>
 
@@ -16,30 +17,25 @@ export class Components {
     this.schemas = new Map(Object.entries(own))
   }
 
-  write(shape: Shape, usage: Usage = {}): Json {
-    if (shape.name === undefined) return this.#inline(shape, usage)
+  readonly write = (shape: Shape, usage: Usage = {}): Json => {
+    if (shape.name === undefined) return toJsonSchema(shape, usage, this.write)
     return { $ref: `#/components/schemas/${this.#add(shape, shape.name, usage)}` }
-  }
-
-  #inline(shape: Shape, usage: Usage): Json {
-    return toJsonSchema(shape, usage, (each, inner) => this.write(each, inner))
   }
 
   /** Returns the component's name. Equal schemas share one, and different ones with one `$id` are numbered. */
   #add(shape: Shape, id: string, usage: Usage): string {
-    const withoutFiles = usage.withoutFiles === true && hasUpload(shape)
+    const withoutFiles = usage.withoutFiles === true && hasUploads(shape)
     const { purpose = 'request' } = usage
     const wanted = this.#nameFor(shape, componentName(id), purpose) + (withoutFiles ? 'WithoutFiles' : '')
     const key = `${wanted} ${this.#fingerprintOf(shape, purpose)}`
     let name = this.#namesByFingerprint.get(key)
     if (name !== undefined) return name
 
-    name = wanted
-    for (let count = 2; this.schemas.has(name); count++) name = `${wanted}${count}`
+    name = freeName(wanted, this.schemas)
     this.#namesByFingerprint.set(key, name)
     // The name is taken first, since the schema may refer to itself.
     this.schemas.set(name, {})
-    this.schemas.set(name, this.#inline(shape, { purpose, withoutFiles, isComponent: true }))
+    this.schemas.set(name, toJsonSchema(shape, { purpose, withoutFiles, isComponent: true }, this.write))
     return name
   }
 

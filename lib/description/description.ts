@@ -1,13 +1,14 @@
 // What the routes of a scope take and give. OpenAPI, the typed client and MCP all read this.
 import type { FastifyInstance } from 'fastify'
+import { describeRoute, type RouteRecord } from '../contracts/routes.js'
+import { describeSchema } from '../schemas/dialects/index.js'
 import { Components } from './components.js'
 import { endpointsIn } from './endpoints.js'
-import { mergeOperations } from './merge.js'
+import { groupBy, mergeOperations } from './merge.js'
 import type { Endpoint, Json, Operation, Path, Requirement } from './model.js'
 import { operationIds } from './names.js'
 import { operationOf } from './operation.js'
 import { SecurityReader } from './security.js'
-import { ShapeReader } from './shapes.js'
 
 export interface Description {
   /** Several endpoints share an operation if they differ only in parameter type, subdomain or constraint. */
@@ -24,48 +25,53 @@ export async function describeRoutes(
   only?: readonly Endpoint[],
 ): Promise<Description> {
   const components = new Components(given.components?.schemas)
-  const shapes = new ShapeReader()
   const security = new SecurityReader(given.components?.securitySchemes, given.security)
   const groups = groupByOperation(only ?? (await endpointsIn(scope)))
   const ids = operationIds(groups.map(({ endpoints }) => endpoints[0]!))
-  const describe = (endpoint: Endpoint): Operation =>
+  /** What could not be read, with the first route that had it. */
+  const unread = new Map<string, RouteRecord>()
+
+  const describe = ({ record, method, path }: Endpoint, shared: Path): Operation =>
     operationOf({
-      ...endpoint,
-      shapeOf: (schema, form = 'input') => shapes.read(schema, form, endpoint.record),
-      write: (shape, usage) => components.write(shape, usage),
-      securityFor: (parameters) => security.read(endpoint.record, parameters),
+      record,
+      method,
+      path: withNamesOf(shared, path),
+      shapeOf(schema, form = 'input') {
+        const { shape, faults } = describeSchema(schema, form, record.scope)
+        for (const fault of faults) if (!unread.has(fault)) unread.set(fault, record)
+        return shape
+      },
+      write: components.write,
+      securityFor: (parameters) => security.read(record, parameters),
     })
 
   const operations = groups.map(({ path, endpoints }) => {
     const [first] = endpoints as [Endpoint]
-    const merged = mergeOperations(endpoints.map((endpoint) => withNamesOf(path, describe(endpoint))))
+    const merged = mergeOperations(endpoints.map((endpoint) => describe(endpoint, path)))
     return { method: first.method, path, endpoints, operation: { operationId: ids.get(first), ...merged } }
   })
-  shapes.warnOfProblems()
+  // A validator of the app's own may understand what we do not, so this does not stop the start.
+  for (const [fault, record] of unread) {
+    const message = `openapi: the document allows any value for a schema of ${describeRoute(record)}: ${fault}.`
+    process.emitWarning(message, { code: 'IRIS_OPENAPI' })
+  }
   return { operations, schemas: Object.fromEntries(components.schemas), securitySchemes: security.schemes }
 }
 
 /** The endpoints for each operation. Paths that differ only in their parameters' names are one path, spelled as the first. */
 function groupByOperation(all: readonly Endpoint[]): { path: Path; endpoints: Endpoint[] }[] {
-  const paths = new Map<string, Path>()
-  const groups = new Map<string, { path: Path; endpoints: Endpoint[] }>()
-  for (const endpoint of all) {
-    const pattern = endpoint.path.text.replace(/\{[^}]*\}/g, '{}')
-    if (!paths.has(pattern)) paths.set(pattern, endpoint.path)
-    const key = `${endpoint.method} ${pattern}`
-    if (!groups.has(key)) groups.set(key, { path: paths.get(pattern)!, endpoints: [] })
-    groups.get(key)!.endpoints.push(endpoint)
-  }
-  return [...groups.values()]
+  const patternOf = ({ path }: Endpoint): string => path.text.replace(/\{[^}]*\}/g, '{}')
+  const byPath = groupBy(all, patternOf)
+  const groups = groupBy(all, (endpoint) => `${endpoint.method} ${patternOf(endpoint)}`)
+  return [...groups.values()].map((endpoints) => ({
+    path: byPath.get(patternOf(endpoints[0]!))![0]!.path,
+    endpoints,
+  }))
 }
 
-/** Renames an operation's path parameters, which come first and in order, to those of this path. */
-function withNamesOf({ parameters }: Path, operation: Operation): Operation {
+function withNamesOf({ text, parameters }: Path, own: Path): Path {
   return {
-    ...operation,
-    parameters: operation.parameters.map((each, index) => ({
-      ...each,
-      name: parameters[index]?.name ?? each.name,
-    })),
+    text,
+    parameters: own.parameters.map((each, index) => ({ ...each, name: parameters[index]!.name })),
   }
 }

@@ -1,17 +1,18 @@
 // Writes a shape as JSON Schema 2020-12, for the value as it goes over the wire.
 import { isRecord } from '../core/helpers.js'
-import { JSON_TYPES } from '../schemas/keywords.js'
+import { JSON_TYPES, mapSubschemas, mapValues, type Subschemas } from '../schemas/keywords.js'
 import { Outline } from '../schemas/outline.js'
 import {
   alternatives,
+  ANY,
   isReadOnly,
   isWriteOnly,
   membersOf,
+  NEVER,
   UNIX_UNITS,
   type Keywords,
   type Shape,
   type ShapeOf,
-  type Subschemas,
 } from '../schemas/shape.js'
 import { kKind, type Json, type Usage } from './model.js'
 import { allowsUndefined, isAlways, mayBeAbsent, uploadOf } from './shapes.js'
@@ -41,73 +42,59 @@ export function toJsonSchema(shape: Shape, usage: Usage, writeNested: WriteNeste
   const write = (each: Shape): Json =>
     writeNested(each, isReplaced ? { ...usage, purpose: 'request' } : usage)
   if (shape.kind === 'union' && shape.isTypeList) return typeList(shape, write)
-  const { single, lists, maps } = subschemasOf(shape)
-  const { $ref, ...others } = single
-  const own = { ...withoutUndefined({ ...keywordsOf(shape), ...wireTypeOf(shape) }), ...kindOf(shape) }
-  const isBare = ($ref ?? lists.allOf ?? lists.anyOf) === undefined
-  if (shape.kind === 'link' && (isBare || hasClosedPart(lists.allOf ?? [])))
+  const subschemas = subschemasOf(shape)
+  const { $ref, allOf, properties = {} } = subschemas
+  const own = keywordsOf(shape)
+  if (shape.kind === 'link' && (allOf ? hasClosedPart(allOf) : $ref === undefined))
     return { ...toJsonSchema(shape.target(), usage, writeNested), ...own }
 
-  const { properties = {} } = maps
-  const isSent = (field: Shape): boolean => !usage.withoutFiles || uploadOf(field) === undefined
   const listed = requiredKeysOf(shape)
   const required = listed.filter(
-    (key) =>
-      !Object.hasOwn(properties, key) || (isSent(properties[key]!) && !mayLack(properties[key]!, usage)),
+    (key) => !Object.hasOwn(properties, key) || !mayLack(properties[key]!, usage),
   )
-  const writeField = (field: Shape, key: string): Json => {
-    const written = write(field)
-    if (usage.purpose === 'patch' && !listed.includes(key)) delete written.default
+  if (required.length > 0) own.required = required
+  if (usage.withoutFiles && subschemas.properties)
+    subschemas.properties = Object.fromEntries(
+      Object.entries(properties).filter(([, each]) => !uploadOf(each)),
+    )
+  const nested = mapSubschemas(subschemas, (each, key) => {
+    if (key === undefined && (each === ANY || each === NEVER)) return each === ANY
+    const written = write(each)
+    if (usage.purpose === 'patch' && typeof key === 'string' && !listed.includes(key)) delete written.default
     return written
-  }
-  return withEnum({
-    ...(typeof $ref === 'object' && write($ref)),
-    ...own,
-    ...(required.length > 0 && { required }),
-    ...mapValues(maps, (map) =>
-      Object.fromEntries(
-        Object.entries(map).flatMap(([key, each]) => (isSent(each) ? [[key, writeField(each, key)]] : [])),
-      ),
-    ),
-    ...mapValues(lists, (list) => list.map(write)),
-    ...mapValues(others, (each) => (typeof each === 'boolean' ? each : write(each))),
   })
+  return withEnum(Object.assign($ref?.kind === 'link' ? write($ref.target()) : {}, own, nested))
 }
 
 /** Whether a field may be missing from the wire, although its object lists it as required. */
-function mayLack(field: Shape, { purpose, isComponent }: Usage): boolean {
+function mayLack(field: Shape, { purpose, isComponent, withoutFiles }: Usage): boolean {
+  if (withoutFiles && uploadOf(field)) return true
   if (purpose !== 'response') return mayBeAbsent(field) || isReadOnly(field)
   return isWriteOnly(field) || (isComponent ? mayBeAbsent(field) : allowsUndefined(field))
 }
 
-/** The shape's own members, and under every other keyword the schemas as they were written. */
-function subschemasOf(shape: Shape): Subschemas {
-  const { schema } = shape
-  const written = shape.subschemas?.()
-  const [single, lists, maps] = [{ ...written?.single }, { ...written?.lists }, { ...written?.maps }]
-  if (lists.prefixItems?.length === 0) delete lists.prefixItems
-  if (shape.kind === 'object') {
-    const { fields, patterns, rest } = shape
-    const declared = fields.filter(({ isImplied }) => !isImplied)
-    if (schema.properties !== undefined)
-      maps.properties = Object.fromEntries(declared.map((field) => [field.key, field.shape]))
-    if (schema.additionalProperties !== undefined)
-      single.additionalProperties =
-        typeof rest === 'string' ? false : schema.additionalProperties === true || rest
-    if (patterns.length === 1 && ANY_KEY.includes(patterns[0]![0].source)) {
-      single.additionalProperties = patterns[0]![1]
-      delete maps.patternProperties
-    } else if (patterns.length > 0) {
-      maps.patternProperties = Object.fromEntries(patterns.map(([{ source }, each]) => [source, each]))
-    }
-  } else if (shape.kind === 'all') {
-    lists.allOf = shape.parts
-  } else if (shape.kind === 'union') {
+/** The schemas inside as they were written. An object and a union may have been computed, and so give their own. */
+function subschemasOf(shape: Shape): Subschemas<Shape> {
+  const inside = { ...shape.subschemas }
+  if (inside.prefixItems?.length === 0) delete inside.prefixItems
+  if (shape.kind === 'all') inside.allOf = shape.parts
+  if (shape.kind === 'union') {
     const branches = shape.branches.filter((branch) => !isAlways(branch, 'undefined'))
-    const keyword = schema.anyOf === undefined && schema.oneOf !== undefined ? 'oneOf' : 'anyOf'
-    lists[keyword] = branches.length > 0 ? branches : [{ kind: 'never', schema: {} }]
+    inside[inside.oneOf && !inside.anyOf ? 'oneOf' : 'anyOf'] = branches.length > 0 ? branches : [NEVER]
   }
-  return { single, lists, maps }
+  if (shape.kind === 'object') {
+    const { schema, fields, patterns, rest } = shape
+    const declared = fields.flatMap(({ key, shape, isImplied }) => (isImplied ? [] : [[key, shape] as const]))
+    if (schema.properties !== undefined) inside.properties = Object.fromEntries(declared)
+    if (schema.additionalProperties !== undefined)
+      inside.additionalProperties = typeof rest === 'string' ? NEVER : rest
+    delete inside.patternProperties
+    if (patterns.length === 1 && ANY_KEY.includes(patterns[0]![0].source))
+      inside.additionalProperties = patterns[0]![1]
+    else if (patterns.length > 0)
+      inside.patternProperties = Object.fromEntries(patterns.map(([{ source }, each]) => [source, each]))
+  }
+  return inside
 }
 
 /** Whether a part of an intersection refuses a field of another. A library takes the fields of all, and so does a response. */
@@ -149,25 +136,25 @@ function typeList(shape: ShapeOf<'union'>, write: (branch: Shape) => Json): Json
   return { ...written, type: [...new Set(types)], ...keywordsOf(shape) }
 }
 
+/** The keywords that hold no schema. */
 function keywordsOf(shape: Shape): Json {
+  const { kind, schema } = shape
+  const wire = (value: unknown): unknown => wireValue(value, () => Outline.of(shape))
   const result: Json = {}
-  for (const [key, value] of Object.entries(shape.schema)) {
-    if (!PUBLISHED.has(key) && !key.startsWith('x-')) continue
-    if (value === undefined || typeof value === 'function') continue
-    const outline = (): Outline => Outline.of(shape)
+  for (const [key, value] of Object.entries({ ...schema, ...wireTypeOf(shape) })) {
+    if (value === undefined || typeof value === 'function' || !(PUBLISHED.has(key) || key.startsWith('x-')))
+      continue
     if (key !== 'enum' && key !== 'examples')
-      result[key] = VALUES.includes(key) ? wireValue(value, outline()) : withoutBigInt(value)
-    else if (Array.isArray(value)) result[key] = value.map((each) => wireValue(each, outline()))
+      result[key] = VALUES.includes(key) ? wire(value) : withoutBigInt(value)
+    else if (Array.isArray(value)) result[key] = value.map(wire)
   }
   // Draft 7's spelling of `dependentRequired`.
-  const dependent = Object.entries(shape.schema.dependencies ?? {}).filter(([, each]) => Array.isArray(each))
+  const dependent = Object.entries(schema.dependencies ?? {}).filter(([, each]) => Array.isArray(each))
   if (dependent.length > 0) result.dependentRequired = Object.fromEntries(dependent)
+  if (kind === 'never' || kind === 'undefined') result.not = {}
+  if (['date', 'bigint', 'bytes', 'upload'].includes(kind))
+    Object.assign(result, { [kKind]: schema.unix ?? kind })
   return result
-}
-
-function kindOf({ kind, schema }: Shape): Json {
-  if (kind === 'date') return { [kKind]: schema.unix ?? kind }
-  return kind === 'bigint' || kind === 'bytes' || kind === 'upload' ? { [kKind]: kind } : {}
 }
 
 /** The keywords that stand for a kind which JSON lacks. */
@@ -198,19 +185,19 @@ function wireTypeOf(shape: Shape): Json {
     }
     case 'never':
     case 'undefined':
-      return { type: undefined, not: {} }
+      return { type: undefined }
     default:
       return {}
   }
 }
 
 /** A default or an example as a client would write it. */
-function wireValue(value: unknown, outline: Outline): unknown {
+function wireValue(value: unknown, outline: () => Outline): unknown {
   if (value instanceof Uint8Array) return Buffer.from(value).toString('base64')
   if (value instanceof Date)
-    return wireDate(value, outline.shapes.find(({ kind }) => kind === 'date')?.schema)
-  if (Array.isArray(value)) return value.map((each, index) => wireValue(each, outline.item(index)))
-  if (isRecord(value)) return mapValues(value, (each, key) => wireValue(each, outline.field(key)))
+    return wireDate(value, outline().shapes.find(({ kind }) => kind === 'date')?.schema)
+  if (Array.isArray(value)) return value.map((each, index) => wireValue(each, () => outline().item(index)))
+  if (isRecord(value)) return mapValues(value, (each, key) => wireValue(each, () => outline().field(key)))
   return withoutBigInt(value)
 }
 
@@ -222,26 +209,16 @@ function wireDate(date: Date, { unix, format }: Keywords = {}): number | string 
 
 /** Turns a union of constants into an `enum`, for which tools show a list to choose from. */
 function withEnum(schema: Json): Json {
-  const { anyOf, ...rest } = schema as Json & { anyOf?: Json[] }
-  const type = anyOf?.[0]?.type
+  if (schema.anyOf === undefined) return schema
+  const { anyOf, ...rest } = schema as Json & { anyOf: Json[] }
+  const type = anyOf[0]?.type
   const isConstant = (each: Json): boolean =>
     each.type === type && Object.keys(each).sort().join() === 'const,type'
-  return type !== undefined && anyOf!.every(isConstant)
-    ? { ...rest, type, enum: anyOf!.map((each) => each.const) }
+  return type !== undefined && anyOf.every(isConstant)
+    ? { ...rest, type, enum: anyOf.map((each) => each.const) }
     : schema
 }
 
 function withoutBigInt(value: unknown): unknown {
   return typeof value === 'bigint' ? Number(value) : value
-}
-
-function withoutUndefined(object: Json): Json {
-  return Object.fromEntries(Object.entries(object).filter(([, value]) => value !== undefined))
-}
-
-function mapValues<Value>(
-  object: Record<string, Value>,
-  convert: (value: Value, key: string) => unknown,
-): Json {
-  return Object.fromEntries(Object.entries(object).map(([key, value]) => [key, convert(value, key)]))
 }

@@ -1,6 +1,6 @@
-import type { Content, Json, Operation, Parameter, Response } from './model.js'
+import type { Content, Json, Operation } from './model.js'
 
-function distinct<Item>(items: readonly Item[]): Item[] {
+export function distinct<Item>(items: readonly Item[]): Item[] {
   return [...new Map(items.map((item) => [JSON.stringify(item), item])).values()]
 }
 
@@ -9,22 +9,28 @@ export function anyOf(schemas: readonly Json[]): Json {
   return choices.length === 1 ? choices[0]! : { anyOf: choices }
 }
 
-function mergeByKey<Value>(
-  entries: readonly (readonly [string, Value])[],
-  merge: (values: Value[]) => Value,
-): Record<string, Value> {
-  const groups = new Map<string, Value[]>()
-  for (const [key, value] of entries) groups.set(key, [...(groups.get(key) ?? []), value])
-  return Object.fromEntries([...groups].map(([key, values]) => [key, merge(values)]))
+export function groupBy<Item>(items: readonly Item[], keyOf: (item: Item) => string): Map<string, Item[]> {
+  const groups = new Map<string, Item[]>()
+  for (const item of items) groups.set(keyOf(item), [...(groups.get(keyOf(item)) ?? []), item])
+  return groups
 }
 
-function mergeContent(list: readonly (Content | undefined)[]): Content | undefined {
-  const entries = list.flatMap((content) => Object.entries(content ?? {}))
-  if (entries.length === 0) return undefined
-  return mergeByKey(entries, (media) => ({
-    ...media[0],
-    schema: anyOf(media.map(({ schema = {} }) => schema)),
-  }))
+/** An object with the keys of all, and under each the merger of the values that it has. */
+function mergeByKey<Value>(
+  objects: readonly Record<string, Value>[],
+  merge: (values: Value[]) => Value,
+): Record<string, Value> {
+  const keys = distinct(objects.flatMap(Object.keys))
+  return Object.fromEntries(keys.map((key) => [key, merge(objects.flatMap((each) => each[key] ?? []))]))
+}
+
+/** The first of some parameters, bodies, responses or media types, with a `schema` or `content` that fits any of them. */
+function mergeSchemas<Holder extends { schema?: Json; content?: Content }>(list: readonly Holder[]): Holder {
+  const contents = list.map(({ content }) => content).filter((each) => each !== undefined)
+  if (list[0]!.schema === undefined)
+    return { ...list[0]!, content: contents.length > 0 ? mergeByKey(contents, mergeSchemas) : undefined }
+  const schemas = list.map(({ schema, content }) => schema ?? content?.['application/json']?.schema ?? {})
+  return { ...list[0]!, schema: anyOf(schemas) }
 }
 
 /**
@@ -36,26 +42,15 @@ export function mergeOperations(operations: readonly Operation[]): Operation {
   if (second === undefined) return first
   const joined = (key: 'summary' | 'description', separator: string): string | undefined =>
     distinct(operations.flatMap((each) => each[key] ?? [])).join(separator) || undefined
-  const isInAll = (list: readonly { required: boolean }[]): boolean =>
-    list.length === operations.length && list.every(({ required }) => required)
-
-  const parameters = mergeByKey<Parameter>(
-    operations.flatMap((each) =>
-      each.parameters.map((parameter) => [`${parameter.in} ${parameter.name}`, parameter] as const),
-    ),
-    (list) => {
-      const schema = anyOf(list.map((each) => each.schema ?? each.content!['application/json']!.schema!))
-      const value =
-        list[0]!.content === undefined ? { schema } : { content: { 'application/json': { schema } } }
-      return { ...list[0]!, required: isInAll(list), ...value }
-    },
-  )
-  const responses = mergeByKey<Response>(
-    operations.flatMap((each) => Object.entries(each.responses)),
-    (list) => ({ ...list[0]!, content: mergeContent(list.map(({ content }) => content)) }),
+  const mergeInputs = <Input extends { required: boolean; content?: Content }>(list: Input[]): Input => ({
+    ...mergeSchemas(list),
+    required: list.length === operations.length && list.every(({ required }) => required),
+  })
+  const parameters = groupBy(
+    operations.flatMap((each) => each.parameters),
+    (each) => `${each.in} ${each.name}`,
   )
   const bodies = operations.flatMap((each) => each.requestBody ?? [])
-  const content = mergeContent(bodies.map((each) => each.content))
   const tags = distinct(operations.flatMap((each) => each.tags ?? []))
   return {
     ...first,
@@ -63,9 +58,12 @@ export function mergeOperations(operations: readonly Operation[]): Operation {
     description: joined('description', '\n\n'),
     tags: tags.length > 0 ? tags : undefined,
     deprecated: operations.every((each) => each.deprecated) || undefined,
-    parameters: Object.values(parameters),
-    requestBody: content && { ...bodies[0], required: isInAll(bodies), content },
-    responses,
+    parameters: [...parameters.values()].map(mergeInputs),
+    requestBody: bodies.length > 0 ? mergeInputs(bodies) : undefined,
+    responses: mergeByKey(
+      operations.map((each) => each.responses),
+      mergeSchemas,
+    ),
     security: operations.some((each) => each.security)
       ? distinct(operations.flatMap((each) => each.security ?? [{}]))
       : undefined,

@@ -1,5 +1,6 @@
 import { describeRoute, type RouteOrigin } from '../contracts/routes.js'
 import { IrisError } from '../core/errors.js'
+import { groupBy } from './merge.js'
 import type { Endpoint } from './model.js'
 
 export const capitalize = (word: string): string => word.charAt(0).toUpperCase() + word.slice(1)
@@ -25,27 +26,25 @@ function preferredIdOf(endpoint: Endpoint): string {
   )
 }
 
+/** The name, or else the first of `name2`, `name3` and so on that is free. */
+export function freeName(name: string, taken: { has: (name: string) => boolean }): string {
+  let free = name
+  for (let count = 2; taken.has(free); count++) free = `${name}${count}`
+  return free
+}
+
 /** An id for each endpoint that does not depend on their order. Where several would share one, each adds its method and path. */
 export function operationIds(endpoints: readonly Endpoint[]): Map<Endpoint, string> {
-  const groups = new Map<string, Endpoint[]>()
-  for (const endpoint of endpoints)
-    groups.set(preferredIdOf(endpoint), [...(groups.get(preferredIdOf(endpoint)) ?? []), endpoint])
-  const ids = new Map<Endpoint, string>()
-  const taken = new Set([...groups].filter(([, group]) => group.length === 1).map(([id]) => id))
-  for (const [id, group] of groups) {
+  const groups = [...groupBy(endpoints, preferredIdOf)]
+  const owners = new Map(groups.flatMap(([id, group]) => (group.length === 1 ? [[id, group[0]!]] : [])))
+  for (const [id, group] of groups.filter(([id]) => !owners.has(id))) {
     refuseSharedId(id, group)
-    if (group.length === 1) ids.set(group[0]!, id)
-    else {
-      for (const endpoint of group.toSorted((a, b) => (a.path.text < b.path.text ? -1 : 1))) {
-        const wanted = id === idFromPath(endpoint) ? id : `${id}_${idFromPath(endpoint)}`
-        let unique = wanted
-        for (let count = 2; taken.has(unique); count++) unique = `${wanted}${count}`
-        taken.add(unique)
-        ids.set(endpoint, unique)
-      }
+    for (const endpoint of group.toSorted((a, b) => (a.path.text < b.path.text ? -1 : 1))) {
+      const wanted = id === idFromPath(endpoint) ? id : `${id}_${idFromPath(endpoint)}`
+      owners.set(freeName(wanted, owners), endpoint)
     }
   }
-  return ids
+  return new Map([...owners].map(([id, endpoint]) => [endpoint, id]))
 }
 
 function refuseSharedId(id: string, group: readonly Endpoint[]): void {

@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from 'node:util'
 import { idempotencyOf, MAX_KEY_LENGTH, type IdempotentOptions } from '../contracts/idempotency.js'
 import { acceptedMediaTypes, mediaConfigOf } from '../contracts/media.js'
 import { restNameOf } from '../paths/template.js'
@@ -6,9 +5,9 @@ import { isSchema } from '../schemas/dialects/index.js'
 import { unlinked, type Shape } from '../schemas/shape.js'
 import { styleOf } from '../schemas/styles.js'
 import { describeContent } from './content.js'
-import { anyOf } from './merge.js'
+import { anyOf, distinct, groupBy } from './merge.js'
 import type { Json, Operation, OperationContext, Parameter } from './model.js'
-import { annotationOf, fieldsOf, mayBeAbsent, unionOf, type NamedField } from './shapes.js'
+import { annotationOf, fieldsOf, mayBeAbsent, type NamedField } from './shapes.js'
 
 export function parametersOf({ record, method, path, shapeOf, write }: OperationContext): Parameter[] {
   const { params, querystring, headers, cookies } = record.options.schema ?? {}
@@ -16,7 +15,7 @@ export function parametersOf({ record, method, path, shapeOf, write }: Operation
 
   const declared = fieldsOf(shapeOf(params))
   const inPath = path.parameters.map(({ name, key, schema }) => {
-    const field = declared.get(key)
+    const field = declared.find((each) => each.key === key)
     // A client would join a list with commas, so the segments of a path are described as the text that they are.
     const isSegments =
       key === restNameOf(record.segments) &&
@@ -24,20 +23,17 @@ export function parametersOf({ record, method, path, shapeOf, write }: Operation
     if (field === undefined || isSegments) return parameter(name, 'path', true, schema)
     return styled(parameter(name, 'path', true, overlay(schema, schemaOf(field))), shapeOf(params), field)
   })
-  const named = (location: Parameter['in'], part: unknown): Parameter[] =>
-    [...fieldsOf(shapeOf(part))].map(([name, field]) =>
-      styled(parameter(name, location, field.required, schemaOf(field)), shapeOf(part), field),
+  const named = (location: Parameter['in'], part: Shape): Parameter[] =>
+    fieldsOf(part).map((field) =>
+      styled(parameter(field.key, location, field.required, schemaOf(field)), part, field),
     )
   const query = shapeOf(querystring)
   // In OpenAPI's default style, an object parameter stands for keys of any name.
   const inQuery = isDictionary(query)
     ? [parameter('query', 'query', false, write(query))]
-    : named('query', querystring)
-  const inHeaders = withKey(
-    withoutRespellings(named('header', headers)),
-    idempotencyOf(record.options, method),
-  )
-  return [...inPath, ...inQuery, ...inHeaders, ...named('cookie', cookies)]
+    : named('query', query)
+  const inHeaders = withKey(named('header', shapeOf(headers)), idempotencyOf(record.options, method))
+  return [...inPath, ...inQuery, ...withoutRespellings(inHeaders), ...named('cookie', shapeOf(cookies))]
 }
 
 const KEY_SCHEMA = {
@@ -58,20 +54,16 @@ function withKey(headers: Parameter[], options: IdempotentOptions | undefined): 
 
 /** A header's name has no case, so two spellings are one parameter, which must fit both. */
 function withoutRespellings(headers: readonly Parameter[]): Parameter[] {
-  const byName = new Map<string, Parameter>()
-  for (const header of headers) {
-    const first = byName.get(header.name.toLowerCase()) ?? header
-    const schema = isDeepStrictEqual(first.schema, header.schema)
-      ? first.schema
-      : { allOf: [first.schema, header.schema] }
-    byName.set(header.name.toLowerCase(), { ...first, schema, required: first.required || header.required })
-  }
-  return [...byName.values()]
+  return [...groupBy(headers, ({ name }) => name.toLowerCase()).values()].map((same) => {
+    const allOf = distinct(same.map(({ schema }) => schema))
+    const required = same.some((each) => each.required)
+    return { ...same[0]!, schema: allOf.length === 1 ? allOf[0] : { allOf }, required }
+  })
 }
 
 /** Says how a list or an object is spelled, unless that is OpenAPI's default for the place. */
 function styled(plain: Parameter, root: Shape, field: NamedField): Parameter {
-  const found = styleOf(root, unionOf(field), plain.in)
+  const found = styleOf(root, field.shape, plain.in)
   if (found === undefined) return plain
   const { schema, ...rest } = plain
   if (found.style === 'json') return { ...rest, content: { 'application/json': { schema } } }
@@ -82,7 +74,7 @@ function styled(plain: Parameter, root: Shape, field: NamedField): Parameter {
 /** Whether it is an object that names no field, and says what the values under other keys are. */
 function isDictionary(shape: Shape): boolean {
   const target = unlinked(shape)
-  if (target.kind !== 'object' || fieldsOf(shape).size > 0) return false
+  if (target.kind !== 'object' || fieldsOf(shape).length > 0) return false
   return target.patterns.length > 0 || Boolean(target.schema.additionalProperties)
 }
 
@@ -93,24 +85,15 @@ function parameter(name: string, location: Parameter['in'], required: boolean, g
 
 /** Combines a path parameter's two schemas, as a value must pass both. If their types differ, the one that is not a string wins. */
 function overlay(template: Json, declared: Json): Json {
-  const isAnyText =
-    template.type === 'string' &&
-    Object.entries(template).every(([key, value]) => key === 'type' || value === undefined)
-  if (isAnyText) return declared
+  if (template.type === 'string' && declared.type !== 'string') return declared
   const isSameType =
     declared.type === template.type || (declared.type === 'number' && template.type === 'integer')
-  if (!isSameType && template.type === 'string' && declared.type !== 'string') return declared
-  const own = Object.entries(template).filter(([, value]) => value !== undefined)
-  const stricter = own.map(([key, value]): [string, unknown] => {
-    const other = declared[key]
-    if (!isSameType || typeof other !== 'number')
-      return [key, key === 'description' ? (other ?? value) : value]
-    return [key, (key.startsWith('min') ? Math.max : Math.min)(other, value as number)]
-  })
-  return {
-    ...(isSameType ? declared : { description: declared.description }),
-    ...Object.fromEntries(stricter),
+  const both: Json = isSameType ? { ...declared } : {}
+  for (const [key, value = both[key]] of Object.entries(template)) {
+    const stricter = key.startsWith('min') ? Math.max : Math.min
+    both[key] = typeof both[key] === 'number' ? stricter(both[key], value as number) : value
   }
+  return { ...both, description: declared.description ?? template.description }
 }
 
 export function requestBodyOf(context: OperationContext): Operation['requestBody'] {

@@ -1,5 +1,5 @@
 import type { FastifyInstance } from 'fastify'
-import { isMissedCopy, sharedSchema, validatorBehind, type Behind } from '../compat/route-schemas.js'
+import { validatorBehind, type Behind } from '../compat/route-schemas.js'
 import { memoized } from '../core/helpers.js'
 import { appAjvOf, type AppAjv } from './bind/app-ajv.js'
 import { Binder } from './bind/binder.js'
@@ -19,9 +19,6 @@ interface Binders {
 
 /** Turns schemas into binders and writers, once each, and their mistakes into coded errors. */
 export class SchemaCompiler {
-  readonly #shapes = new WeakMap<AnySchema, Shape>()
-  /** The shapes that refer to a scope's shared schemas. */
-  readonly #shapesOf = memoized<object, WeakMap<AnySchema, Shape>>(() => new WeakMap())
   readonly #usualBinders: Binders
   readonly #bindersBehind = memoized((behind: Behind): Binders => {
     const ajv = appAjvOf(behind)
@@ -43,23 +40,7 @@ export class SchemaCompiler {
   /** `place` names the schema in an error. `scope` resolves references to schemas added with `addSchema`. */
   shape(written: AnySchema, place: string, scope?: FastifyInstance): Shape {
     const schema = adopt(written, 'input', place)
-    const known = this.#shapes.get(schema) ?? this.#shapesOf(scope ?? this).get(schema)
-    if (known !== undefined) return known
-    let dependsOnScope = false
-    const shape = explained(place, () =>
-      readSchema(schema, (id) => {
-        dependsOnScope = true
-        const found = scope && sharedSchema(scope, id)
-        if (!isMissedCopy(found)) return found
-        throw new Error(
-          `the shared schema '${id}' was added before fastify-iris was imported, and has lost any transform. ` +
-            'Import fastify-iris before you call Fastify(), or add the schema after the plugin',
-        )
-      }),
-    )
-    const shapes = dependsOnScope ? this.#shapesOf(scope ?? this) : this.#shapes
-    shapes.set(schema, shape)
-    return shape
+    return explained(place, () => readSchema(schema, scope))
   }
 
   binder(schema: AnySchema, place: string, scope?: FastifyInstance, takesReadOnly = false): Binder {

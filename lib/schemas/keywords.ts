@@ -5,10 +5,20 @@ import type { Keywords } from './shape.js'
 const words = (text: string): string[] => text.trim().split(/\s+/)
 
 /** The keywords whose value is a schema, or a list of schemas. */
-const NESTING = words(`items prefixItems additionalItems unevaluatedItems contains additionalProperties
-  unevaluatedProperties propertyNames allOf anyOf oneOf not if then else parameters`)
+const NESTING = new Set(
+  words(`items prefixItems additionalItems unevaluatedItems contains additionalProperties unevaluatedProperties
+    propertyNames contentSchema allOf anyOf oneOf not if then else parameters`),
+)
 /** The keywords whose value is an object of schemas. */
-const NAMING = words('properties patternProperties dependentSchemas dependencies $defs definitions')
+const NAMING = new Set(words('properties patternProperties dependentSchemas dependencies $defs definitions'))
+
+/** What stands for the schemas inside one, by keyword, as JSON Schema 2020-12 has them. */
+export type Subschemas<Each> = Partial<
+  Record<'$ref' | 'items' | 'unevaluatedItems' | 'additionalProperties' | 'unevaluatedProperties', Each> &
+    Record<'propertyNames' | 'contains' | 'contentSchema' | 'not' | 'if' | 'then' | 'else', Each> &
+    Record<'prefixItems' | 'allOf' | 'anyOf' | 'oneOf' | 'parameters', Each[]> &
+    Record<'properties' | 'patternProperties' | 'dependentSchemas', Record<string, Each>>
+>
 
 export const FORMAT_LIMITS = words(
   'formatMinimum formatMaximum formatExclusiveMinimum formatExclusiveMaximum',
@@ -17,7 +27,7 @@ export const FORMAT_LIMITS = words(
 /** The keywords that can refuse a value, other than `type`, `const`, `enum` and references. */
 export const ASSERTIONS = new Set([
   ...words(`minimum maximum exclusiveMinimum exclusiveMaximum multipleOf minLength maxLength pattern format
-    items additionalItems minItems maxItems uniqueItems contains minContains maxContains
+    items prefixItems additionalItems minItems maxItems uniqueItems contains minContains maxContains
     properties patternProperties additionalProperties required minProperties maxProperties propertyNames
     dependencies dependentRequired dependentSchemas allOf anyOf oneOf not if then else`),
   ...FORMAT_LIMITS,
@@ -28,7 +38,7 @@ const KNOWN = new Set([
   ...NESTING,
   ...NAMING,
   ...words(`type const enum nullable default title description examples example deprecated readOnly writeOnly
-    contentEncoding contentMediaType contentSchema discriminator xml externalDocs
+    contentEncoding contentMediaType discriminator xml externalDocs
     errorMessage irisRules alias explode unix env in name target source flags minByteLength maxByteLength multipleOfTimestamp
     minimumTimestamp maximumTimestamp exclusiveMinimumTimestamp exclusiveMaximumTimestamp`),
 ])
@@ -57,23 +67,42 @@ export function schemasIn(schema: unknown, found: Keywords[] = []): Keywords[] {
   if (!isRecord(schema)) return found
   found.push(schema)
   for (const key in schema) {
-    if (NESTING.includes(key)) schemasIn(schema[key], found)
-    else if (NAMING.includes(key)) schemasIn(Object.values(schema[key] ?? {}), found)
+    if (NESTING.has(key)) schemasIn(schema[key], found)
+    else if (NAMING.has(key)) schemasIn(Object.values(schema[key] ?? {}), found)
   }
   return found
 }
 
+/**
+ * The keywords that hold schemas, with what `convert` makes of each. It is told a schema's name or index under its
+ * keyword, if it has one.
+ */
+export function mapSubschemas<From, To>(
+  schema: Subschemas<From>,
+  convert: (each: From, key?: string | number) => To,
+): Subschemas<To> {
+  const result: Record<string, unknown> = {}
+  for (const keyword in schema) {
+    const value = (schema as Keywords)[keyword]
+    if (NESTING.has(keyword) && value != null)
+      result[keyword] = Array.isArray(value) ? value.map(convert) : convert(value as From)
+    else if (NAMING.has(keyword) && isRecord(value))
+      result[keyword] = mapValues(value as Record<string, From>, convert)
+  }
+  return result
+}
+
 /** A copy of a schema, in which `change` has replaced it and each schema inside, the innermost first. */
 export function mapSchemas(schema: Keywords, change: (schema: Keywords) => Keywords): Keywords {
-  const map = (each: unknown): unknown =>
-    Array.isArray(each) ? each.map(map) : isRecord(each) ? mapSchemas(each, change) : each
-  const copy: Record<string, unknown> = { ...schema }
-  for (const [key, value] of Object.entries(schema)) {
-    if (NESTING.includes(key)) copy[key] = map(value)
-    else if (NAMING.includes(key) && isRecord(value))
-      copy[key] = Object.fromEntries(Object.entries(value).map(([name, each]) => [name, map(each)]))
-  }
-  return change(copy)
+  const inside = mapSubschemas(schema, (each: unknown) => (isRecord(each) ? mapSchemas(each, change) : each))
+  return change({ ...schema, ...inside })
+}
+
+export function mapValues<From, To>(
+  object: Readonly<Record<string, From>>,
+  convert: (value: From, key: string) => To,
+): Record<string, To> {
+  return Object.fromEntries(Object.entries(object).map(([key, value]) => [key, convert(value, key)]))
 }
 
 export function pick(schema: Keywords, keywords: readonly string[]): Keywords {

@@ -1,4 +1,5 @@
 import { memoized, once } from '../core/helpers.js'
+import type { Subschemas } from './keywords.js'
 
 /** The JSON Schema keywords of one schema. */
 export type Keywords = Readonly<Record<string | symbol, unknown>>
@@ -76,15 +77,14 @@ export interface Traits {
   check?: (value: unknown) => string | undefined
   /** For documents: the schema's `$id`, or the reference that led to it. */
   name?: string
-  /** For documents: the schemas under each keyword, with no intersection merged and no reference replaced. */
-  subschemas?: () => Subschemas
-}
-
-/** By keyword, as JSON Schema 2020-12 spells it. The target of `$ref` is in `single`, and has a name. */
-export interface Subschemas {
-  single: Record<string, Shape | boolean>
-  lists: Record<string, Shape[]>
-  maps: Record<string, Record<string, Shape>>
+  /** For documents: the schemas inside as they were written, with no intersection merged. */
+  subschemas?: Subschemas<Shape>
+  /** For the kind `union`: a response has the first branch that fits, and not the one that loses least. */
+  takesFirstBranch?: boolean
+  /** Whether an argument asks for this field by its name, and so gets it even if it is `readOnly`. */
+  isAskedByName?: boolean
+  /** Why no value can be bound or written by this shape. `readSchema` throws it, so only a document meets one. */
+  fault?: string
 }
 
 /**
@@ -107,9 +107,6 @@ export type Shape = Traits &
     | { kind: 'link'; target: () => Shape }
   )
 
-/** On a union's schema: a response has the first branch that fits, and not the one that loses least. */
-export const kFirstBranch = Symbol('first branch')
-
 export type ShapeOf<Kind extends Shape['kind']> = Shape & { kind: Kind }
 
 /** A shape that stands for another, with no keywords of its own. */
@@ -120,7 +117,9 @@ export function linkTo(target: () => Shape): Shape {
 /** The kinds that promise no body, so that a method under such a schema may return nothing. */
 export const EMPTY_KINDS: readonly string[] = ['undefined', 'null', 'never', 'any']
 
+/** The schemas `true` and `false`. */
 export const ANY: Shape = { kind: 'any', schema: {} }
+export const NEVER: Shape = { kind: 'never', schema: ANY.schema }
 
 /** The shapes that an object gives to the value under a key. The first makes the value, and the others must accept it. */
 export function membersOf({ fields, patterns, rest }: ShapeOf<'object'>, key: string): Shape[] {
@@ -190,14 +189,11 @@ export function isWriteOnly(root: Shape): boolean {
   return withItems(root).some(({ schema }) => schema.writeOnly === true)
 }
 
-/** Marks the schema of an argument that asks for one field by its name, and so gets it. */
-export const kAskedByName = Symbol('asked by name')
-
 /** Whether a field of this shape is never taken from a request. A list of such values is not taken either. */
 export const isReadOnly = memoized((root: Shape): boolean => {
-  const schemas = withItems(root).map(({ schema }) => schema)
-  const isAsked = schemas.some((schema) => kAskedByName in schema || schema.in === 'path')
-  return !isAsked && schemas.some(({ readOnly }) => readOnly === true)
+  const shapes = withItems(root)
+  const isAsked = shapes.some(({ isAskedByName, schema }) => isAskedByName || schema.in === 'path')
+  return !isAsked && shapes.some(({ schema }) => schema.readOnly === true)
 })
 
 /** Whether it depends on an object's value which of its keys are left for `unevaluatedProperties`. */

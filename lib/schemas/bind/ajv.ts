@@ -17,7 +17,13 @@ export const NUMBER_FORMATS = ['int32', 'int64', 'float', 'double']
 
 /** Compiles plain JSON Schema with Fastify's validator library. The validator changes nothing in what it tests. */
 export function compileWithAjv(schema: Keywords, findFormat: FindFormat): ValidateFunction {
-  return withFormats(ajvFor(findFormat), schema, findFormat).compile(withExactIf(schema, [schema]))
+  const respelled = withExactIf(mapSchemas(schema, withoutPrefixItems), [schema])
+  return withFormats(ajvFor(findFormat), schema, findFormat).compile(respelled)
+}
+
+/** Draft 2019-09 knows `prefixItems` by its older spelling. */
+function withoutPrefixItems({ prefixItems, ...rest }: Keywords): Keywords {
+  return prefixItems === undefined ? rest : { ...rest, items: prefixItems, additionalItems: rest.items }
 }
 
 /** Compiles a whole schema, with the shared schemas that it refers to. The validator fills in defaults. */

@@ -1,30 +1,31 @@
-// Puts a schema of any dialect in the one form that routes hold and the schema reader takes.
+// Tells the dialects apart, and puts a schema of any in the one form that routes hold: JSON Schema with marks.
+import type { Form } from '../../compat/schema-libraries.js'
 import { IrisError, messageOf } from '../../core/errors.js'
-import type { Keywords } from '../shape.js'
-import { refuseUnreadable } from './assertions.js'
+import { memoized } from '../../core/helpers.js'
+import { refuseFaulty } from './faults.js'
 import { fromPlainSchema, isJsonSchema } from './json-schema.js'
-import type { Form } from './library.js'
-import { fromStandard, isStandard, kCannotWrite } from './standard.js'
-import { isSchema, kDocument } from './typebox.js'
-import { isTypeBox1, respell } from './typebox1.js'
+import { isSchema, isTypeBox1, marksOf, respell, withMarks } from './marks.js'
+import { fromStandard, isStandard, type Standard } from './standard.js'
 import type { OwnSchema } from './types.js'
 
-const adopted = { input: new WeakMap<object, OwnSchema>(), output: new WeakMap<object, OwnSchema>() }
+const adoptStandard = {
+  input: memoized((schema: Standard) => fromStandard(schema, 'input')),
+  output: memoized((schema: Standard) => fromStandard(schema, 'output')),
+}
+
+const adoptPlain = memoized(fromPlainSchema)
+
+const adoptTypeBox1 = memoized((schema: object) => {
+  refuseFaulty(schema)
+  return withMarks(respell(schema), { isDocument: true })
+})
 
 /** It throws a plain `Error` for what is no schema, or cannot be converted. */
 export function convert(schema: unknown, form: Form): OwnSchema {
-  if (isSchema(schema) && !isTypeBox1(schema)) return schema
-  const known = adopted[form].get(schema as object)
-  return known ?? adopted[form].set(schema as object, converted(schema, form)).get(schema as object)!
-}
-
-function converted(schema: unknown, form: Form): OwnSchema {
-  if (isTypeBox1(schema)) {
-    refuseUnreadable(schema)
-    return { ...respell(schema), [kDocument]: true } as unknown as OwnSchema
-  }
-  if (isStandard(schema)) return fromStandard(schema, form)
-  if (isJsonSchema(schema)) return fromPlainSchema(schema)
+  if (isTypeBox1(schema)) return adoptTypeBox1(schema)
+  if (isSchema(schema)) return schema
+  if (isStandard(schema)) return adoptStandard[form](schema)
+  if (isJsonSchema(schema)) return adoptPlain(schema)
   throw new Error(
     'it is not a TypeBox schema, a Standard Schema such as one of Zod, or JSON Schema with a type. ' +
       'If it is undefined, an import may be circular',
@@ -33,11 +34,10 @@ function converted(schema: unknown, form: Form): OwnSchema {
 
 /** The schema for binding (`input`) or for writing (`output`). `place` names it in an error. */
 export function adopt(schema: unknown, form: Form, place: string): OwnSchema {
-  if (isSchema(schema) && !(kCannotWrite in schema) && !('~optional' in schema)) return schema
   return explained(place, () => {
     const own = convert(schema, form)
-    const problem = (own as object as Keywords)[kCannotWrite]
-    if (form === 'output' && problem !== undefined) throw new Error(problem as string)
+    const problem = form === 'output' ? marksOf(own).cannotWrite : undefined
+    if (problem !== undefined) throw new Error(problem)
     return own
   })
 }

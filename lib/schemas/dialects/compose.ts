@@ -1,24 +1,21 @@
 // Makes the schemas that bind a part of a request out of those of a method's arguments.
 import type { Issue } from '../../core/http-error.js'
-import { schemasIn } from '../keywords.js'
-import { kAskedByName, type Keywords, type Library } from '../shape.js'
-import { isFields, isJsonScalar } from '../values.js'
+import { mapValues } from '../keywords.js'
+import type { Keywords, Library } from '../shape.js'
+import { isFields } from '../values.js'
 import { pointerTo, ValidationFailure, whenSettled } from '../walk/context.js'
-import { kLibrary, withLibrary, type LibraryOf } from './library.js'
+import { kKind, kOptional, marksOf, respell, withMarks, type LibraryOf } from './marks.js'
 import { dereferenced } from './standard.js'
-import { fromJsonSchema, kForeign, kKind, kOptional, kRules, kTransform } from './typebox.js'
-import { respell } from './typebox1.js'
 import type { OwnSchema } from './types.js'
 
-const keywordsOf = (schema: OwnSchema): Keywords => schema as object as Keywords
-
-function ofKind(kind: string, keywords: Keywords): OwnSchema {
-  return fromJsonSchema({ [kKind]: kind, [kForeign]: true, ...keywords })
+/** An `onRoute` hook may build on the schema with TypeBox, which needs its kind. Reading it does not load TypeBox. */
+function ofKind(kind: string, keywords: Keywords, library?: LibraryOf): OwnSchema {
+  return withMarks({ [kKind]: kind, ...keywords }, { dialect: 'json-schema', library })
 }
 
-export function optionalText(): OwnSchema {
-  return ofKind('String', { type: 'string', [kOptional]: 'Optional' })
-}
+const OPTIONAL_TEXT = ofKind('String', { type: 'string', [kOptional]: 'Optional' })
+
+export const optionalText = (): OwnSchema => OPTIONAL_TEXT
 
 const CONVERTS_ONLY: LibraryOf = () => ({ compile: () => (value) => value })
 
@@ -27,36 +24,26 @@ const CONVERTS_ONLY: LibraryOf = () => ({ compile: () => (value) => value })
  * whole, by `outerStepsOf`, so the fields of such a schema only convert.
  */
 export function propertiesOf(schema: OwnSchema): Record<string, OwnSchema> | undefined {
-  const {
-    properties,
-    required = [],
-    definitions,
-    $defs,
-  } = kLibrary in schema ? dereferenced(schema) : keywordsOf(schema)
+  const isValidated = marksOf(schema).library !== undefined
+  const { properties, required = [], definitions, $defs } = isValidated ? dereferenced(schema) : schema
   if (properties === undefined) return undefined
-  const fields = Object.entries(properties as Record<string, Keywords>).map(([key, field]) => {
-    if (!(kLibrary in schema)) return [key, respell(field)]
-    const optional = !(required as string[]).includes(key) && { [kOptional]: 'Optional' }
-    return [key, withLibrary({ definitions, $defs, ...field, ...optional }, CONVERTS_ONLY)]
+  return mapValues(properties as Record<string, OwnSchema>, (field, key) => {
+    if (!isValidated) return respell(field) as OwnSchema
+    const isOptional = !(required as string[]).includes(key)
+    return withMarks({ definitions, $defs, ...field }, { library: CONVERTS_ONLY, isOptional })
   })
-  return Object.fromEntries(fields) as Record<string, OwnSchema>
 }
 
 /** The schema for an argument that names its field, which it gets even if that is `readOnly`. */
 export function askedByName(schema: OwnSchema): OwnSchema {
-  const mayBeReadOnly = schemasIn(schema).some(
-    ({ readOnly, $ref }) => readOnly === true || $ref !== undefined,
-  )
-  return mayBeReadOnly ? { ...schema, [kAskedByName]: true } : schema
+  return withMarks(schema, { isAskedByName: true })
 }
 
 /** The schema for what is left to do once an object's fields are bound: a library's validation, or a transform and rules. */
 export function outerStepsOf(schema: OwnSchema): OwnSchema | undefined {
-  const { [kRules]: rules, [kTransform]: transform, [kLibrary]: library } = keywordsOf(schema)
+  const { rules, transform, library } = marksOf(schema)
   if (library !== undefined) return schema
-  return (rules ?? transform) === undefined
-    ? undefined
-    : fromJsonSchema({ [kRules]: rules, [kTransform]: transform })
+  return (rules ?? transform) === undefined ? undefined : withMarks({}, { rules, transform })
 }
 
 /**
@@ -64,17 +51,13 @@ export function outerStepsOf(schema: OwnSchema): OwnSchema | undefined {
  * the object may be, if no field is required.
  */
 export function objectOfFields(properties: Record<string, OwnSchema>, mayBeAbsent: boolean): OwnSchema {
-  const plain = objectOf(properties)
-  const object = mayBeAbsent && plain.required === undefined ? { ...plain, default: {} } : plain
-  if (!Object.values(properties).some((field) => kLibrary in field)) return object
+  const marks = Object.entries(mapValues(properties, marksOf))
+  const required = marks.flatMap(([key, { isOptional }]) => (isOptional ? [] : key))
+  const absence = required.length > 0 ? { required } : mayBeAbsent && { default: {} }
+  const isValidated = marks.some(([, { library }]) => library !== undefined)
   const libraryOf: LibraryOf = (shared) =>
-    fieldsLibrary(
-      Object.entries(properties).map(([key, field]) => [
-        key,
-        (keywordsOf(field)[kLibrary] as LibraryOf)(shared),
-      ]),
-    )
-  return withLibrary(keywordsOf(object), libraryOf)
+    fieldsLibrary(marks.map(([key, { library }]) => [key, library!(shared)]))
+  return ofKind('Object', { type: 'object', ...absence, properties }, isValidated ? libraryOf : undefined)
 }
 
 /** The validator of an object whose fields each have their own. It leaves out any other key. */
@@ -114,41 +97,8 @@ function fieldsLibrary(fields: readonly (readonly [key: string, library: Library
 
 /** A schema that describes all that several schemas read of one part, for other plugins. It binds nothing. */
 export function describeAll(schemas: readonly OwnSchema[]): OwnSchema {
-  const allOf = schemas.map((schema) => ({ ...schema, [kTransform]: undefined }))
   return ofKind('Intersect', {
     ...(schemas.every(({ type }) => type === 'object') && { type: 'object' }),
-    allOf,
+    allOf: schemas.map((schema) => withMarks(schema, { transform: undefined })),
   })
-}
-
-const objects = new Map<string, OwnSchema>()
-
-/** An object of these fields. Equal objects are one schema, as many routes ask for the same page number or header. */
-function objectOf(properties: Record<string, OwnSchema>): OwnSchema {
-  const required = Object.keys(properties).filter((key) => !(kOptional in properties[key]!))
-  const schema = ofKind('Object', { type: 'object', ...(required.length > 0 && { required }), properties })
-  const key = keyOf(schema)
-  if (key === undefined) return schema
-  return objects.get(key) ?? objects.set(key, schema).get(key)!
-}
-
-/** A schema as text. `undefined` for one that holds code, or anything else that text cannot tell apart. */
-function keyOf(value: unknown): string | undefined {
-  if (isJsonScalar(value)) return JSON.stringify(value)
-  if (
-    !Array.isArray(value) &&
-    (typeof value !== 'object' || Object.getPrototypeOf(value) !== Object.prototype)
-  )
-    return undefined
-  const parts: string[] = []
-  for (const key of Reflect.ownKeys(value)) {
-    const part = keyOf(Reflect.get(value, key))
-    if (
-      part === undefined ||
-      (typeof key === 'symbol' && ![kKind, kOptional, kForeign, kAskedByName].includes(key))
-    )
-      return undefined
-    parts.push(`${typeof key === 'symbol' ? key.description : JSON.stringify(key)}:${part}`)
-  }
-  return `${Array.isArray(value) ? '[' : '{'}${parts.join()}}`
 }

@@ -1,6 +1,6 @@
 import { isRecord } from '../../core/helpers.js'
-import { alternatives, linkTo, unlinked, type Field, type Keywords, type Shape } from '../shape.js'
-import { kKind } from './typebox.js'
+import { alternatives, unlinked, type Field, type Keywords, type Shape } from '../shape.js'
+import { kKind } from './marks.js'
 
 const TARGETS: unknown[] = ['Partial', 'Required', 'Pick', 'Omit', 'KeyOf', 'Index', 'Awaited']
 
@@ -34,53 +34,36 @@ export function compute(target: string, [source, named]: readonly Shape[]): Shap
   switch (target) {
     case 'Partial':
     case 'Required':
-      return withFields(source!, target, (fields) =>
-        fields.map((field) => ({ ...field, required: target === 'Required' })),
-      )
+      return withFields(source!, (field) => [{ ...field, required: target === 'Required' }])
     case 'Pick':
     case 'Omit':
-      return withFields(source!, target, (fields) =>
-        fields.filter((field) => isNamed(field) === (target === 'Pick')),
-      )
+      return withFields(source!, (field) => (isNamed(field) === (target === 'Pick') ? [field] : []))
     case 'KeyOf':
-      return unionOf(source!, (fields) =>
-        fields.map(({ key }) => ({ kind: 'literal', schema: { type: 'string', const: key } })),
-      )
+      return unionOf(source!, ({ key }) => [{ kind: 'literal', schema: { type: 'string', const: key } }])
     case 'Index':
-      return unionOf(source!, (fields) => fields.filter(isNamed).map(({ shape }) => shape))
+      return unionOf(source!, (field) => (isNamed(field) ? [field.shape] : []))
     default:
       return unlinked(source!)
   }
 }
 
-function withFields(source: Shape, target: string, change: (fields: Field[]) => Field[]): Shape {
+function withFields(source: Shape, change: (field: Field) => Field[]): Shape {
   const shape = unlinked(source)
-  const apply = (each: Shape): Shape => withFields(each, target, change)
+  const apply = (each: Shape): Shape => withFields(each, change)
   if (shape.kind === 'union') return { kind: 'union', schema: {}, branches: shape.branches.map(apply) }
   if (shape.kind === 'all') return { ...shape, parts: shape.parts.map(apply) }
   if (shape.kind !== 'object') return shape
   // As in TypeBox, the options stay and the transform goes. The default and examples may not fit the new fields.
-  const options = Object.entries(shape.schema).filter(([key]) => key !== 'default' && key !== 'examples')
-  const name = target + lastPart(shape.name)
-  return {
-    ...shape,
-    name,
-    schema: Object.fromEntries(options),
-    transform: undefined,
-    fields: change(shape.fields),
-  }
+  const schema = { ...shape.schema, default: undefined, examples: undefined }
+  return { ...shape, schema, name: undefined, transform: undefined, fields: shape.fields.flatMap(change) }
 }
 
-function unionOf(source: Shape, branchesOf: (fields: Field[]) => Shape[]): Shape {
+function unionOf(source: Shape, branchesOf: (field: Field) => Shape[]): Shape {
   const branches = alternatives(source).flatMap((shape) => {
     if (shape.kind !== 'object' || shape.patterns.length > 0)
-      throw new Error('Type.KeyOf and Type.Index need a reference to a Type.Object')
-    return branchesOf(shape.fields)
+      throw new Error(shape.fault ?? 'Type.KeyOf and Type.Index need a reference to a Type.Object')
+    return shape.fields.flatMap(branchesOf)
   })
-  if (branches.length !== 1) return { kind: 'union', schema: {}, branches }
   // A lone branch is bound by itself, which keeps its default and its messages.
-  return {
-    ...linkTo(() => branches[0]!),
-    subschemas: () => ({ single: {}, lists: { anyOf: branches }, maps: {} }),
-  }
+  return branches.length === 1 ? branches[0]! : { kind: 'union', schema: {}, branches }
 }

@@ -4,10 +4,8 @@ import { toMediaType, typeOfExtension } from '../../http/media-types.js'
 import type { UploadedFile } from '../../http/uploaded-file.js'
 import { schemasIn } from '../keywords.js'
 import type { Keywords, Refinement, UploadRules, Verdict } from '../shape.js'
-import { kLibrary } from './library.js'
+import { fromJsonSchema, holdsCode, isSchema, isTypeBox1, kKind, kRules, kUpload, marksOf } from './marks.js'
 import { isStandard } from './standard.js'
-import { fromJsonSchema, isSchema, kKind, kOptional, kRules, kTransform, kUpload } from './typebox.js'
-import { isTypeBox1, respell } from './typebox1.js'
 import type { AnySchema, Infer, InferOwn, OwnSchema, SchemaOf, TypeBox1Schema } from './types.js'
 
 /**
@@ -36,7 +34,7 @@ export function Refine(schema: object, rule: (value: never) => Verdict): object 
     )
   checkOptions('Refine', { schema, rule }, { schema: is.object, rule: is.function }, ['schema', 'rule'])
   const added: Refinement = Object.assign((value: unknown) => rule(value as never), {
-    precedesTransform: !(kTransform in respell(schema)),
+    precedesTransform: marksOf(schema).transform === undefined,
   })
   const value = [...(((schema as Keywords)[kRules] as Refinement[] | undefined) ?? []), added]
   // A spread would lose the members of TypeBox 1, which are not enumerable.
@@ -104,7 +102,7 @@ export function Upload(options: UploadOptions = {}): UploadSchema {
 // These look at a schema as it is written, for a route that is declared before its references can be resolved.
 
 export function mentionsUpload(schema: unknown): boolean {
-  return schemasIn(schema).some((each) => kUpload in each)
+  return schemasIn(schema).some((each) => marksOf(each).upload !== undefined)
 }
 
 export function mentionsRule(schema: unknown): boolean {
@@ -112,7 +110,7 @@ export function mentionsRule(schema: unknown): boolean {
 }
 
 export function hasCodec(schema: Keywords): boolean {
-  return kTransform in schema || '~codec' in schema
+  return marksOf(schema).transform !== undefined
 }
 
 /**
@@ -120,10 +118,7 @@ export function hasCodec(schema: Keywords): boolean {
  * with Fastify unless it holds what Ajv would pass over.
  */
 export function isBoundByDefault(schema: unknown): schema is AnySchema {
-  if (!isTypeBox1(schema)) return isSchema(schema)
-  return schemasIn(schema).some(
-    (each) => kUpload in each || kRules in each || '~refine' in each || hasCodec(each),
-  )
+  return isTypeBox1(schema) ? schemasIn(schema).some(holdsCode) : isSchema(schema)
 }
 
 /** Whether a schema was built with a library, and is not plain JSON Schema. */
@@ -133,12 +128,12 @@ export function isBuilt(schema: unknown): schema is AnySchema {
 
 /** Whether an adopted schema is validated by its own library. */
 export function hasOwnValidator(schema: unknown): boolean {
-  return isSchema(schema) && kLibrary in schema
+  return isSchema(schema) && marksOf(schema).library !== undefined
 }
 
 /** Whether the whole value may be absent. Of a Standard Schema, only its library knows. */
 export function isOptional(schema: unknown): boolean {
-  return isStandard(schema) || (isBuilt(schema) && kOptional in respell(schema))
+  return isStandard(schema) || (isBuilt(schema) && marksOf(schema).isOptional)
 }
 
 /** Whether a bound value may hold a `bigint`. In a body, an untyped place keeps a long integer exact too. */

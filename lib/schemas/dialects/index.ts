@@ -1,4 +1,5 @@
 // All that the rest of the library knows of schema libraries. Everything else works on a `Shape`.
+export type { Form } from '../../compat/schema-libraries.js'
 export { adopt, explained } from './adopt.js'
 export {
   askedByName,
@@ -8,12 +9,11 @@ export {
   outerStepsOf,
   propertiesOf,
 } from './compose.js'
-export { SchemaDescriber } from './describe-schema.js'
 export { hasCodec, mayGiveBigInt, mentionsRule, mentionsUpload } from './extensions.js'
 export { hasOwnValidator, isBoundByDefault, isBuilt, isOptional, Refine, Upload } from './extensions.js'
-export type { Form } from './library.js'
-export { readSchema } from './read-schema.js'
-export { boundMessage, fromJsonSchema, isSchema, registeredFormat } from './typebox.js'
+export { fromJsonSchema, isSchema } from './marks.js'
+export { describeSchema, readSchema } from './read-schema.js'
+export { boundMessage, registeredFormat } from './typebox.js'
 export type {
   AnySchema,
   Infer,

@@ -39,7 +39,7 @@ export function bothLater(a: Shape, b: Shape): Shape {
   return {
     ...linkTo(() => both(a, b)),
     schema: { default: b.schema.default ?? a.schema.default },
-    subschemas: () => ({ single: {}, lists: { allOf: [a, b] }, maps: {} }),
+    subschemas: { allOf: [a, b] },
   }
 }
 

@@ -7,8 +7,9 @@ import { ASSERTIONS, mapSchemas, schemasIn, unmarkedKeywordsOf } from '../keywor
 import type { Keywords, Library } from '../shape.js'
 import { isFields, isJsonScalar, toPlain } from '../values.js'
 import { ownMessage, pointerTo, ValidationFailure } from '../walk/context.js'
-import { holdsCode, refuseUnreadable } from './assertions.js'
-import { normalize, withLibrary } from './library.js'
+import { refuseFaulty } from './faults.js'
+import { holdsCode, withMarks } from './marks.js'
+import { normalize } from './normalize.js'
 import type { SharedSchemas } from './references.js'
 import type { OwnSchema } from './types.js'
 
@@ -24,7 +25,9 @@ export function isJsonSchema(schema: unknown): schema is Keywords {
 export function fromPlainSchema(written: Keywords): OwnSchema {
   refuseUnenforced(written)
   const schema = byItsDraft(written)
-  return withLibrary(normalize(structuredClone(schema)), (shared) => libraryOf(schema, shared))
+  return withMarks(normalize(structuredClone(schema), 'json-schema'), {
+    library: (shared) => libraryOf(schema, shared),
+  })
 }
 
 /** Up to draft 7, the rules beside a `$ref` do not count. A schema that names no draft is read by a later one. */
@@ -39,7 +42,7 @@ function byItsDraft(document: Keywords): Keywords {
 
 function refuseUnenforced(document: unknown): void {
   for (const schema of schemasIn(document)) {
-    refuseUnreadable(schema)
+    refuseFaulty(schema)
     if (holdsCode(schema))
       throw new Error('plain JSON Schema cannot hold an Upload, a Refine or a transform. Write it with Type')
     const [unknown] = unmarkedKeywordsOf(schema)

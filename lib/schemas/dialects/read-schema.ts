@@ -1,272 +1,209 @@
-import { escapeRegExp, isRecord, once } from '../../core/helpers.js'
-import { JSON_TYPES, pick } from '../keywords.js'
-import {
-  ANY,
-  descendants,
-  linkTo,
-  unlinked,
-  type Keywords,
-  type LeafKind,
-  type Rest,
-  type Shape,
-} from '../shape.js'
-import { keyPattern, needsUnicode } from '../text.js'
-import { assertionsOf, refuseUnreadable } from './assertions.js'
-import { compute, isComputed } from './computed.js'
-import { bothLater, intersect, withUnevaluated } from './intersect.js'
-import { kLibrary, kOpenTuple, kValidatedByLibrary, type LibraryOf } from './library.js'
-import { resolveReference, type SharedSchemas } from './references.js'
-import { kUntyped } from './standard.js'
-import { customCheckOf, kForeign, kKind, kOptional, kRules, kUpload, transformOf } from './typebox.js'
-import { respell } from './typebox1.js'
+// Reads JSON Schema with marks into a shape, once, for binding, writing and documents alike.
+import type { FastifyInstance } from 'fastify'
+import { isMissedCopy } from '../../compat/route-schemas.js'
+import type { Form } from '../../compat/schema-libraries.js'
+import { messageOf } from '../../core/errors.js'
+import { isRecord, memoized } from '../../core/helpers.js'
+import { JSON_TYPES, mapSubschemas, pick } from '../keywords.js'
+import { ANY, childrenOf, descendants, linkTo, NEVER, type Keywords, type Shape } from '../shape.js'
+import { convert } from './adopt.js'
+import { assertionsOf } from './assertions.js'
+import { computedName } from './computed.js'
+import { faultOf, faultOfWritten, refuseEmptyCycle, refuseUnreadable } from './faults.js'
+import { kindOf } from './kinds.js'
+import { marksOf, respell, type Marks } from './marks.js'
+import { findShared, resolveReference } from './references.js'
+import { isStandard } from './standard.js'
 
-const LEAVES = new Map<unknown, LeafKind>([
-  ['null', 'null'],
-  ['undefined', 'undefined'],
-  ['void', 'undefined'],
-  ['boolean', 'boolean'],
-  ['number', 'number'],
-  ['integer', 'integer'],
-  ['bigint', 'bigint'],
-  ['string', 'string'],
-  ['RegExp', 'string'],
-  ['Date', 'date'],
-  ['Uint8Array', 'bytes'],
-])
-
-/** Reduces a schema to its shape. It throws a plain `Error` for a schema that cannot work. */
-export function readSchema(root: object, shared: SharedSchemas): Shape {
-  const shape = new SchemaReader(shared).read(root)
-  // This follows every link, so a reference that leads nowhere fails here and not in a request.
-  for (const each of descendants(shape)) refuseEmptyCycle(each)
-  const library = (root as Keywords)[kLibrary] as LibraryOf | undefined
-  return library === undefined ? shape : { ...shape, library: library(shared) }
+interface Reading {
+  shape: Shape
+  /** The shapes inside that have a `fault`. */
+  faulty: Shape[]
 }
 
-export function refuseEmptyCycle(shape: Shape, trail: readonly Shape[] = []): void {
-  if (trail.includes(shape)) throw new Error('it refers to itself with no object or list in between')
-  const next = shape.kind === 'link' ? [shape.target()] : shape.kind === 'union' ? shape.branches : []
-  for (const each of next) refuseEmptyCycle(each, [...trail, shape])
+/** The shape of an adopted schema. `scope` has the shared schemas. It throws a plain `Error` for one that cannot work. */
+export function readSchema(schema: object, scope?: FastifyInstance): Shape {
+  const { shape, faulty } = readingOf(schema, scope)
+  if (faulty.length > 0) throw new Error(faulty[0]!.fault)
+  return shape
 }
 
-function stringShape(schema: Keywords): Shape {
-  const { type, source, pattern, flags } = schema as Record<string, string | undefined>
-  const given = type === 'RegExp' ? source : pattern
-  const isUnicode = kForeign in schema
-  if (given === undefined) return { kind: 'string', schema, isUnicode }
-  const usualFlags = isUnicode || needsUnicode(given) ? 'u' : ''
-  return { kind: 'string', schema, isUnicode, pattern: { source: given, flags: flags ?? usualFlags } }
+/**
+ * The shape of any schema that Fastify takes, for a document. It never throws: a place that cannot be read takes any
+ * value, and `faults` says why.
+ */
+export function describeSchema(
+  written: unknown,
+  form: Form,
+  scope: FastifyInstance,
+): { shape: Shape; faults: string[] } {
+  if (!isRecord(written) && !isStandard(written))
+    return { shape: written === false ? NEVER : ANY, faults: [] }
+  try {
+    // fastify-type-provider-zod takes a response as `{ description, properties: schema }` too.
+    const { properties, description } = written as Keywords
+    const wrapped = isStandard(properties) ? { ...convert(properties, form), description } : written
+    const { shape, faulty } = readingOf(isStandard(written) ? convert(written, form) : wrapped, scope)
+    if (shape.library?.lacksJsonSchema) throw new Error(shape.library.lacksJsonSchema)
+    return { shape, faults: faulty.filter(isBlank).map(({ fault }) => fault!) }
+  } catch (error) {
+    return { shape: ANY, faults: [messageOf(error)] }
+  }
 }
 
-/** Whether a schema says what an object holds. JSON Schema needs no `type` for that, and a response must still be filtered. */
-function describesFields(schema: Keywords): boolean {
-  if (schema.properties !== undefined) return true
-  return kValidatedByLibrary in schema && isRecord(schema.patternProperties ?? schema.additionalProperties)
+/** Whether a shape stands for no keywords at all: for `true`, for `false`, or for what cannot be read. */
+const isBlank = ({ schema }: Shape): boolean => schema === ANY.schema
+
+const NO_SCOPE = {}
+/** A reading that has used no shared schema holds in every scope. */
+const readingsAnywhere = new WeakMap<object, Reading>()
+const readingsIn = memoized<object, WeakMap<object, Reading>>(() => new WeakMap())
+
+function readingOf(schema: object, scope: FastifyInstance | undefined): Reading {
+  const known = readingsAnywhere.get(schema) ?? readingsIn(scope ?? NO_SCOPE).get(schema)
+  if (known !== undefined) return known
+  const reader = new Reader(scope)
+  const shape = reader.read(schema, [])
+  // This follows every link, so that nothing fails later, in a request or in a half-written document.
+  const all = [...descendants(shape, shapesIn)]
+  for (const each of all) refuseEmptyCycle(each)
+  const library = marksOf(schema).library?.(reader.shared)
+  const reading = { shape: library ? { ...shape, library } : shape, faulty: all.filter(({ fault }) => fault) }
+  const isLocal = reader.usesScope || reading.faulty.length > 0
+  ;(isLocal ? readingsIn(scope ?? NO_SCOPE) : readingsAnywhere).set(schema, reading)
+  return reading
 }
 
-/** The same for a list. */
-function describesItems(schema: Keywords): boolean {
-  return kValidatedByLibrary in schema && schema.items !== undefined && (schema.type ?? 'array') === 'array'
+/** A custom kind's own check reads its keywords, which need not hold schemas. */
+function shapesIn(shape: Shape): Shape[] {
+  const { subschemas = {}, kind } = shape
+  const found = subschemas.$ref ? [subschemas.$ref] : []
+  if (kind !== 'custom') mapSubschemas(subschemas, (each) => found.push(each))
+  return [...found, ...childrenOf(shape)]
 }
 
-function patternOfKeys(keys: readonly unknown[]): RegExp {
-  const escaped = keys.map((key) => escapeRegExp(String(key)))
-  return new RegExp(`^(?:${escaped.join('|')})$`)
-}
+/** Routes share the shapes of their scope's shared schemas. */
+const sharedReaderOf = memoized((scope: FastifyInstance) => new Reader(scope))
+const namedCopies = new WeakMap<Shape, Shape>()
 
-export class SchemaReader {
-  readonly #shapes = new Map<Keywords, Shape>()
-  /** The schemas around the one being read, innermost last. */
-  protected around: readonly Keywords[] = []
+/** The schemas around the one being read, the outermost first. */
+type Around = readonly Keywords[]
 
-  constructor(protected readonly shared: SharedSchemas) {}
+class Reader {
+  readonly #shapes = new Map<unknown, Shape>()
+  usesScope = false
 
-  read(written: unknown): Shape {
-    if (typeof written === 'boolean') return { kind: written ? 'any' : 'never', schema: {} }
-    this.check(written)
-    const schema = respell(written)
-    if (typeof schema === 'function')
-      throw new Error('it holds a function where a schema belongs. Call it, as in Type.String()')
-    if (!isRecord(schema))
-      throw new Error(`it holds ${String(schema)} where a schema belongs. Is an import circular?`)
-    let shape = this.#shapes.get(schema)
-    if (shape === undefined) {
-      const outer = this.around
-      this.around = [...outer, schema]
-      shape = this.#withNull(schema)
-      if (kUntyped in schema) shape.isUntyped = true
-      this.around = outer
-      this.#shapes.set(schema, shape)
-    }
+  constructor(private readonly scope: FastifyInstance | undefined) {}
+
+  readonly shared = (id: string): unknown => {
+    this.usesScope = true
+    return this.scope && findShared(this.scope, id)
+  }
+
+  read(written: unknown, around: Around): Shape {
+    if (typeof written === 'boolean') return written ? ANY : NEVER
+    let shape = this.#shapes.get(written)
+    if (shape === undefined) this.#shapes.set(written, (shape = orBlank(() => this.#marked(written, around))))
     return shape
   }
 
-  /** Reads a schema later than those around it. */
-  protected readWithin(around: readonly Keywords[], schema: unknown): Shape {
-    this.around = around
-    return this.read(schema)
-  }
-
-  protected check(schema: unknown): void {
-    refuseUnreadable(schema)
+  #marked(written: unknown, around: Around): Shape {
+    refuseUnreadable(written)
+    const schema = respell(written)
+    const marks = marksOf(schema)
+    const shape = this.#ofTypes(withTypeOfEnum(schema), marks, [...around, schema])
+    shape.name = typeof schema.$id === 'string' ? schema.$id : (marks.name ?? computedName(schema))
+    shape.isOptional = marks.isOptional
+    shape.isUntyped = marks.isUntyped
+    shape.isAskedByName = marks.isAskedByName
+    shape.fault = faultOfWritten(written) ?? shape.fault
+    return shape
   }
 
   /** Reads OpenAPI 3.0's `nullable`, and JSON Schema's list of types, as a union. */
-  #withNull(schema: Keywords): Shape {
+  #ofTypes(schema: Keywords, marks: Marks, around: Around): Shape {
     const { type, nullable } = schema
-    const isOptional = kOptional in schema
-    if (nullable !== true && !Array.isArray(type))
-      return Object.assign(this.withTraits(schema), { isOptional })
-    const types = [...[type].flat(), ...(nullable === true ? ['null'] : [])]
+    if (nullable !== true && !Array.isArray(type)) return this.#ofType(schema, marks, around)
     // `nullable` allows null whatever the other keywords say. In a list of types, they hold for null too.
+    const types = [type].flat().filter((each) => each !== 'null' || nullable !== true)
     const branches = types.map((each) =>
-      this.withTraits(
-        each === 'null' && nullable === true ? { type: each } : { ...schema, type: each, default: undefined },
-      ),
+      this.#ofType({ ...schema, type: each, default: undefined }, marks, around),
     )
-    return {
-      kind: 'union',
-      isTypeList: true,
-      branches,
-      schema: pick(schema, ['default', 'errorMessage']),
-      isOptional,
-    }
+    if (nullable === true) branches.push(this.read({ type: 'null' }, around))
+    return { kind: 'union', isTypeList: true, branches, schema: pick(schema, ['default', 'errorMessage']) }
   }
 
-  protected withTraits(schema: Keywords): Shape {
-    const shape = this.#build(schema)
+  #ofType(schema: Keywords, marks: Marks, around: Around): Shape {
+    const subschemas = mapSubschemas(respelled(schema), (each) => this.read(each, around))
+    const { $ref } = schema
+    if (typeof $ref === 'string') subschemas.$ref = linkTo(() => orBlank(() => this.#follow($ref, around)))
+    const shape = kindOf(schema, subschemas, marks)
+    shape.subschemas = subschemas
     shape.assertions = assertionsOf(shape)
-    shape.transform = transformOf(schema)
-    shape.rules = schema[kRules] as Shape['rules']
+    shape.transform = marks.transform
+    shape.rules = marks.rules
+    shape.takesFirstBranch = marks.takesFirstBranch
+    shape.fault = faultOf(shape, marks)
     return shape
   }
 
-  #build(schema: Keywords): Shape {
-    const { type, $ref, allOf } = schema
-    if (kUpload in schema) return { kind: 'upload', schema, upload: schema[kUpload] as Shape['upload'] }
-    if (schema[kKind] === 'Never') return { kind: 'never', schema }
-    const check = customCheckOf(schema)
-    if (check !== undefined) return { kind: 'custom', schema, check }
-    if (isComputed(schema)) {
-      const parameters = schema.parameters.map((each) => this.read(each))
-      return { kind: 'link', schema, target: once(() => compute(schema.target, parameters)) }
-    }
-    if (typeof $ref === 'string' || Array.isArray(allOf)) return this.#composite(schema)
-
-    const isObject = type === 'object' || (type === undefined && describesFields(schema))
-    if (!isObject && Array.isArray(schema.anyOf ?? schema.oneOf)) return this.#union(schema)
-    if (typeof schema.const === 'object' && schema.const !== null)
-      return this.#build({ ...schema, const: undefined, enum: [schema.const] })
-    if (schema.const !== undefined) return { kind: 'literal', schema }
-    if (isObject) return this.#object(schema, schema)
-    if (type === 'array' || describesItems(schema)) return this.#list(schema)
-    if (type === undefined) return { kind: 'any', schema }
-    const leaf = LEAVES.get(type)
-    if (leaf === undefined)
-      throw new Error(`a value of type ${JSON.stringify(type)} cannot be sent over HTTP`)
-    if (leaf === 'date' && ![undefined, 's', 'ms', 'ns'].includes(schema.unix as string))
-      throw new Error("a date's 'unix' must be 's', 'ms' or 'ns'")
-    return leaf === 'string' ? stringShape(schema) : { kind: leaf, schema }
+  #follow(reference: string, around: Around): Shape {
+    const { target, document, isShared } = resolveReference(reference, around, this.shared)
+    const shape = isShared
+      ? sharedReaderOf(this.scope!).read(target, [document])
+      : this.read(target, [...around, document])
+    if (isBlank(shape)) return shape
+    // A target with no `$id` is named for the reference. It is copied, since it has no name where it is written.
+    if (shape.name === undefined && !namedCopies.has(shape))
+      namedCopies.set(shape, { ...shape, name: reference })
+    const named = namedCopies.get(shape) ?? shape
+    if (!isMissedCopy(document)) return named
+    const fault =
+      `the shared schema '${document.$id as string}' was added before fastify-iris was imported, and has lost ` +
+      'any transform. Import fastify-iris before you call Fastify(), or add the schema after the plugin'
+    return { ...named, fault }
   }
+}
 
-  /** A reference or an `allOf`, intersected with the `type` and `properties` that stand beside it. */
-  #composite(schema: Keywords): Shape {
-    const { $ref, type, properties, patternProperties, allOf = [] } = schema
-    const { around } = this
-    const hasFields =
-      kValidatedByLibrary in schema
-        ? (type === undefined || type === 'object') && describesFields(schema)
-        : (properties ?? patternProperties) !== undefined
-    const parts = [
-      ...(hasFields ? [this.#object(schema, {})] : []),
-      ...(describesItems(schema) ? [{ ...this.#list(schema), schema: {} }] : []),
-      ...(typeof $ref === 'string' ? [linkTo(() => this.follow($ref, around))] : []),
-      ...(allOf as unknown[]).map((part) => this.read(part)),
-    ]
-    const typed = JSON_TYPES.includes(type) ? this.read({ type }) : undefined
-    const unevaluated = this.#rest(schema.unevaluatedProperties)
-    const target = (): Shape => {
-      // TypeBox says `type: 'object'` of every intersection of objects, which must not open it to other keys.
-      if (typed !== undefined && (type !== 'object' || parts.every((part) => unlinked(part).kind === 'any')))
-        parts.push(typed)
-      return intersect(parts, unevaluated)
-    }
-    return { kind: 'link', schema, target: once(target) }
+function orBlank(read: () => Shape): Shape {
+  try {
+    return read()
+  } catch (error) {
+    return { ...ANY, fault: messageOf(error) }
   }
+}
 
-  /** A `type` beside `anyOf` holds for each branch. */
-  #union(schema: Keywords): Shape {
-    const { type, anyOf = schema.oneOf, unevaluatedProperties } = schema
-    const branches = (anyOf as unknown[]).map(respell).map((branch) => {
-      const own = isRecord(branch) ? branch.type : undefined
-      if (!JSON_TYPES.includes(type) || !isRecord(branch) || own === type) return this.read(branch)
-      if (own === undefined) return this.read({ ...branch, type })
-      return JSON_TYPES.includes(own) ? this.read({ type, allOf: [branch] }) : this.read(branch)
-    })
-    return withUnevaluated({ kind: 'union', schema, branches }, this.#rest(unevaluatedProperties))
-  }
+/** Gives an `enum` with no `type` the types of its values, so that text can be converted to them. */
+function withTypeOfEnum(schema: Keywords): Keywords {
+  if (schema.type !== undefined || !Array.isArray(schema.enum)) return schema
+  const types = [...new Set(schema.enum.map((value) => (value === null ? 'null' : typeof value)))]
+  if (types.length === 0 || types.includes('object')) return schema
+  return { ...schema, type: types.length === 1 ? types[0] : types }
+}
 
-  #list(schema: Keywords): Shape {
-    // TypeBox always gives an array its items, so none there is a schema that had not loaded yet.
-    const fallback = schema[kKind] === 'Array' ? undefined : schema.maxItems === 0 ? [] : true
-    const items =
-      schema.prefixItems === undefined ? (schema.items ?? schema.unevaluatedItems ?? fallback) : true
-    if (!Array.isArray(items)) return { kind: 'array', schema, item: this.read(items) }
-    const { minItems = 0, additionalItems = true } = schema
-    const isOpen = kOpenTuple in schema && (additionalItems !== false || Number(minItems) < items.length)
-    const open = isOpen ? { rest: this.read(additionalItems) } : undefined
-    return { kind: 'tuple', schema, items: items.map((item) => this.read(item)), open }
-  }
+/** The keywords that apply further schemas to a value, as JSON Schema 2020-12 spells them. */
+function respelled(schema: Keywords): Keywords {
+  const {
+    additionalItems,
+    dependencies,
+    $defs: _,
+    definitions: __,
+    ...applied
+  } = schema as Record<string, unknown>
+  if (Array.isArray(schema.items))
+    Object.assign(applied, { prefixItems: schema.items, items: additionalItems })
+  const dependent = Object.entries(dependencies ?? {}).filter(([, each]) => !Array.isArray(each))
+  if (dependent.length > 0) applied.dependentSchemas = Object.fromEntries(dependent)
+  const { type } = schema
+  const union = schema.anyOf === undefined ? 'oneOf' : 'anyOf'
+  if (Array.isArray(schema[union]) && JSON_TYPES.includes(type) && type !== 'object')
+    applied[union] = schema[union].map((branch) => withType(respell(branch), type))
+  return applied
+}
 
-  #object(source: Keywords, schema: Keywords): Shape {
-    const { properties, patternProperties } = source
-    const required = (source.required ?? []) as string[]
-    const patterns = Object.entries((patternProperties ?? {}) as Keywords).map(
-      ([pattern, value]): [RegExp, Shape] => [keyPattern(pattern), this.read(value)],
-    )
-    // A bare `{ type: 'object' }` means any object, and dropping its keys would leave nothing.
-    const isOpen = properties === undefined && patternProperties === undefined
-    const unevaluated = source === schema ? source.unevaluatedProperties : undefined
-    const rest = this.#rest(source.additionalProperties ?? unevaluated ?? (isOpen || undefined))
-    const declared = (properties ?? {}) as Keywords
-    const fields = [...new Set([...Object.keys(declared), ...required])].map((key) => {
-      if (key === '__proto__') throw new Error("a field cannot be named '__proto__'")
-      const isImplied = !Object.hasOwn(declared, key)
-      const parts = patterns.flatMap(([pattern, shape]) => (pattern.test(key) ? [shape] : []))
-      if (!isImplied) parts.unshift(this.read(declared[key]))
-      const shape = parts.length > 0 ? parts.reduce(bothLater) : typeof rest === 'string' ? ANY : rest
-      return { key, shape, required: required.includes(key), isImplied }
-    })
-    const keys = kValidatedByLibrary in source ? this.#listedKeys(source.propertyNames) : undefined
-    // A record over an enum declares its keys as `properties` would, so a response must have no others.
-    if (keys !== undefined && patterns.length === 0 && typeof rest !== 'string')
-      return { kind: 'object', schema, fields, patterns: [[patternOfKeys(keys), rest]], rest: 'drop' }
-    const isBare =
-      kValidatedByLibrary in source &&
-      !describesFields(source) &&
-      (source.additionalProperties ?? unevaluated) === undefined
-    return { kind: 'object', schema, fields, patterns, rest, isBare }
-  }
-
-  /** The keys that a schema under `propertyNames` allows, if it lists them all. */
-  #listedKeys(names: unknown, trail: readonly unknown[] = []): unknown[] | undefined {
-    if (!isRecord(names) || trail.includes(names)) return undefined
-    if (Array.isArray(names.enum)) return names.enum as unknown[]
-    if (names.const !== undefined) return [names.const]
-    const isLocal = typeof names.$ref === 'string' && names.$ref.startsWith('#')
-    const branches = isLocal
-      ? [resolveReference(names.$ref as string, this.around, this.shared).target]
-      : ((names.anyOf ?? names.oneOf) as unknown[] | undefined)
-    const lists = branches?.map((branch) => this.#listedKeys(branch, [...trail, names]))
-    return lists?.includes(undefined) ? undefined : lists?.flat()
-  }
-
-  #rest(schema: unknown): Rest {
-    return schema === undefined ? 'drop' : schema === false ? 'refuse' : this.read(schema)
-  }
-
-  protected follow(reference: string, around: readonly Keywords[]): Shape {
-    const { target, document } = resolveReference(reference, around, this.shared)
-    return this.readWithin([...around, document], target)
-  }
+/** A `type` beside a union holds for each branch. */
+function withType(branch: unknown, type: unknown): unknown {
+  if (!isRecord(branch) || branch.type === type) return branch
+  if (branch.type === undefined) return { ...branch, type }
+  return JSON_TYPES.includes(branch.type) ? { type, allOf: [branch] } : branch
 }

@@ -1,13 +1,25 @@
 // Resolves `$ref` in each form that Fastify documents, and as TypeBox writes it.
+import type { FastifyInstance } from 'fastify'
 import { unescape } from 'node:querystring'
+import { sharedSchema } from '../../compat/route-schemas.js'
 import { fromPointerStep } from '../../core/helpers.js'
+import { schemasIn } from '../keywords.js'
 import type { Keywords } from '../shape.js'
-import { kDocument } from './typebox.js'
+import { marksOf, type Marks } from './marks.js'
 
 /** Finds a schema that was added with `app.addSchema`. */
 export type SharedSchemas = (id: string) => unknown
 
-export interface Resolved {
+/** Like Ajv, this also finds an `$id` that stands inside a shared schema, or that ends in '#'. */
+export function findShared(scope: FastifyInstance, id: string): unknown {
+  const isNamed = ({ $id }: Keywords): boolean => $id === id || $id === `${id}#`
+  const whole = sharedSchema(scope, id)
+  return (
+    whole ?? schemasIn(Object.keys(scope.getSchemas()).map((each) => sharedSchema(scope, each))).find(isNamed)
+  )
+}
+
+interface Resolved {
   target: unknown
   /** The schema that holds the target. */
   document: Keywords
@@ -25,7 +37,7 @@ export function resolveReference(
   const root = around[0]!
   const base =
     around.findLast(
-      (each) => kDocument in each || (typeof each.$id === 'string' && !ANCHOR.test(each.$id)),
+      (each) => isDocument(marksOf(each)) || (typeof each.$id === 'string' && !ANCHOR.test(each.$id)),
     ) ?? root
   const baseId = base.$id as string | undefined
   const ids = baseId !== undefined && URL.canParse(id, baseId) ? [id, new URL(id, baseId).href] : [id]
@@ -38,6 +50,8 @@ export function resolveReference(
     throw new Error(`the reference '${reference}' leads nowhere. Add its schema with app.addSchema()`)
   return { target, document: document as Keywords, isShared: local === undefined }
 }
+
+const isDocument = (marks: Marks): boolean => marks.isDocument ?? marks.library !== undefined
 
 /** An `$id` that names a place in its document, and starts no document of its own. */
 const ANCHOR = /^#[^/]/

@@ -4,18 +4,20 @@ import {
   CONVERTER_OPTIONS,
   UNTYPED,
   type ResponseCodec,
+  type Document,
   type Findings,
+  type Form,
 } from '../../compat/schema-libraries.js'
 import { messageOf } from '../../core/errors.js'
 import { isThenable } from '../../core/helpers.js'
-import { schemasIn } from '../keywords.js'
-import { kFirstBranch, type Library, type UploadRules } from '../shape.js'
+import { pick, schemasIn } from '../keywords.js'
+import type { Library, UploadRules } from '../shape.js'
 import { PendingValidation, ValidationFailure } from '../walk/context.js'
 import { adaptEffect } from './effect.js'
 import { isJsonSchema } from './json-schema.js'
-import { kName, normalize, withLibrary, type Document, type Form } from './library.js'
+import { kMarks, mark, marksOf, withMarks, type Marks } from './marks.js'
+import { normalize } from './normalize.js'
 import { toIssues, type StandardIssue } from './standard-issues.js'
-import { kDocument, kKind, kOptional, kTransform, kUpload } from './typebox.js'
 import type { OwnSchema } from './types.js'
 
 interface Result {
@@ -39,9 +41,6 @@ export function isStandard(schema: unknown): schema is Standard {
   return typeof (schema as Partial<Standard> | undefined)?.['~standard']?.validate === 'function'
 }
 
-/** On an adopted schema: why it cannot filter a response. */
-export const kCannotWrite = Symbol('cannot write')
-
 const ONE_WAY =
   'it has a transform that works one way, which a response would skip. Give the response a schema without it, ' +
   "and change the value in the method. Or use a codec, such as z.codec of 'zod', which is encoded on the way out"
@@ -55,10 +54,8 @@ export function fromStandard(given: Standard, form: Form): OwnSchema {
   const found: Findings = { codecs: [] }
   if (jsonSchema === undefined) {
     const lacksJsonSchema = `it gives no JSON Schema, without which it can only take JSON. ${converterFor(vendor)}`
-    return withLibrary({ [kCannotWrite]: lacksJsonSchema }, () => ({
-      ...libraryOf(given, found),
-      lacksJsonSchema,
-    }))
+    const library = { ...libraryOf(given, found), lacksJsonSchema }
+    return withMarks({}, { library: () => library, cannotWrite: lacksJsonSchema })
   }
   const effect = vendor === 'effect' ? adaptEffect(given) : undefined
   const schema = effect?.schema ?? given
@@ -66,15 +63,12 @@ export function fromStandard(given: Standard, form: Form): OwnSchema {
   const document = codec === undefined ? documentOf(schema, form, form, found) : encoding({}, codec)
   const schemas = schemasIn(document)
   const isOneWay = found.isOneWay || (found.hidesTransforms && !schemas.every(isJsonSchema))
-  const problem = isOneWay ? ONE_WAY : schemas.some((each) => kUntyped in each) ? NO_OUTPUT_TYPE : undefined
-  return withLibrary(
-    {
-      ...document,
-      ...((effect ?? found).isOptional && { [kOptional]: 'Optional' }),
-      ...(problem !== undefined && { [kCannotWrite]: problem }),
-    },
-    () => libraryOf(schema, found),
-  )
+  const isUntyped = schemas.some((each) => marksOf(each).isUntyped)
+  return withMarks(document, {
+    library: () => libraryOf(schema, found),
+    isOptional: (effect ?? found).isOptional === true,
+    cannotWrite: isOneWay ? ONE_WAY : isUntyped ? NO_OUTPUT_TYPE : undefined,
+  })
 }
 
 /** The JSON Schema of one `side` of a schema, for use as `form`. The two differ for what a codec sends. */
@@ -88,7 +82,7 @@ function documentOf(schema: Standard, side: Form, form: Form, found: Findings): 
       document = jsonSchema![side]({ target: 'draft-07', libraryOptions })
     } while (found.isIncomplete)
     // A library may hand out the same objects again, and they are changed here.
-    document = normalize(structuredClone(document))
+    document = normalize(structuredClone(document), 'standard')
   } catch (cause) {
     const hint = 'A schema of another library cannot stand inside it, nor can Upload()'
     throw new Error(`${vendor} cannot convert it to JSON Schema (${messageOf(cause)}). ${hint}`, { cause })
@@ -99,7 +93,7 @@ function documentOf(schema: Standard, side: Form, form: Form, found: Findings): 
   for (const each of schemasIn(document) as Document[]) {
     if (vendor === 'arktype') mendArkType(each)
     annotate(each, form)
-    if (form === 'output' && takesFirstBranch(vendor, each, document)) each[kFirstBranch] = true
+    if (form === 'output' && takesFirstBranch(vendor, each, document)) mark(each, { takesFirstBranch: true })
     if (CODEC in each) encoding(each, found.codecs[each[CODEC] as number]!)
   }
   // A named schema is written as a reference to its own definition, and a reference is slower to bind.
@@ -129,45 +123,39 @@ function mendArkType(schema: Document): void {
 }
 
 /** What stays of a place whose type a codec changes. */
-const KEPT_BY_CODEC: unknown[] = [
-  'title',
-  'description',
-  'deprecated',
-  'readOnly',
-  'writeOnly',
-  'definitions',
-  kName,
-]
+const KEPT_BY_CODEC = ['title', 'description', 'deprecated', 'readOnly', 'writeOnly', 'definitions']
 
 /** Makes a schema, in place, encode its value and describe what is then sent. */
 function encoding(schema: Document, { encode, wire }: ResponseCodec): Document {
   delete schema[CODEC]
   if (wire !== undefined) {
     const sent = documentOf(wire as Standard, 'input', 'output', { codecs: [] })
-    for (const key of Reflect.ownKeys(schema)) if (!KEPT_BY_CODEC.includes(key)) delete schema[key]
     // The references in `sent` must lead to its own schemas, and not to one that encodes again.
     const hasReferences = schemasIn(sent).some(({ $ref }) => $ref !== undefined)
-    const keywords = hasReferences ? normalize({ allOf: [{ ...sent, [kDocument]: true }] }) : sent
-    Object.assign(schema, { ...keywords, ...schema })
+    const keywords = hasReferences ? { allOf: [mark(sent, { isDocument: true })] } : sent
+    const [kept, { name }] = [pick(schema, KEPT_BY_CODEC), marksOf(schema)]
+    for (const key of Reflect.ownKeys(schema)) delete schema[key]
+    Object.assign(schema, keywords, kept)
+    if (name !== undefined) mark(schema, { name })
   }
-  return Object.assign(schema, { [kKind]: 'Unsafe', [kTransform]: { Encode: encode } })
+  return mark(schema, { transform: { encode, decode: (value) => value } })
 }
 
-/** Marks a place whose value goes to the library as it was sent. */
-export const kUntyped = Symbol('untyped')
-
+/** Turns what the hooks of the converter have written into marks. */
 function annotate(schema: Document, form: Form): void {
   const { id, $id = id, type, maxSize, types } = schema
-  if (typeof $id === 'string') schema[kName] = form === 'input' ? `${$id}Input` : $id
+  if (typeof $id === 'string') mark(schema, { name: form === 'input' ? `${$id}Input` : $id })
   // Draft 7 allows no keyword beside `$ref`, so converters put a lone one in `allOf`.
   const [lone, second] = (schema.allOf ?? []) as Document[]
   if (lone?.$ref !== undefined && second === undefined && Object.keys(lone).length === 1) {
     schema.$ref = lone.$ref
     delete schema.allOf
   }
-  if (schema[UNTYPED]) schema[kUntyped] = true
-  if (type === 'File')
-    Object.assign(schema, { type: 'string', format: 'binary', [kUpload]: { maxSize, types } as UploadRules })
+  if (schema[UNTYPED]) mark(schema, { isUntyped: true })
+  if (type === 'File') {
+    Object.assign(schema, { type: 'string', format: 'binary' })
+    mark(schema, { upload: { maxSize, types } as UploadRules })
+  }
   // A default that a function makes has been made once, and must not be sent as if it were new.
   if (form === 'output') delete schema.default
   for (const key of ['id', '$id', UNTYPED, 'maxSize', 'types']) delete schema[key]
@@ -182,7 +170,9 @@ export function dereferenced(schema: object): Document {
   const document = schema as Document
   const { $ref, ...rest } = document
   const target = typeof $ref === 'string' ? definitionsOf(document)[$ref.split('/')[2]!] : undefined
-  return target === undefined ? document : { ...target, ...rest }
+  return target === undefined
+    ? document
+    : mark({ ...target, ...rest }, target[kMarks] as Marks, rest[kMarks] as Marks)
 }
 
 function libraryOf(schema: Standard, { isPure }: Findings): Library {

@@ -1,45 +1,9 @@
-import type * as TypeBox from '@sinclair/typebox'
+// The registries of TypeBox 0.34: its formats, its custom kinds and its messages.
 import { isThenable } from '../../core/helpers.js'
-import type { FormatTest, Keywords, Shape, Transform } from '../shape.js'
+import type { FormatTest, Keywords, Shape } from '../shape.js'
+import { kKind } from './marks.js'
 import copies from './typebox-copies.cjs'
-import type { OwnSchema, SchemaOf } from './types.js'
-
-// TypeBox registers its symbols globally, so a schema can be read without loading TypeBox.
-export const kKind = Symbol.for('TypeBox.Kind')
-export const kOptional = Symbol.for('TypeBox.Optional')
-export const kReadonly = Symbol.for('TypeBox.Readonly')
-export const kTransform = Symbol.for('TypeBox.Transform')
-
-/** The key of a schema's `Refine` rules. It is not a symbol, which a copy of the schema could lose. */
-export const kRules = 'irisRules'
-export const kUpload = Symbol.for('fastify-iris.upload')
-/** Marks the schema that `#` means to the references inside it, even after it has been put in another. */
-export const kDocument = Symbol('document')
-/**
- * Marks a schema that TypeBox 0.34 did not build. Reading it does not load that for its registry of kinds, and
- * its strings are measured as JSON Schema says, in code points.
- */
-export const kForeign = Symbol('foreign')
-
-/** Whether a schema is of TypeBox 0.34, or adopted. On a route, any other is left to Fastify. */
-export function isSchema(schema: unknown): schema is OwnSchema {
-  return typeof schema === 'object' && schema !== null && kKind in schema
-}
-
-/** Makes a schema of plain JSON Schema, as `Type.Unsafe` does. */
-export function fromJsonSchema<Value>(keywords: object): SchemaOf<Value> {
-  return { [kKind]: 'Unsafe', ...keywords } as unknown as SchemaOf<Value>
-}
-
-export function transformOf(schema: Keywords): Transform | undefined {
-  const codec = schema[kTransform] as TypeBox.TransformOptions | undefined
-  return (
-    codec && {
-      decode: (value): unknown => codec.Decode(value),
-      encode: (value): unknown => codec.Encode(value),
-    }
-  )
-}
+import type { OwnSchema } from './types.js'
 
 /**
  * The test of a format in TypeBox's `FormatRegistry`. A format that is not there is added as `builtIn`,
@@ -60,29 +24,21 @@ export function registeredFormat(name: string, builtIn: FormatTest | undefined):
   }
 }
 
-const BUILT_IN_KINDS = new Set(
+export const BUILT_IN_KINDS = new Set<unknown>(
   `Any Argument Array AsyncIterator BigInt Boolean Computed Constructor Date Function Import Integer Intersect
   Iterator Literal MappedKey MappedResult Never Not Null Number Object Promise Record Ref RegExp String Symbol
-  TemplateLiteral This Tuple Uint8Array Undefined Union Unknown Void`.split(/\s+/),
+  TemplateLiteral This Tuple Uint8Array Undefined Union Unknown Unsafe Void`.split(/\s+/),
 )
 
 /** The check that the app has put in `TypeRegistry` for a schema's kind. */
 export function customCheckOf(schema: Keywords): Shape['check'] {
   const kind = schema[kKind] as string | undefined
-  if (kind === undefined || kind === 'Unsafe' || kForeign in schema) return undefined
-  const isBuiltIn = BUILT_IN_KINDS.has(kind)
+  if (kind === undefined || kind === 'Unsafe') return undefined
   const has = ({ TypeRegistry }: ReturnType<typeof copies.all>[number]): boolean => TypeRegistry.Has(kind)
-  const copy = copies.inUse().find(has) ?? (isBuiltIn ? undefined : copies.all().find(has))
-  if (copy !== undefined)
-    return (value) =>
-      copy.TypeRegistry.Get(kind)!(schema, value) ? undefined : messageFor('Kind', schema, value)
-  // With a keyword that gives its type, the schema is plain JSON Schema, as it is to Fastify.
-  if (
-    !isBuiltIn &&
-    !['type', 'enum', 'const', '$ref', 'anyOf', 'oneOf', 'allOf'].some((key) => key in schema)
-  )
-    throw new Error(`the kind '${kind}' is not in TypeRegistry, so it would take any value. Register it`)
-  return undefined
+  const copy = copies.inUse().find(has) ?? (BUILT_IN_KINDS.has(kind) ? undefined : copies.all().find(has))
+  if (copy === undefined) return undefined
+  return (value) =>
+    copy.TypeRegistry.Get(kind)!(schema, value) ? undefined : messageFor('Kind', schema, value)
 }
 
 const capitalised = (word: string): string => word[0]!.toUpperCase() + word.slice(1)

@@ -1,7 +1,7 @@
 // The types of schemas and of their values. Only TypeBox 0.34 is imported: the others are told by their structure.
 import type * as TypeBox from '@sinclair/typebox'
 
-/** A schema of TypeBox 0.34, or one of another dialect that `adopt` has put in that form. */
+/** A schema of TypeBox 0.34, or the JSON Schema with marks that `adopt` has made of another dialect's. */
 export type OwnSchema = TypeBox.TSchema
 export type SchemaOf<Value> = TypeBox.TUnsafe<Value>
 

@@ -1,6 +1,6 @@
 import type { Issue } from '../../core/http-error.js'
 import { once } from '../../core/helpers.js'
-import { alternatives, describeLeaf, kFirstBranch, type ShapeOf } from '../shape.js'
+import { alternatives, describeLeaf, type ShapeOf } from '../shape.js'
 import { isFields, Scalar } from '../values.js'
 import type { Branches } from './branches.js'
 import { FAIL, ownMessage, pointerTo, type Attempt, type Step, type ValidationContext } from './context.js'
@@ -12,7 +12,7 @@ import { FAIL, ownMessage, pointerTo, type Attempt, type Step, type ValidationCo
  */
 export function unionStep(shape: ShapeOf<'union'>, branches: Branches): Step {
   const message = ownMessage(shape, 'anyOf')
-  const takesFirst = kFirstBranch in shape.schema
+  const takesFirst = shape.takesFirstBranch === true
   const expected = once(() => expecting(alternatives(shape).map(describeLeaf)))
   const expectedTag = once(() =>
     expecting(branches.constantsAt(branches.tag).map((tag) => JSON.stringify(tag))),

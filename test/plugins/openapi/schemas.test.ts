@@ -201,9 +201,9 @@ t.test('Omit and its like are worked out for a reference', async (t) => {
   t.same(behind(body(0)), { ...named, required: ['name'] })
   t.same(behind(body(1)), named)
   t.same(behind(body(2).properties.key).enum, ['name', 'password', 'friend'])
-  t.same(behind(body(2).properties.name), { anyOf: [{ type: 'string' }] })
+  t.same(behind(body(2).properties.name), { type: 'string' })
   t.same(
-    behind(body(3)).anyOf.map((branch) => behind(branch).required),
+    behind(body(3)).anyOf.map((branch) => branch.required),
     [['name'], ['id']],
   )
   const { friend } = schemas.User.properties

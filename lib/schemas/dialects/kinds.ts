@@ -1,0 +1,119 @@
+// Says which kind of shape one schema is, given the shapes of the schemas inside it.
+import { isRecord, once } from '../../core/helpers.js'
+import { JSON_TYPES, type Subschemas } from '../keywords.js'
+import { ANY, NEVER, unlinked, type Keywords, type LeafKind, type Rest, type Shape } from '../shape.js'
+import { keyPattern, needsUnicode } from '../text.js'
+import { compute, isComputed } from './computed.js'
+import { bothLater, intersect, withUnevaluated } from './intersect.js'
+import type { Marks } from './marks.js'
+import { customCheckOf } from './typebox.js'
+
+type Inside = Subschemas<Shape>
+
+const LEAVES = new Map<unknown, LeafKind>([
+  ['null', 'null'],
+  ['undefined', 'undefined'],
+  ['void', 'undefined'],
+  ['boolean', 'boolean'],
+  ['number', 'number'],
+  ['integer', 'integer'],
+  ['bigint', 'bigint'],
+  ['string', 'string'],
+  ['RegExp', 'string'],
+  ['Date', 'date'],
+  ['Uint8Array', 'bytes'],
+])
+
+/** The schema has one type at most. */
+export function kindOf(schema: Keywords, inside: Inside, marks: Marks): Shape {
+  const { type = typeByMembers(inside), not, const: value } = schema
+  if (marks.upload !== undefined) return { kind: 'upload', schema, upload: marks.upload }
+  if (isRecord(not) && Object.keys(not).length === 0) return { kind: 'never', schema }
+  const check = marks.dialect === 'typebox' ? customCheckOf(schema) : undefined
+  if (check !== undefined) return { kind: 'custom', schema, check }
+  if (isComputed(schema))
+    return { kind: 'link', schema, target: once(() => compute(schema.target, inside.parameters!)) }
+  if ((inside.$ref ?? inside.allOf) !== undefined)
+    return { kind: 'link', schema, target: once(() => intersection(schema, inside)) }
+
+  const branches = type === 'object' ? undefined : (inside.anyOf ?? inside.oneOf)
+  if (branches !== undefined)
+    return withUnevaluated({ kind: 'union', schema, branches }, restOf(inside.unevaluatedProperties))
+  if (typeof value === 'object' && value !== null)
+    return kindOf({ ...schema, const: undefined, enum: [value] }, inside, marks)
+  if (value !== undefined) return { kind: 'literal', schema }
+  if (type === 'object') return objectShape(schema, inside)
+  if (type === 'array') return listShape(schema, inside)
+  const leaf = LEAVES.get(type) ?? 'any'
+  return leaf === 'string' ? stringShape(schema, marks) : { kind: leaf, schema }
+}
+
+/** JSON Schema needs no `type` to say what an object or a list holds, and a response must still be filtered. */
+function typeByMembers(inside: Inside): 'object' | 'array' | undefined {
+  const { properties, patternProperties, additionalProperties: rest, items, prefixItems } = inside
+  if (properties ?? patternProperties ?? (rest && rest !== ANY && rest !== NEVER)) return 'object'
+  return (items ?? prefixItems) && 'array'
+}
+
+/** A reference or an `allOf`, intersected with the `type` and the members that stand beside it. */
+function intersection(schema: Keywords, inside: Inside): Shape {
+  const { $ref, allOf = [], unevaluatedProperties, ...members } = inside
+  const implied = typeByMembers(members)
+  const { type = implied } = schema
+  const parts = [...($ref ? [$ref] : []), ...allOf]
+  // The link holds the other keywords.
+  if (implied !== undefined && implied === type)
+    parts.unshift({ ...(type === 'object' ? objectShape : listShape)(schema, members), schema: {} })
+  // TypeBox says `type: 'object'` of every intersection of objects, and a lone part is best left as it is.
+  const isTyped = type === 'object' && parts.some((part) => unlinked(part).kind !== 'any')
+  if (JSON_TYPES.includes(schema.type) && !isTyped)
+    parts.push(kindOf({ type }, {}, { dialect: 'typebox', isOptional: false }))
+  return intersect(parts, restOf(unevaluatedProperties))
+}
+
+/** TypeBox 0.34 counts UTF-16 units and sets no flag. The other dialects follow JSON Schema. */
+function stringShape(schema: Keywords, { dialect }: Marks): Shape {
+  const { type, source, pattern, flags } = schema as Record<string, string | undefined>
+  const given = type === 'RegExp' ? source : pattern
+  const isUnicode = dialect !== 'typebox'
+  if (given === undefined) return { kind: 'string', schema, isUnicode }
+  const usualFlags = isUnicode || needsUnicode(given) ? 'u' : ''
+  return { kind: 'string', schema, isUnicode, pattern: { source: given, flags: flags ?? usualFlags } }
+}
+
+function listShape(schema: Keywords, inside: Inside): Shape {
+  const { minItems = 0, maxItems = Infinity } = schema as Record<string, number | undefined>
+  const { prefixItems: items = maxItems === 0 ? [] : undefined } = inside
+  const rest = inside.items ?? inside.unevaluatedItems ?? ANY
+  if (items === undefined) return { kind: 'array', schema, item: rest }
+  const isFixed = minItems >= items.length && (rest === NEVER || maxItems <= items.length)
+  return { kind: 'tuple', schema, items, open: isFixed ? undefined : { rest } }
+}
+
+function objectShape(schema: Keywords, inside: Inside): Shape {
+  const {
+    properties = {},
+    patternProperties = {},
+    additionalProperties = inside.unevaluatedProperties,
+  } = inside
+  const required = (schema.required ?? []) as string[]
+  const patterns = Object.entries(patternProperties).map(([key, value]): [RegExp, Shape] => [
+    keyPattern(key),
+    value,
+  ])
+  // A bare `{ type: 'object' }` means any object, and dropping its keys would leave nothing.
+  const isBare = (inside.properties ?? inside.patternProperties ?? additionalProperties) === undefined
+  const rest = isBare ? ANY : restOf(additionalProperties)
+  const fields = [...new Set([...Object.keys(properties), ...required])].map((key) => {
+    const isImplied = !Object.hasOwn(properties, key)
+    const parts = patterns.flatMap(([pattern, shape]) => (pattern.test(key) ? [shape] : []))
+    if (!isImplied) parts.unshift(properties[key]!)
+    const shape = parts.length > 0 ? parts.reduce(bothLater) : typeof rest === 'string' ? ANY : rest
+    return { key, shape, required: required.includes(key), isImplied }
+  })
+  return { kind: 'object', schema, fields, patterns, rest, isBare }
+}
+
+function restOf(shape: Shape | undefined): Rest {
+  return shape === undefined ? 'drop' : shape === NEVER ? 'refuse' : shape
+}
