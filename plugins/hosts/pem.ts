@@ -28,9 +28,12 @@ export async function readPem(source: Pem, owner: string): Promise<string> {
 }
 
 function decode(bytes: Uint8Array, name: string): string {
-  const isDer = bytes[0] === 0x30 && (bytes[1] ?? 0) >= 0x77
-  if (isDer) throw new IrisError('IRIS_TLS', `${name} is binary (DER or PKCS #12). Convert it to PEM.`)
-  return decodeText(bytes, name)
+  try {
+    return decodeText(bytes, name)
+  } catch (cause) {
+    const message = `${name} is not text. Save it as UTF-8, or convert a binary file (DER or PKCS #12) to PEM.`
+    throw new IrisError('IRIS_TLS', message, { cause })
+  }
 }
 
 /** Gives the certificate. OpenSSL takes a key of another type without a word, and then fails each handshake. */

@@ -18,6 +18,14 @@ const startProgram = await bundledProgram(t)
 
 const ask = async (url: string) => JSON.parse((await get(url)).body)
 
+function isAlive(pid: number): boolean {
+  try {
+    return process.kill(pid, 0)
+  } catch {
+    return false
+  }
+}
+
 /** A program with workers, whose code the test can replace. */
 async function deployed(t, options = {}, settings = {}) {
   const [code, gate] = ['code', 'gate'].map((name) => join(scratch(t), name))
@@ -193,6 +201,19 @@ t.test('SIGUSR2 brings in new code, and keeps the old workers if it fails to sta
     workers().slice(0, 2),
   )
   t.same([(await ask(url)).code, (await ask(url)).code], ['two', 'two'])
+})
+
+t.test('a reload fills the place of a crashed worker, and leaves no more than the number', async (t) => {
+  const program = await deployed(t)
+  const [crashed, survivor] = program.workers()
+  program.deploy('bad plugin')
+  process.kill(crashed, 'SIGKILL')
+  await program.seen('error', 2)
+  program.deploy('two')
+  program.child.kill('SIGUSR2')
+  await until(() => !isAlive(survivor) && program.all('serving').length >= 4)
+  await until(() => program.workers().filter(isAlive).length === 2)
+  t.same([(await ask(program.url)).code, (await ask(program.url)).code], ['two', 'two'])
 })
 
 t.test('the run ends when no worker is left and none can start', async (t) => {
