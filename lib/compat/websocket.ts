@@ -1,7 +1,7 @@
 // Relies on: @fastify/websocket needs no more of its option `server` than an emitter of 'upgrade', at
 // which `injectWS` arrives too, with no `socket`; it gives the socket a response at once; its `onRoute`
-// hook replaces a route's handler by one that upgrades; and ws reads `options.maxPayload` in that call.
-import type { FastifyInstance, FastifyReply, RouteOptions } from 'fastify'
+// hook replaces every route's handler. `handleUpgrade` of ws reads `options.maxPayload`, and calls back at once.
+import type { FastifyReply } from 'fastify'
 import { EventEmitter } from 'node:events'
 import type { IncomingMessage, Server } from 'node:http'
 import type { Socket } from 'node:net'
@@ -17,6 +17,7 @@ export interface WebSocket {
   readonly protocol: string
   on(event: 'message', listener: (bytes: Buffer, isBinary: boolean) => void): unknown
   on(event: 'close', listener: (code: number, reason: Buffer) => void): unknown
+  on(event: 'error', listener: (error: Error) => void): unknown
   on(event: 'ping' | 'pong', listener: (data: Buffer) => void): unknown
   send(data: string | Uint8Array, onSent: () => void): void
   ping(): void
@@ -32,17 +33,15 @@ export interface WebSocketServer {
   readonly options: { maxPayload?: number | undefined }
   on(event: 'connection', listener: (socket: WebSocket) => void): unknown
   on(event: 'headers', listener: (lines: string[], request: IncomingMessage) => void): unknown
+  emit(event: 'connection', socket: WebSocket, request: IncomingMessage): unknown
+  handleUpgrade(request: IncomingMessage, socket: Socket, head: Buffer, open: (socket: WebSocket) => void): void
   close(): void
 }
 
 /** Routes a handshake through the app. It takes the arguments of a server's 'upgrade' event. */
 export type HandshakeRouter = (request: IncomingMessage, socket: Socket, head: Buffer) => void
 
-const changed = (): IrisError =>
-  new IrisError(
-    'IRIS_COMPAT',
-    "@fastify/websocket upgrades in an unknown way. Install a version in the range of fastify-iris's peerDependencies.",
-  )
+const NO_BYTES = Buffer.alloc(0)
 
 /**
  * Calls `register` with a value for the plugin's option `server`, so that the plugin gets only the
@@ -52,34 +51,32 @@ export async function registerDetached(register: (server: Server) => unknown): P
   const emitter = new EventEmitter()
   emitter.on('upgrade', (request: IncomingMessage, socket: Socket) => void (request.socket ??= socket))
   await register(emitter as Server)
-  if (emitter.listenerCount('upgrade') !== 2) throw changed()
+  if (emitter.listenerCount('upgrade') !== 2)
+    throw new IrisError(
+      'IRIS_COMPAT',
+      "@fastify/websocket upgrades in an unknown way. Install a version in the range of fastify-iris's peerDependencies.",
+    )
   return (request, socket, head) => {
     // The plugin stops listening when the app closes.
     if (emitter.listenerCount('upgrade') === 1) return void socket.destroy()
-    emitter.emit('upgrade', request, socket, head)
+    if (head.length > 0) socket.unshift(head)
+    emitter.emit('upgrade', request, socket, NO_BYTES)
     // Node has let go of the connection, so nothing else would close it after a refusal.
     currentResponse(socket)?.once('finish', () => socket.destroySoon())
   }
 }
 
-/**
- * Takes a route's handler from before and after the plugin's `onRoute` hook. Returns the function that
- * upgrades a request with a size limit of its own, where ws has one limit for the whole server.
- */
-export function upgraderOf(
-  scope: FastifyInstance & { websocketServer: WebSocketServer },
-  before: RouteOptions['handler'],
-  after: RouteOptions['handler'],
-): (reply: FastifyReply, maxPayload: number) => void {
-  const { options } = scope.websocketServer
-  const shared = options.maxPayload
-  if (before === after || shared === undefined) throw changed()
-  return (reply, maxPayload) => {
-    options.maxPayload = maxPayload
-    try {
-      after.call(scope, reply.request, reply)
-    } finally {
-      options.maxPayload = shared
-    }
+/** Upgrades with a size limit of its own, where ws has one for the whole server. ws itself refuses a faulty handshake. */
+export function upgrade(server: WebSocketServer, reply: FastifyReply, maxPayload: number): WebSocket | undefined {
+  const { raw } = reply.hijack().request
+  const usual = server.options.maxPayload
+  let opened: WebSocket | undefined
+  server.options.maxPayload = maxPayload
+  try {
+    server.handleUpgrade(raw, raw.socket, NO_BYTES, (socket) => (opened = socket))
+  } finally {
+    server.options.maxPayload = usual
   }
+  if (opened !== undefined) server.emit('connection', opened, raw)
+  return opened
 }

@@ -14,7 +14,7 @@ export interface ServerEvent<Data = unknown> {
   retry?: number
 }
 
-function refuse(problem: string): never {
+export function refuse(problem: string): never {
   throw new IrisError('IRIS_EVENT', `events(): ${problem}`)
 }
 

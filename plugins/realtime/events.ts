@@ -1,8 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { AsyncResource } from 'node:async_hooks'
 import { Readable } from 'node:stream'
+import { perApp } from '../../lib/compat/scopes.js'
 import { closing, shutdownOf } from '../../lib/contracts/lifecycle.js'
-import { IrisError } from '../../lib/core/errors.js'
 import type { Headers } from '../../lib/core/http-error.js'
 import { stringifyJson } from '../../lib/core/json.js'
 import { checkOptions, is, type Rules } from '../../lib/core/options.js'
@@ -11,9 +10,9 @@ import { problemOf, toHttpError } from '../../lib/http/problem.js'
 import { eventSchemasOf } from '../../lib/http/route-schemas.js'
 import { defineResult } from '../../lib/results/kinds.js'
 import type { EventsResult } from '../../lib/results/send.js'
-import { eventText, type ServerEvent } from './event-text.js'
+import { eventText, refuse, type ServerEvent } from './event-text.js'
 import { eventWriterFor, MEDIA_TYPE } from './event-writer.js'
-import { consume, holdServices, isCancellation, isIterable, type Items } from './producer.js'
+import { Cancellation, consume, holdServices, isCancellation, isIterable, type Items } from './producer.js'
 
 export interface EventsOptions {
   /** Milliseconds of silence before a comment is sent, so that proxies keep the connection. 0 is off. Default: 15,000. */
@@ -43,7 +42,7 @@ export function events<const Item extends ServerEvent | string>(
 ): EventsResult<Item> {
   checkOptions('events()', options, rules)
   if (typeof producer !== 'function' && !isIterable(producer))
-    throw new IrisError('IRIS_EVENT', 'events() takes an iterable, or a function that gives one.')
+    refuse('give it an iterable, or a function that gives one.')
   return defineResult((_request, reply) => streamEvents(reply, producer, options))
 }
 
@@ -62,21 +61,24 @@ const COMMENT = ':\n\n'
 /** The comment by which the typed client tells a feed that is complete from one that a shutdown or a proxy has closed. */
 const END = ':end\n\n'
 
+/** Each ends one open feed of an app. They share one listener, since a signal searches its listeners for each new one. */
+const shutdownStepsOf = perApp((app) => {
+  const steps = new Set<() => void>()
+  // Without the `hooks` plugin, nothing has yet made `app.close()` abort the signal.
+  shutdownOf(app)
+  closing(app).signal.addEventListener('abort', () => steps.forEach((step) => step()))
+  return steps
+})
+
 function streamEvents(reply: FastifyReply, producer: EventProducer, options: EventsOptions): void {
-  const { request, raw } = reply
+  const { request, raw, server } = reply
   const { heartbeat = 15_000, retry, headers = {} } = options
-  const cancellation = new AbortController()
+  const cancellation = new Cancellation()
   const { signal } = cancellation
-  // The producer's listeners on the signal belong to the call, and not to the connection or the shutdown.
-  const abort = AsyncResource.bind(() => cancellation.abort())
   const write = eventWriterFor(reply)
   const items =
     typeof producer === 'function' ? producer({ signal, lastEventId: lastIdOf(request) }) : producer
-  if (!isIterable(items))
-    throw new IrisError(
-      'IRIS_EVENT',
-      'events(): the function must give an iterable, as an async function* does.',
-    )
+  if (!isIterable(items)) refuse('the function must give an iterable, as an async function* does.')
 
   let resume: (() => void) | undefined
   // Text stays text, since a small buffer that waits for a slow client would hold on to a whole slab.
@@ -84,13 +86,10 @@ function streamEvents(reply: FastifyReply, producer: EventProducer, options: Eve
   const push = (text: string): boolean => stream.push(text, 'utf8')
   const timer =
     heartbeat > 0 ? setInterval(() => stream.readableLength > 0 || push(COMMENT), heartbeat) : undefined
-  // Without the `hooks` plugin, nothing has yet made `app.close()` abort the signal.
-  shutdownOf(request.server)
-  const shutdown = closing(request.server).signal
   function end(): void {
     clearInterval(timer)
     stream.push(null)
-    abort()
+    cancellation.abort()
     resume?.()
   }
   function endForShutdown(): void {
@@ -98,31 +97,33 @@ function streamEvents(reply: FastifyReply, producer: EventProducer, options: Eve
     // A client that has stopped reading would never take the end.
     if (raw.writableNeedDrain) raw.destroy()
   }
-  shutdown.addEventListener('abort', endForShutdown)
+  shutdownStepsOf(server).add(endForShutdown)
   whenDone(reply, () => {
-    shutdown.removeEventListener('abort', endForShutdown)
+    shutdownStepsOf(server).delete(endForShutdown)
     end()
   })
 
   // The first bytes carry the headers to the client, which is open from then on.
   if (request.method !== 'HEAD') push(retry === undefined ? COMMENT : write({ retry }))
-  if (request.method === 'HEAD' || shutdown.aborted) end()
+  if (request.method === 'HEAD' || closing(server).signal.aborted) end()
 
-  const produced = consume(items, signal, (item) => {
-    timer?.refresh()
-    return push(write(item)) ? undefined : new Promise<void>((resolve) => (resume = resolve))
-  })
-    .then(() => {
+  async function produce(source: Items): Promise<void> {
+    try {
+      await consume(source, signal, (item) => {
+        timer?.refresh()
+        return push(write(item)) ? undefined : new Promise<void>((resolve) => (resume = resolve))
+      })
       if (!signal.aborted && eventSchemasOf(request.routeOptions.schema) !== undefined) push(END)
-    })
-    .catch((error: unknown) => {
+    } catch (error) {
       if (isCancellation(error, signal)) return
       const problem = problemOf(toHttpError(error))
       if (problem.status! >= 500) reply.log.error({ err: error }, 'The producer of an event stream failed')
       if (!signal.aborted) push(eventText({ event: 'error', data: problem }, stringifyJson))
-    })
-    .finally(end)
-  holdServices(request, produced, signal)
+    } finally {
+      end()
+    }
+  }
+  holdServices(request, produce(items), signal)
 
   reply.type(`${MEDIA_TYPE}; charset=utf-8`)
   reply.headers({ 'cache-control': 'no-store, no-transform', 'x-accel-buffering': 'no', ...headers })

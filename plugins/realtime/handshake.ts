@@ -1,9 +1,41 @@
-import type { FastifyReply } from 'fastify'
+// What a handshake must bring, and what its answer carries.
+import type { FastifyReply, FastifyRequest, onRequestHookHandler } from 'fastify'
 import type { IncomingMessage } from 'node:http'
 import { writeHeldCookies } from '../../lib/compat/plugin-state.js'
 import { flushSession } from '../../lib/contracts/forwarding.js'
 import { toList } from '../../lib/core/helpers.js'
+import { HttpError } from '../../lib/core/http-error.js'
 import { http } from '../../lib/core/node-modules.js'
+import { originOf, schemeOf } from '../../lib/http/forwarded.js'
+import { OriginList } from '../../lib/http/origins.js'
+import type { Settings } from './options.js'
+
+export const requireUpgrade: onRequestHookHandler = (request, _reply, done) => {
+  if (request.ws) return done()
+  // HTTP/2 forbids the header.
+  const headers =
+    request.raw.httpVersionMajor === 1 ? { upgrade: 'websocket', connection: 'upgrade' } : undefined
+  done(new HttpError(426, 'This route speaks WebSocket only', { headers }))
+}
+
+/** Refuses handshakes from other sites. Browsers send cookies with a WebSocket from any site, and apply no CORS to it. */
+export function originCheck(origins: Settings['origins']): onRequestHookHandler {
+  const listed = new OriginList(typeof origins === 'object' ? origins : [])
+  const allows =
+    typeof origins === 'function' ? origins : (origin: string) => origins === '*' || listed.has(origin)
+  return function checkOrigin(request, _reply, done) {
+    const { origin } = request.headers
+    if (!request.ws || origin === undefined || isSameOrigin(origin, request)) return done()
+    // Only `true` counts, since the promise of an async test would let everyone in.
+    done(allows(origin, request) === true ? undefined : new HttpError(403, 'Pages of this origin may not connect'))
+  }
+}
+
+/** Behind a proxy that ends TLS, a plain request may well come from our own `https` page; never the reverse. */
+function isSameOrigin(origin: string, request: FastifyRequest): boolean {
+  if (origin === originOf('https', request.host)) return true
+  return schemeOf(request) !== 'https' && origin === originOf('http', request.host)
+}
 
 /** The headers that ws writes itself, and those that describe a body. */
 const RESERVED = /^(?:connection$|upgrade$|transfer-encoding$|sec-websocket-|content-)/

@@ -1,4 +1,5 @@
 import type { WebSocket } from '../../lib/compat/websocket.js'
+import { answerWithin } from '../../lib/core/deadline.js'
 
 type Frame = string | Uint8Array
 
@@ -22,10 +23,10 @@ export const outboxOf = new WeakMap<WebSocket, Outbox>()
  * hundreds of bytes more than `bufferedAmount` shows.
  */
 export class Outbox {
-  #batches: { frames: Frame[]; size: number }[] = []
+  #batches: Frame[][] = []
   #waitingSize = 0
   #inFlight = 0
-  #pendingClose: (() => void) | undefined
+  #isClosing = false
   readonly #onEmpty: (() => void)[] = []
 
   constructor(
@@ -41,7 +42,7 @@ export class Outbox {
   }
 
   get isOpen(): boolean {
-    return this.socket.readyState === this.socket.OPEN && this.#pendingClose === undefined
+    return this.socket.readyState === this.socket.OPEN && !this.#isClosing
   }
 
   /** The bytes that wait. */
@@ -50,31 +51,23 @@ export class Outbox {
   }
 
   add(frame: Frame): void {
-    let batch = this.#batches.at(-1)
+    const batch = this.#batches.at(-1)
     if (batch === undefined && (this.#inFlight < BATCH || this.socket.bufferedAmount === 0))
       return this.#send(frame)
-    if (batch === undefined || batch.frames.length === BATCH)
-      this.#batches.push((batch = { frames: [], size: 0 }))
-    const size = sizeOf(frame)
-    batch.frames.push(frame)
-    batch.size += size
-    this.#waitingSize += size
+    if (batch === undefined || batch.length === BATCH) this.#batches.push([frame])
+    else batch.push(frame)
+    this.#waitingSize += sizeOf(frame)
   }
 
   /** Closes after the frames that wait, which get `closeTimeout` to leave. */
   close(code: number, reason: string): void {
-    if (this.#pendingClose !== undefined) return
+    if (this.#isClosing) return
     if (this.#batches.length === 0) return this.socket.close(code, reason)
-    const timer = setTimeout(() => this.socket.terminate(), this.closeTimeout).unref()
-    this.#pendingClose = () => {
-      try {
-        this.socket.close(code, reason)
-        clearTimeout(timer)
-      } catch {
-        // ws refuses the code, and the caller has long returned.
-        this.socket.terminate()
-      }
-    }
+    this.#isClosing = true
+    // It also rejects if ws refuses the code, when the caller has long returned.
+    answerWithin('The client', this.closeTimeout, this.drained())
+      .then(() => this.socket.close(code, reason))
+      .catch(() => this.socket.terminate())
   }
 
   drained(): Promise<void> {
@@ -93,9 +86,10 @@ export class Outbox {
     if (this.#inFlight === 0 || --this.#inFlight > 0) return
     const batch = this.#batches.shift()
     if (batch === undefined) return this.#notify()
-    this.#waitingSize -= batch.size
-    for (const frame of batch.frames) this.#send(frame)
-    if (this.#batches.length === 0) this.#pendingClose?.()
+    for (const frame of batch) {
+      this.#waitingSize -= sizeOf(frame)
+      this.#send(frame)
+    }
   }
 
   /** By way of the event loop, or a loop that sends and waits could keep all else from running. */

@@ -13,6 +13,15 @@ export function isIterable(value: unknown): value is Items {
   )
 }
 
+/** An `AbortController` whose listeners, which are the app's code, run in the async context of the call that made it. */
+export class Cancellation extends AbortController {
+  readonly #context = new AsyncResource('IrisCancellation')
+
+  override abort(): void {
+    this.#context.runInAsyncScope(() => super.abort())
+  }
+}
+
 /** A producer that never waits would keep every other request waiting, if its client keeps up. */
 const ITEMS_PER_TURN = 256
 
@@ -34,8 +43,7 @@ export async function consume(
     await iterator.return?.()
   }
   let released: Promise<void> | undefined
-  // The producer's `finally` keeps its async context, whoever aborts.
-  const cancel = AsyncResource.bind((): void => void (released ??= release()).catch(() => undefined))
+  const cancel = (): void => void (released ??= release()).catch(() => undefined)
   let isDone = false
   // A function of its own, so that no item is held while a slow client is waited for.
   async function step(): Promise<unknown> {

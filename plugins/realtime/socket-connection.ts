@@ -1,5 +1,4 @@
 import type { FastifyBaseLogger } from 'fastify'
-import { AsyncResource } from 'node:async_hooks'
 import type { WebSocket } from '../../lib/compat/websocket.js'
 import { IrisError, toError } from '../../lib/core/errors.js'
 import { HttpError } from '../../lib/core/http-error.js'
@@ -9,7 +8,7 @@ import { PendingValidation } from '../../lib/schemas/bind/binder.js'
 import type { Connection } from './connection.js'
 import type { MessageCodec } from './messages.js'
 import { Outbox } from './outbox.js'
-import { consume, isCancellation, isIterable, type Items } from './producer.js'
+import { Cancellation, consume, isCancellation, isIterable, type Items } from './producer.js'
 
 /** With this many messages unread, or `maxSize` bytes, the socket is not read, and TCP slows the client down. */
 const MAX_UNREAD = 16
@@ -32,30 +31,30 @@ const DONE = { done: true, value: undefined } as const
 /** The `Connection` over one socket of ws. */
 export class SocketConnection implements Connection<unknown> {
   readonly closed: Connection['closed']
-  readonly #socket: WebSocket
-  readonly #codec: MessageCodec
   readonly #outbox: Outbox
-  readonly #limits: SocketLimits
-  readonly #log: FastifyBaseLogger
-  readonly #closing = new AbortController()
+  readonly #closing = new Cancellation()
   readonly #unread: Received[] = []
   #unreadSize = 0
   readonly #readers: ((next: Received | undefined) => void)[] = []
   #hasSentClose = false
+  readonly #socket: WebSocket
+  readonly #codec: MessageCodec
+  readonly #limits: SocketLimits
+  readonly #log: FastifyBaseLogger
 
   constructor(socket: WebSocket, codec: MessageCodec, limits: SocketLimits, log: FastifyBaseLogger) {
     this.#socket = socket
     this.#codec = codec
-    this.#outbox = new Outbox(socket, limits.closeTimeout)
     this.#limits = limits
     this.#log = log
-    // A schema's rules and the signal's listeners are the app's code, which keeps the async context of its call.
-    const context = new AsyncResource('IrisConnection')
+    this.#outbox = new Outbox(socket, limits.closeTimeout)
+    // For a frame that breaks the protocol or the size limit, ws has begun to close with the right code.
+    socket.on('error', (err) => log.info({ err }, 'A WebSocket ended with an error'))
     socket.on('message', (bytes, isBinary) => this.#receive({ bytes, isBinary }))
     this.closed = new Promise((resolve) => {
       socket.on('close', (code, reason) => {
         resolve({ code, reason: reason.toString() })
-        context.runInAsyncScope(() => this.#closing.abort())
+        this.#closing.abort()
         for (const reader of this.#readers.splice(0)) reader(undefined)
       })
     })
@@ -69,17 +68,8 @@ export class SocketConnection implements Connection<unknown> {
     return this.#socket.protocol
   }
 
-  get isOpen(): boolean {
-    return this.#outbox.isOpen
-  }
-
-  /** Whether a producer should wait for `drained`. */
-  get isBehind(): boolean {
-    return !this.isOpen || this.#outbox.size > 0
-  }
-
   send(message: unknown): void {
-    if (!this.isOpen) return
+    if (!this.#outbox.isOpen) return
     if (this.#outbox.size > this.#limits.maxBuffered) {
       this.#log.warn('A WebSocket client was dropped for reading too slowly')
       // A close frame would wait behind all that it has not read.
@@ -100,35 +90,63 @@ export class SocketConnection implements Connection<unknown> {
     this.#socket.resume()
   }
 
-  /** Closes as an error would answer: with 4000 plus a status that is meant for the client, else with 1011. */
-  fail(error: unknown): void {
-    if (this.closeFor(error) >= 500) this.#log.error({ err: error }, 'A WebSocket handler failed')
+  /** Leaving a loop leaves the socket open, and another loop goes on from there. */
+  [Symbol.asyncIterator](): AsyncIterator<unknown> {
+    const read = this.#read.bind(this)
+    const parse = this.#parse.bind(this)
+    return { next: () => new Promise(read).then(parse) }
   }
 
-  /** `fail` that logs nothing, and returns the error's HTTP status. */
-  closeFor(error: unknown): number {
+  /** Runs the route's handler, and acts on what it returns or throws. */
+  async run(handle: (connection: this) => unknown): Promise<void> {
+    try {
+      const result = await handle(this)
+      if (dispatch in Object(result)) throw misplaced()
+      const refusal = refusalIn(result)
+      if (refusal !== undefined) return this.#fail(refusal)
+      if (!isProducer(result)) return
+      await consume(result, this.signal, (message) => {
+        this.send(message)
+        if (!this.#outbox.isOpen) return this.closed
+        return this.#outbox.size > 0 ? this.drained() : undefined
+      })
+      this.close()
+    } catch (error) {
+      // A 4xx is an ordinary way to end. Anything else rejects the route's handler, and Fastify logs it.
+      if (!isCancellation(error, this.signal) && this.#closeFor(error) >= 500) throw toError(error)
+    }
+  }
+
+  /** Closes as an error would answer, and returns that status: with 4000 plus one that is meant for the client, else with 1011. */
+  #closeFor(error: unknown): number {
     const { statusCode, message } = toHttpError(error)
     this.close(statusCode === 500 ? 1011 : 4000 + statusCode, message)
     return statusCode
   }
 
-  /** Leaving a loop leaves the socket open, and another loop goes on from there. */
-  [Symbol.asyncIterator](): AsyncIterator<unknown> {
-    return { next: () => this.#next() }
+  #fail(error: unknown): void {
+    if (this.#closeFor(error) >= 500) this.#log.error({ err: error }, 'A WebSocket handler failed')
   }
 
-  async #next(): Promise<IteratorResult<unknown>> {
-    const next = await new Promise<Received | undefined>((resolve) => this.#read(resolve))
+  #parse(next: Received | undefined): IteratorResult<unknown> | Promise<IteratorResult<unknown>> {
     if (next === undefined) return DONE
     try {
       const value = this.#codec.read(next.bytes, next.isBinary)
-      return { done: false, value: value instanceof PendingValidation ? await value.outcome : value }
+      if (!(value instanceof PendingValidation)) return { done: false, value }
+      return value.outcome.then(
+        (checked) => ({ done: false, value: checked }),
+        (error) => this.#refuse(error),
+      )
     } catch (error) {
-      this.#unread.length = this.#unreadSize = 0
-      if (error instanceof HttpError) this.close(1007, error.message)
-      else this.fail(error)
-      return DONE
+      return this.#refuse(error)
     }
+  }
+
+  #refuse(error: unknown): typeof DONE {
+    this.#unread.length = this.#unreadSize = 0
+    if (error instanceof HttpError) this.close(1007, error.message)
+    else this.#fail(error)
+    return DONE
   }
 
   #read(reader: (next: Received | undefined) => void): void {
@@ -153,38 +171,13 @@ export class SocketConnection implements Connection<unknown> {
   }
 }
 
-/** Runs a handler on an open socket, and acts on what it returns or throws. */
-export async function runHandler(
-  connection: SocketConnection,
-  handle: (connection: SocketConnection) => unknown,
-): Promise<void> {
-  try {
-    const result = await handle(connection)
-    refuseMisplaced(result)
-    const refusal = refusalIn(result)
-    if (refusal !== undefined) return connection.fail(refusal)
-    if (!isProducer(result)) return
-    await consume(result, connection.signal, (message) => {
-      connection.send(message)
-      if (!connection.isBehind) return undefined
-      return connection.isOpen ? connection.drained() : connection.closed
-    })
-    connection.close()
-  } catch (error) {
-    if (isCancellation(error, connection.signal)) return
-    // A 4xx is an ordinary way to end. Anything else rejects the route's handler, and Fastify logs it.
-    if (connection.closeFor(error) >= 500) throw toError(error)
-  }
-}
-
 /** True for an async iterable or an iterator, but not a collection, which a handler such as `(socket) => members.add(socket)` returns by accident. */
 function isProducer(result: unknown): result is Items {
   return isIterable(result) && (Symbol.asyncIterator in result || 'next' in result)
 }
 
-function refuseMisplaced(result: unknown): void {
-  if (!(dispatch in Object(result))) return
-  throw new IrisError(
+function misplaced(): IrisError {
+  return new IrisError(
     'IRIS_RESULT_MISPLACED',
     'A socket handler returned a result such as status(), but the request has been upgraded by then. ' +
       'Refuse in a guard, or call close() on the connection.',
