@@ -34,7 +34,12 @@ export interface WebSocketServer {
   on(event: 'connection', listener: (socket: WebSocket) => void): unknown
   on(event: 'headers', listener: (lines: string[], request: IncomingMessage) => void): unknown
   emit(event: 'connection', socket: WebSocket, request: IncomingMessage): unknown
-  handleUpgrade(request: IncomingMessage, socket: Socket, head: Buffer, open: (socket: WebSocket) => void): void
+  handleUpgrade(
+    request: IncomingMessage,
+    socket: Socket,
+    head: Buffer,
+    open: (socket: WebSocket) => void,
+  ): void
   close(): void
 }
 
@@ -67,7 +72,11 @@ export async function registerDetached(register: (server: Server) => unknown): P
 }
 
 /** Upgrades with a size limit of its own, where ws has one for the whole server. ws itself refuses a faulty handshake. */
-export function upgrade(server: WebSocketServer, reply: FastifyReply, maxPayload: number): WebSocket | undefined {
+export function upgrade(
+  server: WebSocketServer,
+  reply: FastifyReply,
+  maxPayload: number,
+): WebSocket | undefined {
   const { raw } = reply.hijack().request
   const usual = server.options.maxPayload
   let opened: WebSocket | undefined

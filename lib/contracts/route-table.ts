@@ -150,7 +150,3 @@ export function possibleRoutes(asker: Asker, method: string, url: string): Table
   const finders = [table.finder(), ...table.conditionalFinders()]
   return finders.flatMap((find) => find(method, url, constraints)?.route ?? [])
 }
-
-export function lookUp(asker: Asker, method: string, url: string): { routes: TableRoute[] } {
-  return { routes: possibleRoutes(asker, method, url) }
-}

@@ -27,7 +27,11 @@ export function originCheck(origins: Settings['origins']): onRequestHookHandler 
     const { origin } = request.headers
     if (!request.ws || origin === undefined || isSameOrigin(origin, request)) return done()
     // Only `true` counts, since the promise of an async test would let everyone in.
-    done(allows(origin, request) === true ? undefined : new HttpError(403, 'Pages of this origin may not connect'))
+    done(
+      allows(origin, request) === true
+        ? undefined
+        : new HttpError(403, 'Pages of this origin may not connect'),
+    )
   }
 }
 

@@ -11,7 +11,13 @@ import { honourRefusals } from '../../lib/results/guard.js'
 import { socketsOf, type Connection, type Serve, type SocketRoute } from './connection.js'
 import { prepareHandshake, requireUpgrade } from './handshake.js'
 import { codecFor } from './messages.js'
-import { schemaRules, socketRules, type MessageSchemas, type Settings, type SocketOptions } from './options.js'
+import {
+  schemaRules,
+  socketRules,
+  type MessageSchemas,
+  type Settings,
+  type SocketOptions,
+} from './options.js'
 import { holdServices } from './producer.js'
 import { SocketConnection } from './socket-connection.js'
 
@@ -26,7 +32,8 @@ export interface OwnRoute {
 export function ownRoute({ route, scope, place, options, schemas }: SocketRoute, common: Settings): OwnRoute {
   refuseUnset(place, schemas, ['receives', 'sends'])
   // The route would get the plugin's origins, which by default are none.
-  if (typeof common.origins !== 'object' || common.origins.length > 0) refuseUnset(place, options, ['origins'])
+  if (typeof common.origins !== 'object' || common.origins.length > 0)
+    refuseUnset(place, options, ['origins'])
   const { origins, maxSize, maxBuffered, closeTimeout } = withDefaults(common, options)
   const limits = { maxSize: toBytes(maxSize), maxBuffered: toBytes(maxBuffered), closeTimeout }
   const codec = once(() => codecFor(schemas, scope, place))

@@ -53,7 +53,11 @@ export async function addSockets(app: FastifyInstance, settings: Settings): Prom
   const options = { maxPayload: toBytes(maxSize), closeTimeout, perMessageDeflate: compress, autoPong: false }
   app.addHook('onRoute', (route) => void (handler = route.handler))
   const routeHandshake = await registerDetached((server) =>
-    app.register(peer.default, { options: { ...options, server }, errorHandler, preClose: async () => stop() }),
+    app.register(peer.default, {
+      options: { ...options, server },
+      errorHandler,
+      preClose: async () => stop(),
+    }),
   )
   app.addHook('onRoute', (route) => {
     if (!isSocketRoute(route)) return void (route.handler = handler)

@@ -4,7 +4,12 @@ import type { IncomingMessage } from 'node:http'
 import type { Socket } from 'node:net'
 import { onSecondaryServer } from '../../lib/compat/app-server.js'
 import { hasBody } from '../../lib/compat/bodies.js'
-import { afterEarlierResponses, inheritUpgradeLimit, limitUpgrades, serveAsOrdinary } from '../../lib/compat/upgrades.js'
+import {
+  afterEarlierResponses,
+  inheritUpgradeLimit,
+  limitUpgrades,
+  serveAsOrdinary,
+} from '../../lib/compat/upgrades.js'
 import type { HandshakeRouter } from '../../lib/compat/websocket.js'
 import { appMountOf } from '../../lib/contracts/groups.js'
 import { isIsolated } from '../../lib/contracts/isolation.js'

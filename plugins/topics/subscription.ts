@@ -19,6 +19,13 @@ export class TopicGap {
   }
 }
 
+/** What a subscription holds: a message, or a gap. */
+type Item = Pick<Message, 'size' | 'holders' | 'read'>
+
+export function gapOf(reason: TopicGap['data']['reason']): Item {
+  return { size: 0, holders: 0, read: () => new TopicGap(reason) }
+}
+
 const DONE = { done: true, value: undefined } as const
 
 /** What all subscriptions of an app have unread. A message that several hold counts once. */
@@ -28,8 +35,9 @@ export interface Unread {
 
 /** One subscriber's messages. Unlike a generator, it can be ended while it waits. */
 export class Subscription implements AsyncIterableIterator<unknown> {
-  readonly #buffer: (Message | TopicGap)[] = []
-  #size = 0
+  readonly #buffer: Item[] = []
+  /** The bytes of its unread messages. */
+  size = 0
   readonly #waiting: ((result: IteratorResult<unknown>) => void)[] = []
   #hasEnded = false
 
@@ -39,25 +47,19 @@ export class Subscription implements AsyncIterableIterator<unknown> {
     private readonly onEnd: () => void,
   ) {}
 
-  /** The bytes of its unread messages. */
-  get size(): number {
-    return this.#size
-  }
-
-  push(item: Message | TopicGap): void {
+  push(item: Item): void {
     const waiting = this.#waiting.shift()
-    if (waiting !== undefined) return waiting(resultOf(item))
+    if (waiting !== undefined) return waiting({ done: false, value: item.read() })
     if (this.#buffer.length >= this.maxBuffered) this.overflow()
     this.#buffer.push(item)
-    if (item instanceof TopicGap) return
-    this.#size += item.size
+    this.size += item.size
     if (item.holders++ === 0) this.unread.size += item.size
   }
 
   /** Replaces all that is unread by one gap, since a subscriber that must reload has no use for older messages. */
   overflow(): void {
     this.#clear()
-    this.#buffer.push(new TopicGap('overflow'))
+    this.#buffer.push(gapOf('overflow'))
   }
 
   readonly end = (): void => {
@@ -72,9 +74,8 @@ export class Subscription implements AsyncIterableIterator<unknown> {
     for (const item of this.#buffer.splice(0)) this.#release(item)
   }
 
-  #release(item: Message | TopicGap): void {
-    if (item instanceof TopicGap) return
-    this.#size -= item.size
+  #release(item: Item): void {
+    this.size -= item.size
     if (--item.holders === 0) this.unread.size -= item.size
   }
 
@@ -83,7 +84,7 @@ export class Subscription implements AsyncIterableIterator<unknown> {
     const item = this.#buffer.shift()
     if (item === undefined) return new Promise((resolve) => this.#waiting.push(resolve))
     this.#release(item)
-    return Promise.resolve(resultOf(item))
+    return Promise.resolve({ done: false, value: item.read() })
   }
 
   return(): Promise<IteratorResult<unknown>> {
@@ -103,8 +104,4 @@ export class Subscription implements AsyncIterableIterator<unknown> {
   [Symbol.asyncIterator](): this {
     return this
   }
-}
-
-function resultOf(item: Message | TopicGap): IteratorResult<unknown> {
-  return { done: false, value: item instanceof TopicGap ? item : item.read() }
 }

@@ -4,7 +4,7 @@ import { listenersOf, requireShared, sharedOf } from '../../lib/contracts/shared
 import type { Unchecked } from '../../lib/core/helpers.js'
 import { checkOptions, is, refuseOption, rule, type Rules } from '../../lib/core/options.js'
 import { checkTopic, encode, Message, topicOf } from './message.js'
-import { Subscription, TopicGap, type Unread } from './subscription.js'
+import { gapOf, Subscription, type TopicGap, type Unread } from './subscription.js'
 
 export interface SubscribeOptions {
   /** Ends the subscription. */
@@ -42,7 +42,7 @@ export class AppTopics implements Topics {
   ) {
     listenersOf(app).set('topics', {
       message: (text) => this.#deliver(text),
-      gap: () => this.#all().forEach((subscription) => subscription.push(new TopicGap('interrupted'))),
+      gap: () => this.#all().forEach((subscription) => subscription.push(gapOf('interrupted'))),
     })
     app.addHook('onReady', async () => {
       this.#isReady = true
