@@ -37,7 +37,7 @@ export {
   Use,
 } from './lib/controllers/decorators.js'
 export type { Guard } from './lib/controllers/guard-classes.js'
-export type { Outcome } from './lib/controllers/handler.js'
+export type { Outcome } from './lib/controllers/steps.js'
 export type { Call, Interceptor } from './lib/controllers/interceptors.js'
 export { createContainer } from './plugins/mvc/create-container.js'
 export type { Module } from './plugins/mvc/options.js'

@@ -11,15 +11,14 @@ import type { Class } from '../injection/token.js'
 import { joinPaths, parseTemplate } from '../paths/template.js'
 import type { GuardCheck } from '../results/guard.js'
 import { controllers } from './controller.js'
-import { checkFunctions } from './decorators.js'
-import type { RouteSettings } from './decorators.js'
+import { checkFunctions, guards, interceptors, type RouteSettings } from './decorators.js'
 import { endpointsOf, type Endpoint } from './endpoints.js'
 import type { AnyGuard } from './guard-classes.js'
 import { isDecorator, refuseUncalled } from './known-decorators.js'
 import { routeOfName } from './method-names.js'
 import { kStreamsBody } from './parts.js'
-import { normalPath, routeFor, type Surroundings } from './route-options.js'
-import { failIn } from './signature.js'
+import { normalPath, routeFor, type Placement } from './route-options.js'
+import { failIn } from './sources.js'
 
 /** What a controller's `afterActivation` is given. */
 export interface AfterActivation {
@@ -43,13 +42,18 @@ export interface BeforeActivation extends Pick<AfterActivation, 'app'> {
   use<Hooks extends readonly AnyGuard[]>(this: void, ...hooks: Hooks & GuardCheck<Hooks>): void
 }
 
+/** A controller, with what its registration and its module give it. `place` names its entry in their options. */
+export type Listed = Pick<Placement, 'type' | 'prefix' | 'use' | 'guardsBeforeGroups' | 'around'> & {
+  place: string
+}
+
 /** Checks a controller and its dependencies. Gives the function that adds its routes, once the singletons are made. */
 export function prepareController(
-  type: Class,
-  place: string,
+  app: FastifyInstance,
+  listed: Listed,
   injector: Injector,
-  { use, guardsBeforeGroups, around }: Surroundings,
-): (app: FastifyInstance, prefix: string) => Promise<void> {
+): () => Promise<void> {
+  const { type, place } = listed
   if (isDecorator(type)) refuseUncalled(place)
   const declared = typeof type === 'function' ? controllers.all(type) : []
   if (declared.length === 0) {
@@ -97,12 +101,12 @@ export function prepareController(
       )
 
     const byHand: Endpoint[] = []
-    const hooks: AnyGuard[] = []
+    const use = [...listed.use, ...guards.all(type).flat()]
     const before: BeforeActivation = {
       app: scope,
       use(...added) {
         checkFunctions(`use() of ${type.name}`, added)
-        hooks.push(...added)
+        use.push(...added)
       },
       handle(method, route, member, options) {
         if (typeof Reflect.get(type.prototype as object, member) !== 'function') {
@@ -120,42 +124,32 @@ export function prepareController(
         "it has no routes. A route's name starts with a capitalised verb, as in Get or PostLogin.",
       )
     }
-    const placement = {
-      type,
-      scope,
-      injector,
-      binding,
-      hooks,
-      use,
-      guardsBeforeGroups,
-      around,
-      by,
-      ownPrefix,
-      pathPrefix,
-      prefix: joinPaths(scope.prefix, pathPrefix),
-    }
-    const planned = endpoints.map((endpoint) => ({ endpoint, route: routeFor(endpoint, placement) }))
-    const routes = planned.map(({ endpoint: { methods, member }, route }) => ({
+    const around = [...listed.around, ...interceptors.all(type).flat()]
+    const prefix = joinPaths(scope.prefix, pathPrefix)
+    const placement = { ...listed, scope, injector, binding, use, around, by, prefix, ownPrefix, pathPrefix }
+    const planned = endpoints.map((endpoint) => routeFor(endpoint, placement))
+    const routes = endpoints.map(({ methods, member }, index) => ({
       methods,
-      path: joinPaths(scope.prefix, route.url),
+      path: joinPaths(scope.prefix, planned[index]!.url),
       member: String(member),
     }))
     await injector.start()
-    for (const { route } of planned) {
+    for (const route of planned) {
       if (kStreamsBody in route.config!) await addStreamingRoute(scope, route)
       else scope.route(route)
     }
     await callMember('afterActivation', instance, { app: scope, routes } satisfies AfterActivation)
   }
 
-  return async (app, prefix) => {
+  return async () => {
+    const prefix = listed.prefix + ownPrefix
     // Each Fastify scope has request and reply classes of its own, and many of those slow every route down.
-    if (!has('beforeActivation') && !has('afterActivation')) return addRoutes(app, prefix + ownPrefix)
+    if (!has('beforeActivation') && !has('afterActivation')) return addRoutes(app, prefix)
     const controller = async (scope: FastifyInstance): Promise<void> => {
       inheritLateDecorators(app, scope)
       await addRoutes(scope, '')
     }
-    await app.register(controller, { prefix: prefix + ownPrefix })
+    await app.register(controller, { prefix })
   }
 }
 

@@ -11,7 +11,7 @@ import { isSchema, type AnySchema } from '../schemas/dialects/index.js'
 import { EMPTY_KINDS, type Shape } from '../schemas/shape.js'
 import { kindsTakenBy } from '../schemas/write/encoder.js'
 import type { DeclaredResponse } from './decorators.js'
-import type { Plan } from './handler.js'
+import type { Plan } from './steps.js'
 
 export function successOf(declared: readonly DeclaredResponse[]): DeclaredResponse | undefined {
   return declared.find(({ status }) => status < 300)
@@ -26,17 +26,13 @@ export function responseSchemas(declared: readonly DeclaredResponse[]): Record<s
   }
 }
 
-/** The status that a result would be sent with. It throws if the result cannot be sent. `isMethodsOwn` tells that no
- * interceptor has replaced the result. */
-export type StatusOf = (reply: FastifyReply, result: unknown, isMethodsOwn: boolean) => number
-
 /** How one route answers with what its method returned. */
 export function answersOf(
   scope: FastifyInstance,
   route: RouteOptions,
   declared: readonly DeclaredResponse[],
   place: string,
-): { answer: Plan['answer']; statusOf: StatusOf } {
+): Pick<Plan, 'answer' | 'statusOf' | 'status'> {
   const compiler = compilerOf.nearest(scope)!
   const success = successOf(declared)
   const isNegotiated = route.config !== undefined && 'produces' in route.config
@@ -55,7 +51,7 @@ export function answersOf(
     )
 
   // The data is checked, and no text is made of it: an interceptor may still change it before it is sent.
-  const statusOf: StatusOf = (reply, result, isMethodsOwn) => {
+  const statusOf: Plan['statusOf'] = (reply, result, isMethodsOwn) => {
     // No interceptor can wrap the data inside a result such as `json()`, so that must fit the response's schema.
     const usesFrom = from !== undefined && isMethodsOwn && !(dispatch in Object(result))
     const { status, data } = answerTo(reply, result, usesFrom ? rulesOfFrom : rules)
@@ -68,7 +64,11 @@ export function answersOf(
     else serializerFor(reply, status, 'application/json')!(data)
     return status
   }
-  return { answer: (reply, result) => answerTo(reply, result, rules).send(), statusOf }
+  return {
+    answer: (reply, result) => answerTo(reply, result, rules).send(),
+    statusOf,
+    status: success?.status ?? 200,
+  }
 }
 
 function rulesFor(

@@ -42,7 +42,7 @@ type TakesPath<Values, Args extends unknown[], PassedScalar = false> = Values ex
       : true
   : true
 
-export type PathCheck<Path extends string, Method extends AnyMethod> = Require<
+type PathCheck<Path extends string, Method extends AnyMethod> = Require<
   TakesPath<PathValues<Path>, Required<Parameters<Method>>>,
   `The arguments do not fit the parameters of ${Path}`,
   { pathGives: PathValues<Path>; argumentsAre: Parameters<Method> }
@@ -109,7 +109,7 @@ type LastArgs<
 type TakesList<Values extends unknown[], Args extends unknown[]> =
   Values extends LastArgs<Args, Values['length']> ? true : false
 
-export type ListCheck<Values extends unknown[], Method extends AnyMethod> = Require<
+type ListCheck<Values extends unknown[], Method extends AnyMethod> = Require<
   TakesList<Values, Parameters<Method>>,
   'The last arguments do not fit the listed sources',
   { sourcesGive: Values; argumentsAre: Parameters<Method> }
@@ -170,7 +170,7 @@ type Fits<Given, Value> = [Given] extends [Writable<Value>]
   : Record<ResultReason<Mismatch<Given, Value, 'result'>>, never>
 
 /** `Value` is what the method itself returns, and `Sent` what the response holds. They differ under `from`. */
-export type ReturnsCheck<Value, Status extends number, Method extends AnyMethod, Sent = Value> =
+type ReturnsCheck<Value, Status extends number, Method extends AnyMethod, Sent = Value> =
   unknown extends ResultOf<Method>
     ? unknown
     : (`${Status}` extends `2${string}` ? Fits<Exclude<ResultOf<Method>, Answer>, Value> : unknown) &
@@ -211,7 +211,41 @@ type EventFaults<Given, Events> =
         : never
       : never)
 
-export type EventsCheck<Events, Method extends AnyMethod> =
+type EventsCheck<Events, Method extends AnyMethod> =
   unknown extends ResultOf<Method>
     ? unknown
     : Record<`The result does not fit the events: ${EventFaults<ResultOf<Method>, Events>}`, never>
+
+type CheckOf<Checked, Method extends AnyMethod> = Checked extends { path: infer Path extends string }
+  ? PathCheck<Path, Method>
+  : Checked extends { values: infer Values extends unknown[] }
+    ? ListCheck<Values, Method>
+    : Checked extends { value: infer Value; status: infer Status extends number; sent: infer Sent }
+      ? ReturnsCheck<Value, Status, Method, Sent>
+      : Checked extends { events: infer Events }
+        ? EventsCheck<Events, Method>
+        : unknown
+
+/** The intersection of the checks. */
+type AllChecks<Checked, Method extends AnyMethod> = (
+  Checked extends unknown ? (check: CheckOf<Checked, Method>) => void : never
+) extends (check: infer All) => void
+  ? All
+  : never
+
+/** For the compiler only: the key of what a decorator checks, by which `combine` checks the same. */
+export declare const checked: unique symbol
+
+/** A decorator for a method, in either dialect, which the compiler checks against each member of `Checked`. */
+export interface CheckedDecorator<Checked> {
+  <Method extends AnyMethod>(
+    method: Method & AllChecks<Checked, Method>,
+    context: ClassMethodDecoratorContext,
+  ): void
+  <Method extends AnyMethod>(
+    prototype: object,
+    name: string | symbol,
+    descriptor: TypedPropertyDescriptor<Method> & AllChecks<Checked, Method>,
+  ): void
+  readonly [checked]?: Checked
+}

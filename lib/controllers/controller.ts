@@ -1,13 +1,13 @@
 import { IrisError } from '../core/errors.js'
-import { isRecord, toList } from '../core/helpers.js'
+import { toList } from '../core/helpers.js'
 import { checkOptions, is, type Rules } from '../core/options.js'
 import { Annotations, siteOf } from '../injection/annotations.js'
-import { injectables, injectRule, routeDecorators, type Accepting } from '../injection/injectable.js'
+import { injectables, injectRule, type Accepting } from '../injection/injectable.js'
 import type { Class, Key } from '../injection/token.js'
 import type { AnyMethod, ByCheck, ListsCheck } from './checks.js'
-import { isClassFor } from './injected.js'
+import { chainDecorators, NO_DECORATOR } from './combine.js'
 import { isDecorator, refuseUncalled } from './known-decorators.js'
-import { argumentSources, sourcesIn, type AnyArgument, type ValuesOf } from './sources.js'
+import { argumentSources, failIn, sourcesIn, type AnyArgument, type ValuesOf } from './sources.js'
 
 type Templates = string | readonly string[]
 type Lists = Readonly<Record<string, readonly AnyArgument[]>>
@@ -73,10 +73,9 @@ export function Controller<
     const site = siteOf('Controller', args, ['class'])
     const type = args[0] as Class
     checkOptions<ControllerOptions>(`@Controller on ${type.name}`, options, rules)
-    const { by, inject, scope = 'inferred' } = options
+    const { by, inject, scope } = options
     controllers.add(site, { prefix: prefix ?? '', by: by === undefined ? undefined : toList<string>(by) })
-    routeDecorators.add(site, 'Controller')
-    injectables.add(site, { scope, inject })
+    injectables.add(site, { scope, inject, isController: true })
     decorateMethods(type, options)
     return args[0]
   }
@@ -84,38 +83,20 @@ export function Controller<
 
 function decorateMethods(type: Class, { args = {}, methods = {} }: ControllerOptions): void {
   const prototype = type.prototype as Record<string, unknown>
-  for (const member of Object.keys({ ...args, ...methods })) {
-    if (typeof prototype[member] !== 'function') {
-      throw new IrisError(
-        'IRIS_CONTROLLER',
-        `@Controller on ${type.name} names '${member}', which is not one of its methods.`,
-      )
-    }
-  }
+  const fail = (problem: string): never => failIn(`@Controller on ${type.name}`)('IRIS_CONTROLLER', problem)
+  for (const member of Object.keys({ ...args, ...methods }))
+    if (typeof prototype[member] !== 'function') fail(`'${member}' is not one of its methods.`)
   for (const [member, list] of Object.entries(args)) {
-    argumentSources.add(
-      { kind: 'method', owner: type, member },
-      sourcesIn(list, `'args' of ${type.name}.${member}`),
-    )
+    const sources = sourcesIn(list, `'args' of ${type.name}.${member}`)
+    argumentSources.add({ kind: 'method', owner: type, member }, sources)
   }
   for (const [member, decorators] of Object.entries(methods)) {
-    for (const decorate of decorators.toReversed()) {
-      if (applyDecorator(decorate, prototype, member)) continue
-      throw new IrisError(
-        'IRIS_CONTROLLER',
-        `@Controller on ${type.name}: 'methods' of '${member}' holds a function that is no decorator. Write a guard as Use(guard).`,
-      )
-    }
+    if (decorators.length === 0) continue
+    const decorate = chainDecorators(decorators, () =>
+      fail(`'methods' of '${member}' holds a function that ${NO_DECORATOR}`),
+    )
+    const { value } = decorate(prototype, member, { value: prototype[member] }) as { value: unknown }
+    if (value !== prototype[member])
+      Object.defineProperty(prototype, member, { value, configurable: true, writable: true })
   }
-}
-
-/** Applies a method decorator as TypeScript does. Returns false for a function that acts like a guard. */
-function applyDecorator(decorate: AnyMethod, prototype: Record<string, unknown>, member: string): boolean {
-  if (decorate.length === 1 || isClassFor('guard', decorate)) return false
-  const descriptor = { value: prototype[member] }
-  const result = decorate(prototype, member, descriptor) ?? descriptor
-  if (!isRecord(result) || typeof result.value !== 'function') return false
-  if (result.value !== prototype[member])
-    Object.defineProperty(prototype, member, { value: result.value, configurable: true, writable: true })
-  return true
 }

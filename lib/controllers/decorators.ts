@@ -7,7 +7,7 @@ import { routeDecorators } from '../injection/injectable.js'
 import type { Class } from '../injection/token.js'
 import type { GuardCheck } from '../results/guard.js'
 import type { AnySchema, InferResult } from '../schemas/dialects/index.js'
-import type { AnyMethod, EventsCheck, ListCheck, PathCheck, ReturnsCheck } from './checks.js'
+import type { AnyMethod, CheckedDecorator } from './checks.js'
 import type { EndpointKind } from './endpoints.js'
 import type { AnyGuard } from './guard-classes.js'
 import type { AnyInterceptor, InterceptorCheck } from './interceptors.js'
@@ -51,60 +51,8 @@ export interface ClassOrMethodDecorator {
   (prototype: object, name: string | symbol, descriptor?: PropertyDescriptor): void
 }
 
-/** For the compiler only: the key of what a decorator checks, by which `combine` checks the same. */
-export declare const checked: unique symbol
-
-export interface RouteDecorator<Path extends string> {
-  readonly [checked]?: { path: Path }
-  <Method extends AnyMethod>(
-    method: Method & PathCheck<Path, Method>,
-    context: ClassMethodDecoratorContext,
-  ): void
-  <Method extends AnyMethod>(
-    prototype: object,
-    name: string | symbol,
-    descriptor: TypedPropertyDescriptor<Method> & PathCheck<Path, Method>,
-  ): void
-}
-
-export interface ArgsDecorator<Values extends unknown[]> {
-  readonly [checked]?: { values: Values }
-  <Method extends AnyMethod>(
-    method: Method & ListCheck<Values, Method>,
-    context: ClassMethodDecoratorContext,
-  ): void
-  <Method extends AnyMethod>(
-    prototype: object,
-    name: string | symbol,
-    descriptor: TypedPropertyDescriptor<Method> & ListCheck<Values, Method>,
-  ): void
-}
-
-export interface ReturnsDecorator<Value, Status extends number, Sent = Value> {
-  readonly [checked]?: { value: Value; status: Status; sent: Sent }
-  <Method extends AnyMethod>(
-    method: Method & ReturnsCheck<Value, Status, Method, Sent>,
-    context: ClassMethodDecoratorContext,
-  ): void
-  <Method extends AnyMethod>(
-    prototype: object,
-    name: string | symbol,
-    descriptor: TypedPropertyDescriptor<Method> & ReturnsCheck<Value, Status, Method, Sent>,
-  ): void
-}
-
-export interface EventsDecorator<Events> {
-  readonly [checked]?: { events: Events }
-  <Method extends AnyMethod>(
-    method: Method & EventsCheck<Events, Method>,
-    context: ClassMethodDecoratorContext,
-  ): void
-  <Method extends AnyMethod>(
-    prototype: object,
-    name: string | symbol,
-    descriptor: TypedPropertyDescriptor<Method> & EventsCheck<Events, Method>,
-  ): void
-}
+export type RouteDecorator<Path extends string> = CheckedDecorator<{ path: Path }>
+export type EventsDecorator<Events> = CheckedDecorator<{ events: Events }>
 
 export function recorder<Data>(
   name: string,
@@ -187,7 +135,7 @@ export const All: Verb = verb('All')
  */
 export function Args<const List extends readonly AnyArgument[]>(
   ...list: List
-): ArgsDecorator<Extract<ValuesOf<List>, unknown[]>> {
+): CheckedDecorator<{ values: ValuesOf<List> }> {
   return recorder('Args', argumentSources, sourcesIn(list, '@Args'))
 }
 
@@ -249,7 +197,11 @@ export function Returns<
 >(
   schema: Schema,
   options: { status?: Status; from?: From } = {},
-): ReturnsDecorator<InferResult<NoInfer<From>>, Status, InferResult<NoInfer<Schema>>> {
+): CheckedDecorator<{
+  value: InferResult<NoInfer<From>>
+  status: Status
+  sent: InferResult<NoInfer<Schema>>
+}> {
   checkOptions('@Returns', options, { status: is.integer(200, 599), from: is.either(is.object, is.function) })
   checkUsage(
     options.from === undefined || (options.status ?? 200) < 300,

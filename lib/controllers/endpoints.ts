@@ -9,11 +9,10 @@ import {
   responses,
   routeOptions,
 } from './decorators.js'
-import type { Channel } from './handler.js'
 import { isDecorator, refuseUncalled } from './known-decorators.js'
 import { routeOfName, type NamedSegment } from './method-names.js'
-import { failIn, type Fail } from './signature.js'
-import { argumentSources, type Source } from './sources.js'
+import { argumentSources, failIn, type Fail, type Source } from './sources.js'
+import type { Channel } from './steps.js'
 
 /** A method's route, complete but for its handler. */
 export interface DraftRoute {
@@ -43,16 +42,11 @@ export interface Endpoint {
 
 /** The names of a class's methods, inherited ones first. */
 function methodNamesOf(type: Class): (string | symbol)[] {
-  const prototypes = lineageOf(type).map((each) => each.prototype as object)
-  const isMethod = (member: string | symbol): boolean => {
-    const nearest = prototypes.find((prototype) => Object.hasOwn(prototype, member))!
-    return (
-      member !== 'constructor' &&
-      typeof Object.getOwnPropertyDescriptor(nearest, member)!.value === 'function'
-    )
-  }
-  return [...new Set(prototypes.toReversed().flatMap((prototype) => Reflect.ownKeys(prototype)))].filter(
-    isMethod,
+  const descriptors = Object.create(null) as PropertyDescriptorMap
+  for (const each of lineageOf(type).toReversed())
+    Object.assign(descriptors, Object.getOwnPropertyDescriptors(each.prototype))
+  return Reflect.ownKeys(descriptors).filter(
+    (member) => member !== 'constructor' && typeof descriptors[member]!.value === 'function',
   )
 }
 

@@ -3,14 +3,13 @@ import { kSecurity, type Security } from '../contracts/security.js'
 import { IrisError } from '../core/errors.js'
 import { isRecord, isThenable, named } from '../core/helpers.js'
 import type { Hook } from '../http/hooks.js'
-import type { Injector } from '../injection/injector.js'
+import { injectorOf, type Injector } from '../injection/injector.js'
 import { RequestLifetime } from '../injection/lifetimes.js'
 import { after, Pending } from '../injection/pending.js'
 import { nameOf, type Class } from '../injection/token.js'
 import { isRefusal } from '../results/guard.js'
 import type { Result } from '../results/send.js'
-import { injectorOf, isClassFor, planFor } from './injected.js'
-import { refuseDecorator } from './known-decorators.js'
+import { isService, planFor } from './injected.js'
 
 type Verdict = boolean | null | undefined | Result | Error | Response | FastifyReply
 
@@ -37,14 +36,12 @@ type Ask = (request: FastifyRequest, reply: FastifyReply) => unknown
 
 /** The hook for a guard of a controller's route. */
 export function hookOf(guard: AnyGuard, injector: Injector, place: string): Hook {
-  refuseDecorator(guard, 'a guard', place)
-  return isClassFor('guard', guard) ? labelled(guard, asker(guard, injector, place), place) : guard
+  return isService('guard', guard, place) ? labelled(guard, asker(guard, injector, place), place) : guard
 }
 
 /** The hook for a guard of a group. A class is planned once the app has loaded, since the group's body may add providers. */
 export function groupHookOf(guard: AnyGuard, scope: FastifyInstance, place: string): Hook {
-  refuseDecorator(guard, 'a guard', place)
-  if (!isClassFor('guard', guard)) return guard
+  if (!isService('guard', guard, place)) return guard
   let ask: Ask
   scope.addHook('onReady', async () => {
     const injector = injectorOf.nearest(scope)
@@ -75,7 +72,7 @@ function asker(type: Class, injector: Injector, place: string): Ask {
       ? Promise.resolve(verdict).then(strictly)
       : strictly(verdict)
   }
-  if (binding.isSingleton) injector.atStart(() => after(binding.get(injector.lifetime), check))
+  if (binding.isSingleton) injector.app.unstarted.push((app) => after(binding.get(app), check))
   return (request, reply) => {
     const lifetime = binding.isSingleton ? undefined : RequestLifetime.of(reply, injector.lifetime)
     const guard = binding.get(lifetime ?? injector.lifetime)

@@ -6,7 +6,7 @@ import { removeAbandonedHeaders, ReturnedError, toHttpError } from '../http/prob
 import { RequestLifetime } from '../injection/lifetimes.js'
 import { after, box } from '../injection/pending.js'
 import { sendFailure, sendResult } from '../results/send.js'
-import { awaitedUnless, type Plan, type Instance } from './handler.js'
+import { awaitedUnless, type Plan, type Instance } from './steps.js'
 
 /** Requests that have passed their guards. No controller is made or told of one that has not. */
 const admitted = new WeakSet<FastifyRequest>()

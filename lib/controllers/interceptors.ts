@@ -6,11 +6,9 @@ import { constantBinding, type Binding } from '../injection/bindings.js'
 import type { Injector } from '../injection/injector.js'
 import { Pending } from '../injection/pending.js'
 import type { Class } from '../injection/token.js'
-import type { StatusOf } from './answers.js'
-import { statusOfChannel } from './channel.js'
-import type { Instance, Invocation } from './handler.js'
-import { isClassFor, planFor } from './injected.js'
-import { refuseDecorator } from './known-decorators.js'
+import { refusalIn } from '../results/send.js'
+import { isService, planFor } from './injected.js'
+import type { Plan, Step } from './steps.js'
 
 /** One call of a controller's method, as an interceptor sees it. */
 export interface Call {
@@ -57,42 +55,31 @@ export type InterceptorCheck<List extends readonly unknown[]> =
     ? Record<'An interceptor must return the result to send, such as that of next()', never>
     : unknown
 
-/** Calls the method itself. */
-type Enter = (controller: Instance, args: unknown[], invocation: Invocation) => unknown
-
-/** The interceptors of one route, the outermost first. */
-export interface Chain {
-  isSingleton: boolean
-  run: (controller: Instance, args: unknown[], invocation: Invocation, enter: Enter) => Promise<unknown>
-}
-
-interface ChainContext {
-  injector: Injector
-  method: string
-  place: string
-  isChannel: boolean
-  statusOfResult: StatusOf
-}
-
-export function chainOf(
+/** The interceptors of one route, the outermost first. A function stands as a service that has only `around`. */
+export function planInterceptors(
   list: readonly AnyInterceptor[],
-  { injector, method, place, isChannel, statusOfResult }: ChainContext,
-): Chain {
-  for (const each of list) refuseDecorator(each, 'an interceptor', place)
-  const bindings = list.map((each): Binding =>
-    isClassFor('interceptor', each)
+  injector: Injector,
+  place: string,
+): Binding[] {
+  return list.map((each) =>
+    isService('interceptor', each, place)
       ? planFor('interceptor', each, injector, place)
       : constantBinding({ around: each }),
   )
+}
 
-  const run: Chain['run'] = (controller, args, invocation, enter) => {
-    const { reply, lifetime, hasReplied } = invocation
+/** Runs `enter`, which calls the method, inside the route's interceptors. */
+export function intercepted(enter: Step, plan: Plan): Step {
+  const { interceptors, app, place, channel } = plan
+  const method = String(plan.member)
+  return (invocation) => {
+    const { reply, lifetime, hasReplied, controller, args } = invocation
     let returned: { result: unknown; status: number } | undefined
 
     async function callMethod(): Promise<unknown> {
       returned = undefined
       if (hasReplied()) return undefined
-      const value = enter(controller, args, invocation)
+      const value = enter(invocation)
       const result = isThenable(value) ? await value : value
       returned = { result, status: reply.statusCode }
       return result
@@ -103,9 +90,9 @@ export function chainOf(
       const statusOf = (result: unknown): number => {
         if (result !== reply && isThenable(result))
           throw mistake(place, 'statusOf was given a promise. Await next() first.')
-        if (hasReplied()) return isChannel ? statusOfChannel(result) : reply.statusCode
+        if (hasReplied()) return channel ? (refusalIn(result)?.statusCode ?? 101) : reply.statusCode
         try {
-          return statusOfResult(reply, result, returned !== undefined && Object.is(returned.result, result))
+          return plan.statusOf(reply, result, returned !== undefined && Object.is(returned.result, result))
         } catch (cause) {
           unsendable = { result, cause }
           return 500
@@ -113,7 +100,7 @@ export function chainOf(
       }
       const next = (): Promise<unknown> => {
         invocation.context = new AsyncResource('IrisCall')
-        const rest = index + 1 < bindings.length ? intercept(index + 1) : callMethod()
+        const rest = index + 1 < interceptors.length ? intercept(index + 1) : callMethod()
         // An interceptor with a deadline answers while the method still uses its services.
         lifetime?.holdUntil(rest)
         return rest
@@ -121,12 +108,12 @@ export function chainOf(
       // Frozen, since the method would not get a list that is assigned to `args`.
       const call: Call = Object.freeze({ request: reply.request, reply, controller, method, args, statusOf })
       try {
-        const made = bindings[index]!.get(lifetime ?? injector.lifetime)
+        const made = interceptors[index]!.get(lifetime ?? app)
         const interceptor = (made instanceof Pending ? (await made.boxed)[0] : made) as Interceptor
         const result = await interceptor.around(call, next)
         // It may have rolled back, so no interceptor further out may turn this result into a success.
         if (index > 0 && unsendable !== undefined && Object.is(unsendable.result, result))
-          throw mistake(place, UNSENDABLE, unsendable.cause)
+          throw mistake(place, UNSENDABLE, { cause: unsendable.cause })
         if (result === undefined && returned?.result !== undefined && !hasReplied())
           throw mistake(place, DROPPED)
         return result
@@ -139,8 +126,6 @@ export function chainOf(
 
     return intercept(0)
   }
-
-  return { isSingleton: bindings.every((each) => each.isSingleton), run }
 }
 
 const UNSENDABLE =
@@ -150,10 +135,6 @@ const UNSENDABLE =
 const DROPPED =
   "an interceptor returned nothing, which would drop the method's result. Return what next() gives, or status(204)."
 
-function mistake(place: string, problem: string, cause?: unknown): IrisError {
-  return new IrisError(
-    'IRIS_INTERCEPTOR',
-    `${place}: ${problem}`,
-    cause === undefined ? undefined : { cause },
-  )
+function mistake(place: string, problem: string, options?: ErrorOptions): IrisError {
+  return new IrisError('IRIS_INTERCEPTOR', `${place}: ${problem}`, options)
 }

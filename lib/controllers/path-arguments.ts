@@ -1,10 +1,10 @@
+import { isDeepStrictEqual } from 'node:util'
 import type { Class } from '../injection/token.js'
 import { isParameter, namesInPath, parseTemplate, restNameOf, type Parameter } from '../paths/template.js'
 import { valueClassOf } from '../paths/types.js'
 import { BY, BY_WILDCARD, type NamedSegment } from './method-names.js'
-import { pathKeysOf } from './request-parts.js'
-import { slotsOf, type Fail, type PathOffer, type Slot } from './signature.js'
-import type { Source } from './sources.js'
+import { arrange, type Signature } from './signature.js'
+import type { Fail, Source } from './sources.js'
 
 /** The prefixes and templates that a controller gives to the paths of its methods. */
 export interface PathContext {
@@ -15,12 +15,15 @@ export interface PathContext {
   by: readonly string[]
 }
 
-/** A method's path, and a source for each of its arguments. */
-export interface BoundPath {
-  path: string
-  sources: Source[]
-  /** The parameters in Fastify's syntax that go to arguments with no emitted type. */
-  unchecked: string[]
+/** An argument that takes a path parameter. */
+interface PathArgument {
+  index: number
+  /** The text of its `Param`, if it has one. */
+  stated: string | undefined
+  /** Its class, where the compiler emitted that. */
+  emitted: unknown
+  /** Its parameter, which for a `By` is known only with the template. */
+  name: string | undefined
 }
 
 const TYPE_OF_CLASS = new Map<unknown, string>([
@@ -31,113 +34,104 @@ const TYPE_OF_CLASS = new Map<unknown, string>([
   [Date, 'date'],
 ])
 
-/** Works out a method's path, and which argument takes which of its parameters. */
+/** Works out a method's path, and a source for each of its arguments. `inSchemas` are the parameters that its schemas name. */
 export function bindPath(
-  type: Class,
-  member: string | symbol,
+  signature: Signature,
+  inSchemas: readonly string[],
   route: string | readonly NamedSegment[],
   { prefix, ownPrefix, by }: PathContext,
   fail: Fail,
-): BoundPath {
+): { path: string; sources: Source[] } {
   const [written, segments] = typeof route === 'string' ? [route, []] : ['', [...route]]
   const known = namesInPath(prefix + written)
-  const positional = namesInPath(ownPrefix + written)
-  const namesIn = (sources: readonly (Source | undefined)[]): string[] =>
-    sources.flatMap((source) => (source?.kind === 'param' ? [nameIn(source.text, fail)] : []))
-  const byCount = (): number => segments.filter((segment) => typeof segment !== 'string').length
+  const named = signature.sources.flatMap((each) => (each?.kind === 'param' ? nameIn(each.text, fail) : []))
+  const free = namesInPath(ownPrefix + written).filter((name) => !named.includes(name))
+  const bys = countBys(segments)
+  const namedBys = new Set(named.filter((name) => !known.includes(name))).size
+  const endsInBy = segments.at(-1) === BY
 
-  const keysIn = (sources: readonly (Source | undefined)[]): string[] =>
-    sources.flatMap((source) => (source ? pathKeysOf(source, `${type.name}.${String(member)}`) : []))
-  const bysLeftBy = (names: readonly string[]): number =>
-    Math.max(byCount() - new Set(names.filter((name) => !known.includes(name))).size, 0)
-
-  function offerFor(sources: readonly Source[]): PathOffer {
-    const names = namesIn(sources)
-    const read = [...names, ...keysIn(sources)]
-    const free = positional.filter((name) => !names.includes(name))
-    const ofBy = by.slice(0, segments.at(-1) === BY ? undefined : byCount()).map((each) => nameIn(each, fail))
-    return {
-      count: free.length + bysLeftBy(names),
-      needsArgument: bysLeftBy(read) > 0 || namesInPath(written).some((name) => !read.includes(name)),
-      startsInPrefix: namesInPath(ownPrefix).some((name) => free.includes(name)),
-      spare: segments.at(-1) === BY ? by.length - byCount() : undefined,
-      naming: [...free, ...ofBy.filter((name) => !names.includes(name))]
-        .map((name) => `Param('${name}')`)
-        .join(', '),
-    }
-  }
-  const slots = slotsOf(type, member, offerFor, fail)
-
-  const claimed = namesIn(slots.map(({ source }) => source))
-  const free = positional.filter((name) => !claimed.includes(name))
-  const names = new Map<Slot, string>()
-  const forBy: Slot[] = []
-  for (const slot of slots) {
-    const [name] = slot.source === undefined ? [free.shift()] : namesIn([slot.source])
-    if (name !== undefined && known.includes(name)) names.set(slot, name)
-    else if (slot.source === undefined || slot.source.kind === 'param') forBy.push(slot)
-  }
-
-  while (segments.at(-1) === BY && byCount() < forBy.length) segments.push(BY)
-  const extra = forBy[byCount()]
-  if (extra !== undefined) {
-    const what = extra.source?.kind === 'param' ? `asks for '${extra.source.text}'` : 'has no source'
-    fail(
+  const sources = arrange(signature, {
+    count: free.length + Math.max(bys - namedBys, 0),
+    spare: endsInBy ? (namedBys > 0 ? 0 : Math.max(by.length - bys, 0)) : undefined,
+    namesSome: named.length + inSchemas.length > 0,
+  })
+  if (sources === undefined) {
+    const ofBy = by.slice(0, endsInBy ? undefined : bys).map((each) => nameIn(each, fail))
+    const unnamed = [...free, ...ofBy].filter((name) => !named.includes(name))
+    return fail(
       'IRIS_ARGUMENT',
-      `argument ${slots.indexOf(extra) + 1} ${what}, and the path has no parameter left for it. Add one to the path, ` +
-        'or give a source such as Body(schema) or Query(name).',
+      "its arguments cannot be counted, since a default or a wrapper's (...args) may hide some. Take every parameter " +
+        'of the path, with no default values, or name them first among its sources: ' +
+        `${unnamed.map((name) => `Param('${name}')`).join(', ') || "Param('{id}')"}.`,
     )
   }
 
+  const takers = sources.flatMap((source, index): PathArgument | [] => {
+    if (source !== undefined && source.kind !== 'param') return []
+    const asked = source === undefined ? free.shift() : nameIn(source.text, fail)
+    const name = known.find((each) => each === asked)
+    return { index, stated: source?.text, emitted: signature.emitted?.[index], name }
+  })
+  const forBy = takers.filter(({ name }) => name === undefined)
+  const path = written + spell(segments, forBy, by, fail)
+  if (takers.length === 0) return { path, sources: sources as Source[] }
+
+  refusePartial(takers, inSchemas, namesInPath(ownPrefix + path), fail)
+  const whole = parseTemplate(prefix + path)
+  for (const taker of takers) {
+    const parameter = whole.filter(isParameter).find(({ name }) => name === taker.name)
+    checkType(taker, parameter, fail)
+    sources[taker.index] = {
+      kind: 'param',
+      text: taker.name!,
+      isList: taker.emitted === Array && taker.name === restNameOf(whole),
+      isUntyped: parameter === undefined && taker.emitted === undefined && taker.name !== '*',
+    }
+  }
+  return { path, sources: sources as Source[] }
+}
+
+function countBys(segments: readonly NamedSegment[]): number {
+  return segments.filter((segment) => typeof segment !== 'string').length
+}
+
+/** The path that a name spells. Each of `takers` gets the name of its `By`, and a final one is repeated for the rest. */
+function spell(segments: NamedSegment[], takers: PathArgument[], by: readonly string[], fail: Fail): string {
+  while (segments.at(-1) === BY && countBys(segments) < takers.length) segments.push(BY)
   let position = 0
   const spelled = segments.map((segment) => {
     if (typeof segment === 'string') return `/${segment}`
-    const slot = forBy[position]
-    const template = templateOf(segment, slot, by, position++, fail)
-    if (slot !== undefined) names.set(slot, nameIn(template, fail))
+    const taker = takers[position]
+    const template = templateOf(segment, taker, by, position++, fail)
+    if (taker !== undefined) taker.name = nameIn(template, fail)
     return `/${template}`
   })
-  const path = written + spelled.join('')
+  const extra = takers[position]
+  if (extra === undefined) return spelled.join('')
+  return fail(
+    'IRIS_ARGUMENT',
+    `argument ${extra.index + 1} ${extra.stated === undefined ? 'has no source' : `asks for '${extra.stated}'`}, and ` +
+      'the path has no parameter left for it. Add one to the path, or give a source such as Body(schema) or Query(name).',
+  )
+}
 
-  const taken = [...names.values(), ...keysIn(slots.map(({ source }) => source))]
-  const byPosition = slots.find((slot) => slot.source === undefined)
-  const offered = namesInPath(ownPrefix + path)
-  const left = offered.filter((name) => !taken.includes(name))
-  if (byPosition !== undefined && left.length > 0) {
-    fail(
-      'IRIS_ARGUMENT',
-      `argument ${slots.indexOf(byPosition) + 1} would get '${names.get(byPosition)}', and none gets '${left[0]}'. Take all ` +
-        `the path's parameters in order (${offered.join(', ')}), or name those that it wants, as in @Param('${left.at(-1)}').`,
-    )
-  }
-
-  const whole = parseTemplate(prefix + path)
-  const parameters = whole.filter(isParameter)
-  const sources = slots.map((slot, index): Source => {
-    const name = names.get(slot)
-    if (name === undefined) return slot.source!
-    checkType(
-      slot,
-      index,
-      name,
-      parameters.find((each) => each.name === name),
-      fail,
-    )
-    return { kind: 'param', text: name, isList: slot.emitted === Array && name === restNameOf(whole) }
-  })
-  // Unless the method reads it from the request, `:page?` may go to an argument with a default, which is uncounted.
-  const mayHaveDefault = (name: string): boolean =>
-    path.endsWith(`:${name}?`) && !sources.some(({ kind }) => kind === 'request')
-  const unchecked = [...names]
-    .filter(
-      ([{ isCounted, emitted }, name]) =>
-        (isCounted || mayHaveDefault(name)) &&
-        emitted === undefined &&
-        name !== '*' &&
-        !parameters.some((each) => each.name === name),
-    )
-    .map(([, name]) => name)
-  return { path, sources, unchecked }
+/** A method that takes one parameter by position must take them all. */
+function refusePartial(
+  takers: readonly PathArgument[],
+  inSchemas: readonly string[],
+  offered: readonly string[],
+  fail: Fail,
+): void {
+  const byPosition = takers.find(({ stated }) => stated === undefined)
+  const left = offered.filter(
+    (name) => !inSchemas.includes(name) && !takers.some((each) => each.name === name),
+  )
+  if (byPosition === undefined || left.length === 0) return
+  fail(
+    'IRIS_ARGUMENT',
+    `argument ${byPosition.index + 1} would get '${byPosition.name}', and none gets '${left[0]}'. Take all the path's ` +
+      `parameters in order (${offered.join(', ')}), or name those that it wants, as in @Param('${left.at(-1)}').`,
+  )
 }
 
 function parameterIn(template: string, fail: Fail): Parameter {
@@ -153,12 +147,12 @@ function nameIn(text: string, fail: Fail): string {
 /** The template of a `By`: from the argument's `@Param` template, its name and emitted type, or the option `by`. */
 function templateOf(
   segment: symbol,
-  slot: Slot | undefined,
+  taker: PathArgument | undefined,
   by: readonly string[],
   position: number,
   fail: Fail,
 ): string {
-  const stated = slot?.source?.kind === 'param' ? slot.source.text : undefined
+  const stated = taker?.stated
   if (segment === BY_WILDCARD) {
     const given = stated ?? by[position]
     const parameter = given?.startsWith('{') ? parameterIn(given, fail) : undefined
@@ -168,7 +162,7 @@ function templateOf(
     return `{${stated === undefined ? 'path' : nameIn(stated, fail)}:path}`
   }
   if (stated?.startsWith('{')) return stated
-  const emitted = TYPE_OF_CLASS.get(slot?.emitted)
+  const emitted = TYPE_OF_CLASS.get(taker?.emitted)
   if (stated !== undefined && emitted !== undefined) return `{${stated}:${emitted}}`
   const fallback =
     stated === undefined ? by[position] : by.find((each) => parameterIn(each, fail).name === stated)
@@ -185,19 +179,15 @@ function templateOf(
 
 /** Stops the start if an argument's type differs from its parameter's. For Fastify's `:name`, `parameter` is absent. */
 function checkType(
-  slot: Slot,
-  index: number,
-  name: string,
+  { index, stated, emitted, name }: PathArgument,
   parameter: Parameter | undefined,
   fail: Fail,
 ): void {
   const type = parameter?.type ?? 'string'
-  const stated =
-    slot.source?.kind === 'param' && slot.source.text.startsWith('{') && parameterIn(slot.source.text, fail)
-  const differs = stated && stated.typed && stated.type !== type
+  const own = stated?.startsWith('{') ? parameterIn(stated, fail) : undefined
   if (
-    differs ||
-    (stated && stated.calls.length > 0 && JSON.stringify(stated.calls) !== JSON.stringify(parameter?.calls))
+    (own?.typed && own.type !== type) ||
+    (own?.calls.length && !isDeepStrictEqual(own.calls, parameter?.calls))
   ) {
     fail(
       'IRIS_ARGUMENT',
@@ -205,11 +195,11 @@ function checkType(
     )
   }
   const given = valueClassOf(type)
-  if (given !== undefined && TYPE_OF_CLASS.has(slot.emitted) && slot.emitted !== given) {
+  if (given !== undefined && TYPE_OF_CLASS.has(emitted) && emitted !== given) {
     fail(
       'IRIS_ARGUMENT',
-      `argument ${index + 1} is a ${(slot.emitted as Class).name}, but the path gives '${name}' as ${type}. ` +
-        `Change the argument, or write '{${name}:${TYPE_OF_CLASS.get(slot.emitted)}}'.`,
+      `argument ${index + 1} is a ${(emitted as Class).name}, but the path gives '${name}' as ${type}. ` +
+        `Change the argument, or write '{${name}:${TYPE_OF_CLASS.get(emitted)}}'.`,
     )
   }
 }

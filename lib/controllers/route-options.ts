@@ -11,150 +11,153 @@ import { namesInPath } from '../paths/template.js'
 import { asGuard, honourRefusals } from '../results/guard.js'
 import { adopt } from '../schemas/dialects/index.js'
 import { answersOf, responseSchemas, successOf } from './answers.js'
-import { observed } from './channel.js'
 import { guards, interceptors, producedFormats, responses, routeOptions } from './decorators.js'
 import type { Endpoint } from './endpoints.js'
 import { hookOf, type AnyGuard } from './guard-classes.js'
 import { useHandleError } from './handle-error.js'
-import { handlerFor, type Plan } from './handler.js'
-import { chainOf, type AnyInterceptor } from './interceptors.js'
+import { handlerFor } from './handler.js'
+import { planInterceptors, type AnyInterceptor } from './interceptors.js'
 import { useParts } from './parts.js'
 import { bindPath, type PathContext } from './path-arguments.js'
-import { readersFor } from './readers.js'
-import { RequestParts } from './request-parts.js'
-import { failIn, type Fail } from './signature.js'
-import type { Source } from './sources.js'
+import { readerFor } from './readers.js'
+import { bindParts } from './request-parts.js'
+import { signatureOf } from './signature.js'
+import { failIn, type Source } from './sources.js'
+import type { Plan, Reader } from './steps.js'
 
-/** What a controller's module and registration put before its own guards and interceptors. */
-export interface Surroundings {
-  use: readonly AnyGuard[]
-  /** How many of `use` come from outside every guarded group. */
-  guardsBeforeGroups: number
-  around: readonly AnyInterceptor[]
-}
-
-/** A controller in its place in the app. */
-export interface Placement extends PathContext, Surroundings {
+/** A controller in its place in the app. Its guards and interceptors include those of its module and registration. */
+export interface Placement extends PathContext {
   type: Class
   scope: FastifyInstance
   /** The part of the controller's prefix that `scope.prefix` does not hold. */
   pathPrefix: string
   injector: Injector
   binding: Binding
-  /** The guards that `beforeActivation` has added. */
-  hooks: readonly AnyGuard[]
+  use: readonly AnyGuard[]
+  /** How many of `use` come from outside every guarded group. */
+  guardsBeforeGroups: number
+  around: readonly AnyInterceptor[]
 }
 
 /** Turns one method into the options of an ordinary Fastify route. */
 export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions {
-  const { type, scope, injector, binding, prefix, pathPrefix } = placement
+  const { type, scope, injector, binding } = placement
   const { member, methods } = endpoint
-  const has = (name: string): boolean => typeof Reflect.get(type.prototype as object, name) === 'function'
-  const around = [
-    ...placement.around,
-    ...interceptors.all(type).flat(),
-    ...interceptors.all(type, member).flat(),
-  ]
-  const origin: RouteOrigin = {
-    controller: type.name,
-    method: String(member),
-    hasBeginRequest: has('beginRequest'),
-    guardsBeforeGroups: placement.guardsBeforeGroups,
-    ...(around.length > 0 && { interceptors: around.map(({ name }) => name || '(unnamed)') }),
-  }
-  const place = `${origin.controller}.${origin.method}`
+  const place = `${type.name}.${String(member)}`
   const fail = failIn(place)
+  const has = (name: string): boolean => typeof Reflect.get(type.prototype as object, name) === 'function'
 
-  const written = typeof endpoint.route === 'string' ? normalPath(endpoint.route) : endpoint.route
-  const { path, sources, unchecked } = bindPath(type, member, written, placement, fail)
-  for (const source of sources) if (source.kind === 'custom') source.check?.(scope, place)
-  const given = mergeOptions([
+  const route = mergeOptions([
     ...routeOptions.all(type),
     ...routeOptions.all(type, member),
     endpoint.options ?? {},
   ])
-  const parts = new RequestParts(place, fail, given.schema)
-  const readers = readersFor(sources, parts, { injector, compiler: compilerOf.nearest(scope)!, place })
-  checkParts(parts, methods, prefix + path, fail)
-  origin.callerReader = callerReaderOf(origin, sources, placement)
-
+  route.method = methods.length === 1 ? methods[0]! : [...methods]
+  const { sources, readers } = addArguments(route, endpoint, placement, place)
   const declared = responses.nearest(type, member).map(({ data }) => ({
     ...data,
     schema: adopt(data.schema, 'output', `${place}: the schema of @Returns`),
     from: data.from && adopt(data.from, 'output', `${place}: 'from' of @Returns`),
   }))
+  if (declared.length > 0)
+    route.schema = {
+      ...route.schema,
+      response: { ...(route.schema?.response as object), ...responseSchemas(declared) },
+    }
   const [produces] = [...producedFormats.nearest(type, member), ...producedFormats.nearest(type)]
-  const { schema, shared } = parts.schemas()
-  const text = unchecked.find((name) => !parts.pathKeys().includes(name))
-  if (text !== undefined && given.schema?.params === undefined) {
-    fail(
-      'IRIS_ARGUMENT',
-      `its argument would get ':${text}' as text whatever its type, and no types were emitted to check that. ` +
-        `In the path, write '{${text}}' for text or '{${text}:int}' for a number, or give the route a params schema.`,
-    )
-  }
-  if (declared.length > 0) schema.response = { ...(schema.response as object), ...responseSchemas(declared) }
-
-  // Fastify copies this and adds keys. From an ordinary object, V8 would give each copy its own hidden class.
-  const route = Object.assign(Object.create(null) as RouteOptions, given)
-  route.method = methods.length === 1 ? methods[0]! : [...methods]
-  route.url = prefix + path === '' ? '/' : pathPrefix + path
-  if (Object.keys(schema).length > 0) route.schema = schema
-  if (Object.keys(shared).length > 0) addRouteConfig(route, { [kSharedParts]: shared })
   if (produces !== undefined) addRouteConfig(route, { produces: produces.data })
-  addRouteConfig(route, { [kOrigin]: origin })
-  honourRefusals(route)
-  useParts(route, sources, fail)
-  const hooks = [
-    ...placement.use,
-    ...guards.all(type).flat(),
-    ...placement.hooks,
-    ...guards.all(type, member).flat(),
-  ]
-  if (hooks.length > 0)
-    addRouteHooks(
-      route,
-      'onRequest',
-      'first',
-      hooks.map((each) => asGuard(hookOf(each, injector, place))),
-    )
 
-  const success = successOf(declared)
-  const { answer, statusOf } = answersOf(scope, route, declared, place)
-  const plan: Plan = {
-    controller: binding,
-    app: injector.lifetime,
-    member,
-    readers,
-    hasBegin: has('beginRequest'),
-    hasEnd: has('endRequest'),
-    status: success?.status ?? 200,
-    answer,
-    notesEntry: idempotencyOf(route) !== undefined,
-  }
-  if (has('handleError') && given.errorHandler === undefined) useHandleError(route, plan)
-  const channel = sources.find((source) => source.kind === 'channel')
-  if (endpoint.kind !== undefined) plan.channel = endpoint.kind({ route, scope, sources, place, fail })
-  else if (channel !== undefined) fail('IRIS_ARGUMENT', channel.misplaced)
-  if (around.length > 0) {
-    plan.chain = chainOf(around, {
-      injector,
-      method: origin.method,
-      place,
-      isChannel: plan.channel !== undefined,
-      statusOfResult: statusOf,
-    })
-  } else if (success?.from !== undefined) {
+  const around = [...placement.around, ...interceptors.all(type, member).flat()]
+  if (around.length === 0 && successOf(declared)?.from !== undefined)
     fail(
       'IRIS_INTERCEPTOR',
       "@Returns has 'from', but no interceptor wraps the result. Add @Around, or remove 'from'.",
     )
+  const origin: RouteOrigin = {
+    controller: type.name,
+    method: String(member),
+    hasBeginRequest: has('beginRequest'),
+    takesRequest: sources.some(({ kind }) => kind === 'request'),
+    guardsBeforeGroups: placement.guardsBeforeGroups,
+    ...(around.length > 0 && { interceptors: around.map(({ name }) => name || '(unnamed)') }),
   }
-  if (plan.channel !== undefined && (around.length > 0 || plan.hasEnd)) plan.channel = observed(plan.channel)
+  origin.callerReader = callerReaderOf(origin, sources, placement)
+  addRouteConfig(route, { [kOrigin]: origin })
+
+  honourRefusals(route)
+  const use = [...placement.use, ...guards.all(type, member).flat()]
+  const hooks = use.map((each) => asGuard(hookOf(each, injector, place)))
+  if (hooks.length > 0) addRouteHooks(route, 'onRequest', 'first', hooks)
+
+  const plan: Plan = {
+    place,
+    controller: binding,
+    app: injector.lifetime,
+    member,
+    readers,
+    interceptors: planInterceptors(around, injector, place),
+    hasBegin: has('beginRequest'),
+    hasEnd: has('endRequest'),
+    givesReply: binding.holdsReply || readers.some((each) => each.givesReply),
+    notesEntry: idempotencyOf(route) !== undefined,
+    ...answersOf(scope, route, declared, place),
+  }
+  if (has('handleError') && route.errorHandler === undefined) useHandleError(route, plan)
+  const channel = sources.find((source) => source.kind === 'channel')
+  if (endpoint.kind !== undefined) plan.channel = endpoint.kind({ route, scope, sources, place, fail })
+  else if (channel !== undefined) fail('IRIS_ARGUMENT', channel.misplaced)
   const { onRequest, preParsing, preValidation, preHandler } = route
   addRouteConfig(route, { [kDeclaredHooks]: { onRequest, preParsing, preValidation, preHandler } })
-  route.handler = handlerFor(place, plan)
+  route.handler = handlerFor(plan)
   return route
+}
+
+/** Gives the route its URL and the schemas of the request, and gives a source and a reader for each argument. */
+function addArguments(
+  route: RouteOptions,
+  { member, methods, route: spelling }: Endpoint,
+  placement: Placement,
+  place: string,
+): { sources: Source[]; readers: Reader[] } {
+  const { type, scope, injector, prefix, pathPrefix } = placement
+  const fail = failIn(place)
+  const signature = signatureOf(type, member, fail)
+  const parts = bindParts(signature.sources, route.schema, compilerOf.nearest(scope)!, place)
+  const written = typeof spelling === 'string' ? normalPath(spelling) : spelling
+  const { path, sources } = bindPath(signature, parts.pathKeys, written, placement, fail)
+
+  const bodiless = methods.find((method) => method === 'CONNECT' || BODILESS.includes(method))
+  if (bodiless !== undefined && parts.takesBody)
+    fail(
+      'IRIS_ARGUMENT',
+      `it answers ${bodiless}, which has no body. Use Query(schema), or route it to POST, PUT or PATCH only.`,
+    )
+  const unknown = parts.pathKeys.find((key) => !namesInPath(prefix + path).includes(key))
+  if (unknown !== undefined)
+    fail(
+      'IRIS_ARGUMENT',
+      `its schema names the path parameter '${unknown}', which '${prefix + path}' does not have.`,
+    )
+  for (const source of sources) {
+    if (source.kind === 'custom') source.check?.(scope, place)
+    if (source.kind !== 'param' || !source.isUntyped) continue
+    const { text } = source
+    if (route.schema?.params !== undefined || parts.pathKeys.includes(text)) continue
+    fail(
+      'IRIS_ARGUMENT',
+      `an argument would get ':${text}' as text whatever its type, and no types were emitted to check that. ` +
+        `In the path, write '{${text}}' for text or '{${text}:int}' for a number, or give the route a params schema.`,
+    )
+  }
+
+  route.url = prefix + path === '' ? '/' : pathPrefix + path
+  if (Object.keys(parts.schema).length > 0) route.schema = parts.schema
+  if (Object.keys(parts.shared).length > 0) addRouteConfig(route, { [kSharedParts]: parts.shared })
+  useParts(route, sources, fail)
+  return {
+    sources,
+    readers: sources.map((each) => parts.readers.get(each) ?? readerFor(each, injector, place)),
+  }
 }
 
 /** Gives a path its first slash. A lone slash becomes `''`, which stands for the prefix itself. */
@@ -176,28 +179,15 @@ function callerReaderOf(
   return chain && `request scope (${chain.join(' -> ')})`
 }
 
-function checkParts(parts: RequestParts, methods: readonly string[], path: string, fail: Fail): void {
-  const bodiless = methods.find((method) => method === 'CONNECT' || BODILESS.includes(method))
-  if (bodiless !== undefined && parts.takes('body')) {
-    fail(
-      'IRIS_ARGUMENT',
-      `it answers ${bodiless}, which has no body. Use Query(schema), or route it to POST, PUT or PATCH only.`,
-    )
-  }
-  const names = namesInPath(path)
-  const unknown = parts.pathKeys().find((key) => !names.includes(key))
-  if (unknown !== undefined)
-    fail('IRIS_ARGUMENT', `its schema names the path parameter '${unknown}', which '${path}' does not have.`)
-}
-
 const HOOKS = [
   ...['onRequest', 'preParsing', 'preValidation', 'preHandler', 'preSerialization'],
   ...['onSend', 'onResponse', 'onTimeout', 'onError', 'onRequestAbort'],
 ]
 
 /** Later options win, but hooks add up, and `schema`, `config` and `constraints` merge by key. */
-function mergeOptions(list: readonly RouteShorthandOptions[]): RouteShorthandOptions {
-  const merged: Record<string, unknown> = {}
+function mergeOptions(list: readonly RouteShorthandOptions[]): RouteOptions {
+  // Fastify copies this and adds keys. From an ordinary object, V8 would give each copy its own hidden class.
+  const merged = Object.create(null) as RouteOptions & Record<string, unknown>
   for (const [key, value] of list.flatMap((options): [string, unknown][] => Object.entries(options))) {
     if (value === undefined) continue
     if (HOOKS.includes(key)) merged[key] = [...toList(merged[key]), ...toList(value)]

@@ -6,6 +6,15 @@ import type { Key } from '../injection/token.js'
 import type { AnySchema } from '../schemas/dialects/index.js'
 import type { ArgumentCheck } from './checks.js'
 
+/** Stops the start, naming the method. */
+export type Fail = (code: `IRIS_${string}`, problem: string) => never
+
+export function failIn(place: string): Fail {
+  return (code, problem) => {
+    throw new IrisError(code, `${place}: ${problem}`)
+  }
+}
+
 export interface PartSource {
   kind: 'part'
   part: RequestPart
@@ -14,23 +23,16 @@ export interface PartSource {
   schema: AnySchema
 }
 
-/** The argument that only an `EndpointKind` can fill. */
-export interface ChannelSource {
-  kind: 'channel'
-  /** What is wrong if it stands on an ordinary route. */
-  misplaced: string
-  options: object
-}
-
 /** Where an argument's value comes from. */
 export type Source =
   | PartSource
   | { kind: 'input'; schema: AnySchema }
-  /** With `isList`, the argument gets the segments of a `path` parameter. */
-  | { kind: 'param'; text: string; isList?: boolean }
+  /** With `isList`, the argument gets the segments of a `path` parameter. With `isUntyped`, neither has a known type. */
+  | { kind: 'param'; text: string; isList?: boolean; isUntyped?: boolean }
   | { kind: 'request' | 'reply' }
   | { kind: 'inject'; key: Key }
-  | ChannelSource
+  /** Only an `EndpointKind` can fill this one. `misplaced` says what is wrong on an ordinary route. */
+  | { kind: 'channel'; misplaced: string; options: object }
   | {
       kind: 'custom'
       read: (request: FastifyRequest, reply: FastifyReply) => unknown

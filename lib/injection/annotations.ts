@@ -65,48 +65,56 @@ function legacySite([target, key, third]: readonly unknown[]): Site | undefined 
   return { kind: 'field', owner, member, assign: (instance, value) => Reflect.set(instance, member, value) }
 }
 
-/** What one kind of decorator has recorded. Decorators do nothing else. */
-export class Annotations<Data> {
-  readonly #byOwner = new WeakMap<object, (Site & { data: Data })[]>()
+type Annotation<Data> = Site & { data: Data }
 
-  /** Spares the walk over ancestors for a decorator that the app never uses. */
-  #isUsed = false
+/** What one kind of decorator has recorded. Decorators do nothing else. With no `member`, a query is about the class itself. */
+export class Annotations<Data> {
+  readonly #byOwner = new WeakMap<object, Annotation<Data>[]>()
 
   add(site: Site, data: Data): void {
-    this.#isUsed = true
     // Decorators are applied from the bottom up.
     this.#byOwner.set(site.owner, [{ data, ...site }, ...(this.#byOwner.get(site.owner) ?? [])])
   }
 
-  /** The annotations of the class itself. Several on one member come in the order written. */
-  own(type: Class): (Site & { data: Data })[] {
-    const metadata = Object.getOwnPropertyDescriptor(type, kMetadata)?.value as object | undefined
-    return (this.#byOwner.get(type) ?? []).concat((metadata && this.#byOwner.get(metadata)) ?? [])
-  }
-
-  /** The annotations of one member, or of the class itself: a list for the class, then one for each ancestor. */
-  inherited(type: Class, member?: string | symbol): (Site & { data: Data })[][] {
-    if (!this.#isUsed) return []
-    return lineageOf(type).map((each) => this.own(each).filter((site) => site.member === member))
+  /** The annotations of a member in the class itself, in the order written. */
+  own(type: Class, member?: string | symbol): Annotation<Data>[] {
+    return this.#within(type).filter((site) => site.member === member)
   }
 
   /** The annotations of a member in the nearest class that has any. */
-  nearest(type: Class, member?: string | symbol): (Site & { data: Data })[] {
-    return this.inherited(type, member).find((sites) => sites.length > 0) ?? []
+  nearest(type: Class, member?: string | symbol): Annotation<Data>[] {
+    const [own, parent] = [this.own(type, member), parentOf(type)]
+    return own.length > 0 || parent === undefined ? own : this.nearest(parent, member)
   }
 
-  /** The annotations of a member in every class, the most distant ancestor's first. */
+  /** What a member has in every class, the most distant ancestor's first. */
   all(type: Class, member?: string | symbol): Data[] {
-    return this.inherited(type, member)
-      .reverse()
-      .flatMap((sites) => sites.map(({ data }) => data))
+    return this.anywhere(type)
+      .filter((site) => site.member === member)
+      .map(({ data }) => data)
   }
+
+  /** The annotations of the class and all its members, the most distant ancestor's first. */
+  anywhere(type: Class): readonly Annotation<Data>[] {
+    const parent = parentOf(type)
+    return parent === undefined ? this.#within(type) : [...this.anywhere(parent), ...this.#within(type)]
+  }
+
+  #within(type: Class): readonly Annotation<Data>[] {
+    const metadata = Object.getOwnPropertyDescriptor(type, kMetadata)?.value as object | undefined
+    return (this.#byOwner.get(type) ?? []).concat((metadata && this.#byOwner.get(metadata)) ?? [])
+  }
+}
+
+export function parentOf(type: Class): Class | undefined {
+  const parent = Object.getPrototypeOf(type) as Class | null
+  return parent === (Function.prototype as unknown) || parent === null ? undefined : parent
 }
 
 /** The class and its ancestors, the nearest first. */
 export function lineageOf(type: Class): Class[] {
-  const parent = Object.getPrototypeOf(type) as Class
-  return [type, ...(parent === (Function.prototype as unknown) || parent === null ? [] : lineageOf(parent))]
+  const parent = parentOf(type)
+  return parent === undefined ? [type] : [type, ...lineageOf(parent)]
 }
 
 /** The classes of a constructor's or method's arguments, where the compiler emitted them. */

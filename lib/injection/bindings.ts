@@ -1,15 +1,10 @@
+import type { HealthChecked } from '../contracts/services.js'
 import { IrisError, messageOf } from '../core/errors.js'
-import { refuseRouteDecorators } from './injectable.js'
-import {
-  hasHealthCheck,
-  requestEnded,
-  type AppLifetime,
-  type Lifetime,
-  type RequestLifetime,
-  type ScopeLifetime,
-} from './lifetimes.js'
+import { refuseRouteDecorators, type Scope } from './injectable.js'
+import { requestEnded, type AppLifetime, type Lifetime, type RequestLifetime } from './lifetimes.js'
 import { after, awaited, Pending, readAll } from './pending.js'
 import type { Recipe } from './recipes.js'
+import { LOGGER, REPLY, REQUEST, type Key } from './token.js'
 
 /** A key with its whole graph worked out, so that getting the value looks nothing up. */
 export interface Binding {
@@ -17,54 +12,39 @@ export interface Binding {
   get: (lifetime: Lifetime) => unknown
   isSingleton: boolean
   /** The names of the services through which this one depends on a request, its own first. */
-  requestChain: readonly string[] | undefined
+  requestChain?: readonly string[]
   /** Likewise down to `REQUEST` or `REPLY`, if it needs one. It then cannot be made outside a request. */
   httpChain?: readonly string[]
-  holdsReply: boolean
+  holdsReply?: boolean
   /** The depth of the innermost container whose providers it uses. */
   depth: number
 }
 
-const OF_REQUEST = { isSingleton: false, depth: 0 }
-
-export const requestBinding: Binding = {
-  ...OF_REQUEST,
-  get: (lifetime) => (lifetime as RequestLifetime).reply.request,
-  requestChain: ['REQUEST'],
-  httpChain: ['REQUEST'],
-  holdsReply: false,
+function ofLifetime(get: (lifetime: RequestLifetime) => unknown, chain?: readonly string[]): Binding {
+  return { get: get as Binding['get'], isSingleton: false, requestChain: chain, httpChain: chain, depth: 0 }
 }
 
-export const replyBinding: Binding = {
-  ...OF_REQUEST,
-  get: (lifetime) => (lifetime as RequestLifetime).reply,
-  requestChain: ['REPLY'],
-  httpChain: ['REPLY'],
-  holdsReply: true,
-}
-
-/** Like a transient service, it follows its owner, and ties no owner to a request. */
-export const loggerBinding: Binding = {
-  ...OF_REQUEST,
-  get: (lifetime) => (lifetime as AppLifetime | RequestLifetime | ScopeLifetime).log,
-  requestChain: undefined,
-  holdsReply: false,
-}
+/** The keys that need no provider. Like a transient service, the logger follows its owner, and ties no owner to a request. */
+export const BUILT_IN_BINDINGS = new Map<Key, Binding>([
+  [REQUEST, ofLifetime(({ reply }) => reply.request, ['REQUEST'])],
+  [REPLY, { ...ofLifetime(({ reply }) => reply, ['REPLY']), holdsReply: true }],
+  [LOGGER, ofLifetime(({ log }) => log)],
+])
 
 export function constantBinding(value: unknown): Binding {
-  return { get: () => value, isSingleton: true, requestChain: undefined, holdsReply: false, depth: 0 }
+  return { get: () => value, isSingleton: true, depth: 0 }
 }
 
 /** Makes the binding of a recipe. An `undefined` dependency is an argument that keeps its default. */
 export function bind(
   recipe: Recipe,
+  scope: Scope,
   dependencies: readonly (Binding | undefined)[],
   depth: number,
   app: AppLifetime,
 ): Binding {
   const held = dependencies.find((each) => each?.requestChain !== undefined)?.requestChain
   const http = dependencies.find((each) => each?.httpChain !== undefined)?.httpChain
-  const scope = recipe.scope === 'inferred' ? (held === undefined ? 'singleton' : 'request') : recipe.scope
   if (scope !== 'singleton' && hasHealthCheck(recipe.type?.prototype)) {
     throw new IrisError(
       'IRIS_INJECT_SCOPE',
@@ -108,7 +88,7 @@ function creator(
     return after(awaited(managed.onInit()), () => keep(value, managed, lifetime))
   }
   function build(args: unknown, lifetime: Lifetime): unknown {
-    if (args instanceof Pending) return after(args, (all) => build(all, lifetime))
+    if (args instanceof Pending) return after(args, build, lifetime)
     if (lifetime.hasEnded) throw requestEnded(name)
     return start(make(args as unknown[]), args as unknown[], lifetime)
   }
@@ -117,11 +97,10 @@ function creator(
 
 function perRequest(create: Binding['get']): Binding['get'] {
   return (lifetime) => {
-    const request = lifetime as RequestLifetime | ScopeLifetime
-    for (let made = request.made; made !== undefined; made = made.earlier)
+    for (let made = lifetime.made; made !== undefined; made = made.earlier)
       if (made.by === create) return made.value
-    const value = create(request)
-    const made = (request.made = { by: create, value, earlier: request.made })
+    const value = create(lifetime)
+    const made = (lifetime.made = { by: create, value, earlier: lifetime.made })
     if (value instanceof Pending) made.value = after(value, (settled) => (made.value = settled))
     return made.value
   }
@@ -140,7 +119,7 @@ function perApp(create: Binding['get'], { name }: Recipe, app: AppLifetime): Bin
     try {
       const made = after(create(app), (settled) => {
         refuseRouteDecorators(classOf(settled))
-        app.watchHealth(settled, name)
+        if (hasHealthCheck(settled) && !app.healthChecks.has(settled)) app.healthChecks.set(settled, name)
         return (value = settled)
       })
       return (value = made instanceof Pending ? new Pending(made.boxed.catch(explain)) : made)
@@ -148,6 +127,12 @@ function perApp(create: Binding['get'], { name }: Recipe, app: AppLifetime): Bin
       return explain(error)
     }
   }
+}
+
+/** Asks with `in` first, since a value such as a strict configuration may throw when a key that it lacks is read. */
+function hasHealthCheck(value: unknown): value is HealthChecked {
+  const object = Object(value) as Partial<HealthChecked>
+  return 'onHealthCheck' in object && typeof object.onHealthCheck === 'function'
 }
 
 /** The class of what a provider gave. The value itself is not asked, since a strict configuration would throw. */

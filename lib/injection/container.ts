@@ -1,8 +1,9 @@
 import type { FastifyReply } from 'fastify'
 import { IrisError } from '../core/errors.js'
+import { memoized } from '../core/helpers.js'
 import type { Binding } from './bindings.js'
 import type { Injector } from './injector.js'
-import { requestEnded, RequestLifetime, ScopeLifetime, type AppLifetime } from './lifetimes.js'
+import { requestEnded, RequestLifetime, ScopeLifetime, type Lifetime } from './lifetimes.js'
 import { box, Pending } from './pending.js'
 import { nameOf, type Key } from './token.js'
 
@@ -35,7 +36,7 @@ export interface Container {
   runInScope<Value>(work: (scope: ServiceScope) => Value): Promise<Awaited<Value>>
 }
 
-export function containerFor(injector: Injector): Container {
+export const containerFor = memoized((injector: Injector): Container => {
   const app = injector.lifetime
 
   function plan(key: Key): Binding {
@@ -77,9 +78,9 @@ export function containerFor(injector: Injector): Container {
       return await lifetime.run(() => work(gettersFor('scope', (key) => valueInScope(key, lifetime))))
     },
   }
-}
+})
 
-function valueIn(lifetime: AppLifetime | RequestLifetime | ScopeLifetime, { get }: Binding): unknown {
+function valueIn(lifetime: Lifetime, { get }: Binding): unknown {
   const value = get(lifetime)
   if (value instanceof Pending) lifetime.holdUntil(value.boxed)
   return value

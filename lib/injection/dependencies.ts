@@ -1,5 +1,5 @@
 import { IrisError } from '../core/errors.js'
-import { emittedTypes, lineageOf } from './annotations.js'
+import { emittedTypes, lineageOf, parentOf } from './annotations.js'
 import { injectables, injectionPoints } from './injectable.js'
 import { nameOf, type Class, type Key } from './token.js'
 
@@ -20,9 +20,9 @@ const OF_REST: readonly unknown[] = [Object, Array, undefined]
 /** A constructor's arguments: from `inject`, else `@Inject`, else emitted metadata. */
 export function constructorDependencies(type: Class, inject?: readonly Key[]): Dependency[] {
   const listed = inject ?? injectables.own(type).find(({ data }) => data.inject)?.data.inject
-  const marked = injectionPoints.own(type).filter(({ kind }) => kind === 'constructor argument')
+  const marked = injectionPoints.own(type)
   const emitted = emittedTypes(type)
-  const parent = lineageOf(type)[1]
+  const parent = parentOf(type)
   if (listed === undefined && marked.length === 0 && type.length === 0 && takesServices(parent)) {
     const inherited = constructorDependencies(parent)
     // A class with no constructor and one whose arguments all have defaults both have a `length` of 0. Emitted types
@@ -67,17 +67,4 @@ function refuseSubclass(type: Class, parent: Class, needed: readonly Dependency[
     `Nothing says whether ${nameOf(type)} takes the arguments of ${nameOf(parent)}. If it does, give its @Injectable, ` +
       `@Controller or provider { inject: [${list}] }. If it has a constructor that takes no services, write { inject: [] }.`,
   )
-}
-
-export interface InjectedField {
-  key: Key
-  assign: (instance: object, value: unknown) => void
-}
-
-/** Fields with `@Inject`, inherited ones first, so that a subclass has the last word. */
-export function injectedFields(type: Class): InjectedField[] {
-  return lineageOf(type)
-    .reverse()
-    .flatMap((each) => injectionPoints.own(each))
-    .flatMap(({ data: key, assign }) => (assign === undefined ? [] : [{ key, assign }]))
 }

@@ -1,6 +1,6 @@
 import { IrisError } from '../core/errors.js'
 import { checkOptions, is, rule } from '../core/options.js'
-import { Annotations, lineageOf, siteOf } from './annotations.js'
+import { Annotations, siteOf } from './annotations.js'
 import { isKey, type Class, type Injected, type Key } from './token.js'
 
 /** One for the app, one for each request, or one for each place that asks. */
@@ -20,35 +20,30 @@ export const injectRule = rule(
   (value) => Array.isArray(value) && [...(value as unknown[])].every(isKey),
 )
 
-/** `scope` is `'inferred'` for a controller: request scope if it holds something of that, else singleton. */
-export const injectables = new Annotations<{ scope?: Scope | 'inferred'; inject?: readonly Key[] }>()
+export const injectables = new Annotations<InjectableOptions & { isController?: true }>()
 
-/** Whether the key is a class that needs no provider. */
-export function isInjectable(key: Key): boolean {
-  return typeof key === 'function' && injectables.all(key as Class).length > 0
-}
-
-/** The scope that a class or its nearest ancestor states, if any. */
-export function declaredScopeOf(key: Key): Scope | undefined {
-  if (typeof key !== 'function') return undefined
-  return injectables
-    .all(key as Class)
-    .map(({ scope }) => scope)
-    .findLast((scope) => scope !== undefined && scope !== 'inferred')
+/** What `@Injectable` and `@Controller` say of a class and its ancestors. A class with either needs no provider. */
+export function declarationOf(key: Key): { scope: Scope | undefined; isController: boolean } | undefined {
+  const all = typeof key === 'function' ? injectables.all(key as Class) : []
+  if (all.length === 0) return undefined
+  return {
+    scope: all.findLast(({ scope }) => scope)?.scope,
+    isController: all.some((each) => each.isController),
+  }
 }
 
 /** `@Inject` on fields and on a constructor's arguments. */
 export const injectionPoints = new Annotations<Key>()
 
-/** Where `@Controller`, `@Use`, `@Around` and the decorators of route options stand, with their names. */
+/** Where `@Use`, `@Around` and the decorators of route options stand, with their names. */
 export const routeDecorators = new Annotations<string>()
 
 /** Guards, interceptors and hooks run only for a controller's routes, so on a service they stop the start. */
 export function refuseRouteDecorators(type: unknown): void {
   if (typeof type !== 'function') return
-  const sites = lineageOf(type as Class).flatMap((each) => routeDecorators.own(each))
-  if (sites.length === 0 || sites.some(({ data }) => data === 'Controller')) return
-  const { data: decorator, member } = sites[0]!
+  const [site] = routeDecorators.anywhere(type as Class)
+  if (site === undefined || declarationOf(type as Class)?.isController) return
+  const { data: decorator, member } = site
   const place = member === undefined ? type.name : `${type.name}.${String(member)}`
   throw new IrisError(
     'IRIS_DECORATOR',

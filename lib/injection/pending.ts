@@ -23,6 +23,16 @@ export class Pending {
   ): Promise<Next> {
     return this.promise.then(this.isBoxed ? (boxed) => onValue((boxed as [unknown])[0]) : onValue, onError)
   }
+
+  /** Like `when`, but the callbacks may give a `Pending`, and so does this. `onValue` is also given `context`. */
+  chain<Value, Context>(
+    onValue: (value: Value, context: Context) => unknown,
+    onError?: (error: unknown) => unknown,
+    context?: Context,
+  ): Pending {
+    const proceed = (value: unknown): ReturnType<typeof box> => box(onValue(value as Value, context!))
+    return new Pending(this.when(proceed, onError && ((error) => box(onError(error)))))
+  }
 }
 
 export function box(value: unknown): [unknown] | Promise<[unknown]> {
@@ -34,34 +44,13 @@ export function awaited(value: unknown): unknown {
   return isThenable(value) ? new Pending(Promise.resolve(value), false) : value
 }
 
-/** Calls `next` with the value: at once, or when it is there. */
-export function after<Value>(value: unknown, next: (value: Value) => unknown): unknown {
-  if (!(value instanceof Pending)) return next(value as Value)
-  return new Pending(value.when((settled) => box(next(settled as Value))))
-}
-
-/** `try { return action() } finally { last() }`, where either may be pending. `last` is told how the action ended. */
-export function withFinally(
-  action: () => unknown,
-  last: (ending: { result: unknown } | { error: unknown }) => unknown,
+/** Calls `next` with the value: at once, or when it is there. With `context`, a request need not make a closure. */
+export function after<Value, Context>(
+  value: unknown,
+  next: (value: Value, context: Context) => unknown,
+  context?: Context,
 ): unknown {
-  const rethrow = (error: unknown): unknown =>
-    after(last({ error }), () => {
-      throw error
-    })
-  let value: unknown
-  try {
-    value = action()
-  } catch (error) {
-    return rethrow(error)
-  }
-  if (!(value instanceof Pending)) return after(last({ result: value }), () => value)
-  return new Pending(
-    value.when(
-      (settled) => box(after(last({ result: settled }), () => settled)),
-      (error) => box(rethrow(error)),
-    ),
-  )
+  return value instanceof Pending ? value.chain(next, undefined, context) : next(value as Value, context!)
 }
 
 /** The values of the readers, as a list or a pending one. Each starts when the one before it is there. */

@@ -1,10 +1,10 @@
 import { IrisError } from '../core/errors.js'
 import { isRecord, type Unchecked } from '../core/helpers.js'
 import { checkOptions, is, rule } from '../core/options.js'
-import { constructorDependencies, injectedFields, type Dependency } from './dependencies.js'
+import { constructorDependencies, type Dependency } from './dependencies.js'
 import {
-  declaredScopeOf,
-  injectables,
+  declarationOf,
+  injectionPoints,
   injectRule,
   refuseRouteDecorators,
   scopeRule,
@@ -36,20 +36,20 @@ export type Provider =
 
 /** A provider of any form, reduced to what the container needs. */
 export interface Recipe {
+  provider: Provider
   key: Key
   /** Such as `Repository (SqlRepository)`. */
   name: string
   /** The class that is constructed, unless a factory or a value is given. */
   type?: Class
-  scope: Scope | 'inferred'
+  /** As the provider or its class states it. */
+  scope: Scope | undefined
   dependencies: readonly Dependency[]
   /** Gives the value, which may be `Pending`. */
   make: (dependencies: unknown[]) => unknown
   /** Whether the value's `onInit` and `onDispose` are ours to call. */
   isOwned: boolean
   dispose: ((value: unknown) => unknown) | undefined
-  /** The fix that an error suggests for an argument whose dependency is unknown. */
-  advice: string
 }
 
 type AnyProvider = ConstructedProvider & {
@@ -58,38 +58,39 @@ type AnyProvider = ConstructedProvider & {
   useValue?: unknown
 }
 
-/** `fallback` is the scope of a class or factory that states none. */
-export function recipeOf(provider: Provider, place: string, fallback: Scope = 'singleton'): Recipe {
-  if (typeof provider === 'function') return classRecipe({ provide: provider }, provider, fallback)
-  const {
-    provide: key,
-    useClass,
-    useFactory,
-    useValue,
-    inject,
-    scope = useFactory === undefined ? 'singleton' : fallback,
-    dispose,
-  } = checked(provider, place)
-  if (useClass !== undefined) return classRecipe(provider, useClass, fallback)
-  const base = { key, name: nameOf(key), scope, dispose, advice: "Add it to the provider's 'inject' list." }
-  if (useFactory === undefined) return { ...base, dependencies: [], make: () => useValue, isOwned: false }
+const rules = {
+  provide: rule('a class or a token', isKey),
+  useClass: is.function,
+  useFactory: is.function,
+  useValue: is.anything,
+  inject: injectRule,
+  scope: scopeRule,
+  dispose: is.function,
+}
 
-  const count = Math.max(useFactory.length, inject?.length ?? 0)
+export function recipeOf(provider: Provider, place: string): Recipe {
+  const given: AnyProvider =
+    typeof provider === 'function' ? { provide: provider, useClass: provider } : checked(provider, place)
+  const { provide: key, useClass, useFactory, useValue, inject, scope, dispose } = given
+  const base = { provider, key, name: nameOf(key), scope, isOwned: true, dispose }
+  if (useFactory !== undefined) return { ...base, ...byFactory(useFactory, inject, base.name) }
+  if (useClass === undefined)
+    return { ...base, scope: 'singleton', dependencies: [], make: () => useValue, isOwned: false }
+
+  refuseRouteDecorators(useClass)
+  refuseRouteDecorators(key)
   return {
     ...base,
-    dependencies: Array.from({ length: count }, (_, index) => ({ key: inject?.[index], optional: false })),
-    isOwned: true,
-    make(args) {
-      const value = useFactory(...args)
-      return after(args.includes(value) ? value : awaited(value), (made) => {
-        if (made !== undefined) return made
-        throw new IrisError(
-          'IRIS_PROVIDER',
-          `The factory of ${base.name} returned undefined. Return a value, or null.`,
-        )
-      })
-    },
+    ...byClass(useClass, inject),
+    name: key === useClass ? base.name : `${base.name} (${nameOf(useClass)})`,
+    type: useClass,
+    scope: scope ?? declarationOf(useClass)?.scope,
   }
+}
+
+/** The recipes of an option such as `providers`. */
+export function recipesOf(providers: readonly Provider[] = [], option: string): Recipe[] {
+  return providers.map((provider, index) => recipeOf(provider, `${option}[${index}]`))
 }
 
 function checked(provider: AnyProvider, place: string): AnyProvider {
@@ -98,15 +99,6 @@ function checked(provider: AnyProvider, place: string): AnyProvider {
   }
   if (!isRecord(provider))
     fail('is neither a class nor { provide, ... }. If it is undefined, an import may be circular')
-  const rules = {
-    provide: rule('a class or a token', isKey),
-    useClass: is.function,
-    useFactory: is.function,
-    useValue: is.anything,
-    inject: injectRule,
-    scope: scopeRule,
-    dispose: is.function,
-  }
   checkOptions(place, provider, rules, ['provide'])
   const { provide, useClass, useFactory, useValue, inject, scope } = provider
   if (provide === REQUEST || provide === REPLY) fail(`cannot replace ${provide.name}`)
@@ -119,36 +111,42 @@ function checked(provider: AnyProvider, place: string): AnyProvider {
   return provider
 }
 
-function classRecipe(
-  { provide: key, inject, scope, dispose }: ConstructedProvider,
-  type: Class,
-  fallback: Scope,
-): Recipe {
-  refuseRouteDecorators(type)
-  refuseRouteDecorators(key)
-  const args = constructorDependencies(type, inject)
-  const fields = injectedFields(type)
-  const construct = type as new (...args: unknown[]) => object
-  const make = (values: unknown[]): object => new construct(...values)
-  const makeWithFields = (values: unknown[]): object => {
-    const instance = make(values.slice(0, args.length))
-    fields.forEach(({ assign }, index) => assign(instance, values[args.length + index]))
-    return instance
+type Making = Pick<Recipe, 'dependencies' | 'make'>
+
+function byFactory(
+  factory: (...args: unknown[]) => unknown,
+  inject: readonly Key[] = [],
+  name: string,
+): Making {
+  const length = Math.max(factory.length, inject.length)
+  function refuseUndefined(made: unknown): unknown {
+    if (made !== undefined) return made
+    throw new IrisError(
+      'IRIS_PROVIDER',
+      `The factory of ${name} returned undefined. Return a value, or null.`,
+    )
   }
-  const isInferred = injectables.all(type).some((options) => options.scope === 'inferred')
-  const decorator = isInferred ? "@Controller('/path', { inject: [...] })" : '@Injectable({ inject: [...] })'
   return {
-    key,
-    name: key === type ? nameOf(key) : `${nameOf(key)} (${nameOf(type)})`,
-    type,
-    scope: scope ?? declaredScopeOf(type) ?? (isInferred ? 'inferred' : fallback),
-    dependencies: [...args, ...fields.map((field) => ({ key: field.key, optional: false }))],
-    make: fields.length === 0 ? make : makeWithFields,
-    isOwned: true,
-    dispose,
-    advice:
-      `List the constructor's dependencies in ${decorator}, even if there are none, or put @Inject(token) on the argument. ` +
-      "If its class comes from 'import type', remove 'type': such an import is erased. " +
-      'An interface has no value at run time, and tsx and esbuild emit no types at all.',
+    dependencies: Array.from({ length }, (_, index) => ({ key: inject[index], optional: false })),
+    make(args) {
+      const value = factory(...args)
+      return after(args.includes(value) ? value : awaited(value), refuseUndefined)
+    },
+  }
+}
+
+function byClass(type: Class, inject: readonly Key[] | undefined): Making {
+  const args = constructorDependencies(type, inject)
+  const construct = type as new (...args: unknown[]) => object
+  // Inherited fields come first, so that a subclass has the last word.
+  const fields = injectionPoints.anywhere(type).filter(({ kind }) => kind === 'field')
+  return {
+    dependencies: [...args, ...fields.map(({ data: key }) => ({ key, optional: false }))],
+    make(values) {
+      if (fields.length === 0) return new construct(...values)
+      const instance = new construct(...values.slice(0, args.length))
+      for (const [index, { assign }] of fields.entries()) assign!(instance, values[args.length + index])
+      return instance
+    },
   }
 }

@@ -29,13 +29,10 @@ export default definePlugin<MvcOptions>(
     refuseUnset('mvc', options, ['use'])
     const { injector, dispose } = addServices(app, options, true)
     const listed = controllersOf(app, options)
-    const prepared = listed.map((each) => ({
-      prefix: each.prefix,
-      addRoutes: prepareController(each.type, each.place, injector, each),
-    }))
+    const prepared = listed.map((each) => prepareController(app, each, injector))
     try {
       await injector.start()
-      for (const { addRoutes, prefix } of prepared) await addRoutes(app, prefix)
+      for (const addRoutes of prepared) await addRoutes()
     } catch (error) {
       // What has started may hold the process open, and few programs close an app that failed to start.
       await dispose().catch(() => undefined)

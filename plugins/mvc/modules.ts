@@ -2,22 +2,15 @@ import type { FastifyInstance } from 'fastify'
 import { guardHooksOf } from '../../lib/compat/guarded-scope.js'
 import { scopesAround, ScopeValue } from '../../lib/compat/scopes.js'
 import { registeredIn } from '../../lib/contracts/isolation.js'
+import type { Listed } from '../../lib/controllers/activate.js'
 import type { AnyGuard } from '../../lib/controllers/guard-classes.js'
-import type { Surroundings } from '../../lib/controllers/route-options.js'
 import type { AnyInterceptor } from '../../lib/controllers/interceptors.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { isThenable, toList } from '../../lib/core/helpers.js'
 import { checkOptions, refuseOption } from '../../lib/core/options.js'
-import { recipeOf, type Provider } from '../../lib/injection/recipes.js'
-import { nameOf, type Class, type Key } from '../../lib/injection/token.js'
+import { recipesOf, type Recipe } from '../../lib/injection/recipes.js'
+import { nameOf, type Key } from '../../lib/injection/token.js'
 import { moduleRules, type Module, type MvcOptions } from './options.js'
-
-/** A controller, with what its registration and its module give it. */
-interface Listed extends Surroundings {
-  type: Class
-  place: string
-  prefix: string
-}
 
 const useOf = new ScopeValue<AnyGuard[]>()
 const aroundOf = new ScopeValue<AnyInterceptor[]>()
@@ -69,26 +62,24 @@ function checkModule(module: Module, owner: string): void {
 }
 
 /** A registration's own providers, and those of its modules for any other key. */
-export function providersOf({ modules = [], providers: own = [] }: MvcOptions): readonly Provider[] {
-  if (modules.length === 0) return own
-  modules.forEach((module, index) => checkModule(module, `modules[${index}]`))
-  const settled = new Set(own.map((provider, index) => recipeOf(provider, `providers[${index}]`).key))
-  const found = new Map<Key, { provider: Provider; owner: string }>()
-  modules.forEach(({ providers = [] }, position) => {
-    const owner = `modules[${position}]`
-    providers.forEach((provider, index) => {
-      const { key } = recipeOf(provider, `${owner}.providers[${index}]`)
-      if (settled.has(key)) return
-      const earlier = found.get(key)
-      if (earlier !== undefined && earlier.owner !== owner && earlier.provider !== provider) {
+export function providersOf({ modules = [], providers }: MvcOptions): Recipe[] {
+  const own = recipesOf(providers, 'providers')
+  const found = new Map<Key, { recipe: Recipe; owner: string }>()
+  for (const [index, module] of modules.entries()) {
+    const owner = `modules[${index}]`
+    checkModule(module, owner)
+    for (const recipe of recipesOf(module.providers, `${owner}.providers`)) {
+      if (own.some(({ key }) => key === recipe.key)) continue
+      const earlier = found.get(recipe.key)
+      if (earlier !== undefined && earlier.owner !== owner && earlier.recipe.provider !== recipe.provider) {
         throw new IrisError(
           'IRIS_PROVIDER',
-          `${earlier.owner} and ${owner} have different providers for ${nameOf(key)}, and a module's providers ` +
+          `${earlier.owner} and ${owner} have different providers for ${nameOf(recipe.key)}, and a module's providers ` +
             "serve the whole app. Keep one, or choose one in the 'providers' beside 'modules'.",
         )
       }
-      found.set(key, { provider, owner })
-    })
-  })
-  return [...own, ...[...found.values()].map(({ provider }) => provider)]
+      found.set(recipe.key, { recipe, owner })
+    }
+  }
+  return [...own, ...[...found.values()].map(({ recipe }) => recipe)]
 }

@@ -141,10 +141,6 @@ t.test('a method that a decorator wraps keeps its route, or stops the start', as
     PutBy(year: number, month: number, body) {
       return [year, month, body]
     }
-    @Logged
-    DeleteBy(year: number, month: number) {
-      return [year, month]
-    }
     @Timed
     GetYearBy(year: number) {
       return [year]
@@ -153,8 +149,14 @@ t.test('a method that a decorator wraps keeps its route, or stops the start', as
   const app = await serve(t, Archive)
   t.strictSame(await call(app, '/2020/2'), [200, [2020, 2]])
   t.strictSame(await call(app, 'PUT /2020/2', { payload: {} }), [200, [2020, 2, {}]])
-  t.strictSame(await call(app, 'DELETE /2020/2'), [200, [2020, 2]])
   t.strictSame(await call(app, '/year/2020'), [200, [2020]])
+
+  @Controller('/', { by })
+  class HalfHidden {
+    @Logged
+    DeleteBy(_year: number, _month: number) {}
+  }
+  await refusesToStart(t, HalfHidden, 'IRIS_ARGUMENT', "Param('year'), Param('month')")
 
   class Untyped {
     GetBy(year, month) {
@@ -169,5 +171,5 @@ t.test('a method that a decorator wraps keeps its route, or stops the start', as
   t.strictSame(await call(await serve(t, Controller('/', { by })(Overriding)), '/2020/2'), [200, [2020, 2]])
   const { prototype } = Untyped
   Object.defineProperty(prototype, 'GetBy', Timed(prototype, 'GetBy', { value: prototype.GetBy }))
-  await refusesToStart(t, Controller('/', { by })(Untyped), 'IRIS_BY_UNKNOWN', 'Untyped.GetBy', '(...args)')
+  await refusesToStart(t, Controller('/', { by })(Untyped), 'IRIS_ARGUMENT', 'Untyped.GetBy', '(...args)')
 })

@@ -42,7 +42,7 @@ t.test('mistakes in a method stop the start, with its name and the fix', async (
     [controller('Post', 1), 'IRIS_ARGUMENT', 'argument 1 has no source'],
     [controller('PutByName', 2, { by }), 'IRIS_ARGUMENT', 'argument 2 has no source'],
     [controller('Get', 1, { args: [Param('id')] }), 'IRIS_ARGUMENT', "asks for 'id'"],
-    [controller('PutBy', 1, { by, args: [Body(Thing)] }), 'IRIS_ARGUMENT', 'needs 2 arguments, not 1'],
+    [controller('PutBy', 1, { by, args: [Body(Thing)] }), 'IRIS_ARGUMENT', 'Take every parameter'],
     [controller('Get', 1, { args: [Body(Thing)] }), 'IRIS_ARGUMENT', 'GET, which has no body'],
     [controller('Any', 1, { args: [Body(Thing)] }), 'IRIS_ARGUMENT', 'has no body'],
     [

@@ -61,7 +61,7 @@ t.test("with no metadata, an argument with a default does not get the prefix's p
   ])
     await refusesToStart(t, type, 'IRIS_ARGUMENT', /cannot be counted.*Param\('tenant'\), Param\('id'\)/)
 
-  const named = untyped({ GetBy: (id = 0) => ({ id }) }, [Param('id')], TENANT)
+  const named = untyped({ GetBy: (id) => ({ id }) }, [Param('id')], TENANT)
   t.strictSame(await call(await serve(t, named), '/1/2'), [200, { id: 2 }])
   const list = untyped({ Get: () => [] }, undefined, TENANT)
   t.strictSame(await call(await serve(t, list), '/1'), [200, []])
@@ -129,7 +129,7 @@ t.test('a parameter that Input or Params reads needs no argument of its own, and
     [plain((input, q = 'none') => [input, q], [Input(Id), Query('q')]), '/7', [id, 'none']],
     [plain((user, input) => [user, input], [Input(Id)], '/{user}'), '/ann/7', ['ann', id]],
     [plain((input) => [input], [Input(Id)], '/{user}'), '/ann/7', [id]],
-    [plain((own, q = 'none') => [own, q], [Query('q')]), '/7', [7, 'none']],
+    [plain((own, q = 'none') => [own, q], [Param('id'), Query('q')]), '/7', [7, 'none']],
     [Emitted, '/7?q=a', [id, 'a']],
     [Emitted, '/own/7', [7, id, 'none']],
     [Emitted, '/at/7', [id, 'none']],
@@ -145,14 +145,15 @@ t.test('a list that can be read in two ways stops the start, and names its fix',
   for (const [type, fix] of [
     [untyped({ GetBy(_input, _q) {} }, [Input(Id), q]), "Param('id')"],
     [untyped({ GetBy(_id, _q) {} }, [q], TENANT), "Param('tenant'), Param('id')"],
+    [untyped({ Get(_q = 'none') {} }, [q], TENANT), "Param('tenant')"],
     [untyped({ Get(_q) {} }, [Query('q', z.string().optional())], TENANT), "Param('tenant')"],
   ])
-    await refusesToStart(t, type, 'IRIS_ARGUMENT', 'cannot be counted', `begin the list with ${fix}.`)
+    await refusesToStart(t, type, 'IRIS_ARGUMENT', 'cannot be counted', `its sources: ${fix}.`)
   await refusesToStart(
     t,
     untyped({ PutBy(_body) {} }, [Body(z.object({}))]),
     'IRIS_ARGUMENT',
-    'needs 2 arguments',
+    'Take every parameter',
   )
 
   const named = untyped(
@@ -161,7 +162,6 @@ t.test('a list that can be read in two ways stops the start, and names its fix',
     TENANT,
   )
   t.strictSame(await answerOf(t, named, '/1/2'), [1, 2, 'none'])
-  t.strictSame(await answerOf(t, untyped({ Get: (q = 'none') => [q] }, [q], TENANT), '/1'), ['none'])
 })
 
 t.test('a wrapped method with no emitted types names its parameters, if it has several', async (t) => {
@@ -175,12 +175,7 @@ t.test('a wrapped method with no emitted types names its parameters, if it has s
   t.strictSame(await answerOf(t, untyped(wrapped((id) => [id])), 'DELETE /2'), [2])
   const methods = wrapped((...args) => args)
   for (const args of [undefined, [Req()]])
-    await refusesToStart(
-      t,
-      untyped(methods, args, TENANT),
-      'IRIS_ARGUMENT',
-      "@Args(Param('tenant'), Param('id'))",
-    )
+    await refusesToStart(t, untyped(methods, args, TENANT), 'IRIS_ARGUMENT', "Param('tenant'), Param('id')")
   t.strictSame(
     await answerOf(t, untyped(methods, [Param('tenant'), Param('id')], TENANT), 'DELETE /1/2'),
     [1, 2],
@@ -204,7 +199,7 @@ t.test("an argument for ':id' stops the start where nothing can check its type",
     }
   }
   t.strictSame(await answerOf(t, Emitted, '/7'), ['7'])
-  t.strictSame(await answerOf(t, untyped({ Get: () => [] }, undefined, '/:id'), '/7'), [])
+  await refusesToStart(t, untyped({ Get: (id = 0) => [id] }, undefined, '/:id'), 'IRIS_ARGUMENT', "':id'")
   const beside = (args, prefix) => untyped({ Get: (first, _params) => [first] }, args, prefix)
   t.strictSame(await answerOf(t, beside([Param('id'), Params(Id)], '/:id'), '/7'), [7])
   await refusesToStart(t, beside([Param('n'), Params(Id)], '/:n/:id'), 'IRIS_ARGUMENT', "':n'")
