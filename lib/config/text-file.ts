@@ -5,12 +5,6 @@ import { HttpError } from '../core/http-error.js'
 import { absolutePath, type FilePath } from '../core/options.js'
 import packages from '../core/packages.cjs'
 
-const READ_FAILURES: Record<string, string> = {
-  ENOENT: 'there is no such file. A relative path starts from the working directory',
-  EISDIR: 'it is a folder',
-  EACCES: 'this process has no permission to read it',
-}
-
 /** A user's text file, as `decodeText` gives it. It blocks, so it is for start-up. */
 export function readText(file: FilePath): string {
   const path = absolutePath(file)
@@ -18,8 +12,7 @@ export function readText(file: FilePath): string {
   try {
     bytes = readFileSync(path)
   } catch (cause) {
-    const reason = READ_FAILURES[(cause as NodeJS.ErrnoException).code ?? ''] ?? messageOf(cause)
-    throw new IrisError('IRIS_FILE_UNREADABLE', `${path} cannot be read: ${reason}.`, { cause })
+    throw new IrisError('IRIS_FILE_UNREADABLE', `${path} cannot be read: ${messageOf(cause)}.`, { cause })
   }
   return decodeText(bytes, path)
 }

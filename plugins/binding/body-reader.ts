@@ -22,15 +22,27 @@ import type { FormContext } from './multipart/store.js'
 import { receive, type BodyStream } from './receive.js'
 
 /** A content-type parser's callback: `body` becomes `request.body`. */
-export type Done = (error: Error | null, body?: unknown) => void
+type Done = (error: Error | null, body?: unknown) => void
+
+/** On a request: the body that a hook has asked for before Fastify would read it. */
+export const kEarly = Symbol('body read by a hook')
+
+export type WithEarly = FastifyRequest & { [kEarly]?: Promise<unknown> }
 
 /** Reads the body of a request whose media type is one of ours, and keeps it on the request. */
 export class BodyReader {
   constructor(
     readonly formats: FormatRegistry,
     readonly settings: ReadSettings,
-    private readonly spooling: NonNullable<FormContext['spooling']>,
+    readonly spooling: NonNullable<FormContext['spooling']>,
   ) {}
+
+  /** The content-type parser. */
+  readonly parse = (request: WithEarly, stream: BodyStream, done: Done): void => {
+    const early = request[kEarly]
+    if (early === undefined) this.read(request, stream, done)
+    else early.then((body) => done(null, body), done)
+  }
 
   read(request: FastifyRequest, stream: BodyStream, done: Done): void {
     const { settings } = this
@@ -53,7 +65,7 @@ export class BodyReader {
         parsed === undefined ? done(error) : keep(request, shape, () => parsed, done),
       )
     }
-    function parse(bytes: Buffer): ParsedBody {
+    function decode(bytes: Buffer): ParsedBody {
       const maxObjects = maxObjectsFor(settings.limits, bodyLimit)
       const header = request.headers['content-type']!
       const charset = header.length === mediaType.length ? undefined : charsetOf(header)
@@ -66,7 +78,7 @@ export class BodyReader {
       // An empty body is absent, except in Protobuf, where it is a message with no field set.
       if (bytes === undefined || (bytes.length === 0 && format !== protobufFormat)) done(error)
       else if (format === multipartFormat) readParts(Readable.from([bytes]))
-      else keep(request, shape, () => parse(bytes), done)
+      else keep(request, shape, () => decode(bytes), done)
     }
 
     const encoding = encodingOf(request, stream)

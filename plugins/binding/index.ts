@@ -54,12 +54,15 @@ export default definePlugin<BindingOptions>(
     const { onProtoPoisoning = 'error', onConstructorPoisoning = 'error' } = app.initialConfig
     const poisoning = { protoAction: onProtoPoisoning, constructorAction: onConstructorPoisoning }
     const dir = options.tempDir === undefined ? tmpdir() : await madeFolder(absolutePath(options.tempDir))
-    const memory = toBytes(options.uploadMemory)
-    const reader = new BodyReader(formats, { limits, poisoning }, { dir, memory })
+    const reader = new BodyReader(
+      formats,
+      { limits, poisoning },
+      { dir, memory: toBytes(options.uploadMemory) },
+    )
     takeCompilers(app, compiler)
-    const parse = addParser(app, reader)
+    addParser(app, reader)
     addReaders(app, compiler, reader)
-    watchRoutes(app, compiler, formats, memory, parse)
+    watchRoutes(app, compiler, reader)
   },
 )
 

@@ -20,15 +20,8 @@ import { BODILESS, kOrigin, type RouteConfig } from '../../lib/contracts/routes.
 import { IrisError } from '../../lib/core/errors.js'
 import { addRouteHooks } from '../../lib/http/hooks.js'
 import { planOf, unsupported } from './body-plan.js'
-import type { BodyReader, Done } from './body-reader.js'
+import { kEarly, type BodyReader, type WithEarly } from './body-reader.js'
 import { hasRawBody, keepRawBody } from './raw-body.js'
-import type { BodyStream } from './receive.js'
-
-const kEarly = Symbol('body read by a hook')
-
-type WithEarly = FastifyRequest & { [kEarly]?: Promise<unknown> }
-
-export type Parse = (request: FastifyRequest, stream: BodyStream, done: Done) => void
 
 /** The scopes whose own catch-all parser gets every body but JSON and text. */
 const proxyScopes = new WeakSet<FastifyInstance>()
@@ -41,14 +34,10 @@ export function leavesBodiesUnread(scope: FastifyInstance): boolean {
 }
 
 /** One parser for every format. It is a pattern, so a parser that a user adds for an exact type comes first. */
-export function addParser(app: FastifyInstance, reader: BodyReader): Parse {
+export function addParser(app: FastifyInstance, reader: BodyReader): void {
   removeDefaultParsers(app)
-  const pattern = reader.formats.pattern()
-  function parse(request: WithEarly, stream: BodyStream, done: Done): void {
-    const early = request[kEarly]
-    if (early === undefined) reader.read(request, stream, done)
-    else early.then((body) => done(null, body), done)
-  }
+  const { formats, parse } = reader
+  const pattern = formats.pattern()
   app.addContentTypeParser(pattern, parse)
 
   // A pattern also comes before a parser for '*', such as a proxy's. So an inner scope that adds one gets
@@ -70,14 +59,13 @@ export function addParser(app: FastifyInstance, reader: BodyReader): Parse {
       proxyScopes.add(scope)
     }
   })
-  return parse
 }
 
 /**
  * Has `parse` read the bodies whose media type a route lists, as in `consumes: ['text/html']`, and that no format
  * reads. The parser is for '*', so that any parser of the app's comes first.
  */
-export function readListedTypes(scope: FastifyInstance, parse: Parse): void {
+export function readListedTypes(scope: FastifyInstance, { parse }: BodyReader): void {
   if (hasCatchAllParser(scope)) return
   scope.addContentTypeParser('*', (request, stream, done) => {
     if (request.mediaType && planOf(request)?.lists(request.mediaType)) parse(request, stream, done)
@@ -102,35 +90,31 @@ function asksForBinding(route: RouteOptions): boolean {
 /** Reads the body for a hook that runs before Fastify would. The parser then finds it read. */
 export async function ensureRead(request: WithEarly, reader: BodyReader): Promise<void> {
   if (request[kEarly] === undefined) {
-    const isRead = parsedBodyOf(request) !== undefined || request.body !== undefined || isPastParsing(request)
-    if (isRead || BODILESS.includes(request.method)) return
-    if (!hasBody(request.raw) && !forwardedBodies.has(request.raw)) return
+    const { raw, body, method } = request
+    const isRead =
+      parsedBodyOf(request) !== undefined ||
+      body !== undefined ||
+      (raw.readableDidRead && !hasRawBody(request))
+    if (isRead || BODILESS.includes(method) || !(hasBody(raw) || forwardedBodies.has(raw))) return
     request[kEarly] = readEarly(request, reader)
   }
   await request[kEarly]
 }
 
-function isPastParsing(request: FastifyRequest): boolean {
-  return request.raw.readableDidRead && !hasRawBody(request)
-}
-
 async function readEarly(request: FastifyRequest, reader: BodyReader): Promise<unknown> {
   const { mediaType = '', server, raw } = request
+  const format = reader.formats.forMediaType(mediaType)
   // In Protobuf, no bytes are a message.
-  const isProtobuf = reader.formats.forMediaType(mediaType)?.name === 'protobuf'
-  if (hasUnknownLength(raw) && !forwardedBodies.has(raw) && !isProtobuf) {
+  if (hasUnknownLength(raw) && !forwardedBodies.has(raw) && format?.name !== 'protobuf') {
     await noteIfEmpty(raw)
     if (!hasBody(raw)) return undefined
   }
   if (proxyScopes.has(server) || (mediaType !== '' && server.hasContentTypeParser(mediaType))) {
-    throw new IrisError(
-      'IRIS_BODY_UNREAD',
-      `Another parser takes '${mediaType}' bodies, and has not given this one. Read it from preValidation on.`,
-    )
+    const cause = `Another parser takes '${mediaType}' bodies, and has not given this one`
+    throw new IrisError('IRIS_BODY_UNREAD', `${cause}. Read it from preValidation on.`)
   }
   const isListed = mediaType !== '' && planOf(request)?.lists(mediaType)
-  if (reader.formats.forMediaType(mediaType) === undefined && !isListed)
-    throw unsupported(reader.formats.readable)
+  if (format === undefined && !isListed) throw unsupported(reader.formats.readable)
   const stream = request.routeOptions.config.rawBody ? await keepRawBody(request, raw) : raw
   return new Promise((resolve, reject) =>
     reader.read(request, stream, (error, body) => (error === null ? resolve(body) : reject(error))),

@@ -3,21 +3,14 @@ import { IrisError, messageOf } from '../../core/errors.js'
 import { HttpError } from '../../core/http-error.js'
 import { isRecord, memoized } from '../../core/helpers.js'
 import { rule } from '../../core/options.js'
-import packages from '../../core/packages.cjs'
 import type { Limits } from '../../schemas/limits.js'
 import { Outline } from '../../schemas/outline.js'
+import type { Shape } from '../../schemas/shape.js'
 import { toPlain } from '../../schemas/values.js'
 import { malformed, ObjectCounter, type Decoded, type Format, type MessageType } from '../codec.js'
 import { base64Of, checkTree, toData, unwritable } from '../tree.js'
 import { countObjects, weightOf } from './count-objects.js'
-import { isMessage, isWellKnown, MessageReader } from './message-reader.js'
-
-function protoJson(): Exclude<ReturnType<typeof packages.protoJson>, Error> {
-  const loaded = packages.protoJson()
-  if (!(loaded instanceof Error)) return loaded
-  const message = "Protobuf needs version 8 of the package 'protobufjs'. Run: npm install protobufjs@8"
-  throw new IrisError('IRIS_PEER_MISSING', message, { cause: loaded })
-}
+import { isMessage, isWellKnown, MessageReader, protoJson } from './message-reader.js'
 
 /** The test also loads protobufjs, so that a missing peer is reported where the type is given. */
 export const isMessageType = rule(
@@ -111,38 +104,32 @@ export function readMessage(
   maxObjects: number,
 ): Decoded {
   const type = given as Type
+  const isBinary = source instanceof Uint8Array
   let bytes: Uint8Array
   let unread: Message | undefined
   try {
     // JSON is encoded and decoded again, so that both forms give the same message, with its defaults.
-    bytes =
-      source instanceof Uint8Array
-        ? source
-        : type.encode(fromJson(type, source, new ObjectCounter(maxObjects))).finish()
+    bytes = isBinary ? source : type.encode(fromJson(type, source, new ObjectCounter(maxObjects))).finish()
     countObjects(type, bytes, new ObjectCounter(maxObjects))
     unread = type.decode(bytes)
   } catch (error) {
     // JSON's 1e999 is read as Infinity, which `toData` refuses as it would in a result.
     const isOurs = error instanceof IrisError && error.code !== 'IRIS_RESULT_FORMAT'
     if (isOurs || error instanceof HttpError) throw error
-    const form = source instanceof Uint8Array ? 'Protobuf' : 'Protobuf JSON'
-    throw malformed(
-      `${form} for ${type.name}`,
-      /utf-?8/i.test(messageOf(error)) ? 'a string is not valid UTF-8' : undefined,
-      error,
-    )
+    const reason = /utf-?8/i.test(messageOf(error)) ? 'a string is not valid UTF-8' : undefined
+    throw malformed(`${isBinary ? 'Protobuf' : 'Protobuf JSON'} for ${type.name}`, reason, error)
   }
   // `MessageReader` empties the message, so that a large one and its tree are never both held in full.
-  const read = (outline: Outline | undefined): unknown => {
+  function valueFor(shape: Shape | undefined): unknown {
     const message = unread ?? type.decode(bytes)
     unread = undefined
-    const tree = new MessageReader(protoJson, new ObjectCounter(maxObjects)).treeOf(type, message, outline)
+    const tree = new MessageReader(new ObjectCounter(maxObjects)).treeOf(
+      type,
+      message,
+      shape && Outline.of(shape),
+    )
     checkTree(tree, limits, new ObjectCounter(maxObjects))
-    return tree
+    return shape === undefined ? toPlain(tree) : tree
   }
-  return {
-    mode: 'typed',
-    tree: source,
-    valueFor: (shape) => (shape === undefined ? toPlain(read(undefined)) : read(Outline.of(shape))),
-  }
+  return { mode: 'typed', tree: source, valueFor }
 }

@@ -1,7 +1,10 @@
 import type { Enum, Field, Long, MapField, Message, Type } from 'protobufjs'
 import { setMember } from '../../compat/index-keys.js'
+import { IrisError } from '../../core/errors.js'
+import { memoized } from '../../core/helpers.js'
 import { exactInteger } from '../../core/json.js'
-import type { Outline } from '../../schemas/outline.js'
+import packages from '../../core/packages.cjs'
+import { Outline } from '../../schemas/outline.js'
 import { spellingsOf } from '../../schemas/shape.js'
 import { Scalar } from '../../schemas/values.js'
 import { malformed, namesPrototype, type ObjectCounter } from '../codec.js'
@@ -12,57 +15,52 @@ export const isWellKnown = (type: Type): boolean => type.fullName.startsWith('.g
 /** What a field counts for under `limits.objects` when the body leaves it out and it gets its default. */
 const FILLED_WEIGHT = 1 / 4
 
-interface FieldPlan {
-  field: Field
-  index: number
-  inner: Outline | undefined
-  /** The message's other fields for the same key of the schema. If one of them is sent, this is not filled in. */
-  aliases: Field[]
-  /** What the field gets if the body leaves it out. */
-  fill: 'default' | 'null' | undefined
+export function protoJson(): Exclude<ReturnType<typeof packages.protoJson>, Error> {
+  const loaded = packages.protoJson()
+  if (!(loaded instanceof Error)) return loaded
+  const message = "Protobuf needs version 8 of the package 'protobufjs'. Run: npm install protobufjs@8"
+  throw new IrisError('IRIS_PEER_MISSING', message, { cause: loaded })
 }
 
-interface MessagePlan {
-  byName: Map<string, FieldPlan>
-  filled: FieldPlan[]
+/** A field that gets a value if the body has none of `names`, which are its own and those of its key's aliases. */
+interface Filled {
+  field: Field
+  names: readonly string[]
+  isNull: boolean
 }
 
 /**
  * Protobuf does not transmit a field that has its default value (0, '', false). Such a field is
  * filled in, unless the schema allows it to be absent.
  */
-function planMessage(type: Type, outline: Outline | undefined): MessagePlan {
-  const plans = type.fieldsArray.map((field, index): FieldPlan => {
+function filledFields(type: Type, outline: Outline | undefined): Filled[] {
+  return type.fieldsArray.flatMap((field) => {
     const { name, repeated, map } = field.resolve()
-    const inner = outline?.field(name)
-    const keys = outline
-      ?.required()
-      .map(spellingsOf)
-      .find((each) => each.includes(name))
-    const isRequired = outline === undefined || keys !== undefined
-    const aliases =
-      keys?.flatMap((key) => (key !== name && Object.hasOwn(type.fields, key) ? type.fields[key]! : [])) ?? []
-    const hasDefault = repeated || map || !(field.hasPresence || isMessage(field.resolvedType))
-    const fill = hasDefault ? 'default' : inner?.has('null') ? 'null' : undefined
-    return { field, index, inner, aliases, fill: isRequired ? fill : undefined }
+    const required = outline?.required().map(spellingsOf) ?? [[name]]
+    const names = required.find((each) => each.includes(name))
+    const isNull = !repeated && !map && (field.hasPresence || isMessage(field.resolvedType))
+    return names === undefined || (isNull && !outline?.field(name).has('null'))
+      ? []
+      : { field, names, isNull }
   })
-  return {
-    byName: new Map(plans.map((plan) => [plan.field.name, plan])),
-    filled: plans.filter(({ fill }) => fill !== undefined),
-  }
 }
+
+const filledBy = memoized((type: Type) =>
+  memoized((key: Outline | Type) => filledFields(type, key instanceof Outline ? key : undefined)),
+)
+
+/** An enum's names where a string is wanted, and otherwise its numbers. Each takes a byte on the wire, so trees share them. */
+const scalarsOf = memoized(
+  ({ valuesById }: Enum) =>
+    new Map(Object.entries(valuesById).map(([id, name]) => [+id, new Scalar(name, +id)])),
+)
 
 /** Makes the tree of one decoded message, and empties the message's lists as it goes. */
 export class MessageReader {
-  // Empty bytes and enum names take a byte or two on the wire and far more as objects, so the tree shares them.
+  /** Empty bytes take two bytes on the wire and far more as an object, so the tree shares one. */
   #noBytes: Uint8Array | undefined
-  #names: Map<Enum, Record<number, Scalar>> | undefined
-  readonly #plans = new Map<Type, Map<Outline | undefined, MessagePlan>>()
 
-  constructor(
-    private readonly protoJson: () => { toJson: (type: Type, message: Message) => unknown },
-    private readonly objects: ObjectCounter,
-  ) {}
+  constructor(private readonly objects: ObjectCounter) {}
 
   treeOf(type: Type, message: Message, outline: Outline | undefined): unknown {
     this.objects.add(1)
@@ -72,40 +70,28 @@ export class MessageReader {
       if (type.name.endsWith('Value') && wrapped)
         return this.#leafOf(wrapped.resolve(), values.value, undefined)
       try {
-        return this.protoJson().toJson(type, message)
+        return protoJson().toJson(type, message)
       } catch (error) {
         throw malformed('Protobuf', `a ${type.name} is out of range`, error)
       }
     }
     // Only the fields that were sent or are filled in are visited, since a type may have hundreds more.
-    const { byName, filled } = this.#planOf(type, outline)
-    let visited = filled
-    for (const name of Object.keys(values)) {
-      const plan = byName.get(name)
-      if (plan === undefined || plan.fill !== undefined) continue
-      if (visited === filled) visited = [...filled]
-      visited.push(plan)
-    }
-    if (visited !== filled) visited.sort((a, b) => a.index - b.index)
     const fields: Record<string, unknown> = {}
-    for (const { field, inner, aliases, fill } of visited) {
-      const { name, repeated, map } = field
-      const isSent = isSet(field, values)
-      if (!isSent && aliases.some((other) => isSet(other, values))) continue
-      if (isSent || fill === 'default') fields[name] = this.#fieldOf(field, values[name], inner)
-      else if (fill === 'null') fields[name] = null
-      else continue
-      this.objects.add(repeated || map ? 1 : isSent ? 0 : FILLED_WEIGHT)
+    for (const name of Object.keys(values)) {
+      const field = type.fields[name]
+      if (field && isSet(field, values[name]))
+        fields[name] = this.#fieldOf(field, values[name], outline?.field(name))
+    }
+    for (const { field, names, isNull } of filledBy(type)(outline ?? type)) {
+      if (names.some((name) => Object.hasOwn(fields, name))) continue
+      fields[field.name] = isNull ? null : this.#fieldOf(field, values[field.name], undefined)
+      if (!field.repeated && !field.map) this.objects.add(FILLED_WEIGHT)
     }
     return fields
   }
 
-  #planOf(type: Type, outline: Outline | undefined): MessagePlan {
-    const plans = this.#plans.get(type) ?? this.#plans.set(type, new Map()).get(type)!
-    return plans.get(outline) ?? plans.set(outline, planMessage(type, outline)).get(outline)!
-  }
-
   #fieldOf(field: Field, value: unknown, outline: Outline | undefined): unknown {
+    if (field.repeated || field.map) this.objects.add(1)
     if (field.repeated) {
       return (value as unknown[]).map((item, index, items) => {
         if (typeof item === 'object') items[index] = undefined
@@ -123,7 +109,7 @@ export class MessageReader {
 
   #leafOf({ type, resolvedType }: Field, value: unknown, outline: Outline | undefined): unknown {
     if (isMessage(resolvedType)) return this.treeOf(resolvedType, value as Message, outline)
-    if (resolvedType !== null) return this.#named(resolvedType, value as number)
+    if (resolvedType !== null) return scalarsOf(resolvedType).get(value as number) ?? value
     if (type.endsWith('64')) {
       // Writing the digits of a `Long` is slow, and most need only their lower half.
       const { low, high } = value as Partial<Long>
@@ -142,21 +128,11 @@ export class MessageReader {
     }
     return value
   }
-
-  /** An enum's name where a string is wanted, and otherwise its number. */
-  #named(type: Enum, id: number): unknown {
-    const name = type.valuesById[id]
-    if (name === undefined) return id
-    this.#names ??= new Map()
-    const known = this.#names.get(type) ?? this.#names.set(type, {}).get(type)!
-    return (known[id] ??= new Scalar(name, id))
-  }
 }
 
-function isSet({ name, repeated, map }: Field, values: Record<string, unknown>): boolean {
-  const value = values[name]
+function isSet({ repeated, map }: Field, value: unknown): boolean {
   if (repeated) return (value as unknown[]).length > 0
-  return map ? Object.keys(value as object).length > 0 : Object.hasOwn(values, name) && value != null
+  return map ? Object.keys(value as object).length > 0 : value != null
 }
 
 /** The decoder keys a map by the eight bytes of a 64-bit integer, not by its digits. */

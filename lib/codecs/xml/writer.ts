@@ -41,35 +41,43 @@ export function unescapeName(name: string): string {
   return name.replace(/_x([\dA-F]{4})_/g, (_all, hex: string) => String.fromCharCode(parseInt(hex, 16)))
 }
 
+/** The start and end tags of an element, and its start without the `>`. */
+interface Tags {
+  stem: string
+  start: string
+  end: string
+}
+
+function tagsFor(key: string, attributes = ''): Tags {
+  const name = escapeName(key)
+  return { stem: `<${name}${attributes}`, start: `<${name}${attributes}>`, end: `</${name}>` }
+}
+
 export function writeXml(value: unknown, { root, namespace, item }: XmlLayout): string {
   /** The rows of a list repeat a few keys. */
-  const names = new Map<string, string>()
+  const known = new Map<string, Tags>()
 
-  function element(name: string, data: unknown, attributes = ''): string {
-    if (data === null) return `<${name}${attributes}${NIL}/>`
+  function element(key: string, data: unknown, tags = known.get(key)): string {
+    if (tags === undefined) known.set(key, (tags = tagsFor(key)))
+    if (data === null) return `${tags.stem}${NIL}/>`
     const content = contentOf(data)
-    return content === '' ? `<${name}${attributes}/>` : `<${name}${attributes}>${content}</${name}>`
-  }
-
-  function elements(name: string, list: readonly unknown[]): string {
-    let text = ''
-    for (const each of list) text += element(name, each)
-    return text
+    return content === '' ? `${tags.stem}/>` : tags.start + content + tags.end
   }
 
   function contentOf(data: unknown): string {
-    if (typeof data === 'string') return escapeText(data)
-    if (Array.isArray(data)) return elements(item ?? ITEM, data)
-    if (!isRecord(data)) return String(data)
+    if (typeof data !== 'object') return typeof data === 'string' ? escapeText(data) : `${data as number}`
     let content = ''
-    for (const key of Object.keys(data)) {
-      const member = data[key]
-      if (member === undefined) continue
-      const name = names.get(key) ?? names.set(key, escapeName(key)).get(key)!
+    if (Array.isArray(data)) {
+      for (const each of data) content += element(item ?? ITEM, each)
+      return content
+    }
+    for (const key in data) {
+      const member = (data as Record<string, unknown>)[key]
+      if (member === undefined || !Object.prototype.hasOwnProperty.call(data, key)) continue
       if (key === TEXT && typeof member !== 'object') content += contentOf(member)
       else if (item === undefined && Array.isArray(member) && canRepeat(member))
-        content += elements(name, member)
-      else content += element(name, member)
+        for (const each of member) content += element(key, each)
+      else content += element(key, member)
     }
     return content
   }
@@ -78,7 +86,7 @@ export function writeXml(value: unknown, { root, namespace, item }: XmlLayout): 
     ? value
     : toData(value, (leaf) => (leaf instanceof Uint8Array ? base64Of(leaf) : leaf))
   const attributes = namespace === undefined ? '' : ` xmlns="${namespace}"`
-  return `<?xml version="1.0" encoding="UTF-8"?>\n${element(escapeName(root), data, attributes)}`
+  return `<?xml version="1.0" encoding="UTF-8"?>\n${element(root, data, tagsFor(root, attributes))}`
 }
 
 /** Whether one element for each item reads back as this list. */

@@ -91,9 +91,9 @@ export class PartStore implements PartListener {
   close(): void {
     const { rule, size, content, headers, isFile } = this.parts.at(-1)!
     if (rule !== undefined) this.allowance -= rule.maxSize - size
-    if (!(content instanceof Collector)) this.writes.push(this.#finish(content).catch(this.fail))
-    else if (headers.name === CHARSET_FIELD && !isFile)
-      this.charset ??= charsetNamed(content.bytes().toString('latin1'))
+    if (!(content instanceof Collector)) return void this.writes.push(this.#finish(content).catch(this.fail))
+    const bytes = content.bytes()
+    if (headers.name === CHARSET_FIELD && !isFile) this.charset ??= charsetNamed(bytes.toString('latin1'))
   }
 
   #countFile(name: string): void {

@@ -40,7 +40,7 @@ t.test('files are found by path or URL, and failures name them', async (t) => {
   t.strictSame(readData(pathToFileURL(join(folder, 'b.json'))).value, { b: 2 })
   await refuses(t, () => readData(join(folder, 'c.txt')), 'IRIS_FILE_FORMAT', /c\.txt.*\.yml/)
   await refuses(t, () => readText(join(folder, 'd')), 'IRIS_FILE_UNREADABLE', join(folder, 'd'), /no such/)
-  await refuses(t, () => readText(folder), 'IRIS_FILE_UNREADABLE', /folder/)
+  await refuses(t, () => readText(folder), 'IRIS_FILE_UNREADABLE', /directory/)
 })
 
 t.test('YAML scalars are typed, or left as written', async (t) => {
