@@ -58,28 +58,23 @@ export function styleOf(root: Shape, field: Shape, location: Location): Style | 
 
 /** Throws a plain `Error` for a `style` or an `explode` that would not be honoured. */
 export function checkStyles(root: Shape, location: Location): void {
-  // Few schemas declare one, and the outlines of all others would slow the start.
-  if (![...descendants(root)].some(hasStyleKeyword)) return
-  const fields = [...Outline.of(root).declared.values()].flat()
-  const check = (owner: string, shape: Shape, place: Outline | undefined): void => {
+  const check = (owner: string, shape: Shape, isField: boolean): void => {
     const declared = declaredOn(shape)
-    const fault = declared && faultOf(declared, place, location)
+    const fault = declared && faultOf(declared, isField ? Outline.of(shape) : undefined, location)
     if (fault !== undefined) throw new Error(`${owner} ${fault}`)
   }
-  check('it', root, undefined)
-  for (const { key, shape } of fields) {
-    const place = Outline.of(shape)
-    if (location !== 'body' || isStructured(place)) check(`the field '${key}'`, shape, place)
+  check('it', root, false)
+  for (const { key, shape } of alternatives(root).flatMap((each) =>
+    each.kind === 'object' ? each.fields : [],
+  )) {
     // A body's schema also serves formats that have no styles.
-    if (location === 'body') continue
-    const inner = place.shapes.flatMap(childrenOf).flatMap((child) => [...descendants(child)])
-    if (inner.some((each) => declaredOn(each) !== undefined && !place.shapes.includes(each)))
+    if (location === 'body' && (declaredOn(shape) === undefined || !isStructured(Outline.of(shape)))) continue
+    check(`the field '${key}'`, shape, true)
+    const own = location === 'body' ? [] : alternatives(shape)
+    const inner = own.flatMap(childrenOf).flatMap((child) => [...descendants(child)])
+    if (inner.some((each) => declaredOn(each) !== undefined && !own.includes(each)))
       throw new Error(`'style' or 'explode' stands inside the field '${key}'. Put it on a field at the top`)
   }
-}
-
-function hasStyleKeyword({ schema }: Shape): boolean {
-  return schema.style !== undefined || schema.explode !== undefined
 }
 
 interface Declared {

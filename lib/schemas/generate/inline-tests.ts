@@ -7,8 +7,6 @@ import { unknownKeywordsOf } from '../keywords.js'
 import { alternatives, childrenOf, descendants, unlinked, type Shape, type ShapeOf } from '../shape.js'
 import { shortDigits } from '../text.js'
 import { isBlank, isFields } from '../values.js'
-import type { Direction } from '../walk/context.js'
-import type { StepStrategy } from '../walk/steps.js'
 import type { SourceCode } from './source.js'
 
 /** Whether the shape's own step may hand the value to the app's code, which may then change it. */
@@ -21,19 +19,19 @@ export function callsApp({ transform, rules, check, schema }: Shape): boolean {
  * have no other form than its fields. The variable that `flag` names
  * is set to true if the prototype is found to be that of a literal.
  */
-export function objectGate(direction: Direction, source: SourceCode, flag?: string): string {
+export function objectGate(source: SourceCode, flag?: string): string {
   const isObject = "typeof value === 'object' && value !== null"
   // Once V8 has read a property, it knows the prototype with no call. That halves the time of a small object.
   const test = 'value.constructor === Object && Object.getPrototypeOf(value) === Object.prototype'
   const hasUsualPrototype = flag === undefined ? test : `(${flag} = ${test})`
-  if (direction !== 'out')
+  if (source.direction !== 'out')
     return `(${isObject} && (${hasUsualPrototype} || ${source.constant(isFields)}(value)))`
   const isLiteral = `${hasUsualPrototype} && !(Symbol.iterator in value || Symbol.asyncIterator in value || Symbol.toStringTag in value)`
   return `(${isObject} && value.toJSON === undefined && !Array.isArray(value) && (${isLiteral} || ${source.constant(isOrdinary)}(value)))`
 }
 
 /** Whether `value` is a plain list. One in a text source has several spellings, which the walker knows. */
-export function listGate(direction: Direction): string {
+export function listGate({ direction }: SourceCode): string {
   return `(Array.isArray(value) && ${direction === 'out' ? 'value.toJSON === undefined' : '!context.isText'})`
 }
 
@@ -41,14 +39,14 @@ export function listGate(direction: Direction): string {
 export const NEVER = 'false'
 
 /** An expression that tests the variable `name`. It may read `context`. */
-export function scalarTest(shape: Shape, name: string, source: SourceCode, strategy: StepStrategy): string {
-  const type = callsApp(shape) ? NEVER : typeTest(shape, name, source, strategy)
+export function scalarTest(shape: Shape, name: string, source: SourceCode): string {
+  const type = callsApp(shape) ? NEVER : typeTest(shape, name, source)
   if (type === NEVER) return NEVER
-  const tests = strategy.constraints(shape).map((each) => constraintTest(each, shape, name, source))
+  const tests = source.strategy.constraints(shape).map((each) => constraintTest(each, shape, name, source))
   return tests.includes(NEVER) ? NEVER : `(${[type, ...tests].join(' && ')})`
 }
 
-function typeTest(shape: Shape, name: string, source: SourceCode, strategy: StepStrategy): string {
+function typeTest(shape: Shape, name: string, source: SourceCode): string {
   switch (shape.kind) {
     case 'string':
       return `typeof ${name} === 'string'`
@@ -65,9 +63,9 @@ function typeTest(shape: Shape, name: string, source: SourceCode, strategy: Step
     case 'any':
       return `${name} !== undefined && (context.sharesInput || typeof ${name} !== 'object')`
     case 'link':
-      return scalarTest(shape.target(), name, source, strategy)
+      return scalarTest(shape.target(), name, source)
     case 'union':
-      return unionTest(shape, name, source, strategy)
+      return unionTest(shape, name, source)
     default:
       return NEVER
   }
@@ -94,12 +92,7 @@ function constraintTest(constraint: Constraint, shape: Shape, name: string, sour
 const CONVERTING: readonly Shape['kind'][] = ['date', 'bytes', 'bigint']
 
 /** A value that one branch keeps is the union's value too, unless another branch could take it and change it. */
-function unionTest(
-  union: ShapeOf<'union'>,
-  name: string,
-  source: SourceCode,
-  strategy: StepStrategy,
-): string {
+function unionTest(union: ShapeOf<'union'>, name: string, source: SourceCode): string {
   const choices = [...descendants(union, (each) => (isChoice(each) ? childrenOf(each) : []))]
   if (choices.some((each) => callsApp(each) || each.kind === 'all')) return NEVER
   const converts = choices.some(({ kind }) => CONVERTING.includes(kind))
@@ -107,7 +100,7 @@ function unionTest(
     .filter((branch) =>
       converts ? branch.kind === 'null' : alternatives(branch).every(({ kind }) => kind !== 'any'),
     )
-    .map((branch) => scalarTest(branch, name, source, strategy))
+    .map((branch) => scalarTest(branch, name, source))
     .filter((test) => test !== NEVER)
   if (tests.length === 0) return NEVER
 

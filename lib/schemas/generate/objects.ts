@@ -1,22 +1,15 @@
 import { startsWithDigit } from '../../compat/index-keys.js'
 import { isReadOnly, spellingsOf, type Field, type ShapeOf } from '../shape.js'
-import { FAIL, type Direction, type Step, type StepFor, type ValidationContext } from '../walk/context.js'
+import { FAIL, type Direction, type Step, type ValidationContext } from '../walk/context.js'
 import { othersCopier, planFields, readField, withoutAliases, type FieldPlan } from '../walk/objects.js'
-import type { StepStrategy } from '../walk/steps.js'
 import { NEVER, objectGate, scalarTest, textReaderOf } from './inline-tests.js'
-import { quote, SourceCode } from './source.js'
+import { quote, type SourceCode } from './source.js'
 
 const NO_PROTOTYPE = Object.freeze(Object.create(null) as object)
 
 /** The generated form of `objectStep`. A value that is no plain object goes to `fallback`. */
-export function generateObject(
-  shape: ShapeOf<'object'>,
-  fallback: Step,
-  stepFor: StepFor,
-  strategy: StepStrategy,
-): Step {
-  const { direction } = strategy
-  const source = new SourceCode()
+export function generateObject(shape: ShapeOf<'object'>, fallback: Step, source: SourceCode): Step {
+  const { direction, stepFor } = source
   const fail = source.constant(FAIL)
   const isOut = direction === 'out'
   const aliased = isOut ? [] : shape.fields.filter((field) => spellingsOf(field).length > 1)
@@ -29,14 +22,14 @@ export function generateObject(
   // A result is always copied, which puts its keys in the schema's order and reads each getter once.
   return source.compile(`function object(value, context) {
     let isUsual = false;
-    if (!${objectGate(direction, source, 'isUsual')}) return ${source.constant(fallback)}(value, context);
+    if (!${objectGate(source, 'isUsual')}) ${source.run(fallback)}
     ${aliased.length === 0 ? '' : `value = ${source.constant(withoutAliases)}(value, ${source.constant(aliased)}, context);`}
     const prototype = isUsual ? Object.prototype : Object.getPrototypeOf(value) ?? ${source.constant(NO_PROTOTYPE)};
     let isChanged = ${isOut ? 'true' : '!context.sharesInput'};
     let failed = false;
     let item;
-    ${fields.map((field, index) => fieldCode(field, variable(index), source, strategy)).join('\n')}
-    if (!isChanged && !${source.constant(otherKeysTest(shape.fields, keptTest(shape, strategy)))}(value, context)) return value;
+    ${fields.map((field, index) => fieldCode(field, variable(index), source)).join('\n')}
+    if (!isChanged && !${source.constant(otherKeysTest(shape.fields, keptTest(shape, source)))}(value, context)) return value;
     ${copyCode(fields)}
     if (${countsOtherKeys(shape, direction)} && ${hasOthers} && !${copyOthers}(value, copy, context)) failed = true;
     return failed ? ${fail} : copy;
@@ -51,13 +44,13 @@ function variable(index: number): string {
  * Statements that declare the variable `name` as the bound value of one field of `value`. They read `prototype` and
  * `isUsual`, and set `isChanged` and `failed`. The usual cases are settled inline, and the walker's `readField` gets every other.
  */
-function fieldCode(field: FieldPlan, name: string, source: SourceCode, strategy: StepStrategy): string {
-  const { direction } = strategy
+function fieldCode(field: FieldPlan, name: string, source: SourceCode): string {
+  const { direction } = source
   const key = quote(field.key)
   const { fallback, takesNothing } = field
   const mayBeIgnored = field.isReadOnly && direction !== 'out'
   const test = (variable: string): string =>
-    mayBeIgnored ? NEVER : scalarTest(field.shape, variable, source, strategy)
+    mayBeIgnored ? NEVER : scalarTest(field.shape, variable, source)
   const isKept = test(name)
   /** Each is a condition, and the statements that then settle the field. */
   const cases: [string, string][] = [[isKept, '']]
@@ -123,16 +116,17 @@ function countsOtherKeys({ patterns, rest }: ShapeOf<'object'>, direction: Direc
 
 type OtherKeyTest = (value: object, key: string, context?: ValidationContext) => boolean
 
-/** For a request's object that takes other keys: a test of whether one of them stays as it is. */
-function keptTest({ patterns, rest }: ShapeOf<'object'>, strategy: StepStrategy): OtherKeyTest | undefined {
-  if (strategy.direction !== 'in' || patterns.length > 0 || typeof rest === 'string' || isReadOnly(rest))
+/** For a request's record, or its object that takes other keys: a test of whether one of those stays as it is. */
+function keptTest({ patterns, rest }: ShapeOf<'object'>, source: SourceCode): OtherKeyTest | undefined {
+  const [pattern, member = rest] = patterns[0] ?? []
+  if (source.direction === 'out' || patterns.length > 1 || typeof member === 'string' || isReadOnly(member))
     return undefined
-  const source = new SourceCode()
   // A client's integer keys need `setMember`.
   return source.compile(`function isKept(value, key, context) {
-    if (key === '__proto__' || ${source.constant(startsWithDigit)}(key) || !Object.hasOwn(value, key)) return false;
+    if (key === '__proto__' || ${source.constant(startsWithDigit)}(key)) return false;
+    if (!Object.prototype.hasOwnProperty.call(value, key)) return false;
     const given = value[key];
-    return ${scalarTest(rest, 'given', source, strategy)};
+    return ${pattern === undefined ? '' : `${source.constant(pattern)}.test(key) && `}${scalarTest(member, 'given', source)};
   }`)
 }
 

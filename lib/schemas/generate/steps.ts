@@ -4,69 +4,85 @@
 import { memoized } from '../../core/helpers.js'
 import type { Shape, ShapeOf } from '../shape.js'
 import { Branches } from '../walk/branches.js'
-import { ownMessage, type Step, type StepFor } from '../walk/context.js'
+import { FAIL, ownMessage, type Step, type StepFor } from '../walk/context.js'
 import { plainStep, stepBuilder, type StepStrategy } from '../walk/steps.js'
-import { listGate, objectGate } from './inline-tests.js'
-import { generateList, hasOnlyBounds } from './lists.js'
+import { listGate, objectGate, scalarTest } from './inline-tests.js'
 import { generateObject } from './objects.js'
-import { generateRecord, recordMemberOf } from './records.js'
 import { canGenerateCode, quote, SourceCode } from './source.js'
 
 /** Gives the step for a shape, building each once. That is slow, so it is for a schema's first use and not the start. */
 export function generatedStepBuilder(strategy: StepStrategy): StepFor {
   if (!canGenerateCode()) return stepBuilder(strategy)
   const { direction, wrap } = strategy
-
   const stepFor: StepFor = memoized((shape) => {
+    const source = new SourceCode(strategy, stepFor)
     const plain = plainStep(shape, stepFor, strategy)
     // Without a transform, writing wraps a step only for values that are not plain, such as a Map.
-    const wrapsOnlyFallback =
-      direction === 'out' ? shape.transform === undefined : hasOnlyBounds(shape, strategy)
-    return wrapsOnlyFallback ? generate(shape, wrap(shape, plain)) : wrap(shape, generate(shape, plain))
+    if (direction === 'out' && shape.transform === undefined)
+      return generate(shape, wrap(shape, plain), source)
+    return wrap(shape, generate(shape, plain, source))
   })
-
-  function generate(shape: Shape, fallback: Step): Step {
-    if (shape.kind === 'union') return generateUnion(shape, fallback, stepFor, strategy)
-    if (shape.kind === 'array' || (shape.kind === 'tuple' && shape.open === undefined))
-      return generateList(shape, fallback, stepFor, strategy)
-    if (shape.kind !== 'object') return fallback
-    return (recordMemberOf(shape) === undefined ? generateObject : generateRecord)(
-      shape,
-      fallback,
-      stepFor,
-      strategy,
-    )
-  }
-
   return stepFor
+}
+
+function generate(shape: Shape, fallback: Step, source: SourceCode): Step {
+  if (shape.kind === 'object') return generateObject(shape, fallback, source)
+  if (shape.kind === 'union') return generateUnion(shape, fallback, source)
+  const isList = shape.kind === 'array' || (shape.kind === 'tuple' && shape.open === undefined)
+  return isList ? generateList(shape, fallback, source) : fallback
+}
+
+/** The generated form of `listStep`. A value that is no plain list, or has a wrong length, goes to `fallback`. */
+function generateList(shape: ShapeOf<'array' | 'tuple'>, fallback: Step, source: SourceCode): Step {
+  const fail = source.constant(FAIL)
+  const itemCode = (item: Shape, index: string): string => `{
+    const given = value[${index}];
+    if (!(${scalarTest(item, 'given', source)})) {
+      const item = context.member(${source.constant(source.stepFor(item))}, given, ${index});
+      if (item === ${fail}) failed = true;
+      if (failed) {
+        if (context.isFull) return ${fail};
+      } else if (!Object.is(item, given)) {
+        if (copy === value) copy = [...value];
+        copy[${index}] = item;
+      }
+    }
+  }`
+  const maxItems = source.constant(
+    (source.direction === 'in' ? shape.schema.maxItems : undefined) ?? Infinity,
+  )
+  const length = shape.kind === 'tuple' ? `value.length === ${shape.items.length}` : 'true'
+  const items =
+    shape.kind === 'tuple'
+      ? shape.items.map((item, index) => itemCode(item, String(index))).join('\n')
+      : `for (let index = 0; index < value.length; index++) ${itemCode(shape.item, 'index')}`
+
+  return source.compile(`function list(value, context) {
+    if (!(${listGate(source)} && !context.isPatch && ${length} && value.length <= ${maxItems})) ${source.run(fallback)}
+    let copy = context.sharesInput ? value : [...value];
+    let failed = false;
+    ${items}
+    return failed ? ${fail} : copy;
+  }`)
 }
 
 const CONTAINERS: readonly unknown[] = ['object', 'array', 'tuple']
 
 /** Sends a plain list or object straight to the one branch that the walker would find for its type and its tag. */
-function generateUnion(
-  shape: ShapeOf<'union'>,
-  fallback: Step,
-  stepFor: StepFor,
-  { direction }: StepStrategy,
-): Step {
+function generateUnion(shape: ShapeOf<'union'>, fallback: Step, source: SourceCode): Step {
   if (ownMessage(shape, 'anyOf') !== undefined) return fallback
-  const source = new SourceCode()
-  const branches = new Branches(shape, stepFor, direction)
-  const { tag } = branches
-  const run = (step: Step): string => `return ${source.constant(step)}(value, context);`
+  const branches = new Branches(shape, source.stepFor, source.direction)
+  const { tag, tagValues } = branches
   const runLike = (example: unknown): string => {
-    const [meant, other] = branches.all.filter((branch) => branches.isMeant(branch, example, false))
-    return run(other === undefined && CONTAINERS.includes(meant?.shape?.kind) ? meant!.step : fallback)
+    const [meant, other] = branches.all.filter((branch) => branches.match(branch, example, false) !== 'none')
+    return source.run(other === undefined && CONTAINERS.includes(meant?.kind) ? meant!.step : fallback)
   }
-  const cases = branches
-    .constantsAt(tag)
-    .map((each) => `case ${source.constant(each)}: ${runLike({ [tag!]: each })}`)
+  const cases = tagValues.map((each) => `case ${source.constant(each)}: ${runLike({ [tag!]: each })}`)
   return source.compile(`function union(value, context) {
-    if (context.isText) ${run(fallback)}
-    if (${listGate(direction)}) ${runLike([])}
-    if (${objectGate(direction, source)})
+    if (context.isText) ${source.run(fallback)}
+    if (${listGate(source)}) ${runLike([])}
+    if (${objectGate(source)})
       ${tag === undefined ? runLike({}) : `switch (value[${quote(tag)}]) { ${cases.join('\n')} }`}
-    ${run(fallback)}
+    ${source.run(fallback)}
   }`)
 }

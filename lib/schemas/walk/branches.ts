@@ -1,24 +1,33 @@
 // Which branches of a union a value may be meant for, as far as that shows without reading its members.
 import { isBuiltIn } from '../../core/data.js'
 import { isRecord } from '../../core/helpers.js'
-import { isWriteOnly, spellingsOf, unlinked, type Shape, type ShapeOf } from '../shape.js'
+import { ANY, isWriteOnly, spellingsOf, unlinked, type Field, type Shape, type ShapeOf } from '../shape.js'
 import { isFields, Scalar } from '../values.js'
 import type { Direction, Step, StepFor } from './context.js'
 import { factsOf } from './objects.js'
 
-export interface Branch {
-  step: Step
-  /** The shape behind any links. It is `undefined` where the app's code may make any value fit. */
-  shape: Shape | undefined
-  /** The fields that an object is sure to be refused without, each with its shape if that is a constant. */
-  needed: { key: string; constant: Shape | undefined }[]
+/** What shows of a shape without a look into a value. The kind is `any` where the app's code may make any value fit. */
+interface Type {
+  kind: Shape['kind']
+  /** The value of a literal. */
+  constant: unknown
 }
+
+export interface Branch extends Type {
+  step: Step
+  /** The fields that an object is sure to be refused without, the tag first. */
+  needed: (Type & { key: string })[]
+}
+
+/** A value has a branch's type, tag and needed fields; or only its type and tag; or not even those. */
+export type Match = 'full' | 'partial' | 'none'
 
 /** The branches of one union. */
 export class Branches {
   readonly all: readonly Branch[]
   /** The needed field in which the objects have the most different constants, if they differ in any. */
   readonly tag: string | undefined
+  readonly tagValues: readonly unknown[] = []
 
   constructor(
     union: ShapeOf<'union'>,
@@ -27,40 +36,27 @@ export class Branches {
   ) {
     const all = union.branches.map((branch) => branchOf(branch, stepFor(branch), direction))
     // A result that is a constant stays one, although a codec might make something of it, as 0 of null.
-    const isConstant = ({ shape }: Branch): number =>
-      Number(shape?.kind === 'null' || shape?.kind === 'literal')
+    const isConstant = ({ kind }: Branch): number => Number(kind === 'null' || kind === 'literal')
     this.all = direction === 'out' ? all.sort((a, b) => isConstant(b) - isConstant(a)) : all
-    const keys = all.flatMap(({ needed }) => needed.map(({ key }) => key))
-    const tags = [...new Set(keys)].filter((key) => this.constantsAt(key).length > 1)
-    this.tag = tags.sort((a, b) => this.constantsAt(b).length - this.constantsAt(a).length)[0]
+    const literals = all.flatMap(({ needed }) => needed).filter(({ kind }) => kind === 'literal')
+    for (const { key } of literals) {
+      const values = new Set(literals.filter((each) => each.key === key).map(({ constant }) => constant))
+      if (values.size <= Math.max(this.tagValues.length, 1)) continue
+      this.tag = key
+      this.tagValues = [...values]
+    }
+    for (const { needed } of all)
+      needed.sort((a, b) => Number(b.key === this.tag) - Number(a.key === this.tag))
   }
 
-  /** The constants that the objects have under a key. */
-  constantsAt(key: string | undefined): unknown[] {
-    const fields = this.all.flatMap(({ needed }) => needed.filter((field) => field.key === key))
-    return [...new Set(fields.flatMap(({ constant }) => (constant ? [constant.schema.const] : [])))]
-  }
-
-  /** Whether a value has a branch's type, and its tag. */
-  isMeant({ shape, needed }: Branch, value: unknown, isText: boolean): boolean {
-    const tag = needed.find(({ key }) => key === this.tag)
-    return (
-      shape === undefined ||
-      (mayTake(shape, value, isText) && (tag === undefined || this.#has(value, tag, isText)))
-    )
-  }
-
-  /** Whether a value has a branch's type, and all the fields that it needs. */
-  mayFit({ shape, needed }: Branch, value: unknown, isText: boolean): boolean {
-    if (shape !== undefined && !mayTake(shape, value, isText)) return false
-    for (const field of needed) if (!this.#has(value, field, isText)) return false
-    return true
-  }
-
-  #has(object: unknown, { key, constant }: Branch['needed'][number], isText: boolean): boolean {
-    const value = (object as Record<string, unknown>)[key]
-    if (value === undefined) return false
-    return constant === undefined || mayTake(constant, value, isText) || this.hidesType(value)
+  match(branch: Branch, value: unknown, isText: boolean): Match {
+    if (!mayTake(branch, value, isText)) return 'none'
+    for (const field of branch.needed) {
+      const member = (value as Record<string, unknown>)[field.key]
+      const isThere = member !== undefined && (mayTake(field, member, isText) || this.hidesType(member))
+      if (!isThere) return field.key === this.tag ? 'none' : 'partial'
+    }
+    return 'full'
   }
 
   /** Whether a step may find another type in a value than it shows, as by a result's `toJSON`. */
@@ -72,22 +68,22 @@ export class Branches {
 
 function branchOf(branch: Shape, step: Step, direction: Direction): Branch {
   const isOut = direction === 'out'
-  const shape = unlinked(branch)
-  if (isOut ? isTransformed(branch) : (branch.isUntyped ?? shape.isUntyped))
-    return { step, shape: undefined, needed: [] }
-  const needed = (shape.kind === 'object' ? shape.fields : []).flatMap((field) => {
+  const isOpen = (shape: Shape): boolean => (isOut ? isTransformed(shape) : shape.isUntyped === true)
+  const isNeeded = (field: Field): boolean => {
     const { fallback, isReadOnly, takesNothing } = factsOf(field.shape)
-    const mayBeAbsent = !field.required || fallback !== undefined || takesNothing
-    if (mayBeAbsent || (isOut ? isWriteOnly(field.shape) : isReadOnly || spellingsOf(field).length > 1))
-      return []
-    const isConstant = field.shape.kind === 'literal' && !(isOut && isTransformed(field.shape))
-    return { key: field.key, constant: isConstant ? field.shape : undefined }
+    if (!field.required || fallback !== undefined || takesNothing) return false
+    return isOut ? !isWriteOnly(field.shape) : !isReadOnly && spellingsOf(field).length === 1
+  }
+  const target = isOpen(branch) || isOpen(unlinked(branch)) ? ANY : unlinked(branch)
+  const needed = (target.kind === 'object' ? target.fields : []).filter(isNeeded).map(({ key, shape }) => {
+    const kind: Shape['kind'] = shape.kind === 'literal' && !isOpen(shape) ? 'literal' : 'any'
+    return { kind, constant: shape.schema.const, key }
   })
-  return { step, shape, needed }
+  return { kind: target.kind, constant: target.schema.const, step, needed }
 }
 
 /** False only for a value whose type the shape is sure to refuse. */
-function mayTake({ kind, schema }: Shape, value: unknown, isText: boolean): boolean {
+function mayTake({ kind, constant }: Type, value: unknown, isText: boolean): boolean {
   switch (kind) {
     case 'object':
       return isRecord(value)
@@ -97,7 +93,7 @@ function mayTake({ kind, schema }: Shape, value: unknown, isText: boolean): bool
     case 'string':
       return typeof value === 'string'
     case 'literal':
-      return value === schema.const || (isText && typeof schema.const !== 'string')
+      return value === constant || (isText && typeof constant !== 'string')
     case 'number':
     case 'integer':
       return isText || typeof value === 'number' || typeof value === 'bigint'

@@ -1,8 +1,8 @@
-import type { Issue } from '../../core/http-error.js'
 import { once } from '../../core/helpers.js'
+import type { Issue } from '../../core/http-error.js'
 import { alternatives, describeLeaf, type ShapeOf } from '../shape.js'
 import { isFields, Scalar } from '../values.js'
-import type { Branches } from './branches.js'
+import type { Branches, Match } from './branches.js'
 import { FAIL, ownMessage, pointerTo, type Attempt, type Step, type ValidationContext } from './context.js'
 
 /**
@@ -14,18 +14,12 @@ export function unionStep(shape: ShapeOf<'union'>, branches: Branches): Step {
   const message = ownMessage(shape, 'anyOf')
   const takesFirst = shape.takesFirstBranch === true
   const expected = once(() => expecting(alternatives(shape).map(describeLeaf)))
-  const expectedTag = once(() =>
-    expecting(branches.constantsAt(branches.tag).map((tag) => JSON.stringify(tag))),
-  )
 
-  /** Tries the branches that may fit. Without `mayFit`, it tries those that are meant but lack a field, for their errors. */
-  function choose(value: unknown, context: ValidationContext, mayFit: boolean): Attempt | undefined {
-    const { isText } = context
+  function choose(value: unknown, context: ValidationContext, wanted: Match): Attempt | undefined {
     const isHidden = branches.hidesType(value)
     let best: Attempt | undefined
     for (const branch of branches.all) {
-      if ((isHidden || branches.mayFit(branch, value, isText)) !== mayFit) continue
-      if (!mayFit && !branches.isMeant(branch, value, isText)) continue
+      if ((isHidden ? 'full' : branches.match(branch, value, context.isText)) !== wanted) continue
       const outcome = context.attempt(branch.step, value)
       const fits = outcome.value !== FAIL && outcome.faults === 0
       if (fits && (takesFirst || outcome.dropped + outcome.altered === 0)) return outcome
@@ -37,16 +31,21 @@ export function unionStep(shape: ShapeOf<'union'>, branches: Branches): Step {
 
   return (value, context) => {
     // A YAML number or boolean is tried as such first, and as text only if no branch takes that.
-    const typed = value instanceof Scalar ? choose(value.value, context, true) : undefined
+    const typed = value instanceof Scalar ? choose(value.value, context, 'full') : undefined
     if (typed !== undefined && typed.value !== FAIL && typed.faults === 0) return context.adopt(typed)
 
-    const best = choose(value, context, true) ?? choose(value, context, false)
+    const best = choose(value, context, 'full') ?? choose(value, context, 'partial')
     if (best !== undefined && (best.value !== FAIL || message === undefined)) return context.adopt(best)
-    const { tag } = branches
+    const { tag, tagValues } = branches
     if (message !== undefined || tag === undefined || !isFields(value))
       return context.fail(undefined, 'anyOf', message ?? expected())
     if (value[tag] === undefined) return context.fail(undefined, 'required', 'Required', pointerTo(tag))
-    return context.fail(undefined, 'anyOf', expectedTag(), pointerTo(tag))
+    return context.fail(
+      undefined,
+      'anyOf',
+      expecting(tagValues.map((each) => JSON.stringify(each))),
+      pointerTo(tag),
+    )
   }
 }
 

@@ -35,31 +35,18 @@ export type Encoder = (value: unknown) => unknown
  */
 export function encoderFor(shape: Shape, format: 'json' | 'other', builder = generatedStepBuilder): Encoder {
   const isJson = format === 'json'
-  const leaf = (each: ShapeOf<LeafKind>): Step => leafWriter(each, isJson ? 'base64' : 'raw')
-  const stepWith = (prepared: typeof prepare): (() => Step) =>
-    once(() => {
-      const constraints = decidingConstraints(shape)
-      const wrap: typeof prepare = (each, write) => prepared(each, countingFaults(write, constraints(each)))
-      return builder({ direction: 'out', leaf, wrap, constraints })(shape)
-    })
-  const strict = stepWith(prepare)
-  const reviving = stepWith((each, write) =>
-    each.kind === 'date' || each.transform !== undefined
-      ? revivingDates(prepare(each, write))
-      : prepare(each, write),
-  )
-  function newContext(): ValidationContext {
+  const step = once(() => {
+    const constraints = decidingConstraints(shape)
+    const leaf = (each: ShapeOf<LeafKind>): Step => leafWriter(each, isJson ? 'base64' : 'raw')
+    const wrap = (each: Shape, write: Step): Step =>
+      revivingDates(each, prepare(each, countingFaults(write, constraints(each))))
+    return builder({ direction: 'out', leaf, wrap, constraints })(shape)
+  })
+  return (value) => {
     const context = new ValidationContext(false, DEFAULT_LIMITS)
     context.sharesInput = isJson
-    return context
-  }
-  return (value) => {
-    const encoded = strict()(value, newContext())
+    const encoded = step()(value, context)
     if (encoded !== FAIL) return encoded
-    // Dates are revived only in a second pass, so that text which fits a union's branch as text stays there.
-    const context = newContext()
-    const revived = reviving()(value, context)
-    if (revived !== FAIL) return revived
     const [{ pointer, message }] = context.issues as [Issue]
     throw new IrisError(
       'IRIS_RESULT_SHAPE',
@@ -119,11 +106,15 @@ function countingFaults(write: Step, constraints: readonly Constraint[]): Step {
 }
 
 /** Lets the writer of a date, or of a codec, take the exact text that `Date.prototype.toJSON` gives for that date. */
-function revivingDates(write: Step): Step {
+function revivingDates({ kind, transform }: Shape, write: Step): Step {
+  if (kind !== 'date' && transform === undefined) return write
   return (value, context) => {
+    if (typeof value !== 'string') return write(value, context)
     const outcome = context.attempt(write, value)
-    const date = outcome.value === FAIL && typeof value === 'string' ? new Date(value) : undefined
-    return date !== undefined && date.toJSON() === value ? write(date, context) : context.adopt(outcome)
+    if (outcome.value !== FAIL || new Date(value).toJSON() !== value) return context.adopt(outcome)
+    // In a union, a branch that takes the text as text comes first.
+    context.faults++
+    return write(new Date(value), context)
   }
 }
 
