@@ -72,7 +72,7 @@ export class PartSplitter {
   }
 
   #takeHead(piece: Buffer): void {
-    const blank = piece.indexOf(BLANK_LINE)
+    const blank = piece.indexOf(BLANK_LINE, 0, 'latin1')
     const text = this.#seam + piece.toString('latin1', 0, blank === -1 ? piece.length : blank + 4)
     if (this.#head === '' && text.startsWith('--')) {
       this.#section = 'epilogue'

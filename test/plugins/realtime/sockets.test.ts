@@ -63,7 +63,7 @@ t.test('typed paths and messages', async (t) => {
     ['{"text":"too long"}', /^Invalid message \/text/],
     ['{', /not valid JSON/],
     ['{"text":"a","__proto__":{}}', /prototype/],
-    ['['.repeat(5000), /levels deep/],
+    ['['.repeat(2500) + ']'.repeat(2500), /levels deep/],
     [`[${'[],'.repeat(150_000)}1]`, /more than 150000 objects/],
     [Buffer.from('{"text":"a"}'), /^Invalid message/],
   ] as const
