@@ -1,5 +1,6 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest, RouteShorthandOptions } from 'fastify'
 import { performance } from 'node:perf_hooks'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { getHeapSpaceStatistics, getHeapStatistics } from 'node:v8'
 import { closing } from '../../lib/contracts/lifecycle.js'
 import { HttpError } from '../../lib/core/http-error.js'
@@ -38,17 +39,10 @@ export function addRoutes(app: FastifyInstance, prefix: string, guards: Hook[], 
   /** Returns a function that waits for `?seconds=`, or until the client leaves or the app shuts down. */
   function waiter(request: FastifyRequest, reply: FastifyReply): () => Promise<void> {
     const seconds = secondsOf(request, maxSeconds)
-    return () =>
-      new Promise((resolve) => {
-        const timer = setTimeout(end, signal.aborted ? 0 : seconds * 1000)
-        function end(): void {
-          clearTimeout(timer)
-          signal.removeEventListener('abort', end)
-          resolve()
-        }
-        signal.addEventListener('abort', end)
-        whenDone(reply, end)
-      })
+    const left = new AbortController()
+    whenDone(reply, () => left.abort())
+    const options = { signal: AbortSignal.any([signal, left.signal]) }
+    return () => sleep(seconds * 1000, undefined, options).catch(() => undefined)
   }
 
   add('', () => INDEX)
