@@ -22,8 +22,7 @@ type FileEncoding = keyof typeof LEVELS
 
 const ENCODINGS = (['zstd', 'br', 'gzip'] as const).filter(canEncode)
 
-/** Node 24 reads only the first frame of zstd, so a `.zst` file cannot be verified. */
-const SIBLINGS = ['br', 'gzip'] as const
+/** The endings of precompressed files. Node 24 reads only the first frame of zstd, so a `.zst` file cannot be verified. */
 const SUFFIXES = { br: '.br', gzip: '.gz' }
 
 /** Reproducible builds give every file one time, such as 1970 (Nix), 1980 (zip), 1985 (npm) or 2000 (Bazel). */
@@ -49,6 +48,7 @@ export interface Asset {
   headers: Headers
   /** For a reply that has none. */
   cacheControl: string
+  /** The rate of a download. */
   limit: AttachmentOptions | undefined
 }
 
@@ -59,8 +59,8 @@ export interface AssetOptions extends Pick<DeliveryOptions, 'compress' | 'maxHas
   cacheControl: string
   /** The rate of a download. */
   limit: AttachmentOptions | undefined
-  /** Where to look for `.br` and `.gz` files. Without it, the asset suits only a client that takes no encoding. */
-  siblingsIn: Pick<Source, 'find'> | undefined
+  /** Whether to look for `.br` and `.gz` files. A client that takes no encoding needs none. */
+  wantsSiblings: boolean
 }
 
 /** Without `public`, which would let shared caches keep what a password guards. */
@@ -72,56 +72,60 @@ export function inLowerCase<Value>(headers: Readonly<Record<string, Value>> = {}
   return Object.fromEntries(Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value]))
 }
 
-export async function loadAsset(name: string, entry: Entry, options: AssetOptions): Promise<Asset> {
-  const { type, cacheControl, limit, siblingsIn } = options
+export async function loadAsset(
+  source: Pick<Source, 'find'>,
+  name: string,
+  entry: Entry,
+  options: AssetOptions,
+): Promise<Asset> {
+  const { type, cacheControl, limit } = options
   const { etag: ownTag, 'last-modified': ownDate, ...headers } = options.headers
   const maxHashSize = toBytes(options.maxHashSize ?? 64 * 2 ** 20)
   const modified = ownDate === undefined ? modifiedOf(entry) : parseHttpDate(String(ownDate))
   const lastModified =
     ownDate?.toString() ?? (modified === undefined ? undefined : new Date(modified).toUTCString())
 
-  function variant(tag: string, from: Entry | undefined, load: Variant['load'], encoding?: string): Variant {
-    const etag =
-      ownTag?.toString().replace(/"?$/, encoding === undefined ? '$&' : `-${encoding}$&`) ?? `"${tag}"`
+  function variant(tag: string, from: Entry | undefined, encoding?: FileEncoding): Variant {
+    const suffix = encoding === undefined ? '' : `-${encoding}`
+    const etag = ownTag?.toString().replace(/"?$/, `${suffix}$&`) ?? `"${tag}${suffix}${from ? '' : '-made'}"`
     const own: Variant['headers'] = { 'content-type': type, etag, 'x-content-type-options': 'nosniff' }
     if (lastModified !== undefined) own['last-modified'] = lastModified
     if (encoding === undefined) own['accept-ranges'] = 'bytes'
     else own['content-encoding'] = encoding
+    const load = async (): Promise<Buffer> =>
+      from?.read() ?? encode(plain.bytes ?? (await entry.read()), encoding!, LEVELS[encoding!])
     return { etag, modified, headers: own, entry: from, load, bytes: undefined }
   }
 
+  async function siblingIn(encoding: keyof typeof SUFFIXES): Promise<Variant | undefined> {
+    const sibling = await source.find(name + SUFFIXES[encoding])
+    if (sibling?.isFolder !== false || !(await decompressesTo(sibling, encoding, entry))) return undefined
+    return variant(await tagOfEntry(sibling, maxHashSize), sibling, encoding)
+  }
+
   const tag = await tagOfEntry(entry, maxHashSize)
-  const plain = variant(tag, entry, () => entry.read())
+  const plain = variant(tag, entry)
   const asset: Asset = { plain, encoded: {}, chooseEncoding: undefined, headers, cacheControl, limit }
   // A browser shows an `.svgz` only if it is told of the encoding. A download keeps its bytes.
-  if (
+  const isGzipped =
     /\.svgz$/i.test(name) &&
     type === typeOf(name) &&
     !/^attachment/i.test(String(headers['content-disposition']))
-  ) {
-    plain.headers['content-encoding'] = 'gzip'
-    return asset
-  }
+  if (isGzipped) plain.headers['content-encoding'] = 'gzip'
   const compress = fieldsOf(options.compress ?? true)
-  if (compress === undefined || !isCompressible(type)) return asset
+  if (compress === undefined || isGzipped || !isCompressible(type)) return asset
 
   // Siblings are offered first: they cost nothing, and were compressed harder than a request has time for.
-  const siblings =
-    siblingsIn && (await Promise.all(SIBLINGS.map((encoding) => siblingsIn.find(name + SUFFIXES[encoding]))))
-  for (const [index, encoding] of SIBLINGS.entries()) {
-    const sibling = siblings?.[index]
-    if (sibling?.isFolder !== false) continue
-    if (!(await decompressesTo(sibling, encoding, entry).catch(ignoreNotFound))) continue
-    const siblingTag = `${await tagOfEntry(sibling, maxHashSize)}-${encoding}`
-    asset.encoded[encoding] = variant(siblingTag, sibling, () => sibling.read(), encoding)
+  if (options.wantsSiblings) {
+    const [br, gzip] = await Promise.all([
+      siblingIn('br').catch(ignoreNotFound),
+      siblingIn('gzip').catch(ignoreNotFound),
+    ])
+    asset.encoded = { ...(br && { br }), ...(gzip && { gzip }) }
   }
   const { minSize = 1024, maxSize = 8 * 2 ** 20 } = compress
-  const isWithinBounds = entry.size >= toBytes(minSize) && entry.size <= toBytes(maxSize)
-  for (const encoding of isWithinBounds ? ENCODINGS : []) {
-    const load = async (): Promise<Buffer> =>
-      encode(plain.bytes ?? (await entry.read()), encoding, LEVELS[encoding])
-    asset.encoded[encoding] ??= variant(`${tag}-${encoding}-made`, undefined, load, encoding)
-  }
+  if (entry.size >= toBytes(minSize) && entry.size <= toBytes(maxSize))
+    for (const encoding of ENCODINGS) asset.encoded[encoding] ??= variant(tag, undefined, encoding)
   asset.chooseEncoding = encodingChooser(Object.keys(asset.encoded) as FileEncoding[])
   return asset
 }

@@ -35,7 +35,7 @@ export async function openRoot(source: Source, options: ServeOptions): Promise<R
     const download = isIndex ? undefined : fieldsOf(options.attachments)
     const type = typeOf(name)
     const page = type.startsWith('text/markdown') && !download ? await render?.(entry, name) : undefined
-    const asset = await loadAsset(name, page ?? entry, {
+    const asset = await loadAsset(source, name, page ?? entry, {
       compress,
       maxHashSize,
       type: page ? HTML_TYPE : type,
@@ -45,7 +45,7 @@ export async function openRoot(source: Source, options: ServeOptions): Promise<R
       // An index names the other files, so a new release is seen only if it is asked for again.
       cacheControl: ownCacheControl ?? (isIndex ? 'no-cache' : cacheControlOf(options)),
       limit: download,
-      siblingsIn: wantsEncoded && !page ? source : undefined,
+      wantsSiblings: wantsEncoded && !page,
     })
     const original = /\.(?:br|gz)$/.test(name) ? await originalOf(name) : undefined
     const version = [entry.tag, original, ...variantsOf(asset).map(({ etag }) => etag)].join()

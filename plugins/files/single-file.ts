@@ -14,16 +14,18 @@ import type { FileOptions } from './options.js'
 import { respond } from './respond.js'
 import { isServable, type Source } from './source.js'
 
-const DOT_NAME = /^\.(?!\.$|well-known$)/
+/** How a relative path starts that leads out of the working directory: upwards, or to another drive. */
+const OUTWARDS = /^(?:\.\.|[a-z]:)$/i
 
 const segmentsOf = (path: string): string[] => path.split(/[/\\]/)
 
 /** Whether the way from the working directory has a dotfile or a dot folder. pnpm keeps packages in one, in node_modules. */
 function isHidden(absolute: string): boolean {
   const hasDotFolder = segmentsOf(relative('', absolute)).some(
-    (segment, index, all) => DOT_NAME.test(segment) && all[index - 1] !== 'node_modules',
+    (segment, index, all) =>
+      !OUTWARDS.test(segment) && !isServable(segment) && all[index - 1] !== 'node_modules',
   )
-  return hasDotFolder || basename(absolute).startsWith('.')
+  return hasDotFolder || basename(absolute).startsWith('.') || absolute.includes('\0')
 }
 
 /**
@@ -50,11 +52,7 @@ function locate(request: FastifyRequest, path: FilePath, root?: FilePath): [Pick
     return [new DiskSource(absolutePath(root)), name]
   }
   const absolute = absolutePath(path)
-  if (
-    !absolute.includes('\0') &&
-    !isHidden(absolute) &&
-    !hasClimbed(typeof path === 'string' ? path : absolute, request)
-  )
+  if (!isHidden(absolute) && !hasClimbed(typeof path === 'string' ? path : absolute, request))
     return [{ find: entryAt }, absolute]
   request.log.info(
     { path: absolute },
@@ -82,14 +80,14 @@ export async function sendSingleFile(
   const headers = inLowerCase(options.headers)
   if (disposition !== undefined) headers['content-disposition'] ??= disposition
   try {
-    const asset = await loadAsset(name, entry, {
+    const asset = await loadAsset(source, name, entry, {
       compress,
       maxHashSize,
       type: options.type ?? (reply.getHeader('content-type') as string | undefined) ?? typeOf(name),
       headers,
       cacheControl: cacheControlOf(options),
       limit: options,
-      siblingsIn: 'accept-encoding' in reply.request.headers ? source : undefined,
+      wantsSiblings: 'accept-encoding' in reply.request.headers,
     })
     await respond(reply, asset, (_reply, payload) => {
       release()
