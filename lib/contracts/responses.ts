@@ -11,7 +11,8 @@ export const kEncodingChosen = Symbol('encoding chosen')
 export const kCachedBody = Symbol('cached body')
 
 export interface CachedBody {
-  readonly bytes: Buffer
+  /** Text or bytes, as the handler gave it. */
+  readonly body: string | Buffer
   getEncoded(encoding: string): Buffer | undefined
   setEncoded(encoding: string, bytes: Buffer): void
 }

@@ -24,10 +24,12 @@ export function watchHeaders(reply: FastifyReply): () => OutgoingHttpHeaders {
   })
   return () => {
     const perConnection = namesIn(atSend.connection)
-    const own = Object.entries(atSend).filter(
-      ([name, value]) => value !== before[name] && !NEVER_STORED.test(name) && !perConnection.includes(name),
-    )
-    const final = BODY_HEADERS.map((name) => [name, reply.getHeader(name)] as const)
-    return Object.fromEntries([...own, ...final].filter(([, value]) => value !== undefined))
+    const own: OutgoingHttpHeaders = {}
+    for (const name in atSend) {
+      if (atSend[name] !== before[name] && !NEVER_STORED.test(name) && !perConnection.includes(name))
+        own[name] = atSend[name]
+    }
+    for (const name of BODY_HEADERS) if (reply.hasHeader(name)) own[name] = reply.getHeader(name)
+    return own
   }
 }

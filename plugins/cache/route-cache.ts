@@ -3,7 +3,7 @@ import type { OutgoingHttpHeaders, ServerResponse } from 'node:http'
 import { Readable } from 'node:stream'
 import { answered } from '../../lib/compat/reply-send.js'
 import { callerOf, originOf, type Route } from '../../lib/contracts/caller.js'
-import { headersAskedOf, kCachedBody, type MarkedReply } from '../../lib/contracts/responses.js'
+import { headersAskedOf, kCachedBody } from '../../lib/contracts/responses.js'
 import { nameOfRoute } from '../../lib/contracts/routes.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { compact, toList } from '../../lib/core/helpers.js'
@@ -23,14 +23,13 @@ import type { CachedResponse, CacheEntry, Store } from './store.js'
 interface Miss {
   headers: () => OutgoingHttpHeaders
   /** What `onSend` saw, if that can be stored. */
-  sent?: Pick<CachedResponse, 'bytes' | 'isText' | 'isVersioned' | 'headers'>
+  sent?: Pick<CachedResponse, 'body' | 'isVersioned' | 'headers'>
 }
 
 type Handler = OmitThisParameter<RouteHandlerMethod>
 
-const kHit = Symbol('cache hit')
 const kMiss = Symbol('cache miss')
-type Reply = MarkedReply & VersionedReply & { [kHit]?: CacheEntry; [kMiss]?: Miss }
+type Reply = VersionedReply & { [kCachedBody]?: CacheEntry; [kMiss]?: Miss }
 
 /** How often a request waits for another's response, which may prove to be of another `Vary` variant. */
 const MAX_WAITS = 3
@@ -85,9 +84,10 @@ export class RouteCache {
   }
 
   readonly onSend: onSendHookHandler = (request, reply: Reply, payload, done) => {
-    for (const names of [this.settings.vary, headersAskedOf.get(request)])
-      if (names?.length) addVary(reply, ...names)
-    const { [kHit]: hit, [kMiss]: miss } = reply
+    const asked = headersAskedOf.get(request)
+    if (this.settings.vary?.length) addVary(reply, ...this.settings.vary)
+    if (asked !== undefined) addVary(reply, ...asked)
+    const { [kCachedBody]: hit, [kMiss]: miss } = reply
     // An error may have replaced what an earlier call saw.
     if (miss !== undefined) miss.sent = undefined
     if (reply.raw.statusCode !== 200 || (typeof payload !== 'string' && !Buffer.isBuffer(payload)))
@@ -96,8 +96,7 @@ export class RouteCache {
     if (hit === undefined || reply.getHeader('content-encoding') !== hit.headers['content-encoding'])
       return done()
     // The stored body replaces the payload, since it already has the changes of earlier `onSend` hooks.
-    reply[kCachedBody] = hit
-    done(null, conditionalBody(reply.header('etag', hit.headers.etag), hit.bytes))
+    done(null, conditionalBody(reply.header('etag', hit.headers.etag), hit.body))
   }
 
   #answer(key: string, reply: Reply, handler: Handler, waits: number): unknown {
@@ -149,13 +148,13 @@ export class RouteCache {
   }
 
   #record(reply: Reply, miss: Miss, payload: string | Buffer): unknown {
-    // Of a buffer this is a copy, since the handler may use its own again.
     const bytes = Buffer.from(payload)
     // Weak, since the same tag goes with each encoding.
     if (!reply.hasHeader('etag')) reply.header('etag', `W/"${digestOf(bytes)}"`)
     if (bytes.length <= toBytes(this.settings.maxEntrySize) && !holdsNonce(reply, bytes)) {
-      const [isText, isVersioned] = [typeof payload === 'string', reply[kVersioned] === true]
-      miss.sent = { bytes: compact(bytes), isText, isVersioned, headers: miss.headers() }
+      // A copy: the handler may use its buffer again, and text may be a piece of a longer one, which it keeps in memory.
+      const body = typeof payload === 'string' ? bytes.toString() : compact(bytes)
+      miss.sent = { body, isVersioned: reply[kVersioned] === true, headers: miss.headers() }
     }
     return conditionalBody(reply, payload)
   }
@@ -196,11 +195,11 @@ function holdsNonce(reply: FastifyReply, body: Buffer): boolean {
 }
 
 function replay(reply: Reply, hit: CacheEntry, now: number): unknown {
-  reply[kVersioned] = hit.isVersioned
-  reply[kHit] = hit
+  reply[kCachedBody] = hit
+  if (hit.isVersioned) reply[kVersioned] = true
   reply.headers(hit.headers).header('age', Math.floor((now - hit.storedAt) / 1000))
   if (hit.isPrivate) keepPrivate(reply, hit.vary)
-  return answered(reply.send(hit.isText ? hit.bytes.toString() : hit.bytes))
+  return answered(reply.send(hit.body))
 }
 
 /** Returns the payload to send: the body, or none where a condition of the request makes the answer a 304 or 412. */

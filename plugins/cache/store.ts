@@ -8,9 +8,8 @@ import type { Invalidation } from './invalidation.js'
 
 /** A response, before compression. */
 export interface CachedResponse {
-  readonly bytes: Buffer
   /** Hooks that were given text by the handler get text on a hit too. */
-  readonly isText: boolean
+  readonly body: string | Buffer
   /** Whether its ETag is a version, as `json` sends one. */
   readonly isVersioned: boolean
   readonly headers: OutgoingHttpHeaders
@@ -66,7 +65,7 @@ export class Store {
     if (vary.length > 0) this.#entries.set(structuredClone(requestKey), vary, { size: keySize })
     const headerSize =
       COST.header * Object.values(headers).flat().length + COST.character * JSON.stringify(headers).length
-    this.#add(key, { ...response, vary, headers }, keySize + headerSize + COST.buffer + response.bytes.length)
+    this.#add(key, { ...response, vary, headers }, keySize + headerSize + sizeOf(response.body))
   }
 
   /** The compressed bodies that `compress` adds to the entry count too. One that would not fit is not kept. */
@@ -76,7 +75,7 @@ export class Store {
     const entry: CacheEntry = Object.assign(response, {
       getEncoded: (encoding: string) => encoded[encoding],
       setEncoded(encoding: string, bytes: Buffer) {
-        const grown = size + COST.buffer + bytes.length
+        const grown = size + sizeOf(bytes)
         if (encoding in encoded || entries.peek(key) !== entry || grown > entries.maxSize) return
         encoded[encoding] = compact(bytes)
         size = grown
@@ -87,6 +86,15 @@ export class Store {
     })
     entries.set(key, entry, { size })
   }
+}
+
+function sizeOf(body: string | Buffer): number {
+  return (
+    COST.buffer +
+    (typeof body === 'string'
+      ? body.length * (Buffer.byteLength(body) === body.length ? 1 : COST.character)
+      : body.length)
+  )
 }
 
 function variantKey(key: string, vary: readonly string[], request: FastifyRequest): string {

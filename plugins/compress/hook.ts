@@ -91,16 +91,16 @@ function sendBytes(
   level: number,
   done: Done,
 ): void {
-  const cached = reply[kCachedBody]?.bytes === body ? reply[kCachedBody] : undefined
+  const cached = reply[kCachedBody]?.body === body ? reply[kCachedBody] : undefined
   const finish = (encoded: Buffer): void => {
     cached?.setEncoded(encoding, encoded)
     markEncoded(reply, encoding)
     done(null, cached?.getEncoded(encoding) ?? encoded)
   }
+  const kept = cached?.getEncoded(encoding)
+  if (kept !== undefined) return finish(kept)
   const bytes = typeof body === 'string' ? Buffer.from(body) : body
-  const ready =
-    cached?.getEncoded(encoding) ?? (bytes.length <= SYNC_LIMIT && encodeSync(bytes, encoding, level))
-  if (ready !== false) return finish(ready)
+  if (bytes.length <= SYNC_LIMIT) return finish(encodeSync(bytes, encoding, level))
 
   const release = holdReply(reply)
   encode(bytes, encoding, level)

@@ -12,6 +12,7 @@ import iris, {
   Inject,
   Injectable,
   Input,
+  Req,
   Route,
   Use,
 } from 'fastify-iris'
@@ -179,6 +180,30 @@ t.test('a route whose caller cannot be known needs a key', async (t) => {
   const app = await serve(t, counting([Args(User())]), { cache: { key } })
   await keepsApart(t, app, "the plugin's key", ANN, BOB)
   t.equal((await app.inject('/')).statusCode, 401, 'a stranger gets no hit')
+})
+
+t.test('a method that takes the request must list the headers that it reads', async (t) => {
+  const start = async () => (await serve(t, counting([Args(Req())]))).ready()
+  await refuses(t, start, 'IRIS_CACHE_ROUTE', /Reports\.Get/, /Req\(\)/, /vary: /)
+  for (const options of [{ vary: ['x-tenant'] }, { key: ({ headers }) => headers['x-tenant'] }])
+    await keepsApart(t, await serve(t, counting([Args(Req())], options)), Object.keys(options)[0], ANN, BOB)
+  const app = await serve(t, counting([Args(Req())], { vary: [] }))
+  await app.inject({ url: '/', headers: ANN })
+  t.has(await app.inject({ url: '/', headers: BOB }), { body: '1', headers: { vary: undefined } })
+})
+
+t.test('a hit of a response that read the session is private too', async (t) => {
+  const app = await appWith(t, iris, { cache: true, sessions: true })
+  app.get('/', { cache: { key: () => 'all' } }, async (request, reply) => {
+    await request.session
+    return reply.header('cache-control', 'public, max-age=60').send('page')
+  })
+  await app.inject('/')
+  t.match((await app.inject('/')).headers, {
+    age: '0',
+    'cache-control': /^private, max-age=60$/,
+    vary: /cookie/i,
+  })
 })
 
 t.test('a singleton or transient service needs none', async (t) => {

@@ -19,6 +19,7 @@ import iris, {
   Injectable,
   json,
   Parts,
+  Req,
   Returns,
   Upload,
   Use,
@@ -174,6 +175,26 @@ t.test('a key belongs to its caller', async (t) => {
     const as = (user, traceparent) => post('k', { headers: { 'x-user': user, traceparent } })
     t.strictSame(statuses(await as('ann', '1'), await as('ann', '2'), await as('bob', '3')), [200, 200, 422])
   })
+
+  await t.test('nor does a method that takes the request', async (t) => {
+    @Controller('/')
+    class Orders {
+      @Idempotent() @Args(Req()) Post({ headers }) {
+        return headers['x-user']
+      }
+    }
+    const post = poster(await appWith(t, iris, { controllers: [Orders] }))
+    const as = (user) => post('k', { headers: { 'x-user': user } })
+    t.strictSame(statuses(await as('ann'), await as('ann'), await as('bob')), [200, 200, 422])
+  })
+})
+
+t.test('one caller cannot fill the memory for the others', async (t) => {
+  const { post } = await counting(t, { idempotency: { maxMemory: '64kb' } })
+  const as = async (authorization, key) => (await post(key, { headers: { authorization } })).statusCode
+  let kept = 0
+  while ((await as('ann', `k${kept}`)) === 200) kept++
+  t.strictSame([await as('ann', 'new'), await as('ann', 'k0'), await as('bob', 'new')], [503, 200, 200])
 })
 
 t.test('what cannot be idempotent stops the start', async (t) => {
