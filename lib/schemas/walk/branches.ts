@@ -53,10 +53,17 @@ export class Branches {
     if (!mayTake(branch, value, isText)) return 'none'
     for (const field of branch.needed) {
       const member = (value as Record<string, unknown>)[field.key]
-      const isThere = member !== undefined && (mayTake(field, member, isText) || this.hidesType(member))
-      if (!isThere) return field.key === this.tag ? 'none' : 'partial'
+      if (!this.#fills(field, member, isText)) return field.key === this.tag ? 'none' : 'partial'
     }
     return 'full'
+  }
+
+  #fills(field: Type, member: unknown, isText: boolean): boolean {
+    if (member === undefined) return false
+    if (mayTake(field, member, isText)) return true
+    return member instanceof Scalar
+      ? [member.value, member.text].includes(field.constant)
+      : this.hidesType(member)
   }
 
   /** Whether a step may find another type in a value than it shows, as by a result's `toJSON`. */

@@ -15,9 +15,14 @@ export function unionStep(shape: ShapeOf<'union'>, branches: Branches): Step {
   const takesFirst = shape.takesFirstBranch === true
   const expected = once(() => expecting(alternatives(shape).map(describeLeaf)))
 
-  function choose(value: unknown, context: ValidationContext, wanted: Match): Attempt | undefined {
+  /** The best outcome among the branches that match as `wanted`, and `best`. */
+  function choose(
+    value: unknown,
+    context: ValidationContext,
+    wanted: Match,
+    best?: Attempt,
+  ): Attempt | undefined {
     const isHidden = branches.hidesType(value)
-    let best: Attempt | undefined
     for (const branch of branches.all) {
       if ((isHidden ? 'full' : branches.match(branch, value, context.isText)) !== wanted) continue
       const outcome = context.attempt(branch.step, value)
@@ -34,8 +39,12 @@ export function unionStep(shape: ShapeOf<'union'>, branches: Branches): Step {
     const typed = value instanceof Scalar ? choose(value.value, context, 'full') : undefined
     if (typed !== undefined && typed.value !== FAIL && typed.faults === 0) return context.adopt(typed)
 
-    const best = choose(value, context, 'full') ?? choose(value, context, 'partial')
-    if (best !== undefined && (best.value !== FAIL || message === undefined)) return context.adopt(best)
+    const best = choose(value, context, 'full')
+    if (best !== undefined && best.value !== FAIL) return context.adopt(best)
+    // A branch that lacks a field runs only now: for its errors, or to convert what it can for a library.
+    const nearest = choose(value, context, 'partial', best)
+    if (nearest !== undefined && (nearest.value !== FAIL || message === undefined))
+      return context.adopt(nearest)
     const { tag, tagValues } = branches
     if (message !== undefined || tag === undefined || !isFields(value))
       return context.fail(undefined, 'anyOf', message ?? expected())
@@ -54,7 +63,7 @@ function compare(a: Attempt, b: Attempt): number {
   if (a.value !== FAIL && b.value !== FAIL)
     return a.faults - b.faults || a.dropped - b.dropped || a.altered - b.altered
   if (a.value !== b.value) return a.value === FAIL ? 1 : -1
-  return a.issues.length + a.dropped - (b.issues.length + b.dropped)
+  return a.issues.length + a.dropped - (b.issues.length + b.dropped) || a.altered - b.altered
 }
 
 /** Whether an issue says that the value as a whole is of another type, so that it was not meant for this branch. */

@@ -1,6 +1,7 @@
 import { HttpError } from '#build/lib/core/http-error.js'
 import { ValidationFailure } from '#build/lib/schemas/bind/binder.js'
 import { SchemaCompiler } from '#build/lib/schemas/compiler.js'
+import { TypedScalar } from '#build/lib/schemas/values.js'
 import { Kind, Type, TypeRegistry } from '@sinclair/typebox'
 import { Refine } from 'fastify-iris'
 import { parse } from 'node:querystring'
@@ -155,6 +156,33 @@ t.test("an object whose tag names a branch gets that branch's errors", async (t)
   t.equal(bind(Event, { version: 1 }), '!/kind required')
   t.equal(bind(Event, null), null)
   t.match(issuesOf({ ...Event, errorMessage: 'No event' }, { kind: 'sent' }), [{ message: 'No event' }])
+})
+
+t.test("a union's errors are those of the branch that text or YAML was meant for", async (t) => {
+  const Row = O({ id: I, name: S })
+  t.equal(query({ rows: Type.Union([Type.Array(Row), Row]) }, 'rows.id=1'), '!/rows/name required')
+  const Versioned = Type.Union([O({ v: Type.Literal(1) }), O({ v: Type.Literal(2), a: S, b: S })])
+  const version = (number) => bind(Versioned, { v: new TypedScalar(String(number), number) }, 'typed')
+  t.equal(version(2), '!/a required,!/b required')
+  t.equal(version(3), '!/v anyOf')
+})
+
+t.test('the text null stays text where a branch takes it so, at any depth', async (t) => {
+  const Note = Type.Union([O({ text: Type.Null() }), O({ text: S })])
+  t.strictSame(query({ note: Note }, 'note.text=null'), { note: { text: 'null' } })
+  t.strictSame(query({ n: Type.Union([Type.Null(), I]) }, 'n=null'), { n: null })
+})
+
+t.test('the work on a recursive intersection grows in step with its depth', async (t) => {
+  let calls = 0
+  const counting = new SchemaCompiler({ counted: () => ++calls > 0 })
+  const name = Type.String({ format: 'counted' })
+  const schema = Type.Recursive((Self) =>
+    O({ name, next: Type.Optional(Type.Intersect([Type.Tuple([Self]), Type.Array(Self)])) }),
+  )
+  const nest = (depth) => ({ name: 'n', ...(depth > 1 && { next: [nest(depth - 1)] }) })
+  t.strictSame(counting.binder(schema, 'The schema').bind(nest(14), 'json'), nest(14))
+  t.equal(calls, 14)
 })
 
 t.test('the work on a recursive union grows in step with its depth', async (t) => {
