@@ -4,7 +4,7 @@ import { IrisError } from '../core/errors.js'
 import { isRecord } from '../core/helpers.js'
 import { HttpError } from '../core/http-error.js'
 import type { Limits } from '../schemas/limits.js'
-import { Scalar } from '../schemas/values.js'
+import { isFields, Scalar } from '../schemas/values.js'
 import { namesPrototype, tooDeep, type ObjectCounter, type ReadSettings } from './codec.js'
 
 export { toData }
@@ -29,16 +29,14 @@ export function checkTree(
 
   function visit(value: unknown, depth: number): void {
     if (typeof value === 'number') hasLongNumber ||= Math.abs(value) >= LONG
-    else if (typeof value === 'object' && value !== null && !(value instanceof Scalar))
-      enter(value, depth + 1)
+    else if (typeof value === 'object' && value !== null) enter(value, depth + 1)
   }
 
   function enter(value: object, depth: number): void {
-    objects.add(1)
-    if (value instanceof Date && Number.isNaN(value.getTime()))
-      throw new HttpError(400, 'A timestamp in the body is out of range')
-    if (value instanceof Date || ArrayBuffer.isView(value)) return
+    if (!Array.isArray(value) && value.constructor !== Object && !isFields(value))
+      return countLeaf(value, objects)
     if (depth > limits.depth) throw tooDeep(limits)
+    objects.add(1)
     if (!Array.isArray(value)) return enterFields(value as Record<string, unknown>, depth)
     // With brackets, optimised code would convert each list of fractions to boxed numbers.
     for (let index = 0; index < value.length; index++) visit(value.at(index), depth)
@@ -62,6 +60,13 @@ export function checkTree(
 
   visit(tree, 0)
   return hasLongNumber
+}
+
+/** For a date, bytes or a `Scalar`. */
+function countLeaf(value: object, objects: ObjectCounter): void {
+  if (!(value instanceof Scalar)) objects.add(1)
+  if (value instanceof Date && Number.isNaN(value.getTime()))
+    throw new HttpError(400, 'A timestamp in the body is out of range')
 }
 
 function hasPrototypeKey(value: unknown): boolean {

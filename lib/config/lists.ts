@@ -9,7 +9,7 @@ const NOT_JSON =
 
 const IPV6 = /^\[[\da-f]*:[\da-f]*:/i
 /** Starts that only a list in brackets has. A pattern such as `[a-z]+` has none of them. */
-const OPENS_LIST = /^\[\s*("[^'\]]|'[^"\]]|\{\s*["']|\[\s*["'\d]|\]?$)/
+const OPENS_LIST = /^\[\s*("[^'\]]|"'\w|'[^"\]]|\{\s*["'}]|\[\s*["'\d]|\]?$)/
 const BARE_LIST = /^\[([^[\]]*,[^[\]]*|\s*(-?\d+(\.\d+)?|true|false)\s*)\]$/
 const BARE_ITEM = /^\[(\w+|[^,]*\w[./]\w[^,]*)\]$/
 /** A quote or a bracket that a comma has cut off from its end. */

@@ -66,7 +66,13 @@ export class MsgpackReader {
 
   #text(length: number): string {
     const start = this.#skip(length)
-    const text = this.bytes.toString(undefined, start, this.#at)
+    // Short ASCII, as most keys are, is quicker to spell out than to decode.
+    let text = ''
+    if (length <= 12)
+      for (let at = start; at < this.#at && this.bytes[at]! < 0x80; at++)
+        text += String.fromCharCode(this.bytes[at]!)
+    if (text.length === length) return text
+    text = this.bytes.toString(undefined, start, this.#at)
     if (!text.includes('\uFFFD') || isUtf8(this.bytes.subarray(start, this.#at))) return text
     throw refusal('a string is not valid UTF-8')
   }

@@ -171,6 +171,7 @@ t.test('INI lists', async (t) => {
     t.strictSame(tags(text), ['a', 'b'], text)
   t.strictSame(tags('["a,b", "\\"", 1.10, "a &b"]'), ['a,b', '"', '1.10', 'a &b'])
   t.strictSame(tags('[]'), [])
+  t.strictSame(tags(`["'self'"]`), ["'self'"])
   for (const text of ['[::1],[::2]', '[a-z]+,[0-9]', '[a-z]', "x,'self'"])
     t.strictSame(tags(text), text.split(','))
   t.equal(load('a.ini', 'host=["a","b"]').host, '["a","b"]')
