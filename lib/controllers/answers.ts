@@ -3,52 +3,65 @@ import { serializerFor } from '../compat/reply-send.js'
 import { compilerOf } from '../contracts/binding.js'
 import { dataWriterOf } from '../contracts/responses.js'
 import { toJsonData } from '../core/data.js'
+import { IrisError } from '../core/errors.js'
 import { once } from '../core/helpers.js'
 import { responseSchemaFor } from '../http/route-schemas.js'
 import { sendJson } from '../results/json.js'
 import { answerTo, dispatch, type ResultRules } from '../results/send.js'
-import { isSchema, type AnySchema } from '../schemas/dialects/index.js'
+import { adopt, isSchema, type AnySchema } from '../schemas/dialects/index.js'
 import { EMPTY_KINDS, type Shape } from '../schemas/shape.js'
-import { kindsTakenBy } from '../schemas/write/encoder.js'
+import { jsonEncoder, kindsTakenBy } from '../schemas/write/encoder.js'
 import type { DeclaredResponse } from './decorators.js'
 import type { Plan } from './steps.js'
 
-export function successOf(declared: readonly DeclaredResponse[]): DeclaredResponse | undefined {
-  return declared.find(({ status }) => status < 300)
-}
-
-/** The success's schema also stands under `2xx`, so that no other status of that class sends a field unfiltered. */
-export function responseSchemas(declared: readonly DeclaredResponse[]): Record<string, unknown> {
-  const success = successOf(declared)
-  return {
-    ...Object.fromEntries(declared.map(({ status, schema }) => [status, schema])),
-    ...(success && { '2xx': success.schema }),
-  }
-}
-
-/** How one route answers with what its method returned. */
-export function answersOf(
-  scope: FastifyInstance,
+/** Gives the route the schemas of its `@Returns`, and says how it answers with what its method returned. */
+export function addAnswers(
   route: RouteOptions,
-  declared: readonly DeclaredResponse[],
+  written: readonly DeclaredResponse[],
+  isIntercepted: boolean,
+  scope: FastifyInstance,
   place: string,
 ): Pick<Plan, 'answer' | 'statusOf' | 'status'> {
-  const compiler = compilerOf.nearest(scope)!
+  const declared = written.map(({ status, schema }) => ({
+    status,
+    schema: adopt(schema, 'output', `${place}: the schema of @Returns`),
+  }))
   const success = successOf(declared)
+  if (declared.length > 0) {
+    const schemas = Object.fromEntries(declared.map(({ status, schema }) => [status, schema]))
+    // The success's schema also stands under `2xx`, so that no other status of that class sends a field unfiltered.
+    const response = {
+      ...(route.schema?.response as object),
+      ...schemas,
+      ...(success && { '2xx': success.schema }),
+    }
+    route.schema = { ...route.schema, response }
+  }
+  const compiler = compilerOf.nearest(scope)!
   const isNegotiated = route.config !== undefined && 'produces' in route.config
   const hasOwnCompiler = route.serializerCompiler !== undefined && !isNegotiated
   const sendData = isNegotiated ? dataWriterOf.nearest(scope)!(route) : sendJson
   const shapeOf = (schema: AnySchema): Shape => compiler.outputShape(schema, place, scope)
   const rules = declared.length === 0 ? { sendData } : rulesFor(declared, sendData, shapeOf)
 
-  const from = success?.from
-  const beforeWrapping = declared.map((each) => (each.status < 300 ? { ...each, schema: from! } : each))
-  const rulesOfFrom = from && rulesFor(beforeWrapping, sendData, shapeOf)
-  if (from !== undefined)
-    scope.addHook(
-      'onReady',
-      async () => void compiler.outputShape(from, `${place}: 'from' of @Returns`, scope),
+  const placeOfFrom = `${place}: 'from' of @Returns`
+  const writtenFrom = successOf(written)?.from
+  const from = writtenFrom && adopt(writtenFrom, 'output', placeOfFrom)
+  const rulesOfFrom =
+    from &&
+    rulesFor(
+      declared.map((each) => (each.status < 300 ? { ...each, schema: from } : each)),
+      sendData,
+      shapeOf,
     )
+  if (from !== undefined) {
+    if (!isIntercepted)
+      throw new IrisError(
+        'IRIS_INTERCEPTOR',
+        `${placeOfFrom} is given, but no interceptor wraps the result. Add @Around, or remove it.`,
+      )
+    scope.addHook('onReady', async () => void compiler.outputShape(from, placeOfFrom, scope))
+  }
 
   // The data is checked, and no text is made of it: an interceptor may still change it before it is sent.
   const statusOf: Plan['statusOf'] = (reply, result, isMethodsOwn) => {
@@ -59,8 +72,7 @@ export function answersOf(
     const schema =
       usesFrom && status < 300 ? from : responseSchemaFor(route.schema, status, 'application/json')
     if (schema === undefined) toJsonData(data)
-    else if (isSchema(schema) && (usesFrom || !hasOwnCompiler))
-      toJsonData(compiler.encoder(schema, place, scope)(data))
+    else if (isSchema(schema) && (usesFrom || !hasOwnCompiler)) jsonEncoder(shapeOf(schema))(data)
     else serializerFor(reply, status, 'application/json')!(data)
     return status
   }
@@ -69,6 +81,10 @@ export function answersOf(
     statusOf,
     status: success?.status ?? 200,
   }
+}
+
+function successOf(declared: readonly DeclaredResponse[]): DeclaredResponse | undefined {
+  return declared.find(({ status }) => status < 300)
 }
 
 function rulesFor(

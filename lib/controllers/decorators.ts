@@ -87,12 +87,8 @@ export type Verb = <const Path extends string = ''>(path?: Path) => RouteDecorat
 function verb(name: string): Verb {
   return (path, ...others: unknown[]) => {
     checkUsage(
-      others.length === 0 || typeof path !== 'string',
-      `@${name} takes only a path. Give options to @Route, and guards to @Use.`,
-    )
-    checkUsage(
-      path === undefined || typeof path === 'string',
-      `@${name} takes a path, and needs its parentheses: @${name}().`,
+      others.length === 0 && (path === undefined || typeof path === 'string'),
+      `@${name} takes only a path, in parentheses: @${name}(). Give options to @Route, and guards to @Use.`,
     )
     return recorder(name, explicitRoutes, { methods: methodsOfVerb(name), path: path ?? '' })
   }
@@ -175,10 +171,11 @@ export function Around<List extends readonly AnyInterceptor[]>(
  */
 export function Route(options: RouteSettings): ClassOrMethodDecorator {
   checkUsage(isRecord(options), '@Route takes an object of route options.')
-  const fixed = ['method', 'url', 'path', 'handler'].find((key) => key in options)
-  checkUsage(fixed === undefined, `@Route cannot set '${fixed}'. The method's name or @Get and its kin do.`)
-  checkUsage(!('use' in options), "@Route has no option 'use'. Give guards to @Use.")
-  checkUsage(!('around' in options), "@Route has no option 'around'. Give interceptors to @Around.")
+  const fixed = ['method', 'url', 'path', 'handler', 'use', 'around'].find((key) => key in options)
+  checkUsage(
+    fixed === undefined,
+    `@Route cannot set '${fixed}'. The method's name or @Get gives the route, @Use its guards, and @Around its interceptors.`,
+  )
   return recorder('Route', routeOptions, options, ['class', 'method'])
 }
 

@@ -62,13 +62,12 @@ export function inputReader(
 
   // A mistake stops the start. The formats of the app's Ajv are known only later.
   compiler.binder(whole, place)
-  const isOfLibrary = hasOwnValidator(whole)
   const valueOrThrow = (outcome: unknown): unknown => {
-    if (outcome instanceof ValidationFailure) throw refusalOf(outcome, fields, isOfLibrary)
+    if (outcome instanceof ValidationFailure) throw refusalOf(outcome, fields)
     return outcome
   }
   const read: Reader['read'] = (reply) => {
-    const isPatch = isOfLibrary && reply.request.method === 'PATCH'
+    const isPatch = reply.request.method === 'PATCH'
     const outcome = compiler
       .binder(whole, place, reply.server)
       .bind(gather(reply), 'typed', true, undefined, isPatch)
@@ -76,19 +75,14 @@ export function inputReader(
       ? awaited(outcome.outcome.then(valueOrThrow))
       : valueOrThrow(outcome)
   }
-  return { read, mayWait: isOfLibrary }
+  return { read, mayWait: hasOwnValidator(whole) }
 }
 
-/** A library reports on all parts at once, and by the fields' keys. An error names one part, as it was sent. */
-function refusalOf(
-  { issues }: ValidationFailure,
-  fields: readonly Wanted[],
-  isOfLibrary: boolean,
-): ValidationError {
+/** The object's rules report on all parts at once, and by the fields' keys. An error names one part, as it was sent. */
+function refusalOf({ issues }: ValidationFailure, fields: readonly Wanted[]): ValidationError {
   const fieldAt = (pointer: string): Wanted | undefined =>
     fields.find(({ key }) => key === pointer.split('/')[1])
   const { part } = fieldAt(issues[0]!.pointer) ?? fields[0]!
-  if (!isOfLibrary) return new ValidationError(LOCATIONS[part], issues)
   const ofPart = issues.flatMap((issue) => {
     const field = fieldAt(issue.pointer)
     if (field === undefined) return issue

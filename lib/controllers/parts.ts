@@ -6,8 +6,7 @@ import { toList } from '../core/helpers.js'
 import { HttpError } from '../core/http-error.js'
 import { checkOptions, is, toBytes, withDefaults, type Size } from '../core/options.js'
 import { PartStream, unreadable, type FixedLimits, type Part } from './part-stream.js'
-import type { Fail } from './signature.js'
-import { defineArgument, type Argument, type Source } from './sources.js'
+import { defineArgument, type Argument, type Fail, type Source } from './sources.js'
 
 export interface PartsLimits {
   /** The size of each file. Default: the route's `bodyLimit`. */

@@ -9,8 +9,7 @@ import type { Injector } from '../injection/injector.js'
 import type { Class } from '../injection/token.js'
 import { namesInPath } from '../paths/template.js'
 import { asGuard, honourRefusals } from '../results/guard.js'
-import { adopt } from '../schemas/dialects/index.js'
-import { answersOf, responseSchemas, successOf } from './answers.js'
+import { addAnswers } from './answers.js'
 import { guards, interceptors, producedFormats, responses, routeOptions } from './decorators.js'
 import type { Endpoint } from './endpoints.js'
 import { hookOf, type AnyGuard } from './guard-classes.js'
@@ -54,25 +53,11 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
   ])
   route.method = methods.length === 1 ? methods[0]! : [...methods]
   const { sources, readers } = addArguments(route, endpoint, placement, place)
-  const declared = responses.nearest(type, member).map(({ data }) => ({
-    ...data,
-    schema: adopt(data.schema, 'output', `${place}: the schema of @Returns`),
-    from: data.from && adopt(data.from, 'output', `${place}: 'from' of @Returns`),
-  }))
-  if (declared.length > 0)
-    route.schema = {
-      ...route.schema,
-      response: { ...(route.schema?.response as object), ...responseSchemas(declared) },
-    }
+  const declared = responses.nearest(type, member).map(({ data }) => data)
   const [produces] = [...producedFormats.nearest(type, member), ...producedFormats.nearest(type)]
   if (produces !== undefined) addRouteConfig(route, { produces: produces.data })
 
   const around = [...placement.around, ...interceptors.all(type, member).flat()]
-  if (around.length === 0 && successOf(declared)?.from !== undefined)
-    fail(
-      'IRIS_INTERCEPTOR',
-      "@Returns has 'from', but no interceptor wraps the result. Add @Around, or remove 'from'.",
-    )
   const origin: RouteOrigin = {
     controller: type.name,
     method: String(member),
@@ -100,7 +85,7 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
     hasEnd: has('endRequest'),
     givesReply: binding.holdsReply || readers.some((each) => each.givesReply),
     notesEntry: idempotencyOf(route) !== undefined,
-    ...answersOf(scope, route, declared, place),
+    ...addAnswers(route, declared, around.length > 0, scope, place),
   }
   if (has('handleError') && route.errorHandler === undefined) useHandleError(route, plan)
   const channel = sources.find((source) => source.kind === 'channel')

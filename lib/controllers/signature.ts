@@ -6,8 +6,6 @@ import type { Class } from '../injection/token.js'
 import { isOptional } from '../schemas/dialects/index.js'
 import { argumentSources, type Fail, type Source } from './sources.js'
 
-export type { Fail }
-
 /** What is known at run time of how a method was written. */
 export interface Signature {
   length: number

@@ -71,7 +71,11 @@ type Annotation<Data> = Site & { data: Data }
 export class Annotations<Data> {
   readonly #byOwner = new WeakMap<object, Annotation<Data>[]>()
 
+  /** Spares the search for a decorator that the app never uses. */
+  #isUsed = false
+
   add(site: Site, data: Data): void {
+    this.#isUsed = true
     // Decorators are applied from the bottom up.
     this.#byOwner.set(site.owner, [{ data, ...site }, ...(this.#byOwner.get(site.owner) ?? [])])
   }
@@ -101,6 +105,7 @@ export class Annotations<Data> {
   }
 
   #within(type: Class): readonly Annotation<Data>[] {
+    if (!this.#isUsed) return []
     const metadata = Object.getOwnPropertyDescriptor(type, kMetadata)?.value as object | undefined
     return (this.#byOwner.get(type) ?? []).concat((metadata && this.#byOwner.get(metadata)) ?? [])
   }

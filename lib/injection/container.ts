@@ -39,73 +39,58 @@ export interface Container {
 export const containerFor = memoized((injector: Injector): Container => {
   const app = injector.lifetime
 
-  function plan(key: Key): Binding {
-    const binding = injector.plan(key)
-    if (app.hasEnded) throw closed(nameOf(key))
-    return binding
-  }
-
-  function valueOf(key: Key, reply: FastifyReply | undefined): unknown {
-    const binding = plan(key)
-    if (reply !== undefined) return valueIn(RequestLifetime.of(reply, app), binding)
-    const { requestChain, httpChain } = binding
-    if (requestChain === undefined) return valueIn(app, binding)
-    const otherFix = httpChain === undefined ? ', or get it from the scope of runInScope' : ''
-    throw new IrisError(
-      'IRIS_INJECT_SCOPE',
-      `${nameOf(key)} exists only in a request: ${(httpChain ?? requestChain).join(' -> ')}. Pass the reply as the second argument${otherFix}.`,
-    )
-  }
-
-  function valueInScope(key: Key, lifetime: ScopeLifetime): unknown {
-    const binding = plan(key)
-    if (lifetime.hasEnded) throw requestEnded(nameOf(key))
-    if (binding.httpChain === undefined) return valueIn(lifetime, binding)
-    throw new IrisError(
-      'IRIS_INJECT_SCOPE',
-      `runInScope has no request, and ${nameOf(key)} needs one: ${binding.httpChain.join(' -> ')}. ` +
-        'Keep what it reads in a service of request scope, which a guard or the job fills in.',
-    )
+  /** `get` and `resolve`. Without a reply, they use the lifetime `own`. */
+  function gettersFor(own: Lifetime): Pick<Container, 'get' | 'resolve'> {
+    function valueOf(key: Key, reply: FastifyReply | undefined): unknown {
+      const binding = injector.plan(key)
+      if (app.hasEnded) throw closed(nameOf(key))
+      if (own.hasEnded) throw requestEnded(nameOf(key))
+      const lifetime = own === app && reply !== undefined ? RequestLifetime.of(reply, app) : own
+      if (lifetime === own) refuseOutside(binding, key, own !== app)
+      const value = binding.get(lifetime)
+      if (value instanceof Pending) lifetime.holdUntil(value.boxed)
+      return value
+    }
+    return {
+      get<Value>(key: Key<Value>, reply?: FastifyReply): Value {
+        const value = valueOf(key, reply)
+        if (!(value instanceof Pending)) return value as Value
+        throw new IrisError(
+          'IRIS_INJECT_ASYNC',
+          `${nameOf(key)} is made asynchronously. Use 'await ${own === app ? 'container' : 'scope'}.resolve(...)'.`,
+        )
+      },
+      async resolve<Value>(key: Key<Value>, reply?: FastifyReply): Promise<Value> {
+        const [value] = await box(valueOf(key, reply))
+        return value as Value
+      },
+    }
   }
 
   return {
-    ...gettersFor('container', valueOf),
+    ...gettersFor(app),
     async runInScope<Value>(work: (scope: ServiceScope) => Value): Promise<Awaited<Value>> {
       if (typeof work !== 'function')
         throw new IrisError('IRIS_OPTION_INVALID', 'runInScope takes a function: (scope) => scope.get(...).')
       if (app.isClosing) throw closed('runInScope')
       const lifetime = new ScopeLifetime(app)
-      return await lifetime.run(() => work(gettersFor('scope', (key) => valueInScope(key, lifetime))))
+      return await lifetime.run(() => work(gettersFor(lifetime)))
     },
   }
 })
 
-function valueIn(lifetime: Lifetime, { get }: Binding): unknown {
-  const value = get(lifetime)
-  if (value instanceof Pending) lifetime.holdUntil(value.boxed)
-  return value
-}
-
-/** `get` and `resolve`, for a function whose values may be `Pending`. */
-function gettersFor(
-  owner: string,
-  valueOf: (key: Key, reply: FastifyReply | undefined) => unknown,
-): Pick<Container, 'get' | 'resolve'> {
-  return {
-    get<Value>(key: Key<Value>, reply?: FastifyReply): Value {
-      const value = valueOf(key, reply)
-      if (!(value instanceof Pending)) return value as Value
-      value.boxed.catch(() => undefined)
-      throw new IrisError(
-        'IRIS_INJECT_ASYNC',
-        `${nameOf(key)} is made asynchronously. Use 'await ${owner}.resolve(...)'.`,
-      )
-    },
-    async resolve<Value>(key: Key<Value>, reply?: FastifyReply): Promise<Value> {
-      const [value] = await box(valueOf(key, reply))
-      return value as Value
-    },
-  }
+/** Refuses a service that needs a request, or that has request scope where there is not even a scope. */
+function refuseOutside({ requestChain, httpChain }: Binding, key: Key, isInScope: boolean): void {
+  const chain = httpChain ?? (isInScope ? undefined : requestChain)
+  if (chain === undefined) return
+  const otherFix = httpChain === undefined ? ', or get it from the scope of runInScope' : ''
+  throw new IrisError(
+    'IRIS_INJECT_SCOPE',
+    isInScope
+      ? `runInScope has no request, and ${nameOf(key)} needs one: ${chain.join(' -> ')}. ` +
+          'Keep what it reads in a service of request scope, which a guard or the job fills in.'
+      : `${nameOf(key)} exists only in a request: ${chain.join(' -> ')}. Pass the reply as the second argument${otherFix}.`,
+  )
 }
 
 function closed(wanted: string): IrisError {

@@ -56,20 +56,9 @@ declare module 'fastify' {
   }
 }
 
-const NAMES = [
-  'onRoute',
-  'onName',
-  'onGroup',
-  'onGroupName',
-  'onMount',
-  'onListen',
-  'onFork',
-  'onPreShutdown',
-  'onPostShutdown',
-] as const satisfies readonly (keyof Hooks)[]
-
 /** The hooks that run when the app becomes ready. */
 const AT_READY: readonly (keyof Hooks)[] = ['onRoute', 'onName', 'onGroup', 'onGroupName', 'onMount']
+const NAMES = [...AT_READY, 'onListen', 'onFork', 'onPreShutdown', 'onPostShutdown'] as const
 
 const progress = perApp(() => ({ hasEmitted: false }))
 

@@ -1,5 +1,5 @@
 import { afterToJson, contentsOf, kindOf } from '../../core/built-ins.js'
-import { isBuiltIn, stringifyData } from '../../core/data.js'
+import { isBuiltIn, toJsonData } from '../../core/data.js'
 import { IrisError } from '../../core/errors.js'
 import type { Issue } from '../../core/http-error.js'
 import { isRecord, memoized, once } from '../../core/helpers.js'
@@ -55,10 +55,15 @@ export function encoderFor(shape: Shape, format: 'json' | 'other', builder = gen
   }
 }
 
+/** Gives an encoder whose data JSON keeps whole. It throws for a result that `jsonWriter` would refuse. */
+export const jsonEncoder = memoized((shape: Shape): Encoder => {
+  const encode = encoderFor(shape, 'json')
+  return [...descendants(shape)].some(passesUnchecked) ? (value) => toJsonData(encode(value)) : encode
+})
+
 /** Gives the function that writes a result as JSON, with only the fields that the shape declares. */
 export function jsonWriter(shape: Shape): (value: unknown) => string {
-  const encode = encoderFor(shape, 'json')
-  if ([...descendants(shape)].some(passesUnchecked)) return (value) => stringifyData(encode(value))
+  const encode = jsonEncoder(shape)
   return (value) => stringifyJson(encode(value)) ?? 'null'
 }
 
