@@ -5,7 +5,7 @@ import { stringifyJson } from '../../core/json.js'
 import type { Limits } from '../limits.js'
 import type { Library } from '../shape.js'
 import { isFields } from '../values.js'
-import { awaitable, PendingValidation, pointerTo, ValidationFailure } from '../walk/context.js'
+import { PendingValidation, pointerTo, ValidationFailure } from '../walk/context.js'
 import type { Vocabulary } from './constraints.js'
 
 /** How many values a library is given with no trial. Each may have several faults, or with no shape, any number. */
@@ -97,7 +97,14 @@ function faultsIn(piece: Piece, outcome: unknown, mayHideFaults: boolean): numbe
   return faults
 }
 
-/** A library's validator that refuses a value of more than `limits.mismatches` faults. `misfits` are those that the shape has found. */
+function awaitable(outcome: unknown): unknown {
+  return outcome instanceof PendingValidation ? outcome.outcome : outcome
+}
+
+/**
+ * A library's validator that refuses a value of more than `limits.mismatches` faults. `misfits` counts the faults that
+ * the schema's shape has found.
+ */
 export function boundedValidator(
   { compile, lacksJsonSchema, stopsAtFirstFault }: Library,
   { findFormat }: Vocabulary,

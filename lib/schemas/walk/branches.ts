@@ -32,7 +32,7 @@ export class Branches {
   constructor(
     union: ShapeOf<'union'>,
     stepFor: StepFor,
-    private readonly direction: Direction,
+    readonly direction: Direction,
   ) {
     const all = union.branches.map((branch) => branchOf(branch, stepFor(branch), direction))
     // A result that is a constant stays one, although a codec might make something of it, as 0 of null.

@@ -36,11 +36,6 @@ export function whenSettled(outcomes: unknown[], join: (settled: unknown[]) => u
   return new PendingValidation(Promise.all(boxes).then((all) => join(all.map(([each]) => each))))
 }
 
-/** An outcome as something to `await`. */
-export function awaitable(outcome: unknown): unknown {
-  return outcome instanceof PendingValidation ? outcome.outcome : outcome
-}
-
 /** What a value loses under a shape. A union compares its branches by these counts, in this order. */
 export interface Loss {
   /** Faults that are not ours to refuse: those that a library will judge, and a result's broken constraints. */

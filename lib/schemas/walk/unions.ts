@@ -45,6 +45,8 @@ export function unionStep(shape: ShapeOf<'union'>, branches: Branches): Step {
     const nearest = choose(value, context, 'partial', best)
     if (nearest !== undefined && (nearest.value !== FAIL || message === undefined))
       return context.adopt(nearest)
+    // A library may word the faults of every branch, so they must be counted for a value that is meant for none.
+    if (branches.direction === 'convert') return context.adopt(choose(value, context, 'none')!)
     const { tag, tagValues } = branches
     if (message !== undefined || tag === undefined || !isFields(value))
       return context.fail(undefined, 'anyOf', message ?? expected())

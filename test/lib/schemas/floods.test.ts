@@ -23,7 +23,7 @@ t.test('a body that is all faults is refused within a small heap', async (t) => 
   const lines = (await output(process.execPath, [...flags, 'test/lib/schemas/fixtures/floods.js']))
     .trim()
     .split('\n')
-  t.equal(lines.length, 15)
+  t.equal(lines.length, 16)
   for (const line of lines) t.match(line, /: 400 Invalid body: More than 10000 values are invalid$/)
 })
 
