@@ -1,4 +1,4 @@
-import type { FastifyInstance, FastifyReply, RouteOptions } from 'fastify'
+import type { FastifyInstance, RouteOptions } from 'fastify'
 import { serializerFor } from '../compat/reply-send.js'
 import { compilerOf } from '../contracts/binding.js'
 import { dataWriterOf } from '../contracts/responses.js'
