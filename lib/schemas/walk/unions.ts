@@ -46,7 +46,9 @@ export function unionStep(shape: ShapeOf<'union'>, branches: Branches): Step {
     if (nearest !== undefined && (nearest.value !== FAIL || message === undefined))
       return context.adopt(nearest)
     // A library may word the faults of every branch, so they must be counted for a value that is meant for none.
-    if (branches.direction === 'convert') return context.adopt(choose(value, context, 'none')!)
+    const converted = branches.direction === 'convert' ? choose(value, context, 'none') : undefined
+    if (converted !== undefined) return context.adopt(converted)
+
     const { tag, tagValues } = branches
     if (message !== undefined || tag === undefined || !isFields(value))
       return context.fail(undefined, 'anyOf', message ?? expected())
