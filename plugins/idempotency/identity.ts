@@ -40,16 +40,21 @@ export interface Identity extends Pick<Applicant, 'id' | 'caller'> {
   context: string
 }
 
-/** The headers that name no caller: those of HTTP and of browsers, those of proxies, and those of tracers. */
-const IMPERSONAL = [
-  /^(?::|sec-|if-|content-(?:type|length|encoding)$|accept(?:-encoding|-language)?$)/,
-  /^(?:idempotency-key|cache-control|pragma|date|expect|priority|user-agent|origin|referer)$/,
-  /^(?:host|connection|keep-alive|te|transfer-encoding|via|forwarded|x-forwarded-(?:for|host|port|proto))$/,
-  /^(?:x-real-ip|cf-ray|cf-connecting-ip|x-amz-cf-id|x-amzn-trace-id|x-cloud-trace-context)$/,
-  /^(?:traceparent|tracestate|baggage|sentry-trace|x-request-id|x-correlation-id|x-b3-.*|x-datadog-.*)$/,
-]
+/** The headers that name no caller. They describe a message, its route through proxies, or one try. */
+const IMPERSONAL = new Set([
+  ...['idempotency-key', 'if-match', 'if-none-match', 'if-unmodified-since', 'cache-control', 'pragma'],
+  ...['content-type', 'content-length', 'content-encoding', 'accept', 'accept-encoding', 'accept-language'],
+  ...['host', 'connection', 'keep-alive', 'te', 'transfer-encoding', 'expect', 'priority', 'date'],
+  ...['user-agent', 'origin', 'referer', 'via', 'forwarded', 'x-real-ip', 'cf-ray', 'cf-connecting-ip'],
+  ...['x-forwarded-for', 'x-forwarded-host', 'x-forwarded-port', 'x-forwarded-proto', 'x-amz-cf-id'],
+  ...['traceparent', 'tracestate', 'baggage', 'sentry-trace', 'x-request-id', 'x-correlation-id'],
+  ...['x-amzn-trace-id', 'x-cloud-trace-context'],
+])
 
-const isPersonal = (name: string): boolean => !IMPERSONAL.some((pattern) => pattern.test(name))
+/** HTTP/2's own headers, those of browsers, and those of tracers. */
+const IMPERSONAL_PREFIX = /^(?::|sec-|x-b3-|x-datadog-)/
+
+const isPersonal = (name: string): boolean => !IMPERSONAL.has(name) && !IMPERSONAL_PREFIX.test(name)
 
 export type Identify = (request: FastifyRequest, key: string) => Promise<Identity>
 

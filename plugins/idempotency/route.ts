@@ -87,18 +87,11 @@ export class IdempotentRoute {
     // A closed socket cannot tell of its certificate.
     if (request.socket.destroyed) throw new HttpError(400, 'The connection was closed')
     const hasReplied = watchReply(reply)
-    const { id, caller, context } = await (this.#identify ??= identifier(this.route, this.settings))(
-      request,
-      key,
-    )
+    this.#identify ??= identifier(this.route, this.settings)
+    const { id, caller, context } = await this.#identify(request, key)
     const fingerprint = await fingerprintOf(request, context)
-    const taken = await this.store.take({
-      id,
-      caller,
-      fingerprint,
-      ttl: this.settings.ttl * 1000,
-      log: request.log,
-    })
+    const ttl = this.settings.ttl * 1000
+    const taken = await this.store.take({ id, caller, fingerprint, ttl, log: request.log })
     // Meanwhile the request may have timed out, or ended with its client.
     if (hasReplied() || request.socket.destroyed) {
       if (typeof taken === 'function') await taken(undefined)

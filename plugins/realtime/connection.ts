@@ -35,8 +35,7 @@ export interface SocketRoute {
   route: RouteOptions
   scope: FastifyInstance
   place: string
-  options: SocketOptions
-  schemas: MessageSchemas
+  options: SocketOptions & MessageSchemas
 }
 
 /** Declares a socket route. The plugin sets it, so that the decorators need not import the plugin. */

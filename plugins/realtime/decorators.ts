@@ -79,7 +79,7 @@ function socketKind(options: SocketOptions): EndpointKind {
     const [channel, another] = sources.filter((source) => source.kind === 'channel')
     if (another !== undefined) fail('IRIS_ARGUMENT', 'it takes Connection() twice. Keep one.')
     const index = sources.findIndex((source) => source === channel)
-    const serve = declare({ route, scope, place, options, schemas: channel?.options ?? {} })
+    const serve = declare({ route, scope, place, options: { ...options, ...channel?.options } })
     return (reply, args, method) =>
       serve(reply, (connection) => method(index === -1 ? args : args.with(index, connection)))
   }

@@ -5,7 +5,7 @@ import { answered } from '../../lib/compat/reply-send.js'
 import { upgrade } from '../../lib/compat/websocket.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { named, once } from '../../lib/core/helpers.js'
-import { checkOptions, refuseUnset, toBytes, withDefaults } from '../../lib/core/options.js'
+import { checkOptions, refuseUnset, toBytes } from '../../lib/core/options.js'
 import { addRouteHooks } from '../../lib/http/hooks.js'
 import { honourRefusals } from '../../lib/results/guard.js'
 import { socketsOf, type Connection, type Serve, type SocketRoute } from './connection.js'
@@ -29,14 +29,15 @@ export interface OwnRoute {
   serve: Serve
 }
 
-export function ownRoute({ route, scope, place, options, schemas }: SocketRoute, common: Settings): OwnRoute {
-  refuseUnset(place, schemas, ['receives', 'sends'])
+export function ownRoute({ route, scope, place, options }: SocketRoute, common: Settings): OwnRoute {
+  refuseUnset(place, options, ['receives', 'sends'])
   // The route would get the plugin's origins, which by default are none.
   if (typeof common.origins !== 'object' || common.origins.length > 0)
     refuseUnset(place, options, ['origins'])
-  const { origins, maxSize, maxBuffered, closeTimeout } = withDefaults(common, options)
+  const { origins = common.origins, maxSize = common.maxSize, maxBuffered = common.maxBuffered } = options
+  const { closeTimeout } = common
   const limits = { maxSize: toBytes(maxSize), maxBuffered: toBytes(maxBuffered), closeTimeout }
-  const codec = once(() => codecFor(schemas, scope, place))
+  const codec = once(() => codecFor(options, scope, place))
   route.exposeHeadRoute = false
   route.schema = { hide: true, ...route.schema }
   addRouteHooks(route, 'onRequest', 'last', requireUpgrade)
@@ -69,12 +70,9 @@ export function addSocketRoute(
 ): void {
   const place = `socket('${url}')`
   if (typeof handler !== 'function') throw new IrisError('IRIS_OPTION_INVALID', `${place} needs a handler.`)
-  const [schemas, options] = [entriesIn(given, schemaRules), entriesIn(given, socketRules)]
-  const others = Object.fromEntries(
-    Object.entries(given).filter(([key]) => !(key in schemas || key in options)),
-  )
-  checkOptions(place, schemas, schemaRules)
-  checkOptions(place, options, socketRules)
+  const { origins, maxSize, maxBuffered, receives, sends, ...others } = given
+  checkOptions(place, { origins, maxSize, maxBuffered }, socketRules)
+  checkOptions(place, { receives, sends }, schemaRules)
   const route: RouteOptions = {
     ...others,
     method: 'GET',
@@ -84,10 +82,6 @@ export function addSocketRoute(
     ),
   }
   honourRefusals(route)
-  const serve = socketsOf.nearest(scope)!({ route, scope, place, options, schemas })
+  const serve = socketsOf.nearest(scope)!({ route, scope, place, options: given })
   scope.route(route)
-}
-
-function entriesIn(given: object, rules: object): object {
-  return Object.fromEntries(Object.entries(given).filter(([key]) => key in rules))
 }

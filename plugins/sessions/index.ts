@@ -11,17 +11,9 @@ import { definePlugin } from '../../lib/core/plugin.js'
 import { addRouteHooks } from '../../lib/http/hooks.js'
 import { backendsFor } from './backends.js'
 import { IdTransport } from './id-transport.js'
-import type { SessionContext } from './open-session.js'
+import { kReply, type SessionContext } from './open-session.js'
 import { defaults, rules, type SessionsOptions, type SessionStore } from './options.js'
-import {
-  attachReply,
-  flushSession,
-  kContext,
-  kReply,
-  kSession,
-  saveSession,
-  sessionOf,
-} from './request-session.js'
+import { attachReply, flushSession, kContext, kSession, saveSession, sessionOf } from './request-session.js'
 import { Session, type SessionData } from './session.js'
 
 export { Session, type SessionData, type SessionsOptions, type SessionStore }

@@ -1,7 +1,8 @@
-import type { FastifyBaseLogger, FastifyReply } from 'fastify'
+import type { FastifyReply, FastifyRequest } from 'fastify'
 import { isDeepStrictEqual } from 'node:util'
 import { IrisError } from '../../lib/core/errors.js'
 import { HttpError } from '../../lib/core/http-error.js'
+import { whenDone } from '../../lib/http/hooks.js'
 import { randomId, type IdTransport, type IssuedId, type VerifiedId } from './id-transport.js'
 import { BLANK, Changes, frozenCopy, type Backend, type State } from './state.js'
 
@@ -13,6 +14,12 @@ export interface SessionContext {
   absoluteTimeout: number
   maxSize: number
 }
+
+/** The key of a request decorator. It is `null` in hooks that came before the plugin. */
+export const kReply = Symbol('session reply')
+
+/** `ws` says whether it is a handshake, as @fastify/websocket tells. */
+export type WithReply = FastifyRequest & { [kReply]?: FastifyReply | null; ws?: boolean }
 
 export interface Found extends VerifiedId {
   backend: Backend
@@ -42,20 +49,13 @@ export class OpenSession {
   #saving: Promise<void> | undefined
   /** Whether the client's id differs from that of `#place`, or has an old signature. */
   #mustSendId: boolean
+  #isWatchingReply = false
   readonly #context: SessionContext
-  readonly #log: FastifyBaseLogger
-  /** Whether the response has gone, so that the client can be given no id. */
-  readonly #isLate: () => boolean
+  readonly #request: WithReply
 
-  constructor(
-    context: SessionContext,
-    log: FastifyBaseLogger,
-    found: Found | undefined,
-    isLate: () => boolean,
-  ) {
+  constructor(context: SessionContext, request: WithReply, found: Found | undefined) {
     this.#context = context
-    this.#log = log
-    this.#isLate = isLate
+    this.#request = request
     this.#place = found && { backend: found.backend, id: found.id, ends: found.state.ends }
     this.#state = found?.state ?? BLANK
     this.#mustSendId = found?.hasOldSignature ?? false
@@ -69,7 +69,7 @@ export class OpenSession {
     requireText('key', key)
     const copy = value === undefined ? undefined : frozenCopy(value, key)
     // A socket or a stream may have read the session long ago, so its copy does not show what is stored.
-    const mayBeStale = this.#isLate() && this.#exists
+    const mayBeStale = this.#isLate && this.#exists
     if (mayBeStale || JSON.stringify(copy) !== JSON.stringify(this.get(key))) this.#edit().data.set(key, copy)
   }
 
@@ -91,12 +91,12 @@ export class OpenSession {
   }
 
   regenerate(): void {
-    if (this.#isLate()) throw tooLate()
+    if (this.#isLate) throw tooLate()
     this.#edit().regenerates = true
   }
 
   destroy(): void {
-    if (this.#isLate() && !this.#exists) return
+    if (this.#isLate && !this.#exists) return
     this.#draft = undefined
     this.#edit().destroys = true
     this.#state = BLANK
@@ -137,24 +137,40 @@ export class OpenSession {
     return (this.#place ?? this.#saving) !== undefined && this.#draft?.destroys !== true
   }
 
+  /** Whether the response has gone, so that the client can be given no id. An upgrade hijacks the reply, and writes no headers on it. */
+  get #isLate(): boolean {
+    const { [kReply]: reply, ws } = this.#request
+    return Boolean(reply && (reply.raw.headersSent || (ws && reply.sent)))
+  }
+
   #edit(): Draft {
-    if (this.#isLate()) {
+    const reply = this.#request[kReply]
+    if (this.#isLate) {
       if (!this.#exists) throw tooLate()
       queueMicrotask(() => this.#saveInBackground())
+    } else if (reply && !this.#isWatchingReply) {
+      // If the client leaves, there may never be a response to save for.
+      this.#isWatchingReply = true
+      whenDone(reply, () => {
+        this.#isWatchingReply = false
+        this.#saveInBackground()
+      })
     }
     return (this.#draft ??= new Draft(this.#context.maxSize))
   }
 
   #saveInBackground(): void {
     if (this.#draft === undefined) return
-    this.save().catch((err: unknown) => this.#log.error({ err }, 'A change to a session was not saved'))
+    this.save().catch((err: unknown) =>
+      this.#request.log.error({ err }, 'A change to a session was not saved'),
+    )
   }
 
   /** A draft needs a new place if it regenerates a stored session, or starts one that holds something. */
   #newPlaceFor(draft: Draft): Place | undefined {
     const isStored = this.#place !== undefined && !draft.destroys
     if (isStored ? !draft.regenerates : isBlank(draft.preview(BLANK))) return undefined
-    if (this.#isLate()) throw tooLate()
+    if (this.#isLate) throw tooLate()
     const backend = this.#context.backends[0]!
     return { backend, id: randomId(backend.idBytes), ends: Date.now() + this.#context.absoluteTimeout }
   }
@@ -171,7 +187,7 @@ export class OpenSession {
       this.#moveTo(fresh)
     } else if (old !== undefined && !(await old.backend.update(old.id, draft))) {
       this.#mustSendId = false
-      this.#log.info('The session ended during the request, so its changes were dropped')
+      this.#request.log.info('The session ended during the request, so its changes were dropped')
     }
   }
 

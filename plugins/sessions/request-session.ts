@@ -1,5 +1,5 @@
 // How a request gets its session, and when that is saved.
-import type { FastifyReply, FastifyRequest, onSendHookHandler } from 'fastify'
+import type { FastifyReply, onSendHookHandler } from 'fastify'
 import { Readable } from 'node:stream'
 import { forwardedFrom } from '../../lib/contracts/forwarding.js'
 import { toError } from '../../lib/core/errors.js'
@@ -7,23 +7,16 @@ import packages from '../../lib/core/packages.cjs'
 import { keepPrivate } from '../../lib/http/cache-control.js'
 import { sentHeader } from '../../lib/http/headers.js'
 import type { VerifiedId } from './id-transport.js'
-import { OpenSession, type Found, type SessionContext } from './open-session.js'
+import { kReply, OpenSession, type Found, type SessionContext, type WithReply } from './open-session.js'
 import type { Backend, State } from './state.js'
 
-/** The keys of request decorators: the scope's `SessionContext`, the session once it is asked for, and the reply. */
+/** The keys of request decorators: the scope's `SessionContext`, and the session once it is asked for. */
 export const kContext = Symbol('session context')
 export const kSession = Symbol('session')
-export const kReply = Symbol('session reply')
 
 type MaybeLoading = OpenSession | Promise<OpenSession>
 
-type Decorated = FastifyRequest & {
-  [kContext]?: SessionContext
-  [kSession]?: MaybeLoading | null
-  [kReply]?: FastifyReply | null
-  /** Whether it is a handshake, as @fastify/websocket tells. */
-  ws?: boolean
-}
+type Decorated = WithReply & { [kContext]?: SessionContext; [kSession]?: MaybeLoading | null }
 
 /**
  * The session, if the request has asked for it. A forwarded request shares the original's, which may have an
@@ -42,7 +35,7 @@ export function sessionOf(request: Decorated): MaybeLoading {
   const context = request[kContext]!
   if (request[kReply]) watchHeaders(request, request[kReply])
   const open = (found: Found | undefined): OpenSession =>
-    (request[kSession] = new OpenSession(context, request.log, found, () => isAnswered(request)))
+    (request[kSession] = new OpenSession(context, request, found))
   const loaded = firstLive(context.backends, context.transport.read(request), 0)
   if (!(loaded instanceof Promise)) return open(loaded)
   const pending = loaded.then(open)
@@ -62,11 +55,6 @@ function firstLive(backends: readonly Backend[], ids: readonly VerifiedId[], tri
     state === undefined ? firstLive(backends, ids, tried + 1) : { backend, id, hasOldSignature, state }
   const loaded = backend.load(id)
   return loaded instanceof Promise ? loaded.then(settle) : settle(loaded)
-}
-
-/** An upgrade hijacks the reply, and writes its answer straight to the connection. */
-function isAnswered({ [kReply]: reply, ws }: Decorated): boolean {
-  return Boolean(reply && (reply.raw.headersSent || (ws && reply.sent)))
 }
 
 /** Lets `sessionOf` reach the reply. A hook that came before the plugin may have asked for the session already. */

@@ -126,33 +126,37 @@ t.test('upgrades: Node leaves the body of an offer unread, or lets the server de
   t.match(client.received, mustDecline ? /^HTTP\/1.1 200/ : /^true ab$/)
 })
 
-t.test('websocket: an emitter can be the server, and maxPayload is read at each upgrade', async (t) => {
-  const emitter = new EventEmitter()
-  const app = await appWith(t, websocket, { options: { server: emitter, maxPayload: 100 } })
-  let hasResponse
-  app.server.on('upgrade', (request, socket, head) => {
-    emitter.emit('upgrade', request, socket, head)
-    hasResponse = Boolean(socket._httpMessage)
-  })
-  app.addHook('onRoute', (route) => {
-    const upgrade = route.handler
-    route.handler = function (request, reply) {
+t.test(
+  'websocket: an emitter can be the server, and an upgrade reads maxPayload and calls back at once',
+  async (t) => {
+    const emitter = new EventEmitter()
+    const app = await appWith(t, websocket, { options: { server: emitter, maxPayload: 100 } })
+    let hasResponse
+    app.server.on('upgrade', (request, socket, head) => {
+      emitter.emit('upgrade', request, socket, head)
+      hasResponse = Boolean(socket._httpMessage)
+    })
+    app.get('/', { websocket: true }, () => undefined)
+    app.addHook('onRequest', ({ url, raw }, reply, done) => {
+      if (url !== '/own') return done()
+      reply.hijack()
+      let opened
       app.websocketServer.options.maxPayload = 1
-      upgrade.call(this, request, reply)
+      app.websocketServer.handleUpgrade(raw, raw.socket, Buffer.alloc(0), (socket) => (opened = socket))
       app.websocketServer.options.maxPayload = 100
-    }
-  })
-  app.get('/', { websocket: true }, (socket) => socket.on('message', () => socket.close(1000)))
-  const client = new WebSocket(await listen(app))
-  await once(client, 'open')
-  client.send('ab')
-  t.same([(await once(client, 'close'))[0], hasResponse], [1009, true])
+      opened.on('error', () => undefined).on('message', () => opened.close(1000))
+    })
+    const client = new WebSocket(`${await listen(app)}/own`)
+    await once(client, 'open')
+    client.send('ab')
+    t.same([(await once(client, 'close'))[0], hasResponse], [1009, true])
 
-  const injected = once(emitter, 'upgrade')
-  emitter.prependListener('upgrade', (request) => t.equal(request.socket, undefined))
-  ;(await app.injectWS('/')).terminate()
-  await injected
-})
+    const injected = once(emitter, 'upgrade')
+    emitter.prependListener('upgrade', (request) => t.equal(request.socket, undefined))
+    ;(await app.injectWS('/')).terminate()
+    await injected
+  },
+)
 
 // That a worker then outlives its primary is tested in test/plugins/hosts/processes.test.ts.
 t.test("cluster: a worker's exitedAfterDisconnect can be written", async (t) => {

@@ -2,6 +2,7 @@ import fastifyWebsocket from '@fastify/websocket'
 import iris, { Connection, Controller, Session, Socket } from 'fastify-iris'
 import sessions from 'fastify-iris/sessions'
 import { once } from 'node:events'
+import { get } from 'node:http'
 import t from 'tap'
 import WebSocket from 'ws'
 import { appWith, bare, listen, until } from '../../support/app.js'
@@ -184,6 +185,30 @@ t.test("a socket of the app's own @fastify/websocket saves too", async (t) => {
   t.equal(await user(cookie), 'bob')
   socket.send('leave')
   await until(async () => (await user(cookie)) === 'nobody')
+})
+
+t.test('a change is saved although the client leaves before any response', async (t) => {
+  const app = await appWith(t, sessions)
+  let leaving
+  app.get('/user', async (request) => (await request.session).get('user') ?? 'nobody')
+  app.get('/enter', async (request) => ((await request.session).set('user', 'ann'), 'in'))
+  app.get('/leave/:when', async (request, reply) => {
+    if (request.params.when === 'before') await change(request)
+    leaving.destroy()
+    await once(reply.hijack().raw, 'close')
+    if (request.params.when === 'after') await change(request)
+  })
+  const origin = await listen(app)
+  const { user, enter } = clientOf(t, origin)
+  for (const when of ['before', 'after']) {
+    const cookie = await enter()
+    t.equal(await user(cookie), 'ann')
+    leaving = get(`${origin}/leave/${when}?change=destroy`, { headers: { cookie } }).on(
+      'error',
+      () => undefined,
+    )
+    await until(async () => (await user(cookie)) === 'nobody')
+  }
 })
 
 t.test("a forward into another registration's scope does not bring its session along", async (t) => {
