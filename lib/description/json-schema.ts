@@ -43,9 +43,9 @@ export function toJsonSchema(shape: Shape, usage: Usage, writeNested: WriteNeste
     writeNested(each, isReplaced ? { ...usage, purpose: 'request' } : usage)
   if (shape.kind === 'union' && shape.isTypeList) return typeList(shape, write)
   const subschemas = subschemasOf(shape)
-  const { $ref, allOf, properties = {} } = subschemas
+  const { $ref, allOf, anyOf, oneOf, properties = {} } = subschemas
   const own = keywordsOf(shape)
-  if (shape.kind === 'link' && (allOf ? hasClosedPart(allOf) : $ref === undefined))
+  if (shape.kind === 'link' && (allOf ? hasClosedPart(allOf) : ($ref ?? anyOf ?? oneOf) === undefined))
     return { ...toJsonSchema(shape.target(), usage, writeNested), ...own }
 
   const listed = requiredKeysOf(shape)
@@ -118,22 +118,17 @@ function requiredKeysOf(shape: Shape): string[] {
 
 /** Joins the branches again that `nullable`, or a list of types, was split into. */
 function typeList(shape: ShapeOf<'union'>, write: (branch: Shape) => Json): Json {
-  const { branches } = shape
-  const main = branches.find(({ kind }) => kind !== 'null') ?? branches[0]
-  // The keywords for a date or a big integer must not hold for the other types.
-  const others = branches.filter((each) => each !== main && each.kind !== 'null')
-  if (others.length > 0 && branches.some(({ schema }) => !JSON_TYPES.includes(schema.type)))
-    return { anyOf: branches.filter(({ kind }) => kind !== 'undefined').map(write), ...keywordsOf(shape) }
-  const written = main === undefined ? {} : write(main)
-  if (written.type === undefined || 'const' in written) {
-    const { description, ...rest } = written
-    return { anyOf: [rest, { type: 'null' }], description, ...keywordsOf(shape) }
-  }
-  const types = branches.map((branch) => (branch === main ? written.type : branch.schema.type))
+  const branches = shape.branches.filter(({ kind }) => kind !== 'undefined')
+  const written = branches.map(write)
+  const [main, ...others] = written.filter(({ type }) => type !== 'null')
+  // The keywords for a date or a big integer must not hold for the other types, nor a constant for null.
+  const isMixed = others.length > 0 && branches.some(({ schema }) => !JSON_TYPES.includes(schema.type))
+  if (isMixed || main?.type === undefined || 'const' in main)
+    return { anyOf: written, description: main?.description, ...keywordsOf(shape) }
   // `nullable` allows null whatever `enum` says.
-  if (main?.schema.nullable === true && Array.isArray(written.enum))
-    written.enum = [...new Set([...(written.enum as unknown[]), null])]
-  return { ...written, type: [...new Set(types)], ...keywordsOf(shape) }
+  if (branches[0]!.schema.nullable === true && Array.isArray(main.enum))
+    main.enum = [...new Set([...(main.enum as unknown[]), null])]
+  return { ...main, type: [...new Set(written.map(({ type }) => type))], ...keywordsOf(shape) }
 }
 
 /** The keywords that hold no schema. */

@@ -1,12 +1,5 @@
 // The document's questions about a shape.
-import {
-  alternatives,
-  defaultOf,
-  isReadOnly,
-  type Field,
-  type Shape,
-  type UploadRules,
-} from '../schemas/shape.js'
+import { alternatives, defaultOf, isReadOnly, type Shape, type UploadRules } from '../schemas/shape.js'
 import { groupBy } from './merge.js'
 
 /** A keyword such as `description`, from the schema or else from the one that it refers to. */
@@ -52,28 +45,16 @@ export interface NamedField {
 
 /** The fields of an object, through references, intersections and unions. */
 export function fieldsOf(root: Shape): NamedField[] {
-  const own = alternatives(root)
-  // A shape has no fields for a union that stands beside `type: 'object'`, nor for a `required` beside `allOf`.
-  const beside = own
-    .flatMap(({ subschemas }) => subschemas?.anyOf ?? subschemas?.oneOf ?? [])
-    .flatMap(alternatives)
+  const branches = alternatives(root)
+  const all = branches.flatMap((each) => (each.kind === 'object' ? each.fields : []))
+  // A `required` that stands in or beside an `allOf`, with no type, marks no field.
   const listed = [root, ...(root.subschemas?.allOf ?? [])].flatMap(({ schema }) => schema.required ?? [])
-  const unions = [own, beside].map((branches) => ({
-    branches,
-    byKey: groupBy(branches.flatMap(ownFields), keyOf),
-  }))
-
-  return [...new Set([...beside, ...own].flatMap(ownFields).map(keyOf))].map((key) => {
-    const isInAll = unions.some(
-      ({ branches, byKey }) => byKey.get(key)?.filter(({ required }) => required).length === branches.length,
-    )
-    const declared = unions.map(({ byKey }) => (byKey.get(key) ?? []).filter(({ isImplied }) => !isImplied))
-    const choices = declared.find((fields) => fields.length > 0)?.map(({ shape }) => shape) ?? [TEXT]
+  return [...groupBy(all, ({ key }) => key)].map(([key, fields]) => {
+    const declared = fields.filter(({ isImplied }) => !isImplied).map(({ shape }) => shape)
+    const choices = declared.length > 0 ? declared : [TEXT]
     const shape: Shape = choices.length === 1 ? choices[0]! : { kind: 'union', schema: {}, branches: choices }
+    const isInAll = fields.filter(({ required }) => required).length === branches.length
     const mayLack = choices.some((each) => mayBeAbsent(each) || isReadOnly(each))
     return { key, choices, shape, required: (isInAll || listed.includes(key)) && !mayLack }
   })
 }
-
-const ownFields = (shape: Shape): Field[] => (shape.kind === 'object' ? shape.fields : [])
-const keyOf = ({ key }: Field): string => key

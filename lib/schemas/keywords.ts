@@ -4,21 +4,22 @@ import type { Keywords } from './shape.js'
 
 const words = (text: string): string[] => text.trim().split(/\s+/)
 
-/** The keywords whose value is a schema, or a list of schemas. */
-const NESTING = new Set(
-  words(`items prefixItems additionalItems unevaluatedItems contains additionalProperties unevaluatedProperties
-    propertyNames contentSchema allOf anyOf oneOf not if then else parameters`),
-)
-/** The keywords whose value is an object of schemas. */
-const NAMING = new Set(words('properties patternProperties dependentSchemas dependencies $defs definitions'))
-
-/** What stands for the schemas inside one, by keyword, as JSON Schema 2020-12 has them. */
+/** The keywords of JSON Schema 2020-12 that apply further schemas to a value. `parameters` is TypeBox's. */
 export type Subschemas<Each> = Partial<
   Record<'$ref' | 'items' | 'unevaluatedItems' | 'additionalProperties' | 'unevaluatedProperties', Each> &
     Record<'propertyNames' | 'contains' | 'contentSchema' | 'not' | 'if' | 'then' | 'else', Each> &
     Record<'prefixItems' | 'allOf' | 'anyOf' | 'oneOf' | 'parameters', Each[]> &
     Record<'properties' | 'patternProperties' | 'dependentSchemas', Record<string, Each>>
 >
+
+const APPLYING = new Set(
+  words(`items prefixItems unevaluatedItems contains properties patternProperties additionalProperties
+    unevaluatedProperties propertyNames dependentSchemas contentSchema allOf anyOf oneOf not if then else parameters`),
+)
+/** All keywords that hold schemas, those of draft 7 included. */
+const NESTING = new Set([...APPLYING, ...words('additionalItems dependencies $defs definitions')])
+/** Those whose value is an object of schemas. */
+const NAMING = new Set(words('properties patternProperties dependentSchemas dependencies $defs definitions'))
 
 export const FORMAT_LIMITS = words(
   'formatMinimum formatMaximum formatExclusiveMinimum formatExclusiveMaximum',
@@ -36,7 +37,6 @@ export const ASSERTIONS = new Set([
 const KNOWN = new Set([
   ...ASSERTIONS,
   ...NESTING,
-  ...NAMING,
   ...words(`type const enum nullable default title description examples example deprecated readOnly writeOnly
     contentEncoding contentMediaType discriminator xml externalDocs
     errorMessage irisRules alias explode unix env in name target source flags minByteLength maxByteLength multipleOfTimestamp
@@ -66,10 +66,8 @@ export function schemasIn(schema: unknown, found: Keywords[] = []): Keywords[] {
   if (typeof schema === 'function') found.push(schema as unknown as Keywords)
   if (!isRecord(schema)) return found
   found.push(schema)
-  for (const key in schema) {
-    if (NESTING.has(key)) schemasIn(schema[key], found)
-    else if (NAMING.has(key)) schemasIn(Object.values(schema[key] ?? {}), found)
-  }
+  for (const key in schema)
+    if (NESTING.has(key)) schemasIn(NAMING.has(key) ? Object.values(schema[key] ?? {}) : schema[key], found)
   return found
 }
 
@@ -80,22 +78,22 @@ export function schemasIn(schema: unknown, found: Keywords[] = []): Keywords[] {
 export function mapSubschemas<From, To>(
   schema: Subschemas<From>,
   convert: (each: From, key?: string | number) => To,
+  keywords = APPLYING,
 ): Subschemas<To> {
   const result: Record<string, unknown> = {}
   for (const keyword in schema) {
-    const value = (schema as Keywords)[keyword]
-    if (NESTING.has(keyword) && value != null)
-      result[keyword] = Array.isArray(value) ? value.map(convert) : convert(value as From)
-    else if (NAMING.has(keyword) && isRecord(value))
-      result[keyword] = mapValues(value as Record<string, From>, convert)
+    const value = keywords.has(keyword) ? (schema as Keywords)[keyword] : undefined
+    if (value === undefined || value === null) continue
+    if (NAMING.has(keyword)) result[keyword] = mapValues(value as Record<string, From>, convert)
+    else result[keyword] = Array.isArray(value) ? value.map(convert) : convert(value as From)
   }
   return result
 }
 
 /** A copy of a schema, in which `change` has replaced it and each schema inside, the innermost first. */
 export function mapSchemas(schema: Keywords, change: (schema: Keywords) => Keywords): Keywords {
-  const inside = mapSubschemas(schema, (each: unknown) => (isRecord(each) ? mapSchemas(each, change) : each))
-  return change({ ...schema, ...inside })
+  const map = (each: unknown): unknown => (isRecord(each) ? mapSchemas(each, change) : each)
+  return change({ ...schema, ...mapSubschemas(schema, map, NESTING) })
 }
 
 export function mapValues<From, To>(

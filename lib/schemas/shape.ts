@@ -181,7 +181,8 @@ export function descendants(root: Shape, children = childrenOf): Set<Shape> {
 
 /** The shape, and those that judge the same value or its items. */
 function withItems(root: Shape): Shape[] {
-  return [...descendants(root, (shape) => (shape.kind === 'object' ? [] : childrenOf(shape)))]
+  const itemsIn = (shape: Shape): Shape[] => (shape.kind === 'object' ? [] : childrenOf(shape))
+  return itemsIn(root).length === 0 ? [root] : [...descendants(root, itemsIn)]
 }
 
 /** Whether a value here is never sent. A list of such values is not sent either. */

@@ -1,31 +1,29 @@
 // Tells the dialects apart, and puts a schema of any in the one form that routes hold: JSON Schema with marks.
 import type { Form } from '../../compat/schema-libraries.js'
 import { IrisError, messageOf } from '../../core/errors.js'
-import { memoized } from '../../core/helpers.js'
 import { refuseFaulty } from './faults.js'
 import { fromPlainSchema, isJsonSchema } from './json-schema.js'
-import { isSchema, isTypeBox1, marksOf, respell, withMarks } from './marks.js'
-import { fromStandard, isStandard, type Standard } from './standard.js'
+import { isSchema, isTypeBox1, kMarks, respell, withMarks, type Marks } from './marks.js'
+import { fromStandard, isStandard } from './standard.js'
 import type { OwnSchema } from './types.js'
 
-const adoptStandard = {
-  input: memoized((schema: Standard) => fromStandard(schema, 'input')),
-  output: memoized((schema: Standard) => fromStandard(schema, 'output')),
-}
-
-const adoptPlain = memoized(fromPlainSchema)
-
-const adoptTypeBox1 = memoized((schema: object) => {
-  refuseFaulty(schema)
-  return withMarks(respell(schema), { isDocument: true })
-})
+const adopted = { input: new WeakMap<object, OwnSchema>(), output: new WeakMap<object, OwnSchema>() }
 
 /** It throws a plain `Error` for what is no schema, or cannot be converted. */
 export function convert(schema: unknown, form: Form): OwnSchema {
-  if (isTypeBox1(schema)) return adoptTypeBox1(schema)
+  let own = adopted[form].get(schema as object)
+  if (own === undefined) adopted[form].set(schema as object, (own = converted(schema, form)))
+  return own
+}
+
+function converted(schema: unknown, form: Form): OwnSchema {
+  if (isTypeBox1(schema)) {
+    refuseFaulty(schema)
+    return withMarks(respell(schema), { isDocument: true })
+  }
   if (isSchema(schema)) return schema
-  if (isStandard(schema)) return adoptStandard[form](schema)
-  if (isJsonSchema(schema)) return adoptPlain(schema)
+  if (isStandard(schema)) return fromStandard(schema, form)
+  if (isJsonSchema(schema)) return fromPlainSchema(schema)
   throw new Error(
     'it is not a TypeBox schema, a Standard Schema such as one of Zod, or JSON Schema with a type. ' +
       'If it is undefined, an import may be circular',
@@ -35,9 +33,9 @@ export function convert(schema: unknown, form: Form): OwnSchema {
 /** The schema for binding (`input`) or for writing (`output`). `place` names it in an error. */
 export function adopt(schema: unknown, form: Form, place: string): OwnSchema {
   return explained(place, () => {
-    const own = convert(schema, form)
-    const problem = form === 'output' ? marksOf(own).cannotWrite : undefined
-    if (problem !== undefined) throw new Error(problem)
+    const own: OwnSchema & { [kMarks]?: Marks } = convert(schema, form)
+    const problem = own[kMarks]?.cannotWrite
+    if (form === 'output' && problem !== undefined) throw new Error(problem)
     return own
   })
 }

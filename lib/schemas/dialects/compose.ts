@@ -25,7 +25,8 @@ const CONVERTS_ONLY: LibraryOf = () => ({ compile: () => (value) => value })
  */
 export function propertiesOf(schema: OwnSchema): Record<string, OwnSchema> | undefined {
   const isValidated = marksOf(schema).library !== undefined
-  const { properties, required = [], definitions, $defs } = isValidated ? dereferenced(schema) : schema
+  const object = isValidated ? dereferenced(schema) : (schema as object as Keywords)
+  const { properties, required = [], definitions, $defs } = object
   if (properties === undefined) return undefined
   return mapValues(properties as Record<string, OwnSchema>, (field, key) => {
     if (!isValidated) return respell(field) as OwnSchema

@@ -72,25 +72,32 @@ const TYPING = ['type', 'enum', 'const', '$ref', 'anyOf', 'oneOf', 'allOf']
 export function faultOf(shape: Shape, { dialect }: Marks): string | undefined {
   const { kind, schema, assertions } = shape
   if (kind === 'never') return undefined
-  const { type, unix, [kKind]: named = 'Unsafe' } = schema
+  const { type, unix, properties, required, unevaluatedItems, [kKind]: named = 'Unsafe' } = schema
   if (kind !== 'custom' && !BUILT_IN_KINDS.has(named) && !TYPING.some((key) => key in schema))
     return `the kind '${named as string}' is not in TypeRegistry, so it would take any value. Register it`
   if (kind === 'any' && type !== undefined)
     return `a value of type ${JSON.stringify(type)} cannot be sent over HTTP`
   if (kind === 'date' && unix !== undefined && !Object.hasOwn(UNIX_UNITS, unix as string))
     return "a date's 'unix' must be 's', 'ms' or 'ns'"
-  if (Object.hasOwn(schema.properties ?? {}, '__proto__') || [schema.required].flat().includes('__proto__'))
+  if (
+    Object.hasOwn(properties ?? {}, '__proto__') ||
+    (Array.isArray(required) && required.includes('__proto__'))
+  )
     return "a field cannot be named '__proto__'"
-  if (schema.unevaluatedItems !== undefined && kind !== 'array' && kind !== 'tuple')
+  if (unevaluatedItems !== undefined && kind !== 'array' && kind !== 'tuple')
     return "'unevaluatedItems' is supported only beside { type: 'array' }"
   // Ajv passes any item that a failed condition has left.
-  if (schema.unevaluatedItems !== undefined && (schema.if ?? schema.anyOf ?? schema.oneOf) !== undefined)
+  if (unevaluatedItems !== undefined && (schema.if ?? schema.anyOf ?? schema.oneOf) !== undefined)
     return "'unevaluatedItems' is not supported beside 'if', 'anyOf' or 'oneOf'"
-  // The branches of a `oneOf` are bound too, and so their rules run.
-  const unbound = assertions?.map((each) => (kind === 'union' ? { ...each, oneOf: undefined } : each))
-  if (schemasIn(unbound).some((each) => marksOf(each).rules !== undefined))
+  if (assertions?.some((each) => holdsIdleRule(each, kind)))
     return "a Refine stands inside a keyword such as 'not', 'if' or 'contains', where it cannot run"
   return kind === 'custom' || dialect === 'standard' ? undefined : misplacedBoundOf(shape)
+}
+
+/** Ajv runs no `Refine`. The branches of a union are bound too, and so their rules run. */
+function holdsIdleRule(assertion: Keywords, kind: Shape['kind']): boolean {
+  const unbound = kind === 'union' ? { ...assertion, oneOf: undefined } : assertion
+  return schemasIn(unbound).some((each) => marksOf(each).rules !== undefined)
 }
 
 const BOUND =

@@ -36,6 +36,7 @@ export function withUnevaluated(shape: Shape, rest: Rest): Shape {
 
 /** The intersection of two shapes, worked out at its first use, since either may contain it. */
 export function bothLater(a: Shape, b: Shape): Shape {
+  if (a === ANY || b === ANY) return a === ANY ? b : a
   return {
     ...linkTo(() => both(a, b)),
     schema: { default: b.schema.default ?? a.schema.default },
@@ -117,7 +118,13 @@ function mergeObjects(a: ObjectShape, b: ObjectShape): Shape {
     const declared = [...a.fields, ...b.fields].filter((field) => field.key === key)
     const silent = [a, b].filter((part) => !part.fields.some((field) => field.key === key))
     const shapes = [...declared.map(({ shape }) => shape), ...silent.flatMap((part) => membersOf(part, key))]
-    return { key, shape: shapes.reduce(bothLater), required: declared.some(({ required }) => required) }
+    const required = declared.some((field) => field.required)
+    return {
+      key,
+      shape: shapes.reduce(bothLater),
+      required,
+      isImplied: declared.every((field) => field.isImplied),
+    }
   })
   const traits = mergeTraits(a, b)
   const isBare = a.isBare === true && b.isBare === true

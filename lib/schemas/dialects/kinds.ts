@@ -1,7 +1,7 @@
 // Says which kind of shape one schema is, given the shapes of the schemas inside it.
 import { isRecord, once } from '../../core/helpers.js'
 import { JSON_TYPES, type Subschemas } from '../keywords.js'
-import { ANY, NEVER, unlinked, type Keywords, type LeafKind, type Rest, type Shape } from '../shape.js'
+import { alternatives, ANY, NEVER, type Keywords, type LeafKind, type Rest, type Shape } from '../shape.js'
 import { keyPattern, needsUnicode } from '../text.js'
 import { compute, isComputed } from './computed.js'
 import { bothLater, intersect, withUnevaluated } from './intersect.js'
@@ -33,11 +33,12 @@ export function kindOf(schema: Keywords, inside: Inside, marks: Marks): Shape {
   if (check !== undefined) return { kind: 'custom', schema, check }
   if (isComputed(schema))
     return { kind: 'link', schema, target: once(() => compute(schema.target, inside.parameters!)) }
-  if ((inside.$ref ?? inside.allOf) !== undefined)
-    return { kind: 'link', schema, target: once(() => intersection(schema, inside)) }
 
-  const branches = type === 'object' ? undefined : (inside.anyOf ?? inside.oneOf)
-  if (branches !== undefined)
+  const branches = inside.anyOf ?? inside.oneOf
+  const hasMembers = type === 'object' || (type === 'array' && typeByMembers(inside) === type)
+  if (inside.$ref ?? inside.allOf ?? (hasMembers && unionPartOf(inside, marks)))
+    return { kind: 'link', schema, target: once(() => intersection(schema, inside, marks)) }
+  if (branches !== undefined && !hasMembers)
     return withUnevaluated({ kind: 'union', schema, branches }, restOf(inside.unevaluatedProperties))
   if (typeof value === 'object' && value !== null)
     return kindOf({ ...schema, const: undefined, enum: [value] }, inside, marks)
@@ -55,20 +56,29 @@ function typeByMembers(inside: Inside): 'object' | 'array' | undefined {
   return (items ?? prefixItems) && 'array'
 }
 
-/** A reference or an `allOf`, intersected with the `type` and the members that stand beside it. */
-function intersection(schema: Keywords, inside: Inside): Shape {
+/** A union adds its branches' fields to the members beside it. One that only has rules, such as `required`, is left to Ajv. */
+function unionPartOf({ anyOf, oneOf }: Inside, { takesFirstBranch }: Marks): Shape | undefined {
+  const branches = anyOf ?? oneOf ?? []
+  if (branches.every(({ kind }) => kind === 'any')) return undefined
+  return { kind: 'union', schema: {}, branches, takesFirstBranch }
+}
+
+/** What a reference, an `allOf`, a union and the schema's own type and members all allow. The link holds its other keywords. */
+function intersection(schema: Keywords, inside: Inside, marks: Marks): Shape {
   const { $ref, allOf = [], unevaluatedProperties, ...members } = inside
-  const implied = typeByMembers(members)
-  const { type = implied } = schema
-  const parts = [...($ref ? [$ref] : []), ...allOf]
-  // The link holds the other keywords.
-  if (implied !== undefined && implied === type)
-    parts.unshift({ ...(type === 'object' ? objectShape : listShape)(schema, members), schema: {} })
-  // TypeBox says `type: 'object'` of every intersection of objects, and a lone part is best left as it is.
-  const isTyped = type === 'object' && parts.some((part) => unlinked(part).kind !== 'any')
-  if (JSON_TYPES.includes(schema.type) && !isTyped)
-    parts.push(kindOf({ type }, {}, { dialect: 'typebox', isOptional: false }))
+  const parts = [$ref, ...allOf, unionPartOf(inside, marks)].filter((part) => part !== undefined)
+  const { type = typeByMembers(members), required } = schema
+  if (type === 'array') parts.unshift({ ...listShape(schema, members), schema: {} })
+  else if (type !== 'object' && JSON_TYPES.includes(type))
+    parts.push({ kind: LEAVES.get(type)!, schema: { type } })
+  // TypeBox says `type: 'object'` of every intersection of objects, which alone adds nothing to them.
+  else if (type === 'object' && ((typeByMembers(members) ?? required) || !parts.some(takesOnlyObjects)))
+    parts.unshift({ ...objectShape(schema, members), schema: {} })
   return intersect(parts, restOf(unevaluatedProperties))
+}
+
+function takesOnlyObjects(part: Shape): boolean {
+  return alternatives(part).every(({ kind }) => kind === 'object' || kind === 'custom')
 }
 
 /** TypeBox 0.34 counts UTF-16 units and sets no flag. The other dialects follow JSON Schema. */

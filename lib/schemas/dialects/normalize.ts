@@ -6,21 +6,13 @@ import { schemasIn } from '../keywords.js'
 import { mark, type Marks } from './marks.js'
 import { resolveReference } from './references.js'
 
-const MEMBER_KEYWORDS = ['properties', 'patternProperties', 'additionalProperties', 'items', 'prefixItems']
-
 /** Rewrites and marks a document, in place. */
 export function normalize(document: Document, dialect: Marks['dialect']): Document {
   for (const schema of schemasIn(document) as Document[]) {
-    const { type, anyOf, oneOf, allOf = [] } = mark(schema, { dialect })
+    mark(schema, { dialect })
     if (schema.propertyNames !== undefined) declareKeys(schema, document)
     if (schema.properties !== undefined && schema.additionalProperties === undefined)
       addConditionalFields(schema)
-    // As a part of an intersection, a union adds its branches' fields to those of the object, or of the list's items.
-    const hasMembers = type === 'object' || MEMBER_KEYWORDS.some((keyword) => schema[keyword] !== undefined)
-    if (hasMembers && (anyOf ?? oneOf) !== undefined) {
-      schema.allOf = [...(allOf as unknown[]), anyOf === undefined ? { oneOf } : { anyOf }]
-      delete schema[anyOf === undefined ? 'oneOf' : 'anyOf']
-    }
   }
   return document
 }
@@ -51,7 +43,7 @@ function listedKeys(
   const branches =
     typeof $ref === 'string' && $ref.startsWith('#')
       ? [resolveReference($ref, [document], () => undefined).target]
-      : ((names.anyOf ?? names.oneOf) as unknown[] | undefined)
+      : ((names.anyOf ?? names.oneOf ?? names.allOf) as unknown[] | undefined)
   const lists = branches?.map((branch) => listedKeys(branch, document, [...trail, names]))
   return lists?.every((list) => list !== undefined) ? lists.flat() : undefined
 }

@@ -76,10 +76,10 @@ function readingOf(schema: object, scope: FastifyInstance | undefined): Reading 
 
 /** A custom kind's own check reads its keywords, which need not hold schemas. */
 function shapesIn(shape: Shape): Shape[] {
-  const { subschemas = {}, kind } = shape
-  const found = subschemas.$ref ? [subschemas.$ref] : []
-  if (kind !== 'custom') mapSubschemas(subschemas, (each) => found.push(each))
-  return [...found, ...childrenOf(shape)]
+  const { subschemas, kind } = shape
+  const found = subschemas?.$ref ? [subschemas.$ref] : []
+  if (subschemas !== undefined && kind !== 'custom') mapSubschemas(subschemas, (each) => found.push(each))
+  return found.concat(childrenOf(shape))
 }
 
 /** Routes share the shapes of their scope's shared schemas. */
@@ -134,7 +134,8 @@ class Reader {
   }
 
   #ofType(schema: Keywords, marks: Marks, around: Around): Shape {
-    const subschemas = mapSubschemas(respelled(schema), (each) => this.read(each, around))
+    const applied = withCurrentSpelling(withTypedBranches(schema))
+    const subschemas = mapSubschemas(applied, (each) => this.read(each, around))
     const { $ref } = schema
     if (typeof $ref === 'string') subschemas.$ref = linkTo(() => orBlank(() => this.#follow($ref, around)))
     const shape = kindOf(schema, subschemas, marks)
@@ -181,29 +182,27 @@ function withTypeOfEnum(schema: Keywords): Keywords {
   return { ...schema, type: types.length === 1 ? types[0] : types }
 }
 
-/** The keywords that apply further schemas to a value, as JSON Schema 2020-12 spells them. */
-function respelled(schema: Keywords): Keywords {
-  const {
-    additionalItems,
-    dependencies,
-    $defs: _,
-    definitions: __,
-    ...applied
-  } = schema as Record<string, unknown>
-  if (Array.isArray(schema.items))
-    Object.assign(applied, { prefixItems: schema.items, items: additionalItems })
+/** Renames the keywords of draft 7 that hold schemas, as JSON Schema 2020-12 has them. */
+function withCurrentSpelling(schema: Keywords): Keywords {
+  const { items, additionalItems, dependencies } = schema
+  if (!Array.isArray(items) && dependencies === undefined) return schema
   const dependent = Object.entries(dependencies ?? {}).filter(([, each]) => !Array.isArray(each))
-  if (dependent.length > 0) applied.dependentSchemas = Object.fromEntries(dependent)
-  const { type } = schema
-  const union = schema.anyOf === undefined ? 'oneOf' : 'anyOf'
-  if (Array.isArray(schema[union]) && JSON_TYPES.includes(type) && type !== 'object')
-    applied[union] = schema[union].map((branch) => withType(respell(branch), type))
-  return applied
+  return {
+    ...schema,
+    ...(Array.isArray(items) && { prefixItems: items, items: additionalItems }),
+    ...(dependent.length > 0 && { dependentSchemas: Object.fromEntries(dependent) }),
+  }
 }
 
-/** A `type` beside a union holds for each branch. */
-function withType(branch: unknown, type: unknown): unknown {
-  if (!isRecord(branch) || branch.type === type) return branch
-  if (branch.type === undefined) return { ...branch, type }
-  return JSON_TYPES.includes(branch.type) ? { type, allOf: [branch] } : branch
+/** A `type` beside a union holds for each branch. That of an object is merged with them, as its fields are. */
+function withTypedBranches(schema: Keywords): Keywords {
+  const { type, anyOf, oneOf } = schema
+  const branches = anyOf ?? oneOf
+  if (!Array.isArray(branches) || !JSON_TYPES.includes(type) || type === 'object') return schema
+  const typed = branches.map(respell).map((branch: unknown) => {
+    if (!isRecord(branch) || branch.type === type) return branch
+    if (branch.type === undefined) return { ...branch, type }
+    return JSON_TYPES.includes(branch.type) ? { type, allOf: [branch] } : branch
+  })
+  return { ...schema, [anyOf === undefined ? 'oneOf' : 'anyOf']: typed }
 }
