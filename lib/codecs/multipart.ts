@@ -3,7 +3,8 @@ import { parseMediaType } from '../http/headers.js'
 import type { Limits } from '../schemas/limits.js'
 import { malformed } from './codec.js'
 
-const BLANK_LINE = '\r\n\r\n'
+const LINE_BREAK = Buffer.from('\r\n')
+const BLANK_LINE = Buffer.from('\r\n\r\n')
 
 /** The sections that hold no content, as an error names them. */
 const FRAMING = {
@@ -28,7 +29,7 @@ export class PartSplitter {
   #section: keyof typeof FRAMING | 'content' = 'preamble'
   #sectionLength = 0
   /** The end of the latest chunk, if a delimiter may start there. The first delimiter needs no line break. */
-  #held: Buffer = Buffer.from('\r\n')
+  #held: Buffer = LINE_BREAK
   #head = ''
   /** The last characters of the head, kept apart since its blank line may span chunks. */
   #seam = ''
@@ -47,10 +48,15 @@ export class PartSplitter {
 
   write(given: Buffer | string): void {
     const chunk = typeof given === 'string' ? Buffer.from(given) : given
-    const bytes = this.#held.length === 0 ? chunk : Buffer.concat([this.#held, chunk])
     const delimiter = this.#delimiter
     let start = 0
-    for (let at = bytes.indexOf(delimiter); at !== -1; at = bytes.indexOf(delimiter, start)) {
+    // Nearly every body opens with its boundary, and its first chunk then needs no copy.
+    if (this.#held === LINE_BREAK && delimiter.subarray(2).equals(chunk.subarray(0, delimiter.length - 2))) {
+      this.#passDelimiter()
+      start = delimiter.length - 2
+    }
+    const bytes = start > 0 || this.#held.length === 0 ? chunk : Buffer.concat([this.#held, chunk])
+    for (let at = bytes.indexOf(delimiter, start); at !== -1; at = bytes.indexOf(delimiter, start)) {
       this.#take(bytes.subarray(start, at))
       this.#passDelimiter()
       start = at + delimiter.length
@@ -72,13 +78,13 @@ export class PartSplitter {
   }
 
   #takeHead(piece: Buffer): void {
-    const blank = piece.indexOf(BLANK_LINE, 0, 'latin1')
+    const blank = piece.indexOf(BLANK_LINE)
     const text = this.#seam + piece.toString('latin1', 0, blank === -1 ? piece.length : blank + 4)
     if (this.#head === '' && text.startsWith('--')) {
       this.#section = 'epilogue'
       return this.#take(piece)
     }
-    const end = text.indexOf(BLANK_LINE)
+    const end = text.indexOf('\r\n\r\n')
     const taken = end === -1 ? piece.length : end + 4 - this.#seam.length
     this.#count('head', taken)
     if (end === -1) {

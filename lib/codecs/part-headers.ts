@@ -58,8 +58,13 @@ function parametersOf(header: string): Map<string, string> {
   return parameters
 }
 
-function textOf(parameters: Map<string, string>, key: string, charset: string): string | undefined {
-  const extended = /^([\w-]+)'[\w-]*'(.*)$/.exec(parameters.get(`${key}*`) ?? '')
+function textOf(
+  parameters: Map<string, string>,
+  key: 'name' | 'filename',
+  charset: string,
+): string | undefined {
+  const starred = parameters.get(key === 'name' ? 'name*' : 'filename*')
+  const extended = starred === undefined ? null : /^([\w-]+)'[\w-]*'(.*)$/.exec(starred)
   if (extended !== null) return percentDecoded(extended[2]!, extended[1]!.toLowerCase())
   const given = parameters.get(key)
   if (given === undefined || /^[\w .[\]-]*$/.test(given)) return given

@@ -91,6 +91,7 @@ export class PartStream {
     if (raw.readableAborted) throw cutShort()
     const splitter = this.#splitter()
     let isBlank = true
+    /** Takes each chunk, and nothing at the end. A body of no bytes is a form with no parts. */
     const check = (chunk?: Buffer | string): void => {
       try {
         if (chunk !== undefined) splitter.write(chunk)
@@ -144,17 +145,18 @@ export class PartStream {
       limits: { ...this.limits, headerSize, headerPairs: Infinity },
       throwFileSizeLimit: true,
     }
-    let whole = 0
+    let given = 0
     for await (const part of request.parts(options)) {
       if (part.type === 'field' && part.valueTruncated) break
       if (part.type === 'field') checkTree(part.value, this.#bodyLimits, objects)
-      whole++
+      given++
       this.#queue.push(part)
       this.#wake?.()
     }
     // The plugin stops reading at the closing boundary.
     if (!this.#raw.readableEnded) await once(this.#raw.unpipe().resume(), 'end')
-    if (whole !== this.#counts.parts)
+    // It skips in silence a part that it cannot read.
+    if (given !== this.#counts.parts)
       throw malformed('multipart', 'each part must be form-data, with no space after its boundary')
     this.#isComplete = true
     this.#wake?.()

@@ -12,13 +12,13 @@ export type Groups = Map<string, XmlNode[]>
  * element's own, as `atom:link` would for RSS's `link`.
  */
 export function membersByKey(element: XmlNode, outline: Outline | undefined): Groups {
-  const isOwn = ({ namespace }: XmlNode): boolean => namespace === 0 || namespace === element.namespace
+  const isOwn = ({ namespace: { id } }: XmlNode): boolean => id === 0 || id === element.namespace.id
   let ownNames: Set<string> | undefined
 
   function keyOf(member: XmlNode): string {
-    const { name, prefix, namespace, members } = member
-    if (namespace === 0) return name
-    const qualified = `${prefix}:${name}`
+    const { name, namespace, members } = member
+    if (namespace.id === 0) return name
+    const qualified = `${namespace.prefix}:${name}`
     if (outline?.declares(qualified)) return qualified
     if (isOwn(member)) return name
     ownNames ??= new Set(element.members.filter(isOwn).map((each) => each.name))

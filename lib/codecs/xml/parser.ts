@@ -5,13 +5,17 @@ import type { Limits } from '../../schemas/limits.js'
 import { malformed, namesPrototype, tooDeep, type ObjectCounter } from '../codec.js'
 import { unescapeName } from './writer.js'
 
+interface Namespace {
+  prefix: string
+  /** The same for each use of one URI, which may be too long to compare often. 0 for none. */
+  id: number
+}
+
 /** An element or an attribute. The rare fields are optional, since each field costs memory in a body of many elements. */
 export interface XmlNode {
   /** Without its prefix. */
   name: string
-  prefix: string
-  /** The same for each use of one URI, which may be too long to compare often. 0 for none. */
-  namespace: number
+  namespace: Namespace
   /** Its own text. If a child splits that, as in `Do <b>not</b> pay`, all the text inside it. */
   text: string
   isAttribute: boolean
@@ -36,7 +40,7 @@ const SCHEMA_INSTANCE = /^(?:xsi|http:\/\/www\.w3\.org\/\d{4}\/XMLSchema-instanc
 const XSI = -1
 
 /** The namespaces by prefix that an element declares, and then those of the elements around it. */
-type Scopes = readonly Map<string, number>[]
+type Scopes = readonly Map<string, Namespace>[]
 
 interface OpenElement {
   element: XmlNode
@@ -76,7 +80,7 @@ export function parseXml(text: string, limits: Limits, objects: ObjectCounter): 
       if (isDeclaration(key) || key === 'xml:space') continue
       const attribute = namespaces.nodeOf(key, scopes, true, attributes[key]!)
       if (key.endsWith(':nil')) element.isNil = ['true', '1'].includes(attribute.text.trim())
-      else if (attribute.namespace !== XSI) addMember(element, attribute)
+      else if (attribute.namespace.id !== XSI) addMember(element, attribute)
       else if (attribute.name === 'type') element.type = attribute.text
     }
     if (parent.stage === 'text') parent.stage = 'child after text'
@@ -113,12 +117,14 @@ const isDeclaration = (attribute: string): boolean => attribute === 'xmlns' || a
 /** Numbers the namespaces of one document. A prefix that is not declared stands for itself. */
 class Namespaces {
   readonly #ids = new Map([['', 0]])
+  readonly #undeclared = new Map<string, Namespace>()
 
   enter(attributes: Record<string, string>, outer: Scopes): Scopes {
-    let own: Map<string, number> | undefined
-    for (const key in attributes)
-      if (isDeclaration(key))
-        (own ??= new Map()).set(key.slice('xmlns:'.length), this.#idOf(attributes[key]!))
+    let own: Map<string, Namespace> | undefined
+    for (const key in attributes) {
+      const prefix = key.slice('xmlns:'.length)
+      if (isDeclaration(key)) (own ??= new Map()).set(prefix, { prefix, id: this.#idOf(attributes[key]!) })
+    }
     return own === undefined ? outer : [own, ...outer]
   }
 
@@ -129,8 +135,10 @@ class Namespaces {
     if (name === '__proto__') throw namesPrototype()
     // The default namespace does not apply to attributes.
     const scope = isAttribute && prefix === '' ? undefined : scopes.find((each) => each.has(prefix))
-    const namespace = scope?.get(prefix) ?? this.#idOf(prefix)
-    return { name, prefix, namespace, text, isAttribute, members: NO_MEMBERS }
+    const known = scope ?? this.#undeclared
+    if (!known.has(prefix)) known.set(prefix, { prefix, id: this.#idOf(prefix) })
+    const namespace = known.get(prefix)!
+    return { name, namespace, text, isAttribute, members: NO_MEMBERS }
   }
 
   #idOf(uri: string): number {

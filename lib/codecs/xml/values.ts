@@ -106,9 +106,7 @@ export class XmlReader {
     const isList = outline?.isList() === true
     if (group.length > 1) {
       if (isList && group.some((each) => mayWrap(each, outline))) this.#refuse(REPEATED)
-      const isMixed = group.some(
-        ({ prefix, namespace }) => prefix !== first.prefix && namespace !== first.namespace,
-      )
+      const isMixed = group.some(({ namespace }) => namespace.prefix !== first.namespace.prefix)
       if (isMixed && !isList && outline?.shapes.length) this.#refuse(CLASH)
       return this.#itemsOf(group, outline)
     }
