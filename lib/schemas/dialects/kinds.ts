@@ -43,10 +43,7 @@ export function kindOf(schema: Keywords, inside: Inside, marks: Marks): Shape {
   if (typeof value === 'object' && value !== null)
     return kindOf({ ...schema, const: undefined, enum: [value] }, inside, marks)
   if (value !== undefined) return { kind: 'literal', schema }
-  if (type === 'object') return objectShape(schema, inside)
-  if (type === 'array') return listShape(schema, inside)
-  const leaf = LEAVES.get(type) ?? 'any'
-  return leaf === 'string' ? stringShape(schema, marks) : { kind: leaf, schema }
+  return LEAVES.get(type) === 'string' ? stringShape(schema, marks) : typedShape(type, schema, inside)
 }
 
 /** JSON Schema needs no `type` to say what an object or a list holds, and a response must still be filtered. */
@@ -68,13 +65,21 @@ function intersection(schema: Keywords, inside: Inside, marks: Marks): Shape {
   const { $ref, allOf = [], unevaluatedProperties, ...members } = inside
   const parts = [$ref, ...allOf, unionPartOf(inside, marks)].filter((part) => part !== undefined)
   const { type = typeByMembers(members), required } = schema
-  if (type === 'array') parts.unshift({ ...listShape(schema, members), schema: {} })
-  else if (type !== 'object' && JSON_TYPES.includes(type))
-    parts.push({ kind: LEAVES.get(type)!, schema: { type } })
+  const hasMembers = typeByMembers(members) !== undefined || required !== undefined
   // TypeBox says `type: 'object'` of every intersection of objects, which alone adds nothing to them.
-  else if (type === 'object' && ((typeByMembers(members) ?? required) || !parts.some(takesOnlyObjects)))
-    parts.unshift({ ...objectShape(schema, members), schema: {} })
+  const isImplied = type === 'object' && !hasMembers && parts.some(takesOnlyObjects)
+  if (JSON_TYPES.includes(type) && !isImplied) {
+    const own = { ...typedShape(type, schema, members), schema: { type } }
+    // Of parts that cannot be merged the first gives the value, and a type alone would filter nothing.
+    if (hasMembers) parts.unshift(own)
+    else parts.push(own)
+  }
   return intersect(parts, restOf(unevaluatedProperties))
+}
+
+function typedShape(type: unknown, schema: Keywords, inside: Inside): Shape {
+  if (type === 'object') return objectShape(schema, inside)
+  return type === 'array' ? listShape(schema, inside) : { kind: LEAVES.get(type) ?? 'any', schema }
 }
 
 function takesOnlyObjects(part: Shape): boolean {

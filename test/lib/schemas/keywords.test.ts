@@ -61,6 +61,11 @@ t.test('a tuple is open unless its schema closes it', async (t) => {
   }
 })
 
+t.test('a type beside a tuple does not open it', async (t) => {
+  const Row = Type.Unsafe({ type: 'array', allOf: [Type.Tuple([Type.Object({ id: Type.Integer() })])] })
+  t.strictSame(await sent(t, Row, [{ id: 1, hash: 'x' }]), [{ id: 1 }])
+})
+
 t.test("'prefixItems' holds inside a condition", async (t) => {
   const List = Type.Array(Type.Any(), { contains: Type.Unsafe({ type: 'array', prefixItems: [integer] }) })
   t.strictSame(await received(t, List, [[1]]), [[1]])
