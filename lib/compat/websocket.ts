@@ -82,7 +82,8 @@ export function upgrade(
   let opened: WebSocket | undefined
   server.options.maxPayload = maxPayload
   try {
-    server.handleUpgrade(raw, raw.socket, NO_BYTES, (socket) => (opened = socket))
+    // The request's `socket` may be one that a test has given to `injectWS`.
+    server.handleUpgrade(raw, reply.raw.socket!, NO_BYTES, (socket) => (opened = socket))
   } finally {
     server.options.maxPayload = usual
   }

@@ -142,7 +142,7 @@ t.test(
       reply.hijack()
       let opened
       app.websocketServer.options.maxPayload = 1
-      app.websocketServer.handleUpgrade(raw, raw.socket, Buffer.alloc(0), (socket) => (opened = socket))
+      app.websocketServer.handleUpgrade(raw, reply.raw.socket, Buffer.alloc(0), (socket) => (opened = socket))
       app.websocketServer.options.maxPayload = 100
       opened.on('error', () => undefined).on('message', () => opened.close(1000))
     })
