@@ -59,10 +59,10 @@ export function sizeRuleOf(
   const shapes = [...(earlier === 0 ? outline.shapes : []), ...(isFull ? [] : outline.item(earlier).shapes)]
   const sizeOf = ({ upload }: Shape): number => upload?.maxSize ?? -1
   const [shape] = shapes.sort((a, b) => sizeOf(b) - sizeOf(a))
-  const maxSize = shape?.upload?.maxSize
-  if (maxSize === undefined) return undefined
-  function refusal(): Error {
-    const message = ownMessage(shape!, 'maxSize') ?? describeMaxSize(maxSize!)
+  if (shape?.upload?.maxSize === undefined) return undefined
+  const { maxSize } = shape.upload
+  const refusal = (): Error => {
+    const message = ownMessage(shape, 'maxSize') ?? describeMaxSize(maxSize)
     return refusalError('body', [{ pointer: steps.map(pointerTo).join(''), keyword: 'maxSize', message }])
   }
   return { maxSize, refusal }
