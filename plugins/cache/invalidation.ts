@@ -1,5 +1,6 @@
 import type { FastifyInstance } from 'fastify'
 import { randomUUID } from 'node:crypto'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { listenersOf, requireShared, sharedOf } from '../../lib/contracts/shared.js'
 import { refuseOption } from '../../lib/core/options.js'
 import packages from '../../lib/core/packages.cjs'
@@ -33,8 +34,9 @@ export class Invalidation {
   /** Marks this process's messages, whose paths it has cleared already. */
   readonly #sender = randomUUID()
   readonly #readPath: (url: string) => string
-  #retry: NodeJS.Timeout | undefined
-  #isFailing = false
+  /** Whether a message is still owed to the other processes. */
+  #isOwing = false
+  #isRetrying = false
   #stage: 'starting' | 'ready' | 'closed' = 'starting'
 
   constructor(private readonly app: FastifyInstance) {
@@ -56,7 +58,7 @@ export class Invalidation {
       refuseOption('clearCache', "the path must start with '/'.")
     this.#note(path)
     if (this.#stage !== 'starting') requireShared(this.app, 'clearCache')
-    this.#tellOthers(path)
+    this.#tellOthers(path)?.catch((err: unknown) => this.#retry(err))
   }
 
   /** Whether a URL's path, or one above it, has been cleared since that moment. */
@@ -86,21 +88,22 @@ export class Invalidation {
     return segments.map((_segment, depth) => segments.slice(0, depth + 1).join('/'))
   }
 
-  /** After a failure it tries again for `/`, so that one message stands for all that were not sent. */
-  #tellOthers(path: string): void {
-    sharedOf(this.app)
-      .state?.broadcast('cache', JSON.stringify([this.#sender, path]))
-      .then(
-        () => (this.#isFailing = false),
-        (err: unknown) => {
-          if (!this.#isFailing)
-            this.app.log.warn({ err }, 'clearCache has not reached the other processes yet')
-          this.#isFailing = true
-          this.#retry ??= setTimeout(() => {
-            this.#retry = undefined
-            if (this.#stage !== 'closed') this.#tellOthers('/')
-          }, RETRY_DELAY).unref()
-        },
-      )
+  #tellOthers(path: string): Promise<void> | undefined {
+    return sharedOf(this.app).state?.broadcast('cache', JSON.stringify([this.#sender, path]))
+  }
+
+  /** Tries again for `/`, so that one message stands for all that were not sent. */
+  async #retry(err: unknown): Promise<void> {
+    this.#isOwing = true
+    if (this.#isRetrying) return
+    this.app.log.warn({ err }, 'clearCache has not reached the other processes yet')
+    this.#isRetrying = true
+    while (this.#isOwing) {
+      await sleep(RETRY_DELAY, undefined, { ref: false })
+      if (this.#stage === 'closed') return
+      this.#isOwing = false
+      await this.#tellOthers('/')?.catch(() => (this.#isOwing = true))
+    }
+    this.#isRetrying = false
   }
 }
