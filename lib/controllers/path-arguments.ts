@@ -3,7 +3,7 @@ import type { Class } from '../injection/token.js'
 import { isParameter, namesInPath, parseTemplate, restNameOf, type Parameter } from '../paths/template.js'
 import { valueClassOf } from '../paths/types.js'
 import { BY, BY_WILDCARD, type NamedSegment } from './method-names.js'
-import { arrange, type Signature } from './signature.js'
+import { arrange, shownBy, type Signature } from './signature.js'
 import type { Fail, Source } from './sources.js'
 
 /** The prefixes and templates that a controller gives to the paths of its methods. */
@@ -49,11 +49,18 @@ export function bindPath(
   const bys = countBys(segments)
   const namedBys = new Set(named.filter((name) => !known.includes(name))).size
   const endsInBy = segments.at(-1) === BY
+  const read = [...named, ...inSchemas]
+  const hasUnread =
+    bys > new Set(read.filter((name) => !known.includes(name))).size ||
+    namesInPath(written).some((name) => !read.includes(name))
+  const seesRequest = signature.sources.some((each) => each?.kind === 'request' || each?.kind === 'custom')
+  const needsArgument = hasUnread && (signature.isList || !seesRequest)
 
   const sources = arrange(signature, {
     count: free.length + Math.max(bys - namedBys, 0),
     spare: endsInBy ? (namedBys > 0 ? 0 : Math.max(by.length - bys, 0)) : undefined,
-    namesSome: named.length + inSchemas.length > 0,
+    needsArgument,
+    startsInPrefix: namesInPath(ownPrefix).some((name) => free.includes(name)),
   })
   if (sources === undefined) {
     const ofBy = by.slice(0, endsInBy ? undefined : bys).map((each) => nameIn(each, fail))
@@ -81,11 +88,12 @@ export function bindPath(
   for (const taker of takers) {
     const parameter = whole.filter(isParameter).find(({ name }) => name === taker.name)
     checkType(taker, parameter, fail)
+    const exists = needsArgument || signature.isWrapped || taker.index < shownBy(signature)
     sources[taker.index] = {
       kind: 'param',
       text: taker.name!,
       isList: taker.emitted === Array && taker.name === restNameOf(whole),
-      isUntyped: parameter === undefined && taker.emitted === undefined && taker.name !== '*',
+      isUntyped: exists && parameter === undefined && taker.emitted === undefined && taker.name !== '*',
     }
   }
   return { path, sources: sources as Source[] }

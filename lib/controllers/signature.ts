@@ -1,5 +1,6 @@
 // Which argument of a method has which source. Without type metadata, `length` is all that shows how many
 // there are, and it leaves out every argument from the first default on, and all behind a wrapper's `(...args)`.
+import { isAsyncFunction } from 'node:util/types'
 import { isThenable } from '../core/helpers.js'
 import { emittedTypes, lineageOf } from '../injection/annotations.js'
 import type { Class } from '../injection/token.js'
@@ -11,6 +12,8 @@ export interface Signature {
   length: number
   /** A class for each argument, if the compiler emitted types. */
   emitted: readonly unknown[] | undefined
+  /** Whether another function has taken the method's place, such as a decorator's `(...args)`. */
+  isWrapped: boolean
   /** By position, up to the last decorated argument. A list of `@Args` has no gaps. */
   sources: readonly (Source | undefined)[]
   isList: boolean
@@ -22,8 +25,10 @@ export interface PathOffer {
   count: number
   /** For a name that ends in `By`, which takes all the arguments left: how many more templates `by` has. */
   spare: number | undefined
-  /** Whether a `Param`, `Params` or `Input` names any parameter. */
-  namesSome: boolean
+  /** Whether the method's own name or path has one that no source can read, so that an argument must take it. */
+  needsArgument: boolean
+  /** Whether the first of them is the prefix's, and so comes before the method's own. */
+  startsInPrefix: boolean
 }
 
 export function signatureOf(type: Class, member: string | symbol, fail: Fail): Signature {
@@ -44,11 +49,19 @@ export function signatureOf(type: Class, member: string | symbol, fail: Fail): S
     .slice(Math.max(declaring, 0))
     .filter((each) => Object.hasOwn(each.prototype as object, member))
     .map((each) => ({
-      length: (Reflect.get(each.prototype as object, member) as () => unknown).length,
+      method: Reflect.get(each.prototype as object, member) as () => unknown,
       emitted: emittedTypes(each, member),
     }))
-  const { length, emitted } = versions.find((each) => each.length > 0 || each.emitted) ?? versions[0]!
-  return { length, emitted, sources: list ?? [...decorated], isList: list !== undefined }
+  const { method, emitted } = versions.find((each) => each.method.length > 0 || each.emitted) ?? versions[0]!
+  // A method has its key as its name, which a minifier must keep. A wrapper is a `function`, since it needs `this`.
+  const isWrapped = method.name !== member && ('prototype' in method || isAsyncFunction(method))
+  const sources = list ?? [...decorated]
+  return { length: method.length, emitted, isWrapped, sources, isList: list !== undefined }
+}
+
+/** How many arguments a method is known to have without type metadata. */
+export function shownBy({ length, sources }: Signature): number {
+  return Math.max(length, sources.length)
 }
 
 /** A source for each argument, or a gap where it takes a path parameter. `undefined` if they cannot be counted. */
@@ -60,30 +73,37 @@ export function arrange(signature: Signature, offer: PathOffer): (Source | undef
   return isList ? [...gaps, ...sources] : [...sources, ...gaps]
 }
 
-function countDecorated({ length, emitted, sources }: Signature, offer: PathOffer): number | undefined {
+function countDecorated(signature: Signature, offer: PathOffer): number | undefined {
+  const { length, emitted, isWrapped, sources } = signature
   const decorated = sources.filter((source) => source !== undefined).length
   if (emitted !== undefined) {
-    if (length === 0 && offer.spare !== undefined) return emitted.length
+    if (isWrapped && offer.spare !== undefined) return emitted.length
     // An argument with a default, for which the path has nothing left, keeps that default.
     const count = Math.min(emitted.length, Math.max(length, decorated + offer.count))
     const hasSpare = count < decorated + offer.count + (offer.spare ?? 0)
     return count < emitted.length && hasSpare ? undefined : count
   }
-  const shown = Math.max(length, sources.length)
+  const shown = shownBy(signature)
   if (shown > decorated) return shown
-  // No argument shows for the path. A lone parameter is passed even so, since it cannot be taken for another.
-  if (offer.count <= 1 && !offer.spare) return decorated + offer.count
-  return offer.namesSome && length > 0 ? decorated : undefined
+  // No argument shows for the path, so the first hidden one might get a parameter that it was not written for.
+  if (offer.needsArgument && offer.startsInPrefix) return undefined
+  if (isWrapped && length === 0 && offer.count + (offer.spare ?? 0) > 1) return undefined
+  // After a decorated argument, a hidden one gets only a lone parameter, which cannot be taken for another.
+  return decorated > 0 && offer.count > 1 ? decorated : decorated + offer.count
 }
 
-function countListed({ length, emitted, sources }: Signature, offer: PathOffer): number | undefined {
+/** Some of the path's parameters come before the listed sources. Without emitted types, exactly one number must fit. */
+function countListed(signature: Signature, offer: PathOffer): number | undefined {
+  const { length, emitted, isWrapped, sources } = signature
   if (emitted !== undefined) return emitted.length
+  const most = offer.count + (offer.spare ?? 0)
   const before = Math.max(length - sources.length, 0)
-  if (before >= offer.count + (offer.spare ?? 0)) return length
-  if (length === 0 || (before === 0 && !offer.namesSome)) return undefined
+  if (before >= most) return before + sources.length
+  if (before === 0 && offer.needsArgument) return undefined
+  if (length === 0) return isWrapped ? undefined : sources.length
   // If one more parameter came before the list, the arguments of these sources would all have defaults.
   const last = sources.slice(length - before - 1)
-  return last.every((source) => allowsDefault(source!)) ? undefined : length
+  return last.every((source) => allowsDefault(source!)) ? undefined : before + sources.length
 }
 
 /** Whether a request may leave the value out, so that its argument has use for a default. */

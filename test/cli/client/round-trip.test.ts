@@ -175,7 +175,7 @@ t.test('path parameters and headers come back equal', async (t) => {
     'x-who': Type.Object({ name: Type.String(), at: Type.Date() }),
   })
   const { api } = await served(t, {
-    path: [Get('/{text}/{id}/{at}/{list}'), Returns(Path), [Params(Path)], (params) => params],
+    path: [Get('/{text}/{id}/{at}/{list}'), Returns(Path), [Params(Path)], (...args) => args.at(-1)],
     head: [Get('/head'), Returns(Head), [Header(Head)], echo],
   })
   for (const text of [...TEXTS, '...', '%2e%2e', '../x', 'a\\b', '{id}', '$&']) {

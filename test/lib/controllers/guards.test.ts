@@ -141,6 +141,10 @@ t.test('a method that a decorator wraps keeps its route, or stops the start', as
     PutBy(year: number, month: number, body) {
       return [year, month, body]
     }
+    @Logged
+    DeleteBy(year: number, month: number) {
+      return [year, month]
+    }
     @Timed
     GetYearBy(year: number) {
       return [year]
@@ -149,14 +153,8 @@ t.test('a method that a decorator wraps keeps its route, or stops the start', as
   const app = await serve(t, Archive)
   t.strictSame(await call(app, '/2020/2'), [200, [2020, 2]])
   t.strictSame(await call(app, 'PUT /2020/2', { payload: {} }), [200, [2020, 2, {}]])
+  t.strictSame(await call(app, 'DELETE /2020/2'), [200, [2020, 2]])
   t.strictSame(await call(app, '/year/2020'), [200, [2020]])
-
-  @Controller('/', { by })
-  class HalfHidden {
-    @Logged
-    DeleteBy(_year: number, _month: number) {}
-  }
-  await refusesToStart(t, HalfHidden, 'IRIS_ARGUMENT', "Param('year'), Param('month')")
 
   class Untyped {
     GetBy(year, month) {

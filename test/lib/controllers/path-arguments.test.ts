@@ -61,10 +61,27 @@ t.test("with no metadata, an argument with a default does not get the prefix's p
   ])
     await refusesToStart(t, type, 'IRIS_ARGUMENT', /cannot be counted.*Param\('tenant'\), Param\('id'\)/)
 
-  const named = untyped({ GetBy: (id) => ({ id }) }, [Param('id')], TENANT)
+  const named = untyped({ GetBy: (id = 0) => ({ id }) }, [Param('id')], TENANT)
   t.strictSame(await call(await serve(t, named), '/1/2'), [200, { id: 2 }])
   const list = untyped({ Get: () => [] }, undefined, TENANT)
   t.strictSame(await call(await serve(t, list), '/1'), [200, []])
+})
+
+t.test('with no metadata, a method that shows no argument for its parameters starts', async (t) => {
+  const TEAM = '/{org:int}/{team:int}'
+  function withRequest(method, prefix) {
+    const type = untyped(method, undefined, prefix)
+    Req()(type.prototype, Object.keys(method)[0], 0)
+    return type
+  }
+  for (const [type, request, expected] of [
+    [untyped({ Get: () => [] }, undefined, TEAM), '/1/2', []],
+    [untyped({ Get: (org = 0, team = 0) => [org, team] }, undefined, TEAM), '/1/2', [1, 2]],
+    [untyped({ Post: (body) => body }, [Body(Id)], TENANT), 'POST /1', { id: 7 }],
+    [withRequest({ Get: ({ params }) => params }, '/:org/:team'), '/1/2', { org: '1', team: '2' }],
+    [withRequest({ DeleteBy: ({ params }, id = 0) => [params.id, id] }, TENANT), 'DELETE /1/2', [2, 0]],
+  ])
+    t.same(await answerOf(t, type, request, { payload: { id: 7 } }), expected, request)
 })
 
 t.test('a method may take all of them, none, or those that it names', async (t) => {
@@ -144,8 +161,8 @@ t.test('a list that can be read in two ways stops the start, and names its fix',
   const q = Query('q')
   for (const [type, fix] of [
     [untyped({ GetBy(_input, _q) {} }, [Input(Id), q]), "Param('id')"],
+    [untyped({ GetBy(_q) {} }, [q]), "Param('id')"],
     [untyped({ GetBy(_id, _q) {} }, [q], TENANT), "Param('tenant'), Param('id')"],
-    [untyped({ Get(_q = 'none') {} }, [q], TENANT), "Param('tenant')"],
     [untyped({ Get(_q) {} }, [Query('q', z.string().optional())], TENANT), "Param('tenant')"],
   ])
     await refusesToStart(t, type, 'IRIS_ARGUMENT', 'cannot be counted', `its sources: ${fix}.`)
@@ -162,6 +179,7 @@ t.test('a list that can be read in two ways stops the start, and names its fix',
     TENANT,
   )
   t.strictSame(await answerOf(t, named, '/1/2'), [1, 2, 'none'])
+  t.strictSame(await answerOf(t, untyped({ Get: (q = 'none') => [q] }, [q], TENANT), '/1'), ['none'])
 })
 
 t.test('a wrapped method with no emitted types names its parameters, if it has several', async (t) => {
@@ -199,7 +217,7 @@ t.test("an argument for ':id' stops the start where nothing can check its type",
     }
   }
   t.strictSame(await answerOf(t, Emitted, '/7'), ['7'])
-  await refusesToStart(t, untyped({ Get: (id = 0) => [id] }, undefined, '/:id'), 'IRIS_ARGUMENT', "':id'")
+  t.strictSame(await answerOf(t, untyped({ Get: () => [] }, undefined, '/:id'), '/7'), [])
   const beside = (args, prefix) => untyped({ Get: (first, _params) => [first] }, args, prefix)
   t.strictSame(await answerOf(t, beside([Param('id'), Params(Id)], '/:id'), '/7'), [7])
   await refusesToStart(t, beside([Param('n'), Params(Id)], '/:n/:id'), 'IRIS_ARGUMENT', "':n'")
@@ -215,6 +233,8 @@ t.test('with no metadata, the default of an optional parameter does not hide tha
     untyped({ list: (page = 1) => page + 1 }, undefined, '', {
       methods: { list: [Get('/:page?'), ...decorators] },
     })
+  const required = untyped({ find: (id = 0) => id + 1 }, undefined, '', { methods: { find: [Get('/:id')] } })
+  await refusesToStart(t, required, 'IRIS_ARGUMENT', "':id' as text")
   await refusesToStart(t, paged(), 'IRIS_ARGUMENT', "':page' as text", 'params schema')
   const params = Type.Object({ page: Type.Optional(Type.Integer()) })
   const app = await serve(t, paged(Route({ schema: { params } })))

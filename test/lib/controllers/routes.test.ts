@@ -9,10 +9,7 @@ import { call, refusesToStart, routesOf, serve } from '../../support/controllers
 
 function withMethods(names, options = {}) {
   class Named {}
-  for (const name of names) {
-    const length = name.match(/By(?![a-z])/g)?.length ?? 0
-    Named.prototype[name] = Object.defineProperty(() => name, 'length', { value: length })
-  }
+  for (const name of names) Named.prototype[name] = () => name
   return Controller('/c', options)(Named)
 }
 

@@ -1,4 +1,4 @@
-// Every way to write a method's arguments, under every kind of path and toolchain, gets the right values or stops the start.
+// The ways to write a method's arguments, under every kind of path and toolchain, get the right values or stop the start.
 import { Type } from '@sinclair/typebox'
 import { Args, Controller, Get, Param, Params, Query, Req } from 'fastify-iris'
 import mvc from 'fastify-iris/mvc'
@@ -54,10 +54,21 @@ function signaturesFor({ names, takesAll }) {
   return ofPath.flatMap((args) => [args, [...args, QUERY], [...args, REQUEST], [REQUEST, ...args]])
 }
 
-/** Each `length` that the method may have: all its arguments, fewer for defaults, and 0 behind a wrapper. */
-function lengthsOf(args) {
+/** How the method may look at run time: its `length` is less for each default, and 0 behind a wrapper. */
+function formsOf(args) {
   const required = args.findLastIndex((each) => !each.mayDefault) + 1
-  return new Set([0, ...Array.from({ length: args.length - required + 1 }, (_, more) => required + more)])
+  const lengths = Array.from({ length: args.length - required + 1 }, (_, more) => required + more)
+  return [{ name: 'wrapper', length: 0 }, ...lengths.map((length) => ({ name: 'GetBy', length }))]
+}
+
+/**
+ * The manual forbids a default on an argument that takes a parameter by position. With no metadata, these are
+ * the very same at run time as `Get()` under a prefix or `GetBy(@Req() request)`, which must start.
+ */
+function hasUnseenDefault({ path }, args, { name, length }, { hasTypes, isList }) {
+  const shown = isList ? length : Math.max(length, args.findLastIndex(({ source }) => source) + 1)
+  const isUnseen = name !== 'wrapper' && args.findIndex(({ source }) => !source) >= shown
+  return !hasTypes && isUnseen && (path === '' || (!isList && args.includes(REQUEST)))
 }
 
 const TOOLCHAINS = {
@@ -67,11 +78,14 @@ const TOOLCHAINS = {
   '@Args': { hasTypes: false, isList: true },
 }
 
-function controllerOf({ prefix, by, path }, args, length, { hasTypes, isList }) {
+function controllerOf({ prefix, by, path }, args, { name, length }, { hasTypes, isList }) {
   class Subject {}
   const { prototype } = Subject
-  const method = (...given) => args.map(({ read = (each) => each }, index) => read(given[index]))
-  const descriptor = { value: Object.defineProperty(method, 'length', { value: length }) }
+  function method(...given) {
+    return args.map(({ read = (each) => each }, index) => read(given[index]))
+  }
+  Object.defineProperties(method, { name: { value: name }, length: { value: length } })
+  const descriptor = { value: method }
   Object.defineProperty(prototype, 'GetBy', descriptor)
   const types = args.map(({ type }) => type)
   if (hasTypes) Reflect.defineMetadata('design:paramtypes', types, prototype, 'GetBy')
@@ -105,13 +119,16 @@ for (const [name, toolchain] of Object.entries(TOOLCHAINS)) {
         // These are the forms that the manual shows. Only `:id` may stop them.
         const takesAll = path.names.every((each) => labels.includes(each))
         const namesAll = path.names.every((each) => labels.includes(`@${each}`))
-        for (const length of lengthsOf(args)) {
-          const mustWork = path.path !== '/:id' && (namesAll || (takesAll && length === args.length))
-          const outcome = await outcomeOf(controllerOf(path, args, length, toolchain), path)
+        const takesNone = path.path === '' && args.every((each) => each === REQUEST)
+        for (const form of formsOf(args)) {
+          if (hasUnseenDefault(path, args, form, toolchain)) continue
+          const isPlain = form.name !== 'wrapper' && form.length === args.length
+          const mustWork = path.path !== '/:id' && (namesAll || (isPlain && (takesAll || takesNone)))
+          const outcome = await outcomeOf(controllerOf(path, args, form, toolchain), path)
           const isRight = outcome === JSON.stringify(args.map(({ value }) => value))
           const isRefused = outcome.code === 'IRIS_ARGUMENT' && /Param\('|'\{id:int\}'/.test(outcome.message)
           if (!isRight && (mustWork || !isRefused))
-            faults.push(`${JSON.stringify(path)} (${labels}) of length ${length}: ${outcome}`)
+            faults.push(`${JSON.stringify(path)} (${labels}) as ${JSON.stringify(form)}: ${outcome}`)
         }
       }
     }
