@@ -1,7 +1,7 @@
 import type { FastifyInstance, FastifyPluginAsync } from 'fastify'
 import { isolate } from './isolate.js'
+import { definePlugin } from './lib/contracts/plugin.js'
 import { checkOptions, is, refuseUnset, rule, type Rules } from './lib/core/options.js'
-import { definePlugin } from './lib/core/plugin.js'
 import type { BasicAuthOptions } from './plugins/basic-auth/index.js'
 import binding, { type BindingOptions } from './plugins/binding/index.js'
 import type { CacheOptions } from './plugins/cache/index.js'

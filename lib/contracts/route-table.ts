@@ -46,7 +46,7 @@ class RouteTable {
 
   constructor(private readonly app: FastifyInstance) {}
 
-  /** Takes in the routes from here on. A plugin calls this for the sake of an app that is older than the import. */
+  /** Takes in the routes from here on. `definePlugin` calls this for the sake of an app that is older than the import. */
   watch(scope: FastifyInstance): void {
     if (this.#isWatching) return
     this.#isWatching = true

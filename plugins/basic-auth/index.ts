@@ -1,5 +1,5 @@
+import { definePlugin } from '../../lib/contracts/plugin.js'
 import { noteScopeGuard } from '../../lib/contracts/security.js'
-import { definePlugin } from '../../lib/core/plugin.js'
 import { basicAuth, requireSharedCounts } from './guard.js'
 import type { BasicAuthOptions, BasicUser, VerifyUser } from './options.js'
 

@@ -1,7 +1,7 @@
 import { ScopeValue } from '../../lib/compat/scopes.js'
+import { definePlugin } from '../../lib/contracts/plugin.js'
 import { bodyHookAdder } from '../../lib/contracts/responses.js'
 import { checkOptions, withDefaults } from '../../lib/core/options.js'
-import { definePlugin } from '../../lib/core/plugin.js'
 import { routeRules, rules, type CompressOptions, type RouteCompressOptions } from './options.js'
 
 export type { CompressOptions, RouteCompressOptions }

@@ -1,5 +1,5 @@
 import { rootOf } from '../../lib/compat/scopes.js'
-import { definePlugin } from '../../lib/core/plugin.js'
+import { definePlugin } from '../../lib/contracts/plugin.js'
 import type { CorsOptions } from './options.js'
 import { registryOf } from './policy-registry.js'
 import { policyOf } from './policy.js'

@@ -45,7 +45,6 @@ class PolicyRegistry {
     if (scope !== this.root) this.#isUniform = false
     if (scope === this.root || scope.prefix !== '' || groupOf.nearest(scope)?.subdomain !== undefined)
       this.#urlScopes.push(scope)
-    routeTableOf(scope).watch(scope)
   }
 
   #addRoute(route: RouteOptions): void {

@@ -3,7 +3,6 @@ import { readFile } from 'node:fs/promises'
 import { isIsolated } from '../../lib/contracts/isolation.js'
 import { routerOptionsOf } from '../../lib/compat/router.js'
 import { refuseLate } from '../../lib/contracts/late-plugins.js'
-import { routeTableOf } from '../../lib/contracts/route-table.js'
 import { kUnlisted } from '../../lib/contracts/routes.js'
 import { named } from '../../lib/core/helpers.js'
 import { checkOptions, is, isFilePath, isOnDisk, type Rules } from '../../lib/core/options.js'
@@ -46,7 +45,6 @@ export async function addRoutes(app: FastifyInstance, options: FilesOptions): Pr
   refuseLate(app, "The routes of 'files'", '@fastify/rate-limit')
   const prefix = (options.prefix ?? '').replace(/\/+$/, '')
   const needsBareRoute = needsRouteForPrefix(app, prefix)
-  routeTableOf(app).watch(app)
 
   const addFolder = (scope: FastifyInstance): void => {
     addRoute(scope, `${prefix}/*`, (request, reply) =>

@@ -9,9 +9,9 @@ import {
   type LifecycleEvents,
   type LifecycleHandler,
 } from '../../lib/contracts/lifecycle.js'
+import { definePlugin, type NoOptions } from '../../lib/contracts/plugin.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { checkOptions } from '../../lib/core/options.js'
-import { definePlugin, type NoOptions } from '../../lib/core/plugin.js'
 import { addressOf } from '../../lib/http/addresses.js'
 import routing from '../routing/index.js'
 import { emitDeclarations } from './declarations.js'

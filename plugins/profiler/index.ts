@@ -1,9 +1,9 @@
 import type { FastifyInstance } from 'fastify'
 import { refuseLate } from '../../lib/contracts/late-plugins.js'
+import { definePlugin } from '../../lib/contracts/plugin.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { toList } from '../../lib/core/helpers.js'
 import { checkOptions, withDefaults } from '../../lib/core/options.js'
-import { definePlugin } from '../../lib/core/plugin.js'
 import type { Hook } from '../../lib/http/hooks.js'
 import { defaults, kSlowOnPurpose, rules, type ProfilerOptions } from './options.js'
 

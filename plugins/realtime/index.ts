@@ -1,6 +1,6 @@
 import type { FastifyInstance, FastifyReply } from 'fastify'
+import { definePlugin } from '../../lib/contracts/plugin.js'
 import { checkOptions, withDefaults } from '../../lib/core/options.js'
-import { definePlugin } from '../../lib/core/plugin.js'
 import { dispatch } from '../../lib/results/send.js'
 import type { AnySchema } from '../../lib/schemas/dialects/index.js'
 import binding from '../binding/index.js'

@@ -1,5 +1,5 @@
+import { definePlugin } from '../../lib/contracts/plugin.js'
 import { checkOptions } from '../../lib/core/options.js'
-import { definePlugin } from '../../lib/core/plugin.js'
 import { engineOf } from './engine.js'
 import { rules, type RewriteOptions } from './options.js'
 import { settingsOf } from './settings.js'

@@ -6,13 +6,12 @@ import { perApp, rootOf } from '../../lib/compat/scopes.js'
 import { proxyOf, proxyPrefix } from '../../lib/contracts/forwarding.js'
 import { domainsOf } from '../../lib/contracts/groups.js'
 import { isIsolated } from '../../lib/contracts/isolation.js'
+import { definePlugin } from '../../lib/contracts/plugin.js'
 import { notFoundHandlersOf } from '../../lib/contracts/problems.js'
-import { routeTableOf } from '../../lib/contracts/route-table.js'
 import { recordOf } from '../../lib/contracts/routes.js'
 import { isOnlyDescribed, kDescribe } from '../../lib/contracts/services.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { checkOptions, refuseOption, withDefaults } from '../../lib/core/options.js'
-import { definePlugin } from '../../lib/core/plugin.js'
 import { hostnameOf, subdomainOf } from '../../lib/http/domains.js'
 import type { AnyGuard } from '../../lib/controllers/guard-classes.js'
 import { templateIn, type UrlParams, type UrlQuery } from '../../lib/paths/template.js'
@@ -104,7 +103,6 @@ export default definePlugin<RoutingOptions>('routing', { once: true, needs: [pro
   else if (!app.supportedMethods.includes('CONNECT')) app.addHttpMethod('CONNECT')
   templatesOf(app)
   if (parseInt(process.versions.node) < 24) watchPipelining(app)
-  routeTableOf(app).watch(app)
 
   const declarations = new Declarations()
   app.addHook('onRoute', function (route) {

@@ -1,9 +1,9 @@
 import { perApp } from '../../lib/compat/scopes.js'
 import { registeredIn } from '../../lib/contracts/isolation.js'
+import { definePlugin } from '../../lib/contracts/plugin.js'
 import { builtInServicesOf } from '../../lib/contracts/services.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { checkOptions, is, toBytes, withDefaults, type Rules, type Size } from '../../lib/core/options.js'
-import { definePlugin } from '../../lib/core/plugin.js'
 import { token, type Token } from '../../lib/injection/token.js'
 import { AppTopics, type Topics } from './topics.js'
 

@@ -81,13 +81,16 @@ t.test('an option in the wrong place stops the start', async (t) => {
 
 t.test('an option of iris or of a group is refused on a route', async (t) => {
   for (const isolate of [false, true]) {
-    const app = await appWith(t, iris, { isolate })
-    for (const key of ['use', 'around', 'basicAuth'])
-      for (const value of [() => false, undefined])
-        await refuses(t, () => app.get('/', optionAt(key, value), ok), 'IRIS_OPTION_UNREAD', `'${key}'`)
+    for (const key of ['use', 'around', 'basicAuth']) {
+      for (const value of [() => false, undefined]) {
+        const app = await appWith(t, iris, { isolate })
+        await stops(t, app.get('/', optionAt(key, value), ok), `'${key}'`)
+      }
+    }
   }
   const app = await appWith(t, iris, { realtime: true })
-  await refuses(t, () => app.socket('/', optionAt('use', ok), ok), 'IRIS_OPTION_UNREAD', "'onRequest'")
+  app.socket('/', optionAt('use', ok), ok)
+  await stops(t, app, "'onRequest'")
 })
 
 t.test('a route that is declared before any plugin has loaded is checked too', async (t) => {

@@ -1,7 +1,8 @@
 import type { FastifyInstance, FastifyPluginAsync } from 'fastify'
 import fp from 'fastify-plugin'
-import { IrisError } from './errors.js'
-import { watchRouteOptions } from './unread-options.js'
+import { IrisError } from '../core/errors.js'
+import { routeTableOf } from './route-table.js'
+import { notePlugin } from './unread-options.js'
 
 /** The options of a plugin that has none. */
 export type NoOptions = Record<never, never>
@@ -30,7 +31,8 @@ export function definePlugin<Options extends object>(
       )
     }
     if (once) app.decorate(loaded, true)
-    watchRouteOptions(app, name)
+    routeTableOf(app).watch(app)
+    notePlugin(app, name)
     for (const needed of needs) await app.register(needed)
     await setUp(app, options)
   }

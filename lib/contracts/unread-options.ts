@@ -1,8 +1,11 @@
 // Fastify ignores a route option that no plugin reads, and the compiler accepts ours whether or not their
 // plugin is registered. Such an option stops the start. `definePlugin` starts the check for every plugin.
-import type { FastifyInstance, RouteOptions } from 'fastify'
-import { IrisError } from './errors.js'
-import { isRecord, onNewApp } from './helpers.js'
+import type { FastifyInstance } from 'fastify'
+import { perApp, scopesAround, ScopeValue } from '../compat/scopes.js'
+import { IrisError } from '../core/errors.js'
+import { isRecord, type Unchecked } from '../core/helpers.js'
+import { routeTableOf, type TableRoute } from './route-table.js'
+import { kRecord, type RouteConfig } from './routes.js'
 
 interface RouteOption {
   /** Where the option belongs in a route's options. */
@@ -48,98 +51,58 @@ const PLACES = OPTIONS.flatMap((option) =>
 )
 
 /** Options of `iris` and of groups, which no route takes, and what serves in their place. */
-const NOT_FOR_ROUTES = {
+const NOT_FOR_ROUTES = Object.entries({
   use: "Give guards to 'onRequest', or to the 'use' of a group around the route.",
   around: 'Only the methods of controllers have interceptors.',
   basicAuth: "Write 'onRequest: basicAuth(options)'.",
-}
-
-/** An option as it was found on a route. */
-interface Found {
-  option: RouteOption
-  path: string
-  value: unknown
-  route: string
-  scope: FastifyInstance
-  /** Whether the option's plugin had loaded when the route was declared. */
-  wasLoaded: boolean
-}
-
-const kWatched = Symbol('route options are watched')
-
-/** The names of our plugins in any scope of an app, by the app's HTTP server. */
-const pluginsOfApp = new WeakMap<object, Set<string>>()
-
-/** A decorator that a plugin leaves on its scope. Unlike `hasPlugin`, it shows in child scopes that exist already. */
-const markOf = (plugin: string): symbol => Symbol.for(`fastify-iris/${plugin}`)
-
-/** The routes that were declared where no plugin of ours had loaded, as after a `register` with no `await`. */
-const earlyRoutesOfApp = new WeakMap<object, Map<RouteOptions, FastifyInstance>>()
-
-onNewApp((app) => {
-  const early = new Map<RouteOptions, FastifyInstance>()
-  earlyRoutesOfApp.set(app.server, early)
-  app.addHook('onRoute', function (route) {
-    if (!this.hasDecorator(kWatched)) early.set(route, this)
-  })
 })
 
-/** Records that a plugin of ours is loading, and checks the routes of its scope. */
-export function watchRouteOptions(app: FastifyInstance, plugin: string): void {
-  const plugins = pluginsOfApp.get(app.server) ?? new Set<string>()
-  pluginsOfApp.set(app.server, plugins.add(plugin))
-  if (!app.hasDecorator(markOf(plugin))) app.decorate(markOf(plugin), true)
-  if (app.hasDecorator(kWatched)) return
-  app.decorate(kWatched, true)
+/** Our plugins by name, each with the number of routes that the app had when it first loaded. */
+type Loaded = Map<string, number>
 
-  const found: Found[] = []
-  function inspect(route: RouteOptions, scope: FastifyInstance, isEarly: boolean): void {
-    const name = `${String(route.method)} ${route.url}`
-    for (const [key, fix] of Object.entries(NOT_FOR_ROUTES))
-      if (key in route) refuse(name, `nothing reads the option '${key}'. ${fix}`)
-    for (const { option, path, keys } of PLACES) {
-      let value: unknown = route
-      for (const key of keys) value = (value as Record<string, unknown> | undefined)?.[key]
-      if (value === undefined) continue
-      const wasLoaded =
-        !isEarly &&
-        (option.reach === 'later routes of the app'
-          ? plugins.has(option.plugin)
-          : scope.hasDecorator(markOf(option.plugin)))
-      found.push({ option, path, value, route: name, scope, wasLoaded })
-    }
-  }
-  const early = earlyRoutesOfApp.get(app.server)
-  for (const [route, scope] of early ?? []) {
-    if (!scope.hasDecorator(kWatched)) continue
-    early!.delete(route)
-    inspect(route, scope, true)
-  }
-  app.addHook('onRoute', function (route) {
-    inspect(route, this, false)
-  })
-  app.addHook('onReady', async () => {
-    for (const each of found.splice(0)) {
-      const other = OTHER_READERS[each.path]
-      if (other !== undefined && (each.scope.hasPlugin(other) || app.hasPlugin(other))) continue
-      const problem = problemOf(each, plugins)
-      if (problem !== undefined) refuse(each.route, problem)
-    }
-  })
+const loadedInScope = new ScopeValue<Loaded>()
+
+const loadedInApp = perApp((app): Loaded => {
+  app.addHook('onReady', async () => routeTableOf(app).routes.forEach(checkRoute))
+  return new Map()
+})
+
+/** Records that a plugin of ours is loading. Every route of its scope is checked when the app is ready. */
+export function notePlugin(scope: FastifyInstance, plugin: string): void {
+  if (loadedInScope.own(scope) === undefined) loadedInScope.set(scope, new Map())
+  for (const loaded of [loadedInScope.own(scope)!, loadedInApp(scope)])
+    if (!loaded.has(plugin)) loaded.set(plugin, routeTableOf(scope).routes.length)
 }
 
-function refuse(route: string, problem: string): never {
-  throw new IrisError('IRIS_OPTION_UNREAD', `${route}: ${problem}`)
+function checkRoute({ options, scope }: TableRoute, index: number): void {
+  if (loadedInScope.nearest(scope) === undefined) return
+  function refuse(problem: string): never {
+    const path = (options.config as RouteConfig | undefined)?.[kRecord]?.path ?? options.url
+    throw new IrisError('IRIS_OPTION_UNREAD', `${String(options.method)} ${path}: ${problem}`)
+  }
+  for (const [key, fix] of NOT_FOR_ROUTES)
+    if (key in options) refuse(`nothing reads the option '${key}'. ${fix}`)
+  for (const place of PLACES) {
+    const value: unknown = place.keys.reduce((holder: Unchecked, key) => holder?.[key] as unknown, options)
+    const problem = value === undefined ? undefined : problemOf(place, value, scope, index)
+    if (problem !== undefined) refuse(problem)
+  }
 }
 
-/** Why nothing reads the option, and the fix. `undefined` if it is read, or asks for nothing. */
+/** Why nothing reads an option of the app's route number `index`, and the fix. `undefined` if it is read, or asks for nothing. */
 function problemOf(
-  { option, path, value, scope, wasLoaded }: Found,
-  plugins: ReadonlySet<string>,
+  { option, path }: (typeof PLACES)[number],
+  value: unknown,
+  scope: FastifyInstance,
+  index: number,
 ): string | undefined {
-  const { plugin } = option
-  const isInScope = scope.hasDecorator(markOf(plugin))
-  const isReached = option.reach === 'whole scope' ? isInScope : wasLoaded
+  const other = OTHER_READERS[path]
+  if (other !== undefined && scopesAround(scope).some((each) => each.hasPlugin(other))) return undefined
+  const { plugin, reach } = option
+  const inScope = loadedInScope.all(scope).filter((loaded) => loaded.has(plugin))
+  const isInScope = inScope.length > 0
+  const readers = reach === 'later routes of the app' ? [loadedInApp(scope)] : inScope
+  const isReached = readers.some((loaded) => reach === 'whole scope' || loaded.get(plugin)! <= index)
   const unread = `nothing reads the option '${path}'`
 
   if (path === 'cors' && !isReached && scope.hasPlugin('@fastify/cors'))
@@ -155,7 +118,7 @@ function problemOf(
   if (isReached) return undefined
   if (isInScope)
     return `${unread}, since the '${plugin}' plugin loads after the route. Register it above the route, with 'await'.`
-  return plugins.has(plugin)
+  return loadedInApp(scope).has(plugin)
     ? `${unread}, since the '${plugin}' plugin is in another scope. Register it in the route's scope or above it.`
     : `${unread}, since the '${plugin}' plugin is absent. Register it above the route, or give iris { ${plugin}: true }.`
 }
