@@ -6,15 +6,16 @@ const BCRYPT = /^\$2[aby]\$(0[4-9]|[12]\d|3[01])\$[./A-Za-z\d]{53}$/
 /** What YAML, JavaScript and template languages print for a missing value. */
 const UNSET = [/^(null|~|undefined|)$/i, /^(None|nil|NaN|<nil>|<no value>|\[object \w+\])$/]
 
-/** One word or several, in capitals or in small letters. Random text such as `K7q2M9` is no name. */
-const NAME = String.raw`([A-Z]{2,}\d?|[A-Z][A-Z\d]*([_ -][A-Z\d]+)+|[A-Z]?[a-z]{2,}([_ -][A-Za-z][a-z]*|[A-Z][a-z]{3,})*)`
+/** A variable's name, as people write one. A word such as `winter`, or random text such as `K7q2M9`, may be a password. */
+const NAME = String.raw`([A-Z]{2,}|[A-Z][A-Z\d]*(_[A-Z\d]+)+|[a-z]+(_[a-z]+)+|[a-z]*[pP]assword|(PASS|PASSWORD|SECRET)\d|pass|secret)`
 
 const PLACEHOLDERS = [
-  // An expression: ${x}, $(x), #{x}, %{x}, {{ x }} and <%= x %>, or a look-up in the environment.
+  // An expression: ${x}, $(x), #{x}, %{x}, {{ x }} and <%= x %>.
   /^(\$+\{.+\}|\$\([\w ./<-]+\)|[#%]\{[\w .:'"[\]]+\}|\{\{.+\}\}|<%.+%>)$/,
-  /^(\$env:\w+|%env\(.+\)%|\{(env\.|\$)\w+\}|process\.env\.\w+)$/i,
+  // A look-up in the environment, or words such as <your password>.
+  /^(\$env:\w+|%env\(.+\)%|\{(env\.|\$)\w+\}|process\.env\.\w+|<[a-z _-]*password[a-z _-]*>)$/i,
   // A name after `$` or between two marks: $NAME, %NAME%, {NAME}, <NAME>, @NAME@ and __NAME__.
-  new RegExp(String.raw`^(\$+${NAME}|([%<{]|@+|__)${NAME}([%>}]|@+|__))$`),
+  new RegExp(String.raw`^(\$+${NAME}|%${NAME}%|\{${NAME}\}|<${NAME}>|@+${NAME}@+|__${NAME}__)$`),
   // Anywhere in the text: ${NAME}, ${NAME:-default} and {{ name }}.
   new RegExp(String.raw`\$\{${NAME}(:?[-?][^}]*)?\}|\{\{ [\w.]+ \}\}`),
 ]
@@ -46,5 +47,5 @@ export function plainPasswordProblem(password: string, username: string): string
   // A hash of `htpasswd -d` has no prefix, only its 13 characters.
   const isCryptLine = password.slice(0, -13) === `${username}:` && /[./A-Za-z\d]{13}$/.test(password)
   if (!isCryptLine && !matches(OTHER_HASHES, password)) return undefined
-  return 'is a damaged hash, one that is not bcrypt, or a whole htpasswd line'
+  return 'is a damaged hash, one that is not bcrypt, or a whole htpasswd line (keep only what follows the colon)'
 }

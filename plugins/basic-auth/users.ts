@@ -14,8 +14,11 @@ export interface Account {
   isHash: boolean
 }
 
-/** The key of one user's field, where a map has names: `username`, or any whose last word means a password. */
-const FIELD = /^user_?name$|(^|_)(pass(word|wd|phrase)?(hash)?|pwd?|secret|hash)_?\d*$/i
+/** Keys that are a field's name wherever they stand. Any other, such as `user`, may be somebody's name. */
+const FIELD = /^(user_?name|pass(word|wd|phrase)(_?hash)?)$/i
+/** Keys that are fields' names when a map has one of each kind. They may end a longer key, as in `ADMIN_USER`. */
+const NAME_FIELD = /(^|_)(user|usr|username|userid|uid|id|name|login|account|email)_?\d*$/i
+const PASSWORD_FIELD = /(^|_)(pass|password|passwd|pwd|pw|secret|hash)_?\d*$/i
 
 /** Messages give an entry's place and never its text, which may be a password. */
 function refuse(place: string, problem: string): never {
@@ -102,7 +105,8 @@ function entriesOfMap(users: unknown, placeOf: Data['placeOf']): [name: string, 
   const pairs =
     users instanceof Map ? [...(users as Map<string, unknown>)] : isRecord(users) ? Object.entries(users) : []
   const inSnakeCase = (key: string): string => String(key).replace(/[ -]|(?<=[a-z])(?=[A-Z][a-z])/g, '_')
-  const [field] = pairs.find(([key]) => FIELD.test(inSnakeCase(key))) ?? []
+  const find = (pattern: RegExp): string | undefined => pairs.find(([key]) => pattern.test(inSnakeCase(key)))?.[0]
+  const field = find(FIELD) ?? (find(PASSWORD_FIELD) && find(NAME_FIELD))
   if (field !== undefined) {
     refuse(
       placeOf(field),

@@ -198,7 +198,7 @@ t.test('text that was not meant as a password stops the start, and stays out of 
       ['{{ pw }}', '{{.Values.pw}}', '${{ secrets.PW }}', '<%= pw %>', '#{pw}', '<your password>'],
     ],
     [/placeholder/, ['$env:PW', 'process.env.PW', '__ADMIN_PW__', 'salt-${ADMIN_PW}', ' ${PW} ']],
-    [/placeholder/, ['$token', '$adminPass', '<change me>', '<YOUR-KEY>', '%token%', '{api_key}']],
+    [/placeholder/, ['$aPassword', '<_password>', '<ADMINpassword>', '{api_key}']],
     [/not bcrypt/, ['$apr1$s$h', '{SHA}aGFzaA==', '{ssha}aGFzaA==', '$5$s$h', '$6$s$h', '$argon2id$v=19$h']],
     [/not bcrypt/, ['pbkdf2_sha256$1$s$h', `{bcrypt}${hash}`, `$2x${hash.slice(3)}`, 'bob:$apr1$s$h']],
     [
@@ -229,6 +229,10 @@ t.test('passwords that only hold such characters open, and any other opens by it
     'a${b}c',
     '$ab$cd',
     '{x}',
+    '{hello}',
+    '$token',
+    '%winter%',
+    '<PW}',
     'ann:x',
   ]
   for (const password of passwords)
@@ -252,8 +256,6 @@ t.test("one user's fields are not taken for users", async (t) => {
     ['name', 'pwd'],
     ['ADMIN_USER', 'ADMIN_PASSWORD'],
     ['authUser', 'authPass'],
-    ['who', 'pwd'],
-    ['ADMIN_PASSWORD'],
   ]) {
     const map = new Map(keys.map((key) => [key, 'hunter2']))
     for (const users of [map, Object.fromEntries(map)])
@@ -262,6 +264,7 @@ t.test("one user's fields are not taken for users", async (t) => {
   const users = join(t.testdir({ 'a.yml': '# staff\nusername: admin\npassword: secret\n' }), 'a.yml')
   await refuses(t, () => basicAuth({ users }), 'IRIS_BASIC_AUTH_USERS', /a\.yml:2: a field's name/)
   t.same(await statuses(guarded(t, { users: { user: 'a', name: 'b', compass: 'c' } }), ['user:a']), [200])
+  t.same(await statuses(guarded(t, { users: { secret: 'a', ci_pwd: 'b' } }), ['ci_pwd:b']), [200])
   const list = [{ username: 'username', password: 'a' }]
   t.same(await statuses(guarded(t, { users: list }), ['username:a']), [200])
 })
