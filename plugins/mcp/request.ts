@@ -50,10 +50,12 @@ export function requestFor(
 }
 
 /** The route would drop an argument that the tool does not list, and the model would take its call for done. */
-function checkArguments({ definition }: Tool, args: Json): void {
+function checkArguments({ definition, body }: Tool, args: Json): void {
   if (hasInfinity(args)) throw new ToolError('A number in the arguments is too large')
   const { properties = {}, additionalProperties, patternProperties } = definition.inputSchema
-  const unknown = Object.keys(args).find((name) => !Object.hasOwn(properties, name))
+  // A read-only field is not listed. A caller may send back what it has read, as it may over HTTP.
+  const fields = body?.isSpread ? (body.schema.properties as Json) : {}
+  const unknown = Object.keys(args).find((name) => !Object.hasOwn(properties, name) && !Object.hasOwn(fields, name))
   if (unknown === undefined || additionalProperties || patternProperties) return
   const known = Object.keys(properties).join(', ') || 'none'
   throw new ToolError(`There is no argument '${unknown}'. The arguments are: ${known}`)

@@ -413,10 +413,11 @@ t.test('an argument that the body would drop is refused', async (t) => {
     const body = Type.Object(fields, { additionalProperties: Type.String() })
     app.patch('/open', tool('open', { schema: { body } }), echo)
   })
-  for (const name of ['rom', 'id', 'If-Match', 'constructor']) {
+  for (const name of ['rom', 'If-Match', 'constructor']) {
     const result = await call('closed', { room: 'A', [name]: '"1"' })
     t.ok(result.isError)
     t.equal(textOf(result), `There is no argument '${name}'. The arguments are: room`)
   }
+  t.strictSame(JSON.parse(textOf(await call('closed', { id: 1, room: 'A' }))), { room: 'A' }, 'read-only')
   t.strictSame(JSON.parse(textOf(await call('open', { other: 'B' }))), { other: 'B' })
 })
