@@ -105,7 +105,8 @@ function entriesOfMap(users: unknown, placeOf: Data['placeOf']): [name: string, 
   const pairs =
     users instanceof Map ? [...(users as Map<string, unknown>)] : isRecord(users) ? Object.entries(users) : []
   const inSnakeCase = (key: string): string => String(key).replace(/[ -]|(?<=[a-z])(?=[A-Z][a-z])/g, '_')
-  const find = (pattern: RegExp): string | undefined => pairs.find(([key]) => pattern.test(inSnakeCase(key)))?.[0]
+  const find = (pattern: RegExp): string | undefined =>
+    pairs.find(([key]) => pattern.test(inSnakeCase(key)))?.[0]
   const field = find(FIELD) ?? (find(PASSWORD_FIELD) && find(NAME_FIELD))
   if (field !== undefined) {
     refuse(

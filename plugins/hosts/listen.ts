@@ -7,11 +7,19 @@ import { addressOf } from '../../lib/http/addresses.js'
 import type { HostPlan } from './plan.js'
 import { setMode } from './unix.js'
 
+const HINTS: Readonly<Record<string, string>> = {
+  EADDRINUSE: 'Another program or host has it.',
+  EACCES: 'A port below 1024 needs privileges, and a socket file needs a folder that may be written to.',
+  EADDRNOTAVAIL: 'No interface of this machine has that address.',
+}
+
 /** Waits for a step of opening a host, and turns its failure into an `IRIS_LISTEN` error that names the host. */
 export function withHostLabel<Value>(label: string, step: Promise<Value>): Promise<Value> {
   return step.catch((cause: unknown) => {
     if (cause instanceof IrisError) throw cause
-    throw new IrisError('IRIS_LISTEN', `Cannot listen on ${label}: ${messageOf(cause)}`, { cause })
+    const hint = HINTS[(cause as NodeJS.ErrnoException | undefined)?.code ?? ''] ?? ''
+    const message = `Cannot listen on ${label}: ${messageOf(cause).replace(/\.$/, '')}. ${hint}`
+    throw new IrisError('IRIS_LISTEN', message.trimEnd(), { cause })
   })
 }
 

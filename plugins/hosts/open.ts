@@ -4,6 +4,7 @@ import type { Server } from 'node:net'
 import { markListening } from '../../lib/compat/app-server.js'
 import { http } from '../../lib/core/node-modules.js'
 import { addressOf } from '../../lib/http/addresses.js'
+import type { WithChallenges } from './auto-tls/cache.js'
 import type { HostAddress } from './host.js'
 import { listen, withHostLabel } from './listen.js'
 import { timeoutRules } from './options.js'
@@ -12,8 +13,7 @@ import { redirectToHttps } from './redirect.js'
 import type { Runtime } from './runtime.js'
 import { adopt, relayToApp, takeOver } from './servers.js'
 
-/** Puts the answers to ACME challenges, if a host has `autoTls`, in front of a handler. */
-type WithChallenges = (next: RequestListener) => RequestListener
+const notFound: RequestListener = (_request, response) => void response.writeHead(404).end()
 
 /** Makes every host listen, and gives their addresses in the same order. */
 export async function openHosts(runtime: Runtime, plans: HostPlan[]): Promise<HostAddress[]> {
@@ -32,7 +32,7 @@ export async function openHosts(runtime: Runtime, plans: HostPlan[]): Promise<Ho
     const port = (): number | undefined =>
       (plan.tls ?? plan.autoTls)?.redirectPort ?? (addresses[index] ?? plan.tcp)?.port
     const redirect =
-      plan.redirect && (await openRedirect(runtime, plan, withChallenges(redirectToHttps(port))))
+      plan.redirect && (await openRedirect(runtime, plan, withChallenges(redirectToHttps(port), notFound)))
     servers[index] = await withHostLabel(plan.label, openHost(runtime, plan, plan === main, withChallenges))
     addresses[index] = {
       ...addressOf(servers[index]),

@@ -63,12 +63,14 @@ export async function takeOver(runtime: Runtime, plan: HostPlan, handler: Reques
     throw new Error("the server does not listen. Give it an 'addr', or wait for its 'listening' event first")
 
   const httpServer = httpServerFor(runtime, plan, server)
-  adopt(runtime, plan, relayToApp(app, httpServer), server)
-  if (httpServer !== server) startTimeoutChecks(httpServer)
-  if (httpServer.listenerCount('request') === 0) {
+  const isOurs = httpServer !== server
+  // A function has been given the handler, and may attach it later. This comes before `adopt`, which adds a listener for `altSvc`.
+  if (isOurs || (plan.server && server.listenerCount('request') === 0)) {
     httpServer.on('request', handler)
     runtime.afterDrain.push(() => httpServer.off('request', handler))
   }
+  adopt(runtime, plan, relayToApp(app, httpServer), server)
+  if (isOurs) startTimeoutChecks(httpServer)
   if (plan.tcp) return listen(app, plan, server)
   if (!server.listening)
     await answerWithin('its server must listen, and', FUNCTION_TIMEOUT_MS, once(server, 'listening'))

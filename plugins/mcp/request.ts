@@ -55,7 +55,9 @@ function checkArguments({ definition, body }: Tool, args: Json): void {
   const { properties = {}, additionalProperties, patternProperties } = definition.inputSchema
   // A read-only field is not listed. A caller may send back what it has read, as it may over HTTP.
   const fields = body?.isSpread ? (body.schema.properties as Json) : {}
-  const unknown = Object.keys(args).find((name) => !Object.hasOwn(properties, name) && !Object.hasOwn(fields, name))
+  const unknown = Object.keys(args).find(
+    (name) => !Object.hasOwn(properties, name) && !Object.hasOwn(fields, name),
+  )
   if (unknown === undefined || additionalProperties || patternProperties) return
   const known = Object.keys(properties).join(', ') || 'none'
   throw new ToolError(`There is no argument '${unknown}'. The arguments are: ${known}`)

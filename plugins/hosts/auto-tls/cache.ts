@@ -53,16 +53,21 @@ const PREFIX = '/.well-known/acme-challenge/'
 /** Tokens are base64url, which also keeps them inside the folder. */
 export const isToken = (token: string): boolean => /^[\w-]{1,200}$/.test(token)
 
+/** Puts the answers to challenges in front of a handler. A token that is not in the cache goes to `onUnknown`, or else to the handler. */
+export type WithChallenges = (next: RequestListener, onUnknown?: RequestListener) => RequestListener
+
 /** Answers HTTP-01 challenges from the cache, so that it does not matter which process the authority reaches. */
-export function challengesOf(hosts: readonly HostFields[]): (next: RequestListener) => RequestListener {
+export function challengesOf(hosts: readonly HostFields[]): WithChallenges {
   const folders = [...new Set(hosts.map(({ autoTls }) => folderOf(autoTls!)))]
-  return (next) => (request, response) => {
-    const token = request.url?.startsWith(PREFIX) ? request.url.slice(PREFIX.length) : ''
-    if (!isToken(token)) return next(request, response)
-    const reads = folders.map((folder) => readIfExists(challengeFile(folder, token)).catch(() => ''))
-    void Promise.all(reads).then((answers) => {
-      const answer = answers.find((each) => each !== '')
-      response.writeHead(answer === undefined ? 404 : 200, { 'content-type': 'text/plain' }).end(answer)
-    })
-  }
+  return (next, onUnknown = next) =>
+    (request, response) => {
+      const token = request.url?.startsWith(PREFIX) ? request.url.slice(PREFIX.length) : ''
+      if (!isToken(token)) return next(request, response)
+      const reads = folders.map((folder) => readIfExists(challengeFile(folder, token)).catch(() => ''))
+      void Promise.all(reads).then((answers) => {
+        const answer = answers.find((each) => each !== '')
+        if (answer === undefined) onUnknown(request, response)
+        else response.writeHead(200, { 'content-type': 'text/plain' }).end(answer)
+      })
+    }
 }

@@ -86,6 +86,17 @@ t.test('challenges are answered from the cache, by the redirect and by every hos
   }
 })
 
+t.test("a token that is not in the cache reaches the app's own route", async (t) => {
+  const { host, store } = await authority(t)
+  store(`${STEM}.pem`, aged(1))
+  const { app } = await hostedApp(t)
+  app.get('/.well-known/acme-challenge/:token', async () => 'mine')
+  for (const { url } of await app.run(LOCAL, { server: createPlainServer(), addr: LOCAL }, host)) {
+    const { body } = await get(`${url}/.well-known/acme-challenge/other`, { rejectUnauthorized: false })
+    t.equal(body, 'mine')
+  }
+})
+
 t.test('with no certificate, a failed order stops the start', async (t) => {
   const { host, folder, store } = await authority(t)
   const errors = []

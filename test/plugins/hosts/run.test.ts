@@ -5,6 +5,7 @@ import { execFile, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
 import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs'
 import { createServer } from 'node:http'
+import { createServer as createRawServer } from 'node:net'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
 import t from 'tap'
@@ -31,7 +32,6 @@ t.test('serves on every form of host, and gives the addresses in order', async (
     { server: listening },
     { server: createServer(), addr: LOCAL },
     (handler) => createServer(handler).listen(0, '127.0.0.1'),
-    () => createServer().listen(0, '127.0.0.1'),
   )
   t.same(
     steps,
@@ -71,7 +71,7 @@ t.test('a host that fails closes the others, and is named', async (t) => {
     [{ server: createServer() }, 'does not listen'],
     [() => 8080, 'must return the server'],
     [() => Promise.reject(new Error('no licence')), /host 1 \(a function\): no licence/],
-    [(handler) => createServer(handler).listen(port, '127.0.0.1'), 'EADDRINUSE'],
+    [(handler) => createServer(handler).listen(port, '127.0.0.1'), /EADDRINUSE.*Another program/],
     [{ unix: join(unix, 'deeper.sock') }, 'folder does not exist'],
     [{ unix: unix + 'x'.repeat(108) }, 'at most'],
   ]
@@ -100,6 +100,25 @@ t.test('mistakes in a host are refused before anything listens', async (t) => {
   for (const [host, code, pattern] of mistakes) await refuses(t, () => app.run(LOCAL, host), code, pattern)
   await refuses(t, () => app.run(), 'IRIS_HOST', 'needs a host')
   t.notOk(app.server.listening)
+})
+
+t.test('a function may attach the handler late, and each request runs once', async (t) => {
+  const { app } = await hostedApp(t)
+  let runs = 0
+  app.get('/count', async () => ++runs)
+  const server = createServer()
+  const [{ url }] = await app.run((handler) =>
+    server.listen(0, '127.0.0.1', () => server.on('request', handler)),
+  )
+  t.equal((await get(`${url}/count`)).body, '1')
+  t.equal(runs, 1)
+})
+
+t.test('your own server with an altSvc of its own gets the handler', async (t) => {
+  const { app } = await hostedApp(t)
+  const servers = [createServer(), createRawServer()]
+  for (const { url } of await app.run(...servers.map((server) => ({ server, addr: LOCAL, altSvc: 'clear' }))))
+    t.match(await get(url), { body: HELLO, headers: { 'alt-svc': 'clear' } })
 })
 
 t.test('a stale socket file is replaced, and a live one or another file is not', async (t) => {
