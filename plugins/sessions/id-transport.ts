@@ -6,6 +6,7 @@ import { toList } from '../../lib/core/helpers.js'
 import { refuseOption } from '../../lib/core/options.js'
 import packages from '../../lib/core/packages.cjs'
 import { OwnCookie } from '../../lib/http/cookies.js'
+import { setHeader } from '../../lib/http/headers.js'
 import type { Settings } from './options.js'
 
 const SIGNED = /^(?:[\da-f]{32}|[\da-f]{48})\.[A-Za-z\d+/]{43}$/
@@ -26,6 +27,9 @@ export interface IssuedId {
   /** The absolute expiry, in Unix milliseconds. */
   ends: number
 }
+
+/** Where headers are put: on a reply, or on its raw response once that is writing them. */
+export type Response = FastifyReply | FastifyReply['raw']
 
 /** Reads and writes the signed session id, in the cookie or the header. */
 export class IdTransport {
@@ -58,22 +62,16 @@ export class IdTransport {
    * Gives the client an id, or with none removes the one that it has. It answers by the means that the request
    * used, so that scripts never see an id that came in an HttpOnly cookie.
    */
-  send({ request, raw }: FastifyReply, issued: IssuedId | undefined): void {
+  send({ request, raw }: FastifyReply, response: Response, issued: IssuedId | undefined): void {
     const value = issued ? sign(issued.id, this.#secrets[0]!) : ''
+    const lifetime = issued ? Math.max(issued.ends - Date.now(), 1) : 0
     const usesHeader = this.#fromHeader(request) !== undefined
-    if (!usesHeader && this.#cookie) {
-      const cookie = this.#cookie.serialize(
-        request,
-        value,
-        issued ? Math.max(issued.ends - Date.now(), 1) : 0,
-      )
-      const others = toList(raw.getHeader('set-cookie') as string[])
-      raw.setHeader('set-cookie', others.length === 0 ? cookie : [...others, cookie])
-    }
+    if (!usesHeader && this.#cookie) addCookie(response, this.#cookie.serialize(request, value, lifetime))
     if (this.#header !== undefined && (usesHeader || this.#cookie?.isSent(request) !== true))
-      raw.setHeader(this.#header, value)
-    // No cache may hand this id to the next client.
-    raw.setHeader('cache-control', 'no-store')
+      setHeader(response, this.#header, value)
+    // No cache may hand this id to the next client, whatever a later hook or a returned Response sets.
+    setHeader(response, 'cache-control', 'no-store')
+    packages.onHeaders()(raw, () => raw.setHeader('cache-control', 'no-store'))
   }
 
   #verify(signed: string): VerifiedId | undefined {
@@ -91,4 +89,12 @@ export class IdTransport {
   #fromHeader(request: FastifyRequest): string | undefined {
     return this.#header === undefined ? undefined : request.headers[this.#header]?.toString()
   }
+}
+
+/** A reply's own `Set-Cookie` replaces that of its raw response, so the cookies that middleware has set there are kept too. */
+function addCookie(response: Response, cookie: string): void {
+  const others = toList(response.getHeader('set-cookie') as string[])
+  const cookies = others.length === 0 ? cookie : [...others, cookie]
+  if ('raw' in response) response.removeHeader('set-cookie').header('set-cookie', cookies)
+  else response.setHeader('set-cookie', cookies)
 }

@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from 'node:util'
 import { IrisError } from '../../lib/core/errors.js'
 import { HttpError } from '../../lib/core/http-error.js'
 import { whenDone } from '../../lib/http/hooks.js'
-import { randomId, type IdTransport, type IssuedId, type VerifiedId } from './id-transport.js'
+import { randomId, type IdTransport, type IssuedId, type Response, type VerifiedId } from './id-transport.js'
 import { BLANK, Changes, frozenCopy, type Backend, type State } from './state.js'
 
 /** What all sessions of one registration share. */
@@ -38,6 +38,14 @@ class Draft extends Changes {
   regenerates = false
   /** The new place, if the client was given its id ahead of the save. */
   promised: Place | undefined
+
+  /** `isLate` says that it was begun when the client could be given no id. */
+  constructor(
+    maxSize: number,
+    readonly isLate: boolean,
+  ) {
+    super(maxSize)
+  }
 }
 
 /** A `Session` as one request sees it. */
@@ -114,22 +122,26 @@ export class OpenSession {
     return (this.#saving = saving)
   }
 
-  /** `save`, with no promise where there is nothing to wait for. */
-  flush(): Promise<void> | undefined {
-    return this.#draft === undefined ? this.#saving : this.save()
+  /** Saves, and puts a new id in the reply's headers. It gives a promise only if there is something to wait for. */
+  flush(reply: FastifyReply): Promise<void> | undefined {
+    if (this.#draft === undefined && this.#saving === undefined) return void this.#sendId(reply, reply)
+    return this.save().then(() => this.#sendId(reply, reply))
   }
 
-  /**
-   * Called as the headers go out. They cannot wait, so the id of changes that are still unsaved goes ahead of them.
-   * An id that the client has already is not sent again: a slow response would overwrite a newer one.
-   */
-  sendId(reply: FastifyReply): void {
-    const { transport } = this.#context
+  /** Called as the headers go out. They cannot wait, so the id of changes that are still unsaved goes ahead of them. */
+  flushRaw(reply: FastifyReply): void {
     const draft = this.#draft
     if (draft !== undefined) draft.promised = this.#newPlaceFor(draft)
-    if (draft?.promised || (draft?.destroys && this.#place)) transport.send(reply, draft.promised)
-    else if (this.#mustSendId) transport.send(reply, this.#place)
+    if (draft?.promised || (draft?.destroys && this.#place))
+      this.#context.transport.send(reply, reply.raw, draft.promised)
+    else this.#sendId(reply, reply.raw)
     this.#saveInBackground()
+  }
+
+  /** An id that the client has already is not sent again: a slow response would overwrite a newer one. */
+  #sendId(reply: FastifyReply, response: Response): void {
+    if (this.#mustSendId) this.#context.transport.send(reply, response, this.#place)
+    this.#mustSendId = false
   }
 
   /** A save that is under way may be the one that starts the session. */
@@ -156,7 +168,7 @@ export class OpenSession {
         this.#saveInBackground()
       })
     }
-    return (this.#draft ??= new Draft(this.#context.maxSize))
+    return (this.#draft ??= new Draft(this.#context.maxSize, this.#isLate))
   }
 
   #saveInBackground(): void {
@@ -170,7 +182,6 @@ export class OpenSession {
   #newPlaceFor(draft: Draft): Place | undefined {
     const isStored = this.#place !== undefined && !draft.destroys
     if (isStored ? !draft.regenerates : isBlank(draft.preview(BLANK))) return undefined
-    if (this.#isLate) throw tooLate()
     const backend = this.#context.backends[0]!
     return { backend, id: randomId(backend.idBytes), ends: Date.now() + this.#context.absoluteTimeout }
   }
@@ -183,6 +194,7 @@ export class OpenSession {
     const old = this.#place
     const fresh = draft.promised ?? this.#newPlaceFor(draft)
     if (fresh !== undefined) {
+      if (draft.isLate) throw tooLate()
       await (old === undefined ? create(fresh, BLANK, draft) : move(old, fresh, draft))
       this.#moveTo(fresh)
     } else if (old !== undefined && !(await old.backend.update(old.id, draft))) {

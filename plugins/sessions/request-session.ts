@@ -4,8 +4,7 @@ import { Readable } from 'node:stream'
 import { forwardedFrom } from '../../lib/contracts/forwarding.js'
 import { toError } from '../../lib/core/errors.js'
 import packages from '../../lib/core/packages.cjs'
-import { keepPrivate } from '../../lib/http/cache-control.js'
-import { sentHeader } from '../../lib/http/headers.js'
+import { keepPrivate, markPrivate } from '../../lib/http/cache-control.js'
 import type { VerifiedId } from './id-transport.js'
 import { kReply, OpenSession, type Found, type SessionContext, type WithReply } from './open-session.js'
 import type { Backend, State } from './state.js'
@@ -64,37 +63,32 @@ export function attachReply(request: Decorated, reply: FastifyReply): void {
   if (request[kSession]) watchHeaders(request, reply)
 }
 
-/** The session's headers are added as the others go out, so that it makes no difference who answers, or how. */
+/** A response that is hijacked or written by middleware never gets to `onSend`, and a hook may change one after ours. */
 function watchHeaders(request: Decorated, reply: FastifyReply): void {
   keepPrivate(reply, request[kContext]!.transport.vary)
-  packages.onHeaders()(reply.raw, () => sendId(request[kSession], reply))
+  packages.onHeaders()(reply.raw, () => {
+    const session = request[kSession]
+    if (session instanceof OpenSession) session.flushRaw(reply)
+  })
 }
 
-function sendId(session: MaybeLoading | null | undefined, reply: FastifyReply): void {
-  if (session instanceof OpenSession) session.sendId(reply)
-}
-
-/** Saves the session. It gives a promise only if there is something to wait for. */
-function save(reply: FastifyReply): Promise<void> | undefined {
-  const session = sessionInUse(reply.request)
-  // A failed read has already rejected for the code that awaited it.
-  if (session instanceof Promise)
-    return session.then(
-      (loaded) => loaded.flush(),
-      () => undefined,
-    )
-  return session?.flush()
-}
-
-/** Saves before a reply that will not reach `onSend`. An upgrade's headers never pass the response, so it gets its id here. */
+/** Saves the session, and puts a new id in the reply's headers. It gives a promise only if there is something to wait for. */
 export function flushSession(reply: FastifyReply): Promise<void> | undefined {
-  if (sentHeader(reply.request, 'upgrade') === undefined) return save(reply)
-  return Promise.resolve(save(reply)).then(() => sendId(sessionInUse(reply.request), reply))
+  const session = sessionInUse(reply.request)
+  if (!(session instanceof Promise)) return session?.flush(reply)
+  // A failed read has already rejected for the code that awaited it.
+  return session.then(
+    (loaded) => loaded.flush(reply),
+    () => undefined,
+  )
 }
 
-export const saveSession: onSendHookHandler = function saveSession(request, reply, payload, done) {
+/** Later `onSend` hooks find the session's headers on the reply. */
+export const saveSession: onSendHookHandler = function saveSession(request: Decorated, reply, payload, done) {
   attachReply(request, reply)
-  const saving = save(reply)
+  if (sessionInUse(request) === undefined) return done()
+  markPrivate(reply, request[kContext]!.transport.vary)
+  const saving = flushSession(reply)
   if (saving === undefined) return done()
   saving.then(
     () => done(),

@@ -12,6 +12,7 @@ const CHANGES = {
   set: (session) => session.set('user', 'bob'),
   regenerate: (session) => (session.regenerate(), session.set('user', 'bob')),
   destroy: (session) => session.destroy(),
+  restart: (session) => (session.destroy(), session.set('user', 'bob')),
 }
 
 const change = async (request) => void CHANGES[request.query.change](await request.session)
@@ -110,6 +111,8 @@ for (const [kind, options] of Object.entries(BACKENDS)) {
           t.equal(await user(cookie), 'nobody', 'the old id has ended')
           t.equal(await send('destroy', moved), 'sid=')
           t.equal(await user(moved), 'nobody')
+          t.equal(await user(await send('restart', started)), 'bob')
+          t.equal(await user(started), 'nobody')
         })
       }
     }

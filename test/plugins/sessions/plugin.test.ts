@@ -11,6 +11,34 @@ import { SECRET, sessionApp, TestStore } from './support.js'
 const enter = (session) => session.set('user', 'ann')
 const cookieOf = (response) => [response.headers['set-cookie']].flat()[0].split(';')[0]
 
+t.test("a later onSend hook can read and edit the session's headers", async (t) => {
+  const app = await appWith(t, sessions)
+  const seen: unknown[] = []
+  app.addHook('onSend', async (_request, reply) => {
+    const { 'set-cookie': cookie, vary, 'cache-control': control } = reply.getHeaders()
+    seen.push([vary, control])
+    if (cookie) reply.removeHeader('set-cookie').header('set-cookie', `${cookie}; Partitioned`)
+  })
+  app.get('/', async (request) => (enter(await request.session), 'in'))
+  const first = await app.inject('/')
+  t.match(first.headers['set-cookie'], /^sid=[^,]+; Partitioned$/)
+  await app.inject({ url: '/', headers: { cookie: cookieOf(first) } })
+  t.strictSame(seen, [
+    ['Cookie', 'no-store'],
+    ['Cookie', 'private'],
+  ])
+})
+
+t.test('a cookie that was set on the raw response goes out beside the id', async (t) => {
+  const app = await appWith(t, sessions)
+  app.get('/', async (request, reply) => {
+    reply.raw.setHeader('set-cookie', 'theme=dark')
+    enter(await request.session)
+    return 'in'
+  })
+  t.match((await app.inject('/')).headers['set-cookie'], ['theme=dark', /^sid=/])
+})
+
 t.test('the cookie is HttpOnly and SameSite, and under TLS Secure and bound to its host', async (t) => {
   const { act } = await sessionApp(t, {}, { trustProxy: true })
   const plain = await act(undefined, enter)
