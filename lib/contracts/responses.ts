@@ -11,8 +11,7 @@ export const kEncodingChosen = Symbol('encoding chosen')
 export const kCachedBody = Symbol('cached body')
 
 export interface CachedBody {
-  /** Text or bytes, as the handler gave it. */
-  readonly body: string | Buffer
+  readonly body: Buffer
   getEncoded(encoding: string): Buffer | undefined
   setEncoded(encoding: string, bytes: Buffer): void
 }

@@ -23,7 +23,7 @@ import type { CachedResponse, CacheEntry, Store } from './store.js'
 interface Miss {
   headers: () => OutgoingHttpHeaders
   /** What `onSend` saw, if that can be stored. */
-  sent?: Pick<CachedResponse, 'body' | 'isVersioned' | 'headers'>
+  sent?: Pick<CachedResponse, 'body' | 'isText' | 'isVersioned' | 'headers'>
 }
 
 type Handler = OmitThisParameter<RouteHandlerMethod>
@@ -148,13 +148,13 @@ export class RouteCache {
   }
 
   #record(reply: Reply, miss: Miss, payload: string | Buffer): unknown {
+    // A copy, since the handler may use its buffer again.
     const bytes = Buffer.from(payload)
     // Weak, since the same tag goes with each encoding.
     if (!reply.hasHeader('etag')) reply.header('etag', `W/"${digestOf(bytes)}"`)
     if (bytes.length <= toBytes(this.settings.maxEntrySize) && !holdsNonce(reply, bytes)) {
-      // A copy: the handler may use its buffer again, and text may be a piece of a longer one, which it keeps in memory.
-      const body = typeof payload === 'string' ? bytes.toString() : compact(bytes)
-      miss.sent = { body, isVersioned: reply[kVersioned] === true, headers: miss.headers() }
+      const [isText, isVersioned] = [typeof payload === 'string', reply[kVersioned] === true]
+      miss.sent = { body: compact(bytes), isText, isVersioned, headers: miss.headers() }
     }
     return conditionalBody(reply, payload)
   }
@@ -199,7 +199,7 @@ function replay(reply: Reply, hit: CacheEntry, now: number): unknown {
   if (hit.isVersioned) reply[kVersioned] = true
   reply.headers(hit.headers).header('age', Math.floor((now - hit.storedAt) / 1000))
   if (hit.isPrivate) keepPrivate(reply, hit.vary)
-  return answered(reply.send(hit.body))
+  return answered(reply.send(hit.isText ? hit.body.toString() : hit.body))
 }
 
 /** Returns the payload to send: the body, or none where a condition of the request makes the answer a 304 or 412. */

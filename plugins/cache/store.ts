@@ -8,8 +8,10 @@ import type { Invalidation } from './invalidation.js'
 
 /** A response, before compression. */
 export interface CachedResponse {
+  /** Bytes, also for text: they are outside the heap, whose limit may be below the cache's budget. */
+  readonly body: Buffer
   /** Hooks that were given text by the handler get text on a hit too. */
-  readonly body: string | Buffer
+  readonly isText: boolean
   /** Whether its ETag is a version, as `json` sends one. */
   readonly isVersioned: boolean
   readonly headers: OutgoingHttpHeaders
@@ -24,7 +26,7 @@ export interface CachedResponse {
   epoch: number
 }
 
-export interface CacheEntry extends CachedResponse, CachedBody {}
+export type CacheEntry = CachedResponse & CachedBody
 
 /** The most bytes that V8 and Node spend on each thing beside its text or content. A character may take two. */
 const COST = { entry: 900, buffer: 400, header: 100, character: 2 }
@@ -88,13 +90,8 @@ export class Store {
   }
 }
 
-function sizeOf(body: string | Buffer): number {
-  return (
-    COST.buffer +
-    (typeof body === 'string'
-      ? body.length * (Buffer.byteLength(body) === body.length ? 1 : COST.character)
-      : body.length)
-  )
+function sizeOf(bytes: Buffer): number {
+  return COST.buffer + bytes.length
 }
 
 function variantKey(key: string, vary: readonly string[], request: FastifyRequest): string {
