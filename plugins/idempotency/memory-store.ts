@@ -14,7 +14,7 @@ const COST = { entry: 500, character: 2 }
  * The shares of the budget above which new keys are refused: to a caller that holds more than `large`, and to
  * any. So no one caller can shut out the others, and the answers of running requests have room.
  */
-const SHARE = { large: 0.01, fullForLarge: 0.75, fullForAll: 0.9 }
+const SHARE = { large: 0.01, fullForLarge: 0.9, fullForAll: 0.95 }
 
 /** The least time between two looks for expired keys, in a store that is full and in one that is not. */
 const SWEEP_PAUSE = { full: 1000, usual: 60_000 }
