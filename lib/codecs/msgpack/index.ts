@@ -1,7 +1,8 @@
 import packages from '../../core/packages.cjs'
 import { ObjectCounter, type Format } from '../codec.js'
 import { checkTree, isPlainData, toData, unwritable } from '../tree.js'
-import { MsgpackReader } from './reader.js'
+import { decode } from './decode.js'
+import { scan } from './scan.js'
 
 /** An encoder keeps the buffer of its largest value, so one that has written more than this is dropped. */
 const MAX_KEPT_BYTES = 2 ** 20
@@ -25,10 +26,10 @@ export const msgpackFormat: Format = {
   suffix: '+msgpack',
   isBinary: true,
   read({ bytes, maxObjects }, { limits }) {
-    const reader = new MsgpackReader(bytes, limits, new ObjectCounter(maxObjects))
-    const tree = reader.read()
+    const findings = scan(bytes, limits, new ObjectCounter(maxObjects))
+    const tree = decode(bytes, findings)
     checkTree(tree, limits, new ObjectCounter(maxObjects))
-    return { mode: reader.isLikeJson ? 'json' : 'typed', tree }
+    return { mode: findings.isLikeJson ? 'json' : 'typed', tree }
   },
   write: (value) => (isPlainData(value) ? encodePlain(value) : encodeSized(toData(value, sizedInteger))),
 }
