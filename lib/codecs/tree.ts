@@ -25,41 +25,53 @@ export function checkTree(
   objects: ObjectCounter,
   poisoning?: ReadSettings['poisoning'],
 ): boolean {
-  let hasLongNumber = false
+  const check = new TreeCheck(limits, objects, poisoning)
+  check.visit(tree, 0)
+  return check.hasLongNumber
+}
 
-  function visit(value: unknown, depth: number): void {
-    if (typeof value === 'number') hasLongNumber ||= Math.abs(value) >= LONG
-    else if (typeof value === 'object' && value !== null) enter(value, depth + 1)
+class TreeCheck {
+  hasLongNumber = false
+
+  constructor(
+    private readonly limits: Limits,
+    private readonly objects: ObjectCounter,
+    private readonly poisoning: ReadSettings['poisoning'] | undefined,
+  ) {}
+
+  visit(value: unknown, depth: number): void {
+    if (typeof value === 'number') this.hasLongNumber ||= Math.abs(value) >= LONG
+    else if (typeof value === 'object' && value !== null) this.#enter(value, depth + 1)
   }
 
-  function enter(value: object, depth: number): void {
-    if (!Array.isArray(value) && value.constructor !== Object && !isFields(value))
-      return countLeaf(value, objects)
-    if (depth > limits.depth) throw tooDeep(limits)
-    objects.add(1)
-    if (!Array.isArray(value)) return enterFields(value as Record<string, unknown>, depth)
-    // With brackets, optimised code would convert each list of fractions to boxed numbers.
-    for (let index = 0; index < value.length; index++) visit(value.at(index), depth)
-  }
-
-  function enterFields(fields: Record<string, unknown>, depth: number): void {
+  #enter(value: object, depth: number): void {
+    const isList = Array.isArray(value)
+    if (!isList && value.constructor !== Object && !isFields(value)) return countLeaf(value, this.objects)
+    if (depth > this.limits.depth) throw tooDeep(this.limits)
+    this.objects.add(1)
+    if (isList) {
+      // With brackets, optimised code would convert each list of fractions to boxed numbers.
+      for (let index = 0; index < value.length; index++) this.visit(value.at(index), depth)
+      return
+    }
+    const fields = value as Record<string, unknown>
     let isFirst = true
     for (const key in fields) {
       // Unlike `Object.hasOwn`, this costs nothing inside `for…in`.
       if (!Object.prototype.hasOwnProperty.call(fields, key)) continue
-      if (isFirst && startsWithDigit(key)) objects.add(INDEXED_WEIGHT)
+      if (isFirst && startsWithDigit(key)) this.objects.add(INDEXED_WEIGHT)
       isFirst = false
-      const member = fields[key]
-      visit(member, depth)
-      if (key !== '__proto__' && !(key === 'constructor' && hasPrototypeKey(member))) continue
-      const action = poisoning?.[key === '__proto__' ? 'protoAction' : 'constructorAction']
-      if (action === 'remove') delete fields[key]
-      else if (action !== 'ignore') throw namesPrototype()
+      this.visit(fields[key], depth)
+      if (key === '__proto__' || key === 'constructor') this.#guardPrototype(fields, key)
     }
   }
 
-  visit(tree, 0)
-  return hasLongNumber
+  #guardPrototype(fields: Record<string, unknown>, key: '__proto__' | 'constructor'): void {
+    if (key === 'constructor' && !hasPrototypeKey(fields[key])) return
+    const action = this.poisoning?.[key === '__proto__' ? 'protoAction' : 'constructorAction']
+    if (action === 'remove') delete fields[key]
+    else if (action !== 'ignore') throw namesPrototype()
+  }
 }
 
 /** For a date, bytes or a `Scalar`. */
