@@ -4,14 +4,12 @@ import type { IncomingMessage } from 'node:http'
 import type { Readable } from 'node:stream'
 import { setImmediate } from 'node:timers/promises'
 import { cutShort, malformed, ObjectCounter, tooMany } from '../codecs/codec.js'
-import { PartSplitter } from '../codecs/multipart.js'
-import { declaresFile, readPartHeaders } from '../codecs/part-headers.js'
+import { boundaryOf, MultipartFraming } from '../codecs/multipart-framing.js'
 import { checkTree } from '../codecs/tree.js'
 import { untilReadable } from '../compat/bodies.js'
 import { compilerOf } from '../contracts/binding.js'
 import { IrisError, messageOf, toError } from '../core/errors.js'
 import { HttpError } from '../core/http-error.js'
-import { charsetOf } from '../http/headers.js'
 import { whenDone } from '../http/hooks.js'
 import { isNameless } from '../http/upload-types.js'
 import { DEFAULT_LIMITS, maxObjectsFor, type Limits } from '../schemas/limits.js'
@@ -44,14 +42,16 @@ export type Part = FilePart | FieldPart
 
 export type FixedLimits = Record<'fileSize' | 'files' | 'fieldSize' | 'fields' | 'parts', number>
 
-/**
- * The parts that @fastify/multipart reads of one request. The plugin would cut or skip what passes a limit, so each
- * chunk is checked before the plugin gets it.
- */
+const COUNT_LIMITS = new Map<unknown, keyof FixedLimits>([
+  ['FST_PARTS_LIMIT', 'parts'],
+  ['FST_FILES_LIMIT', 'files'],
+  ['FST_FIELDS_LIMIT', 'fields'],
+])
+
+/** The parts that @fastify/multipart reads of one request, except that what it would cut or skip is an error. */
 export class PartStream {
   readonly #raw: IncomingMessage
   readonly #bodyLimits: Limits
-  readonly #counts = { files: 0, fields: 0, parts: 0 }
   /** The parts that the plugin has given, and the method has not yet taken. */
   readonly #queue: Part[] = []
   /** The file that the method took last. */
@@ -89,13 +89,16 @@ export class PartStream {
   #start(): void {
     const raw = this.#raw
     if (raw.readableAborted) throw cutShort()
-    const splitter = this.#splitter()
+    const framing = new MultipartFraming(boundaryOf(raw.headers['content-type']!), this.#bodyLimits)
+    const maxContent = Math.max(this.limits.fileSize, this.limits.fieldSize)
     let isBlank = true
     /** Takes each chunk, and nothing at the end. A body of no bytes is a form with no parts. */
     const check = (chunk?: Buffer | string): void => {
       try {
-        if (chunk !== undefined) splitter.write(chunk)
-        else if (!isBlank) splitter.end()
+        // The plugin tells of a long field only at its end. This is a chunk behind, so that it can name a file first.
+        if (framing.length > maxContent + framing.limit) throw tooLarge('part', maxContent)
+        if (chunk !== undefined) framing.push(chunk)
+        else if (!isBlank) framing.end()
         isBlank = false
       } catch (error) {
         raw.off('data', check)
@@ -112,43 +115,27 @@ export class PartStream {
       // Node discards the rest of a body only if nothing has begun to read it.
       raw.off('data', check).resume()
     })
-    this.#readAhead(splitter.limit).catch((error: unknown) =>
-      this.#fail(error instanceof HttpError ? error : malformed('multipart', messageOf(error), error)),
-    )
-  }
-
-  #splitter(): PartSplitter {
-    const { limits } = this
-    const header = this.#raw.headers['content-type']!
-    const charset = charsetOf(header) ?? 'utf-8'
-    let kind: 'file' | 'field'
-    let size: number
-    return new PartSplitter(header, this.#bodyLimits, {
-      open: (head) => {
-        kind = declaresFile(readPartHeaders(head, charset, this.#bodyLimits.partHeader)) ? 'file' : 'field'
-        size = 0
-        for (const counted of [kind === 'file' ? 'files' : 'fields', 'parts'] as const)
-          if (++this.#counts[counted] > limits[counted]) throw tooMany(limits[counted], counted)
-      },
-      content: ({ length }) => {
-        const limit = kind === 'file' ? limits.fileSize : limits.fieldSize
-        if ((size += length) > limit) throw new HttpError(413, `A ${kind} is larger than ${limit} bytes`)
-      },
-    })
+    this.#readAhead(framing).catch((error: unknown) => this.#fail(this.#refusalFor(error)))
   }
 
   /** The plugin parses and keeps JSON fields as they arrive, so they are counted ahead of a method that may be slow. */
-  async #readAhead(headerSize: number): Promise<void> {
+  async #readAhead(framing: MultipartFraming): Promise<void> {
     const { request } = this.reply
     const objects = new ObjectCounter(maxObjectsFor(this.#bodyLimits, request.routeOptions.bodyLimit))
     const options = {
-      limits: { ...this.limits, headerSize, headerPairs: Infinity },
+      limits: { ...this.limits, headerSize: framing.limit, headerPairs: Infinity },
       throwFileSizeLimit: true,
     }
+    const { fieldSize, fileSize } = this.limits
     let given = 0
     for await (const part of request.parts(options)) {
-      if (part.type === 'field' && part.valueTruncated) break
-      if (part.type === 'field') checkTree(part.value, this.#bodyLimits, objects)
+      if (part.type === 'field') {
+        if (part.valueTruncated) throw tooLarge('field', fieldSize)
+        checkTree(part.value, this.#bodyLimits, objects)
+      } else {
+        if (part.file.truncated) throw tooLarge('file', fileSize)
+        part.file.once('limit', () => this.#fail(tooLarge('file', fileSize)))
+      }
       given++
       this.#queue.push(part)
       this.#wake?.()
@@ -156,10 +143,22 @@ export class PartStream {
     // The plugin stops reading at the closing boundary.
     if (!this.#raw.readableEnded) await once(this.#raw.unpipe().resume(), 'end')
     // It skips in silence a part that it cannot read.
-    if (given !== this.#counts.parts)
+    if (given !== framing.parts)
       throw malformed('multipart', 'each part must be form-data, with no space after its boundary')
     this.#isComplete = true
     this.#wake?.()
+  }
+
+  #refusalFor(cause: unknown): HttpError {
+    if (cause instanceof HttpError) return cause
+    const { code } = cause as { code?: string }
+    const counted = COUNT_LIMITS.get(code)
+    if (counted !== undefined) return tooMany(this.limits[counted], counted)
+    const { fieldSize } = this.limits
+    // The plugin has one error for a JSON field that is malformed and for one that it has cut.
+    if (code !== 'FST_INVALID_JSON_FIELD_ERROR' || Number(this.#raw.headers['content-length']) <= fieldSize)
+      return malformed('multipart', messageOf(cause), cause)
+    return new HttpError(413, `A JSON field is larger than ${fieldSize} bytes, or malformed`, { cause })
   }
 
   #fail(error: Error): void {
@@ -169,6 +168,10 @@ export class PartStream {
     this.#file?.destroy(error)
     this.#wake?.()
   }
+}
+
+function tooLarge(what: string, limit: number): HttpError {
+  return new HttpError(413, `A ${what} is larger than ${limit} bytes`)
 }
 
 /** Waits for a file's first byte, and takes none. */

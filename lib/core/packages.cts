@@ -15,6 +15,7 @@ export = {
   bcrypt: lazy<typeof import('bcryptjs', { with: { 'resolution-mode': 'import' } })>(() =>
     require('bcryptjs'),
   ),
+  busboy: lazy<typeof import('@fastify/busboy')>(() => require('@fastify/busboy')),
   cookie: lazy<typeof import('cookie')>(() => require('cookie')),
   encoding: lazy<typeof import('@exodus/bytes/encoding.js', { with: { 'resolution-mode': 'import' } })>(() =>
     require('@exodus/bytes/encoding.js'),

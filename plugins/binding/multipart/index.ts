@@ -1,8 +1,9 @@
 import { errorCodes, type FastifyRequest } from 'fastify'
 import type { Readable } from 'node:stream'
 import { cutShort } from '../../../lib/codecs/codec.js'
-import { PartSplitter } from '../../../lib/codecs/multipart.js'
+import { boundaryOf, MultipartFraming } from '../../../lib/codecs/multipart-framing.js'
 import { hasBody } from '../../../lib/compat/bodies.js'
+import { PartSplitter } from '../../../lib/compat/multipart.js'
 import type { ParsedBody } from '../../../lib/contracts/binding.js'
 import { hasUploads } from '../../../lib/contracts/media.js'
 import { toError } from '../../../lib/core/errors.js'
@@ -24,13 +25,15 @@ export function readMultipart(
   const declared = Number(request.headers['content-length'])
   if (declared > bodyLimit && !hasUploads(shape)) return done(tooLarge())
   if (stream.readableAborted) return done(cutShort())
-  const store = new PartStore(request, context, stream, fail)
-  let splitter: PartSplitter
+  let boundary: string
   try {
-    splitter = new PartSplitter(header, settings.limits, store)
+    boundary = boundaryOf(header)
   } catch (error) {
     return done(toError(error))
   }
+  const framing = new MultipartFraming(boundary, settings.limits)
+  const store = new PartStore(request, context, stream, fail)
+  const splitter = new PartSplitter(boundary, store)
   let received = 0
   let isOver = false
 
@@ -45,7 +48,8 @@ export function readMultipart(
   function onData(chunk: Buffer | string): void {
     if (isOver) return
     try {
-      splitter.write(chunk)
+      framing.push(chunk, (bytes) => splitter.write(bytes))
+      if (framing.isClosed) splitter.closePart()
       if ((received += Buffer.byteLength(chunk)) > bodyLimit + store.allowance) throw tooLarge()
     } catch (error) {
       fail(error)
@@ -54,7 +58,7 @@ export function readMultipart(
 
   async function finish(): Promise<ParsedBody | undefined> {
     if (isOver || received === 0) return undefined
-    splitter.end()
+    framing.end()
     // Another stream may have been decoded, and be longer than the header says.
     if (stream === request.raw && declared >= 0 && declared !== received)
       throw new errorCodes.FST_ERR_CTP_INVALID_CONTENT_LENGTH()

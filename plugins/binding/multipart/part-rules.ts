@@ -1,12 +1,12 @@
 // What a body's schema says of one part, from its headers alone.
-import { declaresFile, type PartHeaders } from '../../../lib/codecs/part-headers.js'
-import { isNameless } from '../../../lib/http/upload-types.js'
+import { isNameless, OCTETS } from '../../../lib/http/upload-types.js'
 import { placeOf } from '../../../lib/schemas/bind/form-keys.js'
 import { describeMaxSize } from '../../../lib/schemas/bind/scalars.js'
 import { Outline } from '../../../lib/schemas/outline.js'
 import type { Shape } from '../../../lib/schemas/shape.js'
 import { ownMessage, pointerTo } from '../../../lib/schemas/walk/context.js'
 import { refusalError } from '../sources.js'
+import type { PartHeaders } from './part-headers.js'
 
 export function isJsonType(type: string | undefined): boolean {
   return type !== undefined && /[/+]json$/.test(type)
@@ -18,7 +18,7 @@ export function isJsonType(type: string | undefined): boolean {
  */
 export function isFilePart(headers: PartHeaders, body: Shape | undefined, maxDepth: number): boolean {
   const { name, filename, type } = headers
-  const isDeclared = declaresFile(headers)
+  const isDeclared = filename !== undefined || type === OCTETS
   if (!isDeclared && type === undefined) return false
   const place = body && placeOf(Outline.of(body), name, maxDepth)
   const kinds = place === undefined ? [] : valueKindsOf(place.outline)

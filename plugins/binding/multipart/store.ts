@@ -4,8 +4,7 @@ import type { Readable } from 'node:stream'
 import { finished } from 'node:stream/promises'
 import { tooMany, type ReadSettings } from '../../../lib/codecs/codec.js'
 import { CHARSET_FIELD, charsetNamed } from '../../../lib/codecs/form.js'
-import type { PartListener } from '../../../lib/codecs/multipart.js'
-import { readPartHeaders, type PartHeaders } from '../../../lib/codecs/part-headers.js'
+import type { PartListener, RawHeaders } from '../../../lib/compat/multipart.js'
 import { HttpError } from '../../../lib/core/http-error.js'
 import { charsetOf } from '../../../lib/http/headers.js'
 import { isNameless } from '../../../lib/http/upload-types.js'
@@ -13,6 +12,7 @@ import type { ReceivedFile } from '../../../lib/http/uploaded-file.js'
 import type { Shape } from '../../../lib/schemas/shape.js'
 import { Collector } from '../receive.js'
 import { Spool, type SpoolFile } from '../spool.js'
+import { readPartHeaders, type PartHeaders } from './part-headers.js'
 import { isFilePart, sizeRuleOf, type SizeRule } from './part-rules.js'
 
 export interface FormContext {
@@ -60,11 +60,11 @@ export class PartStore implements PartListener {
     this.charset = this.declared = charsetOf(request.headers['content-type']!)
   }
 
-  open(head: string): void {
+  open(given: RawHeaders): void {
     const { shape, settings } = this.context
     const { parts, partHeader, depth } = settings.limits
     if (this.parts.length === parts) throw tooMany(parts, 'parts')
-    const headers = readPartHeaders(head, this.charset ?? 'utf-8', partHeader)
+    const headers = readPartHeaders(given, this.charset ?? 'utf-8', partHeader)
     const { name, filename, type } = headers
     const isFile = isFilePart(headers, shape, depth)
     if (isFile && filename === undefined && type === 'multipart/mixed')

@@ -71,6 +71,14 @@ t.test('parts come in order, on that route only', async (t) => {
   t.notOk(app.hasRequestDecorator('parts'))
 })
 
+t.test('a part in base64, or with no name, is handed over as the plugin reads it', async (t) => {
+  const app = await serve(t, Files)
+  const edited = (from: string, to: string) => send(app, '/all', Buffer.from(String(body).replace(from, to)))
+  t.strictSame(await edited('"a"', '"a"\r\nContent-Transfer-Encoding: base64'), expected)
+  t.strictSame((await edited(' name="f";', ''))[1], [null, 'abcd'])
+  t.strictSame(await send(app, '/all', '--boundary\r\n\r\n--boundary--\r\n'), [])
+})
+
 t.test('a file input that was left empty is no part', async (t) => {
   const app = await serve(t, Files)
   const blob = (name: string, content: string, filename = 'blob') =>
@@ -112,7 +120,7 @@ t.test('a passed limit or a bad body is refused, never shortened', async (t) => 
       Buffer.from(String(body).replace('form-data', 'attachment')),
       '400 The body is not valid multipart: each',
     ],
-    ['/all', Buffer.from(String(body).replace('"a"', '"a"\r\nContent-Transfer-Encoding: base64')), '415 '],
+    ['/small', parts(json('a', '"123456789"')), '413 A JSON field is larger than 8 bytes'],
     ['/all', file('cut'), '400 '],
     ['/all', part('a', 'cut'), '400 '],
   ] as const)
@@ -160,8 +168,8 @@ t.test('what is no content is bounded, and refused before the body ends', async 
     [`${named}\r\nX: `, '413 The header of a part'],
     [parts(part('a', 'b')), '413 The text after the last part'],
     [parts(part('f', 'b', 'f')), '413 The text after the last part'],
-    [`${named}\r\n\r\n`, '413 A field is larger'],
-    ['--boundary\r\nX: no disposition\r\n\r\n', '400 The body is not valid multipart: a part has no name'],
+    [`${named}\r\n\r\n`, '413 A part is larger'],
+    ['--boundary\r\nX: no disposition\r\n\r\n', '413 A part is larger'],
   ] as const
   const origin = await listen(app)
   for (const [start, refusal] of starts) {

@@ -1,9 +1,9 @@
-import { HttpError } from '../core/http-error.js'
-import { bareMediaType, charsetOf } from '../http/headers.js'
-import { OCTETS } from '../http/upload-types.js'
-import { decodeAs } from './charset.js'
-import { malformed } from './codec.js'
-import { percentDecoded } from './form.js'
+import { decodeAs } from '../../../lib/codecs/charset.js'
+import { malformed } from '../../../lib/codecs/codec.js'
+import { percentDecoded } from '../../../lib/codecs/form.js'
+import type { RawHeaders } from '../../../lib/compat/multipart.js'
+import { HttpError } from '../../../lib/core/http-error.js'
+import { bareMediaType, charsetOf } from '../../../lib/http/headers.js'
 
 /** What the headers of one part of a multipart body say. */
 export interface PartHeaders {
@@ -15,10 +15,6 @@ export interface PartHeaders {
   charset: string | undefined
 }
 
-export function declaresFile({ filename, type }: PartHeaders): boolean {
-  return filename !== undefined || type === OCTETS
-}
-
 // A backslash escapes only a quote: old browsers send Windows paths as they are.
 const PARAMETER = /;[ \t]*([\w*-]+)[ \t]*=[ \t]*(?:"((?:\\"(?![ \t]*(?:;|$))|[^"])*)"|([^;"]*))[ \t]*/y
 
@@ -26,15 +22,13 @@ const PARAMETER = /;[ \t]*([\w*-]+)[ \t]*=[ \t]*(?:"((?:\\"(?![ \t]*(?:;|$))|[^"
 const ESCAPES: Record<string, string> = { '%22': '"', '%0D': '\r', '%0A': '\n', '\\"': '"' }
 
 /** `charset` is that of the whole body. `limit` is for each header that is read. */
-export function readPartHeaders(head: string, charset: string, limit: number): PartHeaders {
-  // RFC 2046, section 5.1.1, allows spaces and tabs after a boundary.
-  if (/^[ \t]*[^ \t\r]/.test(head)) throw malformed('multipart', 'text follows a boundary')
-  const unfolded = head.replace(/\r\n(?=[ \t])/g, '')
-  const disposition = /\r\ncontent-disposition:[ \t]*(.*)/i.exec(unfolded)?.[1] ?? ''
-  const type = /\r\ncontent-type:[ \t]*(.*)/i.exec(unfolded)?.[1] ?? ''
+export function readPartHeaders(headers: RawHeaders, charset: string, limit: number): PartHeaders {
+  const disposition = headers['content-disposition']?.[0] ?? ''
+  const type = headers['content-type']?.[0] ?? ''
+  const transfer = headers['content-transfer-encoding']?.[0]
   if (disposition.length > limit || type.length > limit)
     throw new HttpError(413, `A part has a header of more than ${limit} bytes`)
-  if (/\r\ncontent-transfer-encoding:(?![ \t]*(?:7bit|8bit|binary)\b)/i.test(unfolded))
+  if (transfer !== undefined && !/^(?:7bit|8bit|binary)$/i.test(transfer.trim()))
     throw new HttpError(415, 'A part has a Content-Transfer-Encoding. Send its bytes as they are')
 
   const parameters = parametersOf(disposition)
