@@ -89,6 +89,7 @@ export class PartSplitter {
   }
 
   #flush(): void {
-    for (let chunk; (chunk = this.#openPart?.read() as Buffer | null | undefined);) this.listener.content(chunk)
+    for (let chunk; (chunk = this.#openPart?.read() as Buffer | null | undefined);)
+      this.listener.content(chunk)
   }
 }

@@ -57,7 +57,7 @@ t.test('msgpack: a timestamp that no Date can hold is refused', async (t) => {
   t.equal(await stamp('7fffffffffffffff'), '400 A timestamp in the body is out of range')
 })
 
-t.test("multipart: a part's headers are read whole, up to their limit", async (t) => {
+t.test("Dicer: a part's headers are read whole, up to their limit", async (t) => {
   const send = binderOn(await appWith(t, binding), undefined)
   const after = (padding: string) => {
     const head = `Content-Disposition: form-data; name="a"\r\n${padding}Content-Type: text/plain; charset=utf-16le`

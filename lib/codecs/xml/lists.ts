@@ -1,4 +1,4 @@
-// Tells `<tags><tag>a</tag></tags>` from a lone item such as `<cast><name>Kim</name></cast>`, by which fits the schema.
+// Tells `<tags><tag>a</tag></tags>` from a lone item such as `<cast><name>Kim</name></cast>`.
 import { isRecord } from '../../core/helpers.js'
 import type { Outline } from '../../schemas/outline.js'
 import { defaultOf, spellingsOf } from '../../schemas/shape.js'
@@ -14,17 +14,44 @@ export function rowsOf(element: XmlNode, list: Outline): XmlNode[] | undefined |
   const hasFields = (wrapped ? children : element.members).some((member) => isField(member, list))
   if (!hasFields && !hasText(element) && children.every((child) => child.name === name)) return children
 
+  if (wrapped === false) return undefined
+  const named = children.find((child) => isNamedRow(child, element, list))
   const rows = itemsAmong(children, list)
-  if (rows.length === 0) return undefined
-  const isWrapper = (wrapped ?? !isItem(element, list.item(0))) && !hasText(element)
-  if (!isWrapper || rows.some((row) => row.name !== rows[0]!.name)) return 'ambiguous'
-  return children.filter((child) => child.name === rows[0]!.name)
+  const row = named ?? rows[0]
+  if (row === undefined) return undefined
+  if (!wrapped && named === undefined) {
+    // An item inside one of its own name is a tree, not a list.
+    if (isItem(element, list.item(0)) && rows.every((each) => each.name === element.name)) return undefined
+    if (children.some((child) => isField(child, list)))
+      return hasRivalRows(element, rows, list.item(0)) ? 'ambiguous' : undefined
+    if (isItem(element, list.item(0))) return 'ambiguous'
+  }
+  if (hasText(element) || rows.some((each) => each.name !== row.name)) return 'ambiguous'
+  return children.filter((child) => child.name === row.name)
 }
 
-/** Whether one of several elements has items for children and no field, so that to read it as an item would lose them. */
-export function mayWrap({ members }: XmlNode, list: Outline): boolean {
-  if (members.some((member) => isChild(member) && isField(member, list))) return false
-  return itemsAmong(members, list).length > 0
+/** Whether one of several elements is a wrapper, whose rows would be lost if it were read as an item. */
+export function wrapsRows(element: XmlNode, list: Outline): boolean {
+  const wrapped = wrappedOf(list)
+  const rows = wrapped === false ? [] : itemsAmong(element.members, list)
+  if (rows.length === 0) return false
+  if (wrapped || rows.some((row) => isNamedRow(row, element, list))) return true
+  return !element.members.some((member) => isField(member, list))
+}
+
+/** Whether a child is no field, and its parent has its name in the plural: `users`, `entries` or `userList`. */
+function isNamedRow(child: XmlNode, parent: XmlNode, list: Outline): boolean {
+  if (parent.name.length > child.name.length + 5 || !list.item(0).has('object')) return false
+  const one = child.name.toLowerCase()
+  const plurals = [`${one}s`, `${one}es`, `${one}ren`, `${one}list`, `${one}_list`, `${one.slice(0, -1)}ies`]
+  return plurals.includes(parent.name.toLowerCase()) && !isField(child, list)
+}
+
+/** Whether two of an element's rows share a name, and have every field that the element has. */
+function hasRivalRows({ members }: XmlNode, rows: readonly XmlNode[], item: Outline): boolean {
+  const fields = [...new Set(members.map(({ name }) => name))].filter((name) => item.declares(name))
+  const rivals = rows.filter((row) => fields.every((field) => row.members.some(({ name }) => name === field)))
+  return new Set(rivals.map(({ name }) => name)).size < rivals.length
 }
 
 /** What the list's `xml: { wrapped }` says. */
@@ -34,7 +61,7 @@ function wrappedOf({ shapes }: Outline): boolean | undefined {
   return undefined
 }
 
-/** An empty element with attributes is an item, unless they count no items, as in `<users count="0"/>`. */
+/** An empty element with attributes is an item, unless none is a field and one is a count of 0, as in `<users count="0"/>`. */
 function isEmptyList({ members }: XmlNode, list: Outline): boolean {
   const item = list.item(0)
   if (members.length === 0 || !item.has('object')) return true
@@ -52,7 +79,6 @@ function isField(member: XmlNode, list: Outline): boolean {
 }
 
 function itemsAmong(members: readonly XmlNode[], list: Outline): XmlNode[] {
-  if (wrappedOf(list) === false) return []
   return members.filter((member) => !isField(member, list) && isItem(member, list.item(0)))
 }
 

@@ -20,6 +20,8 @@ export interface XmlNode {
   text: string
   isAttribute: boolean
   members: XmlNode[]
+  /** Whether a child splits its text. */
+  isSplit?: boolean
   isNil?: boolean
   /** Its `xsi:type`. */
   type?: string
@@ -103,7 +105,10 @@ export function parseXml(text: string, limits: Limits, objects: ObjectCounter): 
     if (error instanceof HttpError) throw error
     throw malformed('XML', reasonOf(error, text, text.length - document.length + parser.position))
   }
-  for (const [element, start, end] of split) element.text = allText.slice(start, end)
+  for (const [element, start, end] of split) {
+    element.text = allText.slice(start, end)
+    element.isSplit = true
+  }
   return top.members[0]!
 }
 

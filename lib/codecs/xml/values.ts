@@ -5,7 +5,7 @@ import { aliasesOf, defaultOf, takesBlank } from '../../schemas/shape.js'
 import { pointerTo } from '../../schemas/walk/context.js'
 import { readDate } from './dates.js'
 import { branchFor, membersByKey } from './keys.js'
-import { mayWrap, rowsOf } from './lists.js'
+import { rowsOf, wrapsRows } from './lists.js'
 import { hasText, isChild, type XmlNode } from './parser.js'
 import { TEXT } from './writer.js'
 
@@ -79,10 +79,12 @@ export class XmlReader {
     const groups = membersByKey(element, whole)
     const outline = whole && branchFor(groups, whole)
     const takesProse = outline?.declares(TEXT) && outline.field(TEXT).has('string')
+    const isMarkup = (member: XmlNode): boolean =>
+      isChild(member) && (element.isSplit === true || hasText(member) || member.members.some(isChild))
     const fields: Record<string, unknown> = {}
     for (const [key, group] of groups) {
       const place = outline?.field(key)
-      if (takesProse && place!.shapes.length === 0 && group.some(isChild)) this.#refuse(MARKUP)
+      if (takesProse && place!.shapes.length === 0 && group.some(isMarkup)) this.#refuse(MARKUP)
       this.#path.push(key)
       setMember(fields, key, this.#groupValue(group, place?.has('any') ? undefined : place))
       this.#path.pop()
@@ -105,7 +107,7 @@ export class XmlReader {
     const first = group[0]!
     const isList = outline?.isList() === true
     if (group.length > 1) {
-      if (isList && group.some((each) => mayWrap(each, outline))) this.#refuse(REPEATED)
+      if (isList && group.some((each) => wrapsRows(each, outline))) this.#refuse(REPEATED)
       const isMixed = group.some(({ namespace }) => namespace.prefix !== first.namespace.prefix)
       if (isMixed && !isList && outline?.shapes.length) this.#refuse(CLASH)
       return this.#itemsOf(group, outline)

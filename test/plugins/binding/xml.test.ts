@@ -37,10 +37,11 @@ t.test('a wrapper keeps its rows', (t) => {
   ]
   return check(t, [
     ...fitsBothWays.flatMap((body) => [
-      [of('users'), body, both],
-      [Fields({ users: Union([User, List(User)]) }), body, both],
-      [of('users', WRAPPED), body, { users }],
+      [of('users'), body, { users }],
+      [Fields({ users: Union([User, List(User)]) }), body, { users }],
       [of('users', BARE), body, { users: [{ id: 9 }] }],
+      [of('staff'), body.replaceAll('users', 'staff'), both],
+      [of('staff', WRAPPED), body.replaceAll('users', 'staff'), { staff: users }],
     ]),
     [of('staff'), `<m><staff page="1">${rows}</staff></m>`, { staff: users }],
     [of('staff'), `<m><staff><count>2</count>${rows}</staff></m>`, { staff: users }],
@@ -55,18 +56,29 @@ t.test('a wrapper keeps its rows', (t) => {
     [of('users'), '<m><users count="0"/></m>', { users: [] }],
     [of('users'), '<m><users di="1"/></m>', /^400 .*\/users\/0\/id: Required/],
     [of('users'), '<m><users id="9"><note>x</note></users></m>', { users: [{ id: 9 }] }],
-    [
-      of('users', WRAPPED),
-      '<m><users id="9"><user><x/></user></users></m>',
-      /^400 .*\/users\/0\/id: Required/,
-    ],
+    [of('users'), '<m><users id="9"><user><x/></user></users></m>', /^400 .*\/users\/0\/id: Required/],
     [of('users'), `<m><users>${rows}<admin id="3"/></users></m>`, both],
     [of('users'), `<m><users id="8">${rows}</users><users id="9">${rows}</users></m>`, /^400 .* repeated/],
-    [of('staff'), `<m><staff id="8">${rows}</staff><staff id="9">${rows}</staff></m>`, /^400 .* repeated/],
+    [
+      of('staff'),
+      `<m><staff page="1">${rows}</staff><staff page="2">${rows}</staff></m>`,
+      /^400 .* repeated/,
+    ],
     [of('book'), `<m>${book}</m>`, both],
-    [of('book', BARE), `<m>${book}${book}</m>`, { book: [{ id: 9 }, { id: 9 }] }],
-    [of('entry'), `<m>${entry}</m>`, both],
-    [of('entry', BARE), `<m>${entry}</m>`, { entry: [{ id: 9 }] }],
+    [of('book', BARE), `<m>${book}</m>`, { book: [{ id: 9 }] }],
+    [of('book'), `<m>${book}${book}</m>`, { book: [{ id: 9 }, { id: 9 }] }],
+    [of('entry'), `<m>${entry}</m>`, { entry: [{ id: 9 }] }],
+    [
+      of('entry', {}, Named),
+      '<m><entry><name>a</name><source><id>1</id><name>b</name></source></entry></m>',
+      /^400 .*\/entry\/0\/id: Required/,
+    ],
+    [
+      of('entry', {}, Type.Partial(Named)),
+      '<m><entry><id>9</id><name>a</name><link name="b"/><link name="c"/></entry></m>',
+      { entry: [{ id: 9, name: 'a' }] },
+    ],
+    [of('node'), '<m><node id="9"><node id="1"/><node id="2"/></node></m>', { node: [{ id: 9 }] }],
     [of('entry'), `<m>${entry}${entry}</m>`, { entry: [{ id: 9 }, { id: 9 }] }],
     [of('a', {}, Type.Record(Text, Text)), '<m><a><item>x</item></a></m>', { a: [{ item: 'x' }] }],
   ])
@@ -192,7 +204,7 @@ t.test('a schema of another library gets the same reading', async (t) => {
   const app = await appWith(t, binding)
   const Feed = z.object({
     at: z.date(),
-    users: z.array(z.object({ id: z.int() })).meta({ xml: { wrapped: true } }),
+    users: z.array(z.object({ id: z.int() })),
   })
   app.post('/', (request) => request.readXml(Feed))
   const body = '<m at="1 Mar 2020 00:00 Z"><users id="9"><user id="1"/></users></m>'
@@ -217,6 +229,8 @@ t.test('mixed content', (t) => {
     [Fields({ note: List(Text) }), `<m>${note}</m>`, refused],
     [Fields({ '#text': Text }), note, refused],
     [Fields({ '#text': Text }), '<note>Do <b>not</b></note>', refused],
+    [Fields({ '#text': Text }), '<note>Do<br/>pay</note>', refused],
+    [Fields({ '#text': Text }), '<note>Pay<flag on="1"/></note>', { '#text': 'Pay' }],
     [Fields({ '#text': Int }), '<price>9<note>net</note></price>', { '#text': 9 }],
   ])
 })
