@@ -37,8 +37,6 @@ type Finder = (method: string, url: string, constraints: object) => Match | unde
 class RouteTable {
   /** Every route in the order declared, unlisted and automatic ones too. */
   readonly routes: TableRoute[] = []
-  /** Each is shown the routes that are declared after it was added. */
-  readonly listeners: ((route: RouteOptions) => void)[] = []
   /** False if the app declared a route before this package was imported. */
   hasAllRoutes = false
   readonly #constraints: Constraint[] = []
@@ -51,12 +49,11 @@ class RouteTable {
     if (this.#isWatching) return
     this.#isWatching = true
     this.hasAllRoutes = declaredPaths(scope).length === 0
-    const { routes, listeners } = this
+    const { routes } = this
     // A scope copies the onRoute hooks of its parent when it is made, and gets none that come later.
     for (const each of scopesAround(scope)) {
       each.addHook('onRoute', function (options) {
         routes.push({ options, scope: this })
-        for (const listener of listeners) listener(options)
       })
     }
   }
@@ -67,16 +64,18 @@ class RouteTable {
     this.#constraints.push(constraint)
   }
 
-  /** Finds among the routes that have no condition but a version. */
+  /** Finds among the routes that have no condition but a version that the router's own strategy reads. */
   readonly finder = once((): Finder => {
-    const routes = this.routes.filter((route) => conditionsOf(route).every(([name]) => name === 'version'))
+    const routes = this.routes.filter((route) => conditionsOf(route).every(([name, value]) => name === 'version' && /^\d+(?:\.|$)/.test(String(value))))
     const find = this.#finderOf(routes, [...BY_URL, 'version'])
     if (this.hasAllRoutes) return find
     // Only its parameters tell of a route that the table has missed.
     return (method, url, constraints) => {
       const match = find(method, url, constraints)
       const params = this.app.findRoute({ method, url, constraints: constraints as never })?.params
-      return params && (isDeepStrictEqual(params, match?.params) ? match : { route: undefined, params })
+      if (params === undefined) return undefined
+      // The two routers may be two copies of the package, each with its own prototype for parameters.
+      return match && isDeepStrictEqual({ ...params }, { ...match.params }) ? match : { route: undefined, params }
     }
   })
 
@@ -120,7 +119,7 @@ class RouteTable {
 
 const ignore = (): undefined => undefined
 
-function conditionsOf({ options }: TableRoute): [name: string, value: unknown][] {
+export function conditionsOf({ options }: TableRoute): [name: string, value: unknown][] {
   return Object.entries(options.constraints ?? {}).filter(([name]) => !BY_URL.includes(name))
 }
 

@@ -1,4 +1,3 @@
-import { rootOf } from '../../lib/compat/scopes.js'
 import { definePlugin } from '../../lib/contracts/plugin.js'
 import type { CorsOptions } from './options.js'
 import { registryOf } from './policy-registry.js'
@@ -16,5 +15,5 @@ declare module 'fastify' {
 /** Lets pages of other origins call the routes of this scope. */
 export default definePlugin<CorsOptions>('cors', {}, (app, options) => {
   const policy = policyOf('cors', options)
-  registryOf(rootOf(app)).add(app, policy)
+  registryOf(app).add(app, policy)
 })

@@ -1,12 +1,14 @@
 import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
 import { isDeepStrictEqual } from 'node:util'
-import { scopesAround, ScopeValue } from '../../lib/compat/scopes.js'
+import { rootOf, scopesAround, ScopeValue } from '../../lib/compat/scopes.js'
 import { appMountOf, groupOf, scopesCovering } from '../../lib/contracts/groups.js'
-import { possibleRoutes, routeTableOf } from '../../lib/contracts/route-table.js'
+import { routeTableOf } from '../../lib/contracts/route-table.js'
 import { addRouteConfig } from '../../lib/contracts/routes.js'
 import { IrisError } from '../../lib/core/errors.js'
+import { once } from '../../lib/core/helpers.js'
 import { addHooks } from './hooks.js'
 import { policyOf, type Policy } from './policy.js'
+import { hasClosedMountedRoute, isClosedInMount, preflightRoutes } from './routes.js'
 
 /** The key of a route's own policy in its `config`. */
 const kPolicy = Symbol('cors')
@@ -14,8 +16,8 @@ const kPolicy = Symbol('cors')
 /** By the app's server. */
 const registries = new WeakMap<object, PolicyRegistry>()
 
-export function registryOf(root: FastifyInstance): PolicyRegistry {
-  return registries.get(root.server) ?? new PolicyRegistry(root)
+export function registryOf(scope: FastifyInstance): PolicyRegistry {
+  return registries.get(scope.server) ?? new PolicyRegistry(rootOf(scope), scope)
 }
 
 /** The policies of one app, and which of them a request falls under. */
@@ -27,11 +29,19 @@ class PolicyRegistry {
   /** Whether the root's policy is the only one, so that there is nothing to look up. */
   #isUniform = true
 
-  constructor(private readonly root: FastifyInstance) {
+  /** A mounted app has all its routes only after this one's `onReady`. */
+  readonly #hasClosedMountedRoute = once(() => hasClosedMountedRoute(this.root))
+
+  constructor(private readonly root: FastifyInstance, firstScope: FastifyInstance) {
     registries.set(root.server, this)
     addHooks(root, (request, method) => this.#find(request, method))
-    routeTableOf(root).listeners.push((route) => this.#addRoute(route))
-    root.addHook('onReady', async () => this.#start())
+    for (const scope of scopesAround(firstScope)) scope.addHook('onRoute', (route) => this.#addRoute(route))
+    const { routes } = routeTableOf(root)
+    const earlierCount = routes.length
+    root.addHook('onReady', async () => {
+      for (const { options } of routes.slice(earlierCount)) refuseLateOption(options)
+      this.#start()
+    })
   }
 
   add(scope: FastifyInstance, policy: Policy): void {
@@ -49,8 +59,7 @@ class PolicyRegistry {
 
   #addRoute(route: RouteOptions): void {
     if (route.cors === undefined) return
-    const owner = `cors of ${String(route.method)} ${route.url}`
-    addRouteConfig(route, { [kPolicy]: route.cors !== false && policyOf(owner, route.cors) })
+    addRouteConfig(route, { [kPolicy]: route.cors !== false && policyOf(ownerOf(route), route.cors) })
     this.#isUniform = false
   }
 
@@ -70,14 +79,19 @@ class PolicyRegistry {
 
   /** A preflight has the policy of the route that a request with its `method` would enter. */
   #find(request: FastifyRequest, method: string | undefined): Policy | undefined {
-    if (this.#isUniform) return this.#ofScope.own(this.root) as Policy
-    if (method === undefined && !request.is404) return this.#policyAt(request.server, request.routeOptions)
-    const routes = method === undefined ? [] : possibleRoutes(request, method, request.url)
+    const mayBeClosed = this.#hasClosedMountedRoute()
+    if (this.#isUniform && !mayBeClosed) return this.#ofScope.own(this.root) as Policy
+    const policyAt = (scope: FastifyInstance, route: { config?: object }): Policy | undefined =>
+      mayBeClosed && isClosedInMount(scope, request.headers, method ?? request.method, request.url)
+        ? undefined
+        : this.#policyAt(scope, route)
+    if (method === undefined && !request.is404) return policyAt(request.server, request.routeOptions)
+    const routes = method === undefined ? [] : preflightRoutes(request, method)
     if (routes.length === 0) {
       const [closest] = scopesCovering(request, this.#urlScopes)
       return closest && this.#policyAt(closest)
     }
-    const [first, ...others] = routes.map(({ scope, options }) => this.#policyAt(scope, options))
+    const [first, ...others] = routes.map(({ scope, options }) => policyAt(scope, options))
     if (others.every((policy) => isDeepStrictEqual(policy?.options, first?.options))) return first
     request.log.warn(
       { method },
@@ -90,6 +104,18 @@ class PolicyRegistry {
     const config: { [kPolicy]?: Policy | false } | undefined = route?.config
     return (config?.[kPolicy] ?? this.#ofScope.nearest(scope)) || undefined
   }
+}
+
+function ownerOf({ method, url }: RouteOptions): string {
+  return `cors of ${String(method)} ${url}`
+}
+
+function refuseLateOption(route: RouteOptions): void {
+  if (route.cors === undefined || kPolicy in (route.config ?? {})) return
+  throw new IrisError(
+    'IRIS_PLUGIN_ORDER',
+    `${ownerOf(route)}: an onRoute hook set it after 'cors' had read the route. Add that hook above the plugin.`,
+  )
 }
 
 function refuseOfficialPlugin(scope: FastifyInstance): void {

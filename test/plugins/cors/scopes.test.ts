@@ -1,5 +1,5 @@
 import officialCors from '@fastify/cors'
-import type { FastifyInstance } from 'fastify'
+import type { FastifyInstance, RouteOptions } from 'fastify'
 import iris, { Controller, Route, Use } from 'fastify-iris'
 import { basicAuth } from 'fastify-iris/basic-auth'
 import cors from 'fastify-iris/cors'
@@ -254,4 +254,47 @@ t.test("a preflight finds the automatic HEAD route of '/' under a prefix, in bot
   app.register(async (scope) => scope.get('/', only(A), ok), { prefix: '/a' })
   for (const url of ['/a', '/a/'])
     t.equal(corsOf(await preflight(app, url, A, 'HEAD'))['allow-origin'], A, url)
+})
+
+t.test('a mounted app without the plugin keeps cors: false', async (t) => {
+  const app = await appWith(t, iris, { cors: { allowOrigins: A } })
+  const inner = bare(t).put('/closed/:id', { cors: false }, ok).put('/x', ok)
+  const middle = (await appWith(t, routing)).put('/', { cors: false }, ok).mount('/inner', inner)
+  app.mount('/{tenant}/middle', middle).put('/closed/1', ok)
+  await expectAllowed(t, app, [
+    ['/a/middle', undefined],
+    ['/a/middle/inner/closed/1?q=1', undefined],
+    ['/a/middle/inner/x', A],
+    ['/a/middle/missing', A],
+    ['/closed/1', A],
+  ])
+})
+
+t.test('a plain route decides a preflight alone where the router tries it first', async (t) => {
+  const app = await appWith(t, cors, { allowOrigins: A })
+  const closed = { constraints: { version: '1.0.0' }, cors: false } as const
+  app.put('/users/:id', closed, ok).put('/users/me', ok).put('/files/*', closed, ok).put('/files/:name', ok)
+  await expectAllowed(t, app, [
+    ['/users/me', A],
+    ['/files/a', A],
+  ])
+  const versioned = await preflight(app, '/users/me', A, 'PUT', { 'access-control-request-headers': 'accept-version' })
+  t.equal(corsOf(versioned)['allow-origin'], undefined, 'with that header, the request enters the other route')
+})
+
+t.test("a route is found beside one of the app's own version strategy", async (t) => {
+  const version = { name: 'version', storage: () => new Map(), deriveConstraint: ({ headers }) => headers['x-api'] }
+  const app = await appWith(t, cors, { allowOrigins: A }, { routerOptions: { constraints: { version } } })
+  app.put('/x', { constraints: { version: 'beta' } }, ok).put('/x', { cors: false }, ok)
+  await expectAllowed(t, app, [['/x', undefined]])
+})
+
+t.test('an onRoute hook above the plugin may set the option, and one below it stops the start', async (t) => {
+  const close = (route: RouteOptions) => void (route.cors = false)
+  const above = bare(t).addHook('onRoute', close)
+  await above.register(cors, { allowOrigins: A })
+  await expectAllowed(t, above.put('/x', ok), [['/x', undefined]])
+
+  const below = (await appWith(t, cors)).addHook('onRoute', close).put('/x', ok)
+  await refuses(t, () => below.ready(), 'IRIS_PLUGIN_ORDER', /PUT \/x.*onRoute/)
 })
