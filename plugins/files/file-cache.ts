@@ -24,15 +24,15 @@ export const variantsOf = ({ plain, encoded }: Asset): Variant[] => [plain, ...O
 
 /** Keeps the files that `find` gives, with their bytes in every encoding. */
 export class FileCache {
-  /** A file that is too large is kept without its bytes, and expired, so that it is not compressed in vain again. */
-  readonly #files: LRUCache<string, { file: RootFile; expires: number }>
+  /** Of a file that is too large, only the version is kept, so that it is not compressed in vain again. */
+  readonly #files: LRUCache<string, { file: RootFile | undefined; version: string; expires: number }>
   readonly #checks = new Map<string, Promise<Found>>()
   readonly #maxFileSize: number
   readonly #interval: number
 
   constructor(
     { maxSize = '64mb', maxFileSize = '2mb', checkEvery = 1 }: FileCacheOptions,
-    private readonly findInRoot: (name: string) => Promise<Found>,
+    private readonly findInRoot: (name: string, known: RootFile | undefined) => Promise<Found>,
   ) {
     this.#files = new LRUCache({ maxSize: toBytes(maxSize) })
     this.#maxFileSize = Math.min(toBytes(maxFileSize), toBytes(maxSize))
@@ -56,14 +56,16 @@ export class FileCache {
 
   async #check(name: string): Promise<Found> {
     const expires = performance.now() + this.#interval
-    const file = await this.findInRoot(name)
+    const file = await this.findInRoot(name, this.#files.peek(name)?.file)
     const known = this.#files.peek(name)
-    if (typeof file === 'object' && known?.file.version === file.version)
-      return known.expires === 0 ? file : Object.assign(known, { expires }).file
+    if (typeof file === 'object' && known?.version === file.version) {
+      known.expires = expires
+      return known.file ?? file
+    }
     this.#files.delete(name)
     if (typeof file !== 'object') return file
-    const isHeld = await this.#hold(file)
-    this.#files.set(name, { file, expires: isHeld ? expires : 0 }, { size: heapSizeOf(file) })
+    const held = (await this.#hold(file)) ? file : undefined
+    this.#files.set(name, { file: held, version: file.version, expires }, { size: heapSizeOf(file) })
     return file
   }
 

@@ -13,7 +13,7 @@ import { fieldsOf, type ServeOptions } from './options.js'
 import { pushesOf, type Push } from './push.js'
 import { respond } from './respond.js'
 import { openRoot, type Root } from './root.js'
-import { belongsElsewhere, decodeOnly, rootPath, type Asked } from './route-ownership.js'
+import { belongsElsewhere, decodeOnly, missesItsRoute, rootPath, type Asked } from './route-ownership.js'
 import { folderOf, isServable, type Source } from './source.js'
 import { isSpaPage } from './spa.js'
 
@@ -61,7 +61,7 @@ export class FileServer {
     if (file?.isIndex !== isFolder || file.original !== undefined || this.options.validate) return undefined
     const [path] = splitUrl(request.url)
     if (path.includes('%')) return undefined
-    if (isFolder && (!path.endsWith('/') || this.#pushes.has(name) || belongsElsewhere(asked, name)))
+    if (isFolder && (!path.endsWith('/') || this.#pushes.has(name) || missesItsRoute(asked, name)))
       return undefined
     return belongsElsewhere(asked, file.name) ? undefined : file
   }
@@ -94,7 +94,7 @@ export class FileServer {
     const index = await this.#indexOf(request, folder)
     if (index === undefined && !(list && (await source.find(folder.slice(0, -1)))?.isFolder))
       return this.#spaIndex(asked)
-    if (index !== undefined && belongsElsewhere(asked, folder)) return false
+    if (index !== undefined && missesItsRoute(asked, folder)) return false
     if (!(await this.#permits(asked, index?.name ?? folder))) return false
 
     const [path, search] = splitUrl(request.url)

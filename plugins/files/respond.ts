@@ -15,6 +15,9 @@ import { expectLength, openFile, throttled, type Range } from './streams.js'
 /** Up to this size, one read costs less than a stream and holds no more memory. */
 const READ_WHOLE = 64 * 1024
 
+/** They describe a body, and a 304 has none. */
+const BODY_HEADERS = ['content-type', 'content-encoding', 'content-language', 'content-disposition']
+
 /** Sends the payload. `file()` has its own, since it holds the reply meanwhile. */
 type Send = (reply: FastifyReply, payload: Buffer | Readable | undefined) => void
 
@@ -36,6 +39,7 @@ export function respond(reply: FastifyReply, asset: Asset, send = sendPlainly): 
   if (status === 412) throw new BareStatus(412)
   if (status === 304) {
     setCommonHeaders(reply.code(304).header('etag', variant.etag), asset)
+    for (const name of BODY_HEADERS) reply.removeHeader(name)
     return void send(reply, method === 'HEAD' ? noBody() : undefined)
   }
   const range = wantsRange ? rangeOf(headers, variant) : undefined

@@ -2,7 +2,7 @@ import { isOnDisk } from '../../lib/core/options.js'
 import { isCompressible } from '../../lib/http/encodings.js'
 import { cacheControlOf, inLowerCase, loadAsset } from './asset.js'
 import { dispositionOf, HTML_TYPE, typeOf } from './content-type.js'
-import { FileCache, variantsOf, type Found } from './file-cache.js'
+import { FileCache, variantsOf, type Found, type RootFile } from './file-cache.js'
 import { markdownRenderer } from './markdown.js'
 import { fieldsOf, type ServeOptions } from './options.js'
 import { baseName, type Source } from './source.js'
@@ -28,9 +28,12 @@ export async function openRoot(source: Source, options: ServeOptions): Promise<R
     return isCompressible(typeOf(original)) && (await source.find(original)) ? original : undefined
   }
 
-  async function find(name: string, wantsEncoded = true): Promise<Found> {
+  /** `known` is the file as the cache has it. */
+  async function find(name: string, wantsEncoded: boolean, known?: RootFile): Promise<Found> {
     const entry = await source.find(name)
     if (entry === undefined || entry.isFolder) return entry && 'folder'
+    // Only a page has its entry's version, and it is not rendered again.
+    if (known !== undefined && known.version === entry.version) return known
     const isIndex = baseName(name) === index
     const download = isIndex ? undefined : fieldsOf(options.attachments)
     const type = typeOf(name)
@@ -48,11 +51,11 @@ export async function openRoot(source: Source, options: ServeOptions): Promise<R
       wantsSiblings: wantsEncoded && !page,
     })
     const original = /\.(?:br|gz)$/.test(name) ? await originalOf(name) : undefined
-    const version = [entry.tag, original, ...variantsOf(asset).map(({ etag }) => etag)].join()
+    const version = (page && entry.version) ?? [entry.tag, original, ...variantsOf(asset).map(({ etag }) => etag)].join()
     return { name, asset, isIndex, original, version }
   }
 
   const cacheOptions = fieldsOf(options.cache ?? !isOnDisk(options.root))
-  const cache = cacheOptions && new FileCache(cacheOptions, find)
+  const cache = cacheOptions && new FileCache(cacheOptions, (name, known) => find(name, true, known))
   return { source, index, cache, find: cache ? (name) => cache.find(name) : find }
 }

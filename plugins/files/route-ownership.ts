@@ -21,9 +21,13 @@ export function belongsElsewhere(asked: Asked, target: string, reach: Reach = 'a
   return (
     (!isProven && !routesToUs(asked, name)) ||
     (target !== name && !routesToUs(asked, target)) ||
-    isTooLongForItsRoute(asked, target) ||
-    isGuarded(request, () => rootPath(asked) + encodeName(target), reach)
+    missesItsRoute(asked, target, reach)
   )
+}
+
+/** Whether the URL of `target` is meant for a route or guarded group that the router passes over. */
+export function missesItsRoute(asked: Asked, target: string, reach: Reach = 'any host'): boolean {
+  return isTooLongForItsRoute(asked, target) || isGuarded(asked.request, () => rootPath(asked) + encodeName(target), reach)
 }
 
 /** Decodes the escapes of the characters that the pattern accepts. */

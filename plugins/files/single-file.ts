@@ -1,5 +1,5 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { basename, relative } from 'node:path'
+import { basename, dirname, relative } from 'node:path'
 import { unescape } from 'node:querystring'
 import { Readable } from 'node:stream'
 import { holdReply } from '../../lib/compat/reply-send.js'
@@ -14,18 +14,23 @@ import type { FileOptions } from './options.js'
 import { respond } from './respond.js'
 import { isServable, type Source } from './source.js'
 
-/** How a relative path starts that leads out of the working directory: upwards, or to another drive. */
+/** How a relative path starts that leads out of its folder: upwards, or to another drive. */
 const OUTWARDS = /^(?:\.\.|[a-z]:)$/i
 
 const segmentsOf = (path: string): string[] => path.split(/[/\\]/)
 
-/** Whether the way from the working directory has a dotfile or a dot folder. pnpm keeps packages in one, in node_modules. */
+/**
+ * Whether a path names a dotfile, or passes through a dot folder. The folders around the working directory and
+ * the main script do not count, since the app lives there. Nor does one in node_modules, where pnpm keeps packages.
+ */
 function isHidden(absolute: string): boolean {
-  const hasDotFolder = segmentsOf(relative('', absolute)).some(
-    (segment, index, all) =>
-      !OUTWARDS.test(segment) && !isServable(segment) && all[index - 1] !== 'node_modules',
-  )
-  return hasDotFolder || basename(absolute).startsWith('.') || absolute.includes('\0')
+  const hasDotFolder = (home: string): boolean =>
+    segmentsOf(relative(home, absolute)).some(
+      (segment, index, all) =>
+        !OUTWARDS.test(segment) && !isServable(segment) && all[index - 1] !== 'node_modules',
+    )
+  const homes = [process.cwd(), dirname(process.argv[1] ?? '')]
+  return homes.every(hasDotFolder) || basename(absolute).startsWith('.') || absolute.includes('\0')
 }
 
 /**

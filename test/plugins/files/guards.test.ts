@@ -418,3 +418,15 @@ t.test('without routing, the guarded routes that come after the plugin count', a
   app.get('/id/:id(^\\d+$)', { preHandler: refuse }, () => 'SECRET').get('/free/:id(^\\d+$)', () => 'free')
   t.same(await served(app, ['/id/a.pdf', '/free/a.pdf']), ['/free/a.pdf'])
 })
+
+t.test('with no root, an app in a dot folder sends its files wherever it was started', async (t) => {
+  const home = join(folderOf(t, { '.local/app/terms.html': 'terms', '.local/app/.git/config': 'SECRET' }), '.local/app')
+  const [, script] = process.argv
+  process.argv[1] = join(home, 'dist/main.js')
+  t.teardown(() => void (process.argv[1] = script!))
+  const app = await appWith(t, files)
+  app.get('/terms', (_request, reply) => reply.file(join(home, 'terms.html')))
+  app.get('/config', (_request, reply) => reply.file(join(home, '.git/config')))
+  t.equal((await app.inject('/terms')).body, 'terms')
+  t.equal((await app.inject('/config')).statusCode, 404)
+})

@@ -274,3 +274,25 @@ t.test('mistakes stop the start', async (t) => {
   ] as const)
     await refuses(t, start({ root: SITE, ...options }), 'IRIS_OPTION_INVALID', `'${word}'`)
 })
+
+t.test("a folder is redirected to its URL with a slash, also where that is another route's", async (t) => {
+  const app = await appWith(t, files, { root: SITE })
+  app.get('/docs/', () => 'route')
+  t.has(await app.inject('/docs'), redirect('/docs/'))
+  t.equal((await app.inject('/docs/')).body, 'route')
+})
+
+t.test('a 304 has the headers of the option, but none that describe a body', async (t) => {
+  const headers = { 'content-security-policy': 'sandbox', 'content-type': 'text/plain' }
+  const app = await appWith(t, files, { root: SITE, attachments: true, headers })
+  const answer = await app.inject({ url: '/app.js', headers: { 'if-none-match': '*' } })
+  t.equal(answer.statusCode, 304)
+  t.strictSame(Object.keys(answer.headers).filter((name) => name.startsWith('content-')), ['content-security-policy'])
+})
+
+t.test('a cached Markdown page is not rendered again while its file stays the same', async (t) => {
+  let pages = 0
+  const markdown = { layout: (html: string) => `${++pages}${html}` }
+  const app = await appWith(t, files, { root: { 'a.md': 'text' }, markdown, cache: { checkEvery: 0 } })
+  for (const _ of [1, 2]) t.equal((await app.inject('/a.md')).body, '1<p>text</p>\n')
+})
