@@ -66,7 +66,9 @@ class RouteTable {
 
   /** Finds among the routes that have no condition but a version that the router's own strategy reads. */
   readonly finder = once((): Finder => {
-    const routes = this.routes.filter((route) => conditionsOf(route).every(([name, value]) => name === 'version' && /^\d+(?:\.|$)/.test(String(value))))
+    const routes = this.routes.filter((route) =>
+      conditionsOf(route).every(([name, value]) => name === 'version' && /^\d+(?:\.|$)/.test(String(value))),
+    )
     const find = this.#finderOf(routes, [...BY_URL, 'version'])
     if (this.hasAllRoutes) return find
     // Only its parameters tell of a route that the table has missed.
@@ -75,7 +77,9 @@ class RouteTable {
       const params = this.app.findRoute({ method, url, constraints: constraints as never })?.params
       if (params === undefined) return undefined
       // The two routers may be two copies of the package, each with its own prototype for parameters.
-      return match && isDeepStrictEqual({ ...params }, { ...match.params }) ? match : { route: undefined, params }
+      return match && isDeepStrictEqual({ ...params }, { ...match.params })
+        ? match
+        : { route: undefined, params }
     }
   })
 

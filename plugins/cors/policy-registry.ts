@@ -32,7 +32,10 @@ class PolicyRegistry {
   /** A mounted app has all its routes only after this one's `onReady`. */
   readonly #hasClosedMountedRoute = once(() => hasClosedMountedRoute(this.root))
 
-  constructor(private readonly root: FastifyInstance, firstScope: FastifyInstance) {
+  constructor(
+    private readonly root: FastifyInstance,
+    firstScope: FastifyInstance,
+  ) {
     registries.set(root.server, this)
     addHooks(root, (request, method) => this.#find(request, method))
     for (const scope of scopesAround(firstScope)) scope.addHook('onRoute', (route) => this.#addRoute(route))

@@ -1,7 +1,12 @@
 // Finds the routes whose CORS options count for a request that has not entered them.
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { appMountOf, withMounted } from '../../lib/contracts/groups.js'
-import { conditionsOf, possibleRoutes, routeTableOf, type TableRoute } from '../../lib/contracts/route-table.js'
+import {
+  conditionsOf,
+  possibleRoutes,
+  routeTableOf,
+  type TableRoute,
+} from '../../lib/contracts/route-table.js'
 import { pathReader } from '../../lib/http/url.js'
 import { parseTemplate } from '../../lib/paths/template.js'
 

@@ -51,7 +51,8 @@ export async function openRoot(source: Source, options: ServeOptions): Promise<R
       wantsSiblings: wantsEncoded && !page,
     })
     const original = /\.(?:br|gz)$/.test(name) ? await originalOf(name) : undefined
-    const version = (page && entry.version) ?? [entry.tag, original, ...variantsOf(asset).map(({ etag }) => etag)].join()
+    const version =
+      (page && entry.version) ?? [entry.tag, original, ...variantsOf(asset).map(({ etag }) => etag)].join()
     return { name, asset, isIndex, original, version }
   }
 

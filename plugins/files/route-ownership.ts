@@ -27,7 +27,10 @@ export function belongsElsewhere(asked: Asked, target: string, reach: Reach = 'a
 
 /** Whether the URL of `target` is meant for a route or guarded group that the router passes over. */
 export function missesItsRoute(asked: Asked, target: string, reach: Reach = 'any host'): boolean {
-  return isTooLongForItsRoute(asked, target) || isGuarded(asked.request, () => rootPath(asked) + encodeName(target), reach)
+  return (
+    isTooLongForItsRoute(asked, target) ||
+    isGuarded(asked.request, () => rootPath(asked) + encodeName(target), reach)
+  )
 }
 
 /** Decodes the escapes of the characters that the pattern accepts. */

@@ -1,10 +1,10 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { interceptSend, watchReply } from '../../lib/compat/reply-send.js'
 import { BareStatus, type HttpError } from '../../lib/core/http-error.js'
-import { problemOf, removeAbandonedHeaders, toHttpError } from '../../lib/http/problem.js'
+import { removeAbandonedHeaders, toHttpError } from '../../lib/http/problem.js'
 import { sendResult } from '../../lib/results/send.js'
 import type { ErrorCodeHandler, ErrorCodes } from './error-codes.js'
-import { sendProblem } from './send.js'
+import { sendError } from './send.js'
 import { setValidationStatus } from './shape.js'
 
 /** Sends any error to its `onErrorCode` handler, or else as a problem document. */
@@ -16,7 +16,7 @@ export function answerError(
 ): void {
   const error = prepare(thrown, reply)
   const handler = codes.take(reply, error.statusCode)
-  if (handler === undefined) sendProblem(reply, problemOf(error))
+  if (handler === undefined) sendError(reply, error)
   else void runHandler(handler, error, request, reply)
 }
 
@@ -47,7 +47,7 @@ async function runHandler(
   function fail(thrown: unknown): void {
     // The status on the reply is that of the first error, and must not hide the handler's own failure.
     removeAbandonedHeaders(reply.code(500), thrown)
-    sendProblem(reply, problemOf(prepare(thrown, reply)))
+    sendError(reply, prepare(thrown, reply))
   }
   // An error that the handler sends would reach Fastify's default handler, which shows its message.
   interceptSend(reply, (payload) => {
@@ -58,7 +58,7 @@ async function runHandler(
     const returned = handler(error, request, reply)
     const result = returned === reply ? reply : await returned
     if (hasReplied() || returned === reply) return
-    if (result === undefined) sendProblem(reply, problemOf(error))
+    if (result === undefined) sendError(reply, error)
     else sendResult(reply, result)
   } catch (thrown) {
     if (hasReplied()) reply.log.error({ err: thrown }, 'An onErrorCode handler failed after it had replied')

@@ -100,8 +100,7 @@ export default definePlugin<ProblemsOptions>('problems', { once: true }, (app, o
 /** Offers the request to the registration of `routing` that is closest to its path, and else answers 404. */
 const answerNotFound: onRequestHookHandler = (request, reply, done) => {
   const handlers = notFoundHandlersOf(request.server)
-  const scopes = [...handlers.keys()]
-  const [closest] = scopes.length === 1 ? scopes : scopesCovering(request, scopes)
+  const [closest] = handlers.size === 1 ? handlers.keys() : scopesCovering(request, handlers.keys())
   const outcome = closest !== undefined && handlers.get(closest)!(request, reply)
   if (outcome !== true) done(outcome || new BareStatus(404))
 }

@@ -40,6 +40,9 @@ interface NearRoute {
 /** The URL of a route that takes every path, as a file server's does. */
 const CATCH_ALL = /^\/?\*$/
 
+/** `posix.normalize` changes no other path, and takes longer than the look-up. */
+const MAY_BE_UNCLEAN = /\/[./]/
+
 /** Path correction, 405 and automatic OPTIONS. All of it costs only requests that match no route. */
 export function notFoundHandler(app: FastifyInstance, settings: Settings): NotFoundHandler {
   const table = routeTableOf(app)
@@ -55,25 +58,30 @@ export function notFoundHandler(app: FastifyInstance, settings: Settings): NotFo
     const { method } = request
     const [path, search] = splitUrl(request.url)
     if (!path.startsWith('/')) return false
-    const cleaned = settings.cleanPath ? posix.normalize(path) : path
+    const cleaned = settings.cleanPath && MAY_BE_UNCLEAN.test(path) ? posix.normalize(path) : path
     const near = index().find(readPath(path))
     if (cleaned !== path) near.push(...index().find(readPath(cleaned)))
     if (near.length === 0 && table.hasAllRoutes) return false
-    const has = (asked: string, at: string): boolean =>
-      (!table.hasAllRoutes || near.some(({ methods }) => methods.includes(asked))) &&
-      hasRoute(request, asked, at)
+    const possible = new Set(table.hasAllRoutes ? [] : allMethods())
+    for (const route of near) for (const each of route.methods) possible.add(each)
 
-    // A route that exists has called `reply.callNotFound()` itself.
-    if (has(method, path)) return false
-    const corrected = correctionsOf(path, cleaned, near, settings).find((each) => has(method, each))
-    if (corrected !== undefined && method !== 'CONNECT') {
-      reply.redirect(localLocation(basePath(request) + corrected + search), movedStatus(method))
-      return true
+    if (possible.has(method)) {
+      // A route that exists has called `reply.callNotFound()` itself.
+      if (hasRoute(request, method, path)) return false
+      const corrected = correctionsOf(path, cleaned, near, settings).find((each) =>
+        hasRoute(request, method, each),
+      )
+      if (corrected !== undefined && method !== 'CONNECT') {
+        reply.redirect(localLocation(basePath(request) + corrected + search), movedStatus(method))
+        return true
+      }
     }
 
     const isAutoOptions = method === 'OPTIONS' && settings.autoOptions
     if (!isAutoOptions && !settings.methodNotAllowed) return false
-    const allowed = allMethods().filter((other) => other !== method && has(other, path))
+    const allowed = allMethods().filter(
+      (other) => other !== method && possible.has(other) && hasRoute(request, other, path),
+    )
     if (allowed.length === 0) return false
     const listed = settings.autoOptions
       ? [...allowed.filter((each) => each !== 'OPTIONS'), 'OPTIONS']

@@ -278,12 +278,22 @@ t.test('a plain route decides a preflight alone where the router tries it first'
     ['/users/me', A],
     ['/files/a', A],
   ])
-  const versioned = await preflight(app, '/users/me', A, 'PUT', { 'access-control-request-headers': 'accept-version' })
-  t.equal(corsOf(versioned)['allow-origin'], undefined, 'with that header, the request enters the other route')
+  const versioned = await preflight(app, '/users/me', A, 'PUT', {
+    'access-control-request-headers': 'accept-version',
+  })
+  t.equal(
+    corsOf(versioned)['allow-origin'],
+    undefined,
+    'with that header, the request enters the other route',
+  )
 })
 
 t.test("a route is found beside one of the app's own version strategy", async (t) => {
-  const version = { name: 'version', storage: () => new Map(), deriveConstraint: ({ headers }) => headers['x-api'] }
+  const version = {
+    name: 'version',
+    storage: () => new Map(),
+    deriveConstraint: ({ headers }) => headers['x-api'],
+  }
   const app = await appWith(t, cors, { allowOrigins: A }, { routerOptions: { constraints: { version } } })
   app.put('/x', { constraints: { version: 'beta' } }, ok).put('/x', { cors: false }, ok)
   await expectAllowed(t, app, [['/x', undefined]])

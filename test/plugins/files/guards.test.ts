@@ -420,7 +420,10 @@ t.test('without routing, the guarded routes that come after the plugin count', a
 })
 
 t.test('with no root, an app in a dot folder sends its files wherever it was started', async (t) => {
-  const home = join(folderOf(t, { '.local/app/terms.html': 'terms', '.local/app/.git/config': 'SECRET' }), '.local/app')
+  const home = join(
+    folderOf(t, { '.local/app/terms.html': 'terms', '.local/app/.git/config': 'SECRET' }),
+    '.local/app',
+  )
   const [, script] = process.argv
   process.argv[1] = join(home, 'dist/main.js')
   t.teardown(() => void (process.argv[1] = script!))

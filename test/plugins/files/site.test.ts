@@ -287,7 +287,10 @@ t.test('a 304 has the headers of the option, but none that describe a body', asy
   const app = await appWith(t, files, { root: SITE, attachments: true, headers })
   const answer = await app.inject({ url: '/app.js', headers: { 'if-none-match': '*' } })
   t.equal(answer.statusCode, 304)
-  t.strictSame(Object.keys(answer.headers).filter((name) => name.startsWith('content-')), ['content-security-policy'])
+  t.strictSame(
+    Object.keys(answer.headers).filter((name) => name.startsWith('content-')),
+    ['content-security-policy'],
+  )
 })
 
 t.test('a cached Markdown page is not rendered again while its file stays the same', async (t) => {
