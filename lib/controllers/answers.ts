@@ -21,7 +21,7 @@ export function addAnswers(
   isIntercepted: boolean,
   scope: FastifyInstance,
   place: string,
-): Pick<Plan, 'answer' | 'statusOf' | 'status'> {
+): Pick<Plan, 'rules' | 'statusOf' | 'status'> {
   const declared = written.map(({ status, schema }) => ({
     status,
     schema: adopt(schema, 'output', `${place}: the schema of @Returns`),
@@ -76,11 +76,7 @@ export function addAnswers(
     else serializerFor(reply, status, 'application/json')!(data)
     return status
   }
-  return {
-    answer: (reply, result) => answerTo(reply, result, rules).send(),
-    statusOf,
-    status: success?.status ?? 200,
-  }
+  return { rules, statusOf, status: success?.status ?? 200 }
 }
 
 function successOf(declared: readonly DeclaredResponse[]): DeclaredResponse | undefined {

@@ -1,9 +1,9 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { answered, continueIn, watchReply } from '../compat/reply-send.js'
-import { named } from '../core/helpers.js'
+import { isThenable, named } from '../core/helpers.js'
 import { RequestLifetime } from '../injection/lifetimes.js'
-import { Pending } from '../injection/pending.js'
-import { rejectWith, throwFailure, type Sending } from '../results/send.js'
+import { Pending, readAll } from '../injection/pending.js'
+import { answerTo, rejectWith, throwFailure, type ResultRules, type Sending } from '../results/send.js'
 import { intercepted } from './interceptors.js'
 import {
   methodStep,
@@ -11,10 +11,13 @@ import {
   withBeginRequest,
   withController,
   withEndRequest,
+  type Instance,
   type Invocation,
   type Plan,
   type Step,
 } from './steps.js'
+
+type Handler = (request: FastifyRequest, reply: FastifyReply) => unknown
 
 /** `throwFailure` while the handler runs, and `rejectWith` once it has returned a promise. */
 type Raise = typeof throwFailure
@@ -25,14 +28,43 @@ const hasNotReplied = (): boolean => false
  * To whatever wraps it, such as a tracer, a handler stands for the method: it has the method's name, throws
  * what the method throws, and returns a promise if, and only if, there is something to wait for.
  */
-export function handlerFor(plan: Plan): (request: FastifyRequest, reply: FastifyReply) => unknown {
-  const { app, status, answer, controller, interceptors, readers, givesReply, hasBegin, hasEnd } = plan
+export function handlerFor(plan: Plan): Handler {
+  const { controller, interceptors, readers, givesReply, hasBegin, hasEnd } = plan
   const usesLifetime =
     [controller, ...interceptors].some((each) => !each.isSingleton) || readers.some((each) => each.mayWait)
   const mayReply = givesReply || hasBegin || hasEnd || interceptors.length > 0 || plan.channel !== undefined
-  const run = stepsOf(plan)
+  const needsSteps = usesLifetime || mayReply || plan.notesEntry
+  return named(plan.place, needsSteps ? steppedHandler(plan, usesLifetime, mayReply) : directHandler(plan))
+}
 
-  return named(plan.place, (_request: FastifyRequest, reply: FastifyReply) => {
+/** For a singleton's method with nothing around it, which most are. Among many routes, each step costs cache misses. */
+function directHandler(plan: Plan): Handler {
+  const { controller, app, member, status, rules } = plan
+  const reads = plan.readers.map(({ read }) => read)
+  const [first, second, third] = reads
+  // An app that is only described makes no controller.
+  let instance: Instance | undefined
+  return (_request, reply) => {
+    if (status !== 200) reply.code(status)
+    let result: unknown
+    try {
+      instance ??= controller.get(app) as Instance
+      const method = instance[member]!
+      if (first === undefined) result = method.call(instance)
+      else if (second === undefined) result = method.call(instance, first(reply))
+      else if (third === undefined) result = method.call(instance, first(reply), second(reply))
+      else result = method.apply(instance, readAll(reads, reply) as unknown[])
+    } catch (error) {
+      return throwFailure(reply, error)
+    }
+    return isThenable(result) ? sendLater(reply, result, rules) : send(reply, result, rules, throwFailure)
+  }
+}
+
+function steppedHandler(plan: Plan, usesLifetime: boolean, mayReply: boolean): Handler {
+  const { app, status, rules } = plan
+  const run = stepsOf(plan)
+  return (_request, reply) => {
     if (status !== 200) reply.code(status)
     const call: Invocation = {
       reply,
@@ -49,9 +81,9 @@ export function handlerFor(plan: Plan): (request: FastifyRequest, reply: Fastify
       return fail(call, error, throwFailure)
     }
     return result instanceof Pending
-      ? respondLater(call, result, answer)
-      : respond(call, result, answer, throwFailure)
-  })
+      ? respondLater(call, result, rules)
+      : respond(call, result, rules, throwFailure)
+  }
 }
 
 /** From the method outwards. */
@@ -64,27 +96,42 @@ function stepsOf(plan: Plan): Step {
   return withController(step, plan)
 }
 
-function respondLater(call: Invocation, result: Pending, answer: Plan['answer']): Promise<unknown> {
+function respondLater(call: Invocation, result: Pending, rules: ResultRules): Promise<unknown> {
   const handled = result.when(
-    (value) => respond(call, value, answer, rejectWith),
+    (value) => respond(call, value, rules, rejectWith),
     (error) => fail(call, error, rejectWith),
   )
   return held(call.reply, handled)
 }
 
-/** Sends the method's result, and gives what the handler is to return to Fastify. */
-function respond(call: Invocation, result: unknown, answer: Plan['answer'], raise: Raise): unknown {
+/** Sends the result in the call's async context, unless user code has replied. */
+function respond(call: Invocation, result: unknown, rules: ResultRules, raise: Raise): unknown {
   const { reply, context } = call
   try {
     if (call.hasReplied()) return answered(reply)
-    const sending = context
-      ? context.runInAsyncScope(answer, undefined, reply, result)
-      : answer(reply, result)
+    return context === undefined
+      ? send(reply, result, rules, raise)
+      : context.runInAsyncScope(send, undefined, reply, result, rules, raise)
+  } finally {
+    if (context !== undefined && !reply.sent) continueIn(context, reply)
+  }
+}
+
+function sendLater(reply: FastifyReply, result: PromiseLike<unknown>, rules: ResultRules): Promise<unknown> {
+  const handled = Promise.resolve(result).then(
+    (value) => send(reply, value, rules, rejectWith),
+    (error) => rejectWith(reply, error),
+  )
+  return held(reply, handled)
+}
+
+/** Sends the method's result, and gives what the handler is to return to Fastify. */
+function send(reply: FastifyReply, result: unknown, rules: ResultRules, raise: Raise): unknown {
+  try {
+    const sending = answerTo(reply, result, rules).send()
     return sending === undefined ? answered(reply) : whenSent(reply, sending)
   } catch (error) {
     return raise(reply, error)
-  } finally {
-    if (context !== undefined && !reply.sent) continueIn(context, reply)
   }
 }
 

@@ -1,4 +1,3 @@
-import type { FastifyReply } from 'fastify'
 import { segmentsOf } from '../http/url.js'
 import type { Injector } from '../injection/injector.js'
 import { RequestLifetime } from '../injection/lifetimes.js'
@@ -8,10 +7,8 @@ import { awaitedUnless, type Reader } from './steps.js'
 /** The reader of a source that has no schema. */
 export function readerFor(source: Source, injector: Injector, place: string): Reader {
   switch (source.kind) {
-    case 'param': {
-      const { text: name, isList } = source
-      return { read: isList ? (reply) => segmentsIn(reply, name) : (reply) => paramOf(reply, name) }
-    }
+    case 'param':
+      return source.isList ? segmentsReader(source.text) : paramReader(source.text)
     case 'request':
       return { read: (reply) => reply.request }
     case 'reply':
@@ -36,12 +33,21 @@ export function readerFor(source: Source, injector: Injector, place: string): Re
   }
 }
 
-function paramOf(reply: FastifyReply, name: string): unknown {
-  return (reply.request.params as Record<string, unknown>)[name]
+/** All routes share the reader of a name, which then stays in the processor's cache. */
+const paramReaders = new Map<string, Reader>()
+
+function paramReader(name: string): Reader {
+  if (!paramReaders.has(name))
+    paramReaders.set(name, { read: ({ request }) => (request.params as Record<string, unknown>)[name] })
+  return paramReaders.get(name)!
 }
 
-function segmentsIn(reply: FastifyReply, name: string): unknown {
-  const value = paramOf(reply, name)
-  // A schema of the parameters may have made the list already.
-  return typeof value === 'string' ? segmentsOf(value, reply.request.url) : value
+function segmentsReader(name: string): Reader {
+  return {
+    read(reply) {
+      const value = paramReader(name).read(reply)
+      // A schema of the parameters may have made the list already.
+      return typeof value === 'string' ? segmentsOf(value, reply.request.url) : value
+    },
+  }
 }

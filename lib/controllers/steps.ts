@@ -7,7 +7,7 @@ import { toError } from '../core/errors.js'
 import type { Binding } from '../injection/bindings.js'
 import { requestEnded, type AppLifetime, type RequestLifetime } from '../injection/lifetimes.js'
 import { after, awaited, Pending, readAll } from '../injection/pending.js'
-import type { Sending } from '../results/send.js'
+import type { ResultRules } from '../results/send.js'
 
 export type Instance = Record<string | symbol, (...args: unknown[]) => unknown>
 
@@ -48,8 +48,7 @@ export interface Plan {
   notesEntry: boolean
   /** The status of a success. */
   status: number
-  /** Sends what the method returned. */
-  answer: (reply: FastifyReply, result: unknown) => Sending
+  rules: ResultRules
   /** The status that a result would be sent with. It throws for one that cannot be sent. */
   statusOf: (reply: FastifyReply, result: unknown, isMethodsOwn: boolean) => number
 }
