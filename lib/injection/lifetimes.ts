@@ -32,9 +32,14 @@ export abstract class Lifetime {
   /** Keeps the services alive until the work has settled, even if the client leaves. */
   holdUntil(work: Promise<unknown>): void {
     this.hold()
-    const release = (): void => this.release()
-    // After a failure it waits a turn, in which the error handlers take a hold of their own.
-    work.then(release, () => setImmediate(release))
+    work.then(
+      () => this.release(),
+      () => this.releaseAfterFailure(),
+    )
+  }
+
+  protected get isHeld(): boolean {
+    return this.#holds > 0
   }
 
   hold(): void {
@@ -45,23 +50,25 @@ export abstract class Lifetime {
     if (--this.#holds === 0) this.#onFree?.()
   }
 
+  protected releaseAfterFailure(): void {
+    this.release()
+  }
+
   /** Calls back whenever nothing holds the lifetime, from now on. */
   protected whenFree(callback: () => void): void {
     this.#onFree = callback
-    if (this.#holds === 0) callback()
+    if (!this.isHeld) callback()
   }
 
   /** Disposes all but the first `remaining`, in reverse order. It logs each failure, goes on, and gives them all. */
   async dispose(message: string, remaining = 0): Promise<unknown[]> {
     const failures: unknown[] = []
     while (this.disposers.length > remaining) {
-      for (const disposer of this.disposers.splice(remaining).reverse()) {
-        try {
-          await disposer()
-        } catch (err) {
-          failures.push(err)
-          this.log.error({ err }, message)
-        }
+      try {
+        await this.disposers.pop()!()
+      } catch (err) {
+        failures.push(err)
+        this.log.error({ err }, message)
       }
     }
     return failures
@@ -73,6 +80,8 @@ export class AppLifetime extends Lifetime {
   readonly open = new Set<WorkLifetime>()
   /** No scope may begin once this is set. */
   isClosing = false
+  /** Each registration calls `endWork`, and only one should wait for work that hangs. */
+  #isOverdue = false
 
   constructor(
     readonly log: FastifyBaseLogger,
@@ -86,16 +95,19 @@ export class AppLifetime extends Lifetime {
     this.isClosing = true
     let timer: NodeJS.Timeout | undefined
     await new Promise<void>((resolve) => {
-      timer = setTimeout(resolve, timeout)
+      timer = setTimeout(resolve, this.#isOverdue ? 0 : timeout)
       this.whenFree(resolve)
     })
     clearTimeout(timer)
+    this.#isOverdue = this.isHeld
     await Promise.all([...this.open].map((work) => work.end()))
   }
 }
 
 /** A request, or one call of `runInScope`. */
 abstract class WorkLifetime extends Lifetime {
+  #ending: Promise<unknown[]> | undefined
+
   constructor(protected readonly app: AppLifetime) {
     super()
   }
@@ -112,14 +124,17 @@ abstract class WorkLifetime extends Lifetime {
     this.app.hold()
   }
 
-  /** Disposes the services, and gives the failures. */
-  async end(): Promise<unknown[]> {
+  /** Disposes the services, after any disposal that is running, and gives all the failures so far. */
+  end(): Promise<unknown[]> {
     this.hasEnded = true
     this.app.hold()
     if (this.app.open.delete(this)) this.app.release()
-    const failures = await this.dispose('A service of request scope failed to dispose')
-    this.app.release()
-    return failures
+    const disposeRest = async (earlier: unknown[]): Promise<unknown[]> => {
+      const failures = await this.dispose('A service of request scope failed to dispose')
+      this.app.release()
+      return [...earlier, ...failures]
+    }
+    return (this.#ending = this.#ending?.then(disposeRest) ?? disposeRest([]))
   }
 }
 
@@ -154,6 +169,11 @@ export class RequestLifetime extends WorkLifetime {
     if (this.disposers.length > 1 || this.hasEnded) return
     this.begin()
     whenDone(this.reply, () => this.whenFree(() => this.#finish()))
+  }
+
+  /** Waits a turn, in which the error handlers take a hold of their own. */
+  protected override releaseAfterFailure(): void {
+    setImmediate(() => this.release())
   }
 
   #finish(): void {

@@ -178,6 +178,46 @@ for (const [kind, start] of Object.entries(KINDS)) {
     t.strictSame(events.slice(6), ['dispose LATE'])
   })
 
+  t.test(`${kind}: a scope that outlasts disposeTimeout still learns of a failed disposal`, async (t) => {
+    const [begun, finished] = [gate(), gate()]
+    @Injectable({ scope: 'request' })
+    class Unit {
+      onDispose = () => Promise.reject(new Error('not committed'))
+    }
+    const { container, close } = await start(t, { disposeTimeout: 0 })
+    const running = container.runInScope((scope) => {
+      begun.open(scope.get(Unit))
+      return finished.opened
+    })
+    await begun.opened
+    await close()
+    finished.open()
+    await t.rejects(running, /not committed/)
+  })
+
+  t.test(`${kind}: a singleton that a disposer first asks for goes before its dependencies`, async (t) => {
+    const { events, Pool } = services()
+    @Injectable({ inject: [Pool] })
+    class Audit {
+      onDispose = () => events.push('dispose Audit')
+    }
+    class Queue {
+      onDispose = () => container.get(Audit)
+    }
+    const { container, close } = await start(t, { providers: [Pool, Queue] })
+    await close()
+    t.strictSame(events, ['init Pool', 'dispose Audit', 'dispose Pool'])
+  })
+
+  t.test(`${kind}: a scope whose factory fails needs no timer to end, so fake timers do not hang it`, async (t) => {
+    const MAIL = token('MAIL')
+    const broken = provide(MAIL, { useFactory: () => Promise.reject(new Error('refused')), scope: 'request' })
+    const { container } = await start(t, { providers: [broken] })
+    const nextTurn = setImmediate('too late')
+    const running = container.runInScope((scope) => scope.resolve(MAIL)).catch(({ message }) => message)
+    t.equal(await Promise.race([running, nextTurn]), 'refused')
+  })
+
   t.test(`${kind}: a singleton that is being made when closing begins is disposed`, async (t) => {
     const { open, opened } = gate()
     let disposals = 0
