@@ -216,17 +216,19 @@ type EventsCheck<Events, Method extends AnyMethod> =
     ? unknown
     : Record<`The result does not fit the events: ${EventFaults<ResultOf<Method>, Events>}`, never>
 
-type CheckOf<Checked, Method extends AnyMethod> = Checked extends { path: infer Path extends string }
-  ? PathCheck<Path, Method>
-  : Checked extends { values: infer Values extends unknown[] }
-    ? ListCheck<Values, Method>
-    : Checked extends { value: infer Value; status: infer Status extends number; sent: infer Sent }
-      ? ReturnsCheck<Value, Status, Method, Sent>
-      : Checked extends { events: infer Events }
-        ? EventsCheck<Events, Method>
-        : unknown
+type CheckOf<Checked, Method extends AnyMethod> = Checked extends { path: string }
+  ? PathCheck<Checked['path'], Method>
+  : Checked extends { values: unknown[] }
+    ? ListCheck<Checked['values'], Method>
+    : Checked extends { value: unknown; status: number; sent: unknown }
+      ? ReturnsCheck<Checked['value'], Checked['status'], Method, Checked['sent']>
+      : Checked extends { events: unknown }
+        ? EventsCheck<Checked['events'], Method>
+        : Checked extends { all: unknown }
+          ? AllChecks<Checked['all'], Method>
+          : unknown
 
-/** The intersection of the checks. */
+/** The intersection of the checks of a union. It is slow to work out, so only `combine` asks for it. */
 type AllChecks<Checked, Method extends AnyMethod> = (
   Checked extends unknown ? (check: CheckOf<Checked, Method>) => void : never
 ) extends (check: infer All) => void
@@ -236,16 +238,16 @@ type AllChecks<Checked, Method extends AnyMethod> = (
 /** For the compiler only: the key of what a decorator checks, by which `combine` checks the same. */
 export declare const checked: unique symbol
 
-/** A decorator for a method, in either dialect, which the compiler checks against each member of `Checked`. */
+/** A decorator for a method, in either dialect, which the compiler checks against `Checked`. */
 export interface CheckedDecorator<Checked> {
   <Method extends AnyMethod>(
-    method: Method & AllChecks<Checked, Method>,
+    method: Method & CheckOf<Checked, Method>,
     context: ClassMethodDecoratorContext,
   ): void
   <Method extends AnyMethod>(
     prototype: object,
     name: string | symbol,
-    descriptor: TypedPropertyDescriptor<Method> & AllChecks<Checked, Method>,
+    descriptor: TypedPropertyDescriptor<Method> & CheckOf<Checked, Method>,
   ): void
   readonly [checked]?: Checked
 }
