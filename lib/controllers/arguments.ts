@@ -29,11 +29,11 @@ export interface FieldSource {
 }
 
 function fieldSource(decorator: string, part: RequestPart): FieldSource {
-  return (first: string | AnySchema, schema: AnySchema = optionalText()) =>
+  return (first: string | AnySchema, schema?: AnySchema) =>
     defineArgument<never>(
       decorator,
       typeof first === 'string'
-        ? { kind: 'part', part, name: first, schema }
+        ? { kind: 'part', part, name: first, schema: schema ?? optionalText(), isText: schema === undefined }
         : { kind: 'part', part, name: undefined, schema: first },
     )
 }

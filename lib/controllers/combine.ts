@@ -12,7 +12,9 @@ type CheckedBy<Decorator> = Decorator extends unknown
     : never
   : never
 
-type Combined<Checked> = [Checked] extends [never] ? ClassOrMethodDecorator : CheckedDecorator<{ all: Checked }>
+type Combined<Checked> = [Checked] extends [never]
+  ? ClassOrMethodDecorator
+  : CheckedDecorator<{ all: Checked }>
 
 /**
  * Several decorators as one, for a class or a method. They act as if written in this order.

@@ -34,6 +34,9 @@ const TYPE_OF_CLASS = new Map<unknown, string>([
   [Date, 'date'],
 ])
 
+/** `Object` is emitted for a union such as `number | undefined`, and for a type that the compiler cannot see. */
+const NO_TYPE: readonly unknown[] = [undefined, Object]
+
 /** Works out a method's path, and a source for each of its arguments. `inSchemas` are the parameters that its schemas name. */
 export function bindPath(
   signature: Signature,
@@ -60,6 +63,7 @@ export function bindPath(
     count: free.length + Math.max(bys - namedBys, 0),
     spare: endsInBy ? (namedBys > 0 ? 0 : Math.max(by.length - bys, 0)) : undefined,
     needsArgument,
+    isAllNamed: read.length > 0 && !hasUnread && free.every((name) => read.includes(name)),
     startsInPrefix: namesInPath(ownPrefix).some((name) => free.includes(name)),
   })
   if (sources === undefined) {
@@ -93,7 +97,7 @@ export function bindPath(
       kind: 'param',
       text: taker.name!,
       isList: taker.emitted === Array && taker.name === restNameOf(whole),
-      isUntyped: exists && parameter === undefined && taker.emitted === undefined && taker.name !== '*',
+      isUntyped: exists && parameter === undefined && NO_TYPE.includes(taker.emitted) && taker.name !== '*',
     }
   }
   return { path, sources: sources as Source[] }

@@ -20,7 +20,7 @@ import { useParts } from './parts.js'
 import { bindPath, type PathContext } from './path-arguments.js'
 import { readerFor } from './readers.js'
 import { bindParts } from './request-parts.js'
-import { signatureOf } from './signature.js'
+import { checkText, signatureOf } from './signature.js'
 import { failIn, type Source } from './sources.js'
 import type { Plan, Reader } from './steps.js'
 
@@ -123,14 +123,15 @@ function addArguments(
       'IRIS_ARGUMENT',
       `its schema names the path parameter '${unknown}', which '${prefix + path}' does not have.`,
     )
-  for (const source of sources) {
+  for (const [index, source] of sources.entries()) {
     if (source.kind === 'custom') source.check?.(scope, place)
+    if (source.kind === 'part' && source.isText) checkText(signature, index, source.name!, fail)
     if (source.kind !== 'param' || !source.isUntyped) continue
     const { text } = source
     if (route.schema?.params !== undefined || parts.pathKeys.includes(text)) continue
     fail(
       'IRIS_ARGUMENT',
-      `an argument would get ':${text}' as text whatever its type, and no types were emitted to check that. ` +
+      `an argument would get ':${text}' as text whatever its type, and no single type was emitted to check that. ` +
         `In the path, write '{${text}}' for text or '{${text}:int}' for a number, or give the route a params schema.`,
     )
   }

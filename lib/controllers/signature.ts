@@ -27,6 +27,8 @@ export interface PathOffer {
   spare: number | undefined
   /** Whether the method's own name or path has one that no source can read, so that an argument must take it. */
   needsArgument: boolean
+  /** Whether the sources name every parameter, in a `Param` or a schema. */
+  isAllNamed: boolean
   /** Whether the first of them is the prefix's, and so comes before the method's own. */
   startsInPrefix: boolean
 }
@@ -59,6 +61,19 @@ export function signatureOf(type: Class, member: string | symbol, fail: Fail): S
   return { length: method.length, emitted, isWrapped, sources, isList: list !== undefined }
 }
 
+const NOT_TEXT: readonly unknown[] = [Number, Boolean, BigInt, Date, Array]
+
+/** Stops the start if a field with no schema goes to an argument that takes no text. Not every toolchain checks types. */
+export function checkText({ emitted }: Signature, index: number, field: string, fail: Fail): void {
+  const type = emitted?.[index]
+  if (!NOT_TEXT.includes(type)) return
+  fail(
+    'IRIS_ARGUMENT',
+    `argument ${index + 1} is of type ${(type as Class).name}, but '${field}' has no schema, and so gives text. ` +
+      'Put a schema after its name, such as Type.Integer() for a number.',
+  )
+}
+
 /** How many arguments a method is known to have without type metadata. */
 export function shownBy({ length, sources }: Signature): number {
   return Math.max(length, sources.length)
@@ -76,18 +91,19 @@ export function arrange(signature: Signature, offer: PathOffer): (Source | undef
 function countDecorated(signature: Signature, offer: PathOffer): number | undefined {
   const { length, emitted, isWrapped, sources } = signature
   const decorated = sources.filter((source) => source !== undefined).length
+  const shown = shownBy(signature)
   if (emitted !== undefined) {
     if (isWrapped && offer.spare !== undefined) return emitted.length
     // An argument with a default, for which the path has nothing left, keeps that default.
-    const count = Math.min(emitted.length, Math.max(length, decorated + offer.count))
+    const count = Math.min(emitted.length, Math.max(shown, decorated + offer.count))
     const hasSpare = count < decorated + offer.count + (offer.spare ?? 0)
     return count < emitted.length && hasSpare ? undefined : count
   }
-  const shown = shownBy(signature)
   if (shown > decorated) return shown
   // No argument shows for the path, so the first hidden one might get a parameter that it was not written for.
   if (offer.needsArgument && offer.startsInPrefix) return undefined
-  if (isWrapped && length === 0 && offer.count + (offer.spare ?? 0) > 1) return undefined
+  if (isWrapped && length === 0 && offer.count + (offer.spare ?? 0) > 1)
+    return offer.isAllNamed ? decorated : undefined
   // After a decorated argument, a hidden one gets only a lone parameter, which cannot be taken for another.
   return decorated > 0 && offer.count > 1 ? decorated : decorated + offer.count
 }
@@ -112,7 +128,7 @@ function allowsDefault(source: Source): boolean {
   if (source.name === undefined && source.part !== 'body') return false
   // Only its library knows whether a Standard Schema takes `undefined`.
   const { '~standard': standard } = source.schema as { '~standard'?: { validate(value: unknown): unknown } }
-  if (standard === undefined) return isOptional(source.schema) || 'default' in source.schema
+  if (standard === undefined) return isOptional(source.schema)
   const outcome = standard.validate(undefined) as { issues?: unknown }
   return isThenable(outcome) || outcome.issues === undefined
 }

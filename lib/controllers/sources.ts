@@ -21,6 +21,8 @@ export interface PartSource {
   /** One field of the part, or `undefined` for the whole. */
   name: string | undefined
   schema: AnySchema
+  /** Set for a field that was given no schema. */
+  isText?: boolean
 }
 
 /** Where an argument's value comes from. */

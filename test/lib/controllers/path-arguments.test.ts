@@ -241,3 +241,48 @@ t.test('with no metadata, the default of an optional parameter does not hide tha
   t.strictSame(await call(app, '/7'), [200, 8])
   t.strictSame(await call(app, '/'), [200, 2])
 })
+
+t.test('with metadata, a default on a decorated argument does not hide it', async (t) => {
+  @Controller('', { by: ['{year:int}', '{month:int}'] })
+  class Archive {
+    GetBy(year: number, month: number, @Query('q') q: string = 'none') {
+      return [year, month, q]
+    }
+  }
+  t.strictSame(await answerOf(t, Archive, '/2020/2'), [2020, 2, 'none'])
+})
+
+t.test("with no metadata, a listed field that has its schema's default starts", async (t) => {
+  const page = Query('page', Type.Integer({ default: 1 }))
+  t.strictSame(await answerOf(t, untyped({ Get: (page) => [page] }, [page], TENANT), '/7'), [1])
+  const named = untyped({ GetBy: (id, page) => [id, page] }, [Param('id'), page], TENANT)
+  t.strictSame(await answerOf(t, named, '/7/8'), [8, 1])
+})
+
+t.test('with no metadata, a wrapped method starts if its schema names every parameter', async (t) => {
+  function wrapper(...args) {
+    return args
+  }
+  const type = untyped({ GetBy: wrapper }, undefined, TENANT)
+  Params(Type.Object({ tenant: Type.Integer(), id: Type.Integer() }))(type.prototype, 'GetBy', 0)
+  t.strictSame(await answerOf(t, type, '/1/2'), [{ tenant: 1, id: 2 }])
+})
+
+t.test('text that would go to an argument of another type stops the start', async (t) => {
+  @Controller()
+  class Union {
+    @Get('/:id') find(_id: number | string) {}
+  }
+  await refusesToStart(t, Union, 'IRIS_ARGUMENT', "':id' as text")
+
+  @Controller()
+  class Decorated {
+    Get(@Query('q') _q: string, @Query('n') _n: number) {}
+  }
+  @Controller('', { by })
+  class Listed {
+    @Args(Query('n')) GetBy(_id: number, _n: number) {}
+  }
+  for (const type of [Decorated, Listed])
+    await refusesToStart(t, type, 'IRIS_ARGUMENT', "argument 2 is of type Number, but 'n' has no schema")
+})

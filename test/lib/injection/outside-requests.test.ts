@@ -209,14 +209,20 @@ for (const [kind, start] of Object.entries(KINDS)) {
     t.strictSame(events, ['init Pool', 'dispose Audit', 'dispose Pool'])
   })
 
-  t.test(`${kind}: a scope whose factory fails needs no timer to end, so fake timers do not hang it`, async (t) => {
-    const MAIL = token('MAIL')
-    const broken = provide(MAIL, { useFactory: () => Promise.reject(new Error('refused')), scope: 'request' })
-    const { container } = await start(t, { providers: [broken] })
-    const nextTurn = setImmediate('too late')
-    const running = container.runInScope((scope) => scope.resolve(MAIL)).catch(({ message }) => message)
-    t.equal(await Promise.race([running, nextTurn]), 'refused')
-  })
+  t.test(
+    `${kind}: a scope whose factory fails needs no timer to end, so fake timers do not hang it`,
+    async (t) => {
+      const MAIL = token('MAIL')
+      const broken = provide(MAIL, {
+        useFactory: () => Promise.reject(new Error('refused')),
+        scope: 'request',
+      })
+      const { container } = await start(t, { providers: [broken] })
+      const nextTurn = setImmediate('too late')
+      const running = container.runInScope((scope) => scope.resolve(MAIL)).catch(({ message }) => message)
+      t.equal(await Promise.race([running, nextTurn]), 'refused')
+    },
+  )
 
   t.test(`${kind}: a singleton that is being made when closing begins is disposed`, async (t) => {
     const { open, opened } = gate()
