@@ -22,6 +22,8 @@ import type { CachedResponse, CacheEntry, Store } from './store.js'
 /** A request whose response may be stored. */
 interface Miss {
   headers: () => OutgoingHttpHeaders
+  /** Releases the requests that wait for this one. Only its first call counts. */
+  release?: (mayWaitAgain: boolean) => void
   /** What `onSend` saw, if that can be stored. */
   sent?: Pick<CachedResponse, 'body' | 'isText' | 'isVersioned' | 'headers'>
 }
@@ -90,8 +92,11 @@ export class RouteCache {
     const { [kCachedBody]: hit, [kMiss]: miss } = reply
     // An error may have replaced what an earlier call saw.
     if (miss !== undefined) miss.sent = undefined
-    if (reply.raw.statusCode !== 200 || (typeof payload !== 'string' && !Buffer.isBuffer(payload)))
+    if (reply.raw.statusCode !== 200 || (typeof payload !== 'string' && !Buffer.isBuffer(payload))) {
+      // A stream's headers wait for its first bytes, which may take long.
+      miss?.release?.(false)
       return done()
+    }
     if (miss !== undefined) return done(null, this.#record(reply, miss, payload))
     if (hit === undefined || reply.getHeader('content-encoding') !== hit.headers['content-encoding'])
       return done()
@@ -117,34 +122,33 @@ export class RouteCache {
       })
     }
 
-    const miss = (reply[kMiss] = { headers: watchHeaders(reply) })
+    const miss: Miss = (reply[kMiss] = { headers: watchHeaders(reply) })
     // A HEAD is neither stored nor waited for, since its handler may skip the body.
     if (request.method === 'GET') {
-      const land = waits > 0 ? this.#startFlight(flightKey, reply) : undefined
+      if (waits > 0) miss.release = this.#startFlight(flightKey, reply)
       // A later hook may yet set a cookie, and so may any listener of the headers. The microtask comes after them all.
       packages.onHeaders()(reply.raw, () =>
         queueMicrotask(() => {
           const isStored = this.#keep(key, epoch, reply, miss)
-          land?.(isStored)
+          miss.release?.(isStored)
         }),
       )
     }
     return handler(request, reply)
   }
 
-  /** Returns the function that releases the waiting requests. Only its first call counts. */
-  #startFlight(key: string, reply: Reply): (mayWaitAgain: boolean) => void {
+  #startFlight(key: string, reply: Reply): Miss['release'] {
     let settle: (mayWaitAgain: boolean) => void
     const flight = new Promise<boolean>((resolve) => (settle = resolve))
-    const land = (mayWaitAgain: boolean): void => {
+    const release = (mayWaitAgain: boolean): void => {
       clearTimeout(timer)
       if (this.#flights.get(key) === flight) this.#flights.delete(key)
       settle(mayWaitAgain)
     }
-    const timer = setTimeout(land, this.settings.maxWait * 1000, false).unref()
-    whenDone(reply, () => land(true))
+    const timer = setTimeout(release, this.settings.maxWait * 1000, false).unref()
+    whenDone(reply, () => release(true))
     this.#flights.set(key, flight)
-    return land
+    return release
   }
 
   #record(reply: Reply, miss: Miss, payload: string | Buffer): unknown {

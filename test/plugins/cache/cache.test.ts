@@ -332,6 +332,15 @@ t.test('simultaneous misses', async (t) => {
   t.equal((await spared.app.inject('/a')).body, '1', 'unless that was for another path')
 })
 
+t.test('no request waits for the first bytes of a stream', async (t) => {
+  async function* onceBothRun() {
+    await until(() => gate.runs === 2)
+    yield 'rows'
+  }
+  const gate = await gated(t, () => Readable.from(onceBothRun()), { maxWait: 3600 })
+  t.same(await together(gate, [{}, {}]), ['rows', 'rows'])
+})
+
 t.test('a path stays cleared, however many others follow', async (t) => {
   const app = await appWith(t, cache)
   app.get('/*', { cache: true }, counter())
