@@ -297,5 +297,6 @@ t.test('a cached Markdown page is not rendered again while its file stays the sa
   let pages = 0
   const markdown = { layout: (html: string) => `${++pages}${html}` }
   const app = await appWith(t, files, { root: { 'a.md': 'text' }, markdown, cache: { checkEvery: 0 } })
-  for (const _ of [1, 2]) t.equal((await app.inject('/a.md')).body, '1<p>text</p>\n')
+  await app.inject('/a.md')
+  t.equal((await app.inject('/a.md')).body, '1<p>text</p>\n')
 })
