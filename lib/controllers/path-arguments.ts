@@ -72,7 +72,7 @@ export function bindPath(
     return fail(
       'IRIS_ARGUMENT',
       "its arguments cannot be counted, since a default or a wrapper's (...args) may hide some. Take every parameter " +
-        'of the path, with no default values, or name them first among its sources: ' +
+        'of the path, with no default or wrapper, or name those that it takes, first among its sources: ' +
         `${unnamed.map((name) => `Param('${name}')`).join(', ') || "Param('{id}')"}.`,
     )
   }

@@ -132,7 +132,8 @@ function addArguments(
     fail(
       'IRIS_ARGUMENT',
       `an argument would get ':${text}' as text whatever its type, and no single type was emitted to check that. ` +
-        `In the path, write '{${text}}' for text or '{${text}:int}' for a number, or give the route a params schema.`,
+        `In the path, write '{${text}}' for text or '{${text}:int}' for a number, or give the route a params schema. ` +
+        `With metadata, write '${text}?: string' in place of a union.`,
     )
   }
 

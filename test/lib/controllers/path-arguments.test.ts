@@ -273,7 +273,14 @@ t.test('text that would go to an argument of another type stops the start', asyn
   class Union {
     @Get('/:id') find(_id: number | string) {}
   }
-  await refusesToStart(t, Union, 'IRIS_ARGUMENT', "':id' as text")
+  await refusesToStart(t, Union, 'IRIS_ARGUMENT', "':id' as text", 'id?: string')
+  @Controller()
+  class Optional {
+    @Get('/:id?') find(id?: string) {
+      return [id]
+    }
+  }
+  t.strictSame(await answerOf(t, Optional, '/7'), ['7'])
 
   @Controller()
   class Decorated {
