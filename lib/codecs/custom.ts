@@ -86,6 +86,11 @@ export function formatOfCodec(name: string, codec: Codec): Format {
 function withNumbers(value: unknown): unknown {
   if (typeof value === 'bigint') return narrowed(value)
   if (!Array.isArray(value) && !isFields(value)) return value
-  for (const [key, member] of Object.entries(value)) Reflect.set(value, key, withNumbers(member))
+  const members = value as Record<string | number, unknown>
+  for (const key of Array.isArray(value) ? value.keys() : Object.keys(value)) {
+    const member = members[key]
+    if (typeof member === 'bigint') members[key] = narrowed(member)
+    else if (typeof member === 'object') withNumbers(member)
+  }
   return value
 }
