@@ -47,10 +47,12 @@ function isNamedRow(child: XmlNode, parent: XmlNode, list: Outline): boolean {
   return plurals.includes(parent.name.toLowerCase()) && !isField(child, list)
 }
 
-/** Whether two of an element's rows share a name, and have every field that the element has. */
-function hasRivalRows({ members }: XmlNode, rows: readonly XmlNode[], item: Outline): boolean {
+/** Whether two rows share a name, and have the element's namespace and all its fields, as no extension of a feed does. */
+function hasRivalRows({ members, namespace }: XmlNode, rows: readonly XmlNode[], item: Outline): boolean {
   const fields = [...new Set(members.map(({ name }) => name))].filter((name) => item.declares(name))
-  const rivals = rows.filter((row) => fields.every((field) => row.members.some(({ name }) => name === field)))
+  const rivals = rows
+    .filter((row) => row.namespace.id === namespace.id)
+    .filter((row) => fields.every((field) => row.members.some(({ name }) => name === field)))
   return new Set(rivals.map(({ name }) => name)).size < rivals.length
 }
 

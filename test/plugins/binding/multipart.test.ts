@@ -49,6 +49,17 @@ for (const [way, wrap] of Object.entries({ whole: (body) => body, streamed: inPi
     t.match(await send(part('n'.repeat(83), 'x')), /^413 .* 100 bytes/)
   })
 
+  t.test(`${way}: padding after a boundary is passed over, and a lone dash is not`, async (t) => {
+    const read = await start(t)
+    const body = String(parts(raw(NAMED), part('b', ' y')))
+    const send = (text: string) => read(wrap(Buffer.from(text), 3))
+    t.strictSame(await send(body.replaceAll('--boundary\r', '--boundary \t\r')), [
+      ['a', 'x'],
+      ['b', ' y'],
+    ])
+    t.match(await send(`--boundary-\r\n${body}`), /^400 .* follows a boundary/)
+  })
+
   t.test(`${way}: a boundary may hold what must be quoted`, async (t) => {
     const read = await start(t)
     for (const boundary of ["a b'(c),=?", 'a;b']) {

@@ -38,6 +38,15 @@ t.test('a MessagePack string keeps the byte-order mark that starts it', async (t
   t.match(await bind(Buffer.from('c70200bbbf', 'hex'), 'application/msgpack'), /^400 .*extension/)
 })
 
+t.test('a MessagePack integer of 64 bits is a number if it fits one, and otherwise exact', async (t) => {
+  const bind = binderOn(await appWith(t, binding), Type.Any())
+  const read = (value) => bind(encode(value, { useBigInt64: true }), 'application/msgpack')
+  const safe = BigInt(Number.MAX_SAFE_INTEGER)
+  for (const integer of [5n, safe, -safe]) t.strictSame(await read([integer]), [Number(integer)])
+  for (const integer of [safe + 1n, -safe - 1n, 2n ** 64n - 1n, -(2n ** 63n)])
+    t.strictSame(await read({ 7: [integer, 5n] }), { 7: [integer, 5] })
+})
+
 t.test('a fault in XML is told with its cause and its line', async (t) => {
   const bind = binderOn(await appWith(t, binding), Type.Any())
   const bare = 'an & that is not written as &amp;'

@@ -78,6 +78,11 @@ t.test('a wrapper keeps its rows', (t) => {
       '<m><entry><id>9</id><name>a</name><link name="b"/><link name="c"/></entry></m>',
       { entry: [{ id: 9, name: 'a' }] },
     ],
+    [
+      of('item'),
+      '<m xmlns:x="urn:x"><item><id>9</id><x:content id="1"/><x:content id="2"/></item></m>',
+      { item: [{ id: 9 }] },
+    ],
     [of('node'), '<m><node id="9"><node id="1"/><node id="2"/></node></m>', { node: [{ id: 9 }] }],
     [of('entry'), `<m>${entry}${entry}</m>`, { entry: [{ id: 9 }, { id: 9 }] }],
     [of('a', {}, Type.Record(Text, Text)), '<m><a><item>x</item></a></m>', { a: [{ item: 'x' }] }],
