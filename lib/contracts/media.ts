@@ -1,6 +1,7 @@
 import type { FastifyInstance, RouteOptions } from 'fastify'
 import type { Format, MessageType } from '../codecs/codec.js'
 import type { FormatName, FormatRegistry } from '../codecs/registry.js'
+import { memoized } from '../core/helpers.js'
 import { is, rule } from '../core/options.js'
 import { bareMediaType } from '../http/headers.js'
 import { contentOf } from '../http/route-schemas.js'
@@ -41,8 +42,10 @@ export function bodyShapeOf(route: Route, scope: FastifyInstance): Shape | undef
 }
 
 export function hasUploads(shape: Shape | undefined): boolean {
-  return shape !== undefined && [...descendants(shape)].some(({ kind }) => kind === 'upload')
+  return shape !== undefined && holdsUpload(shape)
 }
+
+const holdsUpload = memoized((shape: Shape) => [...descendants(shape)].some(({ kind }) => kind === 'upload'))
 
 /** What a route's body may be: whole formats, and single media types. */
 export function acceptedBy(

@@ -136,7 +136,9 @@ function keywordsOf(shape: Shape): Json {
   const { kind, schema } = shape
   const wire = (value: unknown): unknown => wireValue(value, () => Outline.of(shape))
   const result: Json = {}
-  for (const [key, value] of Object.entries({ ...schema, ...wireTypeOf(shape) })) {
+  const wireType = wireTypeOf(shape)
+  for (const key of [...Object.keys(schema), ...Object.keys(wireType)]) {
+    const value = key in wireType ? wireType[key] : schema[key]
     if (value === undefined || typeof value === 'function' || !(PUBLISHED.has(key) || key.startsWith('x-')))
       continue
     if (key !== 'enum' && key !== 'examples')

@@ -63,7 +63,8 @@ export class SchemaCompiler {
 
   /** The shape by which a value is written. */
   outputShape(schema: AnySchema, place: string, scope?: FastifyInstance): Shape {
-    return this.shape(adopt(schema, 'output', place), place, scope)
+    const adopted = adopt(schema, 'output', place)
+    return explained(place, () => readSchema(adopted, scope))
   }
 
   /** For the formats other than JSON. Bytes stay bytes. */

@@ -56,7 +56,7 @@ function needsOurWriter(owner: RouteSchemas, plain: unknown): boolean {
   // The app's validator decodes no request, so its handlers hold values that are encoded already.
   const encodes = owner.isController || !hasAppsValidator(owner.scope)
   const test = (schema: Keywords): boolean => schema.writeOnly === true || (encodes && hasCodec(schema))
-  return owner.shapeWith(plain, test) !== undefined
+  return owner.has(plain, test)
 }
 
 /** Fastify's serializer, for a value whose days and built-ins it would get wrong. `undefined` if there is no need. */

@@ -4,7 +4,7 @@ import { kOrigin, nameOfRoute } from '../../lib/contracts/routes.js'
 import type { RequestPart } from '../../lib/http/route-schemas.js'
 import { linearUniqueItems } from '../../lib/schemas/bind/unique-items.js'
 import type { SchemaCompiler } from '../../lib/schemas/compiler.js'
-import { fromJsonSchema, isBuilt, isSchema, type AnySchema } from '../../lib/schemas/dialects/index.js'
+import { describeSchema, fromJsonSchema, isBuilt, isSchema, type AnySchema } from '../../lib/schemas/dialects/index.js'
 import { hasOnlyJsonTypes, schemasIn } from '../../lib/schemas/keywords.js'
 import { descendants, type Keywords, type Shape } from '../../lib/schemas/shape.js'
 import { validatorFor } from './validators.js'
@@ -45,14 +45,18 @@ export class RouteSchemas {
     }
   }
 
-  /** The same, if `test` holds for the schema or for one that it holds or refers to. */
+  /** The same, if it has a schema that passes `test`. */
   shapeWith(plain: unknown, test: (schema: Keywords) => boolean): Shape | undefined {
+    return this.has(plain, test) ? this.shapeOfPlain(plain) : undefined
+  }
+
+  /** Whether `test` holds for the schema, or for one that it holds or refers to. */
+  has(plain: unknown, test: (schema: Keywords) => boolean): boolean {
     const written = schemasIn(plain)
-    if (written.some(test)) return this.shapeOfPlain(plain)
-    const shape = written.some(({ $ref }) => $ref !== undefined) ? this.shapeOfPlain(plain) : undefined
-    return shape && [...descendants(shape)].some(({ schema }) => schemasIn(schema).some(test))
-      ? shape
-      : undefined
+    if (written.some(test)) return true
+    if (!written.some(({ $ref }) => $ref !== undefined)) return false
+    const { shape } = describeSchema(plain, 'input', this.scope)
+    return [...descendants(shape)].some(({ schema }) => schemasIn(schema).some(test))
   }
 }
 

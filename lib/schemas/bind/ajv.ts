@@ -18,7 +18,17 @@ export const NUMBER_FORMATS = ['int32', 'int64', 'float', 'double']
 /** Compiles plain JSON Schema with Fastify's validator library. The validator changes nothing in what it tests. */
 export function compileWithAjv(schema: Keywords, findFormat: FindFormat): ValidateFunction {
   const respelled = withExactIf(mapSchemas(schema, withoutPrefixItems), [schema])
-  return withFormats(ajvFor(findFormat), schema, findFormat).compile(respelled)
+  try {
+    return withFormats(ajvFor(findFormat), schema, findFormat).compile(respelled)
+  } catch (cause) {
+    const { missingRef } = cause as { missingRef?: string }
+    if (missingRef === undefined) throw cause
+    throw new Error(
+      `the reference '${missingRef}' leads out of a keyword such as 'oneOf', 'not' or 'if', and cannot be ` +
+        'followed. Write its schema in its place, or use Type.Union',
+      { cause },
+    )
+  }
 }
 
 /** Draft 2019-09 knows `prefixItems` by its older spelling. */

@@ -47,7 +47,9 @@ export class Binder {
     // The start only looks for mistakes. Code is generated when a request first needs it.
     for (const each of descendants(shape)) {
       if (each.kind === 'object') checkAliases(each)
-      if (shape.library === undefined) checkKeywords(each, vocabulary, limits)
+      if (shape.library !== undefined) continue
+      if (each.kind === 'object') checkRequired(each)
+      checkKeywords(each, vocabulary, limits)
     }
     this.#library = shape.library && libraryBind(shape, vocabulary, limits, takesReadOnly, builder)
   }
@@ -119,6 +121,13 @@ function checkAliases({ fields }: ShapeOf<'object'>): void {
     throw new Error("an 'alias' must be a key, or a list of keys")
   const twice = spellings.find((each, index) => spellings.indexOf(each) !== index)
   if (twice !== undefined) throw new Error(`the alias '${twice}' is already the key or alias of a field`)
+}
+
+function checkRequired({ schema, fields, patterns }: ShapeOf<'object'>): void {
+  if (schema.additionalProperties !== false) return
+  const stray = fields.find(({ key, isImplied }) => isImplied && !patterns.some(([each]) => each.test(key)))
+  if (stray === undefined) return
+  throw new Error(`'${stray.key}' is required, but additionalProperties: false refuses it. Add it to 'properties'`)
 }
 
 const checked = new WeakMap<Keywords, Vocabulary>()

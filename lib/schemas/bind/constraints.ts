@@ -1,8 +1,11 @@
 // The keywords that can refuse a value of the right type.
 import type { ValidateFunction } from 'ajv'
+import { setMember } from '../../compat/index-keys.js'
+import { once } from '../../core/helpers.js'
 import { util } from '../../core/node-modules.js'
 import { isBuiltInFormat } from '../formats.js'
 import type { FormatTest, Shape } from '../shape.js'
+import { isBlank, isFields, toPlain } from '../values.js'
 import { compileWithAjv, NUMBER_FORMATS } from './ajv.js'
 import type { AppAjv } from './app-ajv.js'
 import { duplicatesIn } from './unique-items.js'
@@ -78,8 +81,10 @@ export function constraintsOf(shape: Shape, vocabulary: Vocabulary): Constraint[
     )
   if (Array.isArray(schema.enum)) constraints.push(ofEnum(schema.enum))
   if (schema.uniqueItems === true && (kind === 'array' || kind === 'tuple')) constraints.push(UNIQUE_ITEMS)
-  for (const assertion of assertions)
+  for (const assertion of assertions) {
     constraints.push(ofAjv(compileWithAjv(assertion, vocabulary.findFormat)))
+    if (assertion.oneOf !== undefined) constraints.push(ofOneBranch(assertion.oneOf, vocabulary))
+  }
   return constraints
 }
 
@@ -216,4 +221,19 @@ function ofAjv(validate: ValidateFunction): Constraint {
     const { instancePath, keyword, message = 'Refused' } = validate.errors!.at(-1)!
     return { pointer: instancePath, keyword, message }
   }
+}
+
+/** An object that fits two branches of a `oneOf` must not pass because binding has dropped the keys of one. */
+function ofOneBranch(oneOf: unknown, { findFormat }: Vocabulary): Constraint {
+  const validator = once(() => compileWithAjv({ oneOf }, findFormat))
+  const accepts = (value: unknown, source: unknown): boolean => {
+    if (!isFields(value) || !isFields(source)) return true
+    const dropped = Object.keys(source).filter((key) => !Object.hasOwn(value, key) && !isBlank(source[key]))
+    if (dropped.length === 0) return true
+    const whole = { ...value }
+    for (const key of dropped) if (key !== '__proto__') setMember(whole, key, toPlain(source[key]))
+    const validate = validator()
+    return validate(whole) || !validate.errors!.at(-1)!.params.passingSchemas
+  }
+  return ofTest('oneOf', 'must match exactly one schema in oneOf', accepts, false)
 }

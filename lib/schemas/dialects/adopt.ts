@@ -32,12 +32,11 @@ function converted(schema: unknown, form: Form): OwnSchema {
 
 /** The schema for binding (`input`) or for writing (`output`). `place` names it in an error. */
 export function adopt(schema: unknown, form: Form, place: string): OwnSchema {
-  return explained(place, () => {
-    const own: OwnSchema & { [kMarks]?: Marks } = convert(schema, form)
-    const problem = own[kMarks]?.cannotWrite
-    if (form === 'output' && problem !== undefined) throw new Error(problem)
-    return own
-  })
+  const own: OwnSchema & { [kMarks]?: Marks } =
+    adopted[form].get(schema as object) ?? explained(place, () => convert(schema, form))
+  const problem = form === 'output' ? own[kMarks]?.cannotWrite : undefined
+  if (problem !== undefined) throw unusable(place, new Error(problem))
+  return own
 }
 
 /** Turns what `make` throws into the error for a schema that cannot work. */
@@ -45,7 +44,11 @@ export function explained<Value>(place: string, make: () => Value): Value {
   try {
     return make()
   } catch (cause) {
-    const reason = messageOf(cause).replace(/\.$/, '')
-    throw new IrisError('IRIS_SCHEMA', `${place} cannot be used: ${reason}.`, { cause })
+    throw unusable(place, cause)
   }
+}
+
+function unusable(place: string, cause: unknown): IrisError {
+  const reason = messageOf(cause).replace(/\.$/, '')
+  return new IrisError('IRIS_SCHEMA', `${place} cannot be used: ${reason}.`, { cause })
 }

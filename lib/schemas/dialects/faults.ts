@@ -23,12 +23,13 @@ export function refuseUnreadable(schema: unknown): asserts schema is Keywords {
 /** `Type.Unsafe` copies a schema's own members: `def` for Zod 4, `$_root` for Joi, `$` for ArkType, and functions for the others. */
 function isOfAnotherLibrary(schema: Keywords): boolean {
   if ('~standard' in schema && Object.getPrototypeOf(schema) !== Object.prototype) return true
-  const keys = Object.keys(schema)
-  return (
-    keys.some((key) => key === '~standard' || key === '$_root' || key === '$') ||
-    (schema.def as Keywords | undefined)?.type !== undefined ||
-    keys.filter((key) => key !== 'default' && typeof schema[key] === 'function').length > 1
-  )
+  let functions = 0
+  for (const key of Object.keys(schema)) {
+    if (key === '~standard' || key === '$_root' || key === '$') return true
+    if (key === 'def' && (schema.def as Keywords | undefined)?.type !== undefined) return true
+    if (key !== 'default' && typeof schema[key] === 'function') functions++
+  }
+  return functions > 1
 }
 
 /** Throws for any fault that shows in one schema as it is written. */
@@ -89,14 +90,16 @@ export function faultOf(shape: Shape, { dialect }: Marks): string | undefined {
   // Ajv passes any item that a failed condition has left.
   if (unevaluatedItems !== undefined && (schema.if ?? schema.anyOf ?? schema.oneOf) !== undefined)
     return "'unevaluatedItems' is not supported beside 'if', 'anyOf' or 'oneOf'"
-  if (assertions?.some((each) => holdsIdleRule(each, kind)))
+  if (assertions?.some((each) => holdsIdleRule(each, shape)))
     return "a Refine stands inside a keyword such as 'not', 'if' or 'contains', where it cannot run"
   return kind === 'custom' || dialect === 'standard' ? undefined : misplacedBoundOf(shape)
 }
 
 /** Ajv runs no `Refine`. The branches of a union are bound too, and so their rules run. */
-function holdsIdleRule(assertion: Keywords, kind: Shape['kind']): boolean {
-  const unbound = kind === 'union' ? { ...assertion, oneOf: undefined } : assertion
+function holdsIdleRule(assertion: Keywords, { kind, subschemas = {} }: Shape): boolean {
+  const keyword = subschemas.anyOf ? 'anyOf' : 'oneOf'
+  const isBound = kind === 'union' || (kind === 'link' && subschemas[keyword]?.some((each) => each.kind !== 'any'))
+  const unbound = isBound ? { ...assertion, [keyword]: undefined } : assertion
   return schemasIn(unbound).some((each) => marksOf(each).rules !== undefined)
 }
 

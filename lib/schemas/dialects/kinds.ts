@@ -43,7 +43,7 @@ export function kindOf(schema: Keywords, inside: Inside, marks: Marks): Shape {
   if (typeof value === 'object' && value !== null)
     return kindOf({ ...schema, const: undefined, enum: [value] }, inside, marks)
   if (value !== undefined) return { kind: 'literal', schema }
-  return LEAVES.get(type) === 'string' ? stringShape(schema, marks) : typedShape(type, schema, inside)
+  return LEAVES.get(type) === 'string' ? stringShape(schema, marks) : typedShape(type, schema, inside, marks)
 }
 
 /** JSON Schema needs no `type` to say what an object or a list holds, and a response must still be filtered. */
@@ -69,7 +69,7 @@ function intersection(schema: Keywords, inside: Inside, marks: Marks): Shape {
   // TypeBox says `type: 'object'` of every intersection of objects, which alone adds nothing to them.
   const isImplied = type === 'object' && !hasMembers && parts.some(takesOnlyObjects)
   if (JSON_TYPES.includes(type) && !isImplied) {
-    const own = { ...typedShape(type, schema, members), schema: { type } }
+    const own = { ...typedShape(type, schema, members, marks), schema: { type } }
     // Of parts that cannot be merged the first gives the value, and a type alone would filter nothing.
     if (hasMembers) parts.unshift(own)
     else parts.push(own)
@@ -77,9 +77,9 @@ function intersection(schema: Keywords, inside: Inside, marks: Marks): Shape {
   return intersect(parts, restOf(unevaluatedProperties))
 }
 
-function typedShape(type: unknown, schema: Keywords, inside: Inside): Shape {
+function typedShape(type: unknown, schema: Keywords, inside: Inside, marks: Marks): Shape {
   if (type === 'object') return objectShape(schema, inside)
-  return type === 'array' ? listShape(schema, inside) : { kind: LEAVES.get(type) ?? 'any', schema }
+  return type === 'array' ? listShape(schema, inside, marks) : { kind: LEAVES.get(type) ?? 'any', schema }
 }
 
 function takesOnlyObjects(part: Shape): boolean {
@@ -96,12 +96,15 @@ function stringShape(schema: Keywords, { dialect }: Marks): Shape {
   return { kind: 'string', schema, isUnicode, pattern: { source: given, flags: flags ?? usualFlags } }
 }
 
-function listShape(schema: Keywords, inside: Inside): Shape {
-  const { minItems = 0, maxItems = Infinity } = schema as Record<string, number | undefined>
+/** In TypeBox, a list under `items` is a whole tuple, unless `additionalItems` or a lower `minItems` opens it. */
+function listShape(schema: Keywords, inside: Inside, { dialect }: Marks): Shape {
+  const isWhole = dialect === 'typebox' && Array.isArray(schema.items) && !schema.additionalItems
+  const { minItems, maxItems = Infinity } = schema as Record<string, number | undefined>
   const { prefixItems: items = maxItems === 0 ? [] : undefined } = inside
-  const rest = inside.items ?? inside.unevaluatedItems ?? ANY
+  const rest = inside.items ?? inside.unevaluatedItems ?? (isWhole ? NEVER : ANY)
   if (items === undefined) return { kind: 'array', schema, item: rest }
-  const isFixed = minItems >= items.length && (rest === NEVER || maxItems <= items.length)
+  const needsAll = (minItems ?? (isWhole ? items.length : 0)) >= items.length
+  const isFixed = needsAll && (rest === NEVER || maxItems <= items.length)
   return { kind: 'tuple', schema, items, open: isFixed ? undefined : { rest } }
 }
 

@@ -60,12 +60,14 @@ const readingsAnywhere = new WeakMap<object, Reading>()
 const readingsIn = memoized<object, WeakMap<object, Reading>>(() => new WeakMap())
 
 function readingOf(schema: object, scope: FastifyInstance | undefined): Reading {
-  const known = readingsAnywhere.get(schema) ?? readingsIn(scope ?? NO_SCOPE).get(schema)
-  if (known !== undefined) return known
+  return readingsAnywhere.get(schema) ?? readingsIn(scope ?? NO_SCOPE).get(schema) ?? newReading(schema, scope)
+}
+
+function newReading(schema: object, scope: FastifyInstance | undefined): Reading {
   const reader = new Reader(scope)
   const shape = reader.read(schema, [])
   // This follows every link, so that nothing fails later, in a request or in a half-written document.
-  const all = [...descendants(shape, shapesIn)]
+  const all = settledShapes.has(schema) ? [] : [...descendants(shape, shapesIn)]
   for (const each of all) refuseEmptyCycle(each)
   const library = marksOf(schema).library?.(reader.shared)
   const reading = { shape: library ? { ...shape, library } : shape, faulty: all.filter(({ fault }) => fault) }
@@ -89,8 +91,13 @@ const namedCopies = new WeakMap<Shape, Shape>()
 /** The schemas around the one being read, the outermost first. */
 type Around = readonly Keywords[]
 
+/** The shapes with no link and no fault inside. They hold in every schema, and routes often share their fields. */
+const settledShapes = new WeakMap<object, Shape>()
+
 class Reader {
-  readonly #shapes = new Map<unknown, Shape>()
+  readonly #unsettled = new Map<unknown, Shape>()
+  /** Grows at each link and each fault that is met, which shows whether a schema has one inside. */
+  #unsettledCount = 0
   usesScope = false
 
   constructor(private readonly scope: FastifyInstance | undefined) {}
@@ -102,8 +109,14 @@ class Reader {
 
   read(written: unknown, around: Around): Shape {
     if (typeof written === 'boolean') return written ? ANY : NEVER
-    let shape = this.#shapes.get(written)
-    if (shape === undefined) this.#shapes.set(written, (shape = orBlank(() => this.#marked(written, around))))
+    const known = settledShapes.get(written as object)
+    if (known !== undefined) return known
+    const before = this.#unsettledCount
+    const earlier = this.#unsettled.get(written)
+    const shape = earlier ?? orBlank(() => this.#marked(written, around))
+    if (earlier !== undefined || shape.fault !== undefined) this.#unsettledCount++
+    if (this.#unsettledCount === before) settledShapes.set(written as object, shape)
+    else this.#unsettled.set(written, shape)
     return shape
   }
 
@@ -145,6 +158,8 @@ class Reader {
     shape.rules = marks.rules
     shape.takesFirstBranch = marks.takesFirstBranch
     shape.fault = faultOf(shape, marks)
+    // A field that a pattern matches too is a link.
+    if (shape.kind === 'link' || (shape.fault ?? subschemas.$ref ?? subschemas.patternProperties)) this.#unsettledCount++
     return shape
   }
 

@@ -116,17 +116,16 @@ function countsOtherKeys({ patterns, rest }: ShapeOf<'object'>, direction: Direc
 
 type OtherKeyTest = (value: object, key: string, context?: ValidationContext) => boolean
 
-/** For a request's record, or its object that takes other keys: a test of whether one of those stays as it is. */
+/** For a request's object that takes other keys: a test of whether one of those stays as it is. */
 function keptTest({ patterns, rest }: ShapeOf<'object'>, source: SourceCode): OtherKeyTest | undefined {
-  const [pattern, member = rest] = patterns[0] ?? []
-  if (source.direction === 'out' || patterns.length > 1 || typeof member === 'string' || isReadOnly(member))
+  if (source.direction === 'out' || patterns.length > 0 || typeof rest === 'string' || isReadOnly(rest))
     return undefined
   // A client's integer keys need `setMember`.
   return source.compile(`function isKept(value, key, context) {
     if (key === '__proto__' || ${source.constant(startsWithDigit)}(key)) return false;
     if (!Object.prototype.hasOwnProperty.call(value, key)) return false;
     const given = value[key];
-    return ${pattern === undefined ? '' : `${source.constant(pattern)}.test(key) && `}${scalarTest(member, 'given', source)};
+    return ${scalarTest(rest, 'given', source)};
   }`)
 }
 

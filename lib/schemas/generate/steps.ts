@@ -3,33 +3,45 @@
 // the app's formats, transforms and rules run no more often, and every error is worded by the walker.
 import { memoized } from '../../core/helpers.js'
 import type { Shape, ShapeOf } from '../shape.js'
-import { Branches } from '../walk/branches.js'
+import { Branches, type KeysTestFor } from '../walk/branches.js'
 import { FAIL, ownMessage, type Step, type StepFor } from '../walk/context.js'
 import { plainStep, stepBuilder, type StepStrategy } from '../walk/steps.js'
+import { unionStep } from '../walk/unions.js'
 import { listGate, objectGate, scalarTest } from './inline-tests.js'
 import { generateObject } from './objects.js'
+import { generateRecord } from './records.js'
 import { canGenerateCode, quote, SourceCode } from './source.js'
 
 /** Gives the step for a shape, building each once. That is slow, so it is for a schema's first use and not the start. */
 export function generatedStepBuilder(strategy: StepStrategy): StepFor {
   if (!canGenerateCode()) return stepBuilder(strategy)
   const { direction, wrap } = strategy
+  const keysTest: KeysTestFor = (keys) => {
+    const tests = ['true', ...keys.map((key) => `value[${quote(key)}] !== undefined`)]
+    return new SourceCode(strategy, stepFor).compile(`(value) => ${tests.join(' && ')}`)
+  }
   const stepFor: StepFor = memoized((shape) => {
     const source = new SourceCode(strategy, stepFor)
-    const plain = plainStep(shape, stepFor, strategy)
+    const branches = shape.kind === 'union' ? new Branches(shape, stepFor, direction, keysTest) : undefined
+    const plain = branches ? unionStep(branches) : plainStep(shape, stepFor, strategy)
+    const generated = (fallback: Step): Step =>
+      branches ? generateUnion(branches, fallback, source) : generate(shape, fallback, source)
     // Without a transform, writing wraps a step only for values that are not plain, such as a Map.
-    if (direction === 'out' && shape.transform === undefined)
-      return generate(shape, wrap(shape, plain), source)
-    return wrap(shape, generate(shape, plain, source))
+    if (direction === 'out' && shape.transform === undefined) return generated(wrap(shape, plain))
+    return wrap(shape, generated(plain))
   })
   return stepFor
 }
 
 function generate(shape: Shape, fallback: Step, source: SourceCode): Step {
-  if (shape.kind === 'object') return generateObject(shape, fallback, source)
-  if (shape.kind === 'union') return generateUnion(shape, fallback, source)
+  if (shape.kind === 'object')
+    return (isRecord(shape, source) ? generateRecord : generateObject)(shape, fallback, source)
   const isList = shape.kind === 'array' || (shape.kind === 'tuple' && shape.open === undefined)
   return isList ? generateList(shape, fallback, source) : fallback
+}
+
+function isRecord({ fields, patterns, rest }: ShapeOf<'object'>, { direction }: SourceCode): boolean {
+  return direction !== 'out' && fields.length === 0 && (patterns.length > 0 || typeof rest !== 'string')
 }
 
 /** The generated form of `listStep`. A value that is no plain list, or has a wrong length, goes to `fallback`. */
@@ -69,9 +81,8 @@ function generateList(shape: ShapeOf<'array' | 'tuple'>, fallback: Step, source:
 const CONTAINERS: readonly unknown[] = ['object', 'array', 'tuple']
 
 /** Sends a plain list or object straight to the one branch that the walker would find for its type and its tag. */
-function generateUnion(shape: ShapeOf<'union'>, fallback: Step, source: SourceCode): Step {
-  if (ownMessage(shape, 'anyOf') !== undefined) return fallback
-  const branches = new Branches(shape, source.stepFor, source.direction)
+function generateUnion(branches: Branches, fallback: Step, source: SourceCode): Step {
+  if (ownMessage(branches.union, 'anyOf') !== undefined) return fallback
   const { tag, tagValues } = branches
   const runLike = (example: unknown): string => {
     const [meant, other] = branches.all.filter((branch) => branches.match(branch, example, false) !== 'none')

@@ -13,10 +13,19 @@ interface Type {
   constant: unknown
 }
 
+export type KeysTest = (value: Record<string, unknown>) => boolean
+
+/** Makes a test of whether an object has a value under each of some keys. */
+export type KeysTestFor = (keys: string[]) => KeysTest
+
+const keysTest: KeysTestFor = (keys) => (value) => keys.every((key) => value[key] !== undefined)
+
 export interface Branch extends Type {
   step: Step
-  /** The fields that an object is sure to be refused without, the tag first. */
-  needed: (Type & { key: string })[]
+  /** Whether an object has each field that it is sure to be refused without. */
+  hasNeeded: KeysTest
+  /** Those of the needed fields that are constants, the tag first. */
+  literals: (Type & { key: string })[]
 }
 
 /** A value has a branch's type, tag and needed fields; or only its type and tag; or not even those. */
@@ -25,37 +34,42 @@ export type Match = 'full' | 'partial' | 'none'
 /** The branches of one union. */
 export class Branches {
   readonly all: readonly Branch[]
-  /** The needed field in which the objects have the most different constants, if they differ in any. */
+  /** The needed field in which the objects have the most different constants, if they have any. */
   readonly tag: string | undefined
   readonly tagValues: readonly unknown[] = []
 
   constructor(
-    union: ShapeOf<'union'>,
+    readonly union: ShapeOf<'union'>,
     stepFor: StepFor,
     readonly direction: Direction,
+    keysTestFor = keysTest,
   ) {
-    const all = union.branches.map((branch) => branchOf(branch, stepFor(branch), direction))
+    const all = union.branches.map((branch) => branchOf(branch, stepFor(branch), direction, keysTestFor))
     // A result that is a constant stays one, although a codec might make something of it, as 0 of null.
     const isConstant = ({ kind }: Branch): number => Number(kind === 'null' || kind === 'literal')
     this.all = direction === 'out' ? all.sort((a, b) => isConstant(b) - isConstant(a)) : all
-    const literals = all.flatMap(({ needed }) => needed).filter(({ kind }) => kind === 'literal')
+    const literals = all.flatMap((branch) => branch.literals)
     for (const { key } of literals) {
       const values = new Set(literals.filter((each) => each.key === key).map(({ constant }) => constant))
-      if (values.size <= Math.max(this.tagValues.length, 1)) continue
+      if (values.size <= this.tagValues.length) continue
       this.tag = key
       this.tagValues = [...values]
     }
-    for (const { needed } of all)
-      needed.sort((a, b) => Number(b.key === this.tag) - Number(a.key === this.tag))
+    for (const branch of all)
+      branch.literals.sort((a, b) => Number(b.key === this.tag) - Number(a.key === this.tag))
   }
 
   match(branch: Branch, value: unknown, isText: boolean): Match {
     if (!mayTake(branch, value, isText)) return 'none'
-    for (const field of branch.needed) {
-      const member = (value as Record<string, unknown>)[field.key]
-      if (!this.#fills(field, member, isText)) return field.key === this.tag ? 'none' : 'partial'
+    const fields = value as Record<string, unknown>
+    for (const field of branch.literals) {
+      const member = fields[field.key]
+      if (this.#fills(field, member, isText)) continue
+      // An object with no tag is still meant for the branch that alone has one.
+      const isRuledOut = field.key === this.tag && (member !== undefined || this.tagValues.length > 1)
+      return isRuledOut ? 'none' : 'partial'
     }
-    return 'full'
+    return branch.hasNeeded(fields) ? 'full' : 'partial'
   }
 
   #fills(field: Type, member: unknown, isText: boolean): boolean {
@@ -73,7 +87,7 @@ export class Branches {
   }
 }
 
-function branchOf(branch: Shape, step: Step, direction: Direction): Branch {
+function branchOf(branch: Shape, step: Step, direction: Direction, keysTestFor: KeysTestFor): Branch {
   const isOut = direction === 'out'
   const isOpen = (shape: Shape): boolean => (isOut ? isTransformed(shape) : shape.isUntyped === true)
   const isNeeded = (field: Field): boolean => {
@@ -82,11 +96,12 @@ function branchOf(branch: Shape, step: Step, direction: Direction): Branch {
     return isOut ? !isWriteOnly(field.shape) : !isReadOnly && spellingsOf(field).length === 1
   }
   const target = isOpen(branch) || isOpen(unlinked(branch)) ? ANY : unlinked(branch)
-  const needed = (target.kind === 'object' ? target.fields : []).filter(isNeeded).map(({ key, shape }) => {
-    const kind: Shape['kind'] = shape.kind === 'literal' && !isOpen(shape) ? 'literal' : 'any'
-    return { kind, constant: shape.schema.const, key }
-  })
-  return { kind: target.kind, constant: target.schema.const, step, needed }
+  const needed = (target.kind === 'object' ? target.fields : []).filter(isNeeded)
+  const literals = needed
+    .filter(({ shape }) => shape.kind === 'literal' && !isOpen(shape))
+    .map(({ key, shape }) => ({ kind: shape.kind, constant: shape.schema.const, key }))
+  const hasNeeded = keysTestFor(needed.map(({ key }) => key))
+  return { kind: target.kind, constant: target.schema.const, step, hasNeeded, literals }
 }
 
 /** False only for a value whose type the shape is sure to refuse. */

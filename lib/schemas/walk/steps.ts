@@ -32,7 +32,7 @@ export function plainStep(shape: Shape, stepFor: StepFor, { direction, leaf }: S
     case 'object':
       return objectStep(shape, stepFor, direction)
     case 'union':
-      return unionStep(shape, new Branches(shape, stepFor, direction))
+      return unionStep(new Branches(shape, stepFor, direction))
     case 'link':
       return linkStep(shape, stepFor)
     case 'all':

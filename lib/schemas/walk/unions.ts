@@ -1,6 +1,6 @@
 import { once } from '../../core/helpers.js'
 import type { Issue } from '../../core/http-error.js'
-import { alternatives, describeLeaf, type ShapeOf } from '../shape.js'
+import { alternatives, describeLeaf } from '../shape.js'
 import { isFields, Scalar } from '../values.js'
 import type { Branches, Match } from './branches.js'
 import { FAIL, ownMessage, pointerTo, type Attempt, type Step, type ValidationContext } from './context.js'
@@ -10,7 +10,8 @@ import { FAIL, ownMessage, pointerTo, type Attempt, type Step, type ValidationCo
  * `{ a, b }` to a branch that has only `a`. If none fits, the errors are those of the nearest that has the value's
  * type and tag.
  */
-export function unionStep(shape: ShapeOf<'union'>, branches: Branches): Step {
+export function unionStep(branches: Branches): Step {
+  const shape = branches.union
   const message = ownMessage(shape, 'anyOf')
   const takesFirst = shape.takesFirstBranch === true
   const expected = once(() => expecting(alternatives(shape).map(describeLeaf)))
