@@ -148,6 +148,15 @@ export function alternatives(shape: Shape): Shape[] {
   return target.kind === 'union' ? target.branches.flatMap(alternatives) : [target]
 }
 
+const CONTAINERS: readonly Shape['kind'][] = ['object', 'array', 'tuple']
+
+/** Whether it is a union of several objects or lists, which may each have to read one value. */
+export function choosesContainer(shape: Shape): boolean {
+  return (
+    shape.kind === 'union' && alternatives(shape).filter(({ kind }) => CONTAINERS.includes(kind)).length > 1
+  )
+}
+
 export function childrenOf(shape: Shape): Shape[] {
   switch (shape.kind) {
     case 'array':

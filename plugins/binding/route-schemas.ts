@@ -4,7 +4,13 @@ import { kOrigin, nameOfRoute } from '../../lib/contracts/routes.js'
 import type { RequestPart } from '../../lib/http/route-schemas.js'
 import { linearUniqueItems } from '../../lib/schemas/bind/unique-items.js'
 import type { SchemaCompiler } from '../../lib/schemas/compiler.js'
-import { describeSchema, fromJsonSchema, isBuilt, isSchema, type AnySchema } from '../../lib/schemas/dialects/index.js'
+import {
+  describeSchema,
+  fromJsonSchema,
+  isBuilt,
+  isSchema,
+  type AnySchema,
+} from '../../lib/schemas/dialects/index.js'
 import { hasOnlyJsonTypes, schemasIn } from '../../lib/schemas/keywords.js'
 import { descendants, type Keywords, type Shape } from '../../lib/schemas/shape.js'
 import { validatorFor } from './validators.js'

@@ -127,7 +127,9 @@ function checkRequired({ schema, fields, patterns }: ShapeOf<'object'>): void {
   if (schema.additionalProperties !== false) return
   const stray = fields.find(({ key, isImplied }) => isImplied && !patterns.some(([each]) => each.test(key)))
   if (stray === undefined) return
-  throw new Error(`'${stray.key}' is required, but additionalProperties: false refuses it. Add it to 'properties'`)
+  throw new Error(
+    `'${stray.key}' is required, but additionalProperties: false refuses it. Add it to 'properties'`,
+  )
 }
 
 const checked = new WeakMap<Keywords, Vocabulary>()

@@ -98,7 +98,8 @@ export function faultOf(shape: Shape, { dialect }: Marks): string | undefined {
 /** Ajv runs no `Refine`. The branches of a union are bound too, and so their rules run. */
 function holdsIdleRule(assertion: Keywords, { kind, subschemas = {} }: Shape): boolean {
   const keyword = subschemas.anyOf ? 'anyOf' : 'oneOf'
-  const isBound = kind === 'union' || (kind === 'link' && subschemas[keyword]?.some((each) => each.kind !== 'any'))
+  const isBound =
+    kind === 'union' || (kind === 'link' && subschemas[keyword]?.some((each) => each.kind !== 'any'))
   const unbound = isBound ? { ...assertion, [keyword]: undefined } : assertion
   return schemasIn(unbound).some((each) => marksOf(each).rules !== undefined)
 }

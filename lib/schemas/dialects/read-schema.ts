@@ -60,7 +60,9 @@ const readingsAnywhere = new WeakMap<object, Reading>()
 const readingsIn = memoized<object, WeakMap<object, Reading>>(() => new WeakMap())
 
 function readingOf(schema: object, scope: FastifyInstance | undefined): Reading {
-  return readingsAnywhere.get(schema) ?? readingsIn(scope ?? NO_SCOPE).get(schema) ?? newReading(schema, scope)
+  return (
+    readingsAnywhere.get(schema) ?? readingsIn(scope ?? NO_SCOPE).get(schema) ?? newReading(schema, scope)
+  )
 }
 
 function newReading(schema: object, scope: FastifyInstance | undefined): Reading {
@@ -159,7 +161,8 @@ class Reader {
     shape.takesFirstBranch = marks.takesFirstBranch
     shape.fault = faultOf(shape, marks)
     // A field that a pattern matches too is a link.
-    if (shape.kind === 'link' || (shape.fault ?? subschemas.$ref ?? subschemas.patternProperties)) this.#unsettledCount++
+    if (shape.kind === 'link' || (shape.fault ?? subschemas.$ref ?? subschemas.patternProperties))
+      this.#unsettledCount++
     return shape
   }
 

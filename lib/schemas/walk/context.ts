@@ -66,8 +66,8 @@ export class ValidationContext implements Loss {
   altered = 0
   /** How many attempts are under way. Outside of them, no value is read twice, and `dropped` need not be counted. */
   attempts = 0
-  /** What each recursive step has made of each object during attempts. */
-  outcomes: Map<Step, Map<unknown, Attempt>> | undefined
+  /** Kept by `remembered`. */
+  #outcomes: Map<Step, Map<unknown, Attempt>> | undefined
   /** Whether a generated step may give back an object or a list of the input that needs no change, and not a copy. */
   sharesInput = false
   /** Whether `readOnly` fields are taken, as they are from a path, a config file or a default. */
@@ -141,6 +141,15 @@ export class ValidationContext implements Loss {
     this.dropped = dropped
     this.altered = altered
     return outcome
+  }
+
+  /** Runs a step once for each object. Where attempts nest, each level would otherwise multiply the work. */
+  remembered(step: Step, value: unknown): unknown {
+    if (typeof value !== 'object') return step(value, this)
+    const outcomes = (this.#outcomes ??= new Map<Step, Map<unknown, Attempt>>())
+    const known = outcomes.get(step) ?? outcomes.set(step, new Map()).get(step)!
+    if (!known.has(value)) known.set(value, this.attempt(step, value))
+    return this.adopt(known.get(value)!)
   }
 
   adopt(outcome: Attempt): unknown {

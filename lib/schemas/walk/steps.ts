@@ -2,7 +2,7 @@ import { memoized, once } from '../../core/helpers.js'
 import type { Constraint } from '../bind/constraints.js'
 import { descendants, type LeafKind, type Shape, type ShapeOf } from '../shape.js'
 import { Branches } from './branches.js'
-import type { Attempt, Direction, Step, StepFor } from './context.js'
+import type { Direction, Step, StepFor } from './context.js'
 import { listStep } from './lists.js'
 import { allOf, objectStep } from './objects.js'
 import { unionStep } from './unions.js'
@@ -42,16 +42,9 @@ export function plainStep(shape: Shape, stepFor: StepFor, { direction, leaf }: S
   }
 }
 
-/** Several attempts may read one object. A recursive schema reads it once, or each level would multiply the work. */
 function linkStep(link: ShapeOf<'link'>, stepFor: StepFor): Step {
   const target = once(() => stepFor(link.target()))
   const isRecursive = once(() => descendants(link.target()).has(link))
-  return (value, context) => {
-    const step = target()
-    if (context.attempts === 0 || typeof value !== 'object' || !isRecursive()) return step(value, context)
-    const outcomes = (context.outcomes ??= new Map<Step, Map<unknown, Attempt>>())
-    const known = outcomes.get(step) ?? outcomes.set(step, new Map()).get(step)!
-    if (!known.has(value)) known.set(value, context.attempt(step, value))
-    return context.adopt(known.get(value)!)
-  }
+  return (value, context) =>
+    context.attempts > 0 && isRecursive() ? context.remembered(target(), value) : target()(value, context)
 }

@@ -1,6 +1,6 @@
 import { once } from '../../core/helpers.js'
 import type { Issue } from '../../core/http-error.js'
-import { alternatives, describeLeaf } from '../shape.js'
+import { alternatives, choosesContainer, descendants, describeLeaf } from '../shape.js'
 import { isFields, Scalar } from '../values.js'
 import type { Branches, Match } from './branches.js'
 import { FAIL, ownMessage, pointerTo, type Attempt, type Step, type ValidationContext } from './context.js'
@@ -35,7 +35,7 @@ export function unionStep(branches: Branches): Step {
     return best
   }
 
-  return (value, context) => {
+  const step: Step = (value, context) => {
     // A YAML number or boolean is tried as such first, and as text only if no branch takes that.
     const typed = value instanceof Scalar ? choose(value.value, context, 'full') : undefined
     if (typed !== undefined && typed.value !== FAIL && typed.faults === 0) return context.adopt(typed)
@@ -61,6 +61,12 @@ export function unionStep(branches: Branches): Step {
       pointerTo(tag),
     )
   }
+  if (!choosesContainer(shape)) return step
+  const holdsChoice = once(() =>
+    [...descendants(shape)].some((each) => each !== shape && choosesContainer(each)),
+  )
+  return (value, context) =>
+    context.attempts > 0 && holdsChoice() ? context.remembered(step, value) : step(value, context)
 }
 
 /** A success comes before a failure. Of two failures, the nearer one has fewer issues and dropped keys. */

@@ -10,6 +10,7 @@ import { generatedStepBuilder } from '../generate/steps.js'
 import { DEFAULT_LIMITS } from '../limits.js'
 import {
   alternatives,
+  choosesContainer,
   descendants,
   describeLeaf,
   UNIX_UNITS,
@@ -84,7 +85,6 @@ export function kindsTakenBy(shape: Shape): Set<string> {
   return new Set([...kinds, ...([shape, ...branches].some(isTransformed) ? ['codec'] : [])])
 }
 
-const CONTAINERS: readonly Shape['kind'][] = ['object', 'array', 'tuple', 'all']
 const SCALARS: readonly Shape['kind'][] = ['string', 'number', 'integer', 'boolean', 'any']
 
 /**
@@ -92,9 +92,9 @@ const SCALARS: readonly Shape['kind'][] = ['string', 'number', 'integer', 'boole
  * a row whose role is 'guest' must not get the fields of the branch for 'admin'.
  */
 function decidingConstraints(root: Shape): (shape: Shape) => readonly Constraint[] {
-  const isChoice = (shape: Shape): boolean =>
-    shape.kind === 'union' && alternatives(shape).filter(({ kind }) => CONTAINERS.includes(kind)).length > 1
-  const within = new Set([...descendants(root)].filter(isChoice).flatMap((union) => [...descendants(union)]))
+  const within = new Set(
+    [...descendants(root)].filter(choosesContainer).flatMap((union) => [...descendants(union)]),
+  )
   const vocabulary = { findFormat: (name: string) => findFormat(name, {}) }
   return memoized((shape: Shape) =>
     within.has(shape) && SCALARS.includes(shape.kind) ? knownConstraints(shape, vocabulary) : [],

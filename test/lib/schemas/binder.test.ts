@@ -212,6 +212,20 @@ t.test('the work on a recursive union grows in step with its depth', async (t) =
   }
 })
 
+t.test('the work on nested unions with no tag grows in step with their depth', async (t) => {
+  const DEPTH = 12
+  let calls = 0
+  const counting = new SchemaCompiler({ counted: () => ++calls > 0 })
+  let schema = Type.String({ format: 'counted' })
+  let value = 'leaf'
+  for (let level = 0; level < DEPTH; level++) {
+    schema = Type.Union(['a', 'b'].map((key) => O({ next: schema, [key]: Type.Optional(S) })))
+    value = { next: value, b: 'b' }
+  }
+  t.strictSame(counting.binder(schema, 'The schema').bind(value, 'json'), value)
+  t.ok(calls <= 4 * DEPTH, `${calls} calls`)
+})
+
 t.test('unions, intersections and references', async (t) => {
   const Pet = Type.Union([
     O({ kind: Type.Literal('cat'), lives: I }),

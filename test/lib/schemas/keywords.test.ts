@@ -131,7 +131,10 @@ t.test('a wrong constant in a nullable object is refused by the union', async (t
 t.test('a field that several schemas share follows its reference in each', async (t) => {
   const value = { type: 'array', items: { $ref: '#/$defs/item' } }
   const properties = { value, nested: { properties: { value } } }
-  for (const [item, example] of [[text, 'a'], [integer, 1]]) {
+  for (const [item, example] of [
+    [text, 'a'],
+    [integer, 1],
+  ]) {
     const body = { value: [example], nested: { value: [example] } }
     t.strictSame(await received(t, Type.Unsafe({ $defs: { item }, properties }), body), body)
   }
