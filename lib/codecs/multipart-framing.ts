@@ -78,7 +78,7 @@ export class MultipartFraming {
     if (this.#section === 'padding' || this.#section === 'closing') {
       if (byte === DASH) this.#section = this.#section === 'padding' ? 'closing' : 'epilogue'
       else if (byte === CR && this.#section === 'padding') this.#section = 'headers'
-      else throw malformed('multipart', 'text follows a boundary')
+      else throw malformed('multipart', 'text or a bare LF follows a boundary, in place of CRLF')
     }
     this.#lastFour = (this.#lastFour << 8) | byte
     if (this.#section === 'headers' && this.#lastFour === BLANK_LINE) {
