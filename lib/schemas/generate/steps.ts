@@ -35,12 +35,12 @@ export function generatedStepBuilder(strategy: StepStrategy): StepFor {
 
 function generate(shape: Shape, fallback: Step, source: SourceCode): Step {
   if (shape.kind === 'object')
-    return (isRecord(shape, source) ? generateRecord : generateObject)(shape, fallback, source)
+    return (isRequestRecord(shape, source) ? generateRecord : generateObject)(shape, fallback, source)
   const isList = shape.kind === 'array' || (shape.kind === 'tuple' && shape.open === undefined)
   return isList ? generateList(shape, fallback, source) : fallback
 }
 
-function isRecord({ fields, patterns, rest }: ShapeOf<'object'>, { direction }: SourceCode): boolean {
+function isRequestRecord({ fields, patterns, rest }: ShapeOf<'object'>, { direction }: SourceCode): boolean {
   return direction !== 'out' && fields.length === 0 && (patterns.length > 0 || typeof rest !== 'string')
 }
 
