@@ -1,4 +1,4 @@
-import { isDeepStrictEqual } from 'node:util'
+import { util } from '../core/node-modules.js'
 import type { Class } from '../injection/token.js'
 import { isParameter, namesInPath, parseTemplate, restNameOf, type Parameter } from '../paths/template.js'
 import { valueClassOf } from '../paths/types.js'
@@ -33,9 +33,6 @@ const TYPE_OF_CLASS = new Map<unknown, string>([
   [BigInt, 'int64'],
   [Date, 'date'],
 ])
-
-/** `Object` is emitted for a union such as `number | undefined`, and for a type that the compiler cannot see. */
-const NO_TYPE: readonly unknown[] = [undefined, Object]
 
 /** Works out a method's path, and a source for each of its arguments. `inSchemas` are the parameters that its schemas name. */
 export function bindPath(
@@ -93,11 +90,13 @@ export function bindPath(
     const parameter = whole.filter(isParameter).find(({ name }) => name === taker.name)
     checkType(taker, parameter, fail)
     const exists = needsArgument || signature.isWrapped || taker.index < shownBy(signature)
+    // The natural type for `:page?` is `number | undefined`, which is emitted as `Object`.
+    const hasNoType = taker.emitted === undefined || (taker.emitted === Object && path.endsWith(`:${taker.name}?`))
     sources[taker.index] = {
       kind: 'param',
       text: taker.name!,
       isList: taker.emitted === Array && taker.name === restNameOf(whole),
-      isUntyped: exists && parameter === undefined && NO_TYPE.includes(taker.emitted) && taker.name !== '*',
+      isUntyped: exists && parameter === undefined && hasNoType && taker.name !== '*',
     }
   }
   return { path, sources: sources as Source[] }
@@ -199,7 +198,7 @@ function checkType(
   const own = stated?.startsWith('{') ? parameterIn(stated, fail) : undefined
   if (
     (own?.typed && own.type !== type) ||
-    (own?.calls.length && !isDeepStrictEqual(own.calls, parameter?.calls))
+    (own?.calls.length && !util.isDeepStrictEqual(own.calls, parameter?.calls))
   ) {
     fail(
       'IRIS_ARGUMENT',

@@ -271,7 +271,7 @@ t.test('with no metadata, a wrapped method starts if its schema names every para
 t.test('text that would go to an argument of another type stops the start', async (t) => {
   @Controller()
   class Union {
-    @Get('/:id') find(_id: number | string) {}
+    @Get('/:id?') find(_id: number | string) {}
   }
   await refusesToStart(t, Union, 'IRIS_ARGUMENT', "':id' as text", 'id?: string')
   @Controller()
@@ -279,8 +279,12 @@ t.test('text that would go to an argument of another type stops the start', asyn
     @Get('/:id?') find(id?: string) {
       return [id]
     }
+    @Get('/any/:id') findAny(id) {
+      return [id]
+    }
   }
   t.strictSame(await answerOf(t, Optional, '/7'), ['7'])
+  t.strictSame(await answerOf(t, Optional, '/any/7'), ['7'])
 
   @Controller()
   class Decorated {
