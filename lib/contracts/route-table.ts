@@ -1,10 +1,10 @@
 // Answers which route has a path. `app.findRoute` gives a match's parameters and not its route, so the table
 // keeps routers of its own, with the settings of the app's. A method's routes go in at the first question about it.
 import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
-import { inspect, isDeepStrictEqual } from 'node:util'
 import { declaredPaths, routerOptionsOf, urlsOf, type Constraint } from '../compat/router.js'
 import { perApp, scopesAround } from '../compat/scopes.js'
 import { once, onNewApp, toList } from '../core/helpers.js'
+import { util } from '../core/node-modules.js'
 import packages from '../core/packages.cjs'
 import { hostOf, matchSubdomain } from '../http/domains.js'
 import { domainsOf } from './groups.js'
@@ -77,7 +77,7 @@ class RouteTable {
       const params = this.app.findRoute({ method, url, constraints: constraints as never })?.params
       if (params === undefined) return undefined
       // The two routers may be two copies of the package, each with its own prototype for parameters.
-      return match && isDeepStrictEqual({ ...params }, { ...match.params })
+      return match && util.isDeepStrictEqual({ ...params }, { ...match.params })
         ? match
         : { route: undefined, params }
     }
@@ -87,7 +87,7 @@ class RouteTable {
   readonly conditionalFinders = once((): Finder[] => {
     const byConditions = new Map<string, TableRoute[]>()
     for (const route of this.routes.filter((each) => conditionsOf(each).length > 0)) {
-      const key = inspect(conditionsOf(route))
+      const key = util.inspect(conditionsOf(route))
       byConditions.set(key, [...(byConditions.get(key) ?? []), route])
     }
     return [...byConditions.values()].map((routes) => this.#finderOf(routes, BY_URL))

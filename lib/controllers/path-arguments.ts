@@ -91,7 +91,8 @@ export function bindPath(
     checkType(taker, parameter, fail)
     const exists = needsArgument || signature.isWrapped || taker.index < shownBy(signature)
     // The natural type for `:page?` is `number | undefined`, which is emitted as `Object`.
-    const hasNoType = taker.emitted === undefined || (taker.emitted === Object && path.endsWith(`:${taker.name}?`))
+    const hasNoType =
+      taker.emitted === undefined || (taker.emitted === Object && path.endsWith(`:${taker.name}?`))
     sources[taker.index] = {
       kind: 'param',
       text: taker.name!,

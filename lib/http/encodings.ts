@@ -1,7 +1,6 @@
 import type { Transform } from 'node:stream'
-import { promisify } from 'node:util'
 import type { brotliCompress, BrotliOptions, ZlibOptions } from 'node:zlib'
-import { zlib } from '../core/node-modules.js'
+import { util, zlib } from '../core/node-modules.js'
 import packages from '../core/packages.cjs'
 
 export type Encoding = 'zstd' | 'br' | 'gzip' | 'deflate'
@@ -75,7 +74,7 @@ export function encodeSync(bytes: Buffer, encoding: Encoding, level: number): Bu
 
 export function encode(bytes: Buffer, encoding: Encoding, level: number): Promise<Buffer> {
   const compress: typeof brotliCompress = zlib()[METHODS[encoding].method]!
-  return promisify(compress)(bytes, zlibOptions(encoding, level, bytes.length))
+  return util.promisify(compress)(bytes, zlibOptions(encoding, level, bytes.length))
 }
 
 /** The stream flushes each chunk, so that a source which pauses has delivered all that it wrote. */

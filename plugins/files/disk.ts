@@ -1,13 +1,13 @@
 import fs, { type Stats } from 'node:fs'
 import { basename, dirname, join, sep } from 'node:path'
-import { promisify } from 'node:util'
+import { util } from '../../lib/core/node-modules.js'
 import type { Entry, Source } from './source.js'
 
 // The callback forms are faster than those of fs/promises.
-const readdir = promisify(fs.readdir)
-const readFile = promisify(fs.readFile)
-const realpath = promisify(fs.realpath.native)
-const stat = promisify(fs.stat)
+const readdir = util.promisify(fs.readdir)
+const readFile = util.promisify(fs.readFile)
+const realpath = util.promisify(fs.realpath.native)
+const stat = util.promisify(fs.stat)
 
 const NOT_FOUND_CODES = new Set(['ENOENT', 'ENOTDIR', 'ENAMETOOLONG', 'ELOOP', 'EACCES', 'EPERM', 'EINVAL'])
 

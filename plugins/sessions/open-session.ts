@@ -1,7 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { isDeepStrictEqual } from 'node:util'
 import { IrisError } from '../../lib/core/errors.js'
 import { HttpError } from '../../lib/core/http-error.js'
+import { util } from '../../lib/core/node-modules.js'
 import { whenDone } from '../../lib/http/hooks.js'
 import { randomId, type IdTransport, type IssuedId, type Response, type VerifiedId } from './id-transport.js'
 import { BLANK, Changes, frozenCopy, type Backend, type State } from './state.js'
@@ -222,7 +222,8 @@ async function move(old: Place, fresh: Place, draft: Draft): Promise<void> {
   if (copied !== undefined) {
     await create(fresh, copied, draft)
     const last = await old.backend.end(old.id, old.ends)
-    if (last !== undefined) return isDeepStrictEqual(last, copied) ? undefined : create(fresh, last, draft)
+    if (last !== undefined)
+      return util.isDeepStrictEqual(last, copied) ? undefined : create(fresh, last, draft)
     await fresh.backend.end(fresh.id, fresh.ends)
   }
   // A new id would undo a logout, and a success would claim a sign-in that did not happen.

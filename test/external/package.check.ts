@@ -154,7 +154,12 @@ for (const [way, source] of [
     await writeFile(join(cwd, 'tsconfig.json'), JSON.stringify(config))
 
     for (const version of COMPILERS) {
-      for (const each of ['types/tsconfig.json', 'types/tsconfig.legacy.json', 'types/tsconfig.exported.json', '.']) {
+      for (const each of [
+        'types/tsconfig.json',
+        'types/tsconfig.legacy.json',
+        'types/tsconfig.exported.json',
+        '.',
+      ]) {
         t.match(
           await run('node', [tsc(version), '-p', each], { cwd }),
           { code: 0, stdout: /^$/ },
