@@ -279,7 +279,7 @@ t.test('text that would go to an argument of another type stops the start', asyn
     @Get('/:id?') find(id?: string) {
       return [id]
     }
-    @Get('/any/:id') findAny(id) {
+    @Get('/any/:id') findAny(id: unknown) {
       return [id]
     }
   }
