@@ -15,6 +15,9 @@ export const jsonFormat: Format = {
   write: stringifyData,
 }
 
+/** Either key, or an escape that could stand for one of its letters. */
+const MAY_NAME_PROTOTYPE = /"(?:__proto__|constructor)"|\\u00[5-7]/
+
 /** A WebSocket message has no `bodyLimit`, so by default `limits.objects` scales with its length, from 1 MB up. */
 export function readJson(
   text: string,
@@ -22,15 +25,20 @@ export function readJson(
   objects = new ObjectCounter(maxObjectsFor(settings.limits, Math.max(text.length, 2 ** 20))),
 ): Decoded {
   const { limits, poisoning } = settings
-  refuseDense(text, objects)
+  // An object or a list takes two characters, so only a long text can hold too many.
+  const brackets = text.length / 2 > objects.room ? countOf('{', text) + countOf('[', text) : undefined
+  if (brackets !== undefined && brackets > objects.room) refuseDense(text, objects)
   let value: unknown
   try {
     value = JSON.parse(text)
   } catch (error) {
     throw malformed('JSON', reasonOf(messageOf(error)))
   }
-  const hasLongNumber = checkTree(value, limits, objects, poisoning)
-  if (!hasLongNumber || !mayHoldBigInts(text)) return { mode: 'json', tree: value }
+  // The keys of one huge object take nearly as long to walk as to parse.
+  const isFlat = brackets !== undefined && brackets <= limits.depth && !MAY_NAME_PROTOTYPE.test(text)
+  if (isFlat) objects.add(brackets)
+  const mayHaveLongNumber = isFlat || checkTree(value, limits, objects, poisoning)
+  if (!mayHaveLongNumber || !mayHoldBigInts(text)) return { mode: 'json', tree: value }
   const tree = parseExactJson(text, limits.digits)
   checkTree(tree, limits, new ObjectCounter(Infinity), poisoning)
   return { mode: 'json', tree, valueFor: (shape) => (shape === undefined ? value : tree) }
@@ -42,9 +50,8 @@ export function readJsonField(text: string, settings: ReadSettings, objects: Obj
   return readJson(text, settings, objects).tree
 }
 
-/** Refuses a text of too many objects and lists before any is built. Each takes two characters and a bracket. */
+/** Refuses a text of too many objects and lists before any is built. */
 function refuseDense(text: string, objects: ObjectCounter): void {
-  if (text.length / 2 <= objects.room || countOf('{', text) + countOf('[', text) <= objects.room) return
   let count = 0
   for (let at = 0; at < text.length; at++) {
     if (text[at] === '"') at = endOfString(text, at)
