@@ -1,7 +1,7 @@
 // What a call takes: its type, and how the client spells it.
 import { BODILESS } from '../../lib/contracts/routes.js'
 import type { Description } from '../../lib/description/description.js'
-import type { Json, Operation, Parameter } from '../../lib/description/model.js'
+import type { Json, Operation, ParameterObject } from '../../lib/description/model.js'
 import { restNameOf } from '../../lib/paths/template.js'
 import type { RouteEntry } from './runtime.js'
 import { typesOf, type Schema, type Schemas } from './schemas.js'
@@ -23,7 +23,7 @@ const FORM = 'application/x-www-form-urlencoded'
 
 export const isJsonType = (type: string): boolean => /[/+]json$/.test(type)
 
-function schemaOf({ schema, content }: Parameter): Schema {
+function schemaOf({ schema, content }: ParameterObject): Schema {
   return schema ?? content!['application/json']!.schema!
 }
 
@@ -40,7 +40,7 @@ export function requestOf(described: Described, types: TypeWriter, schemas: Sche
     const style = styleOf(spelling, schema, place, schemas)
     if (style !== undefined) styles[`${place} ${name}`] = style
   }
-  function addPlace(option: string, place: Parameter['in'], others: string[] = []): void {
+  function addPlace(option: string, place: ParameterObject['in'], others: string[] = []): void {
     const parameters = operation.parameters.filter((each) => each.in === place)
     if (parameters.length === 0) return
     const fields = parameters.map((each) => {

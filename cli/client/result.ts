@@ -1,6 +1,6 @@
 // What a call gives: its type, and how the client reads it.
 import { isDeepStrictEqual } from 'node:util'
-import type { Content, Json, Response } from '../../lib/description/model.js'
+import type { Content, Json, ResponseObject } from '../../lib/description/model.js'
 import type { DecodingWriter } from './decodings.js'
 import { isJsonType, type Described } from './request.js'
 import type { BodyReading } from './runtime.js'
@@ -94,7 +94,7 @@ function membersOf(name: string, answers: Map<string, Answer>, all: string): str
   })
 }
 
-function successOf({ content = {} }: Response, { types, decodings, schemas }: Writers): Answer {
+function successOf({ content = {} }: ResponseObject, { types, decodings, schemas }: Writers): Answer {
   const offered = Object.keys(content)
   if (offered.length === 0) return { type: 'undefined', reading: { as: 'empty' } }
   if (offered.includes(EVENTS)) return feedOf(content[EVENTS]!, { types, decodings, schemas })
@@ -136,7 +136,7 @@ function feedOf(media: Content[string], { types, decodings }: Writers): Answer {
 }
 
 /** An error that does not fit its schema, such as a proxy's, becomes a problem. So the type allows one. */
-function failureOf({ content = {} }: Response, { types, decodings }: Writers): Answer {
+function failureOf({ content = {} }: ResponseObject, { types, decodings }: Writers): Answer {
   const problem = content[PROBLEM]?.schema
   // A route's own schema for a problem cannot be told from that of any other.
   const problemType = problem?.$ref === undefined ? 'BasicProblem' : types.write(problem)

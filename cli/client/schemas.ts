@@ -1,9 +1,9 @@
 // Reads the description's JSON Schemas, for both the types and the decodings.
 import { isRecord } from '../../lib/core/helpers.js'
-import { kKind, type Json } from '../../lib/description/model.js'
+import { kValueKind, type Json } from '../../lib/description/model.js'
 
 export interface Schema extends Json {
-  [kKind]?: string
+  [kValueKind]?: string
   $ref?: string
   type?: string | string[]
   enum?: unknown[]
@@ -31,14 +31,16 @@ export function isNever({ not }: Schema): boolean {
 /** The values of a `const` or an `enum`, if they are all scalars that stay as JSON has them. */
 export function constantsOf(schema: Schema): unknown[] | undefined {
   const values = 'const' in schema ? [schema.const] : schema.enum
-  return schema[kKind] === undefined && values?.every((each) => Object(each) !== each) ? values : undefined
+  return schema[kValueKind] === undefined && values?.every((each) => Object(each) !== each)
+    ? values
+    : undefined
 }
 
 /** JSON's types, with a kind such as `date` in place of the type that carries it. None stands for any value. */
 export function typesOf(schema: Schema): string[] {
   const implied = (schema.properties ?? schema.patternProperties) ? 'object' : schema.items ? 'array' : []
   const types = [schema.type ?? implied].flat().map((type) => (type === 'integer' ? 'number' : type))
-  const kind = schema[kKind]
+  const kind = schema[kValueKind]
   return kind === undefined ? types : [kind, ...types.filter((type) => type === 'null')]
 }
 
@@ -87,7 +89,7 @@ export class Schemas {
   hasKinds(schema: unknown, seen = new Set<unknown>()): boolean {
     if (typeof schema !== 'object' || schema === null || seen.has(schema)) return false
     seen.add(schema)
-    const { $ref, [kKind]: kind } = schema as Schema
+    const { $ref, [kValueKind]: kind } = schema as Schema
     const target = typeof $ref === 'string' ? this.components[componentOf($ref)] : undefined
     return (
       kind !== undefined ||

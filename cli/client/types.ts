@@ -1,4 +1,4 @@
-import { kKind, type Json } from '../../lib/description/model.js'
+import { kValueKind, type Json } from '../../lib/description/model.js'
 import {
   componentOf,
   constantsOf,
@@ -66,7 +66,7 @@ export class TypeWriter {
       ),
     ].filter((part) => part !== 'unknown')
     // Beside other parts, a bare `type` adds nothing to them.
-    const saysMore = schema.properties ?? schema.items ?? constantsOf(schema) ?? schema[kKind]
+    const saysMore = schema.properties ?? schema.items ?? constantsOf(schema) ?? schema[kValueKind]
     if (parts.length === 0 || saysMore) parts.unshift(this.#own(schema))
     const distinct = [...new Set(parts)]
     return distinct.length === 1 ? distinct[0]! : distinct.map(grouped).join(' & ')

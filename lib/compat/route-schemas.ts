@@ -30,7 +30,7 @@ export type Build = (shared: Record<string, unknown>, options: object) => Compil
 type Factory = Record<(typeof KINDS)[CompilerKind]['builder'], Build>
 
 /** Gives our function for a schema, or `undefined` to leave it to the compiler behind the seam, which `theirs` calls. */
-export type Offer = (definition: Definition, isAppsOwn: boolean, theirs: () => unknown) => unknown
+export type CompilerOffer = (definition: Definition, isAppsOwn: boolean, theirs: () => unknown) => unknown
 
 /** What stands behind the seam: a compiler of the app's own, or else Fastify's builder with the server's options. */
 export type Behind = { compiler: () => Compile } | { build: Build; options: object }
@@ -98,7 +98,7 @@ function controllerOptionsOf(scope: FastifyInstance): ControllerOptions {
   return found[0]!
 }
 
-const offersOf = perApp(() => new Map<string, Offer[]>())
+const offersOf = perApp(() => new Map<string, CompilerOffer[]>())
 const behind = new WeakMap<object, Behind>()
 const withAppsValidator = new ScopeValue<true>()
 
@@ -117,7 +117,7 @@ function keyOf(kind: CompilerKind, url: string): string {
 export function interceptCompilers(
   app: FastifyInstance,
   buildAjv: (build: Build, ...values: Parameters<Build>) => Compile,
-  unlisted: Record<CompilerKind, Offer>,
+  unlisted: Record<CompilerKind, CompilerOffer>,
 ): void {
   watch(app)
   const kinds = Object.keys(KINDS) as CompilerKind[]
@@ -186,11 +186,11 @@ export function offerCompiler(
   scope: FastifyInstance,
   route: RouteOptions,
   kind: CompilerKind,
-  offer: Offer,
+  offer: CompilerOffer,
 ): void {
   const { prefix, routePath } = route as RouteOptions & { prefix: string; routePath: string }
   const [offers, key] = [offersOf(scope), keyOf(kind, prefix + routePath)]
-  const forRoute: Offer = (definition, ...rest) =>
+  const forRoute: CompilerOffer = (definition, ...rest) =>
     String(definition.method) === String(route.method) ? offer(definition, ...rest) : undefined
   offers.set(key, [...(offers.get(key) ?? []), forRoute])
 }

@@ -19,7 +19,7 @@ function unsupported(app: FastifyInstance, what: string): IrisError {
  *
  * Relies on: adding one makes the router compile its earlier routes again, so `mustMatchWhenDerived` holds for them too.
  */
-export interface Constraint {
+export interface ConstraintStrategy {
   name: string
   storage: () => object
   deriveConstraint: (request: RawRequest) => unknown

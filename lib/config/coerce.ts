@@ -3,9 +3,9 @@ import { DEFAULT_LIMITS } from '../schemas/limits.js'
 import { alternatives, declaredKey, defaultOf, itemsOf, membersOf, type Shape } from '../schemas/shape.js'
 import { DECIMAL } from '../schemas/text.js'
 import { isFields, Scalar, TypedScalar } from '../schemas/values.js'
-import type { Path } from './data-file.js'
+import type { KeyPath } from './data-file.js'
 import { bracketed, listOf } from './lists.js'
-import { Text, type ConfigFile, type Fault } from './source.js'
+import { Text, type ConfigFile, type ConfigFault } from './source.js'
 
 const BOOLEANS = new Map([
   ...['true', 'yes', 'on', '1'].map((word) => [word, true] as const),
@@ -26,8 +26,8 @@ const has = (shapes: readonly Shape[], ...kinds: Shape['kind'][]): boolean =>
  * Readies a tree for the binder: converts its `Text` by the schema, and lets a missing section have its defaults. It
  * notes each value with two readings, and the keys that the binder would drop, since a misspelt one must not go unseen.
  */
-export function coerce(tree: unknown, root: Shape, file: ConfigFile, faults: Fault[]): unknown {
-  function visit(value: unknown, candidates: readonly Shape[], path: Path): unknown {
+export function coerce(tree: unknown, root: Shape, file: ConfigFile, faults: ConfigFault[]): unknown {
+  function visit(value: unknown, candidates: readonly Shape[], path: KeyPath): unknown {
     if (path.length > DEFAULT_LIMITS.depth)
       throw new RangeError(`it nests deeper than ${DEFAULT_LIMITS.depth} levels`)
     const shapes = candidates.flatMap(alternatives)
@@ -51,7 +51,7 @@ export function coerce(tree: unknown, root: Shape, file: ConfigFile, faults: Fau
       : visitFields(value, shapes, path)
   }
 
-  function visitFields(value: Record<string, unknown>, shapes: Shape[], path: Path): unknown {
+  function visitFields(value: Record<string, unknown>, shapes: Shape[], path: KeyPath): unknown {
     const objects = shapes.filter((shape) => shape.kind === 'object')
     const only = objects.length === 1 ? objects[0] : undefined
     const entries = new Map<string, unknown>()

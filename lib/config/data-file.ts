@@ -10,7 +10,7 @@ import { positionAt, readText } from './text-file.js'
 
 export type DataFormat = 'json' | 'yaml'
 
-export type Path = readonly string[]
+export type KeyPath = readonly string[]
 
 /** Where each entry of a file starts, by the JSON of its path. */
 export type Offsets = Map<string, number>
@@ -126,7 +126,7 @@ export function offsetsIn(text: string): Offsets {
   const { EVENT_ID, getScalarValue } = packages.yaml()
   const offsets: Offsets = new Map()
   /** The document and the collections around an event, each with the path of its latest entry. */
-  const open: { type: number; path: Path; entry: Path; count: number }[] = []
+  const open: { type: number; path: KeyPath; entry: KeyPath; count: number }[] = []
   for (const event of eventsOf(text)) {
     if (event.type === EVENT_ID.POP) {
       open.pop()

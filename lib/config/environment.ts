@@ -1,14 +1,14 @@
 import { IrisError } from '../core/errors.js'
 import { alternatives, type Shape } from '../schemas/shape.js'
 import { isFields } from '../schemas/values.js'
-import type { Path } from './data-file.js'
+import type { KeyPath } from './data-file.js'
 import { bracketed } from './lists.js'
 import { Text } from './source.js'
 
 /** An environment variable that can set a key. */
 export interface Variable {
   name: string
-  path: Path
+  path: KeyPath
   shapes: Shape[]
 }
 
@@ -22,12 +22,12 @@ const upperSnakeCase = (key: string): string =>
         .toUpperCase()
 
 /** The name of a key's variable, without the prefix. */
-export const bareName = (path: Path): string => path.map(upperSnakeCase).join('_')
+export const bareName = (path: KeyPath): string => path.map(upperSnakeCase).join('_')
 
 /** One for each key that the schema declares, a section's before those of its keys. */
 export function variablesOf(root: Shape, prefix: string): Variable[] {
   const found: Variable[] = []
-  function visit(shapes: Shape[], path: Path, around: readonly Shape[]): void {
+  function visit(shapes: Shape[], path: KeyPath, around: readonly Shape[]): void {
     const objects = shapes
       .filter((shape) => shape.kind === 'object')
       .filter((shape) => !around.includes(shape))
@@ -106,7 +106,7 @@ function parsed(value: Text, shapes: readonly Shape[]): unknown {
 }
 
 /** Copies on the way down, since a YAML alias puts one object in several places. */
-function withValue(tree: unknown, [key, ...rest]: Path, value: unknown): unknown {
+function withValue(tree: unknown, [key, ...rest]: KeyPath, value: unknown): unknown {
   if (key === undefined) return value
   const isOneLine = tree instanceof Text && tree.ambiguity === undefined && tree.text.trim().startsWith('{')
   const section = isOneLine ? bracketed(tree.text.trim()) : tree

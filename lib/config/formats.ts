@@ -2,7 +2,7 @@ import { basename, extname } from 'node:path'
 import { IrisError } from '../core/errors.js'
 import packages from '../core/packages.cjs'
 import { isFields } from '../schemas/values.js'
-import { offsetsIn, parseData, type Path } from './data-file.js'
+import { offsetsIn, parseData, type KeyPath } from './data-file.js'
 import { parseIni } from './ini.js'
 import { SINGLE_QUOTES, unexpanded, type ConfigFile } from './source.js'
 import { readText } from './text-file.js'
@@ -51,7 +51,7 @@ function parseYaml(text: string, name: string): ConfigFile {
     .join('\n')
   const offsets = offsetsIn(text)
   let count = 0
-  function ambiguityOf(value: unknown, path: Path): string | undefined {
+  function ambiguityOf(value: unknown, path: KeyPath): string | undefined {
     if (++count > MAX_YAML_VALUES)
       throw new RangeError(`with each alias written out, it has more than ${MAX_YAML_VALUES} values`)
     if (

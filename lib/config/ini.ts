@@ -1,5 +1,5 @@
 import { IrisError } from '../core/errors.js'
-import { placesIn, type Offsets, type Path } from './data-file.js'
+import { placesIn, type Offsets, type KeyPath } from './data-file.js'
 import { SINGLE_QUOTES, Text, unexpanded, type ConfigFile } from './source.js'
 import { positionAt } from './text-file.js'
 
@@ -23,7 +23,7 @@ const INNER_QUOTES = /^(["'])(\1\1|.*\\\1.*\1|[^"']*\1\s+\1)/
 export function parseIni(text: string, name: string): ConfigFile {
   const root = Object.create(null) as Section
   const offsets: Offsets = new Map()
-  let prefix: Path = []
+  let prefix: KeyPath = []
   let offset = 0
 
   function refuse(cause: string): never {
@@ -33,7 +33,7 @@ export function parseIni(text: string, name: string): ConfigFile {
     )
   }
 
-  function sectionAt(path: Path): Section {
+  function sectionAt(path: KeyPath): Section {
     if (path.length === 0) return root
     const [parent, key] = [sectionAt(path.slice(0, -1)), path.at(-1)!]
     if (!(key in parent)) offsets.set(JSON.stringify(path), offset)

@@ -8,11 +8,11 @@ import type { AnySchema, Infer, InferOwn, OwnSchema } from '../schemas/dialects/
 import { alternatives } from '../schemas/shape.js'
 import { isFields } from '../schemas/values.js'
 import { coerce } from './coerce.js'
-import type { Path } from './data-file.js'
+import type { KeyPath } from './data-file.js'
 import { readEnvFile } from './env-file.js'
 import { override, valueIn, variablesOf, type Variable } from './environment.js'
 import { isEnvFile, readConfigFile } from './formats.js'
-import type { ConfigFile, Fault } from './source.js'
+import type { ConfigFile, ConfigFault } from './source.js'
 
 export interface ConfigOptions {
   /** What the names of the variables start with. Default: `'APP_'`. */
@@ -132,7 +132,7 @@ function load(
   if (faults.length === 0) return value
 
   /** Values stay out of the message, since some are secrets. */
-  function describe({ path, message }: Fault): string {
+  function describe({ path, message }: ConfigFault): string {
     const variable = applied.findLast((each) => isWithin(path, each.path))
     if (variable && file === undefined)
       return `${name}: ${[variable.name, ...path.slice(variable.path.length)].join('.')}: ${message}.`
@@ -142,7 +142,7 @@ function load(
   throw new IrisError('IRIS_CONFIG', faults.slice(0, MAX_FAULTS).map(describe).join('\n'))
 }
 
-const isWithin = (path: Path, outer: Path): boolean => outer.every((key, index) => key === path[index])
+const isWithin = (path: KeyPath, outer: KeyPath): boolean => outer.every((key, index) => key === path[index])
 
 function adviceFor(owner: string, { name }: Variable): string {
   return owner === 'loadEnv'

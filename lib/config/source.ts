@@ -1,16 +1,16 @@
 // What the formats of a configuration share.
-import type { Data, Path } from './data-file.js'
+import type { Data, KeyPath } from './data-file.js'
 
 /** A message about a key, which stops the start. It never holds the value, which may be a secret. */
-export interface Fault {
-  path: Path
+export interface ConfigFault {
+  path: KeyPath
   message: string
 }
 
 export interface ConfigFile extends Data {
   /** Is shown each value that no variable overrides. For one that can be read in two ways, it says what to write. */
-  ambiguityOf?: (value: unknown, path: Path) => string | undefined
-  faults?: readonly Fault[]
+  ambiguityOf?: (value: unknown, path: KeyPath) => string | undefined
+  faults?: readonly ConfigFault[]
 }
 
 /** A value in a source that has only text. */

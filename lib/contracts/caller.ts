@@ -40,21 +40,21 @@ export const CREDENTIAL_HEADERS: readonly string[] = [
 /** Gives the ids of the sessions that a request names. Writer: `sessions`. Reader: `idempotency`. */
 export const sessionIdsOf = new ScopeValue<(request: FastifyRequest) => string[]>()
 
-export type Route = Pick<RouteRecord, 'scope' | 'options'>
+export type ScopedRoute = Pick<RouteRecord, 'scope' | 'options'>
 
 /** Call it once the app is ready, since a guard or a shared schema may be added after the route. Readers: `cache`, `idempotency`. */
-export function callerOf(route: Route): Caller {
+export function callerOf(route: ScopedRoute): Caller {
   const headers = namesIn(route, 'headers')
   const cookies = namesIn(route, 'cookies')
   return {
     headers: lowerCase(headers.names),
     cookies: cookies.names,
     identityHeaders: lowerCase(identityHeaders(route)),
-    unknown: originOf(route)?.callerReader ?? headers.unknown ?? cookies.unknown,
+    unknown: routeOriginOf(route)?.callerReader ?? headers.unknown ?? cookies.unknown,
   }
 }
 
-export const originOf = ({ options }: Route): RouteRecord['origin'] =>
+export const routeOriginOf = ({ options }: ScopedRoute): RouteRecord['origin'] =>
   (options.config as RouteConfig | undefined)?.[kOrigin]
 
 const lowerCase = (names: readonly string[]): string[] => [
@@ -62,21 +62,23 @@ const lowerCase = (names: readonly string[]): string[] => [
 ]
 
 /** A mounted app stands behind the guards of the scope that it is mounted in. */
-function identityHeaders(route: Route): string[] {
+function identityHeaders(route: ScopedRoute): string[] {
   const parent = appMountOf(route.scope).mount?.parent
   return [
     ...securityOf(route).flatMap(({ scheme }) => headerOfScheme(scheme)),
     ...identityHeadersOf(route.scope),
-    ...(parent === undefined ? [] : identityHeaders({ scope: parent, options: {} as Route['options'] })),
+    ...(parent === undefined
+      ? []
+      : identityHeaders({ scope: parent, options: {} as ScopedRoute['options'] })),
   ]
 }
 
-function namesIn(route: Route, part: 'headers' | 'cookies'): { names: string[]; unknown?: string } {
+function namesIn(route: ScopedRoute, part: 'headers' | 'cookies'): { names: string[]; unknown?: string } {
   const schema = (route.options.schema as Record<string, unknown> | undefined)?.[part]
   if (schema === undefined) return { names: [] }
   const { shape, faults } = describeSchema(schema, 'input', route.scope)
   // On a plain route, a schema that allows any other key only leaves those keys in the request.
-  const { names, isPartial } = keysOf(shape, originOf(route) !== undefined)
+  const { names, isPartial } = keysOf(shape, routeOriginOf(route) !== undefined)
   return {
     names,
     unknown: faults.length > 0 || isPartial ? `a schema whose ${part} cannot be listed` : undefined,

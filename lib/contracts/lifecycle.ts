@@ -36,7 +36,7 @@ export interface LifecycleEvents {
 
 export type LifecycleHandler<Name extends keyof LifecycleEvents> = (...data: LifecycleEvents[Name]) => unknown
 
-export interface Subscription<Name extends keyof LifecycleEvents> {
+export interface LifecycleHook<Name extends keyof LifecycleEvents> {
   scope: FastifyInstance
   handler: LifecycleHandler<Name>
 }
@@ -50,10 +50,10 @@ const subscriptions = perApp(() => new Map<string, unknown[]>())
 export function subscribers<Name extends keyof LifecycleEvents>(
   app: FastifyInstance,
   name: Name,
-): Subscription<Name>[] {
+): LifecycleHook<Name>[] {
   const byName = subscriptions(app)
   if (!byName.has(name)) byName.set(name, [])
-  return byName.get(name) as Subscription<Name>[]
+  return byName.get(name) as LifecycleHook<Name>[]
 }
 
 /** Runs the handlers of `onListen` one after another. The first to throw rejects, and the rest do not run. */

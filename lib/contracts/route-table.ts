@@ -1,7 +1,7 @@
 // Answers which route has a path. `app.findRoute` gives a match's parameters and not its route, so the table
 // keeps routers of its own, with the settings of the app's. A method's routes go in at the first question about it.
 import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
-import { declaredPaths, routerOptionsOf, urlsOf, type Constraint } from '../compat/router.js'
+import { declaredPaths, routerOptionsOf, urlsOf, type ConstraintStrategy } from '../compat/router.js'
 import { perApp, scopesAround } from '../compat/scopes.js'
 import { once, onNewApp, toList } from '../core/helpers.js'
 import { util } from '../core/node-modules.js'
@@ -39,7 +39,7 @@ class RouteTable {
   readonly routes: TableRoute[] = []
   /** False if the app declared a route before this package was imported. */
   hasAllRoutes = false
-  readonly #constraints: Constraint[] = []
+  readonly #constraints: ConstraintStrategy[] = []
   #isWatching = false
 
   constructor(private readonly app: FastifyInstance) {}
@@ -59,7 +59,7 @@ class RouteTable {
   }
 
   /** Adds a constraint to the app's router, and to the table's. */
-  addConstraint(constraint: Constraint): void {
+  addConstraint(constraint: ConstraintStrategy): void {
     this.app.addConstraintStrategy(constraint as never)
     this.#constraints.push(constraint)
   }

@@ -10,7 +10,7 @@ export interface SharedState {
   /** Runs a Lua script, in one round trip. It rejects with a 503 if Redis is away, late or refuses. */
   run(script: string, keys: string[], args: string[]): Promise<unknown>
   /** Sends text to the channel's listener in every process, this one too. It rejects as `run` does. */
-  broadcast(channel: Channel, text: string): Promise<void>
+  broadcast(channel: LogName, text: string): Promise<void>
 }
 
 /**
@@ -20,7 +20,7 @@ export interface SharedState {
 export const REQUIRE_ROOM = `
 if redis.call('SETNX', KEYS[1], '') == 1 then redis.call('DEL', KEYS[1]) end`
 
-export type Channel = 'topics' | 'cache'
+export type LogName = 'topics' | 'cache'
 
 export interface ChannelListener {
   message(text: string): void
@@ -37,7 +37,7 @@ export interface ChannelListener {
 export const sharedOf = perApp((): { state?: SharedState } => ({}))
 
 /** What each channel's messages are given to. Writers: `topics`, `cache`. Reader: `shared`. */
-export const listenersOf = perApp(() => new Map<Channel, ChannelListener>())
+export const listenersOf = perApp(() => new Map<LogName, ChannelListener>())
 
 /** The frozen values that all subscribers of a topic are given, and their `data`. Writer: `topics`. Reader: `realtime`. */
 export const sharedMessages = new WeakSet<object>()

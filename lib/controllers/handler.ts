@@ -14,7 +14,7 @@ import {
   type Instance,
   type Invocation,
   type Plan,
-  type Step,
+  type CallStep,
 } from './steps.js'
 
 type Handler = (request: FastifyRequest, reply: FastifyReply) => unknown
@@ -87,7 +87,7 @@ function steppedHandler(plan: Plan, usesLifetime: boolean, mayReply: boolean): H
 }
 
 /** From the method outwards. */
-function stepsOf(plan: Plan): Step {
+function stepsOf(plan: Plan): CallStep {
   let step = methodStep(plan)
   if (plan.interceptors.length > 0) step = intercepted(step, plan)
   step = withArguments(step, plan)

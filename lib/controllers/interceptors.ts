@@ -8,7 +8,7 @@ import { Pending } from '../injection/pending.js'
 import type { Class } from '../injection/token.js'
 import { refusalIn } from '../results/send.js'
 import { isService, planFor } from './injected.js'
-import type { Plan, Step } from './steps.js'
+import type { Plan, CallStep } from './steps.js'
 
 /** One call of a controller's method, as an interceptor sees it. */
 export interface Call {
@@ -69,7 +69,7 @@ export function planInterceptors(
 }
 
 /** Runs `enter`, which calls the method, inside the route's interceptors. */
-export function intercepted(enter: Step, plan: Plan): Step {
+export function intercepted(enter: CallStep, plan: Plan): CallStep {
   const { interceptors, app, place, channel } = plan
   const method = String(plan.member)
   return (invocation) => {

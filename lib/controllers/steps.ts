@@ -68,9 +68,9 @@ export interface Invocation {
 }
 
 /** Does the rest of the call. Outside `withArguments`, a result that is not there yet is `Pending`; inside, a promise. */
-export type Step = (call: Invocation) => unknown
+export type CallStep = (call: Invocation) => unknown
 
-export function methodStep({ member, channel, notesEntry, givesReply }: Plan): Step {
+export function methodStep({ member, channel, notesEntry, givesReply }: Plan): CallStep {
   return (call) => {
     const { reply, lifetime, controller, context } = call
     if (lifetime?.hasEnded) throw requestEnded(String(member))
@@ -99,7 +99,7 @@ async function callOver(channel: Channel, member: string | symbol, call: Invocat
   throw failure.error
 }
 
-export function withArguments(next: Step, { readers }: Plan): Step {
+export function withArguments(next: CallStep, { readers }: Plan): CallStep {
   const reads = readers.map(({ read }) => read)
   function proceed(args: unknown[], call: Invocation): unknown {
     call.args = args
@@ -108,7 +108,7 @@ export function withArguments(next: Step, { readers }: Plan): Step {
   return (call) => after(readAll(reads, call.reply), proceed, call)
 }
 
-export function withEndRequest(next: Step): Step {
+export function withEndRequest(next: CallStep): CallStep {
   return (call) => {
     const end = (outcome: Outcome): unknown => inContext(call, () => callMember(call, 'endRequest', outcome))
     const succeed = (result: unknown): unknown => after(end({ result }), () => result)
@@ -126,13 +126,13 @@ export function withEndRequest(next: Step): Step {
   }
 }
 
-export function withBeginRequest(next: Step): Step {
+export function withBeginRequest(next: CallStep): CallStep {
   const proceed = (verdict: unknown, call: Invocation): unknown =>
     call.hasReplied() || (verdict !== undefined && verdict !== true) ? verdict : next(call)
   return (call) => after(callMember(call, 'beginRequest'), proceed, call)
 }
 
-export function withController(next: Step, { controller: binding, app }: Plan): Step {
+export function withController(next: CallStep, { controller: binding, app }: Plan): CallStep {
   function proceed(controller: Instance, call: Invocation): unknown {
     call.controller = controller
     return next(call)

@@ -5,14 +5,14 @@ import { describeSchema } from '../schemas/dialects/index.js'
 import { Components } from './components.js'
 import { endpointsIn } from './endpoints.js'
 import { groupBy, mergeOperations } from './merge.js'
-import type { Endpoint, Json, Operation, Path, Requirement } from './model.js'
+import type { DescribedRoute, Json, Operation, Path, Requirement } from './model.js'
 import { operationIds } from './names.js'
 import { operationOf } from './operation.js'
 import { SecurityReader } from './security.js'
 
 export interface Description {
   /** Several endpoints share an operation if they differ only in parameter type, subdomain or constraint. */
-  operations: { method: string; path: Path; endpoints: Endpoint[]; operation: Operation }[]
+  operations: { method: string; path: Path; endpoints: DescribedRoute[]; operation: Operation }[]
   /** What the operations refer to as `#/components/schemas/<name>`. */
   schemas: Json
   securitySchemes: Json
@@ -22,7 +22,7 @@ export interface Description {
 export async function describeRoutes(
   scope: FastifyInstance,
   given: { components?: { schemas?: Json; securitySchemes?: Json }; security?: readonly Requirement[] } = {},
-  only?: readonly Endpoint[],
+  only?: readonly DescribedRoute[],
 ): Promise<Description> {
   const components = new Components(given.components?.schemas)
   const security = new SecurityReader(given.components?.securitySchemes, given.security)
@@ -31,7 +31,7 @@ export async function describeRoutes(
   /** What could not be read, with the first route that had it. */
   const unread = new Map<string, RouteRecord>()
 
-  const describe = ({ record, method, path }: Endpoint, shared: Path): Operation =>
+  const describe = ({ record, method, path }: DescribedRoute, shared: Path): Operation =>
     operationOf({
       record,
       method,
@@ -46,7 +46,7 @@ export async function describeRoutes(
     })
 
   const operations = groups.map(({ path, endpoints }) => {
-    const [first] = endpoints as [Endpoint]
+    const [first] = endpoints as [DescribedRoute]
     const merged = mergeOperations(endpoints.map((endpoint) => describe(endpoint, path)))
     return { method: first.method, path, endpoints, operation: { operationId: ids.get(first), ...merged } }
   })
@@ -59,8 +59,8 @@ export async function describeRoutes(
 }
 
 /** The endpoints for each operation. Paths that differ only in their parameters' names are one path, spelled as the first. */
-function groupByOperation(all: readonly Endpoint[]): { path: Path; endpoints: Endpoint[] }[] {
-  const patternOf = ({ path }: Endpoint): string => path.text.replace(/\{[^}]*\}/g, '{}')
+function groupByOperation(all: readonly DescribedRoute[]): { path: Path; endpoints: DescribedRoute[] }[] {
+  const patternOf = ({ path }: DescribedRoute): string => path.text.replace(/\{[^}]*\}/g, '{}')
   const byPath = groupBy(all, patternOf)
   const groups = groupBy(all, (endpoint) => `${endpoint.method} ${patternOf(endpoint)}`)
   return [...groups.values()].map((endpoints) => ({

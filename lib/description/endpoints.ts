@@ -3,7 +3,7 @@ import { isWithin } from '../compat/scopes.js'
 import { appMountOf, publicPath } from '../contracts/groups.js'
 import { registeredIn } from '../contracts/isolation.js'
 import { routesOf, type RouteRecord } from '../contracts/routes.js'
-import type { Endpoint } from './model.js'
+import type { DescribedRoute } from './model.js'
 import { pathsOf } from './path-parameters.js'
 
 /** The methods that OpenAPI 3.1 can describe. */
@@ -21,7 +21,7 @@ async function recordsIn(scope: FastifyInstance): Promise<RouteRecord[]> {
 }
 
 /** The endpoints that the document describes, in the order declared. */
-export async function endpointsIn(scope: FastifyInstance): Promise<Endpoint[]> {
+export async function endpointsIn(scope: FastifyInstance): Promise<DescribedRoute[]> {
   return (await recordsIn(registeredIn(scope))).flatMap((record) => {
     const { hide, tags } = record.options.schema ?? {}
     if (hide === true || tags?.includes('X-HIDDEN') || record.path === '*') return []

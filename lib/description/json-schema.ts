@@ -14,7 +14,7 @@ import {
   type Shape,
   type ShapeOf,
 } from '../schemas/shape.js'
-import { kKind, type Json, type Usage } from './model.js'
+import { kValueKind, type Json, type Usage } from './model.js'
 import { allowsUndefined, isAlways, mayBeAbsent, uploadOf } from './shapes.js'
 
 /** Writes a shape inside another: in place, or as a reference to a component. */
@@ -150,7 +150,7 @@ function keywordsOf(shape: Shape): Json {
   if (dependent.length > 0) result.dependentRequired = Object.fromEntries(dependent)
   if (kind === 'never' || kind === 'undefined') result.not = {}
   if (['date', 'bigint', 'bytes', 'upload'].includes(kind))
-    Object.assign(result, { [kKind]: schema.unix ?? kind })
+    Object.assign(result, { [kValueKind]: schema.unix ?? kind })
   return result
 }
 

@@ -9,9 +9,9 @@ export type Json = Record<string, unknown>
  * In a schema: what JSON's type stands for. One of `date`, `bigint`, `bytes` and `upload`, or the unit of a Unix time.
  * No document shows it, since JSON has no symbols.
  */
-export const kKind = Symbol.for('fastify-iris.kind')
+export const kValueKind = Symbol.for('fastify-iris.kind')
 
-export interface Parameter extends Json {
+export interface ParameterObject extends Json {
   name: string
   in: 'path' | 'query' | 'header' | 'cookie'
   required: boolean
@@ -22,7 +22,7 @@ export interface Parameter extends Json {
 
 export type Content = Record<string, Json & { schema?: Json }>
 
-export interface Response extends Json {
+export interface ResponseObject extends Json {
   description: string
   content?: Content
 }
@@ -34,9 +34,9 @@ export interface Operation extends Json {
   summary?: string
   description?: string
   tags?: readonly string[]
-  parameters: Parameter[]
+  parameters: ParameterObject[]
   requestBody?: Json & { required: boolean; content: Content }
-  responses: Record<string, Response>
+  responses: Record<string, ResponseObject>
   security?: readonly Requirement[]
 }
 
@@ -56,7 +56,7 @@ export interface Path {
 }
 
 /** A route at one of its methods and paths. */
-export interface Endpoint {
+export interface DescribedRoute {
   record: RouteRecord
   method: string
   path: Path
@@ -72,11 +72,11 @@ export interface Usage {
   withoutFiles?: boolean
 }
 
-export interface OperationContext extends Endpoint {
+export interface OperationContext extends DescribedRoute {
   /** Reads one of the route's schemas. A response takes the form `output`. */
   shapeOf: (schema: unknown, form?: Form) => Shape
   /** Gives a shape's JSON Schema, and adds the components that it needs. */
   write: (shape: Shape, usage?: Usage) => Json
   /** Gives the route's security, and adds the schemes that it needs. */
-  securityFor: (parameters: readonly Parameter[]) => Operation['security']
+  securityFor: (parameters: readonly ParameterObject[]) => Operation['security']
 }

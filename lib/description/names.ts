@@ -1,28 +1,28 @@
 import { describeRoute, type RouteOrigin } from '../contracts/routes.js'
 import { IrisError } from '../core/errors.js'
 import { groupBy } from './merge.js'
-import type { Endpoint } from './model.js'
+import type { DescribedRoute } from './model.js'
 
 export const capitalize = (word: string): string => word.charAt(0).toUpperCase() + word.slice(1)
 
-export function tagOf({ controller }: RouteOrigin): string {
+export function operationTagOf({ controller }: RouteOrigin): string {
   return controller.replace(/(?<=.)Controller$/, '') || 'Controller'
 }
 
 /** `get`, `movies`, `by` and `id` for `GET /movies/{id}`. */
-export function wordsOfPath({ method, path }: Endpoint): string[] {
+export function wordsOfPath({ method, path }: DescribedRoute): string[] {
   return [method.toLowerCase(), ...(path.text.replaceAll('{', ' by ').match(/[\p{L}\d]+/gu) ?? [])]
 }
 
-function idFromPath(endpoint: Endpoint): string {
+function idFromPath(endpoint: DescribedRoute): string {
   return wordsOfPath(endpoint).reduce((id, word) => id + capitalize(word))
 }
 
-function preferredIdOf(endpoint: Endpoint): string {
+function preferredIdOf(endpoint: DescribedRoute): string {
   const { origin, options } = endpoint.record
   return (
     options.schema?.operationId ??
-    (origin === undefined ? idFromPath(endpoint) : `${tagOf(origin)}_${origin.method}`)
+    (origin === undefined ? idFromPath(endpoint) : `${operationTagOf(origin)}_${origin.method}`)
   )
 }
 
@@ -34,7 +34,7 @@ export function freeName(name: string, taken: { has: (name: string) => boolean }
 }
 
 /** An id for each endpoint that does not depend on their order. Where several would share one, each adds its method and path. */
-export function operationIds(endpoints: readonly Endpoint[]): Map<Endpoint, string> {
+export function operationIds(endpoints: readonly DescribedRoute[]): Map<DescribedRoute, string> {
   const groups = [...groupBy(endpoints, preferredIdOf)]
   const owners = new Map(groups.flatMap(([id, group]) => (group.length === 1 ? [[id, group[0]!]] : [])))
   for (const [id, group] of groups.filter(([id]) => !owners.has(id))) {
@@ -47,7 +47,7 @@ export function operationIds(endpoints: readonly Endpoint[]): Map<Endpoint, stri
   return new Map([...owners].map(([id, endpoint]) => [endpoint, id]))
 }
 
-function refuseSharedId(id: string, group: readonly Endpoint[]): void {
+function refuseSharedId(id: string, group: readonly DescribedRoute[]): void {
   const stated = group.filter(({ record }) => record.options.schema?.operationId !== undefined)
   const [first, second] = new Set(stated.map(({ record }) => describeRoute(record)))
   if (second === undefined) return

@@ -1,6 +1,6 @@
 import { BODILESS } from '../contracts/routes.js'
 import type { Operation, OperationContext } from './model.js'
-import { capitalize, tagOf, wordsOfPath } from './names.js'
+import { capitalize, operationTagOf, wordsOfPath } from './names.js'
 import { parametersOf, requestBodyOf } from './request.js'
 import { responsesOf } from './responses.js'
 import { summaryOf } from './summary.js'
@@ -26,7 +26,7 @@ export function operationOf(context: OperationContext): Operation {
       schema.summary ??
       (origin ? summaryOf(origin, path, responses) : capitalize(wordsOfPath(context).join(' '))),
     description: schema.description,
-    tags: schema.tags ?? (origin && [tagOf(origin)]),
+    tags: schema.tags ?? (origin && [operationTagOf(origin)]),
     deprecated: schema.deprecated,
     externalDocs: schema.externalDocs,
     'x-subdomain': subdomain,

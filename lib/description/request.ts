@@ -6,10 +6,10 @@ import { unlinked, type Shape } from '../schemas/shape.js'
 import { styleOf } from '../schemas/styles.js'
 import { describeContent } from './content.js'
 import { anyOf, distinct, groupBy } from './merge.js'
-import type { Json, Operation, OperationContext, Parameter } from './model.js'
+import type { Json, Operation, OperationContext, ParameterObject } from './model.js'
 import { annotationOf, fieldsOf, mayBeAbsent, type NamedField } from './shapes.js'
 
-export function parametersOf({ record, method, path, shapeOf, write }: OperationContext): Parameter[] {
+export function parametersOf({ record, method, path, shapeOf, write }: OperationContext): ParameterObject[] {
   const { params, querystring, headers, cookies } = record.options.schema ?? {}
   const schemaOf = ({ choices }: NamedField): Json => anyOf(choices.map((each) => write(each)))
 
@@ -23,7 +23,7 @@ export function parametersOf({ record, method, path, shapeOf, write }: Operation
     if (field === undefined || isSegments) return parameter(name, 'path', true, schema)
     return styled(parameter(name, 'path', true, overlay(schema, schemaOf(field))), shapeOf(params), field)
   })
-  const named = (location: Parameter['in'], part: Shape): Parameter[] =>
+  const named = (location: ParameterObject['in'], part: Shape): ParameterObject[] =>
     fieldsOf(part).map((field) =>
       styled(parameter(field.key, location, field.required, schemaOf(field)), part, field),
     )
@@ -45,7 +45,7 @@ const KEY_SCHEMA = {
 }
 
 /** Adds the `Idempotency-Key` of an idempotent route. If the route declares that header, its own schema stays. */
-function withKey(headers: Parameter[], options: IdempotentOptions | undefined): Parameter[] {
+function withKey(headers: ParameterObject[], options: IdempotentOptions | undefined): ParameterObject[] {
   if (options === undefined) return headers
   const own = headers.find(({ name }) => name.toLowerCase() === 'idempotency-key')
   const key = own ?? parameter('Idempotency-Key', 'header', false, KEY_SCHEMA)
@@ -53,7 +53,7 @@ function withKey(headers: Parameter[], options: IdempotentOptions | undefined): 
 }
 
 /** A header's name has no case, so two spellings are one parameter, which must fit both. */
-function withoutRespellings(headers: readonly Parameter[]): Parameter[] {
+function withoutRespellings(headers: readonly ParameterObject[]): ParameterObject[] {
   return [...groupBy(headers, ({ name }) => name.toLowerCase()).values()].map((same) => {
     const allOf = distinct(same.map(({ schema }) => schema))
     const required = same.some((each) => each.required)
@@ -62,7 +62,7 @@ function withoutRespellings(headers: readonly Parameter[]): Parameter[] {
 }
 
 /** Says how a list or an object is spelled, unless that is OpenAPI's default for the place. */
-function styled(plain: Parameter, root: Shape, field: NamedField): Parameter {
+function styled(plain: ParameterObject, root: Shape, field: NamedField): ParameterObject {
   const found = styleOf(root, field.shape, plain.in)
   if (found === undefined) return plain
   const { schema, ...rest } = plain
@@ -78,7 +78,12 @@ function isDictionary(shape: Shape): boolean {
   return target.patterns.length > 0 || Boolean(target.schema.additionalProperties)
 }
 
-function parameter(name: string, location: Parameter['in'], required: boolean, given: Json): Parameter {
+function parameter(
+  name: string,
+  location: ParameterObject['in'],
+  required: boolean,
+  given: Json,
+): ParameterObject {
   const { description, deprecated, ...schema } = given
   return { name, in: location, required, description, deprecated, schema }
 }

@@ -11,7 +11,7 @@ import { eventSchemasOf } from '../http/route-schemas.js'
 import { alternatives, EMPTY_KINDS, type Shape } from '../schemas/shape.js'
 import { describeContent } from './content.js'
 import { mountParentsOf } from './endpoints.js'
-import type { Content, Json, Operation, OperationContext, Response } from './model.js'
+import type { Content, Json, Operation, OperationContext, ResponseObject } from './model.js'
 import { annotationOf, isAlways } from './shapes.js'
 
 const text = { type: 'string' }
@@ -90,7 +90,7 @@ export function responsesOf(context: OperationContext, request: Request): Operat
 }
 
 /** OpenAPI 3.1 has no word for the events of a stream, so the schemas of their data stand under `x-events`. */
-function feedOf({ record, shapeOf, write }: OperationContext): Response | undefined {
+function feedOf({ record, shapeOf, write }: OperationContext): ResponseObject | undefined {
   const declared = eventSchemasOf(record.options.schema)
   if (declared === undefined) return undefined
   const events = Object.entries(declared).map(
@@ -182,7 +182,7 @@ function describeStatus(status: string): string {
   return status.endsWith('XX') ? `Status ${status}` : statusText(Number(status))
 }
 
-function responseFor(status: string, schema: unknown, context: OperationContext): Response {
+function responseFor(status: string, schema: unknown, context: OperationContext): ResponseObject {
   const { record, shapeOf, write } = context
   const shape = shapeOf(schema, 'output')
   const description = annotationOf(shape, 'x-response-description') ?? annotationOf(shape, 'description')

@@ -3,7 +3,7 @@ import { describeRoute, type RouteRecord } from '../contracts/routes.js'
 import { securityOf, type Security } from '../contracts/security.js'
 import { IrisError } from '../core/errors.js'
 import { mountParentsOf } from './endpoints.js'
-import type { Json, Parameter, Requirement } from './model.js'
+import type { Json, ParameterObject, Requirement } from './model.js'
 
 /** OpenAPI ignores a parameter of this name, and has a scheme for it. */
 const AUTHORIZATION = {
@@ -29,7 +29,7 @@ export class SecurityReader {
   }
 
   /** The route's choices of credentials, or `undefined` if those of the document hold. */
-  read(record: RouteRecord, parameters: readonly Parameter[]): readonly Requirement[] | undefined {
+  read(record: RouteRecord, parameters: readonly ParameterObject[]): readonly Requirement[] | undefined {
     const around = mountParentsOf(record.scope).map((scope) => ({
       scope,
       options: {} as RouteRecord['options'],

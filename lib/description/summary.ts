@@ -2,7 +2,7 @@
 import pluralize from 'pluralize'
 import type { RouteOrigin } from '../contracts/routes.js'
 import type { Operation, Path } from './model.js'
-import { capitalize, tagOf } from './names.js'
+import { capitalize, operationTagOf } from './names.js'
 
 const CREATING_VERBS = ['post', 'create', 'add']
 const LISTING_VERBS = ['list', 'search', 'count']
@@ -28,7 +28,7 @@ interface Phrase {
 
 /** For a `MovieController`: `List movies` for `Get`, `Update movie by id` for `PutBy`, `Movie: publish` for `publish`. */
 export function summaryOf(origin: RouteOrigin, path: Path, responses: Operation['responses']): string {
-  const resource = wordsOf(tagOf(origin)).join(' ')
+  const resource = wordsOf(operationTagOf(origin)).join(' ')
   const phrase = phraseOf(origin.method, path)
   const { verb, object, key, nested } = phrase
   const by = key === '' ? [] : ['by', key]

@@ -19,7 +19,7 @@ interface Running {
 /** A longer client key is stored as its digest, so that a client cannot choose its size. Any IP address fits. */
 const MAX_KEY_LENGTH = 45
 
-export const digestOf = (text: string): string => hash('sha1', text, 'base64')
+export const throttleKeyOf = (text: string): string => hash('sha1', text, 'base64')
 
 export function lockedOut(millisecondsLeft: number): HttpError {
   const headers = { 'retry-after': Math.ceil(millisecondsLeft / 1000) }
@@ -85,6 +85,6 @@ export function throttleLogins(
 
   return (credentials, request) => {
     const key = clientKey(request)
-    return attempt(key.length <= MAX_KEY_LENGTH ? key : digestOf(key), credentials, request)
+    return attempt(key.length <= MAX_KEY_LENGTH ? key : throttleKeyOf(key), credentials, request)
   }
 }

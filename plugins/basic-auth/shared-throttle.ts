@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { REQUIRE_ROOM, type SharedState } from '../../lib/contracts/shared.js'
-import { digestOf, lockedOut } from './login-throttle.js'
+import { throttleKeyOf, lockedOut } from './login-throttle.js'
 import type { Settings } from './options.js'
 import { isUser, type Verify } from './verify.js'
 
@@ -67,7 +67,7 @@ export function throttleSharedLogins(verify: Verify, settings: Settings, state: 
   }
 
   return async (credentials, request) => {
-    const client = digestOf(JSON.stringify([realm, maxTries, lockout, clientKey(request)]))
+    const client = throttleKeyOf(JSON.stringify([realm, maxTries, lockout, clientKey(request)]))
     // The braces put both keys on one node of a cluster.
     const keys = ['failed', 'running'].map((kind) => `${state.prefix}logins:{${client}}:${kind}`)
     const id = randomUUID()
@@ -77,7 +77,9 @@ export function throttleSharedLogins(verify: Verify, settings: Settings, state: 
       return answer
     }
     // Two guards may have one count and each a user of this name. Signing in at one must not clear guesses at the other.
-    const account = digestOf(JSON.stringify([request.method, request.routeOptions.url, credentials.username]))
+    const account = throttleKeyOf(
+      JSON.stringify([request.method, request.routeOptions.url, credentials.username]),
+    )
 
     await reserveInTurn(client, run)
     const renewal = setInterval(() => void run(RESERVE, String(LEASE_MS)).catch(ignore), LEASE_MS / 3).unref()

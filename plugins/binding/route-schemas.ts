@@ -1,5 +1,10 @@
 import type { FastifyInstance, FastifySchema, RouteOptions } from 'fastify'
-import { interceptCompilers, type Build, type Compile, type Offer } from '../../lib/compat/route-schemas.js'
+import {
+  interceptCompilers,
+  type Build,
+  type Compile,
+  type CompilerOffer,
+} from '../../lib/compat/route-schemas.js'
 import { kOrigin, nameOfRoute } from '../../lib/contracts/routes.js'
 import type { RequestPart } from '../../lib/http/route-schemas.js'
 import { linearUniqueItems } from '../../lib/schemas/bind/unique-items.js'
@@ -87,7 +92,7 @@ export function takeCompilers(app: FastifyInstance, compiler: SchemaCompiler): v
     done()
   })
   const inHandler =
-    (compile: (schema: AnySchema) => unknown): Offer =>
+    (compile: (schema: AnySchema) => unknown): CompilerOffer =>
     ({ schema }, isAppsOwn) =>
       hasStarted && !isAppsOwn && isSchema(schema) ? compile(schema) : undefined
   interceptCompilers(app, buildAjv, {

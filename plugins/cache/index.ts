@@ -34,9 +34,12 @@ const invalidationOf = perApp((app) => new Invalidation(app))
 export default definePlugin<CacheOptions>('cache', {}, async (app, options) => {
   checkOptions('cache', options, rules)
   const settings = withDefaults(defaults, options)
-  const [{ RouteCache }, { Store }] = await Promise.all([import('./route-cache.js'), import('./store.js')])
+  const [{ RouteCache }, { ResponseStore }] = await Promise.all([
+    import('./route-cache.js'),
+    import('./store.js'),
+  ])
   const invalidation = invalidationOf(app)
-  const common = new Store(toBytes(settings.maxSize), invalidation)
+  const common = new ResponseStore(toBytes(settings.maxSize), invalidation)
   const routes: RouteCache[] = []
   registrationOf.set(app, routes)
   if (!app.hasDecorator('clearCache')) app.decorate('clearCache', (path) => invalidation.clear(path))
@@ -50,7 +53,7 @@ export default definePlugin<CacheOptions>('cache', {}, async (app, options) => {
       const own: RouteCacheOptions = cache === true ? {} : typeof cache === 'number' ? { ttl: cache } : cache
       checkOptions(`cache of ${String(route.method)} ${route.url}`, own, routeRules)
       const vary = own.vary === undefined ? settings.vary : [...(settings.vary ?? []), ...own.vary]
-      const store = own.maxSize === undefined ? common : new Store(toBytes(own.maxSize), invalidation)
+      const store = own.maxSize === undefined ? common : new ResponseStore(toBytes(own.maxSize), invalidation)
       routes.push(
         new RouteCache({ scope: this, options: route }, { ...withDefaults(settings, own), vary }, store),
       )

@@ -2,7 +2,7 @@ import type { FastifyReply, onSendHookHandler, RouteHandlerMethod } from 'fastif
 import type { OutgoingHttpHeaders, ServerResponse } from 'node:http'
 import { Readable } from 'node:stream'
 import { answered } from '../../lib/compat/reply-send.js'
-import { callerOf, originOf, type Route } from '../../lib/contracts/caller.js'
+import { callerOf, routeOriginOf, type ScopedRoute } from '../../lib/contracts/caller.js'
 import { headersAskedOf, kCachedBody } from '../../lib/contracts/responses.js'
 import { nameOfRoute } from '../../lib/contracts/routes.js'
 import { IrisError } from '../../lib/core/errors.js'
@@ -17,7 +17,7 @@ import { parseHttpDate, preconditionStatus } from '../../lib/http/preconditions.
 import { kVersioned, versionStatus, type VersionedReply } from '../../lib/http/versions.js'
 import { keyMaker, type KeyMaker } from './cache-key.js'
 import type { Settings } from './options.js'
-import type { CachedResponse, CacheEntry, Store } from './store.js'
+import type { CachedResponse, CacheEntry, ResponseStore } from './store.js'
 
 /** A request whose response may be stored. */
 interface Miss {
@@ -46,9 +46,9 @@ export class RouteCache {
   readonly #flights = new Map<string, Promise<boolean>>()
 
   constructor(
-    private readonly route: Route,
+    private readonly route: ScopedRoute,
     private readonly settings: Settings,
-    private readonly store: Store,
+    private readonly store: ResponseStore,
   ) {
     if (!toList<string>(route.options.method).some((method) => method === 'GET' || method === 'HEAD'))
       this.#refuse('only GET is cached. Remove the option from this route.')
@@ -56,7 +56,7 @@ export class RouteCache {
 
   /** Stops the start if two callers could get each other's answers. */
   checkCaller(): void {
-    const origin = originOf(this.route)
+    const origin = routeOriginOf(this.route)
     if (origin?.hasBeginRequest)
       this.#refuse(
         `a hit would skip ${origin.controller}.beginRequest, which may be a guard. Move its work to @Use.`,

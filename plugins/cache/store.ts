@@ -32,7 +32,7 @@ export type CacheEntry = CachedResponse & CachedBody
 const COST = { entry: 900, buffer: 400, header: 100, character: 2 }
 
 /** Responses within a budget of memory. The least recently used goes first. */
-export class Store {
+export class ResponseStore {
   /** Where a response depends on the headers in its `Vary`, the request's key holds their names in its place. */
   readonly #entries: LRUCache<string, CacheEntry | string[]>
 

@@ -44,7 +44,7 @@ export const rules: Rules<CorsOptions> = {
   skip: is.function,
 }
 
-export function itemsOf(value: List): string[] {
+export function entriesOf(value: List): string[] {
   return [value]
     .flat()
     .flatMap((text) => text.split(','))

@@ -1,7 +1,7 @@
 import { IrisError } from '../../lib/core/errors.js'
 import { checkOptions, refuseOption, refuseUnset } from '../../lib/core/options.js'
 import { isOrigin, OriginList } from '../../lib/http/origins.js'
-import { DEFAULT_METHODS, itemsOf, rules, type CorsOptions } from './options.js'
+import { DEFAULT_METHODS, entriesOf, rules, type CorsOptions } from './options.js'
 
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/
 const PREFLIGHT_VARY = ['Access-Control-Request-Method', 'Access-Control-Request-Headers', 'Origin']
@@ -24,7 +24,7 @@ export function policyOf(owner: string, options: CorsOptions): Policy {
   refuseUnset(owner, options, ['allowMethods', 'allowHeaders'])
   const { allowCredentials, allowPrivateNetwork, maxAge = 0 } = options
   const names = (option: 'allowMethods' | 'allowHeaders' | 'exposeHeaders', byDefault = ''): string => {
-    const items = itemsOf(options[option] ?? byDefault)
+    const items = entriesOf(options[option] ?? byDefault)
     const bad = items.find((item) => !TOKEN.test(item))
     if (bad !== undefined) refuseOption(owner, `'${bad}' in '${option}' is not a valid name.`)
     if (allowCredentials && items.includes('*'))
@@ -60,7 +60,7 @@ function originsOf(owner: string, options: CorsOptions): Policy['origins'] {
   const { allowOrigins, allowOriginsFunc, allowCredentials } = options
   const isOpen = allowOrigins === undefined && allowOriginsFunc === undefined
   if (isOpen) refuseUnset(owner, options, ['allowOrigins', 'allowOriginsFunc'])
-  const origins = isOpen ? ['*'] : itemsOf(allowOrigins ?? [])
+  const origins = isOpen ? ['*'] : entriesOf(allowOrigins ?? [])
   const bad = origins.find((origin) => origin !== '*' && !isOrigin.test(origin))
   if (bad !== undefined) {
     const hint =

@@ -12,8 +12,8 @@ import { parseHttpDate, type Validators } from '../../lib/http/preconditions.js'
 import { typeOf } from './content-type.js'
 import { ignoreNotFound } from './disk.js'
 import { decompressesTo, tagOfEntry } from './hashes.js'
-import { fieldsOf, type AttachmentOptions, type DeliveryOptions } from './options.js'
-import type { Entry, Source } from './source.js'
+import { enabledOptions, type AttachmentOptions, type DeliveryOptions } from './options.js'
+import type { Entry, FileSource } from './source.js'
 
 /** Compression levels. They are the same with and without the cache, since one ETag must stand for the same bytes. */
 const LEVELS = { zstd: 6, br: 5, gzip: 6 }
@@ -73,7 +73,7 @@ export function inLowerCase<Value>(headers: Readonly<Record<string, Value>> = {}
 }
 
 export async function loadAsset(
-  source: Pick<Source, 'find'>,
+  source: Pick<FileSource, 'find'>,
   name: string,
   entry: Entry,
   options: AssetOptions,
@@ -112,7 +112,7 @@ export async function loadAsset(
     type === typeOf(name) &&
     !/^attachment/i.test(String(headers['content-disposition']))
   if (isGzipped) plain.headers['content-encoding'] = 'gzip'
-  const compress = fieldsOf(options.compress ?? true)
+  const compress = enabledOptions(options.compress ?? true)
   if (compress === undefined || isGzipped || !isCompressible(type)) return asset
 
   // Siblings are offered first: they cost nothing, and were compressed harder than a request has time for.

@@ -17,8 +17,8 @@ import {
   type Size,
 } from '../../lib/core/options.js'
 import { DiskSource } from './disk.js'
-import { fieldsOf, type AttachmentOptions, type DeliveryOptions, type ServeOptions } from './options.js'
-import { isServable, memorySource, type Source } from './source.js'
+import { enabledOptions, type AttachmentOptions, type DeliveryOptions, type ServeOptions } from './options.js'
+import { isServable, memorySource, type FileSource } from './source.js'
 
 function areHeaders(value: unknown): boolean {
   try {
@@ -86,10 +86,10 @@ export function checkDelivery(owner: string, options: DeliveryOptions, limit: At
 }
 
 /** Checks what `serveRules` cannot, and gives the files of the root. */
-export function checkedSource(owner: string, options: ServeOptions): Source {
+export function checkedSource(owner: string, options: ServeOptions): FileSource {
   const { root, index, spa, push, attachments } = options
   refuseUnset(owner, options, ['validate'])
-  checkDelivery(owner, options, fieldsOf(attachments))
+  checkDelivery(owner, options, enabledOptions(attachments))
   if (index === false && (spa || push))
     refuseOption(owner, `option '${spa ? 'spa' : 'push'}' needs an 'index'.`)
   if (isOnDisk(root)) return new DiskSource(checkPath(owner, 'root', root, 'folder'))

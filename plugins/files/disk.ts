@@ -1,7 +1,7 @@
 import fs, { type Stats } from 'node:fs'
 import { basename, dirname, join, sep } from 'node:path'
 import { util } from '../../lib/core/node-modules.js'
-import type { Entry, Source } from './source.js'
+import type { Entry, FileSource } from './source.js'
 
 // The callback forms are faster than those of fs/promises.
 const readdir = util.promisify(fs.readdir)
@@ -58,7 +58,7 @@ async function ignoresCase(path: string, stats: Stats): Promise<boolean> {
   return isIgnored
 }
 
-export class DiskSource implements Source {
+export class DiskSource implements FileSource {
   /** With a final separator. */
   #realRoot: string | undefined
 

@@ -9,19 +9,19 @@ import { HTML_TYPE } from './content-type.js'
 import { isNotFoundError } from './disk.js'
 import type { Found, RootFile } from './file-cache.js'
 import { listFolder, renderListing } from './listing.js'
-import { fieldsOf, type ServeOptions } from './options.js'
+import { enabledOptions, type ServeOptions } from './options.js'
 import { pushesOf, type Push } from './push.js'
 import { respond } from './respond.js'
 import { openRoot, type Root } from './root.js'
 import { belongsElsewhere, decodeOnly, missesItsRoute, rootPath, type Asked } from './route-ownership.js'
-import { folderOf, isServable, type Source } from './source.js'
+import { folderOf, isServable, type FileSource } from './source.js'
 import { isSpaPage } from './spa.js'
 
 interface FileRequest extends Asked {
   reply: FastifyReply
 }
 
-export async function openFileServer(source: Source, options: ServeOptions): Promise<FileServer> {
+export async function openFileServer(source: FileSource, options: ServeOptions): Promise<FileServer> {
   return new FileServer(await openRoot(source, options), options)
 }
 
@@ -110,7 +110,7 @@ export class FileServer {
   }
 
   async #spaIndex(asked: FileRequest): Promise<boolean> {
-    const spa = fieldsOf(this.options.spa)
+    const spa = enabledOptions(this.options.spa)
     if (spa === undefined) return false
     addVary(asked.reply, 'Accept')
     if (!isSpaPage(asked, spa) || belongsElsewhere(asked, asked.name, 'this host')) return false

@@ -1,5 +1,5 @@
 import type { Listing } from './options.js'
-import { encodeName, isServable, type Source } from './source.js'
+import { encodeName, isServable, type FileSource } from './source.js'
 
 /** How many entries are looked at together, so that a large folder leaves the disk to other requests too. */
 const BATCH = 32
@@ -8,7 +8,7 @@ const byName = new Intl.Collator('en', { numeric: true })
 
 /** The entries of a folder that could be fetched. The folder's name is empty, or ends in a slash. */
 export async function listFolder(
-  source: Source,
+  source: FileSource,
   folder: string,
   permits: (name: string) => Promise<boolean>,
 ): Promise<Listing> {

@@ -103,6 +103,8 @@ export interface FileOptions extends DeliveryOptions, ResultOptions, Omit<Attach
 }
 
 /** The fields of an option that is `true`, `false` or an object. `undefined` means off. */
-export function fieldsOf<Fields extends object>(option: Fields | boolean | undefined): Fields | undefined {
+export function enabledOptions<Fields extends object>(
+  option: Fields | boolean | undefined,
+): Fields | undefined {
   return option === true ? ({} as Fields) : option || undefined
 }

@@ -6,7 +6,7 @@ import { encodeLocation } from '../../lib/http/url.js'
 import { typeOf } from './content-type.js'
 import type { RootFile } from './file-cache.js'
 import type { ServeOptions } from './options.js'
-import { asFolder, baseName, encodeName, folderOf, isServable, type Source } from './source.js'
+import { asFolder, baseName, encodeName, folderOf, isServable, type FileSource } from './source.js'
 
 /**
  * Pushes what the option `push` lists for an index. `root` is the root's path for this client, and `mayList` says
@@ -20,11 +20,11 @@ export type Push = (
 ) => Promise<void>
 
 /** By the name of each index's folder. */
-export function pushesOf(push: ServeOptions['push'] = {}, source: Source): Map<string, Push> {
+export function pushesOf(push: ServeOptions['push'] = {}, source: FileSource): Map<string, Push> {
   return new Map(Object.entries(push).map(([path, wanted]) => [asFolder(path), pushOf(wanted, source)]))
 }
 
-function pushOf(wanted: readonly string[] | RegExp, source: Source): Push {
+function pushOf(wanted: readonly string[] | RegExp, source: FileSource): Push {
   // A folder is searched again only when its index changes.
   let matches: { version: string; names: string[] } | undefined
   return async (reply, { name: index, version }, root, mayList) => {
@@ -48,7 +48,7 @@ function pushOf(wanted: readonly string[] | RegExp, source: Source): Push {
 
 /** The files in a folder and below it. A link that leads back up is followed no further. */
 async function filesUnder(
-  source: Source,
+  source: FileSource,
   folder: string,
   above: readonly (string | undefined)[] = [],
 ): Promise<string[]> {

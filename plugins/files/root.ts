@@ -4,12 +4,12 @@ import { cacheControlOf, inLowerCase, loadAsset } from './asset.js'
 import { dispositionOf, HTML_TYPE, typeOf } from './content-type.js'
 import { FileCache, variantsOf, type Found, type RootFile } from './file-cache.js'
 import { markdownRenderer } from './markdown.js'
-import { fieldsOf, type ServeOptions } from './options.js'
-import { baseName, type Source } from './source.js'
+import { enabledOptions, type ServeOptions } from './options.js'
+import { baseName, type FileSource } from './source.js'
 
 /** The files of a root, as its options say that they are sent. */
 export interface Root {
-  source: Source
+  source: FileSource
   /** The name of the file that answers for its folder. */
   index: string | false
   cache: FileCache | undefined
@@ -17,10 +17,10 @@ export interface Root {
   find(name: string, wantsEncoded: boolean): Promise<Found>
 }
 
-export async function openRoot(source: Source, options: ServeOptions): Promise<Root> {
+export async function openRoot(source: FileSource, options: ServeOptions): Promise<Root> {
   const { index = 'index.html', compress, maxHashSize } = options
   const { 'cache-control': ownCacheControl, ...headers } = inLowerCase(options.headers)
-  const markdown = fieldsOf(options.markdown)
+  const markdown = enabledOptions(options.markdown)
   const render = markdown && (await markdownRenderer(markdown))
 
   async function originalOf(name: string): Promise<string | undefined> {
@@ -35,7 +35,7 @@ export async function openRoot(source: Source, options: ServeOptions): Promise<R
     // Only a page has its entry's version, and it is not rendered again.
     if (known !== undefined && known.version === entry.version) return known
     const isIndex = baseName(name) === index
-    const download = isIndex ? undefined : fieldsOf(options.attachments)
+    const download = isIndex ? undefined : enabledOptions(options.attachments)
     const type = typeOf(name)
     const page = type.startsWith('text/markdown') && !download ? await render?.(entry, name) : undefined
     const asset = await loadAsset(source, name, page ?? entry, {
@@ -56,7 +56,7 @@ export async function openRoot(source: Source, options: ServeOptions): Promise<R
     return { name, asset, isIndex, original, version }
   }
 
-  const cacheOptions = fieldsOf(options.cache ?? !isOnDisk(options.root))
+  const cacheOptions = enabledOptions(options.cache ?? !isOnDisk(options.root))
   const cache = cacheOptions && new FileCache(cacheOptions, (name, known) => find(name, true, known))
   return { source, index, cache, find: cache ? (name) => cache.find(name) : find }
 }

@@ -12,7 +12,7 @@ import { dispositionOf, typeOf } from './content-type.js'
 import { DiskSource, entryAt, isNotFoundError } from './disk.js'
 import type { FileOptions } from './options.js'
 import { respond } from './respond.js'
-import { isServable, type Source } from './source.js'
+import { isServable, type FileSource } from './source.js'
 
 /** How a relative path starts that leads out of its folder: upwards, or to another drive. */
 const OUTWARDS = /^(?:\.\.|[a-z]:)$/i
@@ -50,7 +50,11 @@ function hasClimbed(path: string, { url, params, query, body }: FastifyRequest):
 }
 
 /** Where to look for the file, and by which name. */
-function locate(request: FastifyRequest, path: FilePath, root?: FilePath): [Pick<Source, 'find'>, string] {
+function locate(
+  request: FastifyRequest,
+  path: FilePath,
+  root?: FilePath,
+): [Pick<FileSource, 'find'>, string] {
   if (root !== undefined) {
     const name = String(path).replace(/^\//, '')
     if (!isServable(name) || name.endsWith('/')) throw new BareStatus(404)

@@ -16,7 +16,7 @@ export interface Entry {
 }
 
 /** A served root, on disk or in memory. The names that it is asked for have passed `isServable`. */
-export interface Source {
+export interface FileSource {
   /** The name has no final slash. */
   find(name: string): Promise<Entry | undefined>
   /** The folder's name is empty, or ends in a slash. */
@@ -28,7 +28,7 @@ export function memoryEntry(bytes: Buffer, modified: number): Entry {
   return { isFolder: false, size: bytes.length, modified, tag, version: tag, read: async () => bytes }
 }
 
-export function memorySource(files: ReadonlyMap<string, Buffer>): Source {
+export function memorySource(files: ReadonlyMap<string, Buffer>): FileSource {
   const started = Date.now()
   const folder = { ...memoryEntry(Buffer.alloc(0), started), isFolder: true }
   const entries = new Map<string, Entry>([['', folder]])

@@ -11,7 +11,7 @@ import { timeoutRules } from './options.js'
 import { refuseHost, type HostPlan } from './plan.js'
 import { redirectToHttps } from './redirect.js'
 import type { Runtime } from './runtime.js'
-import { adopt, relayToApp, takeOver } from './servers.js'
+import { adoptServer, relayToApp, takeOver } from './servers.js'
 
 const notFound: RequestListener = (_request, response) => void response.writeHead(404).end()
 
@@ -55,13 +55,13 @@ async function openHost(
   if (plan.server ?? plan.start) return takeOver(runtime, plan, handler)
   const secure = isPlain(plan) ? undefined : await (await import('./tls.js')).secureServers(runtime, plan)
   const create = (): Server =>
-    adopt(runtime, plan, relayToApp(app, secure?.() ?? http.createServer()).on('request', handler))
+    adoptServer(runtime, plan, relayToApp(app, secure?.() ?? http.createServer()).on('request', handler))
   if (!isMain) return listen(app, plan, create(), create)
-  return listen(app, plan, adopt(runtime, plan, app.server), speaksPlainHttp(app) ? create : undefined)
+  return listen(app, plan, adoptServer(runtime, plan, app.server), speaksPlainHttp(app) ? create : undefined)
 }
 
 function openRedirect(runtime: Runtime, plan: HostPlan, handler: RequestListener): Promise<Server> {
-  const create = (): Server => adopt(runtime, plan, http.createServer(handler))
+  const create = (): Server => adoptServer(runtime, plan, http.createServer(handler))
   const listening = listen(runtime.app, { tcp: plan.redirect }, create(), create)
   return withHostLabel(`the redirect of ${plan.label}`, listening)
 }

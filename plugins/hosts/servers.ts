@@ -21,7 +21,7 @@ const FUNCTION_TIMEOUT_MS = 10_000
  * Gives a server the limits of `app.server` and then those of its host, and includes it in the shutdown.
  * `listener` accepts its connections, if it does not itself.
  */
-export function adopt(runtime: Runtime, plan: HostPlan, server: Server, listener = server): Server {
+export function adoptServer(runtime: Runtime, plan: HostPlan, server: Server, listener = server): Server {
   const { app, options } = runtime
   runtime.track(server, listener)
   copyLimits(app.server, server)
@@ -69,7 +69,7 @@ export async function takeOver(runtime: Runtime, plan: HostPlan, handler: Reques
     httpServer.on('request', handler)
     runtime.afterDrain.push(() => httpServer.off('request', handler))
   }
-  adopt(runtime, plan, relayToApp(app, httpServer), server)
+  adoptServer(runtime, plan, relayToApp(app, httpServer), server)
   if (isOurs) startTimeoutChecks(httpServer)
   if (plan.tcp) return listen(app, plan, server)
   if (!server.listening)

@@ -7,12 +7,12 @@ import { whenDone } from '../../lib/http/hooks.js'
 import { watchHeaders } from '../../lib/http/own-headers.js'
 import { kVersioned, type VersionedReply } from '../../lib/http/versions.js'
 import { RequestLifetime } from '../../lib/injection/lifetimes.js'
-import type { Settle, Store } from './store.js'
+import type { Settle, KeyStore } from './store.js'
 
 export type Handler = (request: FastifyRequest, reply: FastifyReply) => unknown
 
 /** An answer as it is stored, before compression. With no `headers`, it says only that the request has run. */
-export interface Answer {
+export interface StoredAnswer {
   status?: number
   headers?: OutgoingHttpHeaders
   /** Hooks that were given text get text on a retry too. */
@@ -33,7 +33,7 @@ export class FirstRequest {
   constructor(
     private readonly reply: VersionedReply,
     private readonly settle: Settle,
-    private readonly route: { store: Store; isController: boolean; maxAnswerSize: number },
+    private readonly route: { store: KeyStore; isController: boolean; maxAnswerSize: number },
   ) {
     this.#headers = watchHeaders(reply)
     interceptSend(reply, (payload) => {
@@ -85,7 +85,13 @@ export class FirstRequest {
     if (Buffer.byteLength(body ?? '') > route.maxAnswerSize)
       return this.#keepNone(status, "is larger than 'maxAnswerSize'")
     const [text, base64] = typeof body === 'string' ? [body] : [undefined, body?.toString('base64')]
-    const answer: Answer = { status, headers: this.#headers(), text, base64, versioned: reply[kVersioned] }
+    const answer: StoredAnswer = {
+      status,
+      headers: this.#headers(),
+      text,
+      base64,
+      versioned: reply[kVersioned],
+    }
     const json = JSON.stringify(answer)
     return route.store.fits(json) ? this.#finish(json) : this.#keepNone(status, "does not fit in 'maxMemory'")
   }
@@ -106,7 +112,7 @@ export class FirstRequest {
 
   #keepNone(status: number | undefined, reason: string): Promise<void> | void {
     this.reply.log.error(`The answer for an Idempotency-Key ${reason}, so it is not kept. A retry gets 410.`)
-    return this.#finish(JSON.stringify({ status } satisfies Answer))
+    return this.#finish(JSON.stringify({ status } satisfies StoredAnswer))
   }
 
   #finish(answer: string | undefined): Promise<void> | void {

@@ -8,10 +8,10 @@ import {
   CREDENTIAL_HEADERS,
   headerFinder,
   isCallerId,
-  originOf,
+  routeOriginOf,
   sessionIdsOf,
   valuesOf,
-  type Route,
+  type ScopedRoute,
 } from '../../lib/contracts/caller.js'
 import { basePath } from '../../lib/contracts/forwarding.js'
 import { MAX_KEY_LENGTH, type IdempotentOptions } from '../../lib/contracts/idempotency.js'
@@ -59,7 +59,7 @@ const isPersonal = (name: string): boolean => !IMPERSONAL.has(name) && !IMPERSON
 export type Identify = (request: FastifyRequest, key: string) => Promise<Identity>
 
 /** Call it at the first request, since an app may be ready before it is mounted behind another's guards. */
-export function identifier(route: Route, { caller }: IdempotentOptions): Identify {
+export function identifier(route: ScopedRoute, { caller }: IdempotentOptions): Identify {
   const { headers, cookies, identityHeaders } = callerOf(route)
   const declared = headers.filter(isPersonal)
   const credentialsIn = headerFinder([...CREDENTIAL_HEADERS, ...identityHeaders])
@@ -68,7 +68,7 @@ export function identifier(route: Route, { caller }: IdempotentOptions): Identif
   const path = record?.path ?? route.options.url
   const hooks = record ? [...record.guards, ...record.laterHooks] : toList<unknown>(route.options.onRequest)
   const mayReadAnyHeader =
-    originOf(route)?.takesRequest === true ||
+    routeOriginOf(route)?.takesRequest === true ||
     hooks.some((hook) => toList(Reflect.get(hook as object, kSecurity)).length === 0)
 
   function credentialsOf(request: FastifyRequest): string[] {

@@ -8,7 +8,7 @@ import { isOnlyDescribed } from '../../lib/contracts/services.js'
 import { addRouteHooks } from '../../lib/http/hooks.js'
 import { defaults, routeRules, rules, type IdempotencyOptions } from './options.js'
 import type { IdempotentRoute } from './route.js'
-import type { Store } from './store.js'
+import type { KeyStore } from './store.js'
 
 export type { IdempotencyOptions, IdempotentOptions }
 
@@ -25,8 +25,8 @@ const registrationOf = new ScopeValue<object>()
 export default definePlugin<IdempotencyOptions>('idempotency', { once: true }, (app, options) => {
   checkOptions('idempotency', options, rules)
   const settings = withDefaults(defaults, options)
-  const starts: ((Route: typeof IdempotentRoute, store: Store) => void)[] = []
-  let store: Store | undefined
+  const starts: ((Route: typeof IdempotentRoute, store: KeyStore) => void)[] = []
+  let store: KeyStore | undefined
   registrationOf.set(app, starts)
 
   app.addHook('onRoute', function (route) {

@@ -1,5 +1,5 @@
 import { HttpError } from '../../lib/core/http-error.js'
-import { deadlineOf, type Applicant, type KeyRecord, type Settle, type Store } from './store.js'
+import { deadlineOf, type Applicant, type KeyRecord, type Settle, type KeyStore } from './store.js'
 
 interface Entry extends KeyRecord {
   caller: number
@@ -23,7 +23,7 @@ const costOf = (entry: Entry | undefined): number =>
   entry === undefined ? 0 : COST.entry + COST.character * entry.answer.length
 
 /** Keys within a budget of memory. None goes before its time, since its write could then run again. */
-export class MemoryStore implements Store {
+export class MemoryStore implements KeyStore {
   readonly #entries = new Map<string, Entry>()
   #size = 0
   readonly #sizeByCaller = new Map<number, number>()

@@ -4,7 +4,7 @@ import { randomUUID } from 'node:crypto'
 import type { SharedState } from '../../lib/contracts/shared.js'
 import { answerWithin } from '../../lib/core/deadline.js'
 import { IrisError } from '../../lib/core/errors.js'
-import { deadlineOf, type Applicant, type KeyRecord, type Settle, type Store } from './store.js'
+import { deadlineOf, type Applicant, type KeyRecord, type Settle, type KeyStore } from './store.js'
 
 /** Records outlive releases: a new layout takes a new number, and the old ones stay readable. */
 const FORMAT = '1'
@@ -48,7 +48,7 @@ if redis.call('HGET', KEYS[1], 'token') == ARGV[1] then redis.call('DEL', KEYS[1
 type Run = (script: string, answer: string, life: number) => Promise<unknown>
 
 /** A running request has its key for one lease at a time, so that the key of a process that died becomes free. */
-export class RedisStore implements Store {
+export class RedisStore implements KeyStore {
   /** The ends of the leases that are held. */
   readonly #leases = new Set<Promise<void>>()
   #isClosed = false

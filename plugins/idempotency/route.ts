@@ -1,6 +1,6 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { answered, holdReply, watchReply } from '../../lib/compat/reply-send.js'
-import { callerOf, originOf, type Route } from '../../lib/contracts/caller.js'
+import { callerOf, routeOriginOf, type ScopedRoute } from '../../lib/contracts/caller.js'
 import { SAFE_METHODS } from '../../lib/contracts/idempotency.js'
 import { nameOfRoute } from '../../lib/contracts/routes.js'
 import { requireShared, sharedOf } from '../../lib/contracts/shared.js'
@@ -11,19 +11,19 @@ import { toBytes } from '../../lib/core/options.js'
 import { sentHeader } from '../../lib/http/headers.js'
 import { kVersioned, type VersionedReply } from '../../lib/http/versions.js'
 import { fingerprintOf } from './fingerprint.js'
-import { FirstRequest, type Answer, type Handler } from './first-request.js'
+import { FirstRequest, type StoredAnswer, type Handler } from './first-request.js'
 import { identifier, keyIn, type Identify } from './identity.js'
 import { MemoryStore } from './memory-store.js'
 import type { Settings } from './options.js'
 import { RedisStore } from './redis-store.js'
-import type { KeyRecord, Store } from './store.js'
+import type { KeyRecord, KeyStore } from './store.js'
 
 const kFirst = Symbol('first request')
 const kReplay = Symbol('replayed answer')
-type Reply = VersionedReply & { [kFirst]?: FirstRequest; [kReplay]?: Answer }
+type Reply = VersionedReply & { [kFirst]?: FirstRequest; [kReplay]?: StoredAnswer }
 
 /** Call it once the app is ready. */
-export async function openStore(app: FastifyInstance, { maxMemory, lease }: Settings): Promise<Store> {
+export async function openStore(app: FastifyInstance, { maxMemory, lease }: Settings): Promise<KeyStore> {
   requireShared(app, 'an Idempotency-Key')
   const { state } = sharedOf(app)
   if (state === undefined) return new MemoryStore(toBytes(maxMemory))
@@ -40,15 +40,15 @@ export class IdempotentRoute {
   readonly maxAnswerSize: number
 
   constructor(
-    private readonly route: Route,
+    private readonly route: ScopedRoute,
     private readonly settings: Settings,
     private readonly handler: Handler,
-    readonly store: Store,
+    readonly store: KeyStore,
   ) {
     const problem = problemOf(route, settings)
     if (problem !== undefined)
       throw new IrisError('IRIS_IDEMPOTENT', `${nameOfRoute(route.options)} is idempotent, but ${problem}`)
-    this.isController = originOf(route) !== undefined
+    this.isController = routeOriginOf(route) !== undefined
     this.maxAnswerSize = toBytes(settings.maxAnswerSize)
   }
 
@@ -104,8 +104,8 @@ export class IdempotentRoute {
 }
 
 /** Why the route cannot honour keys, and the fix. */
-function problemOf(route: Route, { caller }: Settings): string | undefined {
-  const origin = originOf(route)
+function problemOf(route: ScopedRoute, { caller }: Settings): string | undefined {
+  const origin = routeOriginOf(route)
   if (kStreamsBody in route.options.config!)
     return 'Parts() leaves the body unread, so a retry could not be compared with it. Take the files with Upload.'
   if ('events' in (route.options.schema ?? {}))
@@ -121,27 +121,27 @@ function problemOf(route: Route, { caller }: Settings): string | undefined {
 }
 
 /** The answer for a retry. It throws the refusal of one that can have none. */
-function answerIn(record: KeyRecord, fingerprint: string): Answer {
+function answerIn(record: KeyRecord, fingerprint: string): StoredAnswer {
   if (record.fingerprint !== fingerprint)
     throw new HttpError(422, 'This Idempotency-Key was used for a different request')
   if (record.answer === '')
     throw new HttpError(409, 'The request with this Idempotency-Key is still running', {
       headers: { 'retry-after': 1 },
     })
-  const answer = JSON.parse(record.answer) as Answer
+  const answer = JSON.parse(record.answer) as StoredAnswer
   if (answer.headers !== undefined) return answer
   throw new HttpError(410, 'The request with this Idempotency-Key has run, but its answer was not kept', {
     problem: { firstStatus: answer.status },
   })
 }
 
-function replay(reply: Reply, answer: Answer): unknown {
+function replay(reply: Reply, answer: StoredAnswer): unknown {
   reply[kReplay] = answer
   reply[kVersioned] = answer.versioned
   reply.code(answer.status!).headers(answer.headers!).header('idempotent-replayed', 'true')
   return answered(reply.send(bodyOf(answer)))
 }
 
-function bodyOf({ text, base64 }: Answer): string | Buffer | undefined {
+function bodyOf({ text, base64 }: StoredAnswer): string | Buffer | undefined {
   return base64 === undefined ? text : Buffer.from(base64, 'base64')
 }

@@ -22,7 +22,7 @@ export interface KeyRecord {
 /** Keeps an answer under a key that was taken, or with none frees the key. It never rejects. */
 export type Settle = (answer: string | undefined) => Promise<void> | void
 
-export interface Store {
+export interface KeyStore {
   /** Takes the key, or gives the record of the request that has it. A store that is full or out of reach gives a 503. */
   take(applicant: Applicant): Settle | KeyRecord | Promise<Settle | KeyRecord>
   /** Whether there is room for an answer. */

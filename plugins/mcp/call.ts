@@ -9,7 +9,7 @@ import { kToolRoute, toolRouteOf } from '../../lib/contracts/tools.js'
 import { HttpError, statusText } from '../../lib/core/http-error.js'
 import { bareMediaType } from '../../lib/http/headers.js'
 import { ToolError } from './request.js'
-import { isJsonType, type Tool } from './tools.js'
+import { isJsonType, type OfferedTool } from './tools.js'
 
 /** The response headers that tell a model what to do next. */
 const SHOWN_HEADERS = ['ETag', 'Location', 'Retry-After']
@@ -26,7 +26,7 @@ export const keepToRoute: onRequestHookHandler = function keepToRoute(request, _
 
 /** `body` rejects with a `ToolError` unless the route answers whole, and within `maxSize`. */
 export function startCall(
-  tool: Tool,
+  tool: OfferedTool,
   inner: InnerRequest,
   reply: FastifyReply,
   maxSize: number,
@@ -60,7 +60,7 @@ const mediaTypeOf = (response: ServerResponse): string =>
 
 /** Throws a `ToolError` for any answer but a success. `readJson` gives the value that stands for a JSON body. */
 export function resultOf(
-  tool: Tool,
+  tool: OfferedTool,
   response: ServerResponse,
   body: Buffer,
   readJson: (text: string) => unknown,

@@ -9,7 +9,7 @@ import { mayHoldBigInts } from '../../lib/core/json.js'
 import { whenDone } from '../../lib/http/hooks.js'
 import { resultOf, startCall } from './call.js'
 import { requestFor, ToolError } from './request.js'
-import type { Tool } from './tools.js'
+import type { OfferedTool } from './tools.js'
 
 /** One request to the endpoint. A client of 2025 may put several calls in it. */
 interface Exchange {
@@ -27,7 +27,7 @@ const READ_BY_SDK = /^(?:accept$|content-type$|mcp-)/
 /** The handler of the endpoint's route. `tools` may be filled later. */
 export function endpointHandler(
   { createMcpHandler, Server, ProtocolError, INVALID_PARAMS }: typeof Sdk,
-  tools: ReadonlyMap<string, Tool>,
+  tools: ReadonlyMap<string, OfferedTool>,
   { name, version, instructions }: Sdk.Implementation & { instructions?: string },
   maxResultSize: number,
   log: FastifyBaseLogger,
@@ -37,7 +37,7 @@ export function endpointHandler(
   const cancellable = new Map<string | undefined, ServerResponse>()
 
   async function call(
-    tool: Tool,
+    tool: OfferedTool,
     params: Sdk.CallToolRequestParams,
     id: unknown,
     exchange: Exchange,

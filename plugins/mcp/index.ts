@@ -16,7 +16,7 @@ import type { ToolOptions } from './decorator.js'
 import { endpointHandler } from './endpoint.js'
 import { defaults, rules, type McpOptions } from './options.js'
 import { originGuard } from './origins.js'
-import { toolOf, type Tool } from './tools.js'
+import { toolOf, type OfferedTool } from './tools.js'
 
 export type { McpOptions, ToolOptions }
 
@@ -36,7 +36,7 @@ export default definePlugin<McpOptions>('mcp', { needs: [routing] }, async (app,
   watchCalls(app)
   endpointScopesOf(app).push(app)
 
-  const tools = new Map<string, Tool>()
+  const tools = new Map<string, OfferedTool>()
   app.addHook('onReady', async () => {
     for (const record of routesFor(app)) {
       const tool = await toolOf(record, tools)

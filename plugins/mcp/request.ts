@@ -4,9 +4,9 @@ import type { IncomingHttpHeaders } from 'node:http'
 import type { InnerRequest } from '../../lib/compat/raw-request.js'
 import { isRecord, toList } from '../../lib/core/helpers.js'
 import { stringifyJson } from '../../lib/core/json.js'
-import type { Json, Parameter } from '../../lib/description/model.js'
+import type { Json, ParameterObject } from '../../lib/description/model.js'
 import { restNameOf } from '../../lib/paths/template.js'
-import type { Tool } from './tools.js'
+import type { OfferedTool } from './tools.js'
 
 /** A call that has failed. The message is for the model. */
 export class ToolError extends Error {}
@@ -20,7 +20,7 @@ const TRACE_KEYS = ['traceparent', 'tracestate', 'baggage']
 const DELIMITERS: Readonly<Record<string, string>> = { spaceDelimited: ' ', pipeDelimited: '|' }
 
 export function requestFor(
-  tool: Tool,
+  tool: OfferedTool,
   params: CallToolRequestParams,
   outer: IncomingHttpHeaders,
 ): InnerRequest {
@@ -50,7 +50,7 @@ export function requestFor(
 }
 
 /** The route would drop an argument that the tool does not list, and the model would take its call for done. */
-function checkArguments({ definition, body }: Tool, args: Json): void {
+function checkArguments({ definition, body }: OfferedTool, args: Json): void {
   if (hasInfinity(args)) throw new ToolError('A number in the arguments is too large')
   const { properties = {}, additionalProperties, patternProperties } = definition.inputSchema
   // A read-only field is not listed. A caller may send back what it has read, as it may over HTTP.
@@ -80,7 +80,7 @@ function callersHeaders(outer: IncomingHttpHeaders, { _meta }: CallToolRequestPa
   return headers
 }
 
-function pathOf({ paths, parameters, record }: Tool, args: Json): string {
+function pathOf({ paths, parameters, record }: OfferedTool, args: Json): string {
   const isGiven = (name: string): boolean => Object.hasOwn(args, name) && args[name] !== null
   const path = paths.findLast((each) => each.parameters.every(({ name }) => isGiven(name))) ?? paths[0]!
   const rest = restNameOf(record.segments)
@@ -107,7 +107,7 @@ function pathOf({ paths, parameters, record }: Tool, args: Json): string {
     .join('')
 }
 
-function headerOf(parameter: Parameter, value: unknown): string {
+function headerOf(parameter: ParameterObject, value: unknown): string {
   const text = joined(parameter, value)
   if (/[^\t\x20-\x7e\x80-\xff]/.test(text))
     throw new ToolError(`The argument '${parameter.name}' has a character that a header cannot hold`)
@@ -115,7 +115,7 @@ function headerOf(parameter: Parameter, value: unknown): string {
 }
 
 /** The `key=value` parts of the query for one argument. */
-function pairsOf(parameter: Parameter, value: unknown): string[] {
+function pairsOf(parameter: ParameterObject, value: unknown): string[] {
   const { name, style, explode, content, schema = {} } = parameter
   if (content !== undefined || explode === false)
     return [`${encode(name)}=${joined(parameter, value, encode)}`]
@@ -140,7 +140,7 @@ function nestedPairs(key: string, value: unknown): string[] {
 }
 
 /** A value as one text: JSON, or its items with a delimiter between them. Only a comma in a URL has an escape. */
-function joined(parameter: Parameter, value: unknown, escape = (text: string): string => text): string {
+function joined(parameter: ParameterObject, value: unknown, escape = (text: string): string => text): string {
   const { name, style, explode, content, schema } = parameter
   if (content !== undefined) return escape(stringifyJson(value))
   if (typeof value !== 'object' || schema?.type === 'string') return escape(textOf(name, value))

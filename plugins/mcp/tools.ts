@@ -7,13 +7,13 @@ import { IrisError } from '../../lib/core/errors.js'
 import { checkOptions } from '../../lib/core/options.js'
 import { describeRoutes } from '../../lib/description/description.js'
 import { anyOf } from '../../lib/description/merge.js'
-import type { Json, Operation, Parameter, Path } from '../../lib/description/model.js'
+import type { Json, Operation, ParameterObject, Path } from '../../lib/description/model.js'
 import { pathsOf } from '../../lib/description/path-parameters.js'
 import { PROXY_HEADER } from '../../lib/http/forwarded.js'
 import { toolRules, type ToolOptions } from './decorator.js'
 import { resolved, standalone } from './schemas.js'
 
-export interface Tool {
+export interface OfferedTool {
   /** What `tools/list` shows. */
   definition: Definition
   record: RouteRecord
@@ -21,7 +21,7 @@ export interface Tool {
   /** The route's path. One that ends in an optional parameter comes first without it, and then whole. */
   paths: readonly Path[]
   /** The arguments that are no part of the body. */
-  parameters: ReadonlyMap<string, Parameter>
+  parameters: ReadonlyMap<string, ParameterObject>
   body: ToolBody | undefined
 }
 
@@ -65,7 +65,10 @@ const WHOLE_OBJECT = [
 export const isJsonType = (mediaType: string): boolean => /^application\/(?:.+\+)?json$/.test(mediaType)
 
 /** The tool of a route that has `config.tool`, beside the `others` of its endpoint. Call it once the app has loaded. */
-export async function toolOf(record: RouteRecord, others: ReadonlyMap<string, Tool>): Promise<Tool> {
+export async function toolOf(
+  record: RouteRecord,
+  others: ReadonlyMap<string, OfferedTool>,
+): Promise<OfferedTool> {
   const fail: Fail = (problem) => {
     throw new IrisError('IRIS_TOOL', `${describeRoute(record)} cannot be a tool: ${problem}`)
   }
@@ -116,7 +119,7 @@ function headerArgumentsOf(
   operation: Operation,
   options: ToolOptions,
   fail: Fail,
-): Parameter[] {
+): ParameterObject[] {
   const declared = operation.parameters.filter((each) => each.in === 'header')
   const listed = (options.headers ?? []).map((name) => name.toLowerCase())
   for (const name of listed) {
@@ -142,7 +145,7 @@ function bodyOf({ requestBody }: Operation, components: Json, fail: Fail): ToolB
 }
 
 function inputOf(
-  parameters: readonly Parameter[],
+  parameters: readonly ParameterObject[],
   body: ToolBody | undefined,
   components: Json,
   fail: Fail,

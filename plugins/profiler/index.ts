@@ -23,8 +23,8 @@ export default definePlugin<ProfilerOptions>('profiler', {}, async (app, options
   if (slowRequest !== undefined) logSlowRequests(app, slowRequest)
   if (!routes) return
   refuseLate(app, "The routes of 'profiler'", '@fastify/rate-limit')
-  const { addRoutes } = await import('./routes.js')
-  addRoutes(app, prefix.replace(/\/+$/, ''), guard === false ? [] : toList<Hook>(guard), maxSeconds)
+  const { addProfilerRoutes } = await import('./routes.js')
+  addProfilerRoutes(app, prefix.replace(/\/+$/, ''), guard === false ? [] : toList<Hook>(guard), maxSeconds)
 })
 
 function logSlowRequests(app: FastifyInstance, threshold: number): void {

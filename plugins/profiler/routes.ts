@@ -18,7 +18,12 @@ const INDEX = {
   stats: 'Memory, CPU time and event loop use',
 }
 
-export function addRoutes(app: FastifyInstance, prefix: string, guards: Hook[], maxSeconds: number): void {
+export function addProfilerRoutes(
+  app: FastifyInstance,
+  prefix: string,
+  guards: Hook[],
+  maxSeconds: number,
+): void {
   const { signal } = closing(app)
   app.addHook('preClose', async () => closing(app).abort())
 

@@ -20,7 +20,7 @@ export interface RequestUrl {
 const MAX_REPLACEMENTS = 32
 
 /** The raw text that a rule's pattern is matched against. */
-export function textOf(url: RequestUrl, subject: RewriteRule['subject']): string | undefined {
+export function subjectTextOf(url: RequestUrl, subject: RewriteRule['subject']): string | undefined {
   if (subject === 'path') return url.path
   const origin = url.origin()
   return origin && origin + url.base + url.path + (subject === 'url' ? '' : url.search)
@@ -28,7 +28,7 @@ export function textOf(url: RequestUrl, subject: RewriteRule['subject']): string
 
 /** The encoded target, if the rule matches. */
 export function applyRule(rule: RewriteRule, url: RequestUrl): string | undefined {
-  const raw = textOf(url, rule.subject)
+  const raw = subjectTextOf(url, rule.subject)
   if (raw === undefined) return undefined
   const { text, rawIndex } = decodeForMatching(raw)
   const matcher = rule.pattern.matcher(text)

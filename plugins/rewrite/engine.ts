@@ -15,7 +15,7 @@ import { movedStatus } from '../../lib/http/url.js'
 import { refuseLoops } from './loops.js'
 import { primaryRedirect, type ToPrimary } from './primary-subdomain.js'
 import { INTERNAL, parseRule } from './rule.js'
-import { scopedRules, type Match, type ScopedRules } from './scoped-rules.js'
+import { scopedRules, type RuleMatch, type ScopedRules } from './scoped-rules.js'
 import type { Settings } from './settings.js'
 
 /**
@@ -26,7 +26,7 @@ import type { Settings } from './settings.js'
 class Engine {
   readonly #internals: ScopedRules[] = []
   readonly #redirects: ScopedRules[] = []
-  readonly #rewritten = new WeakMap<RawRequest, Match & { from: string }>()
+  readonly #rewritten = new WeakMap<RawRequest, RuleMatch & { from: string }>()
   #toPrimary: ToPrimary | undefined
   #count = 0
 
@@ -91,7 +91,10 @@ class Engine {
 
 export const engineOf = perApp((app) => new Engine(rootOf(app)))
 
-function firstMatch(scopes: readonly ScopedRules[], ...request: Parameters<ScopedRules>): Match | undefined {
+function firstMatch(
+  scopes: readonly ScopedRules[],
+  ...request: Parameters<ScopedRules>
+): RuleMatch | undefined {
   for (const find of scopes) {
     const match = find(...request)
     if (match !== undefined) return match

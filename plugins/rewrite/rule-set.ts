@@ -1,6 +1,6 @@
 import type { RE2Set } from 're2js'
 import packages from '../../lib/core/packages.cjs'
-import { textOf, type RequestUrl } from './apply.js'
+import { subjectTextOf, type RequestUrl } from './apply.js'
 import { decodeForMatching } from './percent-decoding.js'
 import { SUBJECTS, type RewriteRule } from './rule.js'
 
@@ -25,7 +25,7 @@ export class RuleSet {
   matching(url: RequestUrl): RewriteRule[] {
     const found: RewriteRule[] = []
     for (const { rules, patterns } of this.#groups) {
-      const raw = textOf(url, rules[0]!.subject)
+      const raw = subjectTextOf(url, rules[0]!.subject)
       if (raw === undefined) continue
       for (const index of patterns.match(decodeForMatching(raw).text)) found.push(rules[index]!)
     }

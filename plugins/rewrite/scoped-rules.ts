@@ -9,7 +9,7 @@ import { applyRule, type RequestUrl } from './apply.js'
 import { RuleSet } from './rule-set.js'
 import { INTERNAL, type RewriteRule } from './rule.js'
 
-export interface Match {
+export interface RuleMatch {
   rule: RewriteRule
   /** The rule's target, or `undefined` if the request is at that URL already. */
   to: string | undefined
@@ -22,7 +22,7 @@ export type ScopedRules = (
   url: string,
   origin: RequestUrl['origin'],
   before: number,
-) => Match | undefined
+) => RuleMatch | undefined
 
 export function scopedRules(
   scope: FastifyInstance,

@@ -29,7 +29,7 @@ export interface IssuedId {
 }
 
 /** Where headers are put: on a reply, or on its raw response once that is writing them. */
-export type Response = FastifyReply | FastifyReply['raw']
+export type HeaderTarget = FastifyReply | FastifyReply['raw']
 
 /** Reads and writes the signed session id, in the cookie or the header. */
 export class IdTransport {
@@ -62,7 +62,7 @@ export class IdTransport {
    * Gives the client an id, or with none removes the one that it has. It answers by the means that the request
    * used, so that scripts never see an id that came in an HttpOnly cookie.
    */
-  send({ request, raw }: FastifyReply, response: Response, issued: IssuedId | undefined): void {
+  send({ request, raw }: FastifyReply, response: HeaderTarget, issued: IssuedId | undefined): void {
     const value = issued ? sign(issued.id, this.#secrets[0]!) : ''
     const lifetime = issued ? Math.max(issued.ends - Date.now(), 1) : 0
     const usesHeader = this.#fromHeader(request) !== undefined
@@ -92,7 +92,7 @@ export class IdTransport {
 }
 
 /** A reply's own `Set-Cookie` replaces that of its raw response, so the cookies that middleware has set there are kept too. */
-function addCookie(response: Response, cookie: string): void {
+function addCookie(response: HeaderTarget, cookie: string): void {
   const others = toList(response.getHeader('set-cookie') as string[])
   const cookies = others.length === 0 ? cookie : [...others, cookie]
   if ('raw' in response) response.removeHeader('set-cookie').header('set-cookie', cookies)

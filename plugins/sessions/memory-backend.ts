@@ -1,7 +1,7 @@
 import type { LRUCache } from 'lru-cache'
 import { pack, parseFrozen, unpack } from '../../lib/core/json.js'
 import packages from '../../lib/core/packages.cjs'
-import { textOf, type Backend, type Changes, type Flash, type State } from './state.js'
+import { stateAsJson, type Backend, type Changes, type Flash, type State } from './state.js'
 
 /** Roughly what a session takes on the heap beside its data. */
 export const OVERHEAD = 512
@@ -44,7 +44,7 @@ export class MemoryBackend implements Backend {
   }
 
   create(id: string, state: State, isRegenerated: boolean): void {
-    const packed = pack(textOf(state))
+    const packed = pack(stateAsJson(state))
     const size = OVERHEAD + packed.length
     const [members, guests] = [this.#members, this.#guests]
     this.#delete(id)

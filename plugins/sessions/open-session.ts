@@ -3,7 +3,13 @@ import { IrisError } from '../../lib/core/errors.js'
 import { HttpError } from '../../lib/core/http-error.js'
 import { util } from '../../lib/core/node-modules.js'
 import { whenDone } from '../../lib/http/hooks.js'
-import { randomId, type IdTransport, type IssuedId, type Response, type VerifiedId } from './id-transport.js'
+import {
+  randomId,
+  type IdTransport,
+  type IssuedId,
+  type HeaderTarget,
+  type VerifiedId,
+} from './id-transport.js'
 import { BLANK, Changes, frozenCopy, type Backend, type State } from './state.js'
 
 /** What all sessions of one registration share. */
@@ -21,7 +27,7 @@ export const kReply = Symbol('session reply')
 /** `ws` says whether it is a handshake, as @fastify/websocket tells. */
 export type WithReply = FastifyRequest & { [kReply]?: FastifyReply | null; ws?: boolean }
 
-export interface Found extends VerifiedId {
+export interface FoundSession extends VerifiedId {
   backend: Backend
   state: State
 }
@@ -61,7 +67,7 @@ export class OpenSession {
   readonly #context: SessionContext
   readonly #request: WithReply
 
-  constructor(context: SessionContext, request: WithReply, found: Found | undefined) {
+  constructor(context: SessionContext, request: WithReply, found: FoundSession | undefined) {
     this.#context = context
     this.#request = request
     this.#place = found && { backend: found.backend, id: found.id, ends: found.state.ends }
@@ -139,7 +145,7 @@ export class OpenSession {
   }
 
   /** An id that the client has already is not sent again: a slow response would overwrite a newer one. */
-  #sendId(reply: FastifyReply, response: Response): void {
+  #sendId(reply: FastifyReply, response: HeaderTarget): void {
     if (this.#mustSendId) this.#context.transport.send(reply, response, this.#place)
     this.#mustSendId = false
   }

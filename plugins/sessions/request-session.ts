@@ -6,7 +6,13 @@ import { toError } from '../../lib/core/errors.js'
 import packages from '../../lib/core/packages.cjs'
 import { keepPrivate, markPrivate } from '../../lib/http/cache-control.js'
 import type { VerifiedId } from './id-transport.js'
-import { kReply, OpenSession, type Found, type SessionContext, type WithReply } from './open-session.js'
+import {
+  kReply,
+  OpenSession,
+  type FoundSession,
+  type SessionContext,
+  type WithReply,
+} from './open-session.js'
 import type { Backend, State } from './state.js'
 
 /** The keys of request decorators: the scope's `SessionContext`, and the session once it is asked for. */
@@ -33,7 +39,7 @@ export function sessionOf(request: Decorated): MaybeLoading {
   if (session !== undefined) return session
   const context = request[kContext]!
   if (request[kReply]) watchHeaders(request, request[kReply])
-  const open = (found: Found | undefined): OpenSession =>
+  const open = (found: FoundSession | undefined): OpenSession =>
     (request[kSession] = new OpenSession(context, request, found))
   const loaded = firstLive(context.backends, context.transport.read(request), 0)
   if (!(loaded instanceof Promise)) return open(loaded)
@@ -43,7 +49,7 @@ export function sessionOf(request: Decorated): MaybeLoading {
   return (request[kSession] = pending)
 }
 
-type Lookup = Found | undefined | Promise<Found | undefined>
+type Lookup = FoundSession | undefined | Promise<FoundSession | undefined>
 
 /** Tries each id in each backend, until one has a record. `tried` counts the pairs that had none. */
 function firstLive(backends: readonly Backend[], ids: readonly VerifiedId[], tried: number): Lookup {

@@ -29,7 +29,7 @@ export class Changes {
   /** It throws if the result is too large to store. */
   applyTo(state: State): State {
     const changed = this.preview(state)
-    this.checkSize(Buffer.byteLength(textOf(changed)))
+    this.checkSize(Buffer.byteLength(stateAsJson(changed)))
     return changed
   }
 
@@ -55,7 +55,7 @@ export class Changes {
 export const BLANK: State = { ends: 0, data: new Map(), flash: [] }
 
 /** The JSON by which a session is measured. */
-export function textOf({ data, flash }: State): string {
+export function stateAsJson({ data, flash }: State): string {
   return JSON.stringify([Object.fromEntries(data), flash])
 }
 

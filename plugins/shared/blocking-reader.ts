@@ -1,14 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { Channel } from '../../lib/contracts/shared.js'
+import type { LogName } from '../../lib/contracts/shared.js'
 import { close, openDuplicate, send, type OwnClient } from './client.js'
 import type { ScriptRunner } from './script-runner.js'
 
 /** An entry of the stream. It names the one before it, so that a reader can tell if any between them is gone. */
-export interface Entry {
+export interface StreamEntry {
   id: string
   previous: string
   /** `test` proves the round trip at the start, and `loss` says that Redis has lost messages that it had accepted. */
-  channel: Channel | 'test' | 'loss'
+  channel: LogName | 'test' | 'loss'
   text: string
   /** The same in each copy of a message that the client sent again. */
   nonce?: string
@@ -37,7 +37,7 @@ export class BlockingReader {
   }
 
   /** The entries after an id, or none once it has waited for long enough. It rejects if it loses its connection. */
-  async readAfter(id: string): Promise<Entry[]> {
+  async readAfter(id: string): Promise<StreamEntry[]> {
     if (!this.redis.client.isOpen) this.#disconnect()
     if (this.#client === undefined) {
       if (!this.#isConnecting) void this.#connect()
@@ -51,11 +51,11 @@ export class BlockingReader {
     }
   }
 
-  async #read(client: OwnClient, id: string, block: number): Promise<Entry[]> {
+  async #read(client: OwnClient, id: string, block: number): Promise<StreamEntry[]> {
     const reply = await send(client, block + this.redis.timeout, (commands) =>
       commands.xRead({ key: this.key, id }, { COUNT: ENTRIES_PER_READ, BLOCK: block }),
     )
-    return reply?.[0]?.messages.map(({ id, message }) => ({ ...message, id }) as Entry) ?? []
+    return reply?.[0]?.messages.map(({ id, message }) => ({ ...message, id }) as StreamEntry) ?? []
   }
 
   async #connect(): Promise<void> {

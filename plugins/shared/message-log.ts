@@ -3,9 +3,9 @@
 import type { FastifyBaseLogger } from 'fastify'
 import { randomUUID } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { Channel, ChannelListener } from '../../lib/contracts/shared.js'
+import type { LogName, ChannelListener } from '../../lib/contracts/shared.js'
 import { IrisError, messageOf } from '../../lib/core/errors.js'
-import { BlockingReader, ENTRIES_PER_READ, type Entry } from './blocking-reader.js'
+import { BlockingReader, ENTRIES_PER_READ, type StreamEntry } from './blocking-reader.js'
 import { FIND_REFUSAL, type ScriptRunner } from './script-runner.js'
 
 const EMPTY = '0-0'
@@ -38,11 +38,11 @@ export class MessageLog {
     private readonly redis: ScriptRunner,
     private readonly key: string,
     private readonly backlog: number,
-    private readonly listeners: ReadonlyMap<Channel, ChannelListener>,
+    private readonly listeners: ReadonlyMap<LogName, ChannelListener>,
     private readonly log: FastifyBaseLogger,
   ) {}
 
-  async append(channel: Channel, text: string): Promise<void> {
+  async append(channel: LogName, text: string): Promise<void> {
     this.#lastAppended = await this.#add(channel, text)
   }
 
@@ -64,7 +64,7 @@ export class MessageLog {
     return true
   }
 
-  #add(channel: Entry['channel'], text = ''): Promise<string> {
+  #add(channel: StreamEntry['channel'], text = ''): Promise<string> {
     return this.redis.run(
       APPEND,
       [this.key],
@@ -94,13 +94,13 @@ export class MessageLog {
     if (this.#isAway && (refusal === '' || entries.length > 0)) this.#reportGap()
     if (isBefore(last, (this.#cursor ??= last))) this.#jumpTo(last)
     for (const [id, [, previous, , channel, , text, , nonce]] of entries)
-      this.#deliver({ id, previous, channel, text, nonce } as Entry)
+      this.#deliver({ id, previous, channel, text, nonce } as StreamEntry)
     // While Redis refuses writes, other processes may have messages that they cannot send.
     if (refusal !== '') throw new Error(refusal)
     return entries.length
   }
 
-  #deliver({ id, previous, channel, text, nonce = id }: Entry): void {
+  #deliver({ id, previous, channel, text, nonce = id }: StreamEntry): void {
     if (previous !== this.#cursor) this.#jumpTo(previous)
     this.#cursor = id
     if (this.#nonces.has(nonce)) return

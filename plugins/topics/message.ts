@@ -11,7 +11,7 @@ export function checkTopic(method: string, topic: unknown): void {
 }
 
 /** A topic and its message as JSON. A message takes this form in memory too, so that `shared` changes nothing. */
-export function encode(topic: string, message: unknown, maxSize: number): string {
+export function encodeMessage(topic: string, message: unknown, maxSize: number): string {
   if (message === undefined) refuse('topics.publish: the message is undefined.')
   const loss = jsonLossIn(message)
   if (loss !== undefined) refuse(`topics.publish: the message holds ${loss}, which JSON cannot keep.`)

@@ -3,7 +3,7 @@ import { closing } from '../../lib/contracts/lifecycle.js'
 import { listenersOf, requireShared, sharedOf } from '../../lib/contracts/shared.js'
 import type { Unchecked } from '../../lib/core/helpers.js'
 import { checkOptions, is, refuseOption, rule, type Rules } from '../../lib/core/options.js'
-import { checkTopic, encode, Message, topicOf } from './message.js'
+import { checkTopic, encodeMessage, Message, topicOf } from './message.js'
 import { gapOf, Subscription, type TopicGap, type Unread } from './subscription.js'
 
 export interface SubscribeOptions {
@@ -55,7 +55,7 @@ export class AppTopics implements Topics {
 
   async publish(topic: string, message: unknown): Promise<void> {
     checkTopic('publish', topic)
-    const text = encode(topic, message, this.limits.maxMessageSize)
+    const text = encodeMessage(topic, message, this.limits.maxMessageSize)
     const { state } = sharedOf(this.app)
     if (state !== undefined) return state.broadcast('topics', text)
     this.noteUse()

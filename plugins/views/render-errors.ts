@@ -7,7 +7,7 @@ import type { Render } from './engine.js'
 import type { Sources } from './sources.js'
 
 /** What a template threw, and where, as far as its engine knows. */
-export interface Fault {
+export interface TemplateFault {
   cause: unknown
   file?: string
   line?: number
@@ -15,7 +15,7 @@ export interface Fault {
 
 /** Carries a fault through the templates around the one that failed. */
 export class RenderError extends Error {
-  constructor(readonly fault: Fault) {
+  constructor(readonly fault: TemplateFault) {
     super('A template failed')
   }
 }
@@ -23,7 +23,7 @@ export class RenderError extends Error {
 /** Makes a compiled template throw a `RenderError`, unless one of its partials already has. */
 export function withLocator<Args extends unknown[]>(
   template: (...args: Args) => string,
-  locate: (thrown: unknown) => Fault,
+  locate: (thrown: unknown) => TemplateFault,
 ): (...args: Args) => string {
   return (...args) => {
     try {
@@ -37,7 +37,7 @@ export function withLocator<Args extends unknown[]>(
 /** Makes each error of a view name the template that failed, and the view if that is another. */
 export function withNamedErrors(render: Render, view: string, folder: string): Render {
   const fail = (thrown: unknown): never => {
-    const fault: Fault =
+    const fault: TemplateFault =
       thrown instanceof RenderError ? thrown.fault : { cause: thrown, line: lineOf(thrown) }
     const { cause, file = view, line } = fault
     throw withPlace(cause, placeOf(folder, file, line) + (file === view ? '' : ` (in ${view})`))

@@ -5,7 +5,7 @@ import packages from '../../core/packages.cjs'
 import { isFields } from '../../schemas/values.js'
 import { malformed } from '../codec.js'
 import { narrowed } from '../tree.js'
-import type { Findings } from './scan.js'
+import type { Scanned } from './scan.js'
 
 /** Appended to an integer key while the decoder sets it; see `setMember`. Valid UTF-8 cannot hold this. */
 const KEY_SUFFIX = '\ud800'
@@ -23,7 +23,7 @@ const extensions = once(() => {
   return codec
 })
 
-export function decode(bytes: Buffer, { marked, hasBigInts }: Findings): unknown {
+export function decode(bytes: Buffer, { marked, hasBigInts }: Scanned): unknown {
   let hasSuffixes = false
   function mapKeyConverter(key: unknown): string {
     if (typeof key !== 'string' && typeof key !== 'number' && typeof key !== 'bigint')

@@ -21,7 +21,7 @@ const HEADS: readonly (readonly [kind: Kind, width: number, fixed: number] | und
   ...[2, 4].map((width) => ['map', width, 0] as const),
 ]
 
-export interface Findings {
+export interface Scanned {
   /** Whether the body holds only types that JSON has too. */
   isLikeJson: boolean
   hasBigInts: boolean
@@ -33,7 +33,7 @@ export interface Findings {
  * Validates the body without building its values: the decoder would allocate whatever length a list announces,
  * at any depth, and garble invalid UTF-8.
  */
-export function scan(bytes: Buffer, limits: Limits, objects: ObjectCounter): Findings {
+export function scan(bytes: Buffer, limits: Limits, objects: ObjectCounter): Scanned {
   const refuse = (reason: string): Error => malformed('MessagePack', reason)
   const outer: number[] = []
   const marked: number[] = []

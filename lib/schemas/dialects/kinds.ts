@@ -25,7 +25,7 @@ const LEAVES = new Map<unknown, LeafKind>([
 ])
 
 /** The schema has one type at most. */
-export function kindOf(schema: Keywords, inside: Inside, marks: Marks): Shape {
+export function readKind(schema: Keywords, inside: Inside, marks: Marks): Shape {
   const { type = typeByMembers(inside), not, const: value } = schema
   if (marks.upload !== undefined) return { kind: 'upload', schema, upload: marks.upload }
   if (isRecord(not) && Object.keys(not).length === 0) return { kind: 'never', schema }
@@ -41,7 +41,7 @@ export function kindOf(schema: Keywords, inside: Inside, marks: Marks): Shape {
   if (branches !== undefined && !hasMembers)
     return withUnevaluated({ kind: 'union', schema, branches }, restOf(inside.unevaluatedProperties))
   if (typeof value === 'object' && value !== null)
-    return kindOf({ ...schema, const: undefined, enum: [value] }, inside, marks)
+    return readKind({ ...schema, const: undefined, enum: [value] }, inside, marks)
   if (value !== undefined) return { kind: 'literal', schema }
   return LEAVES.get(type) === 'string' ? stringShape(schema, marks) : typedShape(type, schema, inside, marks)
 }

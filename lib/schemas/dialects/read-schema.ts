@@ -10,7 +10,7 @@ import { convert } from './adopt.js'
 import { assertionsOf } from './assertions.js'
 import { computedName } from './computed.js'
 import { faultOf, faultOfWritten, refuseEmptyCycle, refuseUnreadable } from './faults.js'
-import { kindOf } from './kinds.js'
+import { readKind } from './kinds.js'
 import { marksOf, respell, type Marks } from './marks.js'
 import { findShared, resolveReference } from './references.js'
 import { isStandard } from './standard.js'
@@ -153,7 +153,7 @@ class Reader {
     const subschemas = mapSubschemas(applied, (each) => this.read(each, around))
     const { $ref } = schema
     if (typeof $ref === 'string') subschemas.$ref = linkTo(() => orBlank(() => this.#follow($ref, around)))
-    const shape = kindOf(schema, subschemas, marks)
+    const shape = readKind(schema, subschemas, marks)
     shape.subschemas = subschemas
     shape.assertions = assertionsOf(shape)
     shape.transform = marks.transform

@@ -36,14 +36,14 @@ export function listGate({ direction }: SourceCode): string {
 }
 
 /** The test of a shape whose values all go to its step. */
-export const NEVER = 'false'
+export const NO_TEST = 'false'
 
 /** An expression that tests the variable `name`. It may read `context`. */
 export function scalarTest(shape: Shape, name: string, source: SourceCode): string {
-  const type = callsApp(shape) ? NEVER : typeTest(shape, name, source)
-  if (type === NEVER) return NEVER
+  const type = callsApp(shape) ? NO_TEST : typeTest(shape, name, source)
+  if (type === NO_TEST) return NO_TEST
   const tests = source.strategy.constraints(shape).map((each) => constraintTest(each, shape, name, source))
-  return tests.includes(NEVER) ? NEVER : `(${[type, ...tests].join(' && ')})`
+  return tests.includes(NO_TEST) ? NO_TEST : `(${[type, ...tests].join(' && ')})`
 }
 
 function typeTest(shape: Shape, name: string, source: SourceCode): string {
@@ -67,13 +67,13 @@ function typeTest(shape: Shape, name: string, source: SourceCode): string {
     case 'union':
       return unionTest(shape, name, source)
     default:
-      return NEVER
+      return NO_TEST
   }
 }
 
 function literalTest(literal: unknown, name: string, source: SourceCode): string {
   // A field that holds one of these may count as absent.
-  if (literal === null || isBlank(literal)) return NEVER
+  if (literal === null || isBlank(literal)) return NO_TEST
   // The step turns -0 into 0.
   return literal === 0
     ? `Object.is(${name}, ${source.constant(literal)})`
@@ -83,7 +83,7 @@ function literalTest(literal: unknown, name: string, source: SourceCode): string
 function constraintTest(constraint: Constraint, shape: Shape, name: string, source: SourceCode): string {
   const { comparison, isPure } = constraint
   if (comparison === undefined)
-    return isPure ? `${source.constant(constraint)}(${name}) === undefined` : NEVER
+    return isPure ? `${source.constant(constraint)}(${name}) === undefined` : NO_TEST
   const size = shape.kind === 'string' ? `${name}.length` : name
   return `${size} ${comparison.operator} ${source.constant(comparison.bound)}`
 }
@@ -94,15 +94,15 @@ const CONVERTING: readonly Shape['kind'][] = ['date', 'bytes', 'bigint']
 /** A value that one branch keeps is the union's value too, unless another branch could take it and change it. */
 function unionTest(union: ShapeOf<'union'>, name: string, source: SourceCode): string {
   const choices = [...descendants(union, (each) => (isChoice(each) ? childrenOf(each) : []))]
-  if (choices.some((each) => callsApp(each) || each.kind === 'all')) return NEVER
+  if (choices.some((each) => callsApp(each) || each.kind === 'all')) return NO_TEST
   const converts = choices.some(({ kind }) => CONVERTING.includes(kind))
   const tests = union.branches
     .filter((branch) =>
       converts ? branch.kind === 'null' : alternatives(branch).every(({ kind }) => kind !== 'any'),
     )
     .map((branch) => scalarTest(branch, name, source))
-    .filter((test) => test !== NEVER)
-  if (tests.length === 0) return NEVER
+    .filter((test) => test !== NO_TEST)
+  if (tests.length === 0) return NO_TEST
 
   const conditions = [`(${tests.join(' || ')})`]
   const convertsText = union.branches.some(

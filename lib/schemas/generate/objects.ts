@@ -2,7 +2,7 @@ import { startsWithDigit } from '../../compat/index-keys.js'
 import { isReadOnly, spellingsOf, type Field, type ShapeOf } from '../shape.js'
 import { FAIL, type Direction, type Step, type ValidationContext } from '../walk/context.js'
 import { othersCopier, planFields, readField, withoutAliases, type FieldPlan } from '../walk/objects.js'
-import { NEVER, objectGate, scalarTest, textReaderOf } from './inline-tests.js'
+import { NO_TEST, objectGate, scalarTest, textReaderOf } from './inline-tests.js'
 import { quote, type SourceCode } from './source.js'
 
 const NO_PROTOTYPE = Object.freeze(Object.create(null) as object)
@@ -50,7 +50,7 @@ function fieldCode(field: FieldPlan, name: string, source: SourceCode): string {
   const { fallback, takesNothing } = field
   const mayBeIgnored = field.isReadOnly && direction !== 'out'
   const test = (variable: string): string =>
-    mayBeIgnored ? NEVER : scalarTest(field.shape, variable, source)
+    mayBeIgnored ? NO_TEST : scalarTest(field.shape, variable, source)
   const isKept = test(name)
   /** Each is a condition, and the statements that then settle the field. */
   const cases: [string, string][] = [[isKept, '']]
@@ -65,7 +65,7 @@ function fieldCode(field: FieldPlan, name: string, source: SourceCode): string {
       `${name} = ${constant}; isChanged = true;`,
     ])
   }
-  const readText = direction === 'out' || isKept === NEVER ? undefined : textReaderOf(field.shape)
+  const readText = direction === 'out' || isKept === NO_TEST ? undefined : textReaderOf(field.shape)
   if (readText !== undefined) {
     const read = `(item = ${source.constant(readText)}(${name}), ${test('item')})`
     cases.push([

@@ -29,7 +29,7 @@ export interface Branch extends Type {
 }
 
 /** A value has a branch's type, tag and needed fields; or only its type and tag; or not even those. */
-export type Match = 'full' | 'partial' | 'none'
+export type Fit = 'full' | 'partial' | 'none'
 
 /** The branches of one union. */
 export class Branches {
@@ -59,7 +59,7 @@ export class Branches {
       branch.literals.sort((a, b) => Number(b.key === this.tag) - Number(a.key === this.tag))
   }
 
-  match(branch: Branch, value: unknown, isText: boolean): Match {
+  match(branch: Branch, value: unknown, isText: boolean): Fit {
     if (!mayTake(branch, value, isText)) return 'none'
     const fields = value as Record<string, unknown>
     for (const field of branch.literals) {

@@ -2,7 +2,7 @@ import { once } from '../../core/helpers.js'
 import type { Issue } from '../../core/http-error.js'
 import { alternatives, choosesContainer, descendants, describeLeaf } from '../shape.js'
 import { isFields, Scalar } from '../values.js'
-import type { Branches, Match } from './branches.js'
+import type { Branches, Fit } from './branches.js'
 import { FAIL, ownMessage, pointerTo, type Attempt, type Step, type ValidationContext } from './context.js'
 
 /**
@@ -20,7 +20,7 @@ export function unionStep(branches: Branches): Step {
   function choose(
     value: unknown,
     context: ValidationContext,
-    wanted: Match,
+    wanted: Fit,
     best?: Attempt,
   ): Attempt | undefined {
     const isHidden = branches.hidesType(value)

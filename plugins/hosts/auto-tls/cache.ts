@@ -8,7 +8,7 @@ import type { AutoTlsOptions, HostFields } from '../host.js'
 export const LETS_ENCRYPT = 'https://acme-v02.api.letsencrypt.org/directory'
 
 /** Each authority has a folder of its own, so that a certificate from staging is never served in production. */
-export function folderOf({ cacheDir, directoryUrl = LETS_ENCRYPT }: AutoTlsOptions): string {
+export function cacheFolderOf({ cacheDir, directoryUrl = LETS_ENCRYPT }: AutoTlsOptions): string {
   const { host, pathname } = new URL(directoryUrl)
   return join(absolutePath(cacheDir), 'v1', `${host}${pathname}`.replace(/[^a-z\d.-]/gi, '_'))
 }
@@ -58,7 +58,7 @@ export type WithChallenges = (next: RequestListener, onUnknown?: RequestListener
 
 /** Answers HTTP-01 challenges from the cache, so that it does not matter which process the authority reaches. */
 export function challengesOf(hosts: readonly HostFields[]): WithChallenges {
-  const folders = [...new Set(hosts.map(({ autoTls }) => folderOf(autoTls!)))]
+  const folders = [...new Set(hosts.map(({ autoTls }) => cacheFolderOf(autoTls!)))]
   return (next, onUnknown = next) =>
     (request, response) => {
       const token = request.url?.startsWith(PREFIX) ? request.url.slice(PREFIX.length) : ''

@@ -8,7 +8,7 @@ import { checkPair, readPem } from '../pem.js'
 import { refuseHost } from '../plan.js'
 import type { Renewal, SecureHost } from '../tls.js'
 import { HOUR, readAttempts, writeAttempts } from './attempts.js'
-import { folderOf, LETS_ENCRYPT, readIfExists, stemOf, writePrivate } from './cache.js'
+import { cacheFolderOf, LETS_ENCRYPT, readIfExists, stemOf, writePrivate } from './cache.js'
 import { withLock } from './lock.js'
 import { checkCanOrder, placeOrder } from './order.js'
 
@@ -21,7 +21,7 @@ export async function fromAuthority(options: AutoTlsOptions, host: SecureHost): 
   const domains = [...new Set(options.domains.map((name) => asciiDomain(name, owner)))]
   checkCanOrder(owner)
   const ca = directoryCa === undefined ? undefined : await readPem(directoryCa, `${owner}.directoryCa`)
-  const folder = folderOf(options)
+  const folder = cacheFolderOf(options)
   const stem = stemOf(folder, domains)
   /** The validity of the certificate in use. */
   let served: { to: number; lifetime: number } | undefined

@@ -10,7 +10,7 @@ export interface SentError {
 }
 
 /** After a reload the workers may run a later release than the primary, so these forms only ever grow. */
-export type Message =
+export type WorkerMessage =
   | { iris: 'starting' }
   | { iris: 'listening'; addresses: HostAddress[] }
   | { iris: 'failed'; error: SentError }
@@ -18,7 +18,7 @@ export type Message =
   | { iris: 'stop'; pace: ShutdownTiming }
 
 /** The program may use the channel too. */
-export function isMessage(value: unknown): value is Message {
+export function isWorkerMessage(value: unknown): value is WorkerMessage {
   return isRecord(value) && typeof value.iris === 'string'
 }
 

@@ -5,7 +5,7 @@ import { IrisError } from '../../../lib/core/errors.js'
 import type { HostAddress } from '../host.js'
 import { MAX_TIMER } from '../options.js'
 import type { ShutdownTiming } from '../runtime.js'
-import { isMessage, unpackError, type Message } from './messages.js'
+import { isWorkerMessage, unpackError, type WorkerMessage } from './messages.js'
 
 /** One worker process, as the primary sees it. */
 export class WorkerProcess {
@@ -40,7 +40,7 @@ export class WorkerProcess {
         workerTimeout,
       )
       worker.on('message', (message: unknown) => {
-        if (!isMessage(message)) return
+        if (!isWorkerMessage(message)) return
         if (message.iris === 'starting') this.#hasStarted = true
         else if (message.iris === 'listening') {
           clearTimeout(timer)
@@ -73,7 +73,7 @@ export class WorkerProcess {
   }
 
   async #stop(pace: ShutdownTiming): Promise<Error | undefined> {
-    const message: Message = { iris: 'stop', pace }
+    const message: WorkerMessage = { iris: 'stop', pace }
     const wasStarted = this.#hasStarted
     // A worker that has not reached app.run has no connections.
     if (!wasStarted) this.#worker.process.kill('SIGTERM')

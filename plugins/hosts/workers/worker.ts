@@ -10,7 +10,7 @@ import { IrisError } from '../../../lib/core/errors.js'
 import type { HostAddress } from '../host.js'
 import type { ShutdownTiming, Runtime } from '../runtime.js'
 import { exitSoon, shutDown } from '../shutdown.js'
-import { isMessage, packError, type Message } from './messages.js'
+import { isWorkerMessage, packError, type WorkerMessage } from './messages.js'
 
 export function isOurWorker(): boolean {
   if (cluster.isPrimary) return false
@@ -21,7 +21,7 @@ export function isOurWorker(): boolean {
   )
 }
 
-function send(message: Message): void {
+function send(message: WorkerMessage): void {
   // The callback takes the error of a primary that has just died.
   if (process.connected) process.send!(message, undefined, undefined, () => undefined)
 }
@@ -40,7 +40,10 @@ export async function runWorker(
   const worker = cluster.worker!
   const stop = (pace: Partial<ShutdownTiming>): void => void shutDown(runtime, pace).catch(() => undefined)
 
-  process.on('message', (message) => isMessage(message) && message.iris === 'stop' && stop(message.pace))
+  process.on(
+    'message',
+    (message) => isWorkerMessage(message) && message.iris === 'stop' && stop(message.pace),
+  )
   outlivePrimary(worker, () => stop({ delay: 0 }))
   // A signal to the whole process group is meant for the primary.
   if (process.platform !== 'win32') process.on('SIGUSR2', () => undefined)

@@ -1,6 +1,6 @@
 import type * as Liquidjs from 'liquidjs'
 import type { Callable, ViewEngine } from '../engine.js'
-import { withLocator, type Fault } from '../render-errors.js'
+import { withLocator, type TemplateFault } from '../render-errors.js'
 import { escapeOnce, withRawSuper } from './liquid-markup.js'
 
 /** How many characters and items a page's filters and ranges may make. A range such as `(1..count)` has no other limit. */
@@ -62,7 +62,7 @@ export const liquidEngine = (library: typeof Liquidjs): ViewEngine => ({
   },
 })
 
-function locate(thrown: Liquidjs.LiquidError, sources: ReadonlyMap<string, string>): Fault {
+function locate(thrown: Liquidjs.LiquidError, sources: ReadonlyMap<string, string>): TemplateFault {
   const { token } = thrown
   // The token of a variable has the template's text, but not its name.
   const file = token.file ?? [...sources].find(([, source]) => source === token.input)?.[0]

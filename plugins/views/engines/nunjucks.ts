@@ -6,7 +6,7 @@ import {
   plainNunjucksArgument,
 } from '../../../lib/compat/template-engines.js'
 import type { Callable, ViewEngine } from '../engine.js'
-import { withLocator, type Fault } from '../render-errors.js'
+import { withLocator, type TemplateFault } from '../render-errors.js'
 
 export const nunjucksEngine = (nunjucks: typeof Nunjucks): ViewEngine => ({
   extension: '.njk',
@@ -29,7 +29,7 @@ export const nunjucksEngine = (nunjucks: typeof Nunjucks): ViewEngine => ({
       const call: Callable = (...args) => func(...args.map(plainNunjucksArgument))
       environment.addGlobal(name, call).addFilter(name, call)
     }
-    const locate = (thrown: unknown): Fault => {
+    const locate = (thrown: unknown): TemplateFault => {
       while (thrown instanceof nunjucks.lib.TemplateError && thrown.cause !== undefined) thrown = thrown.cause
       return { cause: thrown }
     }
