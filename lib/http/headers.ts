@@ -73,19 +73,13 @@ export function setHeader(response: FastifyReply | ServerResponse, name: string,
 /** Adds header names to `Vary`, keeping those already there. */
 export function addVary(response: FastifyReply | ServerResponse, ...names: readonly string[]): void {
   const current = response.getHeader('vary')
-  const added = names.join(', ')
-  if (current === undefined || current === added) return setHeader(response, 'vary', added)
-  const listed = String(current)
-    .split(',')
-    .map((name) => name.trim())
-    .filter(Boolean)
-  const known = listed.map((name) => name.toLowerCase())
-  if (known.includes('*')) return
-  setHeader(
-    response,
-    'vary',
-    [...listed, ...names.filter((name) => !known.includes(name.toLowerCase()))].join(', '),
-  )
+  if (!current) return setHeader(response, 'vary', names.join(', '))
+  const listed = namesIn(current)
+  if (listed.includes('*')) return
+  const before = Array.isArray(current) ? current.join(', ') : String(current)
+  let after = before
+  for (const name of names) if (!listed.includes(name.toLowerCase())) after += `, ${name}`
+  if (after !== before) setHeader(response, 'vary', after)
 }
 
 /** A hash of these bytes, for use as an ETag once it is quoted. */
