@@ -7,17 +7,20 @@ import { IrisError } from '../core/errors.js'
 import packages from '../core/packages.cjs'
 import { inheritLateDecorators } from './late-decorators.js'
 
+const kReleased = Symbol('body is released to @fastify/multipart')
+
+type Releasable = FastifyRequest & { [kReleased]?: boolean }
+
 /**
  * Adds a route in a scope of its own that has @fastify/multipart: the app's, or else a new one. There
  * `isMultipart()` is false until the route's own `preValidation` hooks run, so that a plugin of the app's with
  * `attachFieldsToBody`, whose hook reaches every scope, leaves the body unread.
  */
 export async function addStreamingRoute(app: FastifyInstance, route: RouteOptions): Promise<void> {
-  const released = new WeakSet<FastifyRequest>()
   const own = [route.preValidation ?? []].flat()
   route.preValidation = [
-    function releaseMultipart(request, _reply, done) {
-      if (request.mediaType === 'multipart/form-data') released.add(request)
+    function releaseMultipart(request: Releasable, _reply, done) {
+      request[kReleased] = request.mediaType === 'multipart/form-data'
       done()
     },
     ...own,
@@ -32,8 +35,8 @@ export async function addStreamingRoute(app: FastifyInstance, route: RouteOption
         'Parts() needs request.parts() and request.isMultipart() of @fastify/multipart 10.',
       )
     await outer.register(async (scope) => {
-      scope.decorateRequest('isMultipart', function (this: FastifyRequest) {
-        return released.has(this)
+      scope.decorateRequest('isMultipart', function (this: Releasable) {
+        return this[kReleased] === true
       })
       inheritLateDecorators(app, scope)
       scope.route(route)
