@@ -3,7 +3,7 @@
 import type { FastifyInstance } from 'fastify'
 import { perApp, scopesAround, ScopeValue } from '../compat/scopes.js'
 import { IrisError } from '../core/errors.js'
-import { isRecord, type Unchecked } from '../core/helpers.js'
+import { isRecord } from '../core/helpers.js'
 import { routeTableOf, type TableRoute } from './route-table.js'
 import { kRecord, type RouteConfig } from './routes.js'
 
@@ -83,7 +83,8 @@ function checkRoute({ options, scope }: TableRoute, index: number): void {
   for (const [key, fix] of NOT_FOR_ROUTES)
     if (key in options) refuse(`nothing reads the option '${key}'. ${fix}`)
   for (const place of PLACES) {
-    const value: unknown = place.keys.reduce((holder: Unchecked, key) => holder?.[key] as unknown, options)
+    let value: unknown = options
+    for (const key of place.keys) value = (value as Record<string, unknown> | undefined)?.[key]
     const problem = value === undefined ? undefined : problemOf(place, value, scope, index)
     if (problem !== undefined) refuse(problem)
   }
