@@ -64,7 +64,7 @@ export async function takeOver(runtime: Runtime, plan: HostPlan, handler: Reques
 
   const httpServer = httpServerFor(runtime, plan, server)
   const isOurs = httpServer !== server
-  // A function has been given the handler, and may attach it later. This comes before `adopt`, which adds a listener for `altSvc`.
+  // A function has been given the handler, and may attach it later. This comes before `adoptServer`, which adds a listener for `altSvc`.
   if (isOurs || (plan.server && server.listenerCount('request') === 0)) {
     httpServer.on('request', handler)
     runtime.afterDrain.push(() => httpServer.off('request', handler))

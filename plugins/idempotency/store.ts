@@ -15,7 +15,7 @@ export interface Applicant {
 /** What is kept under a key. */
 export interface KeyRecord {
   fingerprint: string
-  /** An `Answer` as JSON, or `''` while the request runs. */
+  /** A `StoredAnswer` as JSON, or `''` while the request runs. */
   answer: string
 }
 

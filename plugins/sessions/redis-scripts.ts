@@ -28,7 +28,7 @@ return redis.call('HGETALL', KEYS[1])`
 /**
  * Merges a request's changes into a live session. Its further arguments are `maxSize`, the ids of the flash
  * messages taken, the lines of those added, and then pairs of field and value, where '' deletes the field.
- * It returns the merged size, which is that of `textOf`, and writes nothing if that is over `maxSize`.
+ * It returns the merged size, which is that of `stateAsJson`, and writes nothing if that is over `maxSize`.
  */
 export const MERGE = `${REQUIRE_LIVE}
 local merged, stored = {}, redis.call('HGETALL', KEYS[1])
