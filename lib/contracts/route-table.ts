@@ -3,7 +3,7 @@
 import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
 import { declaredPaths, routerOptionsOf, urlsOf, type ConstraintStrategy } from '../compat/router.js'
 import { perApp, scopesAround } from '../compat/scopes.js'
-import { once, onNewApp, toList } from '../core/helpers.js'
+import { groupBy, once, onNewApp, toList } from '../core/helpers.js'
 import { util } from '../core/node-modules.js'
 import packages from '../core/packages.cjs'
 import { hostOf, matchSubdomain } from '../http/domains.js'
@@ -85,11 +85,8 @@ class RouteTable {
 
   /** A finder for each set of conditions that routes have. It takes them as met. */
   readonly conditionalFinders = once((): Finder[] => {
-    const byConditions = new Map<string, TableRoute[]>()
-    for (const route of this.routes.filter((each) => conditionsOf(each).length > 0)) {
-      const key = util.inspect(conditionsOf(route))
-      byConditions.set(key, [...(byConditions.get(key) ?? []), route])
-    }
+    const conditional = this.routes.filter((route) => conditionsOf(route).length > 0)
+    const byConditions = groupBy(conditional, (route) => util.inspect(conditionsOf(route)))
     return [...byConditions.values()].map((routes) => this.#finderOf(routes, BY_URL))
   })
 

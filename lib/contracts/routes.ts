@@ -108,6 +108,11 @@ export const ALL_METHODS = [
 /** The methods whose body Fastify does not read. */
 export const BODILESS: readonly string[] = ['GET', 'HEAD', 'TRACE']
 
+/** The first of these methods whose body no argument can take. */
+export function bodilessAmong(methods: readonly string[]): string | undefined {
+  return methods.find((method) => method === 'CONNECT' || BODILESS.includes(method))
+}
+
 /** Names a route in a start-up error, with or without `routing`. */
 export function nameOfRoute(route: Pick<RouteOptions, 'config' | 'method' | 'url'>): string {
   const config: RouteConfig | undefined = route.config

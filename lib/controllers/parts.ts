@@ -1,7 +1,7 @@
 import type { FastifyReply, RouteOptions } from 'fastify'
 import { forwardedBodies } from '../contracts/forwarding.js'
 import { MULTIPART } from '../contracts/media.js'
-import { addRouteConfig, BODILESS } from '../contracts/routes.js'
+import { addRouteConfig, bodilessAmong } from '../contracts/routes.js'
 import { toList } from '../core/helpers.js'
 import { HttpError } from '../core/http-error.js'
 import { checkOptions, is, toBytes, withDefaults, type Size } from '../core/options.js'
@@ -65,9 +65,7 @@ export function useParts(route: RouteOptions, sources: readonly Source[], fail: 
       'IRIS_ARGUMENT',
       'Parts() takes the whole body, so the route cannot have Body, a body schema, rawBody or a second Parts().',
     )
-  const bodiless = toList<string>(route.method).find(
-    (method) => method === 'CONNECT' || BODILESS.includes(method),
-  )
+  const bodiless = bodilessAmong(toList<string>(route.method))
   if (bodiless !== undefined)
     fail(
       'IRIS_ARGUMENT',

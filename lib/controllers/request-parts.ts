@@ -1,6 +1,7 @@
 // Gathers what a method's arguments want of each part of the request into the route's schema.
 import type { FastifySchema } from 'fastify'
 import { boundOf, type SharedParts } from '../contracts/binding.js'
+import { groupBy } from '../core/helpers.js'
 import { contentOf, REQUEST_PARTS, type RequestPart } from '../http/route-schemas.js'
 import type { SchemaCompiler } from '../schemas/compiler.js'
 import {
@@ -109,11 +110,7 @@ function refuseClashes(wanted: readonly Wanted[], ofRoute: unknown, place: strin
 
 /** What one schema binds: a whole argument, or the single fields that are validated alike. */
 function groupsOf(wanted: readonly Wanted[]): Wanted[][] {
-  const groups = new Map<Wanted | boolean, Wanted[]>()
-  for (const each of wanted) {
-    const key = each.name === undefined ? each : hasOwnValidator(each.schema)
-    groups.set(key, [...(groups.get(key) ?? []), each])
-  }
+  const groups = groupBy(wanted, (each) => (each.name === undefined ? each : hasOwnValidator(each.schema)))
   return [...groups.values()]
 }
 

@@ -1,7 +1,13 @@
 import type { FastifyInstance, RouteOptions, RouteShorthandOptions } from 'fastify'
 import { compilerOf, kSharedParts } from '../contracts/binding.js'
 import { idempotencyOf } from '../contracts/idempotency.js'
-import { addRouteConfig, BODILESS, kDeclaredHooks, kOrigin, type RouteOrigin } from '../contracts/routes.js'
+import {
+  addRouteConfig,
+  bodilessAmong,
+  kDeclaredHooks,
+  kOrigin,
+  type RouteOrigin,
+} from '../contracts/routes.js'
 import { toList } from '../core/helpers.js'
 import { addRouteHooks } from '../http/hooks.js'
 import type { Binding } from '../injection/bindings.js'
@@ -111,7 +117,7 @@ function addArguments(
   const written = typeof spelling === 'string' ? normalPath(spelling) : spelling
   const { path, sources } = bindPath(signature, parts.pathKeys, written, placement, fail)
 
-  const bodiless = methods.find((method) => method === 'CONNECT' || BODILESS.includes(method))
+  const bodiless = bodilessAmong(methods)
   if (bodiless !== undefined && parts.takesBody)
     fail(
       'IRIS_ARGUMENT',

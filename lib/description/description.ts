@@ -1,10 +1,11 @@
 // What the routes of a scope take and give. OpenAPI, the typed client and MCP all read this.
 import type { FastifyInstance } from 'fastify'
 import { describeRoute, type RouteRecord } from '../contracts/routes.js'
+import { groupBy } from '../core/helpers.js'
 import { describeSchema } from '../schemas/dialects/index.js'
 import { Components } from './components.js'
 import { endpointsIn } from './endpoints.js'
-import { groupBy, mergeOperations } from './merge.js'
+import { mergeOperations } from './merge.js'
 import type { DescribedRoute, Json, Operation, Path, Requirement } from './model.js'
 import { operationIds } from './names.js'
 import { operationOf } from './operation.js'

@@ -1,3 +1,4 @@
+import { groupBy } from '../core/helpers.js'
 import type { Content, Json, Operation } from './model.js'
 
 export function distinct<Item>(items: readonly Item[]): Item[] {
@@ -7,12 +8,6 @@ export function distinct<Item>(items: readonly Item[]): Item[] {
 export function anyOf(schemas: readonly Json[]): Json {
   const choices = distinct(schemas)
   return choices.length === 1 ? choices[0]! : { anyOf: choices }
-}
-
-export function groupBy<Item>(items: readonly Item[], keyOf: (item: Item) => string): Map<string, Item[]> {
-  const groups = new Map<string, Item[]>()
-  for (const item of items) groups.set(keyOf(item), [...(groups.get(keyOf(item)) ?? []), item])
-  return groups
 }
 
 /** An object with the keys of all, and under each the merger of the values that it has. */

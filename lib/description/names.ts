@@ -1,6 +1,6 @@
 import { describeRoute, type RouteOrigin } from '../contracts/routes.js'
 import { IrisError } from '../core/errors.js'
-import { groupBy } from './merge.js'
+import { groupBy } from '../core/helpers.js'
 import type { DescribedRoute } from './model.js'
 
 export const capitalize = (word: string): string => word.charAt(0).toUpperCase() + word.slice(1)

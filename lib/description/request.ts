@@ -1,11 +1,12 @@
 import { idempotencyOf, MAX_KEY_LENGTH, type IdempotentOptions } from '../contracts/idempotency.js'
 import { acceptedMediaTypes, mediaConfigOf } from '../contracts/media.js'
+import { groupBy } from '../core/helpers.js'
 import { restNameOf } from '../paths/template.js'
 import { isSchema } from '../schemas/dialects/index.js'
 import { unlinked, type Shape } from '../schemas/shape.js'
 import { styleOf } from '../schemas/styles.js'
 import { describeContent } from './content.js'
-import { anyOf, distinct, groupBy } from './merge.js'
+import { anyOf, distinct } from './merge.js'
 import type { Json, Operation, OperationContext, ParameterObject } from './model.js'
 import { annotationOf, fieldsOf, mayBeAbsent, type NamedField } from './shapes.js'
 

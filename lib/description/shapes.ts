@@ -1,6 +1,6 @@
 // The document's questions about a shape.
+import { groupBy } from '../core/helpers.js'
 import { alternatives, defaultOf, isReadOnly, type Shape, type UploadRules } from '../schemas/shape.js'
-import { groupBy } from './merge.js'
 
 /** A keyword such as `description`, from the schema or else from the one that it refers to. */
 export function annotationOf(shape: Shape, keyword: string): unknown {

@@ -148,7 +148,7 @@ export function alternatives(shape: Shape): Shape[] {
   return target.kind === 'union' ? target.branches.flatMap(alternatives) : [target]
 }
 
-const CONTAINERS: readonly Shape['kind'][] = ['object', 'array', 'tuple']
+export const CONTAINERS: readonly Shape['kind'][] = ['object', 'array', 'tuple']
 
 /** Whether it is a union of several objects or lists, which may each have to read one value. */
 export function choosesContainer(shape: Shape): boolean {

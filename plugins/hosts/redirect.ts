@@ -1,4 +1,5 @@
 import type { RequestListener } from 'node:http'
+import { movedStatus } from '../../lib/http/url.js'
 
 const AUTHORITY = /^(\[[\da-f:.]+\]|[\w.-]+)(?::\d*)?$/i
 
@@ -10,8 +11,6 @@ export function redirectToHttps(port: () => number | undefined): RequestListener
       return void response.writeHead(400, { 'content-length': 0 }).end()
     const number = port() || 443
     const location = `https://${name}${number === 443 ? '' : `:${number}`}${url}`
-    // After a 301 a client may turn a POST into a GET.
-    const status = method === 'GET' || method === 'HEAD' ? 301 : 308
-    response.writeHead(status, { location, 'content-length': 0 }).end()
+    response.writeHead(movedStatus(method!), { location, 'content-length': 0 }).end()
   }
 }

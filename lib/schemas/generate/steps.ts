@@ -2,7 +2,7 @@
 // values inline, and hands each other value to the walker's step for that one place. Nothing is done twice, so
 // the app's formats, transforms and rules run no more often, and every error is worded by the walker.
 import { memoized } from '../../core/helpers.js'
-import type { Shape, ShapeOf } from '../shape.js'
+import { CONTAINERS, type Shape, type ShapeOf } from '../shape.js'
 import { Branches, type KeysTestFor } from '../walk/branches.js'
 import { FAIL, ownMessage, type Step, type StepFor } from '../walk/context.js'
 import { plainStep, stepBuilder, type StepStrategy } from '../walk/steps.js'
@@ -78,15 +78,14 @@ function generateList(shape: ShapeOf<'array' | 'tuple'>, fallback: Step, source:
   }`)
 }
 
-const CONTAINERS: readonly unknown[] = ['object', 'array', 'tuple']
-
 /** Sends a plain list or object straight to the one branch that the walker would find for its type and its tag. */
 function generateUnion(branches: Branches, fallback: Step, source: SourceCode): Step {
   if (ownMessage(branches.union, 'anyOf') !== undefined) return fallback
   const { tag, tagValues } = branches
   const runLike = (example: unknown): string => {
     const [meant, other] = branches.all.filter((branch) => branches.match(branch, example, false) !== 'none')
-    return source.run(other === undefined && CONTAINERS.includes(meant?.kind) ? meant!.step : fallback)
+    const isSure = meant !== undefined && other === undefined && CONTAINERS.includes(meant.kind)
+    return source.run(isSure ? meant.step : fallback)
   }
   const cases = tagValues.map((each) => `case ${source.constant(each)}: ${runLike({ [tag!]: each })}`)
   return source.compile(`function union(value, context) {
