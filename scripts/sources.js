@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs'
 import { createRequire } from 'node:module'
-import { join, resolve } from 'node:path'
+import { resolve } from 'node:path'
 
 /** The files and folders that the package is built from. */
 export const LIBRARY = ['index.ts', 'iris.ts', 'isolate.ts', 'lib', 'plugins', 'cli']
@@ -8,8 +8,16 @@ export const LIBRARY = ['index.ts', 'iris.ts', 'isolate.ts', 'lib', 'plugins', '
 /** Whether a path is TypeScript of ours, and not build output or the starter's template. */
 export const isSource = (path) => /\.c?ts$/.test(path) && !/(?:^|[/\\])(?:build|template)[/\\]/.test(path)
 
+/** The files under a folder. It never enters a `build` folder, where running tests make and remove folders. */
+export function filesIn(folder) {
+  return readdirSync(folder, { withFileTypes: true }).flatMap((entry) => {
+    const path = `${folder}/${entry.name}`
+    if (!entry.isDirectory()) return path
+    return entry.name === 'build' ? [] : filesIn(path)
+  })
+}
+
 export function sourcesIn(paths) {
-  const filesIn = (folder) => readdirSync(folder, { recursive: true }).map((name) => join(folder, name))
   return paths.flatMap((path) => (isSource(path) ? path : filesIn(path))).filter(isSource)
 }
 

@@ -1,17 +1,17 @@
 // What `npm test` runs. Loading tap, Fastify and the library takes longer than most test files do, so the
 // files of a folder share a process. A file that changes its process says so in a line `// Runs alone: ...`.
 import { once } from 'node:events'
-import { readdirSync, readFileSync } from 'node:fs'
+import { readFileSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import t from 'tap'
+import { filesIn } from '../scripts/sources.js'
 
 const TIMEOUT_MS = 900_000
 
 const groups = new Map()
-for (const name of readdirSync('test', { recursive: true }).sort()) {
-  const file = `test/${name}`
-  if (!file.endsWith('.test.ts') || /\/(?:build|fixtures)\//.test(file)) continue
+for (const file of filesIn('test').sort()) {
+  if (!file.endsWith('.test.ts') || file.includes('/fixtures/')) continue
   const group = /^\/\/ Runs alone: /m.test(readFileSync(file, 'utf8')) ? file : dirname(file)
   groups.set(group, [...(groups.get(group) ?? []), file])
 }
