@@ -44,11 +44,15 @@ export async function withStatic(
   })
 }
 
+/** `sendFile` would judge these again, without knowing the file's ETag. */
+const CONDITIONS = ['if-match', 'if-none-match', 'if-unmodified-since']
+
 /**
  * Whether `reply.sendFile` is that of `withStatic`, since the app's own may filter paths or change headers.
  * It takes no name with a backslash, which the target of a link may have.
  */
 export function canSendFile(reply: FastifyReply & { [kParent]?: FastifyInstance }, path: string): boolean {
+  if (CONDITIONS.some((name) => name in reply.request.raw.headers)) return false
   return reply[kParent]?.hasReplyDecorator('sendFile') === false && !basename(path).includes('\\')
 }
 
@@ -59,10 +63,6 @@ export function sendFile(
   range: Range,
   send: (source: Readable) => void,
 ): void {
-  // These conditions have been met. `sendFile` would judge them again, without knowing the file's ETag.
-  for (const name of ['if-match', 'if-none-match', 'if-unmodified-since'])
-    delete reply.request.raw.headers[name]
-
   function fail(error: unknown): void {
     if (!isNotFoundError(error)) sendFailure(reply, error)
     else if (!reply.sent) reply.callNotFound()

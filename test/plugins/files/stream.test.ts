@@ -27,6 +27,21 @@ t.test('a large file streams under any name that the program gives', async (t) =
   t.notOk(app.hasReplyDecorator('sendFile'), 'the name stays free for a @fastify/static of the user')
 })
 
+t.test('a large file leaves the conditions of its request for later hooks', async (t) => {
+  const app = await appWith(t, files, { root: folderOf(t, { 'a.bin': LARGE }) })
+  let seen
+  app.addHook('onSend', async (request) => void (seen = { ...request.headers }))
+  const { etag } = (await app.inject('/a.bin')).headers
+  for (const headers of [
+    { 'if-match': etag },
+    { 'if-none-match': '"stale"' },
+    { 'if-unmodified-since': 'Thu, 01 Jan 2099 00:00:00 GMT' },
+  ]) {
+    t.has(await app.inject({ url: '/a.bin', headers }), { statusCode: 200, body: LARGE })
+    t.has(seen, headers)
+  }
+})
+
 t.test('a large file that goes just before it is opened is a 404', async (t) => {
   const root = folderOf(t, { 'gone.bin': LARGE, 'folder.bin': LARGE })
   const validate = (_request, name) => {
