@@ -23,7 +23,7 @@ export function rowsOf(element: XmlNode, list: Outline): XmlNode[] | undefined |
     // An item inside one of its own name is a tree, not a list.
     if (isItem(element, list.item(0)) && rows.every((each) => each.name === element.name)) return undefined
     if (children.some((child) => isField(child, list)))
-      return hasRivalRows(element, rows, list.item(0)) ? 'ambiguous' : undefined
+      return hasRivalRow(element, rows, list.item(0)) ? 'ambiguous' : undefined
     if (isItem(element, list.item(0))) return 'ambiguous'
   }
   if (hasText(element) || rows.some((each) => each.name !== row.name)) return 'ambiguous'
@@ -47,13 +47,14 @@ function isNamedRow(child: XmlNode, parent: XmlNode, list: Outline): boolean {
   return plurals.includes(parent.name.toLowerCase()) && !isField(child, list)
 }
 
-/** Whether two rows share a name, and have the element's namespace and all its fields, as no extension of a feed does. */
-function hasRivalRows({ members, namespace }: XmlNode, rows: readonly XmlNode[], item: Outline): boolean {
+/** Whether a row has the element's namespace and all its fields, and so is as good an item as the element. */
+function hasRivalRow({ members, namespace }: XmlNode, rows: readonly XmlNode[], item: Outline): boolean {
   const fields = [...new Set(members.map(({ name }) => name))].filter((name) => item.declares(name))
-  const rivals = rows
-    .filter((row) => row.namespace.id === namespace.id)
-    .filter((row) => fields.every((field) => row.members.some(({ name }) => name === field)))
-  return new Set(rivals.map(({ name }) => name)).size < rivals.length
+  return rows.some(
+    (row) =>
+      row.namespace.id === namespace.id &&
+      fields.every((field) => row.members.some(({ name }) => name === field)),
+  )
 }
 
 /** What the list's `xml: { wrapped }` says. */

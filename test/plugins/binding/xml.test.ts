@@ -30,6 +30,7 @@ t.test('a wrapper keeps its rows', (t) => {
   const both = /^400 .* one item, or a wrapper.*wrapped/
   const book = '<book id="9"><author id="1"/></book>'
   const entry = '<entry><id>9</id><source><id>1</id></source></entry>'
+  const loneRow = '<staff><id>9</id><user><id>1</id></user></staff>'
   const fitsBothWays = [
     `<m><users id="9">${rows}</users></m>`,
     '<m><users id="9"><user id="1"/><user id="2"/></users></m>',
@@ -67,11 +68,14 @@ t.test('a wrapper keeps its rows', (t) => {
     [of('book'), `<m>${book}</m>`, both],
     [of('book', BARE), `<m>${book}</m>`, { book: [{ id: 9 }] }],
     [of('book'), `<m>${book}${book}</m>`, { book: [{ id: 9 }, { id: 9 }] }],
-    [of('entry'), `<m>${entry}</m>`, { entry: [{ id: 9 }] }],
+    [of('entry'), `<m>${entry}</m>`, both],
+    [of('entry', BARE), `<m>${entry}</m>`, { entry: [{ id: 9 }] }],
+    [of('staff'), `<m>${loneRow}</m>`, both],
+    [of('staff', WRAPPED), `<m>${loneRow}</m>`, { staff: [{ id: 1 }] }],
     [
       of('entry', {}, Named),
       '<m><entry><name>a</name><source><id>1</id><name>b</name></source></entry></m>',
-      /^400 .*\/entry\/0\/id: Required/,
+      both,
     ],
     [
       of('entry', {}, Type.Partial(Named)),
