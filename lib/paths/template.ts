@@ -29,6 +29,11 @@ export function isParameter(segment: Segment): segment is Parameter {
   return typeof segment !== 'string'
 }
 
+/** Whether the parameter takes any text, and so is tried after those that test it. */
+export function isPlainText({ type, calls }: Parameter): boolean {
+  return (type === 'string' || type === 'path') && calls.length === 0
+}
+
 /** Whether the parameter runs to the end of the path. */
 export function takesRest({ type }: Parameter): boolean {
   return type === 'path' || type === 'date'

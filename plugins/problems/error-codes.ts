@@ -1,6 +1,6 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest, onSendHookHandler } from 'fastify'
 import { ScopeValue } from '../../lib/compat/scopes.js'
-import { scopesCovering } from '../../lib/contracts/groups.js'
+import { scopesCovering } from '../../lib/contracts/scope-paths.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { BareStatus, isErrorStatus, type HttpError } from '../../lib/core/http-error.js'
 

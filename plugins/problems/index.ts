@@ -1,7 +1,7 @@
 import type { FastifyInstance, FastifyReply, onRequestHookHandler } from 'fastify'
 import { replaceDefaultErrorHandler } from '../../lib/compat/error-handler.js'
 import { setNotFoundHook } from '../../lib/compat/router.js'
-import { scopesCovering } from '../../lib/contracts/groups.js'
+import { scopesCovering } from '../../lib/contracts/scope-paths.js'
 import { isIsolated, isolatedScopeOf } from '../../lib/contracts/isolation.js'
 import { definePlugin } from '../../lib/contracts/plugin.js'
 import { notFoundHandlersOf } from '../../lib/contracts/problems.js'

@@ -1,8 +1,8 @@
 import type { FastifyInstance, RawRequestDefaultExpression as RawRequest } from 'fastify'
 import { routerOptionsOf } from '../../lib/compat/router.js'
 import { strippedFrom } from '../../lib/contracts/forwarding.js'
-import { covers, domainsOf, groupOf } from '../../lib/contracts/groups.js'
-import { matchSubdomain } from '../../lib/http/domains.js'
+import { groupOf } from '../../lib/contracts/groups.js'
+import { covers } from '../../lib/contracts/scope-paths.js'
 import { decoded, encodeLocation, splitUrl } from '../../lib/http/url.js'
 import { parseTemplate } from '../../lib/paths/template.js'
 import { applyRule, type RequestUrl } from './apply.js'
@@ -54,12 +54,12 @@ function urlReader(
 ): (raw: RawRequest, url: string, origin: RequestUrl['origin']) => RequestUrl | undefined {
   const { useSemicolonDelimiter, ignoreDuplicateSlashes } = routerOptionsOf(scope)
   const depth = parseTemplate(scope.prefix.replace(/\/$/, '')).length
-  const subdomain = groupOf.nearest(scope)?.subdomain
+  const isWholeApp = depth === 1 && groupOf.nearest(scope)?.subdomain === undefined
   return (raw, url, origin) => {
     const [sent, search] = splitUrl(useSemicolonDelimiter ? url.replace(/^([^?#;]*);/, '$1?') : url)
-    if (!sent.startsWith('/') || decoded(sent) === undefined || !covers(scope, sent)) return undefined
-    if (subdomain !== undefined && subdomain !== matchSubdomain(raw.headers, domainsOf(scope)))
-      return undefined
+    if (!sent.startsWith('/') || decoded(sent) === undefined) return undefined
+    // Reading the headers makes Node parse them.
+    if (!isWholeApp && !covers(scope, sent, raw.headers)) return undefined
     const whole = ignoreDuplicateSlashes ? sent.replace(/\/{2,}/g, '/') : sent
     const prefix = depth === 1 ? '' : whole.split('/', depth).join('/')
     return {

@@ -9,6 +9,7 @@ import { isIsolated } from '../../lib/contracts/isolation.js'
 import { definePlugin } from '../../lib/contracts/plugin.js'
 import { notFoundHandlersOf } from '../../lib/contracts/problems.js'
 import { recordOf } from '../../lib/contracts/routes.js'
+import { parameterTestOf } from '../../lib/contracts/scope-paths.js'
 import { isOnlyDescribed, kDescribe } from '../../lib/contracts/services.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { checkOptions, refuseOption, withDefaults } from '../../lib/core/options.js'
@@ -102,6 +103,7 @@ export default definePlugin<RoutingOptions>('routing', { once: true, needs: [pro
   // A method is added for the whole app, whose `all` routes then take it.
   else if (!app.supportedMethods.includes('CONNECT')) app.addHttpMethod('CONNECT')
   templatesOf(app)
+  parameterTestOf(app).accepts = (parameter, text) => macrosOf(app).accepts(parameter, text)
   if (parseInt(process.versions.node) < 24) watchPipelining(app)
 
   const declarations = new Declarations()

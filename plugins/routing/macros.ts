@@ -98,6 +98,15 @@ export class MacroTable implements Macros {
     return this.#converters.get(condition)!
   }
 
+  /** Whether a parameter takes this text. A macro that is unknown or throws is reported where a route uses it. */
+  accepts(parameter: Parameter, text: string): boolean {
+    try {
+      return this.compile(parameter, '').convert(text) !== undefined
+    } catch {
+      return false
+    }
+  }
+
   #build({ name, type: typeName, calls }: Parameter, path: string): Converter {
     const place = `Path '${path}', parameter '${name}'`
     const { functions, parse, format } = this.#typeNamed(typeName, place)

@@ -1,7 +1,13 @@
 import type { onRequestHookHandler } from 'fastify'
 import { BareStatus } from '../../lib/core/http-error.js'
 import { endOfSegment } from '../../lib/http/url.js'
-import { isParameter, takesRest, type Parameter, type Segment } from '../../lib/paths/template.js'
+import {
+  isParameter,
+  isPlainText,
+  takesRest,
+  type Parameter,
+  type Segment,
+} from '../../lib/paths/template.js'
 import type { Converter, MacroTable } from './macros.js'
 
 /** To the router, a date is three parameters. These name the second and third, and no template can use them. */
@@ -44,8 +50,7 @@ export class Matcher {
     this.rank = segments
       .map((segment) => {
         if (!isParameter(segment)) return '1'
-        const isPlain = (segment.type === 'string' || segment.type === 'path') && segment.calls.length === 0
-        return segment.type === 'date' ? '000' : isPlain ? '1' : '0'
+        return segment.type === 'date' ? '000' : isPlainText(segment) ? '1' : '0'
       })
       .join('')
     this.takesAnyText = segments

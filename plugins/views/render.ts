@@ -1,6 +1,6 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { perApp, ScopeValue } from '../../lib/compat/scopes.js'
-import { scopesCovering } from '../../lib/contracts/groups.js'
+import { scopesCovering } from '../../lib/contracts/scope-paths.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { isThenable } from '../../lib/core/helpers.js'
 import { BareStatus } from '../../lib/core/http-error.js'
