@@ -1,6 +1,6 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { rule } from '../core/options.js'
-import { originOf } from './forwarded.js'
+import { originOf, schemeOf } from './forwarded.js'
 
 const BARE_ORIGIN = /^[a-z][a-z\d+.-]*:\/\/(?:[\w-]+(?:\.[\w-]+)*\.?|\[[\da-f:.]+\])(?::\d{1,5})?$/i
 const WRITTEN = /^([a-z][a-z\d+.-]*:\/\/)(\*\.)?([^/\\?#@*%\s]+)\/?$/i
@@ -74,8 +74,12 @@ export function senderOf(request: FastifyRequest): 'own' | 'foreign' | 'hidden' 
   // Browsers send Sec-Fetch-Site only to HTTPS and localhost.
   if (origin === undefined) return 'own'
   if (origin === 'null') return 'hidden'
+  return isOwnOrigin(origin, request) ? 'own' : 'foreign'
+}
+
+/** Behind a proxy that ends TLS, a plain request may well come from our own `https` page; never the reverse. */
+export function isOwnOrigin(origin: string, request: FastifyRequest): boolean {
   const [, scheme, host] = /^(https?):\/\/(.*)$/.exec(origin) ?? []
-  return scheme !== undefined && originOf(scheme, host!) === originOf(scheme, request.host)
-    ? 'own'
-    : 'foreign'
+  if (scheme === undefined || (scheme === 'http' && schemeOf(request) === 'https')) return false
+  return originOf(scheme, host!) === originOf(scheme, request.host)
 }

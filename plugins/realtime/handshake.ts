@@ -6,8 +6,7 @@ import { flushSession } from '../../lib/contracts/forwarding.js'
 import { toList } from '../../lib/core/helpers.js'
 import { HttpError } from '../../lib/core/http-error.js'
 import { http } from '../../lib/core/node-modules.js'
-import { originOf, schemeOf } from '../../lib/http/forwarded.js'
-import { OriginList } from '../../lib/http/origins.js'
+import { isOwnOrigin, OriginList } from '../../lib/http/origins.js'
 import type { Settings } from './options.js'
 
 export const requireUpgrade: onRequestHookHandler = (request, _reply, done) => {
@@ -25,7 +24,7 @@ export function originCheck(origins: Settings['origins']): onRequestHookHandler 
     typeof origins === 'function' ? origins : (origin: string) => origins === '*' || listed.has(origin)
   return function checkOrigin(request, _reply, done) {
     const { origin } = request.headers
-    if (!request.ws || origin === undefined || isSameOrigin(origin, request)) return done()
+    if (!request.ws || origin === undefined || isOwnOrigin(origin, request)) return done()
     // Only `true` counts, since the promise of an async test would let everyone in.
     done(
       allows(origin, request) === true
@@ -33,12 +32,6 @@ export function originCheck(origins: Settings['origins']): onRequestHookHandler 
         : new HttpError(403, 'Pages of this origin may not connect'),
     )
   }
-}
-
-/** Behind a proxy that ends TLS, a plain request may well come from our own `https` page; never the reverse. */
-function isSameOrigin(origin: string, request: FastifyRequest): boolean {
-  if (origin === originOf('https', request.host)) return true
-  return schemeOf(request) !== 'https' && origin === originOf('http', request.host)
 }
 
 /** The headers that ws writes itself, and those that describe a body. */

@@ -183,6 +183,24 @@ t.test("another origin's page is refused even with a token", async (t) => {
   }
 })
 
+t.test("a page over plain HTTP is not the HTTPS site's own", async (t) => {
+  const app = await appWith(t, csrf, {}, { trustProxy: true })
+  app.post('/', { config: { csrf: 'origin' } }, () => ({}))
+  for (const [origin, scheme, status] of [
+    ['http://a.test', 'https', 403],
+    ['https://a.test', 'https', 200],
+    ['https://a.test', 'http', 200],
+    ['http://a.test', 'http', 200],
+  ] as const) {
+    const headers = { origin, host: 'a.test', 'x-forwarded-proto': scheme }
+    t.equal(
+      (await app.inject({ method: 'POST', url: '/', headers })).statusCode,
+      status,
+      `${origin} to ${scheme}`,
+    )
+  }
+})
+
 t.test('names and exemptions are options', async (t) => {
   const exempt = ({ headers }) => (headers['x-async'] ? Promise.resolve(false) : headers['x-key'] === '1')
   const options = { header: 'X-Token', field: 'token', cookie: { name: 'guard' }, exempt }
