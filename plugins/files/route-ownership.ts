@@ -58,7 +58,7 @@ function routesToUs(asked: Asked, target: string, root = rootPath(asked)): boole
   const ours = routeAt(request, request.method, request.url)
   const rest = theirs.params['*']
   // The route is for the root alone, and its files come by a wildcard.
-  if (name === '' && ours?.params['*'] === undefined)
+  if (name === '' && ours?.params['*'] === undefined && (target !== '' || rest !== undefined))
     return rest !== undefined && isSameRoute(theirs, routeAt(request, 'GET', `${root}-`))
   return isSameRoute(theirs, ours) && (rest === undefined || rest === target || `${rest}/` === target)
 }

@@ -282,6 +282,16 @@ t.test("a folder is redirected to its URL with a slash, also where that is anoth
   t.equal((await app.inject('/docs/')).body, 'route')
 })
 
+t.test('an index is found under any prefix where the router ignores a final slash', async (t) => {
+  for (const prefix of ['/site', '/größe', '/a b']) {
+    const options = { prefix, root: { 'index.html': 'home' } }
+    const app = await appWith(t, files, options, { routerOptions: { ignoreTrailingSlash: true } })
+    const url = `${encodeURI(prefix)}/`
+    t.equal((await app.inject(url)).body, 'home', url)
+    t.equal((await app.inject({ method: 'HEAD', url })).statusCode, 200)
+  }
+})
+
 t.test('a 304 has the headers of the option, but none that describe a body', async (t) => {
   const headers = { 'content-security-policy': 'sandbox', 'content-type': 'text/plain' }
   const app = await appWith(t, files, { root: SITE, attachments: true, headers })
