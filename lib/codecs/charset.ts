@@ -18,7 +18,7 @@ export function decodeBody(bytes: Buffer, charset: string | undefined): string {
   throw new HttpError(400, `The body holds a NUL, as UTF-32 and unmarked UTF-16 do. ${ADVICE}`)
 }
 
-/** Text with no regard to marks, for a part of a body. */
+/** Text with no regard to marks, for a name or a piece of a value. */
 export function decodeAs(bytes: Buffer, charset: string): string {
   return utf8Text(bytes, charset) ?? decode(bytes, charset, true)
 }

@@ -28,7 +28,8 @@ export function decodeText(bytes: Uint8Array, name: string): string {
   }
   if (text.includes('\0'))
     throw badEncoding(name, text, '\0', 'holds a NUL, as UTF-32 and unmarked UTF-16 do')
-  return text.replace(/\r\n?/g, '\n')
+  // Files that were joined have a mark where each began.
+  return text.replace(/^\uFEFF/gm, '').replace(/\r\n?/g, '\n')
 }
 
 function badEncoding(name: string, text: string, sign: string, cause: string): IrisError {

@@ -1,4 +1,4 @@
-import { decodeAs, decodeBody } from '../../../lib/codecs/charset.js'
+import { decodeBody, decodeMarked } from '../../../lib/codecs/charset.js'
 import { ObjectCounter } from '../../../lib/codecs/codec.js'
 import { addField, newFields, type Fields } from '../../../lib/codecs/form.js'
 import { readJsonField } from '../../../lib/codecs/json.js'
@@ -36,7 +36,7 @@ export function formOf(store: PartStore, { settings, bodyLimit, shape: own }: Fo
         const isItem = place && Array.isArray(value) && isOneItem(value, place.outline)
         addField(fields, name, isItem ? [value] : value, objects)
       } else {
-        addField(fields, name, decodeAs(kept, charset ?? store.charset ?? 'utf-8'), objects)
+        addField(fields, name, decodeMarked(kept, charset ?? store.charset ?? 'utf-8'), objects)
       }
     }
     return fields

@@ -17,6 +17,7 @@ t.test('text is the same however an editor saved it', async (t) => {
       }
     }
   }
+  t.equal(decodeText(Buffer.from('\uFEFFa: 1\r\n\uFEFFb: 2\r\n'), 'f'), 'a: 1\nb: 2\n', 'two files, joined')
   t.equal(decodeText(Buffer.alloc(0), 'f'), '')
 })
 

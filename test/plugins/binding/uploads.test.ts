@@ -137,6 +137,15 @@ t.test('parts as clients write them', async (t) => {
 
   const legacy = part('genre', Buffer.from([0xe9, 0x80]), undefined, 'text/plain; charset=windows-1252')
   t.equal((await post(app, '/', parts(legacy, gif()), FORM)).json().genre, 'é€')
+  const marked = Buffer.from('\uFEFFhi', 'utf16le')
+  for (const [bytes, charset] of [
+    [Buffer.from('\uFEFFhi'), 'utf-8'],
+    [marked, 'utf-16'],
+    [Buffer.from(marked).swap16(), 'utf-16'],
+  ] as const) {
+    const field = part('genre', bytes, undefined, `text/plain; charset=${charset}`)
+    t.equal((await post(app, '/', parts(field, gif()), FORM)).json().genre, 'hi', 'a byte-order mark')
+  }
   const zipped = await post(app, '/', gzipSync(parts(genre, gif())), FORM, { 'content-encoding': 'gzip' })
   t.equal(zipped.json().poster.size, 3)
   const rows = parts(
