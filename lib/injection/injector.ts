@@ -48,7 +48,9 @@ export class Injector {
   add(providers: readonly Recipe[], overriding: readonly Recipe[]): void {
     const { overrides } = this.app
     overrides.add(overriding, this)
-    for (const recipe of providers) {
+    for (const given of providers) {
+      // What stands in for a class has its scope, or all requests would share one caller.
+      const recipe = { ...given, scope: given.scope ?? declarationOf(given.key)?.scope }
       overrides.listed.set(recipe.key, recipe.scope)
       if (overrides.byKey.has(recipe.key)) continue
       if (this.#bindings.has(recipe.key)) {

@@ -14,7 +14,7 @@ type Public<Value> = unknown extends Value
 interface Constructed<Keys> {
   /** The arguments of the constructor or factory. */
   inject?: Keys
-  /** Default: the class's own, or `'singleton'`. */
+  /** Default: that of the class or of the key, or `'singleton'`. */
   scope?: Scope
   useValue?: never
 }

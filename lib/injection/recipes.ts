@@ -23,7 +23,7 @@ interface ProviderBase {
 interface ConstructedProvider extends ProviderBase {
   /** The arguments of the constructor or factory. */
   inject?: readonly Key[]
-  /** Default: the class's own, or `'singleton'`. */
+  /** Default: that of the class or of the key, or `'singleton'`. */
   scope?: Scope
 }
 

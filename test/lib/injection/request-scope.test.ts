@@ -226,3 +226,28 @@ for (const ends of [true, false]) {
     },
   )
 }
+
+t.test('a provider for a class of request scope has that scope, unless it states another', async (t) => {
+  @Injectable({ scope: 'request' })
+  class Caller {
+    visits = 0
+  }
+  class Visitor {
+    visits = 0
+  }
+  @Controller()
+  class Visits {
+    Get(@Inject(Caller) caller: Caller) {
+      return [++caller.visits]
+    }
+  }
+  for (const [recipe, second] of [
+    [{ useFactory: () => new Caller() }, 1],
+    [{ useClass: Visitor }, 1],
+    [{ useClass: Visitor, scope: 'singleton' }, 2],
+  ] as const) {
+    const app = await serve(t, Visits, { providers: [{ provide: Caller, ...recipe }] })
+    await call(app, '/')
+    t.strictSame(await call(app, '/'), [200, [second]])
+  }
+})
