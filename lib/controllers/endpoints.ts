@@ -45,9 +45,18 @@ function methodNamesOf(type: Class): (string | symbol)[] {
   const descriptors = Object.create(null) as PropertyDescriptorMap
   for (const each of lineageOf(type).toReversed())
     Object.assign(descriptors, Object.getOwnPropertyDescriptors(each.prototype))
-  return Reflect.ownKeys(descriptors).filter(
-    (member) => member !== 'constructor' && typeof descriptors[member]!.value === 'function',
-  )
+  return Reflect.ownKeys(descriptors).filter((member) => {
+    const descriptor = descriptors[member]!
+    const isRoute = (): boolean =>
+      explicitRoutes.all(type, member).length > 0 || routeOfName(String(member)) !== undefined
+    if ('get' in descriptor && isRoute()) {
+      failIn(`${type.name}.${String(member)}`)(
+        'IRIS_CONTROLLER',
+        'it is a getter, and only methods are routes. Rename it, or remove the decorator that binds it: a route has its own `this`.',
+      )
+    }
+    return member !== 'constructor' && typeof descriptor.value === 'function'
+  })
 }
 
 /** Every route of a controller. A method that is routed by hand or by decorator is not routed by its name. */

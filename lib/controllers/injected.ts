@@ -3,7 +3,7 @@ import { IrisError } from '../core/errors.js'
 import type { Binding } from '../injection/bindings.js'
 import type { Injector } from '../injection/injector.js'
 import { after } from '../injection/pending.js'
-import { nameOf, type Class } from '../injection/token.js'
+import { isClass, nameOf, type Class } from '../injection/token.js'
 import { isDecorator } from './known-decorators.js'
 
 /** The method that each role calls, and its error code. */
@@ -18,10 +18,9 @@ function hasMethod(owner: unknown, role: Role): boolean {
   return typeof Reflect.get(Object(owner) as object, ROLES[role].method) === 'function'
 }
 
-/** A class's `prototype` is read-only. One that was compiled to a function is known by its method. */
+/** A class that was compiled to a function is known by its method. */
 export function isClassFor(role: Role, value: object): value is Class {
-  const prototype = Object.getOwnPropertyDescriptor(value, 'prototype')
-  return prototype?.writable === false || hasMethod(prototype?.value, role)
+  return isClass(value) || hasMethod((value as { prototype?: unknown }).prototype, role)
 }
 
 /** Tells a class from a function, and stops the start for a decorator in their place, as in `use: Use(SignedIn)`. */

@@ -37,6 +37,18 @@ export function fieldsOfInput(written: AnySchema, method: string): Wanted[] {
   })
 }
 
+/** Any other source reads a field from its own part and under its key, whatever `in` and `name` say. */
+export function refuseInputFields(schema: OwnSchema, part: RequestPart, method: string): void {
+  for (const [key, field] of Object.entries(propertiesOf(schema) ?? {})) {
+    const { in: location, name = key } = field as { in?: Location; name?: string }
+    if (location === undefined || (location === LOCATIONS[part] && name === key)) continue
+    failIn(method)(
+      'IRIS_SCHEMA',
+      `the field '${key}' is marked as '${name}' of the ${location}, which only Input reads. Use Input(schema), or remove 'in'.`,
+    )
+  }
+}
+
 /** Joins the fields, each of which its part has bound, and applies the rules of the object as a whole. */
 export function inputReader(
   written: AnySchema,

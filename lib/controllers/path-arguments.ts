@@ -1,8 +1,16 @@
 import { util } from '../core/node-modules.js'
-import type { Class } from '../injection/token.js'
-import { isParameter, namesInPath, parseTemplate, restNameOf, type Parameter } from '../paths/template.js'
+import { isClass } from '../injection/token.js'
+import {
+  isParameter,
+  namesInPath,
+  parameterNames,
+  parseTemplate,
+  restNameOf,
+  type Parameter,
+} from '../paths/template.js'
 import { valueClassOf } from '../paths/types.js'
-import { BY, BY_WILDCARD, type NamedSegment } from './method-names.js'
+import { countBys, nameIn, parameterIn, spell, TYPE_OF_CLASS, type PathArgument } from './by.js'
+import { BY, type NamedSegment } from './method-names.js'
 import { arrange, shownBy, type Signature } from './signature.js'
 import type { Fail, Source } from './sources.js'
 
@@ -15,29 +23,18 @@ export interface PathContext {
   by: readonly string[]
 }
 
-/** An argument that takes a path parameter. */
-interface PathArgument {
-  index: number
-  /** The text of its `Param`, if it has one. */
-  stated: string | undefined
-  /** Its class, where the compiler emitted that. */
-  emitted: unknown
-  /** Its parameter, which for a `By` is known only with the template. */
-  name: string | undefined
+/** What a method's schemas say of the path's parameters. */
+export interface PathSchemas {
+  /** Those that the schemas of its arguments name. */
+  inSchemas: readonly string[]
+  /** Whether the route has a `params` schema of its own. */
+  hasRouteSchema: boolean
 }
 
-const TYPE_OF_CLASS = new Map<unknown, string>([
-  [Number, 'int'],
-  [String, 'string'],
-  [Boolean, 'bool'],
-  [BigInt, 'int64'],
-  [Date, 'date'],
-])
-
-/** Works out a method's path, and a source for each of its arguments. `inSchemas` are the parameters that its schemas name. */
+/** Works out a method's path, and a source for each of its arguments. */
 export function bindPath(
   signature: Signature,
-  inSchemas: readonly string[],
+  { inSchemas, hasRouteSchema }: PathSchemas,
   route: string | readonly NamedSegment[],
   { prefix, ownPrefix, by }: PathContext,
   fail: Fail,
@@ -69,7 +66,7 @@ export function bindPath(
     return fail(
       'IRIS_ARGUMENT',
       "its arguments cannot be counted, since a default or a wrapper's (...args) may hide some. Take every parameter " +
-        'of the path, with no default or wrapper, or name those that it takes, first among its sources: ' +
+        'of the path as an argument, and name them in that order, first among its sources: ' +
         `${unnamed.map((name) => `Param('${name}')`).join(', ') || "Param('{id}')"}.`,
     )
   }
@@ -86,45 +83,22 @@ export function bindPath(
 
   refusePartial(takers, inSchemas, namesInPath(ownPrefix + path), fail)
   const whole = parseTemplate(prefix + path)
+  if (signature.isList) refuseCrossed(takers, parameterNames(whole), fail)
   for (const taker of takers) {
     const parameter = whole.filter(isParameter).find(({ name }) => name === taker.name)
-    checkType(taker, parameter, fail)
+    const isList = taker.emitted === Array && taker.name === restNameOf(whole)
+    sources[taker.index] = { kind: 'param', text: taker.name!, isList }
+    // Fastify's `:name` has the type that a schema gives it.
+    const hasSchema = parameter === undefined && (hasRouteSchema || inSchemas.includes(taker.name!))
+    checkType({ ...taker, emitted: isList || hasSchema ? undefined : taker.emitted }, parameter, fail)
     const exists = needsArgument || signature.isWrapped || taker.index < shownBy(signature)
     // The natural type for `:page?` is `number | undefined`, which is emitted as `Object`.
     const hasNoType =
       taker.emitted === undefined || (taker.emitted === Object && path.endsWith(`:${taker.name}?`))
-    sources[taker.index] = {
-      kind: 'param',
-      text: taker.name!,
-      isList: taker.emitted === Array && taker.name === restNameOf(whole),
-      isUntyped: exists && parameter === undefined && hasNoType && taker.name !== '*',
-    }
+    if (exists && hasNoType && parameter === undefined && !hasSchema && taker.name !== '*')
+      refuseUntyped(taker.name!, fail)
   }
   return { path, sources: sources as Source[] }
-}
-
-function countBys(segments: readonly NamedSegment[]): number {
-  return segments.filter((segment) => typeof segment !== 'string').length
-}
-
-/** The path that a name spells. Each of `takers` gets the name of its `By`, and a final one is repeated for the rest. */
-function spell(segments: NamedSegment[], takers: PathArgument[], by: readonly string[], fail: Fail): string {
-  while (segments.at(-1) === BY && countBys(segments) < takers.length) segments.push(BY)
-  let position = 0
-  const spelled = segments.map((segment) => {
-    if (typeof segment === 'string') return `/${segment}`
-    const taker = takers[position]
-    const template = templateOf(segment, taker, by, position++, fail)
-    if (taker !== undefined) taker.name = nameIn(template, fail)
-    return `/${template}`
-  })
-  const extra = takers[position]
-  if (extra === undefined) return spelled.join('')
-  return fail(
-    'IRIS_ARGUMENT',
-    `argument ${extra.index + 1} ${extra.stated === undefined ? 'has no source' : `asks for '${extra.stated}'`}, and ` +
-      'the path has no parameter left for it. Add one to the path, or give a source such as Body(schema) or Query(name).',
-  )
 }
 
 /** A method that takes one parameter by position must take them all. */
@@ -146,46 +120,25 @@ function refusePartial(
   )
 }
 
-function parameterIn(template: string, fail: Fail): Parameter {
-  const [, parameter = '', ...more] = typeof template === 'string' ? parseTemplate(`/${template}`) : []
-  if (isParameter(parameter) && more.length === 0) return parameter
-  return fail('IRIS_PATH_SYNTAX', `'${template}' is not the template of one parameter, such as '{id:int}'.`)
+/** `@Args(Param('tenant')) DeleteBy(tenant, id)` reads as if the list came first, but it is for the last arguments. */
+function refuseCrossed(takers: readonly PathArgument[], order: readonly string[], fail: Fail): void {
+  const placeOf = ({ name }: PathArgument): number => order.indexOf(name!)
+  const byPosition = takers.findLast(({ stated }) => stated === undefined)
+  const crossed = byPosition && takers.find((each) => each.stated && placeOf(each) < placeOf(byPosition))
+  if (crossed === undefined) return
+  fail(
+    'IRIS_ARGUMENT',
+    `a list of sources is for the last arguments, so argument ${byPosition!.index + 1} would get '${byPosition!.name}', ` +
+      `and argument ${crossed.index + 1} '${crossed.name}', against the path's order. List a Param for each, in the order of the arguments.`,
+  )
 }
 
-function nameIn(text: string, fail: Fail): string {
-  return typeof text === 'string' && /^(?:\w+|\*)$/.test(text) ? text : parameterIn(text, fail).name
-}
-
-/** The template of a `By`: from the argument's `@Param` template, its name and emitted type, or the option `by`. */
-function templateOf(
-  segment: symbol,
-  taker: PathArgument | undefined,
-  by: readonly string[],
-  position: number,
-  fail: Fail,
-): string {
-  const stated = taker?.stated
-  if (segment === BY_WILDCARD) {
-    const given = stated ?? by[position]
-    const parameter = given?.startsWith('{') ? parameterIn(given, fail) : undefined
-    if (parameter?.type === 'path') return given!
-    if (stated !== undefined && parameter?.typed)
-      fail('IRIS_ARGUMENT', `ByWildcard is of type 'path', but '${stated}' is not.`)
-    return `{${stated === undefined ? 'path' : nameIn(stated, fail)}:path}`
-  }
-  if (stated?.startsWith('{')) return stated
-  const emitted = TYPE_OF_CLASS.get(taker?.emitted)
-  if (stated !== undefined && emitted !== undefined) return `{${stated}:${emitted}}`
-  const fallback =
-    stated === undefined ? by[position] : by.find((each) => parameterIn(each, fail).name === stated)
-  if (fallback !== undefined) return parameterIn(fallback, fail) && fallback
-
-  const example = `'{${stated ?? `id${position === 0 ? '' : position + 1}`}:${emitted ?? 'int'}}'`
-  const list = by.length === 0 ? example : `[${[...by.map((each) => `'${each}'`), example].join(', ')}]`
+function refuseUntyped(name: string, fail: Fail): never {
   return fail(
-    'IRIS_BY_UNKNOWN',
-    `nothing gives the name and type of By number ${position + 1}. Add { by: ${list} } to @Controller, ` +
-      `or @Param(${example}) to the argument.`,
+    'IRIS_ARGUMENT',
+    `an argument would get ':${name}' as text whatever its type, and no single type was emitted to check that. ` +
+      `In the path, write '{${name}}' for text or '{${name}:int}' for a number, or give the route a params schema. ` +
+      `With metadata, write '${name}?: string' in place of a union.`,
   )
 }
 
@@ -207,11 +160,11 @@ function checkType(
     )
   }
   const given = valueClassOf(type)
-  if (given !== undefined && TYPE_OF_CLASS.has(emitted) && emitted !== given) {
-    fail(
-      'IRIS_ARGUMENT',
-      `argument ${index + 1} is a ${(emitted as Class).name}, but the path gives '${name}' as ${type}. ` +
-        `Change the argument, or write '{${name}:${TYPE_OF_CLASS.get(emitted)}}'.`,
-    )
-  }
+  if (given === undefined || emitted === given || emitted === Object || !isClass(emitted)) return
+  const fitting = TYPE_OF_CLASS.get(emitted)
+  fail(
+    'IRIS_ARGUMENT',
+    `argument ${index + 1} is a ${emitted.name}, but the path gives '${name}' as ${type}. Change the argument, or ` +
+      (fitting ? `write '{${name}:${fitting}}'.` : 'give it a source such as Body(schema).'),
+  )
 }

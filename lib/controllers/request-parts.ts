@@ -13,7 +13,7 @@ import {
   propertiesOf,
   type OwnSchema,
 } from '../schemas/dialects/index.js'
-import { fieldsOfInput, inputReader, type Wanted } from './input.js'
+import { fieldsOfInput, inputReader, refuseInputFields, type Wanted } from './input.js'
 import { failIn, type Source } from './sources.js'
 import type { Reader } from './steps.js'
 
@@ -32,6 +32,7 @@ function wantedBy(source: Source | undefined, place: string): Wanted[] {
   if (source?.kind !== 'part') return []
   const { part, name } = source
   const schema = adopt(source.schema, 'input', `${place}: the schema of its ${part}`)
+  if (name === undefined) refuseInputFields(schema, part, place)
   return [{ part, name, schema: name === undefined ? schema : askedByName(schema) }]
 }
 

@@ -115,7 +115,8 @@ function addArguments(
   const signature = signatureOf(type, member, fail)
   const parts = bindParts(signature.sources, route.schema, compilerOf.nearest(scope)!, place)
   const written = typeof spelling === 'string' ? normalPath(spelling) : spelling
-  const { path, sources } = bindPath(signature, parts.pathKeys, written, placement, fail)
+  const schemas = { inSchemas: parts.pathKeys, hasRouteSchema: route.schema?.params !== undefined }
+  const { path, sources } = bindPath(signature, schemas, written, placement, fail)
 
   const bodiless = bodilessAmong(methods)
   if (bodiless !== undefined && parts.takesBody)
@@ -132,15 +133,6 @@ function addArguments(
   for (const [index, source] of sources.entries()) {
     if (source.kind === 'custom') source.check?.(scope, place)
     if (source.kind === 'part' && source.isText) checkText(signature, index, source.name!, fail)
-    if (source.kind !== 'param' || !source.isUntyped) continue
-    const { text } = source
-    if (route.schema?.params !== undefined || parts.pathKeys.includes(text)) continue
-    fail(
-      'IRIS_ARGUMENT',
-      `an argument would get ':${text}' as text whatever its type, and no single type was emitted to check that. ` +
-        `In the path, write '{${text}}' for text or '{${text}:int}' for a number, or give the route a params schema. ` +
-        `With metadata, write '${text}?: string' in place of a union.`,
-    )
   }
 
   route.url = prefix + path === '' ? '/' : pathPrefix + path

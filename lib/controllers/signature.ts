@@ -57,8 +57,38 @@ export function signatureOf(type: Class, member: string | symbol, fail: Fail): S
   const { method, emitted } = versions.find((each) => each.method.length > 0 || each.emitted) ?? versions[0]!
   // A method has its key as its name, which a minifier must keep. A wrapper is a `function`, since it needs `this`.
   const isWrapped = method.name !== member && ('prototype' in method || isAsyncFunction(method))
+  if (list === undefined) refuseLostSources(lineage[declaring + 1], member, decorated, method.length, fail)
+  else if (
+    emitted?.length === method.length &&
+    list.length > method.length &&
+    list.some(({ kind }) => kind === 'param')
+  )
+    fail(
+      'IRIS_ARGUMENT',
+      `it lists ${list.length} sources, and has fewer arguments. Give each source an argument.`,
+    )
   const sources = list ?? [...decorated]
   return { length: method.length, emitted, isWrapped, sources, isList: list !== undefined }
+}
+
+/** An override with sources of its own inherits none, so an argument that had one would get a path parameter. */
+function refuseLostSources(
+  parent: Class | undefined,
+  member: string | symbol,
+  own: readonly Source[],
+  length: number,
+  fail: Fail,
+): void {
+  if (parent === undefined || own.length === 0) return
+  const count = Math.max(length, own.length)
+  const lost = argumentSources
+    .nearest(parent, member)
+    .find(({ index = count }) => index < count && !(index in own))
+  if (lost === undefined) return
+  fail(
+    'IRIS_ARGUMENT',
+    `argument ${lost.index! + 1} has a source in ${parent.name}, and none here. An override that gives one source gives them all, so repeat it.`,
+  )
 }
 
 const NOT_TEXT: readonly unknown[] = [Number, Boolean, BigInt, Date, Array]

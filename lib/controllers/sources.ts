@@ -29,8 +29,8 @@ export interface PartSource {
 export type Source =
   | PartSource
   | { kind: 'input'; schema: AnySchema }
-  /** With `isList`, the argument gets the segments of a `path` parameter. With `isUntyped`, neither has a known type. */
-  | { kind: 'param'; text: string; isList?: boolean; isUntyped?: boolean }
+  /** With `isList`, the argument gets the segments of a `path` parameter. */
+  | { kind: 'param'; text: string; isList?: boolean }
   | { kind: 'request' | 'reply' }
   | { kind: 'inject'; key: Key }
   /** Only an `EndpointKind` can fill this one. `misplaced` says what is wrong on an ordinary route. */

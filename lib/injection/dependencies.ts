@@ -1,7 +1,7 @@
 import { IrisError } from '../core/errors.js'
 import { emittedTypes, lineageOf, parentOf } from './annotations.js'
 import { injectables, injectionPoints } from './injectable.js'
-import { nameOf, type Class, type Key } from './token.js'
+import { isClass, nameOf, type Class, type Key } from './token.js'
 
 /** One thing that a class or factory is given. */
 export interface Dependency {
@@ -54,10 +54,9 @@ export function constructorDependencies(type: Class, inject?: readonly Key[]): D
   })
 }
 
-/** A base that is built in, or is a plain function as `EventEmitter` is, takes no services. A class's `prototype` is read-only. */
+/** A base that is built in, or is a plain function as `EventEmitter` is, takes no services. */
 function takesServices(parent: Class | undefined): parent is Class {
-  if (parent === undefined || parent === Error || VAGUE.includes(parent)) return false
-  return Object.getOwnPropertyDescriptor(parent, 'prototype')?.writable === false
+  return isClass(parent) && parent !== Error && !VAGUE.includes(parent)
 }
 
 function refuseSubclass(type: Class, parent: Class, needed: readonly Dependency[]): never {

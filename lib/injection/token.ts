@@ -39,6 +39,13 @@ export const REPLY: Token<FastifyReply> = token('REPLY')
 /** The request's logger for whatever has request scope, and the app's for all else. */
 export const LOGGER: Token<FastifyBaseLogger> = token('LOGGER')
 
+/** Tells a class from a plain function, whose `prototype` can be written. */
+export function isClass(value: unknown): value is Class {
+  return (
+    typeof value === 'function' && Object.getOwnPropertyDescriptor(value, 'prototype')?.writable === false
+  )
+}
+
 export function isKey(value: unknown): value is Key {
   return typeof value === 'function' || value instanceof Token
 }

@@ -2,9 +2,11 @@ import { Type } from '@sinclair/typebox'
 import { Args, Body, Controller, Get, Input, Param, Params, Query, Req, Route } from 'fastify-iris'
 import t from 'tap'
 import { z } from 'zod'
-import { call, refusesToStart, serve } from '../../support/controllers.js'
+import { call, refusesToStart, routesOf, serve } from '../../support/controllers.js'
 
 const Id = Type.Object({ id: Type.Integer({ in: 'path' }) })
+const Row = Type.Object({ id: Type.Integer() })
+const ZodRow = z.object({ id: z.int() })
 const by = '{id:int}'
 const TENANT = '/{tenant:int}'
 
@@ -27,7 +29,7 @@ t.test('a method that takes some path parameters by position takes all, or the s
   }
   @Controller(TENANT, { by })
   class WithBody {
-    PutBy(_id: number, @Body(Id) _body) {}
+    PutBy(_id: number, @Body(Row) _body) {}
   }
   @Controller(TENANT, { by })
   class WithDefault {
@@ -46,7 +48,7 @@ t.test('a method that takes some path parameters by position takes all, or the s
     WithDefault,
     Written,
     untyped({ DeleteBy(_id) {} }, undefined, TENANT),
-    untyped({ PutBy(_id, _body) {} }, [Body(Id)], TENANT),
+    untyped({ PutBy(_id, _body) {} }, [Body(Row)], TENANT),
     untyped({ GetBy(_id, _params) {} }, [Params(Tenant)], TENANT),
     untyped({ GetByInvoicesBy(_id) {} }, undefined, '', { by: ['{tenant:int}', by] }),
   ])
@@ -77,7 +79,7 @@ t.test('with no metadata, a method that shows no argument for its parameters sta
   for (const [type, request, expected] of [
     [untyped({ Get: () => [] }, undefined, TEAM), '/1/2', []],
     [untyped({ Get: (org = 0, team = 0) => [org, team] }, undefined, TEAM), '/1/2', [1, 2]],
-    [untyped({ Post: (body) => body }, [Body(Id)], TENANT), 'POST /1', { id: 7 }],
+    [untyped({ Post: (body) => body }, [Body(Row)], TENANT), 'POST /1', { id: 7 }],
     [withRequest({ Get: ({ params }) => params }, '/:org/:team'), '/1/2', { org: '1', team: '2' }],
     [withRequest({ DeleteBy: ({ params }, id = 0) => [params.id, id] }, TENANT), 'DELETE /1/2', [2, 0]],
   ])
@@ -139,7 +141,7 @@ t.test('a parameter that Input or Params reads needs no argument of its own, and
     [plain((input) => [input], [Params(Id)]), '/7', [id]],
     [plain((input) => [input], [Params(Zod)]), '/7', [id]],
     [plain((input, n) => [input, n], [Params(Zod), Query('n', z.int())]), '/7?n=1', [id, 1]],
-    [plain((input, query) => [input, query], [Params(Zod), Query(Zod)]), '/7?id=7', [id, id]],
+    [plain((input, query) => [input, query], [Params(Zod), Query(ZodRow)]), '/7?id=7', [id, id]],
     [plain((own, input) => [own, input], [Input(Id)]), '/7', [7, id]],
     [plain((input, { url }) => [input, url], [Input(Id), Req()]), '/7', [id, '/7']],
     [plain((q, input) => [q, input], [Query('q'), Input(Id)]), '/7?q=a', ['a', id]],
@@ -153,7 +155,7 @@ t.test('a parameter that Input or Params reads needs no argument of its own, and
   ])
     t.strictSame(await answerOf(t, type, url), expected, `${type.prototype.GetBy} ${url}`)
 
-  const put = untyped({ PutBy: (params, body) => [params, body] }, [Params(Zod), Body(Zod)])
+  const put = untyped({ PutBy: (params, body) => [params, body] }, [Params(Zod), Body(ZodRow)])
   t.strictSame(await answerOf(t, put, 'PUT /7', { payload: { id: 1 } }), [id, { id: 1 }])
 })
 
@@ -296,4 +298,112 @@ t.test('text that would go to an argument of another type stops the start', asyn
   }
   for (const type of [Decorated, Listed])
     await refusesToStart(t, type, 'IRIS_ARGUMENT', "argument 2 is of type Number, but 'n' has no schema")
+})
+
+t.test('an argument that names an entry of `by` has its place in the path', async (t) => {
+  const list = { by: ['{user:int}', by] }
+  @Controller('', list)
+  class Posts {
+    GetByPostsBy(@Param('id') id: number) {
+      return { id }
+    }
+    PutByPostsBy(@Param('id') id: number, user: number) {
+      return { user, id }
+    }
+    GetByFilesByWildcard(@Param('path') path: string) {
+      return { path }
+    }
+  }
+  const app = await serve(t, Posts)
+  t.strictSame(await call(app, '/1/posts/2'), [200, { id: 2 }])
+  t.strictSame(await call(app, 'PUT /1/posts/2'), [200, { user: 1, id: 2 }])
+  t.strictSame(await call(app, '/1/files/a/b'), [200, { path: 'a/b' }])
+
+  @Controller('', list)
+  class Swapped {
+    DeleteByPostsBy(@Param('id') _id: number, @Param('user') _user: number) {}
+  }
+  const listed = untyped({ DeleteBy(_id, _user) {} }, [Param('id'), Param('user')], '', list)
+  for (const type of [Swapped, listed]) await refusesToStart(t, type, 'IRIS_ARGUMENT', "'id' before 'user'")
+})
+
+t.test('a named argument keeps the type and the rules of `by`, unless its own type differs', async (t) => {
+  @Controller('', { by: ['{name:file}', '{id:int min(1)}'] })
+  class Named {
+    GetBy(@Param('name') _name: string) {}
+    PutBy(@Param('id') _id: number) {}
+    PostBy(@Param('id') _id: string) {}
+  }
+  t.strictSame(routesOf(await serve(t, Named)), [
+    'GET /{name:file}',
+    'PUT /{id:int min(1)}',
+    'POST /{id:string}',
+  ])
+})
+
+t.test('a list whose Param might be meant for another argument stops the start', async (t) => {
+  const crossed = untyped({ DeleteBy(_tenant, _id) {} }, [Param('tenant')])
+  const modules = [{ prefix: TENANT, controllers: [crossed] }]
+  await refusesToStart(t, { modules }, 'IRIS_ARGUMENT', "argument 1 would get 'id'", 'a Param for each')
+  const inOrder = untyped({ DeleteBy: (tenant, id) => [tenant, id] }, [Param('id')], TENANT)
+  t.strictSame(await answerOf(t, inOrder, 'DELETE /1/2'), [1, 2])
+
+  @Controller(TENANT)
+  class Short {
+    @Args(Param('tenant'), Body(Row)) Post(_row: object) {}
+  }
+  await refusesToStart(t, Short, 'IRIS_ARGUMENT', 'it lists 2 sources')
+})
+
+t.test('an argument that has lost or never had its source gets no path parameter', async (t) => {
+  class Base {
+    Post(@Body(Row) _row: object) {}
+  }
+  @Controller('/{tenant}')
+  class Override extends Base {
+    override Post(_row: object, @Req() _request?: object) {}
+  }
+  await refusesToStart(t, Override, 'IRIS_ARGUMENT', 'argument 1 has a source in Base')
+
+  class NewRow {}
+  @Controller('/{tenant}')
+  class Forgotten {
+    @Get() find(_row: NewRow) {}
+  }
+  await refusesToStart(t, Forgotten, 'IRIS_ARGUMENT', 'argument 1 is a NewRow', 'Body(schema)')
+})
+
+t.test("with metadata, a params schema gives ':id' its type", async (t) => {
+  @Controller()
+  class Typed {
+    @Get('/:id')
+    @Route({ schema: { params: Row } })
+    find(id: number) {
+      return [id + 1]
+    }
+  }
+  t.strictSame(await answerOf(t, Typed, '/7'), [8])
+})
+
+t.test("a field's `in` and `name` stop the start where no Input reads them", async (t) => {
+  const Renamed = Type.Object({ key: Type.String({ in: 'query', name: 'api-key' }) })
+  for (const source of [Body(Id), Query(Renamed), Body(z.object({ id: z.int().meta({ in: 'header' }) }))])
+    await refusesToStart(t, untyped({ Post(_value) {} }, [source]), 'IRIS_SCHEMA', 'Use Input(schema)')
+})
+
+t.test('a route that a decorator has turned into a getter stops the start', async (t) => {
+  const bound = (_prototype, _name, { value }) => ({
+    get() {
+      return value.bind(this)
+    },
+  })
+  @Controller()
+  class Explicit {
+    @bound @Get('/all') list() {}
+  }
+  @Controller()
+  class Named {
+    @bound GetAll() {}
+  }
+  for (const type of [Explicit, Named]) await refusesToStart(t, type, 'IRIS_CONTROLLER', 'it is a getter')
 })
