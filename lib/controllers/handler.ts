@@ -45,7 +45,7 @@ function directHandler(plan: Plan): Handler {
   // An app that is only described makes no controller.
   let instance: Instance | undefined
   return (_request, reply) => {
-    if (status !== 200) reply.code(status)
+    presetStatus(reply, status)
     let result: unknown
     try {
       instance ??= controller.get(app) as Instance
@@ -65,7 +65,7 @@ function steppedHandler(plan: Plan, usesLifetime: boolean, mayReply: boolean): H
   const { app, status, rules } = plan
   const run = stepsOf(plan)
   return (_request, reply) => {
-    if (status !== 200) reply.code(status)
+    presetStatus(reply, status)
     const call: Invocation = {
       reply,
       lifetime: usesLifetime ? RequestLifetime.of(reply, app) : undefined,
@@ -84,6 +84,11 @@ function steppedHandler(plan: Plan, usesLifetime: boolean, mayReply: boolean): H
       ? respondLater(call, result, rules)
       : respond(call, result, rules, throwFailure)
   }
+}
+
+/** After `reply.code`, Fastify would keep the status for a `reply.redirect`, and for an error handler's answer. */
+function presetStatus(reply: FastifyReply, status: number): void {
+  if (status !== 200) reply.raw.statusCode = status
 }
 
 /** From the method outwards. */

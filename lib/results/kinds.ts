@@ -1,10 +1,11 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { Readable } from 'node:stream'
 import { isAnyArrayBuffer } from 'node:util/types'
-import { toJsonData } from '../core/data.js'
+import { toJsonData, unsendable } from '../core/data.js'
 import { IrisError } from '../core/errors.js'
 import type { Headers } from '../core/http-error.js'
 import { parseExactJson, stringifyJson } from '../core/json.js'
+import { http } from '../core/node-modules.js'
 import { checkOptions, is, rule } from '../core/options.js'
 import { mediaTypeOf } from '../http/headers.js'
 import { toContentType } from '../http/media-types.js'
@@ -86,6 +87,11 @@ function checkStatus(kind: string, code: number | undefined, min = 200, max = 59
   throw new IrisError('IRIS_STATUS', `${kind}() needs a status from ${min} to ${max}, not ${String(code)}.`)
 }
 
+/** Throws where the result is made, so that an interceptor does not commit for an answer that cannot be sent. */
+function checkHeaders(headers: Headers | undefined): void {
+  for (const name in headers) http.validateHeaderValue(name, String(headers[name]))
+}
+
 /** Applies the options that results have in common. */
 export function applyOptions(reply: FastifyReply, { status, headers }: ResultOptions): FastifyReply {
   if (status !== undefined) reply.code(status)
@@ -126,6 +132,7 @@ export function json(value: unknown, options: JsonOptions = {}): Result {
   if (typeof options !== 'object' || Object.keys(options).some((key) => !(key in jsonRules)))
     checkOptions('json()', options, jsonRules)
   checkStatus('json', options.status)
+  checkHeaders(options.headers)
   // What has neither a value nor a version was not found.
   if (value === undefined && 'etag' in options && options.etag === undefined) return status(404)
   const { indent, etag } = options
@@ -190,10 +197,15 @@ export function response<const Body = undefined, Status extends number | undefin
 ): DataResult<Exclude<Body, Written | string | undefined | Result | Error>, NoInfer<Status>>
 export function response(options: ResponseOptions): Result {
   checkStatus('response', options.status)
+  checkHeaders(options.headers)
   const { status, body } = options
   const type = options.type && toContentType(options.type, "response(): option 'type'")
   const [, stated = type] =
     Object.entries(options.headers ?? {}).find(([name]) => /^content-type$/i.test(name)) ?? []
+  if (isRecordOrList(body) && stated !== undefined && !TAKES_JSON.test(String(stated)))
+    throw unsendable(
+      `response() writes data as JSON, which '${String(stated)}' is not. Give it text or bytes, or use @Produces`,
+    )
   const isData = body === null || typeof body === 'boolean'
   return defineResult(
     (_request, reply) => {
@@ -204,6 +216,17 @@ export function response(options: ResponseOptions): Result {
       else sendResult(reply, body, { sendData: sendUnderAnyType })
     },
     isData ? { status, data: body } : { status, body, type: stated?.toString() },
+  )
+}
+
+/** The content types that JSON text is true to. */
+const TAKES_JSON = /json|javascript|yaml|^text\/plain|^application\/octet-stream/i
+
+function isRecordOrList(body: unknown): boolean {
+  return (
+    typeof body === 'object' &&
+    body !== null &&
+    !(dispatch in body || body instanceof Error || isWritten(body))
   )
 }
 
