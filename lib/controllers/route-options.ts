@@ -1,4 +1,4 @@
-import type { FastifyInstance, RouteOptions, RouteShorthandOptions } from 'fastify'
+import type { FastifyInstance, RouteOptions } from 'fastify'
 import { compilerOf, kSharedParts } from '../contracts/binding.js'
 import { idempotencyOf } from '../contracts/idempotency.js'
 import {
@@ -8,7 +8,6 @@ import {
   kOrigin,
   type RouteOrigin,
 } from '../contracts/routes.js'
-import { toList } from '../core/helpers.js'
 import { addRouteHooks } from '../http/hooks.js'
 import type { Binding } from '../injection/bindings.js'
 import type { Injector } from '../injection/injector.js'
@@ -16,12 +15,13 @@ import type { Class } from '../injection/token.js'
 import { namesInPath } from '../paths/template.js'
 import { asGuard, honourRefusals } from '../results/guard.js'
 import { addAnswers } from './answers.js'
-import { guards, interceptors, producedFormats, responses, routeOptions } from './decorators.js'
+import { guards, interceptors, producedFormats, responses } from './decorators.js'
 import type { Endpoint } from './endpoints.js'
 import { hookOf, type AnyGuard } from './guard-classes.js'
 import { useHandleError } from './handle-error.js'
 import { handlerFor } from './handler.js'
 import { planInterceptors, type AnyInterceptor } from './interceptors.js'
+import { optionsOf } from './merge-options.js'
 import { useParts } from './parts.js'
 import { bindPath, type PathContext } from './path-arguments.js'
 import { readerFor } from './readers.js'
@@ -52,11 +52,7 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
   const fail = failIn(place)
   const has = (name: string): boolean => typeof Reflect.get(type.prototype as object, name) === 'function'
 
-  const route = mergeOptions([
-    ...routeOptions.all(type),
-    ...routeOptions.all(type, member),
-    endpoint.options ?? {},
-  ])
+  const route = optionsOf(type, endpoint, fail)
   route.method = methods.length === 1 ? methods[0]! : [...methods]
   const { sources, readers } = addArguments(route, endpoint, placement, place)
   const declared = responses.nearest(type, member).map(({ data }) => data)
@@ -162,23 +158,4 @@ function callerReaderOf(
   )
   const chain = [binding, ...injected].find(({ requestChain }) => requestChain)?.requestChain
   return chain && `request scope (${chain.join(' -> ')})`
-}
-
-const HOOKS = [
-  ...['onRequest', 'preParsing', 'preValidation', 'preHandler', 'preSerialization'],
-  ...['onSend', 'onResponse', 'onTimeout', 'onError', 'onRequestAbort'],
-]
-
-/** Later options win, but hooks add up, and `schema`, `config` and `constraints` merge by key. */
-function mergeOptions(list: readonly RouteShorthandOptions[]): RouteOptions {
-  // Fastify copies this and adds keys. From an ordinary object, V8 would give each copy its own hidden class.
-  const merged = Object.create(null) as RouteOptions & Record<string, unknown>
-  for (const [key, value] of list.flatMap((options): [string, unknown][] => Object.entries(options))) {
-    if (value === undefined) continue
-    if (HOOKS.includes(key)) merged[key] = [...toList(merged[key]), ...toList(value)]
-    else if (['schema', 'config', 'constraints'].includes(key))
-      merged[key] = { ...(merged[key] as object), ...value }
-    else merged[key] = value
-  }
-  return merged
 }

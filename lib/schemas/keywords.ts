@@ -54,6 +54,13 @@ export function unknownKeywordsOf(schema: Keywords): string[] {
   )
 }
 
+/** The error for an unknown keyword. It names the known ones that the keyword is the start of, in any letter case. */
+export function unknownKeyword(keyword: string): Error {
+  const meant = [...KNOWN].filter((each) => each.toLowerCase().startsWith(keyword.toLowerCase())).slice(0, 4)
+  const hint = meant.length === 0 ? '' : `Did you mean ${meant.map((each) => `'${each}'`).join(' or ')}? `
+  return new Error(`the keyword '${keyword}' is unknown. ${hint}If it only describes, name it 'x-${keyword}'`)
+}
+
 /** The unknown keywords that the prefix `x-` does not mark as annotations. */
 export function unmarkedKeywordsOf(schema: Keywords): string[] {
   return unknownKeywordsOf(schema).filter((key) => !key.startsWith('x-'))

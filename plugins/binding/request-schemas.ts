@@ -23,7 +23,6 @@ import {
   adopt,
   explained,
   isBoundByDefault,
-  isBuilt,
   mayGiveBigInt,
   mentionsRule,
   mentionsUpload,
@@ -96,7 +95,7 @@ function amendBody(owner: RouteSchemas): void {
 function takes(owner: RouteSchemas, part: RequestPart): boolean {
   const { route, scope } = owner
   const written = contentSchemasOf(owner.schemas[part])
-  if (part === 'cookies') return written.every(isBuilt)
+  if (part === 'cookies') return true
   if (!written.every(isBoundByDefault)) return false
   if (owner.isController) return true
   if (route.validatorCompiler !== undefined) {

@@ -4,7 +4,7 @@ import type { Behind, Compile } from '../../compat/route-schemas.js'
 import { messageOf } from '../../core/errors.js'
 import { once } from '../../core/helpers.js'
 import packages from '../../core/packages.cjs'
-import { pick, schemasIn, unknownKeywordsOf } from '../keywords.js'
+import { pick, schemasIn, unknownKeyword, unknownKeywordsOf } from '../keywords.js'
 import type { Keywords, Shape } from '../shape.js'
 import { FAIL, type Step } from '../walk/context.js'
 
@@ -81,7 +81,7 @@ export function withAppKeywords(shape: Shape, read: Step, ajv: AppAjv | undefine
       if (ajv !== undefined && isKnown(ajv, pick(schema, [keyword]))) return true
       // A custom kind's own check reads its keywords.
       if (keyword.startsWith('x-') || shape.kind === 'custom' || schema[keyword] === undefined) return false
-      throw new Error(`the keyword '${keyword}' is unknown. If it only describes, name it 'x-${keyword}'`)
+      throw unknownKeyword(keyword)
     })
   if (schemasIn(shape.assertions).some((schema) => keywordsIn(schema).length > 0))
     throw new Error(

@@ -1,5 +1,6 @@
 import { IrisError } from '../../core/errors.js'
 import type { Issue } from '../../core/http-error.js'
+import { refuseIdleKeywords } from '../dialects/index.js'
 import { callsApp } from '../generate/inline-tests.js'
 import { generatedStepBuilder } from '../generate/steps.js'
 import { maxObjectsFor, type Limits } from '../limits.js'
@@ -45,7 +46,9 @@ export class Binder {
     private readonly builder = generatedStepBuilder,
   ) {
     // The start only looks for mistakes. Code is generated when a request first needs it.
-    for (const each of descendants(shape)) {
+    const shapes = descendants(shape)
+    refuseIdleKeywords(shapes)
+    for (const each of shapes) {
       if (each.kind === 'object') checkAliases(each)
       if (shape.library !== undefined) continue
       if (each.kind === 'object') checkRequired(each)

@@ -173,13 +173,11 @@ function ofNumberFormat(format: unknown, { ajv, findFormat }: Vocabulary): Const
   }
   if (typeof format !== 'string' || NUMBER_FORMATS.includes(format)) return []
   const test = ajv?.compile({ type: 'number', format })
-  if (test !== undefined)
-    return [
-      ofTest('format', `Expected number to match '${format}' format`, (value) => test(Number(value)), false),
-    ]
-  // A format of text says nothing of a number, but it must exist.
-  findFormat(format)
-  return []
+  const message = `Expected number to match '${format}' format`
+  if (test !== undefined) return [ofTest('format', message, (value) => test(Number(value)), false)]
+  // A built-in format of text says nothing of a number. One of the app's gets the number's digits.
+  const own = findFormat(format)
+  return isBuiltInFormat(format, own) ? [] : [ofTest('format', message, (value) => own(String(value)), false)]
 }
 
 function ofBigInt({ schema }: Shape): Constraint[] {

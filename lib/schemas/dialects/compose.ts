@@ -1,6 +1,6 @@
 // Makes the schemas that bind a part of a request out of those of a method's arguments.
 import type { Issue } from '../../core/http-error.js'
-import { mapValues } from '../keywords.js'
+import { ASSERTIONS, mapValues, pick, unmarkedKeywordsOf } from '../keywords.js'
 import type { Keywords, Library } from '../shape.js'
 import { isFields } from '../values.js'
 import { pointerTo, ValidationFailure, whenSettled } from '../walk/context.js'
@@ -40,11 +40,22 @@ export function askedByName(schema: OwnSchema): OwnSchema {
   return withMarks(schema, { isAskedByName: true })
 }
 
-/** The schema for what is left to do once an object's fields are bound: a library's validation, or a transform and rules. */
+/** The schema for what is left to do once an object's fields are bound: a library's validation, or the object's own rules. */
 export function outerStepsOf(schema: OwnSchema): OwnSchema | undefined {
   const { rules, transform, library } = marksOf(schema)
   if (library !== undefined) return schema
-  return (rules ?? transform) === undefined ? undefined : withMarks({}, { rules, transform })
+  const unsettled = [
+    ...Object.keys(schema).filter(isRuleOfWhole),
+    ...unmarkedKeywordsOf(schema as object as Keywords),
+  ]
+  if (unsettled.length === 0)
+    return (rules ?? transform) === undefined ? undefined : withMarks({}, { rules, transform })
+  const keywords = pick(schema as object as Keywords, [...unsettled, 'errorMessage'])
+  return withMarks({ type: 'object', ...keywords, additionalProperties: true }, { rules, transform })
+}
+
+function isRuleOfWhole(keyword: string): boolean {
+  return ASSERTIONS.has(keyword) && !['properties', 'required', 'additionalProperties'].includes(keyword)
 }
 
 /**

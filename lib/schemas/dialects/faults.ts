@@ -45,6 +45,15 @@ const UNSUPPORTED = ['$dynamicRef', '$recursiveRef', '$async']
 export function faultOfWritten(schema: Keywords): string | undefined {
   const keyword = UNSUPPORTED.find((each) => each in schema)
   if (keyword !== undefined) return `'${keyword}' is not supported`
+  for (const key in schema) {
+    if (typeof (schema[key] as Keywords | undefined)?.$data === 'string' && key !== 'default')
+      return `'$data' under '${key}' is not supported. Compare the fields in a Refine`
+    // A response's schema may hold any annotation, so nothing else would notice that the field is sent.
+    if (/^write[-_]?only$/i.test(key) && (key !== 'writeOnly' || typeof (schema[key] ?? false) !== 'boolean'))
+      return `its '${key}' would not keep the field from a response. Write writeOnly: true`
+  }
+  if (schema.required === true)
+    return "'required' lists the fields of an object. In TypeBox, a field is required unless it is Type.Optional"
   if (kKind in schema) return undefined
   // TypeBox 0.34 has copied a schema that is not its own, and so lost the hidden members of TypeBox 1.
   if ([kOptional, kReadonly, kTransform].some((key) => key in schema)) return OF_ANOTHER_LIBRARY

@@ -11,6 +11,7 @@ export {
 } from './compose.js'
 export { hasCodec, mayGiveBigInt, mentionsRule, mentionsUpload } from './extensions.js'
 export { hasOwnValidator, isBoundByDefault, isBuilt, isOptional, Refine, Upload } from './extensions.js'
+export { refuseIdleKeywords } from './idle-keywords.js'
 export { fromJsonSchema, isSchema } from './marks.js'
 export { describeSchema, readSchema } from './read-schema.js'
 export { boundMessage, registeredFormat } from './typebox.js'

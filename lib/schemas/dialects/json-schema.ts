@@ -3,7 +3,7 @@ import type { ErrorObject } from 'ajv'
 import { isRecord } from '../../core/helpers.js'
 import type { Issue } from '../../core/http-error.js'
 import { compileDocument } from '../bind/ajv.js'
-import { ASSERTIONS, mapSchemas, schemasIn, unmarkedKeywordsOf } from '../keywords.js'
+import { ASSERTIONS, mapSchemas, schemasIn, unknownKeyword, unmarkedKeywordsOf } from '../keywords.js'
 import type { Keywords, Library } from '../shape.js'
 import { isFields, isJsonScalar, toPlain } from '../values.js'
 import { ownMessage, pointerTo, ValidationFailure } from '../walk/context.js'
@@ -46,8 +46,7 @@ function refuseUnenforced(document: unknown): void {
     if (holdsCode(schema))
       throw new Error('plain JSON Schema cannot hold an Upload, a Refine or a transform. Write it with Type')
     const [unknown] = unmarkedKeywordsOf(schema)
-    if (unknown !== undefined)
-      throw new Error(`the keyword '${unknown}' is unknown. If it only describes, name it 'x-${unknown}'`)
+    if (unknown !== undefined) throw unknownKeyword(unknown)
   }
 }
 

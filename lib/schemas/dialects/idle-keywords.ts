@@ -1,0 +1,61 @@
+// The keywords of a request's schema that look like a rule, and could never refuse a value.
+import type { Shape } from '../shape.js'
+import { marksOf } from './marks.js'
+
+const NUMBERS = ['number', 'integer', 'bigint']
+const LISTS = ['array', 'tuple']
+
+/** The kinds that have a rule of their own, each with its keywords. JSON Schema passes them over for any other type. */
+const RULES = [
+  { kinds: ['string'], name: 'text', keywords: ['minLength', 'maxLength', 'pattern'] },
+  { kinds: ['string', ...NUMBERS], name: 'text and numbers', keywords: ['format'] },
+  {
+    kinds: NUMBERS,
+    name: 'numbers',
+    keywords: ['minimum', 'maximum', 'exclusiveMinimum', 'exclusiveMaximum', 'multipleOf'],
+  },
+  { kinds: LISTS, name: 'lists', keywords: ['minItems', 'maxItems', 'uniqueItems', 'items', 'contains'] },
+  { kinds: ['object'], name: 'objects', keywords: ['minProperties', 'maxProperties', 'properties'] },
+]
+
+const TYPED = ['string', 'boolean', 'object', ...NUMBERS, ...LISTS]
+
+/** Throws a plain `Error` for the first among these shapes. A Standard Schema has its library's rules. */
+export function refuseIdleKeywords(shapes: ReadonlySet<Shape>): void {
+  // In a list of types, each branch has the keywords of all.
+  const listed = new Map<Shape, readonly Shape[]>()
+  for (const shape of shapes)
+    if (shape.kind === 'union' && shape.isTypeList)
+      for (const each of shape.branches) listed.set(each, shape.branches)
+  for (const shape of shapes) {
+    const fault = faultOf(shape, listed.get(shape) ?? [shape])
+    if (fault !== undefined && marksOf(shape.schema).dialect !== 'standard') throw new Error(fault)
+  }
+}
+
+function faultOf({ kind, schema }: Shape, types: readonly Shape[]): string | undefined {
+  if (kind === 'custom') return undefined
+  if (schema.enum !== undefined && !Array.isArray(schema.enum))
+    return "'enum' must be a list. For an enum of TypeScript, write Type.Enum(Role)"
+  for (const flag of ['uniqueItems', 'readOnly'])
+    if (typeof (schema[flag] ?? false) !== 'boolean') return `'${flag}' must be true or false`
+  if ((schema.then ?? schema.else) !== undefined && schema.if === undefined)
+    return "'then' and 'else' need an 'if'"
+  if (
+    kind === 'date' &&
+    schema.unix === undefined &&
+    !/^date(?:-time)?$/.test((schema.format as string) ?? 'date')
+  )
+    return "a Type.Date takes the format 'date' or 'date-time'"
+  if (!TYPED.includes(kind)) return undefined
+  for (const { kinds, name, keywords } of RULES) {
+    if (types.some((each) => kinds.includes(each.kind))) continue
+    const keyword = keywords.find((each) => schema[each] !== undefined)
+    if (keyword === undefined) continue
+    const advice = LISTS.includes(kind)
+      ? "Use 'minItems' or 'maxItems', or put it on the items"
+      : 'Remove it, or change the type'
+    return `'${keyword}' is a rule for ${name}, so it would do nothing for the type '${kind}'. ${advice}`
+  }
+  return undefined
+}
