@@ -1,5 +1,5 @@
 import { IrisError } from '../core/errors.js'
-import { alternatives, type Shape } from '../schemas/shape.js'
+import { alternatives, defaultOf, type Shape } from '../schemas/shape.js'
 import { isFields } from '../schemas/values.js'
 import type { KeyPath } from './data-file.js'
 import { bracketed } from './lists.js'
@@ -10,7 +10,11 @@ export interface Variable {
   name: string
   path: KeyPath
   shapes: Shape[]
+  /** The default of each section around the key, the outermost first. */
+  defaults?: readonly (Fallback | undefined)[]
 }
+
+type Fallback = () => unknown
 
 /** A key such as `K8S_NODE` is in that case already. */
 const upperSnakeCase = (key: string): string =>
@@ -27,7 +31,12 @@ export const bareName = (path: KeyPath): string => path.map(upperSnakeCase).join
 /** One for each key that the schema declares, a section's before those of its keys. */
 export function variablesOf(root: Shape, prefix: string): Variable[] {
   const found: Variable[] = []
-  function visit(shapes: Shape[], path: KeyPath, around: readonly Shape[]): void {
+  function visit(
+    shapes: Shape[],
+    path: KeyPath,
+    around: readonly Shape[],
+    defaults: readonly (Fallback | undefined)[],
+  ): void {
     const objects = shapes
       .filter((shape) => shape.kind === 'object')
       .filter((shape) => !around.includes(shape))
@@ -36,12 +45,12 @@ export function variablesOf(root: Shape, prefix: string): Variable[] {
       const own = fields.filter((field) => field.key === key).map(({ shape }) => shape)
       const named = own.map(({ schema }) => schema.env).find((name) => typeof name === 'string')
       const name = named ?? prefix + bareName([...path, key])
-      const variable = { name, path: [...path, key], shapes: own.flatMap(alternatives) }
+      const variable = { name, path: [...path, key], shapes: own.flatMap(alternatives), defaults }
       found.push(variable)
-      visit(variable.shapes, variable.path, [...around, ...objects])
+      visit(variable.shapes, variable.path, [...around, ...objects], [...defaults, defaultOf(own[0]!)])
     }
   }
-  visit(alternatives(root), [], [])
+  visit(alternatives(root), [], [], [undefined])
   return found
 }
 
@@ -53,7 +62,7 @@ export function override(
 ): { tree: unknown; applied: Variable[] } {
   const applied: Variable[] = []
   for (const variable of variables) {
-    const { name, path, shapes } = variable
+    const { name, path, shapes, defaults = [] } = variable
     const value = read(variable)
     if (value === undefined || (value.text.trim() === '' && !shapes.some(isTextual))) continue
     const twin = applied.find((other) => other.name === name)
@@ -62,7 +71,7 @@ export function override(
       const advice = "Give one of them its own { env: 'NAME' }"
       throw new IrisError('IRIS_CONFIG', `${name} could mean ${keys}. ${advice}.`)
     }
-    tree = withValue(tree, path, parsed(value, shapes))
+    tree = withValue(tree, path, parsed(value, shapes), defaults)
     applied.push(variable)
   }
   return { tree, applied }
@@ -74,6 +83,15 @@ export const isNamed = ({ name, shapes }: Variable): boolean =>
 
 /** What Kubernetes puts in `NAME_PORT` for each Service of a pod's namespace. */
 const SERVICE_LINK = /^(?:tcp|udp|sctp):\/\/(?:[\d.]+|\[[\da-f:]+\]):\d+$/
+
+/** With no prefix, a key such as `http_proxy` is also set under its own spelling, as it is in a .env file. */
+export function asSpelledIn(env: object, variable: Variable): Variable {
+  const [key, inner] = variable.path as [string, string?]
+  const isOwn = inner === undefined && variable.name === bareName([key]) && !isNamed(variable)
+  return isOwn && !Object.hasOwn(env, variable.name) && Object.hasOwn(env, key)
+    ? { ...variable, name: key }
+    : variable
+}
 
 /** The value of a variable in the real environment. */
 export function valueIn(
@@ -105,13 +123,22 @@ function parsed(value: Text, shapes: readonly Shape[]): unknown {
   }
 }
 
-/** Copies on the way down, since a YAML alias puts one object in several places. */
-function withValue(tree: unknown, [key, ...rest]: KeyPath, value: unknown): unknown {
+/** Copies on the way down, since a YAML alias puts one object in several places. An absent section starts as its default. */
+function withValue(
+  given: unknown,
+  [key, ...rest]: KeyPath,
+  value: unknown,
+  [fallback, ...inner]: readonly (Fallback | undefined)[],
+): unknown {
   if (key === undefined) return value
+  const tree = given ?? fallback?.()
   const isOneLine = tree instanceof Text && tree.ambiguity === undefined && tree.text.trim().startsWith('{')
   const section = isOneLine ? bracketed(tree.text.trim()) : tree
   // A fault of the section must not be lost under one of its keys.
   if (section instanceof Text && section.ambiguity !== undefined) return section
   const fields = isFields(section) ? section : {}
-  return { ...fields, [key]: withValue(Object.hasOwn(fields, key) ? fields[key] : undefined, rest, value) }
+  return {
+    ...fields,
+    [key]: withValue(Object.hasOwn(fields, key) ? fields[key] : undefined, rest, value, inner),
+  }
 }

@@ -10,7 +10,7 @@ import { isFields } from '../schemas/values.js'
 import { coerce } from './coerce.js'
 import type { KeyPath } from './data-file.js'
 import { readEnvFile } from './env-file.js'
-import { override, valueIn, variablesOf, type Variable } from './environment.js'
+import { asSpelledIn, override, valueIn, variablesOf, type Variable } from './environment.js'
 import { isEnvFile, readConfigFile } from './formats.js'
 import type { ConfigFile, ConfigFault } from './source.js'
 
@@ -110,7 +110,7 @@ function load(
     throw new IrisError('IRIS_CONFIG', `${name}: expected keys with values at the top.${hint}`)
   }
 
-  const variables = env === false ? [] : declared
+  const variables = env === false ? [] : declared.map((variable) => asSpelledIn(env, variable))
   const { tree, applied } = override(written, variables, (variable) => valueIn(env || {}, variable))
   const faults = [...(source.faults ?? [])]
   let value: unknown

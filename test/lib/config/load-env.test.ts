@@ -73,3 +73,30 @@ t.test('one error names every wrong variable, and no value', async (t) => {
   await refuses(t, () => loadEnv('.env', Env), 'IRIS_OPTION_UNKNOWN', 'loadEnv')
   await refuses(t, () => loadEnv(Env, { file: true }), 'IRIS_OPTION_INVALID', 'file')
 })
+
+t.test('a key in lower case is set under that name too, and the environment still wins', async (t) => {
+  const Proxy = Type.Object({ http_proxy: Type.String() })
+  writeFileSync('.env', 'http_proxy=file\n')
+  t.strictSame(loadEnv(Proxy, { env: { http_proxy: 'real' } }), { http_proxy: 'real' })
+  t.strictSame(loadEnv(Proxy, { env: { http_proxy: 'lower', HTTP_PROXY: 'upper' } }), { http_proxy: 'upper' })
+})
+
+t.test("a variable changes one key of a section's default, and keeps the others", async (t) => {
+  const db = { host: 'db.example', ssl: true, port: 5432 }
+  const fields = {
+    host: Type.String({ default: 'localhost' }),
+    ssl: Type.Optional(Type.Boolean()),
+    port: Type.Integer(),
+  }
+  const ofZod = z.object({
+    host: z.string().default('localhost'),
+    ssl: z.boolean().optional(),
+    port: z.int(),
+  })
+  for (const schema of [
+    Type.Object({ db: Type.Object(fields, { default: db }) }),
+    z.object({ db: ofZod.default(db) }),
+  ])
+    t.strictSame(loadEnv(schema, { env: { DB_PORT: '7' } }), { db: { ...db, port: 7 } })
+  t.equal(db.port, 5432)
+})
