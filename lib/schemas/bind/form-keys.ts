@@ -84,6 +84,12 @@ function partsOf(key: string, root: Outline, { depth }: Limits): string[] {
     if (count >= depth) throw new HttpError(400, `A key nests more than ${depth} levels deep`)
   }
   const parts = splitKey(key)
+  // Such a key, as Rails's `items[][sku]`, would be dropped as unknown, and its list with it.
+  if (parts[0] !== head && root.declares(head) && (place.isList() || place.has('object')))
+    throw new HttpError(
+      400,
+      `A key under '${head}' is malformed. Write it as ${head}[0][name] or ${head}.name`,
+    )
   const namesPrototype = (part: string, index: number): boolean =>
     part === '__proto__' || (part === 'constructor' && parts[index + 1] === 'prototype')
   if (parts.some(namesPrototype)) throw new HttpError(400, 'A key names a prototype')

@@ -4,7 +4,7 @@ import { ReceivedFile } from '../../http/uploaded-file.js'
 import { BYTES_WEIGHT } from '../limits.js'
 import { describeLeaf, UNIX_UNITS, type LeafKind, type Shape, type ShapeOf } from '../shape.js'
 import { DECIMAL, isBase64, parseBoolean, parseDate, shortDigits } from '../text.js'
-import { Scalar, toPlain, TypedScalar } from '../values.js'
+import { isBlank, Scalar, toPlain, TypedScalar } from '../values.js'
 import { FAIL, type Step, type ValidationContext } from '../walk/context.js'
 
 export function describeMaxSize(maxSize: number): string {
@@ -133,10 +133,17 @@ function asBoolean(value: unknown, context: ValidationContext): boolean | undefi
   const given = valueOf(value)
   if (typeof given === 'boolean') return given
   if (!context.isText) return undefined
+  if (!Array.isArray(given)) return booleanInText(given)
   // A form says "not ticked" with a hidden field before the checkbox, so of several values the last counts.
-  const last: unknown = Array.isArray(given) ? given.at(-1) : given
-  if (typeof last !== 'string') return undefined
-  const text = last.trim()
+  if (!given.every((each) => isBlank(each) || booleanInText(each) !== undefined)) return undefined
+  // In a union, a branch that takes the list comes first.
+  context.altered++
+  return booleanInText(given.at(-1))
+}
+
+function booleanInText(given: unknown): boolean | undefined {
+  if (typeof given !== 'string') return undefined
+  const text = given.trim()
   return text === 'on' || text === 'off' ? text === 'on' : parseBoolean(text)
 }
 

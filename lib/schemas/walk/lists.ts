@@ -45,10 +45,12 @@ export function listStep(shape: ShapeOf<'array' | 'tuple'>, stepFor: StepFor, is
     const outer = lone
     lone = value
     try {
+      // Where the sender has set the items apart, a comma is part of one, as in the price 1,50.
+      if (splitsAtCommas && typeof value === 'string' && value.includes(','))
+        return read(value.split(','), context)
       const given = listInText(shape, value, context)
       if (given === FAIL) return FAIL
-      const items = dropsBlanks ? given.filter((item) => !isBlank(item)) : given
-      return read(splitsAtCommas ? splitAtCommas(items) : items, context)
+      return read(dropsBlanks ? given.filter((item) => !isBlank(item)) : given, context)
     } finally {
       lone = outer
     }
@@ -67,7 +69,10 @@ function listInText(shape: Shape, value: unknown, context: ValidationContext): u
     const keys = Object.keys(value)
     // An empty list has no item to repeat its key for, so it is spelled `key[length]=0`.
     if (keys.length === 1 && value.length === '0') return []
-    if (keys.length === 0 || !keys.every((key) => /^\d+$/.test(key))) {
+    const indexes = keys.filter((key) => /^\d+$/.test(key)).length
+    if (indexes > 0 && indexes < keys.length)
+      return context.fail(shape, 'type', 'Expected a number as the index of each item')
+    if (indexes === 0) {
       // In a union, a branch that takes the object as it is comes first.
       context.altered++
       return [value]
@@ -79,15 +84,4 @@ function listInText(shape: Shape, value: unknown, context: ValidationContext): u
     return keys.sort((a, b) => Number(a) - Number(b)).map((key) => value[key])
   }
   return Array.isArray(value) ? (value as unknown[]) : [value]
-}
-
-function splitAtCommas(items: readonly unknown[]): unknown[] {
-  // `flatMap` takes ten times as long over a long list.
-  const pieces: unknown[] = []
-  for (const item of items) {
-    if (typeof item === 'string' && item.includes(','))
-      for (const piece of item.split(',')) pieces.push(piece)
-    else pieces.push(item)
-  }
-  return pieces
 }

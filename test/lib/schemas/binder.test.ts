@@ -32,7 +32,8 @@ t.test('text is converted strictly', async (t) => {
   const cases = {
     's=01230&i=007&n=1e3&b=on': { s: '01230', i: 7, n: 1000, b: true },
     's=&i=&b=%20&is=&at=': { s: '' },
-    'is=1,2&is=&is=3&ss=a,b': { is: [1, 2, 3], ss: ['a,b'] },
+    'is=1,2,3&ss=a,b': { is: [1, 2, 3], ss: ['a,b'] },
+    'is=1&is=&is=3': { is: [1, 3] },
     'b=0&b=1': { b: true },
     'is[5]=2&is[0]=1&ss[]=a': { is: [1, 2], ss: ['a'] },
     'big=-9223372036854775808': { big: -(2n ** 63n) },
