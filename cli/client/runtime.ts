@@ -125,10 +125,11 @@ const hasFile = (value: unknown): boolean =>
 const latin1 = (bytes: Uint8Array): string => Array.from(bytes, (byte) => String.fromCharCode(byte)).join('')
 
 function toJson(value: unknown): string {
-  const mark = `${Math.random()}`
+  const mark = String(Math.random())
   const text = JSON.stringify(value, function (this: AnyFields, key, item: unknown) {
-    if (typeof item === 'bigint') return mark + item
-    return this[key] instanceof Uint8Array ? toText(this[key]) : item
+    // As `null`, which JSON has in their place, `NaN` and an invalid date might clear a field. The server refuses `NaN`.
+    if (typeof item === 'bigint' || (typeof item === 'number' && !isFinite(item))) return mark + item
+    return this[key] instanceof Date || this[key] instanceof Uint8Array ? toText(this[key]) : item
   })
   return text.replace(RegExp(`"${mark}(.*?)"`, 'g'), '$1')
 }
@@ -243,7 +244,7 @@ function fromJson(text: string, decoding: Decoding, table: ApiTable): [value: un
       return how.anyOf
         .map((each) => decode(value, exact, each))
         .reduce((best, next) => (next[1] < best[1] ? next : best))
-    if (!isNested(value) || Array.isArray(value) !== !!how.list) return misfit
+    if (!isNested(value) || Array.isArray(value) === !how.list) return misfit
     // Tags come first, so that a wrong branch of a union is left before its depths.
     const isWrong = (key: string): boolean => {
       const field = how.fields?.[key] as { among?: unknown[] } | undefined
@@ -349,7 +350,7 @@ async function resultOf(
   if (as === 'blob') return { ok, status, data: await response.blob(), response }
 
   const text = await response.text()
-  let problem: object | undefined
+  let problem: object = { detail: text }
   try {
     if (!ok && /problem/.test(type)) problem = JSON.parse(text) as object
     else if (isJson && /json/.test(as)) {
@@ -362,13 +363,8 @@ async function resultOf(
   }
   // A success that the API does not declare, such as a proxy's page, counts as a bad gateway.
   const failed = ok ? 502 : status
-  const basic = { type: 'about:blank', title: `Unexpected ${status} response`, status: failed }
-  return {
-    ok: false,
-    status: failed,
-    error: { ...basic, ...(problem ?? { detail: text }) },
-    response,
-  }
+  const error = { type: 'about:blank', title: `Unexpected ${status} response`, status: failed, ...problem }
+  return { ok: false, status: failed, error, response }
 }
 
 function connect(options: ClientOptions, table: ApiTable): (method: string) => unknown {

@@ -303,3 +303,12 @@ t.test("the CSRF token goes in the app's header", async (t) => {
   t.equal((await createClient({ baseUrl, headers }).post('/')).status, 403)
   t.equal((await createClient({ baseUrl, headers, csrfToken: async () => data }).post('/')).status, 204)
 })
+
+t.test('a number or a date that is none does not arrive as null', async (t) => {
+  const orNull = (schema) => Type.Optional(Type.Union([schema, Type.Null()]))
+  const Edit = Type.Object({ n: orNull(Type.Number()), at: orNull(Type.Date()) })
+  const { api } = await served(t, { edit: [Post('/edit'), [Body(Edit)], echo] })
+  for (const n of [NaN, Infinity]) t.equal((await api.post('/edit', { body: { n } })).status, 400)
+  await t.rejects(api.post('/edit', { body: { at: new Date('31/12/2020') } }), RangeError)
+  t.strictSame((await api.post('/edit', { body: { n: null, at: null } })).data, { n: null, at: null })
+})
