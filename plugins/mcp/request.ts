@@ -2,10 +2,11 @@
 import type { CallToolRequestParams } from '@modelcontextprotocol/server'
 import type { IncomingHttpHeaders } from 'node:http'
 import type { InnerRequest } from '../../lib/compat/raw-request.js'
-import { isRecord, toList } from '../../lib/core/helpers.js'
+import { isRecord } from '../../lib/core/helpers.js'
 import { stringifyJson } from '../../lib/core/json.js'
-import type { Json, ParameterObject } from '../../lib/description/model.js'
+import { kValueKind, type Json, type ParameterObject } from '../../lib/description/model.js'
 import { restNameOf } from '../../lib/paths/template.js'
+import { isSchema } from '../../lib/schemas/dialects/index.js'
 import type { OfferedTool } from './tools.js'
 
 /** A call that has failed. The message is for the model. */
@@ -29,14 +30,14 @@ export function requestFor(
   const headers = callersHeaders(outer, params)
   const { version } = tool.record.options.constraints ?? {}
   if (typeof version === 'string') headers['accept-version'] = version
+  const isBound = isSchema(tool.record.options.schema?.querystring)
   const query: string[] = []
   const fields: [string, unknown][] = []
   for (const [name, value] of Object.entries(args)) {
     const parameter = tool.parameters.get(name)
     if (parameter === undefined) fields.push([name, value])
-    // Models often write null for an argument that they mean to leave out, and text has no null.
+    else if (parameter.in === 'query') query.push(...pairsOf(parameter, value, isBound))
     else if (value === null) continue
-    else if (parameter.in === 'query') query.push(...pairsOf(parameter, value))
     else if (parameter.in === 'header') headers[name.toLowerCase()] = headerOf(parameter, value)
   }
   const search = query.join('&')
@@ -114,28 +115,40 @@ function headerOf(parameter: ParameterObject, value: unknown): string {
   return text
 }
 
-/** The `key=value` parts of the query for one argument. */
-function pairsOf(parameter: ParameterObject, value: unknown): string[] {
+/** The `key=value` parts of the query for one argument. Only a query that `binding` reads has a spelling for an empty list. */
+function pairsOf(parameter: ParameterObject, value: unknown, isBound: boolean): string[] {
   const { name, style, explode, content, schema = {} } = parameter
+  // Models often write null for an argument that they mean to leave out.
+  if (value === null) return isBound && readsNull(schema) ? [`${encode(name)}=null`] : []
   if (content !== undefined || explode === false)
     return [`${encode(name)}=${joined(parameter, value, encode)}`]
-  if (Array.isArray(value) && value.length === 0 && toList(schema.default).length > 0)
-    throw new ToolError(
-      `The argument '${name}' cannot be an empty list, since its default would take its place`,
-    )
-  if (style === 'deepObject' || !isRecord(value)) return nestedPairs(name, value)
+  if (style === 'deepObject' || !isRecord(value)) return nestedPairs(name, value, isBound)
   // In the default style, an object stands for keys of any name.
   const isWholeQuery = name === 'query' && (schema.type === 'object' || schema.$ref !== undefined)
   if (!isWholeQuery) throw new ToolError(`The argument '${name}' cannot be an object`)
-  return Object.entries(value).flatMap(([key, each]) => nestedPairs(key, each))
+  return Object.entries(value).flatMap(([key, each]) => nestedPairs(key, each, isBound))
 }
 
-function nestedPairs(key: string, value: unknown): string[] {
+/** Whether the text `null` is read as that value: the field takes it, and takes neither text nor a list of one. */
+function readsNull(schema: Json): boolean {
+  const branches = [schema, ...((schema.anyOf ?? schema.oneOf ?? []) as Json[])]
+  const types = branches.flatMap((each) => (kValueKind in each ? [] : (each.type ?? [])))
+  return types.includes('null') && !types.includes('string') && !types.includes('array')
+}
+
+function nestedPairs(key: string, value: unknown, isBound: boolean): string[] {
   if (value === null) return []
   if (typeof value !== 'object') return [`${encode(key)}=${encode(textOf(key, value))}`]
+  if (Array.isArray(value) && value.length === 0) {
+    // With no key at all, a filter that matches nothing would match everything.
+    if (isBound) return [`${encode(`${key}[length]`)}=0`]
+    throw new ToolError(`The argument '${key}' cannot be an empty list`)
+  }
+  if (Array.isArray(value) && value.includes(null)) throw new ToolError(`An item of '${key}' cannot be null`)
   return Object.entries(value).flatMap(([inner, each]) => {
     if (/^$|[[\]]/.test(inner)) throw new ToolError(`A key in '${key}' is empty, or has a bracket`)
-    return nestedPairs(Array.isArray(value) && typeof each !== 'object' ? key : `${key}[${inner}]`, each)
+    const innerKey = Array.isArray(value) && typeof each !== 'object' ? key : `${key}[${inner}]`
+    return nestedPairs(innerKey, each, isBound)
   })
 }
 

@@ -11,7 +11,7 @@ import type { Json, Operation, ParameterObject, Path } from '../../lib/descripti
 import { pathsOf } from '../../lib/description/path-parameters.js'
 import { PROXY_HEADER } from '../../lib/http/forwarded.js'
 import { toolRules, type ToolOptions } from './decorator.js'
-import { resolved, standalone } from './schemas.js'
+import { resolved, standalone, withoutBounds } from './schemas.js'
 
 export interface OfferedTool {
   /** What `tools/list` shows. */
@@ -107,7 +107,7 @@ export async function toolOf(
     name,
     description: options.description ?? operation.description ?? operation.summary,
     inputSchema: standalone(inputOf(parameters, body, schemas, fail), schemas),
-    ...(output !== undefined && { outputSchema: standalone(output, schemas) }),
+    ...(output !== undefined && { outputSchema: standalone(output, schemas, withoutBounds) }),
     annotations: HINTS[method],
   } as Definition
   const byName = new Map(parameters.map((each) => [each.name, each]))

@@ -238,7 +238,7 @@ t.test('each style of a parameter comes back as it was given', async (t) => {
   t.strictSame((await call('find', { ids: ['a'], text: null })).structuredContent, { ids: ['a'] })
   fails(t, await call('find', { ids: ['a'], pipes: ['a|b'] }), "cannot hold '|'")
   fails(t, await call('free', { query: { a: { 'b]': 1 } } }), 'bracket')
-  fails(t, await call('preset', { tags: [] }), 'its default')
+  t.strictSame((await call('preset', { tags: [] })).structuredContent, { tags: [] })
   fails(t, await call('find', { ids: ['a'], text: { a: 1 } }), 'cannot be an object')
   t.strictSame((await call('free', { query: { a: 1, b: 2 } })).structuredContent, { a: 1, b: 2 })
   t.match(textOf(await call('day', { day_year: '2020', day_month: '02', day_day: '29' })), '2020-02-29')
@@ -420,4 +420,37 @@ t.test('an argument that the body would drop is refused', async (t) => {
   }
   t.strictSame(JSON.parse(textOf(await call('closed', { id: 1, room: 'A' }))), { room: 'A' }, 'read-only')
   t.strictSame(JSON.parse(textOf(await call('open', { other: 'B' }))), { other: 'B' })
+})
+
+t.test('a filter of an empty list or of null is not dropped', async (t) => {
+  const ids = Type.Optional(Type.Array(Type.Integer()))
+  const { call } = await serve(t, (app) => {
+    const owner = Type.Optional(Type.Union([Type.Integer(), Type.Null()]))
+    const querystring = Type.Object({ ids, owner, where: Type.Optional(Type.Object({ ids })) })
+    app.delete('/bound', tool('bound', { schema: { querystring } }), async ({ query }) => query)
+    const plain = { type: 'object', properties: { ids: { type: 'array', items: { type: 'integer' } } } }
+    app.delete('/plain', tool('plain', { schema: { querystring: plain } }), async ({ query }) => query)
+  })
+  for (const args of [{ ids: [] }, { owner: null }, { where: { ids: [] } }])
+    t.strictSame((await call('bound', args)).structuredContent, args)
+  fails(t, await call('bound', { ids: [1, null] }), 'cannot be null')
+  fails(t, await call('plain', { ids: [] }), 'cannot be an empty list')
+})
+
+t.test('a result that breaks a bound is the success that it is over HTTP', async (t) => {
+  const Saved = Type.Object({ name: Type.String({ minLength: 1, format: 'email' }), at: Type.Date() })
+  const { call, client } = await serve(
+    t,
+    (app) =>
+      void app.post('/', tool('save', { schema: { response: { 200: Saved } } }), async () => ({
+        name: '',
+        at: new Date(0),
+      })),
+  )
+  const [{ outputSchema }] = (await client.listTools()).tools
+  t.strictSame(outputSchema.properties, {
+    name: { type: 'string' },
+    at: { type: 'string', format: 'date-time' },
+  })
+  t.match((await call('save', {})).structuredContent, { name: /^$/ })
 })
