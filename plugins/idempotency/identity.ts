@@ -71,10 +71,9 @@ export function identifier(route: ScopedRoute, { caller }: IdempotentOptions): I
     routeOriginOf(route)?.takesRequest === true ||
     hooks.some((hook) => toList(Reflect.get(hook as object, kSecurity)).length === 0)
 
-  function credentialsOf(request: FastifyRequest): string[] {
-    const ids = sessionIds?.(request) ?? []
-    // Beside a session's, cookies such as a load balancer's change between tries.
-    const names = credentialsIn(request).filter((name) => name !== 'cookie' || ids.length === 0)
+  /** All but `Cookie`, which also holds what a load balancer or a page's scripts set. */
+  function credentialsOf(request: FastifyRequest, ids: readonly string[]): string[] {
+    const names = credentialsIn(request).filter((name) => name !== 'cookie')
     const certificate = (request.socket as Partial<TLSSocket>).getPeerCertificate?.().fingerprint256
     return [...ids, ...names.sort().map((name) => name + valuesOf(request, [name])), ...toList(certificate)]
   }
@@ -90,13 +89,17 @@ export function identifier(route: ScopedRoute, { caller }: IdempotentOptions): I
       const problem = `${nameOfRoute(route.options)}: 'caller' must return a string or a number.`
       throw new IrisError('IRIS_IDEMPOTENT', problem)
     }
-    const credentials = credentialsOf(request)
+    const ids = sessionIds?.(request) ?? []
+    const credentials = credentialsOf(request, ids)
+    const cookie = ids.length > 0 ? '' : valuesOf(request, ['cookie'])
     // The route may know its callers by any header, and none of them may get the answer of another.
     const others =
       mayReadAnyHeader && credentials.length === 0
         ? Object.keys(request.headers).filter(isPersonal).sort()
         : []
-    const context = others.join() + valuesOf(request, others)
-    return { id: idOf([inputs, ...credentials]), caller: crc32(credentials.join()), context }
+    // Beside other credentials, a cookie that has changed refuses the retry, which would otherwise run again.
+    const owner = credentials.length > 0 ? credentials : [cookie]
+    const context = others.join() + valuesOf(request, others) + cookie
+    return { id: idOf([inputs, ...owner]), caller: crc32(owner.join()), context }
   }
 }

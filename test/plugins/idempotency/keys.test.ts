@@ -431,3 +431,14 @@ t.test('OpenAPI shows the header and the refusals', async (t) => {
   t.notOk(paths['/both'].get.parameters?.length || paths['/both'].get.responses[409])
   t.match(paths['/own'].post.parameters, { length: 1, 0: { required: true, schema: { format: 'uuid' } } })
 })
+
+t.test('a cookie neither makes two callers one, nor one caller two', async (t) => {
+  const route = { onRequest: async (request) => void (request.user = request.headers['x-key']) }
+  const { runs, post } = await counting(t, { route })
+  const statusOf = async (key, headers) => (await post(key, { headers })).statusCode
+  t.equal(await statusOf('1', { cookie: 'lang=en', 'x-key': 'ann' }), 200)
+  t.equal(await statusOf('1', { cookie: 'lang=en', 'x-key': 'bob' }), 422, "Bob does not get Ann's answer")
+  t.equal(await statusOf('2', { authorization: 'Bearer a' }), 200)
+  t.equal(await statusOf('2', { authorization: 'Bearer a', cookie: 'balancer=x' }), 422)
+  t.equal(runs.count, 2)
+})
