@@ -29,8 +29,8 @@ const RANK = { fixed: '3', tested: '2', plain: '1', failed: '0' }
 interface PrefixSegment {
   /** In the router's letter case. */
   text: FixedText
-  /** For a parameter with a type or a pattern. */
-  accepts: ((text: string) => boolean) | undefined
+  /** For a parameter with a type or a pattern. It gets the segment as it was sent. */
+  accepts: ((sent: string) => boolean) | undefined
 }
 
 const prefixOf = memoized((scope: FastifyInstance): PrefixSegment[] => {
@@ -46,12 +46,12 @@ function testOf(scope: FastifyInstance, segment: Segment): PrefixSegment['accept
   if (isParameter(segment))
     return isPlainText(segment)
       ? undefined
-      : (text) => parameterTestOf(scope).accepts?.(segment, text) ?? false
+      : (sent) => parameterTestOf(scope).accepts?.(segment, decoded(sent) ?? sent) ?? false
   if (/^:\w+$/.test(segment)) return undefined
   // The app's router has judged the pattern already.
   const router = packages.router()({ ...routerOptionsOf(scope), allowUnsafeRegex: true })
   router.on('GET', `/${segment}`, () => undefined)
-  return (text) => router.find('GET', `/${encodeURIComponent(text)}`) !== null
+  return (sent) => router.find('GET', `/${sent}`) !== null
 }
 
 /** A `RANK` for each segment of a scope's prefix, or `undefined` if the URL lacks its fixed text or is for another host. */
@@ -64,8 +64,8 @@ function ranksOf(
   const parts = prefix.length === 1 ? [''] : pathReader(scope)(url).split('/', prefix.length)
   let ranks = ''
   for (const [index, { text, accepts }] of prefix.entries()) {
-    const sent = parts[index] && (decoded(parts[index]) ?? parts[index])
-    if (sent === undefined || !fitsText(text, foldCase(scope, sent))) return undefined
+    const sent = parts[index]
+    if (sent === undefined || !fitsText(text, foldCase(scope, decoded(sent) ?? sent))) return undefined
     if (accepts !== undefined) ranks += accepts(sent) ? RANK.tested : RANK.failed
     else ranks += text[1] === undefined ? RANK.fixed : RANK.plain
   }
@@ -104,6 +104,7 @@ export function scopesCovering(
   return covering
     .sort(
       (a, b) =>
+        b.ranks.length - a.ranks.length ||
         Number(a.ranks < b.ranks) - Number(a.ranks > b.ranks) ||
         Number(b.isOwnHost) - Number(a.isOwnHost) ||
         scopesAround(a.scope).length - scopesAround(b.scope).length,

@@ -18,7 +18,8 @@ async function withGroups(t, prefixes: string[]) {
 t.test('a missing path belongs to the prefix that the router would choose, in any order', async (t) => {
   for (const [url, winner, loser] of [
     ['/api/no', '/api', '/:lang'],
-    ['/api/docs/no', '/api', '/:lang/docs'],
+    ['/users/me/posts/no', '/users/:id/posts', '/users/me'],
+    ['/@ann/no', '/@:user', '/:slug'],
     ['/7/no', '/{id:int}', '/{name}'],
     ['/a/no', '/{name}', '/{id:int}'],
     ['/n/a/no', '/n/{word:alphabetical}', '/n/{id:int}'],
