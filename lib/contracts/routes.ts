@@ -16,7 +16,7 @@ export interface RouteOrigin {
   interceptors?: readonly string[]
   /** Names the code in its handler, beside the method, that may tell callers apart: `the interceptor Audit`. */
   callerReader?: string
-  /** Whether the method takes `Req()`, and so may read any header. */
+  /** Whether the method takes `Req()` or `Res()`, and so may read any header. */
   takesRequest?: boolean
 }
 

@@ -14,7 +14,7 @@ import { checkFunctions, guards, interceptors, type RouteSettings } from './deco
 import { endpointsOf, type Endpoint } from './endpoints.js'
 import type { AnyGuard } from './guard-classes.js'
 import { isDecorator, refuseUncalled } from './known-decorators.js'
-import { routeOfName } from './method-names.js'
+import { refuseUnplanned } from './instance.js'
 import { kStreamsBody } from './parts.js'
 import { normalPath, routeFor, type Placement } from './route-options.js'
 import { failIn } from './sources.js'
@@ -89,15 +89,7 @@ export function prepareController(
       !isOnlyDescribed() || ['beforeActivation', 'afterActivation'].some((name) => name in type.prototype)
     const [instance] =
       binding.isSingleton && isNeeded ? ((await box(binding.get(injector.lifetime))) as [object]) : []
-    const property = Object.entries(instance ?? {}).find(
-      ([key, value]) =>
-        typeof value === 'function' && !(key in type.prototype) && routeOfName(key) !== undefined,
-    )
-    if (property !== undefined)
-      fail(
-        'IRIS_CONTROLLER',
-        `'${property[0]}' is a property. Only methods are routes: write ${property[0]}() {}.`,
-      )
+    refuseUnplanned(type, instance, binding.isSingleton)
 
     const byHand: Endpoint[] = []
     const use = [...listed.use, ...guards.all(type).flat()]

@@ -47,12 +47,14 @@ function methodNamesOf(type: Class): (string | symbol)[] {
     Object.assign(descriptors, Object.getOwnPropertyDescriptors(each.prototype))
   return Reflect.ownKeys(descriptors).filter((member) => {
     const descriptor = descriptors[member]!
-    const isRoute = (): boolean =>
-      explicitRoutes.all(type, member).length > 0 || routeOfName(String(member)) !== undefined
-    if ('get' in descriptor && isRoute()) {
+    const wasRoute = (): boolean =>
+      explicitRoutes.all(type, member).length > 0 ||
+      (routeOfName(String(member)) !== undefined &&
+        Reflect.getMetadata('design:type', type.prototype as object, member) === Function)
+    if ('get' in descriptor && wasRoute()) {
       failIn(`${type.name}.${String(member)}`)(
         'IRIS_CONTROLLER',
-        'it is a getter, and only methods are routes. Rename it, or remove the decorator that binds it: a route has its own `this`.',
+        'it is a getter, and only methods are routes. Remove the decorator that binds it: a route has its own `this`.',
       )
     }
     return member !== 'constructor' && typeof descriptor.value === 'function'

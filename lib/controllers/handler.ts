@@ -1,4 +1,4 @@
-import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { FastifyReply, FastifyRequest, onErrorHookHandler } from 'fastify'
 import { answered, continueIn, watchReply } from '../compat/reply-send.js'
 import { isThenable, named } from '../core/helpers.js'
 import { RequestLifetime } from '../injection/lifetimes.js'
@@ -86,9 +86,15 @@ function steppedHandler(plan: Plan, usesLifetime: boolean, mayReply: boolean): H
   }
 }
 
-/** After `reply.code`, Fastify would keep the status for a `reply.redirect`, and for an error handler's answer. */
+/** After `reply.code`, Fastify would keep the status for a `reply.redirect`. */
 function presetStatus(reply: FastifyReply, status: number): void {
   if (status !== 200) reply.raw.statusCode = status
+}
+
+/** An error handler of the app's takes any status but 200 for one that was chosen for the error. */
+export const dropPresetStatus: onErrorHookHandler = (_request, reply, _error, done) => {
+  if (reply.statusCode < 300) reply.raw.statusCode = 200
+  done()
 }
 
 /** From the method outwards. */

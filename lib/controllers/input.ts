@@ -41,7 +41,9 @@ export function fieldsOfInput(written: AnySchema, method: string): Wanted[] {
 export function refuseInputFields(schema: OwnSchema, part: RequestPart, method: string): void {
   for (const [key, field] of Object.entries(propertiesOf(schema) ?? {})) {
     const { in: location, name = key } = field as { in?: Location; name?: string }
-    if (typeof location !== 'string' || (location === LOCATIONS[part] && name === key)) continue
+    const isSameName =
+      name === key || (part === 'headers' && String(name).toLowerCase() === key.toLowerCase())
+    if (typeof location !== 'string' || (location === LOCATIONS[part] && isSameName)) continue
     failIn(method)(
       'IRIS_SCHEMA',
       `the field '${key}' is marked as '${name}' of the ${location}, which only Input reads. Use Input(schema), or remove 'in'.`,

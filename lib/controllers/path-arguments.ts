@@ -9,8 +9,10 @@ import {
   type Parameter,
 } from '../paths/template.js'
 import { valueClassOf } from '../paths/types.js'
+import { hasCodec, hasOwnValidator, type OwnSchema } from '../schemas/dialects/index.js'
 import { countBys, nameIn, parameterIn, spell, TYPE_OF_CLASS, type PathArgument } from './by.js'
 import { BY, type NamedSegment } from './method-names.js'
+import type { BoundParts } from './request-parts.js'
 import { arrange, shownBy, type Signature } from './signature.js'
 import type { Fail, Source } from './sources.js'
 
@@ -23,18 +25,10 @@ export interface PathContext {
   by: readonly string[]
 }
 
-/** What a method's schemas say of the path's parameters. */
-export interface PathSchemas {
-  /** Those that the schemas of its arguments name. */
-  inSchemas: readonly string[]
-  /** Whether the route has a `params` schema of its own. */
-  hasRouteSchema: boolean
-}
-
 /** Works out a method's path, and a source for each of its arguments. */
 export function bindPath(
   signature: Signature,
-  { inSchemas, hasRouteSchema }: PathSchemas,
+  { pathKeys: inSchemas, schemaOfParam }: BoundParts,
   route: string | readonly NamedSegment[],
   { prefix, ownPrefix, by }: PathContext,
   fail: Fail,
@@ -89,13 +83,15 @@ export function bindPath(
     const isList = taker.emitted === Array && taker.name === restNameOf(whole)
     sources[taker.index] = { kind: 'param', text: taker.name!, isList }
     // Fastify's `:name` has the type that a schema gives it.
-    const hasSchema = parameter === undefined && (hasRouteSchema || inSchemas.includes(taker.name!))
-    checkType({ ...taker, emitted: isList || hasSchema ? undefined : taker.emitted }, parameter, fail)
+    const schema = parameter === undefined ? schemaOfParam(taker.name!) : undefined
+    checkTemplate(taker, parameter, fail)
+    if (!isList)
+      checkClass(taker, schema === undefined ? (parameter?.type ?? 'string') : pathTypeOf(schema), fail)
     const exists = needsArgument || signature.isWrapped || taker.index < shownBy(signature)
     // The natural type for `:page?` is `number | undefined`, which is emitted as `Object`.
     const hasNoType =
       taker.emitted === undefined || (taker.emitted === Object && path.endsWith(`:${taker.name}?`))
-    if (exists && hasNoType && parameter === undefined && !hasSchema && taker.name !== '*')
+    if (exists && hasNoType && parameter === undefined && schema === undefined && taker.name !== '*')
       refuseUntyped(taker.name!, fail)
   }
   return { path, sources: sources as Source[] }
@@ -142,12 +138,14 @@ function refuseUntyped(name: string, fail: Fail): never {
   )
 }
 
-/** Stops the start if an argument's type differs from its parameter's. For Fastify's `:name`, `parameter` is absent. */
-function checkType(
-  { index, stated, emitted, name }: PathArgument,
-  parameter: Parameter | undefined,
-  fail: Fail,
-): void {
+/** The path type that gives the same class of value as a schema does, or `''` where code may change the value. */
+function pathTypeOf(schema: OwnSchema): string {
+  if (hasCodec({ ...schema }) || hasOwnValidator(schema)) return ''
+  return { string: 'string', integer: 'int', number: 'int', boolean: 'bool' }[schema.type as string] ?? ''
+}
+
+/** Stops the start if an argument's own template differs from the path's. For Fastify's `:name`, `parameter` is absent. */
+function checkTemplate({ stated, name }: PathArgument, parameter: Parameter | undefined, fail: Fail): void {
   const type = parameter?.type ?? 'string'
   const own = stated?.startsWith('{') ? parameterIn(stated, fail) : undefined
   if (
@@ -159,6 +157,10 @@ function checkType(
       `@Param differs from the path's own '${name}'. Put the template in the path, and write @Param('${name}').`,
     )
   }
+}
+
+/** Stops the start if an argument's emitted class is not that of its parameter's values. */
+function checkClass({ index, emitted, name }: PathArgument, type: string, fail: Fail): void {
   const given = valueClassOf(type)
   if (given === undefined || emitted === given || emitted === Object || !isClass(emitted)) return
   const fitting = TYPE_OF_CLASS.get(emitted)

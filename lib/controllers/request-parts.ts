@@ -9,6 +9,7 @@ import {
   askedByName,
   describeAll,
   hasOwnValidator,
+  isBuilt,
   objectOfFields,
   propertiesOf,
   type OwnSchema,
@@ -45,6 +46,8 @@ export interface BoundParts {
   takesBody: boolean
   /** The path parameters that the schemas name. */
   pathKeys: string[]
+  /** The schema that an argument or the route has for a path parameter. */
+  schemaOfParam: (name: string) => OwnSchema | undefined
 }
 
 /** `given` is the schema that the route's decorators have given it. */
@@ -94,7 +97,36 @@ export function bindParts(
   const pathKeys = all.flatMap(({ part, name, schema }) =>
     part === 'params' ? (name ?? Object.keys(propertiesOf(schema) ?? {})) : [],
   )
-  return { readers, schema, shared, pathKeys, takesBody: all.some(({ part }) => part === 'body') }
+  function schemaOfParam(key: string): OwnSchema | undefined {
+    const ofParams = all.filter(({ part }) => part === 'params')
+    const field = ofParams.find(({ name }) => name === key)?.schema
+    const wholes = [
+      ...ofParams.flatMap(({ name, schema }) => (name === undefined ? schema : [])),
+      given?.params ?? [],
+    ].flat()
+    // A schema whose fields do not show, such as a reference, may have any.
+    return (
+      field ??
+      wholes
+        .map((each) => fieldsIn(each)?.[key] ?? (fieldsIn(each) ? undefined : (each as OwnSchema)))
+        .find(Boolean)
+    )
+  }
+  return {
+    readers,
+    schema,
+    shared,
+    pathKeys,
+    schemaOfParam,
+    takesBody: all.some(({ part }) => part === 'body'),
+  }
+}
+
+/** The fields of a schema that may be for a validator of the app's own. */
+function fieldsIn(schema: unknown): Record<string, OwnSchema> | undefined {
+  return isBuilt(schema)
+    ? propertiesOf(adopt(schema, 'input', 'params'))
+    : (schema as { properties?: never }).properties
 }
 
 function refuseClashes(wanted: readonly Wanted[], ofRoute: unknown, place: string): void {

@@ -19,7 +19,7 @@ import { guards, interceptors, producedFormats, responses } from './decorators.j
 import type { Endpoint } from './endpoints.js'
 import { hookOf, type AnyGuard } from './guard-classes.js'
 import { useHandleError } from './handle-error.js'
-import { handlerFor } from './handler.js'
+import { dropPresetStatus, handlerFor } from './handler.js'
 import { planInterceptors, type AnyInterceptor } from './interceptors.js'
 import { optionsOf } from './merge-options.js'
 import { useParts } from './parts.js'
@@ -64,7 +64,7 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
     controller: type.name,
     method: String(member),
     hasBeginRequest: has('beginRequest'),
-    takesRequest: sources.some(({ kind }) => kind === 'request'),
+    takesRequest: sources.some(({ kind }) => kind === 'request' || kind === 'reply'),
     guardsBeforeGroups: placement.guardsBeforeGroups,
     ...(around.length > 0 && { interceptors: around.map(({ name }) => name || '(unnamed)') }),
   }
@@ -78,6 +78,7 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
 
   const plan: Plan = {
     place,
+    type,
     controller: binding,
     app: injector.lifetime,
     member,
@@ -89,6 +90,7 @@ export function routeFor(endpoint: Endpoint, placement: Placement): RouteOptions
     notesEntry: idempotencyOf(route) !== undefined,
     ...addAnswers(route, declared, around.length > 0, scope, place),
   }
+  if (plan.status !== 200) addRouteHooks(route, 'onError', 'first', dropPresetStatus)
   if (has('handleError') && route.errorHandler === undefined) useHandleError(route, plan)
   const channel = sources.find((source) => source.kind === 'channel')
   if (endpoint.kind !== undefined) plan.channel = endpoint.kind({ route, scope, sources, place, fail })
@@ -111,8 +113,7 @@ function addArguments(
   const signature = signatureOf(type, member, fail)
   const parts = bindParts(signature.sources, route.schema, compilerOf.nearest(scope)!, place)
   const written = typeof spelling === 'string' ? normalPath(spelling) : spelling
-  const schemas = { inSchemas: parts.pathKeys, hasRouteSchema: route.schema?.params !== undefined }
-  const { path, sources } = bindPath(signature, schemas, written, placement, fail)
+  const { path, sources } = bindPath(signature, parts, written, placement, fail)
 
   const bodiless = bodilessAmong(methods)
   if (bodiless !== undefined && parts.takesBody)

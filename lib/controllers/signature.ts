@@ -81,13 +81,15 @@ function refuseLostSources(
 ): void {
   if (parent === undefined || own.length === 0) return
   const count = Math.max(length, own.length)
-  const lost = argumentSources
-    .nearest(parent, member)
-    .find(({ index = count }) => index < count && !(index in own))
-  if (lost === undefined) return
+  const gaps = [...Array(count).keys()].filter((index) => !(index in own))
+  const lost = argumentSources.nearest(parent, member).flatMap(({ index, data }) =>
+    // A list is for the last arguments.
+    gaps.filter((gap) => (index === undefined ? gap >= count - data.length : gap === index)),
+  )
+  if (lost.length === 0) return
   fail(
     'IRIS_ARGUMENT',
-    `argument ${lost.index! + 1} has a source in ${parent.name}, and none here. An override that gives one source gives them all, so repeat it.`,
+    `argument ${Math.min(...lost) + 1} has a source in ${parent.name}, and none here. An override that gives one source gives them all, so repeat it.`,
   )
 }
 

@@ -7,7 +7,10 @@ import { toError } from '../core/errors.js'
 import type { Binding } from '../injection/bindings.js'
 import { requestEnded, type AppLifetime, type RequestLifetime } from '../injection/lifetimes.js'
 import { after, awaited, Pending, readAll } from '../injection/pending.js'
+import type { Class } from '../injection/token.js'
+import { isRefusal } from '../results/guard.js'
 import type { ResultRules } from '../results/send.js'
+import { refuseUnplanned } from './instance.js'
 
 export type Instance = Record<string | symbol, (...args: unknown[]) => unknown>
 
@@ -34,6 +37,7 @@ export type Outcome = { result: unknown; error?: undefined } | { result?: undefi
 export interface Plan {
   /** Such as `MovieController.GetBy`. */
   place: string
+  type: Class
   controller: Binding
   app: AppLifetime
   member: string | symbol
@@ -111,7 +115,8 @@ export function withArguments(next: CallStep, { readers }: Plan): CallStep {
 export function withEndRequest(next: CallStep): CallStep {
   return (call) => {
     const end = (outcome: Outcome): unknown => inContext(call, () => callMember(call, 'endRequest', outcome))
-    const succeed = (result: unknown): unknown => after(end({ result }), () => result)
+    const succeed = (result: unknown): unknown =>
+      after(end({ result }), (verdict) => (isRefusal(verdict) ? verdict : result))
     const fail = (error: unknown): unknown =>
       after(end({ error: toError(error) }), () => {
         throw error
@@ -127,13 +132,20 @@ export function withEndRequest(next: CallStep): CallStep {
 }
 
 export function withBeginRequest(next: CallStep): CallStep {
-  const proceed = (verdict: unknown, call: Invocation): unknown =>
-    call.hasReplied() || (verdict !== undefined && verdict !== true) ? verdict : next(call)
+  function proceed(verdict: unknown, call: Invocation): unknown {
+    // With an error status set, no result makes the answer that status.
+    const passes = verdict === true || (verdict === undefined && call.reply.statusCode < 400)
+    return passes && !call.hasReplied() ? next(call) : verdict
+  }
   return (call) => after(callMember(call, 'beginRequest'), proceed, call)
 }
 
-export function withController(next: CallStep, { controller: binding, app }: Plan): CallStep {
+export function withController(next: CallStep, { type, controller: binding, app }: Plan): CallStep {
+  // A controller of request scope has no instance at the start.
+  let isChecked = binding.isSingleton
   function proceed(controller: Instance, call: Invocation): unknown {
+    if (!isChecked) refuseUnplanned(type, controller, false)
+    isChecked = true
     call.controller = controller
     return next(call)
   }

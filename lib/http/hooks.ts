@@ -17,7 +17,14 @@ export type Hook = (
 ) => Unchecked
 
 type HookName =
-  'onRequest' | 'preParsing' | 'preValidation' | 'preHandler' | 'preSerialization' | 'onSend' | 'onResponse'
+  | 'onRequest'
+  | 'preParsing'
+  | 'preValidation'
+  | 'preHandler'
+  | 'preSerialization'
+  | 'onSend'
+  | 'onResponse'
+  | 'onError'
 
 /** Adds to a route's hooks in a new list: the one it came with is the user's, and its HEAD route's too. */
 export function addRouteHooks<Name extends HookName>(

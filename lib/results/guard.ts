@@ -112,13 +112,16 @@ function honouringRefusals(hook: AnyHook, arity: number, mayCallDone: boolean): 
 /** One request's pass through one guard, which ends once. */
 class Step {
   #isDone = false
+  readonly #statusBefore: number
 
   constructor(
     private readonly reply: FastifyReply,
     private readonly next: Done,
     private readonly hasReplied: () => boolean,
     private readonly afterCounting: (() => void) | undefined,
-  ) {}
+  ) {
+    this.#statusBefore = reply.statusCode
+  }
 
   done(error?: Error | null, payload?: unknown): void {
     // After a hook whose reply is still in `onSend`, Fastify would go on to the handler.
@@ -130,7 +133,11 @@ class Step {
 
   settle(verdict: unknown): void {
     if (this.#isDone || this.hasReplied() || verdict === this.reply) return
-    if (verdict === true || verdict === undefined) this.done()
+    const { statusCode } = this.reply
+    // `reply.code(401)` with no `send` is meant as a refusal.
+    if (verdict === undefined && statusCode >= 400 && statusCode !== this.#statusBefore)
+      this.done(new BareStatus(statusCode))
+    else if (verdict === true || verdict === undefined) this.done()
     else if (isNegative(verdict)) this.done(new BareStatus(403))
     else if (holdsHook(verdict)) this.done(new IrisError('IRIS_GUARD', GAVE_FUNCTION))
     else if (isRefusal(verdict)) sendResult(this.reply, verdict)

@@ -89,7 +89,10 @@ function checkStatus(kind: string, code: number | undefined, min = 200, max = 59
 
 /** Throws where the result is made, so that an interceptor does not commit for an answer that cannot be sent. */
 function checkHeaders(headers: Headers | undefined): void {
-  for (const name in headers) http.validateHeaderValue(name, String(headers[name]))
+  for (const name in headers) {
+    http.validateHeaderName(name)
+    http.validateHeaderValue(name, String(headers[name]))
+  }
 }
 
 /** Applies the options that results have in common. */
@@ -202,9 +205,9 @@ export function response(options: ResponseOptions): Result {
   const type = options.type && toContentType(options.type, "response(): option 'type'")
   const [, stated = type] =
     Object.entries(options.headers ?? {}).find(([name]) => /^content-type$/i.test(name)) ?? []
-  if (isRecordOrList(body) && stated !== undefined && !TAKES_JSON.test(String(stated)))
+  if (isRecordOrList(body) && OTHER_FORMATS.test(String(stated)))
     throw unsendable(
-      `response() writes data as JSON, which '${String(stated)}' is not. Give it text or bytes, or use @Produces`,
+      `response() writes data as JSON, which '${String(stated)}' is not. Give it text or bytes, or return the data itself under @Produces`,
     )
   const isData = body === null || typeof body === 'boolean'
   return defineResult(
@@ -219,8 +222,8 @@ export function response(options: ResponseOptions): Result {
   )
 }
 
-/** The content types that JSON text is true to. */
-const TAKES_JSON = /json|javascript|yaml|^text\/plain|^application\/octet-stream/i
+/** The content types whose readers could not read JSON. */
+const OTHER_FORMATS = /^[^;]*[/+-](?:xml|html|csv|toml|msgpack|cbor|protobuf|urlencoded)\s*(?:;|$)/i
 
 function isRecordOrList(body: unknown): boolean {
   return (

@@ -50,7 +50,7 @@ export function outerStepsOf(schema: OwnSchema): OwnSchema | undefined {
   ]
   if (unsettled.length === 0)
     return (rules ?? transform) === undefined ? undefined : withMarks({}, { rules, transform })
-  const keywords = pick(schema as object as Keywords, [...unsettled, 'errorMessage'])
+  const keywords = pick(schema as object as Keywords, [...unsettled, 'errorMessage', '$defs', 'definitions'])
   return withMarks({ type: 'object', ...keywords, additionalProperties: true }, { rules, transform })
 }
 

@@ -1,6 +1,6 @@
 // The reasons why a schema cannot be used: it would be read as one with fewer rules than its author wrote.
 import { isRecord } from '../../core/helpers.js'
-import { schemasIn } from '../keywords.js'
+import { ASSERTIONS, schemasIn } from '../keywords.js'
 import { UNIX_UNITS, type Keywords, type Shape } from '../shape.js'
 import { kKind, kOptional, kReadonly, kTransform, marksOf, type Marks } from './marks.js'
 import { BUILT_IN_KINDS } from './typebox.js'
@@ -46,14 +46,15 @@ export function faultOfWritten(schema: Keywords): string | undefined {
   const keyword = UNSUPPORTED.find((each) => each in schema)
   if (keyword !== undefined) return `'${keyword}' is not supported`
   for (const key in schema) {
-    if (typeof (schema[key] as Keywords | undefined)?.$data === 'string' && key !== 'default')
+    if (
+      (key === 'const' || ASSERTIONS.has(key)) &&
+      typeof (schema[key] as Keywords | undefined)?.$data === 'string'
+    )
       return `'$data' under '${key}' is not supported. Compare the fields in a Refine`
     // A response's schema may hold any annotation, so nothing else would notice that the field is sent.
     if (/^write[-_]?only$/i.test(key) && (key !== 'writeOnly' || typeof (schema[key] ?? false) !== 'boolean'))
       return `its '${key}' would not keep the field from a response. Write writeOnly: true`
   }
-  if (schema.required === true)
-    return "'required' lists the fields of an object. In TypeBox, a field is required unless it is Type.Optional"
   if (kKind in schema) return undefined
   // TypeBox 0.34 has copied a schema that is not its own, and so lost the hidden members of TypeBox 1.
   if ([kOptional, kReadonly, kTransform].some((key) => key in schema)) return OF_ANOTHER_LIBRARY

@@ -1,4 +1,5 @@
 // The keywords of a request's schema that look like a rule, and could never refuse a value.
+import { isRecord } from '../../core/helpers.js'
 import type { Shape } from '../shape.js'
 import { marksOf } from './marks.js'
 
@@ -37,6 +38,8 @@ function faultOf({ kind, schema }: Shape, types: readonly Shape[]): string | und
   if (kind === 'custom') return undefined
   if (schema.enum !== undefined && !Array.isArray(schema.enum))
     return "'enum' must be a list. For an enum of TypeScript, write Type.Enum(Role)"
+  if (schema.required === true)
+    return "'required' lists the fields of an object. In TypeBox, a field is required unless it is Type.Optional"
   for (const flag of ['uniqueItems', 'readOnly'])
     if (typeof (schema[flag] ?? false) !== 'boolean') return `'${flag}' must be true or false`
   if ((schema.then ?? schema.else) !== undefined && schema.if === undefined)
@@ -44,18 +47,23 @@ function faultOf({ kind, schema }: Shape, types: readonly Shape[]): string | und
   if (
     kind === 'date' &&
     schema.unix === undefined &&
-    !/^date(?:-time)?$/.test((schema.format as string) ?? 'date')
+    !/^(?:date|(?:iso-)?date-time)$/.test((schema.format as string) ?? 'date')
   )
     return "a Type.Date takes the format 'date' or 'date-time'"
   if (!TYPED.includes(kind)) return undefined
   for (const { kinds, name, keywords } of RULES) {
     if (types.some((each) => kinds.includes(each.kind))) continue
-    const keyword = keywords.find((each) => schema[each] !== undefined)
+    const keyword = keywords.find((each) => !saysNothing(schema[each]))
     if (keyword === undefined) continue
     const advice = LISTS.includes(kind)
-      ? "Use 'minItems' or 'maxItems', or put it on the items"
+      ? "Remove it, use 'minItems' or 'maxItems', or put it on the items"
       : 'Remove it, or change the type'
     return `'${keyword}' is a rule for ${name}, so it would do nothing for the type '${kind}'. ${advice}`
   }
   return undefined
+}
+
+/** Generators write `uniqueItems: false` and `properties: {}` on every schema. */
+function saysNothing(value: unknown): boolean {
+  return value === undefined || value === false || (isRecord(value) && Object.keys(value).length === 0)
 }

@@ -24,7 +24,7 @@ t.test('a keyword that could refuse nothing stops the start', async (t) => {
     ['string', { minimum: 8 }, "'minimum' is a rule for numbers"],
     ['string', { maxItems: 1 }, "'maxItems' is a rule for lists"],
     ['integer', { minLength: 4 }, "'minLength' is a rule for text"],
-    ['array', { maxLength: 1 }, "Use 'minItems' or 'maxItems'"],
+    ['array', { maxLength: 1 }, "use 'minItems' or 'maxItems'"],
     ['array', { format: 'email' }, 'put it on the items'],
     ['object', { minItems: 1 }, "'minItems' is a rule for lists"],
     [['integer', 'null'], { pattern: '^1' }, "'pattern' is a rule for text"],
@@ -102,16 +102,10 @@ t.test("a method's @Route does not replace a schema of its class", async (t) => 
     'headers',
   )
   await refusesToStart(t, echoing(Query('q'), needing('a'), needing('b')), 'IRIS_SCHEMA', 'two @Route')
-
-  const only = (status) => Route({ schema: { response: { [status]: Type.Object({ a: Type.Integer() }) } } })
-  @Controller()
-  @only(409)
-  class Both {
-    @only(200) Get() {
-      return json({ a: 1, secret: 2 }, { status: 409 })
-    }
-  }
-  t.strictSame(await call(await serve(t, Both), '/'), [409, { a: 1 }])
+  const both = Route({ schema: { headers: Type.Object({ a: Type.String(), b: Type.String() }) } })
+  const app = await serve(t, needing('a')(echoing(Query('q'), both)))
+  t.equal((await call(app, 'POST /', { headers: { a: '1', b: '2' } }))[0], 200)
+  t.equal((await call(app, 'POST /', { headers: { b: '2' } }))[0], 400)
 })
 
 t.test('a misspelt writeOnly stops the start', async (t) => {

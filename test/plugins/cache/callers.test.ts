@@ -13,6 +13,7 @@ import iris, {
   Injectable,
   Input,
   Req,
+  Res,
   Route,
   Use,
 } from 'fastify-iris'
@@ -214,4 +215,20 @@ t.test('a singleton or transient service needs none', async (t) => {
   const app = await serve(t, counting([Args(Inject(Store), Inject(Formatter))]))
   await app.inject({ url: '/', headers: ANN })
   t.equal((await app.inject({ url: '/', headers: BOB })).body, '1')
+})
+
+t.test("a method's options keep its class's key", async (t) => {
+  const key = (request) => request.headers['x-user']
+  for (const own of [30, true, { vary: ['accept-language'] }]) {
+    const app = await serve(t, Route({ cache: { key } })(counting([], own)))
+    await keepsApart(t, app, JSON.stringify(own), { 'x-user': 'ann' }, { 'x-user': 'bob' })
+  }
+})
+
+t.test("a method that sees the request lists its own headers, whatever the plugin's vary", async (t) => {
+  for (const source of [Req(), Res()]) {
+    const start = async () =>
+      (await serve(t, counting([Args(source)]), { cache: { vary: ['accept-language'] } })).ready()
+    await refuses(t, start, 'IRIS_CACHE_ROUTE', 'vary')
+  }
 })
