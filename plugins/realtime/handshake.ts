@@ -1,5 +1,5 @@
 // What a handshake must bring, and what its answer carries.
-import type { FastifyReply, FastifyRequest, onRequestHookHandler } from 'fastify'
+import type { FastifyReply, onRequestHookHandler } from 'fastify'
 import type { IncomingMessage } from 'node:http'
 import { writeHeldCookies } from '../../lib/compat/plugin-state.js'
 import { flushSession } from '../../lib/contracts/forwarding.js'
