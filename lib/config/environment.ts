@@ -47,7 +47,14 @@ export function variablesOf(root: Shape, prefix: string): Variable[] {
       const name = named ?? prefix + bareName([...path, key])
       const variable = { name, path: [...path, key], shapes: own.flatMap(alternatives), defaults }
       found.push(variable)
-      visit(variable.shapes, variable.path, [...around, ...objects], [...defaults, defaultOf(own[0]!)])
+      // A variable may choose another branch of a union than the default has.
+      const isUnion = variable.shapes.filter(({ kind }) => kind === 'object').length > 1
+      visit(
+        variable.shapes,
+        variable.path,
+        [...around, ...objects],
+        [...defaults, isUnion ? undefined : defaultOf(own[0]!)],
+      )
     }
   }
   visit(alternatives(root), [], [], [undefined])

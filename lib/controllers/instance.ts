@@ -5,7 +5,9 @@ import { routeOfName } from './method-names.js'
 import { failIn } from './sources.js'
 
 const MEMBERS = ['beginRequest', 'endRequest', 'handleError']
-const ACTIVATIONS = ['beforeActivation', 'afterActivation']
+
+/** Under request scope the check fails a request, so it is only for the members that may refuse one. */
+const GUARDING = ['beginRequest', 'endRequest', 'beforeActivation']
 
 /** A controller's routes are planned from its class. This throws for what only a static member or the instance has. */
 export function refuseUnplanned(type: Class, instance: object | undefined, isSingleton: boolean): void {
@@ -20,12 +22,15 @@ export function refuseUnplanned(type: Class, instance: object | undefined, isSin
   const made = (Object.getPrototypeOf(instance) as { constructor?: unknown } | null)?.constructor
   const subclass =
     typeof made === 'function' && lineageOf(made as Class).includes(type) ? (made as Class) : type
-  if (routeDecorators.anywhere(subclass).length > routeDecorators.anywhere(type).length)
+  const addsGuards =
+    routeDecorators.anywhere(subclass).length > routeDecorators.anywhere(type).length ||
+    MEMBERS.some((key) => isUnplanned(subclass.prototype as object, key))
+  if (addsGuards)
     fail(
       'IRIS_CONTROLLER',
-      `a provider makes it a ${subclass.name}, whose own guards and options would not apply. List ${subclass.name} in 'controllers'.`,
+      `a provider makes it a ${subclass.name}, whose own guards, options and members would not apply. List ${subclass.name} in 'controllers'.`,
     )
-  const keys = [...MEMBERS, ...(isSingleton ? [] : ACTIVATIONS), ...Object.keys(instance).filter(routeOfName)]
+  const keys = isSingleton ? [...MEMBERS, ...Object.keys(instance).filter(routeOfName)] : GUARDING
   const property = keys.find((key) => isUnplanned(instance, key))
   if (property !== undefined)
     fail(

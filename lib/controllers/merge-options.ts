@@ -1,32 +1,55 @@
 import type { RouteOptions, RouteShorthandOptions } from 'fastify'
-import { isRecord, toList } from '../core/helpers.js'
-import { withDefaults } from '../core/options.js'
+import { toList } from '../core/helpers.js'
 import { REQUEST_PARTS } from '../http/route-schemas.js'
 import type { Class } from '../injection/token.js'
 import { routeOptions } from './decorators.js'
 import type { Endpoint } from './endpoints.js'
 import type { Fail } from './sources.js'
 
-/** The options of every `@Route` on a class and its method, as one. A subclass may replace a schema of its parent. */
+/** The options of every `@Route` on a class and its method, as one. A subclass may replace those of its parent. */
 export function optionsOf(type: Class, { member, options = {} }: Endpoint, fail: Fail): RouteOptions {
   const nearest = [...routeOptions.nearest(type), ...routeOptions.nearest(type, member)]
-  const schemas = [...nearest.map(({ data }) => data), options].map(({ schema }) => (schema ?? {}) as Schemas)
-  for (const part of REQUEST_PARTS) {
-    const given = schemas.flatMap((each) => each[part] ?? [])
-    if (given.every((each) => isKeptBy(given.at(-1)!, each))) continue
-    fail(
-      'IRIS_SCHEMA',
-      `two @Route give it a schema of the ${part}, and the later would replace the earlier. Give the later the fields of both, or remove one.`,
-    )
-  }
+  refuseLosses([...nearest.map(({ data }) => data), options], fail)
   return mergeOptions([...routeOptions.all(type), ...routeOptions.all(type, member), options])
 }
 
-type Schemas = Record<string, { properties?: object } | undefined>
+/** The options that a later one replaces whole, each with those of its names that must not go unsaid. */
+const REPLACED: { path: string[]; namesIn: (value: Fields) => string[] }[] = [
+  ...REQUEST_PARTS.map((part) => ({ path: ['schema', part], namesIn: fieldsNamedBy })),
+  // These say whose answer it is. To keep one and to drop it could each give a caller another's.
+  { path: ['cache'], namesIn: (value) => ['key', 'vary'].filter((name) => name in value) },
+  { path: ['config', 'idempotent'], namesIn: (value) => ['caller'].filter((name) => name in value) },
+]
 
-function isKeptBy(later: { properties?: object }, earlier: { properties?: object }): boolean {
-  const keys = earlier.properties && Object.keys(earlier.properties)
-  return later === earlier || (keys?.every((key) => key in (later.properties ?? {})) ?? false)
+type Fields = Record<string, unknown>
+
+function fieldsNamedBy({ properties, shape, required, $ref, allOf }: Fields): string[] {
+  const parts = toList(allOf as Fields[] | undefined).flatMap(fieldsNamedBy)
+  return [
+    ...Object.keys(properties ?? shape ?? {}),
+    ...[required ?? [], $ref ?? []].flat().map(String),
+    ...parts,
+  ]
+}
+
+function refuseLosses(list: readonly object[], fail: Fail): void {
+  if (list.length < 2) return
+  for (const { path, namesIn } of REPLACED) {
+    const given = list.flatMap(
+      (options) => path.reduce<unknown>((at, key) => (at as Fields)?.[key], options) ?? [],
+    )
+    if (given.length < 2 || given.at(-1) === false) continue
+    const names = given.map((each) => namesIn(Object(each) as Fields))
+    const lost = names.flat().find((name) => !names.at(-1)!.includes(name))
+    if (lost === undefined) continue
+    fail(
+      'IRIS_CONTROLLER',
+      `two decorators give it the option '${path.join('.')}', and the later would drop '${lost}'. ` +
+        (path[0] === 'schema'
+          ? 'Give the later the fields of both.'
+          : `Repeat it there, or write ${lost}: undefined.`),
+    )
+  }
 }
 
 const HOOKS = [
@@ -34,31 +57,16 @@ const HOOKS = [
   ...['onSend', 'onResponse', 'onTimeout', 'onError', 'onRequestAbort'],
 ]
 
-/** Later options win, but hooks add up, and `schema`, `config` and `constraints` merge by key. So do `cache` and `config.idempotent`. */
+/** Later options win, but hooks add up, and `schema`, `config` and `constraints` merge by key. */
 function mergeOptions(list: readonly RouteShorthandOptions[]): RouteOptions {
   // Fastify copies this and adds keys. From an ordinary object, V8 would give each copy its own hidden class.
   const merged = Object.create(null) as RouteOptions & Record<string, unknown>
   for (const [key, value] of list.flatMap((options): [string, unknown][] => Object.entries(options))) {
     if (value === undefined) continue
     if (HOOKS.includes(key)) merged[key] = [...toList(merged[key]), ...toList(value)]
-    else if (key === 'cache') merged[key] = mergeSettings(merged[key], value) as never
-    else if (key === 'config' && 'idempotent' in (value as object)) {
-      const { idempotent } = value as { idempotent: unknown }
-      merged.config = {
-        ...merged.config,
-        ...value,
-        idempotent: mergeSettings(merged.config?.idempotent, idempotent) as never,
-      }
-    } else if (['schema', 'config', 'constraints'].includes(key))
+    else if (['schema', 'config', 'constraints'].includes(key))
       merged[key] = { ...(merged[key] as object), ...value }
     else merged[key] = value
   }
   return merged
-}
-
-/** A method's settings add to its class's, which may say whose answer it is. A number is a `ttl`, and `false` turns all off. */
-function mergeSettings(earlier: unknown, later: unknown): unknown {
-  const fieldsOf = (given: unknown): object =>
-    typeof given === 'number' ? { ttl: given } : isRecord(given) ? given : {}
-  return later === false || !earlier ? later : withDefaults(fieldsOf(earlier), fieldsOf(later))
 }

@@ -85,8 +85,7 @@ export function bindPath(
     // Fastify's `:name` has the type that a schema gives it.
     const schema = parameter === undefined ? schemaOfParam(taker.name!) : undefined
     checkTemplate(taker, parameter, fail)
-    if (!isList)
-      checkClass(taker, schema === undefined ? (parameter?.type ?? 'string') : pathTypeOf(schema), fail)
+    if (!isList) checkClass(taker, schema ?? parameter?.type ?? 'string', fail)
     const exists = needsArgument || signature.isWrapped || taker.index < shownBy(signature)
     // The natural type for `:page?` is `number | undefined`, which is emitted as `Object`.
     const hasNoType =
@@ -160,13 +159,15 @@ function checkTemplate({ stated, name }: PathArgument, parameter: Parameter | un
 }
 
 /** Stops the start if an argument's emitted class is not that of its parameter's values. */
-function checkClass({ index, emitted, name }: PathArgument, type: string, fail: Fail): void {
+function checkClass({ index, emitted, name }: PathArgument, typed: string | OwnSchema, fail: Fail): void {
+  const type = typeof typed === 'string' ? typed : pathTypeOf(typed)
   const given = valueClassOf(type)
   if (given === undefined || emitted === given || emitted === Object || !isClass(emitted)) return
   const fitting = TYPE_OF_CLASS.get(emitted)
+  const change = typed === type ? `write '{${name}:${fitting}}'.` : 'the params schema.'
   fail(
     'IRIS_ARGUMENT',
     `argument ${index + 1} is a ${emitted.name}, but the path gives '${name}' as ${type}. Change the argument, or ` +
-      (fitting ? `write '{${name}:${fitting}}'.` : 'give it a source such as Body(schema).'),
+      (fitting ? change : 'give it a source such as Body(schema).'),
   )
 }

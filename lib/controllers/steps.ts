@@ -132,12 +132,16 @@ export function withEndRequest(next: CallStep): CallStep {
 }
 
 export function withBeginRequest(next: CallStep): CallStep {
-  function proceed(verdict: unknown, call: Invocation): unknown {
-    // With an error status set, no result makes the answer that status.
-    const passes = verdict === true || (verdict === undefined && call.reply.statusCode < 400)
-    return passes && !call.hasReplied() ? next(call) : verdict
+  return (call) => {
+    const { reply } = call
+    const before = reply.statusCode
+    return after(callMember(call, 'beginRequest'), (verdict) => {
+      // Once it has set an error status, no result makes the answer that status.
+      const hasRefused = reply.statusCode >= 400 && reply.statusCode !== before
+      const passes = verdict === true || (verdict === undefined && !hasRefused)
+      return passes && !call.hasReplied() ? next(call) : verdict
+    })
   }
-  return (call) => after(callMember(call, 'beginRequest'), proceed, call)
 }
 
 export function withController(next: CallStep, { type, controller: binding, app }: Plan): CallStep {

@@ -122,7 +122,8 @@ function pairsOf(parameter: ParameterObject, value: unknown, isBound: boolean): 
   if (value === null) return isBound && readsNull(schema) ? [`${encode(name)}=null`] : []
   if (content !== undefined || explode === false)
     return [`${encode(name)}=${joined(parameter, value, encode)}`]
-  if (style === 'deepObject' || !isRecord(value)) return nestedPairs(name, value, isBound)
+  const isTyped = ['type', 'anyOf', 'oneOf', 'allOf', '$ref'].some((keyword) => keyword in schema)
+  if (style === 'deepObject' || !isRecord(value)) return nestedPairs(name, value, isBound && isTyped)
   // In the default style, an object stands for keys of any name.
   const isWholeQuery = name === 'query' && (schema.type === 'object' || schema.$ref !== undefined)
   if (!isWholeQuery) throw new ToolError(`The argument '${name}' cannot be an object`)

@@ -14,8 +14,9 @@ export function resolved(schema: Json, components: Json): Json {
   return { ...resolved(components[$ref.slice(COMPONENTS.length)] as Json, components), ...own }
 }
 
+/** The keywords that can refuse a value of the right type. */
 const BOUND =
-  /^(?:(?:exclusiveM|m)(?:in|ax)(?:imum|Length|Items|Properties)|multipleOf|pattern|uniqueItems|format)$/
+  /^(?:(?:exclusiveM|m)(?:in|ax)[A-Zi]\w+|multipleOf|pattern|uniqueItems|format|not|if|then|else|contains|propertyNames|dependent\w+)$/
 
 /** A result is not held to its bounds. A client that tested them would report a write that has succeeded as failed. */
 export function withoutBounds(root: Json): Json {

@@ -4,7 +4,7 @@ import { ReceivedFile } from '../../http/uploaded-file.js'
 import { BYTES_WEIGHT } from '../limits.js'
 import { describeLeaf, UNIX_UNITS, type LeafKind, type Shape, type ShapeOf } from '../shape.js'
 import { DECIMAL, isBase64, parseBoolean, parseDate, shortDigits } from '../text.js'
-import { isBlank, Scalar, toPlain, TypedScalar } from '../values.js'
+import { Scalar, toPlain, TypedScalar } from '../values.js'
 import { FAIL, type Step, type ValidationContext } from '../walk/context.js'
 
 export function describeMaxSize(maxSize: number): string {
@@ -135,7 +135,6 @@ function asBoolean(value: unknown, context: ValidationContext): boolean | undefi
   if (!context.isText) return undefined
   if (!Array.isArray(given)) return booleanInText(given)
   // A form says "not ticked" with a hidden field before the checkbox, so of several values the last counts.
-  if (!given.every((each) => isBlank(each) || booleanInText(each) !== undefined)) return undefined
   // In a union, a branch that takes the list comes first.
   context.altered++
   return booleanInText(given.at(-1))

@@ -99,4 +99,7 @@ t.test("a variable changes one key of a section's default, and keeps the others"
   ])
     t.strictSame(loadEnv(schema, { env: { DB_PORT: '7' } }), { db: { ...db, port: 7 } })
   t.equal(db.port, 5432)
+  const branches = [Type.Object({ file: Type.String() }), Type.Object({ url: Type.String() })]
+  const Either = Type.Object({ db: Type.Union(branches, { default: { file: 'dev.db' } }) })
+  t.strictSame(loadEnv(Either, { env: { DB_URL: 'u' } }), { db: { url: 'u' } }, 'not in a union')
 })

@@ -97,12 +97,20 @@ t.test("a method's @Route does not replace a schema of its class", async (t) => 
   await refusesToStart(
     t,
     needing('a')(echoing(Query('q'), needing('b'))),
-    'IRIS_SCHEMA',
-    'two @Route',
-    'headers',
+    'IRIS_CONTROLLER',
+    "'schema.headers', and the later would drop 'a'",
   )
-  await refusesToStart(t, echoing(Query('q'), needing('a'), needing('b')), 'IRIS_SCHEMA', 'two @Route')
-  const both = Route({ schema: { headers: Type.Object({ a: Type.String(), b: Type.String() }) } })
+  await refusesToStart(
+    t,
+    echoing(Query('q'), needing('a'), needing('b')),
+    'IRIS_CONTROLLER',
+    'the fields of both',
+  )
+  const both = Route({
+    schema: {
+      headers: Type.Intersect([Type.Object({ a: Type.String() }), Type.Object({ b: Type.String() })]),
+    },
+  })
   const app = await serve(t, needing('a')(echoing(Query('q'), both)))
   t.equal((await call(app, 'POST /', { headers: { a: '1', b: '2' } }))[0], 200)
   t.equal((await call(app, 'POST /', { headers: { b: '2' } }))[0], 400)

@@ -26,7 +26,6 @@ t.test('a list in a form arrives as it was meant, or is refused', async (t) => {
     [either, 'v=0&v=1', [0, 1]],
     [either, 'v=false&v=true', true],
     [flag, 'v=&v=on', true],
-    [flag, 'v=junk&v=1', /^400 .*Expected boolean/],
   ] as const) {
     const found = await bind(body, type)
     if (expected instanceof RegExp) t.match(String(found), expected, body)

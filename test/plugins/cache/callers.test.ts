@@ -217,12 +217,22 @@ t.test('a singleton or transient service needs none', async (t) => {
   t.equal((await app.inject({ url: '/', headers: BOB })).body, '1')
 })
 
-t.test("a method's options keep its class's key", async (t) => {
+t.test("a method's options neither drop nor inherit its class's key in silence", async (t) => {
   const key = (request) => request.headers['x-user']
-  for (const own of [30, true, { vary: ['accept-language'] }]) {
-    const app = await serve(t, Route({ cache: { key } })(counting([], own)))
-    await keepsApart(t, app, JSON.stringify(own), { 'x-user': 'ann' }, { 'x-user': 'bob' })
-  }
+  const under = (ofClass, own) => serve(t, Route({ cache: ofClass })(counting([], own)))
+  for (const own of [30, true, { vary: ['accept-language'] }])
+    await refuses(t, () => under({ key }, own), 'IRIS_CONTROLLER', 'key: undefined')
+  await refuses(t, () => under({ vary: ['x-tenant'] }, 30), 'IRIS_CONTROLLER', "drop 'vary'")
+  await keepsApart(
+    t,
+    await under({ key }, { key, ttl: 5 }),
+    'repeated',
+    { 'x-user': 'ann' },
+    { 'x-user': 'bob' },
+  )
+  const own = await under({ key: () => 'all' }, { key: undefined })
+  const ask = async (authorization) => (await own.inject({ url: '/', headers: { authorization } })).body
+  t.strictSame([await ask('ann'), await ask('bob')], ['1', '2'])
 })
 
 t.test("a method that sees the request lists its own headers, whatever the plugin's vary", async (t) => {

@@ -438,7 +438,10 @@ t.test('a filter of an empty list or of null is not dropped', async (t) => {
 })
 
 t.test('a result that breaks a bound is the success that it is over HTTP', async (t) => {
-  const Saved = Type.Object({ name: Type.String({ minLength: 1, format: 'email' }), at: Type.Date() })
+  const Saved = Type.Object({
+    name: Type.String({ minLength: 1, format: 'email', not: { pattern: '^admin' } }),
+    at: Type.Date(),
+  })
   const { call, client } = await serve(
     t,
     (app) =>
