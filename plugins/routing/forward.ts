@@ -78,13 +78,13 @@ function ownUrl(request: FastifyRequest, method: string, url: string): string {
 function withBody(reply: FastifyReply, method: string): IncomingMessage {
   const { request } = reply
   const { raw } = request
-  const headers = withoutFraming(raw.headers)
+  const headers = withoutFraming(request.headers)
   if (BODILESS.includes(method)) {
     delete headers['content-type']
     return copyRequest(reply, headers, [])
   }
   const parsed = parsedBodyOf(request) ?? forwardedBodies.get(raw)
-  if (parsed === undefined && !raw.readableDidRead) return copyRequest(reply, { ...raw.headers }, raw)
+  if (parsed === undefined && !raw.readableDidRead) return copyRequest(reply, { ...request.headers }, raw)
   if (parsed !== undefined && parsed.bytes === undefined) {
     const copy = copyRequest(reply, headers, [])
     forwardedBodies.set(copy, parsed)

@@ -63,10 +63,12 @@ function routeTo(scope: FastifyInstance, child: FastifyInstance): void {
     const url = `/${parts.slice(depth).join('/')}${splitUrl(request.url)[1]}`
     const body = replacedBodies.get(request)
     changeUrl(request, url)
+    // Fastify keeps what a hook has assigned to `request.headers` apart from the raw headers, which the child reads.
+    Object.assign(request.raw.headers, request.headers)
     const raw =
       body === undefined
         ? request.raw
-        : copyRequest(reply, { ...withoutFraming(request.raw.headers), 'transfer-encoding': 'chunked' }, body)
+        : copyRequest(reply, { ...withoutFraming(request.headers), 'transfer-encoding': 'chunked' }, body)
     strippedPrefixes.set(raw, basePath(request) + parts.slice(0, depth).join('/'))
     redispatch(reply, child, raw)
   }

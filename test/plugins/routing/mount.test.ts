@@ -169,3 +169,17 @@ t.test('recipe: Connect-style middleware through @fastify/middie', async (t) => 
   t.equal(await answer(app, '/legacy/1', { headers: { 'x-block': '1' } }), 403)
   t.equal(await answer(app, '/other', { headers: { 'x-block': '1' } }), 'other')
 })
+
+t.test('the headers that a guard has assigned reach a mounted app and a forward', async (t) => {
+  const app = await routed(t)
+  const who = (request) => request.headers['x-user']
+  const use = (request) => void (request.headers = { ...request.headers, 'x-user': 'ann' })
+  app.all('/who', who)
+  app.group('/signed', { use }, (group) => {
+    group.mount('/child', Fastify().all('/', who))
+    group.all('/on', (_request, reply) => reply.forward('/who'))
+  })
+  const headers = { 'x-user': 'bob' }
+  await answers(t, app, { '/signed/child': 'ann', '/signed/on': 'ann' }, { headers })
+  await answers(t, app, { 'POST /signed/child': 'ann', 'POST /signed/on': 'ann' }, { headers, payload: {} })
+})
