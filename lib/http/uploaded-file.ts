@@ -5,7 +5,7 @@ import { extname, join } from 'node:path'
 import { Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import { IrisError } from '../core/errors.js'
-import { absolutePath, checkOptions, is } from '../core/options.js'
+import { absolutePath, checkOptions, is, refuseOption } from '../core/options.js'
 import { withFittingExtension } from './upload-types.js'
 
 /** A file that a client sent. It can be read any number of times until the response has been sent. */
@@ -62,7 +62,12 @@ export class ReceivedFile implements UploadedFile {
 
   async saveTo(dir: string | URL, options: SaveOptions = {}): Promise<string> {
     checkOptions('saveTo', options, { name: is.string, overwrite: is.boolean })
-    return saveFile(this, absolutePath(dir), this.savedName(options.name), options.overwrite)
+    return saveFile(
+      this,
+      absolutePath(dir),
+      this.savedName(options.name, options.overwrite),
+      options.overwrite,
+    )
   }
 
   /** Notes the `types` of the field that takes the file. */
@@ -72,7 +77,12 @@ export class ReceivedFile implements UploadedFile {
   }
 
   /** A given name has the app's own extension, or none, unless it repeats the client's. */
-  savedName(given?: string): string {
+  savedName(given?: string, overwrite = false): string {
+    if (overwrite && /[/\\]/.test(given ?? ''))
+      refuseOption(
+        'An upload',
+        "its name would lose its folder, and then replace another file. Give the folder as 'dir'.",
+      )
     const name = safeName(given ?? this.name)
     const extension = extname(name).toLowerCase()
     const isClients = given === undefined || (extension !== '' && this.name.toLowerCase().includes(extension))

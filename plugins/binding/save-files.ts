@@ -57,7 +57,8 @@ export async function saveFiles(
     const choice: unknown = await beforeSave?.(file)
     if (!['string', 'boolean', 'undefined'].includes(typeof choice))
       refuseOption('request.saveFiles', 'beforeSave must give a name, false or nothing.')
-    if (choice !== false) chosen.push([file, file.savedName(typeof choice === 'string' ? choice : undefined)])
+    if (choice !== false)
+      chosen.push([file, file.savedName(typeof choice === 'string' ? choice : undefined, overwrite)])
   }
   if (overwrite && new Set(chosen.map(([, name]) => name)).size < chosen.length)
     throw new HttpError(400, 'Two files have the same name')

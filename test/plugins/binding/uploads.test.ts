@@ -249,3 +249,11 @@ t.test('saving stays in the folder and overwrites only when asked', async (t) =>
   t.strictSame(readdirSync(root), ['outside', 'to'])
   t.equal((await post(app, '/', '{}')).statusCode, 415)
 })
+
+t.test('a name that would lose its folder replaces no file', async (t) => {
+  const dir = t.testdir({ 'avatar.txt': 'old' })
+  const app = await appWith(t, binding)
+  app.post('/', (request) => request.saveFiles(dir, { overwrite: true, beforeSave: () => 'bob/avatar.txt' }))
+  t.equal((await post(app, '/', parts(part('f', 'new', 'a.txt')), FORM)).statusCode, 500)
+  t.equal(readFileSync(`${dir}/avatar.txt`, 'utf8'), 'old')
+})
