@@ -57,7 +57,9 @@ function directHandler(plan: Plan): Handler {
     } catch (error) {
       return throwFailure(reply, error)
     }
-    return isThenable(result) ? sendLater(reply, result, rules) : send(reply, result, rules, throwFailure)
+    return isThenable(result)
+      ? beforeDisposal(app, sendLater(reply, result, rules))
+      : send(reply, result, rules, throwFailure)
   }
 }
 
@@ -81,7 +83,7 @@ function steppedHandler(plan: Plan, usesLifetime: boolean, mayReply: boolean): H
       return fail(call, error, throwFailure)
     }
     return result instanceof Pending
-      ? respondLater(call, result, rules)
+      ? beforeDisposal(app, respondLater(call, result, rules))
       : respond(call, result, rules, throwFailure)
   }
 }
@@ -152,6 +154,12 @@ function whenSent(reply: FastifyReply, sending: Sending): Promise<unknown> {
     (error) => rejectWith(reply, error),
   )
   return held(reply, sent)
+}
+
+/** Makes closing wait for a method that outlives its connection, if the app has a service to dispose. */
+function beforeDisposal(app: Plan['app'], work: Promise<unknown>): Promise<unknown> {
+  if (app.disposers.length > 0) app.holdUntil(work)
+  return work
 }
 
 /** Keeps the request's services, those that a guard made too, until the work has settled. */

@@ -5,7 +5,7 @@ import { answered } from '../../lib/compat/reply-send.js'
 import { upgrade } from '../../lib/compat/websocket.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { named, once } from '../../lib/core/helpers.js'
-import { checkOptions, refuseUnset, toBytes } from '../../lib/core/options.js'
+import { checkOptions, refuseOption, refuseUnset, toBytes } from '../../lib/core/options.js'
 import { addRouteHooks } from '../../lib/http/hooks.js'
 import { honourRefusals } from '../../lib/results/guard.js'
 import { socketsOf, type Connection, type Serve, type SocketRoute } from './connection.js'
@@ -31,6 +31,9 @@ export interface OwnRoute {
 
 export function ownRoute({ route, scope, place, options }: SocketRoute, common: Settings): OwnRoute {
   refuseUnset(place, options, ['receives', 'sends'])
+  const { response = {}, events } = route.schema ?? {}
+  if (events !== undefined || Object.keys(response as object).some((status) => status.startsWith('2')))
+    refuseOption(place, "a schema of a response or of events would filter no message. Give it as 'sends'.")
   // The route would get the plugin's origins, which by default are none.
   if (typeof common.origins !== 'object' || common.origins.length > 0)
     refuseUnset(place, options, ['origins'])

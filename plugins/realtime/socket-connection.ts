@@ -86,6 +86,8 @@ export class SocketConnection implements Connection<unknown> {
     const { read } = new TextEncoder().encodeInto(reason, new Uint8Array(MAX_REASON_BYTES))
     this.#outbox.close(code, reason.slice(0, read))
     this.#hasSentClose = true
+    // A client that has been sent away has no say, even by what it sent before.
+    this.#unread.length = this.#unreadSize = 0
     // The client's answer must be read.
     this.#socket.resume()
   }
