@@ -9,6 +9,7 @@ import {
   hasOwnValidator,
   outerStepsOf,
   propertiesOf,
+  writtenKeywordsOf,
   type AnySchema,
   type OwnSchema,
 } from '../schemas/dialects/index.js'
@@ -39,8 +40,12 @@ export function fieldsOfInput(written: AnySchema, method: string): Wanted[] {
 
 /** Any other source reads a field from its own part and under its key, whatever `in` and `name` say. */
 export function refuseInputFields(schema: OwnSchema, part: RequestPart, method: string): void {
-  for (const [key, field] of Object.entries(propertiesOf(schema) ?? {})) {
-    const { in: location, name = key } = field as { in?: Location; name?: string }
+  const fields = (writtenKeywordsOf(schema).properties ?? {}) as Record<
+    string,
+    { in?: Location; name?: string }
+  >
+  for (const key of Object.keys(fields)) {
+    const { in: location, name = key } = fields[key] ?? {}
     const isSameName =
       name === key || (part === 'headers' && String(name).toLowerCase() === key.toLowerCase())
     if (typeof location !== 'string' || (location === LOCATIONS[part] && isSameName)) continue

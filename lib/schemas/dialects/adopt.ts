@@ -49,6 +49,6 @@ export function explained<Value>(place: string, make: () => Value): Value {
 }
 
 function unusable(place: string, cause: unknown): IrisError {
-  const reason = messageOf(cause).replace(/\.$/, '')
-  return new IrisError('IRIS_SCHEMA', `${place} cannot be used: ${reason}.`, { cause })
+  const reason = messageOf(cause).replace(/(?<![.?])$/, '.')
+  return new IrisError('IRIS_SCHEMA', `${place} cannot be used: ${reason}`, { cause })
 }

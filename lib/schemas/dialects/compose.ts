@@ -19,14 +19,18 @@ export const optionalText = (): OwnSchema => OPTIONAL_TEXT
 
 const CONVERTS_ONLY: LibraryOf = () => ({ compile: () => (value) => value })
 
+/** The keywords as they were written. A library may put them behind a `$ref`. */
+export function writtenKeywordsOf(schema: OwnSchema): Keywords {
+  return marksOf(schema).library === undefined ? (schema as object as Keywords) : dereferenced(schema)
+}
+
 /**
  * The fields of an object schema, or `undefined` for any other schema. A library validates its object as a
  * whole, by `outerStepsOf`, so the fields of such a schema only convert.
  */
 export function propertiesOf(schema: OwnSchema): Record<string, OwnSchema> | undefined {
   const isValidated = marksOf(schema).library !== undefined
-  const object = isValidated ? dereferenced(schema) : (schema as object as Keywords)
-  const { properties, required = [], definitions, $defs } = object
+  const { properties, required = [], definitions, $defs } = writtenKeywordsOf(schema)
   if (properties === undefined) return undefined
   return mapValues(properties as Record<string, OwnSchema>, (field, key) => {
     if (!isValidated) return respell(field) as OwnSchema

@@ -19,6 +19,8 @@ const RULES = [
   { kinds: ['object'], name: 'objects', keywords: ['minProperties', 'maxProperties', 'properties'] },
 ]
 
+const RULE_OF = new Map(RULES.flatMap((rule) => rule.keywords.map((keyword) => [keyword, rule] as const)))
+
 const TYPED = ['string', 'boolean', 'object', ...NUMBERS, ...LISTS]
 
 /** Throws a plain `Error` for the first among these shapes. A Standard Schema has its library's rules. */
@@ -51,14 +53,14 @@ function faultOf({ kind, schema }: Shape, types: readonly Shape[]): string | und
   )
     return "a Type.Date takes the format 'date' or 'date-time'"
   if (!TYPED.includes(kind)) return undefined
-  for (const { kinds, name, keywords } of RULES) {
-    if (types.some((each) => kinds.includes(each.kind))) continue
-    const keyword = keywords.find((each) => !saysNothing(schema[each]))
-    if (keyword === undefined) continue
+  for (const keyword of Object.keys(schema)) {
+    const rule = RULE_OF.get(keyword)
+    if (rule === undefined || types.some((each) => rule.kinds.includes(each.kind))) continue
+    if (saysNothing(schema[keyword])) continue
     const advice = LISTS.includes(kind)
       ? "Remove it, use 'minItems' or 'maxItems', or put it on the items"
       : 'Remove it, or change the type'
-    return `'${keyword}' is a rule for ${name}, so it would do nothing for the type '${kind}'. ${advice}`
+    return `'${keyword}' is a rule for ${rule.name}, so it would do nothing for the type '${kind}'. ${advice}`
   }
   return undefined
 }

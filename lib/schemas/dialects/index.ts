@@ -8,6 +8,7 @@ export {
   optionalText,
   outerStepsOf,
   propertiesOf,
+  writtenKeywordsOf,
 } from './compose.js'
 export { hasCodec, mayGiveBigInt, mentionsRule, mentionsUpload } from './extensions.js'
 export { hasOwnValidator, isBoundByDefault, isBuilt, isOptional, Refine, Upload } from './extensions.js'

@@ -52,6 +52,11 @@ t.test('mistakes in a method stop the start, with its name and the fix', async (
     ],
     [controller('Get', 2, { args: [Query('q'), Query('q')] }), 'IRIS_ARGUMENT', "take 'q'"],
     [controller('Post', 1, { args: [Body(undefined)] }), 'IRIS_SCHEMA', 'circular'],
+    [
+      controller('Post', 1, { args: [Body({ type: 'object', properties: { a: undefined } })] }),
+      'IRIS_SCHEMA',
+      'circular',
+    ],
     [controller('Post', 1, { args: [Body({ a: Type.String() })] }), 'IRIS_SCHEMA', 'TypeBox'],
     [controller('Post', 1, { args: [Body(Type.String({ format: 'nope' }))] }), 'IRIS_SCHEMA', "'nope'"],
     [controller('Get', 1, { args: [Input(Thing)] }), 'IRIS_SCHEMA', "field 'a' needs { in"],
