@@ -1,4 +1,5 @@
 import type { RouteOptions, RouteShorthandOptions } from 'fastify'
+import { isDeepStrictEqual } from 'node:util'
 import { toList } from '../core/helpers.js'
 import { REQUEST_PARTS } from '../http/route-schemas.js'
 import type { Class } from '../injection/token.js'
@@ -8,9 +9,20 @@ import type { Fail } from './sources.js'
 
 /** The options of every `@Route` on a class and its method, as one. A subclass may replace those of its parent. */
 export function optionsOf(type: Class, { member, options = {} }: Endpoint, fail: Fail): RouteOptions {
-  const nearest = [...routeOptions.nearest(type), ...routeOptions.nearest(type, member)]
-  refuseLosses([...nearest.map(({ data }) => data), options], fail)
+  const sites = [undefined, member].map((name) => routeOptions.nearest(type, name).map(({ data }) => data))
+  for (const site of sites) refuseRivals(site, fail)
+  refuseLosses([...sites.flat(), options], fail)
   return mergeOptions([...routeOptions.all(type), ...routeOptions.all(type, member), options])
+}
+
+/** Two decorators in one place that set a key of `config`, such as two `@Roles`, would leave only one in force. */
+function refuseRivals(site: readonly RouteShorthandOptions[], fail: Fail): void {
+  const seen = new Map<string, unknown>()
+  for (const [key, value] of site.flatMap(({ config }) => Object.entries(config ?? {}))) {
+    if (seen.has(key) && !isDeepStrictEqual(seen.get(key), value))
+      fail('IRIS_CONTROLLER', `two decorators in one place give it the option 'config.${key}'. Keep one.`)
+    seen.set(key, value)
+  }
 }
 
 /** The options that a later one replaces whole, each with those of its names that must not go unsaid. */

@@ -2,15 +2,18 @@ import type { FastifyRequest } from 'fastify'
 import type { Socket } from 'node:net'
 import type { TLSSocket } from 'node:tls'
 import {
+  callerOf,
   CREDENTIAL_HEADERS,
   headerFinder,
   isCallerId,
+  routeOriginOf,
   valuesOf,
-  type Caller,
+  type ScopedRoute,
 } from '../../lib/contracts/caller.js'
+import { customHeadersOf, hasUndeclaredGuard } from '../../lib/contracts/custom-headers.js'
 import { basePath } from '../../lib/contracts/forwarding.js'
 import { IrisError } from '../../lib/core/errors.js'
-import type { Settings } from './options.js'
+import type { RouteCacheOptions, Settings } from './options.js'
 
 /** Returns a request's key, or `undefined` if it must neither use nor fill the cache. */
 export type KeyMaker = (request: FastifyRequest) => string | undefined
@@ -21,8 +24,15 @@ const ROUTING_HEADERS = ['host', ':authority', 'accept-version']
 let routeCount = 0
 
 /** The key starts with a number for the route, so no URL or constraint finds the response of another route. */
-export function keyMaker({ key, credentials }: Settings, caller: Caller): KeyMaker {
-  const route = routeCount++
+export function keyMaker({ key, credentials }: Settings, route: ScopedRoute): KeyMaker {
+  const routeNumber = routeCount++
+  const caller = callerOf(route)
+  // A plain handler can read whatever its guard has found. A method's arguments are checked at the start.
+  const mayKnowCaller =
+    key === undefined &&
+    (route.options.cache as RouteCacheOptions).vary === undefined &&
+    routeOriginOf(route) === undefined &&
+    hasUndeclaredGuard(route)
   // The app's `key` says who shares a response, in place of the headers that identify a caller.
   const headers = [...ROUTING_HEADERS, ...caller.headers, ...(key ? [] : caller.identityHeaders)]
   const credentialsIn = headerFinder([...CREDENTIAL_HEADERS, ...credentials])
@@ -48,7 +58,8 @@ export function keyMaker({ key, credentials }: Settings, caller: Caller): KeyMak
     // A rewrite or a mount changes the URL, so both are in the key.
     const { protocol, host, url, originalUrl } = request
     const target = `${protocol}\n${host}\n${basePath(request)}\n${url}\n${originalUrl === url ? '' : originalUrl}`
-    return `${route}\n${owner}\n${target}${valuesOf(request, headers, caller.cookies)}`
+    const custom = mayKnowCaller ? `\n${customHeadersOf(request)}` : ''
+    return `${routeNumber}\n${owner}\n${target}${valuesOf(request, headers, caller.cookies)}${custom}`
   }
 }
 

@@ -80,7 +80,7 @@ export class RouteCache {
   readonly wrap = (handler: Handler): RouteHandlerMethod => {
     return (request, reply) => {
       // Not at the start, since an app may be ready before it is mounted behind another's guards.
-      const key = (this.#keyOf ??= keyMaker(this.settings, callerOf(this.route)))(request)
+      const key = (this.#keyOf ??= keyMaker(this.settings, this.route))(request)
       return key === undefined ? handler(request, reply) : this.#answer(key, reply, handler, MAX_WAITS)
     }
   }

@@ -13,10 +13,10 @@ import {
   valuesOf,
   type ScopedRoute,
 } from '../../lib/contracts/caller.js'
+import { customHeadersOf, hasUndeclaredGuard, isPersonal } from '../../lib/contracts/custom-headers.js'
 import { basePath } from '../../lib/contracts/forwarding.js'
 import { MAX_KEY_LENGTH, type IdempotentOptions } from '../../lib/contracts/idempotency.js'
 import { kRecord, nameOfRoute, type RouteConfig } from '../../lib/contracts/routes.js'
-import { kSecurity } from '../../lib/contracts/security.js'
 import { IrisError } from '../../lib/core/errors.js'
 import { toList } from '../../lib/core/helpers.js'
 import { HttpError } from '../../lib/core/http-error.js'
@@ -40,22 +40,6 @@ export interface Identity extends Pick<Applicant, 'id' | 'caller'> {
   context: string
 }
 
-/** The headers that name no caller. They describe a message, its route through proxies, or one try. */
-const IMPERSONAL = new Set([
-  ...['idempotency-key', 'if-match', 'if-none-match', 'if-unmodified-since', 'cache-control', 'pragma'],
-  ...['content-type', 'content-length', 'content-encoding', 'accept', 'accept-encoding', 'accept-language'],
-  ...['host', 'connection', 'keep-alive', 'te', 'transfer-encoding', 'expect', 'priority', 'date'],
-  ...['user-agent', 'origin', 'referer', 'via', 'forwarded', 'x-real-ip', 'cf-ray', 'cf-connecting-ip'],
-  ...['x-forwarded-for', 'x-forwarded-host', 'x-forwarded-port', 'x-forwarded-proto', 'x-amz-cf-id'],
-  ...['traceparent', 'tracestate', 'baggage', 'sentry-trace', 'x-request-id', 'x-correlation-id'],
-  ...['x-amzn-trace-id', 'x-cloud-trace-context'],
-])
-
-/** HTTP/2's own headers, those of browsers, and those of tracers. */
-const IMPERSONAL_PREFIX = /^(?::|sec-|x-b3-|x-datadog-)/
-
-const isPersonal = (name: string): boolean => !IMPERSONAL.has(name) && !IMPERSONAL_PREFIX.test(name)
-
 export type Identify = (request: FastifyRequest, key: string) => Promise<Identity>
 
 /** Call it at the first request, since an app may be ready before it is mounted behind another's guards. */
@@ -64,12 +48,8 @@ export function identifier(route: ScopedRoute, { caller }: IdempotentOptions): I
   const declared = headers.filter(isPersonal)
   const credentialsIn = headerFinder([...CREDENTIAL_HEADERS, ...identityHeaders])
   const sessionIds = sessionIdsOf.nearest(route.scope)
-  const record = (route.options.config as RouteConfig)[kRecord]
-  const path = record?.path ?? route.options.url
-  const hooks = record ? [...record.guards, ...record.laterHooks] : toList<unknown>(route.options.onRequest)
-  const mayReadAnyHeader =
-    routeOriginOf(route)?.takesRequest === true ||
-    hooks.some((hook) => toList(Reflect.get(hook as object, kSecurity)).length === 0)
+  const path = (route.options.config as RouteConfig)[kRecord]?.path ?? route.options.url
+  const mayReadAnyHeader = routeOriginOf(route)?.takesRequest === true || hasUndeclaredGuard(route)
 
   /** All but `Cookie`, which also holds what a load balancer or a page's scripts set. */
   function credentialsOf(request: FastifyRequest, ids: readonly string[]): string[] {
@@ -93,13 +73,9 @@ export function identifier(route: ScopedRoute, { caller }: IdempotentOptions): I
     const credentials = credentialsOf(request, ids)
     const cookie = ids.length > 0 ? '' : valuesOf(request, ['cookie'])
     // The route may know its callers by any header, and none of them may get the answer of another.
-    const others =
-      mayReadAnyHeader && credentials.length === 0
-        ? Object.keys(request.headers).filter(isPersonal).sort()
-        : []
+    const others = mayReadAnyHeader && credentials.length === 0 ? customHeadersOf(request) : ''
     // Beside other credentials, a cookie that has changed refuses the retry, which would otherwise run again.
     const owner = credentials.length > 0 ? credentials : [cookie]
-    const context = others.join() + valuesOf(request, others) + cookie
-    return { id: idOf([inputs, ...owner]), caller: crc32(owner.join()), context }
+    return { id: idOf([inputs, ...owner]), caller: crc32(owner.join()), context: others + cookie }
   }
 }

@@ -116,6 +116,18 @@ t.test("a method's @Route does not replace a schema of its class", async (t) => 
   t.equal((await call(app, 'POST /', { headers: { b: '2' } }))[0], 400)
 })
 
+t.test('two decorators in one place do not compete for a key of config', async (t) => {
+  const roles = (...names) => Route({ config: { roles: names } })
+  for (const controller of [
+    echoing(Query('q'), roles('admin'), roles('user')),
+    roles('admin')(roles('user')(echoing(Query('q')))),
+  ])
+    await refusesToStart(t, controller, 'IRIS_CONTROLLER', "'config.roles'. Keep one")
+  const shows = Around(({ request }) => request.routeOptions.config.roles)
+  const app = await serve(t, roles('user')(echoing(Query('q'), roles('admin'), roles('admin'), shows)))
+  t.strictSame(await call(app, 'POST /?q=a'), [200, ['admin']], "a method's replaces its class's")
+})
+
 t.test('a misspelt writeOnly stops the start', async (t) => {
   for (const mark of [{ writeonly: true }, { write_only: true }, { writeOnly: 'true' }]) {
     for (const schema of [

@@ -242,3 +242,37 @@ t.test("a method that sees the request lists its own headers, whatever the plugi
     await refuses(t, start, 'IRIS_CACHE_ROUTE', 'vary')
   }
 })
+
+t.test('a plain route behind a guard keeps apart the callers of a custom header', async (t) => {
+  const reads = (request) => void request.headers['x-token']
+  const deletes = (request) => void delete request.headers['x-token']
+  const [ann, bob] = [{ 'x-token': 'ann' }, { 'x-token': 'bob' }]
+  const counter = () => {
+    let runs = 0
+    return () => ++runs
+  }
+  for (const [label, guard] of Object.entries({ reads, deletes })) {
+    const hook = async (request) => guard(request)
+    const app = await appWith(t, iris, { cache: true })
+    app.group('/group', { use: guard }, (group) => void group.get('/a', { cache: 60 }, counter()))
+    app.get('/hook', { cache: true, preHandler: hook }, counter())
+    for (const url of ['/group/a', '/hook']) await keepsApart(t, app, `${url} ${label}`, ann, bob, url)
+    const alone = await appWith(t, cache)
+    alone.get('/', { cache: 60, preHandler: hook }, counter())
+    await keepsApart(t, alone, `the plugin alone ${label}`, ann, bob)
+  }
+
+  const app = await appWith(t, iris, { cache: true })
+  const preHandler = async () => {}
+  app.get('/open', { cache: 60 }, counter())
+  app.get('/listed', { cache: { vary: [] }, preHandler }, counter())
+  app.get('/keyed', { cache: { key: () => 'all' }, preHandler }, counter())
+  app.get('/guarded', { cache: 60, preHandler }, counter())
+  for (const url of ['/open', '/listed', '/keyed']) {
+    await app.inject({ url, headers: ann })
+    t.equal((await app.inject({ url, headers: bob })).body, '1', `${url} is shared`)
+  }
+  await app.inject({ url: '/guarded', headers: { 'x-request-id': 'a' } })
+  const traced = await app.inject({ url: '/guarded', headers: { 'x-request-id': 'b', dnt: '1' } })
+  t.equal(traced.body, '1', 'a header that names no caller makes no variant')
+})
