@@ -51,11 +51,16 @@ export function identifier(route: ScopedRoute, { caller }: IdempotentOptions): I
   const path = (route.options.config as RouteConfig)[kRecord]?.path ?? route.options.url
   const mayReadAnyHeader = routeOriginOf(route)?.takesRequest === true || hasUndeclaredGuard(route)
 
-  /** All but `Cookie`, which also holds what a load balancer or a page's scripts set. */
-  function credentialsOf(request: FastifyRequest, ids: readonly string[]): string[] {
-    const names = credentialsIn(request).filter((name) => name !== 'cookie')
+  /** `Cookie` stands apart, since it also holds what a load balancer or a page's scripts set. A session replaces it. */
+  function credentialsOf(request: FastifyRequest): { credentials: string[]; cookie: string[] } {
+    const ids = sessionIds?.(request) ?? []
+    const names = credentialsIn(request).sort()
+    const textOf = (name: string): string => name + valuesOf(request, [name])
     const certificate = (request.socket as Partial<TLSSocket>).getPeerCertificate?.().fingerprint256
-    return [...ids, ...names.sort().map((name) => name + valuesOf(request, [name])), ...toList(certificate)]
+    return {
+      credentials: [...ids, ...names.filter((name) => name !== 'cookie').map(textOf), ...toList(certificate)],
+      cookie: ids.length === 0 && names.includes('cookie') ? [textOf('cookie')] : [],
+    }
   }
 
   return async (request, key) => {
@@ -69,13 +74,11 @@ export function identifier(route: ScopedRoute, { caller }: IdempotentOptions): I
       const problem = `${nameOfRoute(route.options)}: 'caller' must return a string or a number.`
       throw new IrisError('IRIS_IDEMPOTENT', problem)
     }
-    const ids = sessionIds?.(request) ?? []
-    const credentials = credentialsOf(request, ids)
-    const cookie = ids.length > 0 ? '' : valuesOf(request, ['cookie'])
+    const { credentials, cookie } = credentialsOf(request)
     // The route may know its callers by any header, and none of them may get the answer of another.
     const others = mayReadAnyHeader && credentials.length === 0 ? customHeadersOf(request) : ''
     // Beside other credentials, a cookie that has changed refuses the retry, which would otherwise run again.
-    const owner = credentials.length > 0 ? credentials : [cookie]
-    return { id: idOf([inputs, ...owner]), caller: crc32(owner.join()), context: others + cookie }
+    const [owner, context] = credentials.length > 0 ? [credentials, cookie.join()] : [cookie, others]
+    return { id: idOf([inputs, ...owner]), caller: crc32(owner.join()), context }
   }
 }
