@@ -1,6 +1,6 @@
 // The headers by which a guard may know its caller without declaring them. Readers: `cache`, `idempotency`.
 import type { FastifyRequest } from 'fastify'
-import { toList } from '../core/helpers.js'
+import { compareText, toList } from '../core/helpers.js'
 import type { ScopedRoute } from './caller.js'
 import { kRecord, type RouteConfig } from './routes.js'
 import { kSecurity } from './security.js'
@@ -39,7 +39,7 @@ export function customHeadersOf({ headers, raw: { rawHeaders } }: FastifyRequest
   return JSON.stringify(
     fields
       .filter(([name]) => isPersonal(name))
-      .sort(([one], [other]) => Number(one > other) - Number(one < other))
+      .sort(([one], [other]) => compareText(one, other))
       .map(([name, value]) => [name, String(value)]),
   )
 }

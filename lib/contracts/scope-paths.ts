@@ -2,7 +2,7 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { routerOptionsOf } from '../compat/router.js'
 import { isWithin, perApp, scopesAround } from '../compat/scopes.js'
-import { memoized } from '../core/helpers.js'
+import { compareText, memoized } from '../core/helpers.js'
 import packages from '../core/packages.cjs'
 import { matchSubdomain } from '../http/domains.js'
 import { decoded, foldCase, pathReader } from '../http/url.js'
@@ -105,7 +105,7 @@ export function scopesCovering(
     .sort(
       (a, b) =>
         b.ranks.length - a.ranks.length ||
-        Number(a.ranks < b.ranks) - Number(a.ranks > b.ranks) ||
+        compareText(b.ranks, a.ranks) ||
         Number(b.isOwnHost) - Number(a.isOwnHost) ||
         scopesAround(a.scope).length - scopesAround(b.scope).length,
     )

@@ -104,13 +104,7 @@ export function bindParts(
       ...ofParams.flatMap(({ name, schema }) => (name === undefined ? schema : [])),
       given?.params ?? [],
     ].flat()
-    // A schema whose fields do not show, such as a reference, may have any.
-    return (
-      field ??
-      wholes
-        .map((each) => fieldsIn(each)?.[key] ?? (fieldsIn(each) ? undefined : (each as OwnSchema)))
-        .find(Boolean)
-    )
+    return field ?? wholes.map((each) => fieldOf(each, key)).find(Boolean)
   }
   return {
     readers,
@@ -122,11 +116,12 @@ export function bindParts(
   }
 }
 
-/** The fields of a schema that may be for a validator of the app's own. */
-function fieldsIn(schema: unknown): Record<string, OwnSchema> | undefined {
-  return isBuilt(schema)
+/** A field of a schema that may be for the app's own validator. One whose fields do not show, such as a reference, stands for any. */
+function fieldOf(schema: unknown, key: string): OwnSchema | undefined {
+  const fields = isBuilt(schema)
     ? propertiesOf(adopt(schema, 'input', 'params'))
-    : (schema as { properties?: never }).properties
+    : (schema as { properties?: Record<string, OwnSchema> }).properties
+  return fields ? fields[key] : (schema as OwnSchema)
 }
 
 function refuseClashes(wanted: readonly Wanted[], ofRoute: unknown, place: string): void {

@@ -8,7 +8,7 @@ import type { Binding } from '../injection/bindings.js'
 import { requestEnded, type AppLifetime, type RequestLifetime } from '../injection/lifetimes.js'
 import { after, awaited, Pending, readAll } from '../injection/pending.js'
 import type { Class } from '../injection/token.js'
-import { isRefusal } from '../results/guard.js'
+import { hasSetErrorStatus, isRefusal } from '../results/guard.js'
 import type { ResultRules } from '../results/send.js'
 import { refuseUnplanned } from './instance.js'
 
@@ -136,9 +136,7 @@ export function withBeginRequest(next: CallStep): CallStep {
     const { reply } = call
     const before = reply.statusCode
     return after(callMember(call, 'beginRequest'), (verdict) => {
-      // Once it has set an error status, no result makes the answer that status.
-      const hasRefused = reply.statusCode >= 400 && reply.statusCode !== before
-      const passes = verdict === true || (verdict === undefined && !hasRefused)
+      const passes = verdict === true || (verdict === undefined && !hasSetErrorStatus(reply, before))
       return passes && !call.hasReplied() ? next(call) : verdict
     })
   }

@@ -13,6 +13,11 @@ export function toList<Item>(value: Item | readonly Item[] | undefined): Item[] 
   return value === undefined ? [] : Array.isArray(value) ? [...(value as Item[])] : [value as Item]
 }
 
+/** Orders text by its code units, the same in every locale. */
+export function compareText(one: string, other: string): number {
+  return Number(one > other) - Number(one < other)
+}
+
 /** `Map.groupBy`, which Node 20 lacks. */
 export function groupBy<Item, Key>(items: readonly Item[], keyOf: (item: Item) => Key): Map<Key, Item[]> {
   const groups = new Map<Key, Item[]>()

@@ -133,10 +133,8 @@ class Step {
 
   settle(verdict: unknown): void {
     if (this.#isDone || this.hasReplied() || verdict === this.reply) return
-    const { statusCode } = this.reply
-    // `reply.code(401)` with no `send` is meant as a refusal.
-    if (verdict === undefined && statusCode >= 400 && statusCode !== this.#statusBefore)
-      this.done(new BareStatus(statusCode))
+    if (verdict === undefined && hasSetErrorStatus(this.reply, this.#statusBefore))
+      this.done(new BareStatus(this.reply.statusCode))
     else if (verdict === true || verdict === undefined) this.done()
     else if (isNegative(verdict)) this.done(new BareStatus(403))
     else if (holdsHook(verdict)) this.done(new IrisError('IRIS_GUARD', GAVE_FUNCTION))
@@ -232,3 +230,8 @@ type AbsenceIn<Value> = undefined extends Value
 export type GuardCheck<Guards> = [MistakeIn<VerdictsOf<Guards>>] extends [never]
   ? unknown
   : Record<MistakeIn<VerdictsOf<Guards>>, never>
+
+/** Whether a guard or `beginRequest` has called, say, `reply.code(401)`. Even with no `send`, that is meant as a refusal. */
+export function hasSetErrorStatus({ statusCode }: FastifyReply, before: number): boolean {
+  return statusCode >= 400 && statusCode !== before
+}

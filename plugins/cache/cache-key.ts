@@ -29,10 +29,7 @@ export function keyMaker({ key, credentials }: Settings, route: ScopedRoute): Ke
   const caller = callerOf(route)
   // A plain handler can read whatever its guard has found. A method's arguments are checked at the start.
   const mayKnowCaller =
-    key === undefined &&
-    (route.options.cache as RouteCacheOptions).vary === undefined &&
-    routeOriginOf(route) === undefined &&
-    hasUndeclaredGuard(route)
+    key === undefined && !hasOwnVary(route) && routeOriginOf(route) === undefined && hasUndeclaredGuard(route)
   // The app's `key` says who shares a response, in place of the headers that identify a caller.
   const headers = [...ROUTING_HEADERS, ...caller.headers, ...(key ? [] : caller.identityHeaders)]
   const credentialsIn = headerFinder([...CREDENTIAL_HEADERS, ...credentials])
@@ -61,6 +58,11 @@ export function keyMaker({ key, credentials }: Settings, route: ScopedRoute): Ke
     const custom = mayKnowCaller ? `\n${customHeadersOf(request)}` : ''
     return `${routeNumber}\n${owner}\n${target}${valuesOf(request, headers, caller.cookies)}${custom}`
   }
+}
+
+/** The plugin's `vary` does not say which headers this route reads. */
+export function hasOwnVary({ options }: ScopedRoute): boolean {
+  return (options.cache as RouteCacheOptions).vary !== undefined
 }
 
 /** A certificate identifies its client whether or not it was verified. A closed socket cannot tell of one. */

@@ -15,8 +15,8 @@ import { whenDone } from '../../lib/http/hooks.js'
 import { watchHeaders } from '../../lib/http/own-headers.js'
 import { parseHttpDate, preconditionStatus } from '../../lib/http/preconditions.js'
 import { kVersioned, versionStatus, type VersionedReply } from '../../lib/http/versions.js'
-import { keyMaker, type KeyMaker } from './cache-key.js'
-import type { RouteCacheOptions, Settings } from './options.js'
+import { hasOwnVary, keyMaker, type KeyMaker } from './cache-key.js'
+import type { Settings } from './options.js'
 import type { CachedResponse, CacheEntry, ResponseStore } from './store.js'
 
 /** A request whose response may be stored. */
@@ -69,7 +69,7 @@ export class RouteCache {
           "Say who shares one, as in cache: { key: (request) => userIdOf(request) }, or key: () => 'all' for " +
           'everyone who passes the guards. A hit skips arguments and interceptors, so refuse strangers in @Use.',
       )
-    if (origin?.takesRequest && (this.route.options.cache as RouteCacheOptions).vary === undefined)
+    if (origin?.takesRequest && !hasOwnVary(this.route))
       this.#refuse(
         'the method takes Req() or Res(), so its answer may depend on any header. List those that it reads, as in ' +
           "cache: { vary: ['x-tenant'] }, or vary: [] for none.",

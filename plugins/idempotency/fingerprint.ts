@@ -3,6 +3,7 @@ import { createHash, hash as hashOnce, type Hash } from 'node:crypto'
 import { hasBody } from '../../lib/compat/bodies.js'
 import { parsedBodyOf } from '../../lib/contracts/binding.js'
 import { IrisError } from '../../lib/core/errors.js'
+import { compareText } from '../../lib/core/helpers.js'
 import { tagOf } from '../../lib/http/headers.js'
 import { ReceivedFile } from '../../lib/http/uploaded-file.js'
 
@@ -44,7 +45,7 @@ async function addValue(hash: Hash, value: unknown): Promise<void> {
     hash.update('object ')
     await addValue(
       hash,
-      Object.entries(value).sort(([one], [other]) => (one < other ? -1 : 1)),
+      Object.entries(value).sort(([one], [other]) => compareText(one, other)),
     )
   } else {
     throw unreadable()

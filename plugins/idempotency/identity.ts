@@ -75,10 +75,12 @@ export function identifier(route: ScopedRoute, { caller }: IdempotentOptions): I
       throw new IrisError('IRIS_IDEMPOTENT', problem)
     }
     const { credentials, cookie } = credentialsOf(request)
-    // The route may know its callers by any header, and none of them may get the answer of another.
-    const others = mayReadAnyHeader && credentials.length === 0 ? customHeadersOf(request) : ''
     // Beside other credentials, a cookie that has changed refuses the retry, which would otherwise run again.
-    const [owner, context] = credentials.length > 0 ? [credentials, cookie.join()] : [cookie, others]
+    // With none, the route may know its callers by any header, and none of them may get the answer of another.
+    const [owner, context] =
+      credentials.length > 0
+        ? [credentials, cookie.join()]
+        : [cookie, mayReadAnyHeader ? customHeadersOf(request) : '']
     return { id: idOf([inputs, ...owner]), caller: crc32(owner.join()), context }
   }
 }

@@ -68,7 +68,7 @@ function routeTo(scope: FastifyInstance, child: FastifyInstance): void {
     const raw =
       body === undefined
         ? request.raw
-        : copyRequest(reply, { ...withoutFraming(request.headers), 'transfer-encoding': 'chunked' }, body)
+        : copyRequest(reply, { ...withoutFraming(request.raw.headers), 'transfer-encoding': 'chunked' }, body)
     strippedPrefixes.set(raw, basePath(request) + parts.slice(0, depth).join('/'))
     redispatch(reply, child, raw)
   }
